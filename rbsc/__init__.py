@@ -1,0 +1,50 @@
+"""A compiler for quantum machine-learning circuits made of RBS gates."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rbsc.errors import RbscError
+
+if TYPE_CHECKING:
+    from rbsc.attention import direct_attention
+    from rbsc.compiled import Compiled
+    from rbsc.compiler import compile
+    from rbsc.executor.run import execute
+    from rbsc.ir.builder import Builder
+    from rbsc.ir.parser import parse
+    from rbsc.ir.program import Program
+    from rbsc.readout.result import Result
+
+__all__ = [
+    "Builder",
+    "Compiled",
+    "Program",
+    "RbscError",
+    "Result",
+    "compile",
+    "direct_attention",
+    "execute",
+    "parse",
+]
+
+# Imported on first use, so that `import rbsc` loads no heavy library.
+_HOMES = {
+    "Builder": "rbsc.ir.builder",
+    "Compiled": "rbsc.compiled",
+    "Program": "rbsc.ir.program",
+    "Result": "rbsc.readout.result",
+    "compile": "rbsc.compiler",
+    "direct_attention": "rbsc.attention",
+    "execute": "rbsc.executor.run",
+    "parse": "rbsc.ir.parser",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rbsc' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

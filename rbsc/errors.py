@@ -1,0 +1,24 @@
+"""The one exception that rbsc raises when it refuses something."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RbscError(ValueError):
+    """A program, an input, a device or a file that rbsc cannot accept."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> RbscError:
+    """The error for a name that is not among `known`, pointing at the nearest one."""
+    names = sorted(known)
+    if not names:
+        return RbscError(f"unknown {kind} {name!r}; there are none to choose from")
+    if len(names) <= 6:
+        return RbscError(f"unknown {kind} {name!r}; choose from {', '.join(names)}")
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0)[0]
+    return RbscError(f"unknown {kind} {name!r}; the nearest is {nearest!r}")
+
+
+def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
+    if not isinstance(name, str) or name not in known:
+        raise unknown(kind, name, known)

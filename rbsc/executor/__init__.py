@@ -1,0 +1,1 @@
+"""The classical executor, which says what every program means."""

@@ -1,0 +1,62 @@
+"""Computing the arrays that `let` statements name."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from rbsc.executor.evolve import evolve
+from rbsc.executor.inputs import Arrays
+from rbsc.executor.state import State
+from rbsc.ir import recipes
+from rbsc.ir.recipes import Derived, Let, Matrix, Recipe
+from rbsc.synthesis import loading
+from rbsc.synthesis.givens import Mesh, eliminate
+
+
+def derive(lets: Iterable[Let], inputs: Arrays) -> Arrays:
+    """The inputs and all that follows from them. What a batch shares is computed once."""
+    arrays = dict(inputs)
+    for let in lets:
+        arrays[let.name] = _follow(let.recipe, arrays)
+    return arrays
+
+
+def _follow(recipe: Recipe, arrays: Arrays) -> np.ndarray:
+    if isinstance(recipe, Matrix):
+        return _matrices(recipe, arrays)
+    if isinstance(recipe, Derived):
+        return _from_source(recipe, arrays[recipe.source])
+    return np.ones((1, *recipe.result))
+
+
+def _from_source(recipe: Derived, source: np.ndarray) -> np.ndarray:
+    match recipe:
+        case recipes.WithReference(share=share):
+            scaled = np.sqrt(1 - share) * loading.unit(source)
+            return np.pad(scaled, [(0, 0), (0, 1)], constant_values=np.sqrt(share))
+        case recipes.Transpose():
+            return source.swapaxes(1, 2)
+        case recipes.RowNorms():
+            return loading.row_norms(source)
+        case recipes.Row(row=row):
+            return source[:, row]
+        case recipes.MirroredNorms(order=order):
+            return loading.mirrors(source, order)[1]
+        case recipes.Mirrors(order=order):
+            return loading.mirrors(source, order)[0]
+        case recipes.TreeAngles(trees=trees):
+            return loading.tree_angles(source.reshape(len(source), len(trees), -1), trees)
+        case recipes.Givens(_, _, wanted, funnels, path, transposed):
+            return eliminate(source, Mesh(wanted, funnels, path, transposed))
+    raise NotImplementedError(recipe.keyword)
+
+
+def _matrices(recipe: Matrix, arrays: Arrays) -> np.ndarray:
+    """Send every basis vector through the operations, once for each row of their inputs."""
+    used = {name: arrays[name] for name, _ in recipe.needs()}
+    rows, size = max(map(len, used.values()), default=1), recipe.size
+    state = State(size, rows * size)
+    state.sectors = {1: np.tile(np.eye(size), rows)}
+    repeated = {name: a if len(a) == 1 else a.repeat(size, axis=0) for name, a in used.items()}
+    evolve(state, recipe.ops, repeated)
+    return state.sectors[1].reshape(size, rows, size).swapaxes(0, 1)

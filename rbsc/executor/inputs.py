@@ -1,0 +1,128 @@
+"""Checking a caller's inputs against a program's needs, and cutting a batch into pieces."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbsc.errors import RbscError, unknown
+from rbsc.ir.inputs import Input
+from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit
+
+# Wide enough for a matrix that was stored in single precision.
+ORTHOGONALITY_TOLERANCE = 1e-5
+
+Inputs = Mapping[str, ArrayLike]
+# Each array has one batch axis, first: of length 1 if all rows share it.
+Arrays = dict[str, np.ndarray]
+
+
+class Batch(NamedTuple):
+    """Checked inputs, with the `shape` that their leading axes broadcast to."""
+
+    shape: tuple[int, ...]
+    arrays: Arrays
+    leading: dict[str, tuple[int, ...]]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def rows(self, start: int, stop: int) -> Arrays:
+        """Rows of the flattened batch. They may be views of the caller's arrays."""
+        taken = {}
+        for name, array in self.arrays.items():
+            if len(array) == 1:
+                taken[name] = array
+            elif len(array) == self.size:
+                taken[name] = array[start:stop]
+            else:
+                source = np.arange(len(array)).reshape(self.leading[name])
+                taken[name] = array[np.broadcast_to(source, self.shape).flat[start:stop]]
+        return taken
+
+    def pieces(self, rows: int) -> Iterator[tuple[slice, Arrays]]:
+        step = max(rows, 1)
+        for start in range(0, self.size, step):
+            yield slice(start, start + step), self.rows(start, start + step)
+
+
+def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
+    inputs = {} if inputs is None else inputs
+    if not isinstance(inputs, Mapping):
+        raise RbscError(f"inputs are a dict from names to arrays, not a {type(inputs).__name__}")
+    missing = [f"{name!r} ({need})" for name, need in needs.items() if name not in inputs]
+    for name in inputs:
+        if name not in needs:
+            also = f"; missing input {', '.join(missing)}" if missing else ""
+            raise RbscError(f"{unknown('input', name, needs)}{also}")
+    if missing:
+        raise RbscError(f"missing input {', '.join(missing)}")
+    arrays, leading = {}, {}
+    for name, need in needs.items():
+        array = _real_array(name, inputs[name])
+        leading[name] = _leading_axes(name, array, need)
+        core = array.shape[len(leading[name]) :]
+        rows = array.reshape(math.prod(leading[name]), *core)
+        _check_values(name, rows, need, leading[name])
+        arrays[name] = rows.real.astype(float, copy=False)
+    try:
+        shape = np.broadcast_shapes(*leading.values())
+    except ValueError:
+        found = ", ".join(f"{name!r} has {axes}" for name, axes in leading.items() if axes)
+        raise RbscError(f"the batch shapes of the inputs do not broadcast: {found}") from None
+    return Batch(shape, arrays, leading)
+
+
+def _real_array(name: str, value: ArrayLike) -> np.ndarray:
+    if np.ma.is_masked(value):
+        raise RbscError(f"input {name!r} has masked entries")
+    try:
+        array = np.asarray(value)
+        check_limit(f"entries in input {name!r}", array.size, MAX_ARRAY_ENTRIES)
+        if array.dtype.kind == "O":
+            array = array.astype(complex)
+    except RbscError:
+        raise
+    except (ValueError, TypeError, OverflowError):
+        raise RbscError(f"input {name!r} is not a rectangular array of numbers") from None
+    if array.dtype.kind not in "biufc":
+        raise RbscError(f"input {name!r} holds {array.dtype.name} values, not numbers")
+    return array if array.dtype.kind == "c" else array.astype(float, copy=False)
+
+
+def _leading_axes(name: str, array: np.ndarray, need: Input) -> tuple[int, ...]:
+    split = array.ndim - len(need.shape)
+    core = array.shape[max(split, 0) :]
+    if split < 0 or not (core >= need.shape if need.kind == "indexed" else core == need.shape):
+        raise RbscError(
+            f"input {name!r} must be {need}, or a batch of them, but has shape {array.shape}"
+        )
+    return array.shape[:split]
+
+
+def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, ...]) -> None:
+    def refuse(faulty: np.ndarray, fault: str) -> None:
+        if faulty.any():
+            place = tuple(int(i) for i in np.unravel_index(faulty.argmax(), leading))
+            row = f", row {place[0] if len(place) == 1 else place}," if place else ""
+            raise RbscError(f"input {name!r}{row} {fault}")
+
+    flat = rows.reshape(len(rows), math.prod(rows.shape[1:]))
+    refuse(~np.isfinite(flat).all(axis=1), "has a NaN or infinite entry")
+    if np.iscomplexobj(flat):
+        refuse(flat.imag.any(axis=1), "is complex; rbsc takes real numbers")
+    if need.kind == "direction":
+        refuse(~flat.any(axis=1), "is all zero, so it cannot be normalised")
+    if need.kind == "orthogonal":
+        # Clipping keeps a wildly wrong matrix from overflowing, and leaves it wrong.
+        clipped = rows.real.clip(-2, 2)
+        gram = clipped.swapaxes(1, 2) @ clipped
+        gap = np.abs(gram - np.eye(need.shape[0])).max(axis=(1, 2))
+        faulty = gap > ORTHOGONALITY_TOLERANCE
+        size = gap[faulty.argmax()] if faulty.any() else 0
+        refuse(faulty, f"is not orthogonal: WᵀW differs from the identity by {size:.2g}")

@@ -1,0 +1,79 @@
+"""Exact values of a program."""
+
+import math
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.executor.basis import sector_size
+from rbsc.executor.derive import derive
+from rbsc.executor.evolve import evolve
+from rbsc.executor.inputs import Arrays, Inputs, checked
+from rbsc.executor.state import State, TooManyRows
+from rbsc.ir.ops import Gate, keeps_weight
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Interference, Overlap, Probabilities, Readout, Squares
+from rbsc.ir.weights import Weights
+from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, check_limit
+from rbsc.synthesis.loading import unit
+
+
+def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
+    """The exact value of `program`'s readout. Leading axes of the inputs broadcast."""
+    if not isinstance(program, Program):
+        raise RbscError(f"execute takes a Program, as from parse, not a {type(program).__name__}")
+    batch = checked(program.inputs, inputs)
+    shape = program.readout.shape
+    check_limit("values in the result", batch.size * math.prod(shape), MAX_ARRAY_ENTRIES)
+    compact = program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
+    _check_state_size(compact)
+    pieces: list[np.ndarray] = []
+    done, rows = 0, MAX_AMPLITUDES // compact.qubits
+    while done < batch.size:
+        rows = min(rows, batch.size - done)
+        try:
+            pieces.append(_values(compact, batch.rows(done, done + rows), rows))
+            done += rows
+        except TooManyRows as fewer:
+            rows = fewer.rows
+    values = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty((0, *shape)), *pieces])
+    return values.reshape(batch.shape + shape)
+
+
+def _check_state_size(program: Program) -> None:
+    """Refuse at once if the program is sure to reach a sector that cannot fit."""
+    weights = Weights()
+    for op in program.ops:
+        if isinstance(op, Gate) and op.name != "x" and not keeps_weight(op):
+            # From here on the analysis is only a bound; the state checks each sector it opens.
+            return
+        weights.apply(op)
+    least = sum(min(group.weights) for group in weights.groups)
+    if all(len(group.weights) == 1 for group in weights.groups):
+        check_limit("amplitudes in the state", sector_size(program.qubits, least), MAX_AMPLITUDES)
+
+
+def _values(program: Program, inputs: Arrays, rows: int) -> np.ndarray:
+    arrays = derive(program.lets, inputs)
+    state = State(program.qubits, rows)
+    evolve(state, program.ops, arrays)
+    return np.moveaxis(_read(state, program.readout, arrays), -1, 0)
+
+
+def _read(state: State, readout: Readout, arrays: Arrays) -> np.ndarray:
+    if isinstance(readout, Probabilities):
+        return state.probabilities(*readout.registers)
+    amplitudes = state.amplitudes(*readout.registers)
+    if isinstance(readout, Overlap | Interference) and readout.name is not None:
+        weights = unit(arrays[readout.name]).T
+        amplitudes = (np.moveaxis(amplitudes, 0, -2) * weights).sum(axis=-2)
+    match readout:
+        case Interference(ancilla=ancilla):
+            values = amplitudes.size // state.columns
+            reference = state.amplitudes((ancilla,))[0] / np.sqrt(values)
+            return np.abs([amplitudes + reference, amplitudes - reference]) ** 2 / 2
+        case Squares(ancilla=int(ancilla)):
+            return np.abs([amplitudes, state.amplitudes((ancilla,), *readout.registers)[0]]) ** 2
+        case Squares() | Overlap(signed=False):
+            return np.abs(amplitudes) ** 2
+    return amplitudes

@@ -1,0 +1,196 @@
+"""The statements that act on qubits: gates, loaders and layers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rbsc.errors import RbscError, check_choice
+from rbsc.ir.angle import Angle
+from rbsc.ir.gates import GATES
+from rbsc.ir.inputs import Input, Needs, check_name
+from rbsc.ir.layouts import LAYOUTS, gate_count, layer_pairs
+from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
+
+SHAPES = ("auto", "parallel", "diagonal", "semi_diagonal")
+
+
+@dataclass(frozen=True, slots=True)
+class Gate:
+    name: str
+    qubits: Register
+    angle: Angle | None = None
+
+    def check(self) -> None:
+        check_choice("gate", self.name, GATES)
+        kind = GATES[self.name]
+        if len(self.qubits) != kind.qubits or (self.angle is not None) != kind.takes_angle:
+            form = [self.name] + ["ANGLE"] * kind.takes_angle + ["QUBIT"] * kind.qubits
+            raise RbscError(f"{self.name} is written `{' '.join(form)}`")
+        check_registers(self.name, self.qubits)
+
+    def needs(self) -> Needs:
+        if self.angle is not None:
+            yield from self.angle.needs()
+
+    def on(self, where: Relabelling) -> Gate:
+        return Gate(self.name, relabel(self.qubits, where), self.angle)
+
+    def __str__(self) -> str:
+        angle = [] if self.angle is None else [str(self.angle)]
+        return statement_text(self.name, *angle, *self.qubits)
+
+
+@dataclass(frozen=True, slots=True)
+class Load:
+    """Encode a vector in one register, or a matrix in two, one excitation to each.
+
+    With `vacuum`, half of the state stays unloaded: (|0…0⟩ + |x⟩)/√2. With a `control`, the load
+    happens only where that qubit is 1.
+    """
+
+    name: str
+    registers: tuple[Register, ...]
+    shape: str = "auto"
+    vacuum: bool = False
+    control: int | None = None
+
+    @property
+    def keyword(self) -> str:
+        return "load" if len(self.registers) == 1 else "load_matrix"
+
+    @property
+    def loaded(self) -> Register:
+        return sum(self.registers, ())
+
+    @property
+    def qubits(self) -> Register:
+        return self.loaded if self.control is None else (*self.loaded, self.control)
+
+    def check(self) -> None:
+        check_name(self.name)
+        check_choice("loader shape", self.shape, SHAPES)
+        check_registers(self.keyword, *self.registers)
+        check_registers(self.keyword, self.qubits)
+        if self.vacuum and (len(self.registers) > 1 or self.control is not None):
+            raise RbscError("vacuum=true is for a vector without a control")
+
+    def needs(self) -> Needs:
+        yield self.name, Input(tuple(map(len, self.registers)), "direction")
+
+    def on(self, where: Relabelling) -> Load:
+        registers = tuple(relabel(register, where) for register in self.registers)
+        control = None if self.control is None else where[self.control]
+        return replace(self, registers=registers, control=control)
+
+    def __str__(self) -> str:
+        shape = None if self.shape == "auto" else self.shape
+        options = {"shape": shape, "vacuum": self.vacuum or None, "control": self.control}
+        return statement_text(self.keyword, self.name, *self.registers, **options)
+
+
+@dataclass(frozen=True, slots=True)
+class Layer:
+    """A fixed arrangement of rbs or fbs gates whose angles are the input `name`."""
+
+    layout: str
+    name: str
+    qubits: Register
+    gate: str = "rbs"
+    outputs: int | None = None
+
+    @property
+    def gate_count(self) -> int:
+        return gate_count(self.layout, len(self.qubits), self.outputs)
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The two qubits of each gate."""
+        return np.array(self.qubits)[layer_pairs(self.layout, len(self.qubits), self.outputs)]
+
+    def gates(self) -> list[Gate]:
+        return [
+            Gate(self.gate, tuple(pair), Angle.of(self.name, entry))
+            for entry, pair in enumerate(self.pairs.tolist())
+        ]
+
+    def check(self) -> None:
+        check_name(self.name)
+        check_choice("layer", self.layout, LAYOUTS)
+        check_choice("layer gate", self.gate, ("rbs", "fbs"))
+        check_registers(self.layout, self.qubits)
+        if self.outputs is not None and self.layout != "pyramid":
+            raise RbscError("only a pyramid takes outputs=")
+        if self.outputs is not None and not 1 <= self.outputs <= len(self.qubits):
+            raise RbscError(f"outputs must be from 1 to {len(self.qubits)}, not {self.outputs}")
+
+    def needs(self) -> Needs:
+        yield self.name, Input((self.gate_count,))
+
+    def on(self, where: Relabelling) -> Layer:
+        return replace(self, qubits=relabel(self.qubits, where))
+
+    def __str__(self) -> str:
+        gate = None if self.gate == "rbs" else self.gate
+        return statement_text(self.layout, self.name, self.qubits, outputs=self.outputs, gate=gate)
+
+
+@dataclass(frozen=True, slots=True)
+class Orthogonal:
+    """A layer given by its matrix: the pyramid of `gate`s that realises it, and a Z if needed."""
+
+    name: str
+    qubits: Register
+    gate: str = "rbs"
+
+    @property
+    def gate_count(self) -> int:
+        return gate_count("pyramid", len(self.qubits))
+
+    def check(self) -> None:
+        check_name(self.name)
+        check_choice("layer gate", self.gate, ("rbs", "fbs"))
+        check_registers("orthogonal", self.qubits)
+
+    def needs(self) -> Needs:
+        yield self.name, Input((len(self.qubits),) * 2, "orthogonal")
+
+    def on(self, where: Relabelling) -> Orthogonal:
+        return replace(self, qubits=relabel(self.qubits, where))
+
+    def __str__(self) -> str:
+        gate = None if self.gate == "rbs" else self.gate
+        return statement_text("orthogonal", self.name, self.qubits, gate=gate)
+
+
+Op = Gate | Load | Layer | Orthogonal
+
+
+def cost_in_gates(op: Op) -> int:
+    """About how many gates `op` stands for, before any routing."""
+    if isinstance(op, Load):
+        return int(np.prod([len(register) for register in op.registers]))
+    return 1 if isinstance(op, Gate) else op.gate_count
+
+
+def keeps_weight(op: Op) -> bool:
+    return GATES[op.name].effect != "flip" if isinstance(op, Gate) else not isinstance(op, Load)
+
+
+def is_rotation(op: Op) -> bool:
+    """Whether `op` acts on a single excitation as a real orthogonal matrix."""
+    if isinstance(op, Gate):
+        return GATES[op.name].effect == "hop" or op.name == "z"
+    return keeps_weight(op)
+
+
+def is_fermionic(op: Op) -> bool:
+    if isinstance(op, Gate):
+        return op.name == "fbs"
+    return not isinstance(op, Load) and op.gate == "fbs"
+
+
+def reach(op: Op) -> Register:
+    """The qubits on which the action of `op` depends: for fbs, also those between its own."""
+    return tuple(range(min(op.qubits), max(op.qubits) + 1)) if is_fermionic(op) else op.qubits

@@ -1,0 +1,175 @@
+"""The `.rbs` text form. See docs/language.md."""
+
+import json
+from typing import Any, get_args, get_origin, get_type_hints
+
+from rbsc.errors import RbscError
+from rbsc.ir.angle import parse_angle
+from rbsc.ir.gates import GATES
+from rbsc.ir.layouts import LAYOUTS
+from rbsc.ir.line import Line, parse_integer, parse_register
+from rbsc.ir.ops import SHAPES, Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.program import Draft, Program, Statement
+from rbsc.ir.readouts import (
+    METHODS,
+    Amplitudes,
+    Expect,
+    Interference,
+    Overlap,
+    Probabilities,
+    Readout,
+    Squares,
+)
+from rbsc.ir.recipes import RECIPES, Let, Matrix, Recipe
+from rbsc.ir.registers import Register
+
+VERSION = 1
+
+_OPS = (*GATES, *LAYOUTS, "orthogonal", "load", "load_matrix")
+_STATEMENTS = (*_OPS, "version", "qubits", "let", "expect", "read")
+_READOUTS = ("probabilities", "amplitudes", "overlap", "squares", "interference")
+
+
+def parse(text: str) -> Program:
+    """The program that `text` spells. An error names the line and column."""
+    if not isinstance(text, str):
+        raise RbscError(f"parse takes a program's text, not a {type(text).__name__}")
+    parser = _Parser()
+    place = "line 1, column 1"
+    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    for number, source in enumerate(lines, start=1):
+        code = source.partition("#")[0]
+        if code.strip():
+            try:
+                parser.read(code)
+            except RbscError as error:
+                raise RbscError(f"line {number}, column {parser.line.column}: {error}") from None
+            place = f"line {number}, column {len(code.rstrip()) + 1}"
+    try:
+        return parser.draft().finish()
+    except RbscError as error:
+        raise RbscError(f"{place}: {error}") from None
+
+
+class _Parser:
+    def __init__(self) -> None:
+        self._draft: Draft | None = None
+        self.line = Line("")
+
+    def draft(self) -> Draft:
+        if self._draft is None:
+            raise RbscError("a program starts with `qubits N`")
+        return self._draft
+
+    def read(self, code: str) -> None:
+        head, *parts = code.split(";")
+        line = self.line = Line(head)
+        keyword = line.keyword("statement", _STATEMENTS)
+        if keyword in ("version", "qubits"):
+            self._header(keyword)
+            statement = None
+        else:
+            self.draft()
+            statement = _statement(keyword, line)
+        line.close()
+        if isinstance(statement, Let) and isinstance(statement.recipe, Matrix):
+            ops = self._inner_ops(parts, len(head) + 1)
+            statement, self.line = Let(statement.name, Matrix(statement.recipe.size, ops)), line
+        elif parts:
+            line.column = len(head) + 1
+            raise RbscError("unexpected ';': write one statement a line")
+        if statement is not None:
+            self.draft().add(statement)
+
+    def _header(self, keyword: str) -> None:
+        if self._draft is not None:
+            raise RbscError(f"`{keyword}` belongs at the top of a program, once")
+        number = self.line.integer("a whole number")
+        if keyword == "qubits":
+            self._draft = Draft(number)
+        elif number != VERSION:
+            raise RbscError(f"this rbsc reads version {VERSION} of the language, not {number}")
+
+    def _inner_ops(self, parts: list[str], offset: int) -> tuple[Op, ...]:
+        ops = []
+        for part in parts:
+            self.line = Line(part, offset)
+            ops.append(_op(self.line.keyword("statement", _OPS), self.line))
+            self.line.close()
+            offset += len(part) + 1
+        return tuple(ops)
+
+
+def _statement(keyword: str, line: Line) -> Statement:
+    if keyword == "read":
+        return _readout(line)
+    if keyword == "expect":
+        return Expect(line.register(), parse_register(line.required("weight")))
+    if keyword == "let":
+        name = line.word("a name")
+        line.keyword("sign", ("=",))
+        return Let(name, _recipe(line))
+    return _op(keyword, line)
+
+
+def _op(keyword: str, line: Line) -> Op:
+    if kind := GATES.get(keyword):
+        angle = parse_angle(line.word(f"the angle of {keyword}")) if kind.takes_angle else None
+        qubits = tuple(line.integer(f"a qubit for {keyword}") for _ in range(kind.qubits))
+        return Gate(keyword, qubits, angle)
+    name = line.word("the name of an input")
+    register = line.register()
+    if keyword in ("load", "load_matrix"):
+        registers = (register,) if keyword == "load" else (register, line.register())
+        shape = line.choice("shape", SHAPES)
+        vacuum = line.choice("vacuum", ("false", "true")) == "true"
+        return Load(name, registers, shape, vacuum, line.optional_integer("control"))
+    gate = line.choice("gate", ("rbs", "fbs"))
+    if keyword == "orthogonal":
+        return Orthogonal(name, register, gate)
+    return Layer(keyword, name, register, gate, line.optional_integer("outputs"))
+
+
+def _readout(line: Line) -> Readout:
+    keyword = line.keyword("readout", _READOUTS)
+    name = line.word("the name of an input") if keyword == "overlap" else ""
+    registers: tuple[Register, ...] = (line.register(),)
+    if line.has_words:
+        registers += (line.register(),)
+    match keyword:
+        case "amplitudes":
+            return Amplitudes(registers, line.choice("method", METHODS))
+        case "overlap":
+            return Overlap(registers, name, line.choice("signed", ("true", "false")) == "true")
+        case "squares":
+            return Squares(registers, line.optional_integer("ancilla"))
+        case "interference":
+            ancilla = parse_integer(line.required("ancilla"), "a qubit")
+            return Interference(registers, ancilla, line.option("with"))
+    return Probabilities(registers)
+
+
+def _recipe(line: Line) -> Recipe:
+    kind = RECIPES[line.keyword("recipe", RECIPES)]
+    if kind is Matrix:
+        return Matrix(line.integer("the size of the matrix"), ())
+    hints = get_type_hints(kind)
+    values = {}
+    for key in kind.__match_args__:
+        text = line.required(key)
+        try:
+            values[key] = text if hints[key] is str else _typed(json.loads(text), hints[key])
+        except (ValueError, RecursionError):
+            raise RbscError(f"cannot read the value of {key}=") from None
+    return kind(**values)
+
+
+def _typed(value: Any, hint: Any) -> Any:
+    """A JSON value as the number or nest of tuples that `hint` describes."""
+    if get_origin(hint) is tuple and isinstance(value, list):
+        items = get_args(hint)
+        items = items[:1] * len(value) if items[-1] is Ellipsis else items
+        return tuple(_typed(*pair) for pair in zip(value, items, strict=True))
+    if type(value) is not hint or value < 0:
+        raise ValueError(value)
+    return value

@@ -1,0 +1,155 @@
+"""A whole program, and the rules that hold between its statements."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
+
+from rbsc.errors import RbscError
+from rbsc.ir.gates import GATES
+from rbsc.ir.inputs import Input, Needs
+from rbsc.ir.ops import Gate, Load, Op, cost_in_gates
+from rbsc.ir.readouts import Amplitudes, Expect, Overlap, Readout
+from rbsc.ir.recipes import Let, Matrix
+from rbsc.ir.registers import Register, Relabelling
+from rbsc.ir.weights import Weights
+from rbsc.limits import MAX_GATES, MAX_QUBITS, check_limit, whole_number
+
+Statement = Let | Op | Expect | Readout
+
+
+@dataclass(frozen=True, repr=False)
+class Program:
+    """Statements on `qubits` qubits that start at 0. Make one with `parse` or a `Builder`."""
+
+    qubits: int
+    ops: tuple[Op, ...]
+    readout: Readout
+    lets: tuple[Let, ...] = ()
+    expects: tuple[Expect, ...] = ()
+    # What the passes decided and why; printed as comments.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def statements(self) -> tuple[Statement, ...]:
+        return (*self.lets, *self.ops, *self.expects, self.readout)
+
+    @property
+    def inputs(self) -> Mapping[str, Input]:
+        """The inputs to give at run time, by name."""
+        return MappingProxyType(self._inputs)
+
+    @cached_property
+    def _inputs(self) -> dict[str, Input]:
+        draft = Draft(self.qubits)
+        for statement in self.statements:
+            draft.add(statement)
+        return draft.inputs
+
+    @cached_property
+    def active(self) -> Register:
+        """The qubits that some statement acts on or reads."""
+        return tuple(sorted({q for op in self.ops for q in op.qubits} | set(self.readout.qubits)))
+
+    def with_ops(self, ops: Iterable[Op]) -> Program:
+        return replace(self, ops=tuple(ops))
+
+    def noting(self, *notes: str) -> Program:
+        return replace(self, notes=self.notes + notes)
+
+    def on(self, where: Relabelling, qubits: int) -> Program:
+        """The same program on other qubits. An fbs gate keeps its meaning only if order is kept."""
+        moved = replace(self, qubits=qubits, ops=tuple(op.on(where) for op in self.ops))
+        return moved.read_on(where)
+
+    def read_on(self, where: Relabelling) -> Program:
+        """The program with its end relabelled, after swaps have left qubit q at `where[q]`."""
+        expects = tuple(expect.on(where) for expect in self.expects)
+        return replace(self, readout=self.readout.on(where), expects=expects)
+
+    def __str__(self) -> str:
+        comments = [f"# {note}" for note in self.notes]
+        return "\n".join([*comments, f"qubits {self.qubits}", *map(str, self.statements), ""])
+
+    def __repr__(self) -> str:
+        return f"<Program: {self.qubits} qubits, {len(self.ops)} operations, {self.readout}>"
+
+
+class Draft:
+    """A program under construction. Each statement is checked against those before it."""
+
+    def __init__(self, qubits: int) -> None:
+        self.qubits = whole_number("the number of qubits", qubits, least=1)
+        check_limit("qubits", self.qubits, MAX_QUBITS)
+        self.inputs: dict[str, Input] = {}
+        self._lets: dict[str, Let] = {}
+        self.ops: list[Op] = []
+        self._expects: list[Expect] = []
+        self._readout: Readout | None = None
+        self._weights = Weights()
+        self._gate_count = 0
+
+    def add(self, statement: Statement) -> None:
+        """Append `statement`, or raise and leave the draft as it was."""
+        if self._readout is not None:
+            raise RbscError("nothing may follow the read statement")
+        statement.check()
+        if isinstance(statement, Let):
+            self._add_let(statement)
+            return
+        for qubit in statement.qubits:
+            if not 0 <= qubit < self.qubits:
+                raise RbscError(f"there is no qubit {qubit}: the qubits are 0 to {self.qubits - 1}")
+        if isinstance(statement, Expect):
+            self._expects.append(statement)
+        elif isinstance(statement, Readout):
+            self._check_real(statement)
+            self._record(statement.needs())
+            self._readout = statement
+        else:
+            self._add_op(statement)
+
+    def finish(self) -> Program:
+        if self._readout is None:
+            raise RbscError("the program ends without a read statement")
+        lets, expects = tuple(self._lets.values()), tuple(self._expects)
+        return Program(self.qubits, tuple(self.ops), self._readout, lets, expects)
+
+    def _add_let(self, let: Let) -> None:
+        used = [name for name, _ in let.recipe.needs()]
+        if let.name in self._lets or let.name in self.inputs or let.name in used:
+            raise RbscError(f"the name {let.name!r} is already in use")
+        inner = let.recipe.ops if isinstance(let.recipe, Matrix) else ()
+        self._record(let.recipe.needs(), gates=sum(map(cost_in_gates, inner)))
+        self._lets[let.name] = let
+
+    def _add_op(self, op: Op) -> None:
+        for qubit in op.loaded if isinstance(op, Load) else ():
+            if not self._weights.is_zero(qubit):
+                raise RbscError(f"cannot load {op.name!r} into qubit {qubit}, which is already used")
+        self._record(op.needs(), gates=cost_in_gates(op))
+        self._weights.apply(op)
+        self.ops.append(op)
+
+    def _record(self, needs: Needs, gates: int = 0) -> None:
+        check_limit("gates", self._gate_count + gates, MAX_GATES)
+        found: dict[str, Input] = {}
+        for name, need in needs:
+            if name in self._lets:
+                Input(self._lets[name].recipe.result).also(need, name)
+            else:
+                known = found.get(name) or self.inputs.get(name)
+                found[name] = need if known is None else known.also(need, name)
+        self.inputs.update(found)
+        self._gate_count += gates
+
+    def _check_real(self, readout: Readout) -> None:
+        if isinstance(readout, Amplitudes) or (isinstance(readout, Overlap) and readout.signed):
+            for name in sorted({op.name for op in self.ops if isinstance(op, Gate)}):
+                if not GATES[name].is_real:
+                    raise RbscError(
+                        f"read {readout.keyword} gives real numbers, but {name} gates make "
+                        "amplitudes complex; read probabilities instead"
+                    )

@@ -1,0 +1,172 @@
+"""The statements that end a program: what is read, and which shots count."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from rbsc.errors import RbscError, check_choice
+from rbsc.ir.inputs import Input, Needs, check_name
+from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
+
+METHODS = ("auto", "ancilla", "pairs", "quadrature")
+
+
+@dataclass(frozen=True)
+class Readout:
+    """One value for each qubit of a register, or for each pair of a row and a column qubit."""
+
+    keyword: ClassVar[str]
+    registers: tuple[Register, ...]
+
+    @property
+    def qubits(self) -> Register:
+        return sum(self.registers, ())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.registers))
+
+    def check(self) -> None:
+        if len(self.registers) not in (1, 2):
+            raise RbscError(f"read {self.keyword} takes one register or two")
+        check_registers(f"read {self.keyword}", *self.registers)
+        check_registers(f"read {self.keyword}", self.qubits)
+
+    def needs(self) -> Needs:
+        yield from ()
+
+    def on(self, where: Relabelling) -> Self:
+        return replace(self, registers=tuple(relabel(part, where) for part in self.registers))
+
+    def __str__(self) -> str:
+        return statement_text("read", self.keyword, *self.registers)
+
+
+@dataclass(frozen=True)
+class Probabilities(Readout):
+    """The probability that the qubit, or the pair, is 1."""
+
+    keyword = "probabilities"
+
+
+@dataclass(frozen=True)
+class Amplitudes(Readout):
+    """The signed amplitude of "only this qubit, or this pair, is 1"."""
+
+    keyword = "amplitudes"
+    method: str = "auto"
+
+    def check(self) -> None:
+        super().check()
+        check_choice("method", self.method, METHODS)
+
+    def __str__(self) -> str:
+        method = None if self.method == "auto" else self.method
+        return statement_text("read", self.keyword, *self.registers, method=method)
+
+
+@dataclass(frozen=True)
+class Overlap(Readout):
+    """The amplitudes, summed over the first register with the normalised `name` as weights."""
+
+    keyword = "overlap"
+    name: str
+    signed: bool = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return super().shape[1:]
+
+    def check(self) -> None:
+        super().check()
+        check_name(self.name)
+
+    def needs(self) -> Needs:
+        yield self.name, Input((len(self.registers[0]),), "direction")
+
+    def __str__(self) -> str:
+        signed = None if self.signed else False
+        return statement_text("read", self.keyword, self.name, *self.registers, signed=signed)
+
+
+@dataclass(frozen=True)
+class Squares(Readout):
+    """The probability of "only this qubit, or this pair, is 1": what a device can count.
+
+    An `ancilla` is left out of the "only", and adds a first axis for its two values.
+    """
+
+    keyword = "squares"
+    ancilla: int | None = None
+
+    @property
+    def qubits(self) -> Register:
+        return super().qubits + (() if self.ancilla is None else (self.ancilla,))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return super().shape if self.ancilla is None else (2, *super().shape)
+
+    def on(self, where: Relabelling) -> Self:
+        ancilla = None if self.ancilla is None else where[self.ancilla]
+        return replace(super().on(where), ancilla=ancilla)
+
+    def __str__(self) -> str:
+        return statement_text("read", self.keyword, *self.registers, ancilla=self.ancilla)
+
+
+@dataclass(frozen=True)
+class Interference(Readout):
+    """|a + r|²/2 and |a − r|²/2, for each amplitude a or for the overlap a with `name`.
+
+    The reference r is the amplitude of "only the ancilla is 1", shared evenly among the values.
+    Where the ancilla is 1, all other qubits must be 0.
+    """
+
+    keyword = "interference"
+    ancilla: int
+    name: str | None = None
+
+    @property
+    def qubits(self) -> Register:
+        return (*super().qubits, self.ancilla)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (2, *super().shape) if self.name is None else (2,)
+
+    def check(self) -> None:
+        super().check()
+        if self.name is not None:
+            check_name(self.name)
+            if len(self.registers) > 1:
+                raise RbscError("read interference with= takes one register")
+
+    def needs(self) -> Needs:
+        if self.name is not None:
+            yield self.name, Input((len(self.registers[0]),), "direction")
+
+    def on(self, where: Relabelling) -> Self:
+        return replace(super().on(where), ancilla=where[self.ancilla])
+
+    def __str__(self) -> str:
+        options = {"ancilla": self.ancilla, "with": self.name}
+        return statement_text("read", self.keyword, *self.registers, **options)
+
+
+@dataclass(frozen=True)
+class Expect:
+    """When they are measured, one of `weights` of these qubits are 1; other shots are errors."""
+
+    qubits: Register
+    weights: tuple[int, ...]
+
+    def check(self) -> None:
+        check_registers("expect", self.qubits)
+
+    def on(self, where: Relabelling) -> Expect:
+        return Expect(tuple(sorted(relabel(self.qubits, where))), self.weights)
+
+    def __str__(self) -> str:
+        return statement_text("expect", self.qubits, weight=",".join(map(str, self.weights)))

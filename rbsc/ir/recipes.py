@@ -1,0 +1,256 @@
+"""`let` statements: arrays that the classical computer derives from the inputs before a run.
+
+Passes introduce them, so that every stage is a whole program of the original inputs, and shows
+which input each angle comes from.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+from rbsc.errors import RbscError
+from rbsc.ir.inputs import Input, Needs, check_name
+from rbsc.ir.ops import Op, is_rotation
+from rbsc.limits import MAX_QUBITS, check_limit
+
+Edges = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    keyword: ClassVar[str]
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        """The shape of the derived array."""
+        raise NotImplementedError
+
+    def needs(self) -> Needs:
+        yield from ()
+
+    def check(self) -> None:
+        pass
+
+    def _require(self, condition: bool, otherwise: str) -> None:
+        if not condition:
+            raise RbscError(f"{self.keyword}: {otherwise}")
+
+    def __str__(self) -> str:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return " ".join([self.keyword, *(f"{key}={_value_text(value)}" for key, value in values)])
+
+
+def _value_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+@dataclass(frozen=True)
+class Ones(Recipe):
+    keyword = "ones"
+    size: int
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (self.size,)
+
+    def check(self) -> None:
+        check_limit("entries", self.size, MAX_QUBITS)
+
+
+@dataclass(frozen=True)
+class Matrix(Recipe):
+    """The matrix by which `ops`, on qubits 0 to `size` − 1, act on a single excitation."""
+
+    keyword = "matrix"
+    size: int
+    ops: tuple[Op, ...]
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (self.size, self.size)
+
+    def needs(self) -> Needs:
+        for op in self.ops:
+            yield from op.needs()
+
+    def check(self) -> None:
+        check_limit("qubits", self.size, MAX_QUBITS)
+        for op in self.ops:
+            op.check()
+            self._require(is_rotation(op), f"`{op}` is no rotation")
+            self._require(max(op.qubits) < self.size, f"`{op}` is outside its {self.size} qubits")
+
+    def __str__(self) -> str:
+        return f"{self.keyword} {self.size} ; " + " ; ".join(map(str, self.ops))
+
+
+@dataclass(frozen=True)
+class Derived(Recipe):
+    """A function of the one array `source`, which has this `shape`."""
+
+    axes: ClassVar[tuple[int, ...]] = (2,)
+    source: str
+    shape: tuple[int, ...]
+
+    def needs(self) -> Needs:
+        yield self.source, Input(self.shape, "direction")
+
+    def check(self) -> None:
+        check_name(self.source)
+        self._require(len(self.shape) in self.axes and min(self.shape) > 0, "wrong shape")
+
+
+@dataclass(frozen=True)
+class WithReference(Derived):
+    """A unit vector: the direction of `source`, then one entry that holds `share` of the norm²."""
+
+    keyword = "with_reference"
+    axes = (1,)
+    share: float
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (self.shape[0] + 1,)
+
+    def check(self) -> None:
+        super().check()
+        self._require(0 < self.share < 1, "share must lie between 0 and 1")
+
+
+@dataclass(frozen=True)
+class Transpose(Derived):
+    keyword = "transpose"
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return self.shape[::-1]
+
+
+@dataclass(frozen=True)
+class RowNorms(Derived):
+    keyword = "row_norms"
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return self.shape[:1]
+
+
+@dataclass(frozen=True)
+class Row(Derived):
+    keyword = "row"
+    row: int
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return self.shape[1:]
+
+    def check(self) -> None:
+        super().check()
+        self._require(self.row < self.shape[0], "no such row")
+
+
+@dataclass(frozen=True)
+class Mirrors(Derived):
+    """For the rows in `order`, normals of mirrors that lay each along the last; then the last."""
+
+    keyword = "mirrors"
+    order: tuple[int, ...]
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return self.shape
+
+    def check(self) -> None:
+        super().check()
+        whole = len(self.order) == self.shape[0]
+        self._require(whole and set(self.order) == set(range(len(self.order))), "wrong order")
+
+
+@dataclass(frozen=True)
+class MirroredNorms(Mirrors):
+    """The signed length of each row once those mirrors have laid it along the last."""
+
+    keyword = "mirrored_norms"
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return self.shape[:1]
+
+
+@dataclass(frozen=True)
+class TreeAngles(Derived):
+    """The angles of a loader tree: one for each edge, or one phase if it has none.
+
+    Nodes past the end of the vector only pass amplitude on. A matrix has a tree for each row,
+    which loads that row as it looks once the trees before it have been undone.
+    """
+
+    keyword = "tree_angles"
+    axes = (1, 2)
+    trees: tuple[Edges, ...]
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (sum(max(len(tree), 1) for tree in self.trees),)
+
+    def check(self) -> None:
+        super().check()
+        rows = self.shape[0] if len(self.shape) == 2 else 1
+        self._require(len(self.trees) == rows, "needs one tree for each row")
+        for tree in self.trees:
+            reached = {tree[0][0] if tree else 0}
+            for parent, child in tree:
+                self._require(parent in reached and child not in reached, "edges form no tree")
+                reached.add(child)
+            spans = max(reached) == len(tree) >= self.shape[-1] - 1
+            self._require(spans, "the tree does not span the vector")
+
+
+@dataclass(frozen=True)
+class Givens(Derived):
+    """The angles of a mesh that realises an orthogonal matrix, then a phase for its determinant.
+
+    The fields are those of `rbsc.synthesis.givens.Mesh`.
+    """
+
+    keyword = "givens"
+    wanted: tuple[int, ...]
+    funnels: tuple[Edges, ...]
+    path: tuple[int, ...]
+    transposed: bool
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (sum(map(len, self.funnels)) + len(self.path) * (len(self.path) - 1) // 2 + 1,)
+
+    def needs(self) -> Needs:
+        yield self.source, Input(self.shape, "orthogonal")
+
+    def check(self) -> None:
+        super().check()
+        nodes = [node for funnel in self.funnels for edge in funnel for node in edge]
+        inside = max([*self.wanted, *self.path, *nodes], default=0) < self.shape[0]
+        self._require(self.shape[0] == self.shape[1] and inside, "the mesh leaves the matrix")
+        self._require(all(self.funnels), "a funnel is empty")
+
+
+RECIPES: dict[str, type[Recipe]] = {
+    kind.keyword: kind
+    for kind in (Ones, Matrix, WithReference, Transpose, RowNorms, Row)
+    + (Mirrors, MirroredNorms, TreeAngles, Givens)
+}
+
+
+@dataclass(frozen=True)
+class Let:
+    name: str
+    recipe: Recipe
+
+    def check(self) -> None:
+        check_name(self.name)
+        self.recipe.check()
+
+    def __str__(self) -> str:
+        return f"let {self.name} = {self.recipe}"

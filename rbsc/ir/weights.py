@@ -1,0 +1,94 @@
+"""Weight analysis: how many excitations each group of qubits can hold, whatever the inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from rbsc.ir.gates import GATES
+from rbsc.ir.ops import Gate, Load, Op
+
+Counts = frozenset[int]
+
+
+class Group(NamedTuple):
+    qubits: frozenset[int]
+    weights: Counts
+
+
+def added(first: Iterable[int], second: Iterable[int]) -> Counts:
+    return frozenset(a + b for a in first for b in second)
+
+
+class Weights:
+    """Disjoint groups of qubits, each with the weights it may have. All other qubits are 0."""
+
+    def __init__(self, ops: Iterable[Op] = ()) -> None:
+        self._group_of: dict[int, Group] = {}
+        for op in ops:
+            self.apply(op)
+
+    @property
+    def groups(self) -> list[Group]:
+        return sorted(set(self._group_of.values()), key=lambda group: min(group.qubits))
+
+    def is_zero(self, qubit: int) -> bool:
+        return qubit not in self._group_of
+
+    def most(self, qubits: Iterable[int]) -> int:
+        """An upper bound on how many of `qubits` are 1 at once."""
+        touched: dict[Group, int] = {}
+        for qubit in qubits:
+            if group := self._group_of.get(qubit):
+                touched[group] = touched.get(group, 0) + 1
+        return sum(min(count, max(group.weights)) for group, count in touched.items())
+
+    def apply(self, op: Op) -> None:
+        if isinstance(op, Load):
+            sure = not op.vacuum and op.control is None
+            for register in op.registers:
+                self._assign(register, {1} if sure else {0, 1})
+        elif not isinstance(op, Gate):
+            self.mix(op.qubits)
+        elif op.name == "swap":
+            self._swap(*op.qubits)
+        elif GATES[op.name].effect == "hop":
+            self.mix(op.qubits)
+        elif op.name == "cx":
+            if not self.is_zero(op.qubits[0]):
+                self._flip(op.qubits[1], surely=False)
+        elif GATES[op.name].effect == "flip":
+            for qubit in op.qubits:
+                self._flip(qubit, surely=op.name in ("x", "y"))
+
+    def mix(self, qubits: Iterable[int]) -> None:
+        """Let excitations move freely among `qubits`."""
+        members = set(qubits)
+        groups = {self._group_of[qubit] for qubit in members if qubit in self._group_of}
+        if not groups or any(members <= group.qubits for group in groups):
+            return
+        weights = frozenset({0})
+        for group in groups:
+            members |= group.qubits
+            weights = added(weights, group.weights)
+        self._assign(members, weights)
+
+    def _swap(self, a: int, b: int) -> None:
+        groups = {self._group_of.get(a), self._group_of.get(b)}
+        if len(groups) == 2:
+            self._assign((a, b), {0})
+            for qubits, weights in filter(None, groups):
+                self._assign(qubits ^ {a, b}, weights)
+
+    def _flip(self, qubit: int, surely: bool) -> None:
+        qubits, weights = self._group_of.get(qubit, Group(frozenset({qubit}), frozenset({0})))
+        changed = added(weights, (-1, 1) if surely else (-1, 0, 1))
+        self._assign(qubits, {weight for weight in changed if 0 <= weight <= len(qubits)})
+
+    def _assign(self, qubits: Iterable[int], weights: Iterable[int]) -> None:
+        group = Group(frozenset(qubits), frozenset(weights))
+        for qubit in group.qubits:
+            if group.weights == {0}:
+                self._group_of.pop(qubit, None)
+            else:
+                self._group_of[qubit] = group

@@ -1,0 +1,26 @@
+"""Sizes beyond which rbsc refuses, before it allocates anything. See docs/formats.md."""
+
+from numbers import Integral
+
+from rbsc.errors import RbscError
+
+MAX_QUBITS = 4096
+MAX_GATES = 10_000_000
+MAX_COMPILED_GATES = 200_000
+MAX_AMPLITUDES = 2**26
+MAX_ARRAY_ENTRIES = 2**30
+MAX_SHOTS = 10_000_000
+
+
+def check_limit(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        # Binomials grow past what Python will print, or a reader count.
+        shown = f"{size:,}" if size < 10**15 else f"over 2^{size.bit_length() - 1}"
+        raise RbscError(f"too many {what}: {shown}, where the limit is {limit:,}")
+
+
+def whole_number(what: str, value: object, least: int = 0) -> int:
+    """`value` as an int, refused unless it is a whole number from `least` up."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise RbscError(f"{what} must be a whole number from {least} up, not {value!r}")
+    return int(value)

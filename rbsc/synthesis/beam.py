@@ -1,0 +1,168 @@
+"""A beam search over swaps, in which a swap beside an RBS gate is cheap."""
+
+import numpy as np
+import rustworkx as rx
+
+from rbsc.synthesis.beam_kernels import (
+    DONE,
+    IDLE_STEPS,
+    LEFT,
+    NODE,
+    PARTNER,
+    POTENTIAL,
+    SPENT,
+    TOKEN,
+    Problem,
+    advance,
+    price_swaps,
+)
+from rbsc.synthesis.graph import Graph
+
+TUNE = dict(decay=(0.55, 0.7), scale=2.0, wait=0.05, power=1.25, base=0.2, more=2)
+_LOOKAHEAD = 8
+
+
+class Beam:
+    """Searches for swaps that let `gates` run in order. Tokens and nodes are `graph.index`es."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        gates: np.ndarray,
+        absorbs: np.ndarray,
+        movable: np.ndarray,
+        mirror_cost: float,
+    ) -> None:
+        self._gates, self._size = gates, len(graph)
+        queues: list[list[tuple[int, int]]] = [[] for _ in graph.nodes]
+        levels, clock = [], [0] * len(graph)
+        for gate, (a, b) in enumerate(gates.tolist()):
+            levels.append(max(clock[a], clock[b]))
+            clock[a] = clock[b] = levels[-1] + 1
+            queues[a].append((gate, b))
+            queues[b].append((gate, a))
+        self._levels = np.array(levels)
+        length = max(map(len, queues)) + 1
+        padded = np.array([queue + [(-1, 0)] * (length - len(queue)) for queue in queues])
+        costs = rx.adjacency_matrix(graph.indexed, float, null_value=np.inf)
+        edges = np.array(graph.indexed.edge_list())
+        stretch = (_hops(np.isfinite(costs), movable) - 1).clip(0)
+        self._problem = Problem(
+            queues=padded[..., 0].copy(),
+            others=padded[..., 1].copy(),
+            weights=np.zeros(len(gates)),
+            absorbs=np.ascontiguousarray(absorbs),
+            edges=edges[movable[edges].all(axis=1)],
+            costs=costs,
+            strain=TUNE["scale"] * (stretch ** TUNE["power"] + TUNE["base"]),
+            movable=movable,
+            mirror_cost=float(mirror_cost),
+            wait_cost=TUNE["wait"],
+            lookahead=_LOOKAHEAD,
+        )
+        self._stack = np.empty(4 * len(gates) + len(graph) + 2, np.int64)
+        self._marks = np.random.default_rng(0).integers(2**40, size=2 * len(graph))
+
+    def search(self, start: np.ndarray, width: int, decay: float) -> np.ndarray:
+        """Rows of (gate or SWAP, node, node), with token t starting on node `start[t]`.
+
+        Each further step into the future makes a gate weigh `decay` times as much.
+        """
+        states, totals, _ = self._begin(start, decay, np.empty((0, 3), np.int64))
+        history: list[tuple[np.ndarray, np.ndarray, int]] = []
+        seen: set[int] = set()
+        level = -1
+        while totals[:, LEFT].all():
+            waiting = self._first_waiting(states[0])
+            if self._levels[waiting] > level:
+                level = self._levels[waiting]
+                self._weigh(level, decay)
+                totals[:, POTENTIAL] = self._potentials(states)
+            if totals[0, IDLE_STEPS] > self._size:
+                parents, edges = np.zeros(1, np.int64), self._way_out(states[0], waiting)
+            else:
+                parents, edges = self._best_swaps(states, totals, TUNE["more"] * width)
+            states, totals = states[parents], totals[parents]
+            advance(self._problem, states, totals, edges, self._stack, _NO_LOG)
+            kept = self._best_unseen(states, totals, seen)[:width]
+            states, totals = states[kept], totals[kept]
+            history.append((parents[kept], edges[kept], level))
+        entry = np.where(totals[:, LEFT], np.inf, totals[:, SPENT]).argmin()
+        moves = []
+        for parents, edges, level in reversed(history):
+            moves.append((edges[entry : entry + 1], level))
+            entry = parents[entry]
+        return self._replay(start, decay, moves[::-1])
+
+    def _begin(
+        self, start: np.ndarray, decay: float, log: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, int]:
+        states, totals = np.zeros((1, 5, self._size), np.int32), np.zeros((1, 4))
+        states[0, NODE], states[0, TOKEN], states[0, PARTNER] = start, np.argsort(start), -1
+        totals[0, LEFT] = len(self._gates)
+        self._weigh(0, decay)
+        return states, totals, advance(self._problem, states, totals, np.full(1, -1), self._stack, log)
+
+    def _weigh(self, level: int, decay: float) -> None:
+        self._problem.weights[:] = decay ** (self._levels - level).clip(0, 200)
+
+    def _first_waiting(self, state: np.ndarray) -> int:
+        heads = self._problem.queues[np.arange(self._size), state[DONE]]
+        return heads[heads >= 0].min()
+
+    def _potentials(self, states: np.ndarray) -> np.ndarray:
+        problem, tokens = self._problem, np.arange(self._size)[:, None]
+        slots = (states[:, DONE, :, None] + np.arange(_LOOKAHEAD)).clip(0, len(problem.queues.T) - 1)
+        gates, nodes = problem.queues[tokens, slots], states[:, NODE]
+        others = nodes[np.arange(len(states))[:, None, None], problem.others[tokens, slots]]
+        terms = (gates >= 0) * problem.weights[gates] * problem.strain[nodes[..., None], others]
+        return terms.sum(axis=(1, 2)) / 2
+
+    def _best_swaps(
+        self, states: np.ndarray, totals: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        prices = np.empty((len(states), len(self._problem.edges)))
+        price_swaps(self._problem, states, prices)
+        ranks = (prices + totals[:, SPENT, None] + totals[:, POTENTIAL, None]).ravel()
+        count = min(count, len(ranks))
+        return np.divmod(np.sort(ranks.argpartition(count - 1)[:count]), prices.shape[1])
+
+    def _way_out(self, state: np.ndarray, gate: int) -> np.ndarray:
+        """For a search that has run no gate for long: the swap that best serves just `gate`."""
+        u, v = self._problem.edges.T
+        ends = [np.where((u == p) | (v == p), u + v - p, p) for p in state[NODE, self._gates[gate]]]
+        return self._problem.strain[*ends].argmin(keepdims=True)
+
+    def _best_unseen(self, states: np.ndarray, totals: np.ndarray, seen: set[int]) -> list[int]:
+        marks = (states[:, [NODE, DONE]].reshape(len(states), -1) @ self._marks).tolist()
+        ranked = (totals[:, SPENT] + totals[:, POTENTIAL]).argsort(kind="stable").tolist()
+        fresh = []
+        for entry in ranked:
+            if marks[entry] not in seen:
+                seen.add(marks[entry])
+                fresh.append(entry)
+        return fresh or ranked[:1]
+
+    def _replay(
+        self, start: np.ndarray, decay: float, moves: list[tuple[np.ndarray, int]]
+    ) -> np.ndarray:
+        log = np.empty((2 * len(self._gates) + len(moves), 3), np.int64)
+        states, totals, logged = self._begin(start, decay, log)
+        weighed = 0
+        for edge, level in moves:
+            if level != weighed:
+                self._weigh(weighed := level, decay)
+            logged += advance(self._problem, states, totals, edge, self._stack, log[logged:])
+        return log[:logged]
+
+
+_NO_LOG = np.empty((0, 3), np.int64)
+
+
+def _hops(coupled: np.ndarray, movable: np.ndarray) -> np.ndarray:
+    """Distances between nodes that never pass through one that cannot move."""
+    passable = coupled & movable[:, None] & movable
+    hops = rx.distance_matrix(rx.PyGraph.from_adjacency_matrix(passable.astype(float)))
+    for node in np.flatnonzero(~movable):
+        hops[node] = hops[:, node] = 1 + hops[coupled[node]].min(axis=0)
+    return hops

@@ -1,0 +1,162 @@
+"""Trees along which one excitation spreads from a root, or is gathered back into it.
+
+A tree is its (parent, child) edges in the order of spreading; gathering takes them in reverse.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
+from random import Random
+
+from rbsc.ir.recipes import Edges
+from rbsc.synthesis.graph import Graph
+
+
+class Frontier:
+    """The edge of a run of gates: how long each node is busy, and which gates are outermost.
+
+    A spreading tree faces the gates after it, given last first; a gathering tree, those before.
+    """
+
+    def __init__(self, pairs: Iterable[Sequence[int]] = ()) -> None:
+        self.busy: dict[int, int] = {}
+        self._partner: dict[int, int] = {}
+        self.extend(pairs)
+
+    def copy(self) -> Frontier:
+        twin = Frontier()
+        twin.busy, twin._partner = dict(self.busy), dict(self._partner)
+        return twin
+
+    def fuses(self, a: int, b: int) -> bool:
+        return self._partner.get(a) == b and self._partner.get(b) == a
+
+    def extend(self, pairs: Iterable[Sequence[int]]) -> list[Sequence[int]]:
+        """Add gates, and return those that did not fuse with the one before."""
+        busy, partner, new = self.busy, self._partner, []
+        for pair in pairs:
+            a, b = pair
+            if not self.fuses(a, b):
+                busy[a] = busy[b] = max(busy.get(a, 0), busy.get(b, 0)) + 1
+                partner[a], partner[b] = b, a
+                new.append(pair)
+        return new
+
+    @property
+    def depth(self) -> int:
+        return max(self.busy.values(), default=0)
+
+
+def named_tree(shape: str, size: int) -> Edges:
+    """One of the papers' three loaders, on nodes 0 to `size` − 1."""
+    if shape == "parallel":
+        strides = [1 << bit for bit in reversed(range((size - 1).bit_length()))]
+        return tuple((i, i + s) for s in strides for i in range(0, size - s, 2 * s))
+    root = 0 if shape == "diagonal" else (size - 1) // 2
+    return (*pairwise(range(root, size)), *pairwise(range(root, -1, -1)))
+
+
+def shape_of(tree: Edges) -> str:
+    """The papers' name for `tree`, or "tree" if it has none."""
+    children = Counter(parent for parent, _ in tree)
+    forks = [node for node, count in children.items() if count > 1]
+    depth = Frontier(tree).depth
+    if not forks:
+        return "diagonal"
+    if len(forks) == 1 and children[tree[0][0]] == 2 and depth == len(tree) // 2 + 1:
+        return "semi_diagonal"
+    return "parallel" if depth == math.ceil(math.log2(len(tree) + 1)) else "tree"
+
+
+def grow_tree(
+    graph: Graph,
+    root: int,
+    frontier: Frontier,
+    random: Random,
+    haste: float,
+    within: Collection[int] | None = None,
+    size: int | None = None,
+) -> Edges:
+    """A tree from `root` over `size` nodes, or over all that it can reach `within`.
+
+    `haste` is the edge cost that is worth paying to reach a node one step sooner.
+    """
+    allowed = graph.neighbours if within is None else within
+    clock: dict[int, int] = {}
+    offers: list[tuple[float, int, int]] = []
+    waiting: dict[int, list[tuple[float, int]]] = {}
+
+    def offer(parent: int) -> None:
+        if waiting[parent]:
+            cost, child = waiting[parent].pop()
+            heapq.heappush(offers, (cost + haste * clock[parent], parent, child))
+
+    def reach(node: int, time: int) -> None:
+        clock[node] = time
+        choices = [
+            (cost + 0.2 * random.random() - frontier.fuses(node, other), other)
+            for other, cost in graph.neighbours[node].items()
+            if other in allowed and other not in clock
+        ]
+        waiting[node] = sorted(choices, reverse=True)
+        offer(node)
+
+    edges: list[tuple[int, int]] = []
+    reach(root, 0)
+    while offers and len(clock) != size:
+        _, parent, child = heapq.heappop(offers)
+        if child not in clock:
+            edges.append((parent, child))
+            clock[parent] += 1
+            reach(child, clock[parent])
+        offer(parent)
+    return _fastest_order(root, edges, frontier)
+
+
+def _fastest_order(root: int, edges: list[tuple[int, int]], frontier: Frontier) -> Edges:
+    """Each node serves first the child with most still to do, and last one whose gate fuses."""
+    children: dict[int, list[int]] = defaultdict(list)
+    for parent, child in edges:
+        children[parent].append(child)
+    remaining: dict[int, int] = {}
+    for node in [child for _, child in reversed(edges)] + [root]:
+        served = children[node]
+        served.sort(key=lambda c: (frontier.fuses(node, c) and not children[c], -remaining[c]))
+        own = len(served) + frontier.busy.get(node, 0)
+        remaining[node] = max([own, *(turn + remaining[c] for turn, c in enumerate(served, 1))])
+    order = [root]
+    for node in order:
+        order += children[node]
+    return tuple((node, child) for node in order for child in children[node])
+
+
+def best_tree(
+    graph: Graph,
+    roots: Sequence[int],
+    frontier: Frontier,
+    random: Random,
+    depth_cost: float,
+    tries: int,
+) -> Edges:
+    """The cheapest of some spanning trees beside `frontier`, where a step costs `depth_cost`."""
+
+    def cost(tree: Edges) -> float:
+        extended = frontier.copy()
+        gates = extended.extend(reversed(tree))
+        return sum(graph.neighbours[a][b] for a, b in gates) + depth_cost * extended.depth
+
+    def latest_finish(root: int) -> float:
+        hops = graph.hops[graph.index[root]].tolist()
+        return max(h + frontier.busy.get(n, 0) for h, n in zip(hops, graph.nodes, strict=True))
+
+    central = sorted(roots, key=latest_finish)
+    hastes = (2.0, 0.3, 0.05)
+    trees = [
+        grow_tree(graph, central[turn // 2 % len(central)], frontier, random, hastes[turn % 3])
+        for turn in range(tries)
+    ]
+    return min(trees, key=cost)

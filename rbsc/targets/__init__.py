@@ -1,0 +1,1 @@
+"""Everything that touches Qiskit: devices in, circuits out, and their simulation."""
