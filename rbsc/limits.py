@@ -10,6 +10,8 @@ MAX_COMPILED_GATES = 200_000
 MAX_AMPLITUDES = 2**26
 MAX_ARRAY_ENTRIES = 2**30
 MAX_SHOTS = 10_000_000
+MAX_TEXT_BYTES = 2**30
+MAX_EFFORT = 1000
 
 
 def check_limit(what: str, size: int, limit: int) -> None:

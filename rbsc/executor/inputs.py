@@ -126,3 +126,20 @@ def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, 
         faulty = gap > ORTHOGONALITY_TOLERANCE
         size = gap[faulty.argmax()] if faulty.any() else 0
         refuse(faulty, f"is not orthogonal: WᵀW differs from the identity by {size:.2g}")
+
+
+def random_inputs(needs: Mapping[str, Input], rows: int, random: np.random.Generator) -> Arrays:
+    """A batch of valid inputs with nothing special about them."""
+    arrays = {}
+    for name, need in needs.items():
+        shape = (rows, *need.shape)
+        check_limit(f"entries in input {name!r}", math.prod(shape), MAX_ARRAY_ENTRIES)
+        if need.kind == "orthogonal":
+            arrays[name] = np.linalg.qr(random.normal(size=shape)).Q
+            # Both determinants, in turn.
+            arrays[name][1::2, 0] *= -1
+        elif need.kind == "direction":
+            arrays[name] = random.normal(size=shape)
+        else:
+            arrays[name] = random.uniform(-np.pi, np.pi, shape)
+    return arrays

@@ -11,21 +11,21 @@ _TILE = 128
 def subset_sums(terms: np.ndarray, sums: np.ndarray) -> None:
     """Fill each row of `sums` with its first entry plus Σₖ `terms[row, k, qₖ]`, for q₀ < q₁ < ….
 
-    The sets with top member q are the smaller sets below q, which are the first so many. Each
-    size is therefore built in place from the one before, from the far end down.
+    The sets with top member q are the smaller sets below q, which are the first so many of those.
     """
     rows, weight, qubits = terms.shape
+    smaller = np.empty_like(sums[0])
     for row in range(rows):
-        count = 1
+        filled = 1
         for slot in range(weight):
-            top = qubits - weight + slot
-            below, count = count, count * (top + 1) // (slot + 1)
-            end = count
-            for qubit in range(top, slot - 1, -1):
-                end -= below
+            for entry in range(filled):
+                smaller[entry] = sums[row, entry]
+            filled, below = 0, 1
+            for qubit in range(slot, qubits - weight + slot + 1):
                 for entry in range(below):
-                    sums[row, end + entry] = sums[row, entry] + terms[row, slot, qubit]
-                below = below * (qubit - slot) // max(qubit, 1)
+                    sums[row, filled + entry] = smaller[entry] + terms[row, slot, qubit]
+                filled += below
+                below = below * (qubit + 1) // (qubit + 1 - slot)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -38,7 +38,9 @@ def rotate_column(amplitudes: np.ndarray, pairs: np.ndarray, cos: float, sin: fl
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def rotate_rows(amplitudes: np.ndarray, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> None:
+def rotate_rows(
+    amplitudes: np.ndarray, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray
+) -> None:
     """Rotate the rows `pairs[0]` and `pairs[1]`, one pair after the other.
 
     `cos` and `sin` have the axes pair and column; either may have length 1, for all alike.

@@ -33,7 +33,9 @@ class State:
         self.columns = columns
         self.sectors: dict[int, np.ndarray] = {0: np.ones((1, columns))}
 
-    def load(self, registers: tuple[Register, ...], entries: np.ndarray, control: int | None) -> None:
+    def load(
+        self, registers: tuple[Register, ...], entries: np.ndarray, control: int | None
+    ) -> None:
         """Spread one excitation over each of the empty `registers`, where `control` is 1."""
         controls = () if control is None else ((control,),)
         within = sum(registers + controls, ())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -170,7 +171,7 @@ Op = Gate | Load | Layer | Orthogonal
 def cost_in_gates(op: Op) -> int:
     """About how many gates `op` stands for, before any routing."""
     if isinstance(op, Load):
-        return int(np.prod([len(register) for register in op.registers]))
+        return math.prod(map(len, op.registers)) - 1
     return 1 if isinstance(op, Gate) else op.gate_count
 
 

@@ -11,7 +11,7 @@ from rbsc.errors import RbscError
 from rbsc.ir.gates import GATES
 from rbsc.ir.inputs import Input, Needs
 from rbsc.ir.ops import Gate, Load, Op, cost_in_gates
-from rbsc.ir.readouts import Amplitudes, Expect, Overlap, Readout
+from rbsc.ir.readouts import Amplitudes, Expect, Overlap, Probabilities, Readout
 from rbsc.ir.recipes import Let, Matrix
 from rbsc.ir.registers import Register, Relabelling
 from rbsc.ir.weights import Weights
@@ -31,6 +31,8 @@ class Program:
     expects: tuple[Expect, ...] = ()
     # What the passes decided and why; printed as comments.
     notes: tuple[str, ...] = field(default=(), compare=False)
+    # Once placed: each qubit of the source program, and the qubit on which it ends.
+    layout: tuple[tuple[int, int], ...] = field(default=(), compare=False)
 
     @property
     def statements(self) -> tuple[Statement, ...]:
@@ -50,8 +52,22 @@ class Program:
 
     @cached_property
     def active(self) -> Register:
-        """The qubits that some statement acts on or reads."""
-        return tuple(sorted({q for op in self.ops for q in op.qubits} | set(self.readout.qubits)))
+        """The qubits that some statement names."""
+        named = [*self.ops, *self.expects, self.readout]
+        return tuple(sorted({qubit for statement in named for qubit in statement.qubits}))
+
+    @property
+    def measured(self) -> Register:
+        """The qubits that a device must measure, to read the values and to post-select."""
+        if not isinstance(self.readout, Probabilities):
+            return self.active
+        checked = {qubit for expect in self.expects for qubit in expect.qubits}
+        return tuple(sorted(checked.union(self.readout.qubits)))
+
+    @property
+    def gates(self) -> list[Gate]:
+        """The operations that are single gates: all of them, in the later stages."""
+        return [op for op in self.ops if isinstance(op, Gate)]
 
     def with_ops(self, ops: Iterable[Op]) -> Program:
         return replace(self, ops=tuple(ops))
@@ -67,7 +83,9 @@ class Program:
     def read_on(self, where: Relabelling) -> Program:
         """The program with its end relabelled, after swaps have left qubit q at `where[q]`."""
         expects = tuple(expect.on(where) for expect in self.expects)
-        return replace(self, readout=self.readout.on(where), expects=expects)
+        before = self.layout or [(qubit, qubit) for qubit in self.active]
+        layout = tuple((source, where[qubit]) for source, qubit in before if qubit in where)
+        return replace(self, readout=self.readout.on(where), expects=expects, layout=layout)
 
     def __str__(self) -> str:
         comments = [f"# {note}" for note in self.notes]
@@ -128,7 +146,9 @@ class Draft:
     def _add_op(self, op: Op) -> None:
         for qubit in op.loaded if isinstance(op, Load) else ():
             if not self._weights.is_zero(qubit):
-                raise RbscError(f"cannot load {op.name!r} into qubit {qubit}, which is already used")
+                raise RbscError(
+                    f"cannot load {op.name!r} into qubit {qubit}, which is already used"
+                )
         self._record(op.needs(), gates=cost_in_gates(op))
         self._weights.apply(op)
         self.ops.append(op)
@@ -139,6 +159,8 @@ class Draft:
         for name, need in needs:
             if name in self._lets:
                 Input(self._lets[name].recipe.result).also(need, name)
+            elif name.startswith("_"):
+                raise RbscError(f"no `let` defines {name!r}; an input's name cannot start with _")
             else:
                 known = found.get(name) or self.inputs.get(name)
                 found[name] = need if known is None else known.also(need, name)

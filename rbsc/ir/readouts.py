@@ -17,6 +17,8 @@ class Readout:
     """One value for each qubit of a register, or for each pair of a row and a column qubit."""
 
     keyword: ClassVar[str]
+    # Whether the values are plain frequencies of outcomes, and so blind to phases.
+    is_counted: ClassVar[bool] = False
     registers: tuple[Register, ...]
 
     @property
@@ -48,6 +50,7 @@ class Probabilities(Readout):
     """The probability that the qubit, or the pair, is 1."""
 
     keyword = "probabilities"
+    is_counted = True
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ class Squares(Readout):
     """
 
     keyword = "squares"
+    is_counted = True
     ancilla: int | None = None
 
     @property

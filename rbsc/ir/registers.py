@@ -1,11 +1,11 @@
 """Registers: ordered tuples of qubits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from rbsc.errors import RbscError
 
 Register = tuple[int, ...]
-Relabelling = Mapping[int, int] | Sequence[int]
+Relabelling = Mapping[int, int]
 
 
 def relabel(register: Register, where: Relabelling) -> Register:

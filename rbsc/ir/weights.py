@@ -32,6 +32,11 @@ class Weights:
     def groups(self) -> list[Group]:
         return sorted(set(self._group_of.values()), key=lambda group: min(group.qubits))
 
+    def partition(self, qubits: Iterable[int]) -> list[Group]:
+        """The groups, and one more for those of `qubits` that are still 0."""
+        zeros = frozenset(filter(self.is_zero, qubits))
+        return self.groups + [Group(zeros, frozenset({0}))] * bool(zeros)
+
     def is_zero(self, qubit: int) -> bool:
         return qubit not in self._group_of
 

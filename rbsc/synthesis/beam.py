@@ -7,6 +7,7 @@ from rbsc.synthesis.beam_kernels import (
     DONE,
     IDLE_STEPS,
     LEFT,
+    MARK,
     NODE,
     PARTNER,
     POTENTIAL,
@@ -45,7 +46,7 @@ class Beam:
         length = max(map(len, queues)) + 1
         padded = np.array([queue + [(-1, 0)] * (length - len(queue)) for queue in queues])
         costs = rx.adjacency_matrix(graph.indexed, float, null_value=np.inf)
-        edges = np.array(graph.indexed.edge_list())
+        edges = np.array(graph.indexed.edge_list(), np.int64)
         stretch = (_hops(np.isfinite(costs), movable) - 1).clip(0)
         self._problem = Problem(
             queues=padded[..., 0].copy(),
@@ -56,12 +57,12 @@ class Beam:
             costs=costs,
             strain=TUNE["scale"] * (stretch ** TUNE["power"] + TUNE["base"]),
             movable=movable,
+            keys=np.random.default_rng(0).integers(2**32, size=costs.shape).astype(float),
             mirror_cost=float(mirror_cost),
             wait_cost=TUNE["wait"],
             lookahead=_LOOKAHEAD,
         )
         self._stack = np.empty(4 * len(gates) + len(graph) + 2, np.int64)
-        self._marks = np.random.default_rng(0).integers(2**40, size=2 * len(graph))
 
     def search(self, start: np.ndarray, width: int, decay: float) -> np.ndarray:
         """Rows of (gate or SWAP, node, node), with token t starting on node `start[t]`.
@@ -70,21 +71,21 @@ class Beam:
         """
         states, totals, _ = self._begin(start, decay, np.empty((0, 3), np.int64))
         history: list[tuple[np.ndarray, np.ndarray, int]] = []
-        seen: set[int] = set()
+        seen: set[float] = set()
         level = -1
         while totals[:, LEFT].all():
-            waiting = self._first_waiting(states[0])
-            if self._levels[waiting] > level:
-                level = self._levels[waiting]
-                self._weigh(level, decay)
-                totals[:, POTENTIAL] = self._potentials(states)
+            if not (history and totals[0, IDLE_STEPS]):
+                front = self._levels[self._first_waiting(states[0])]
+                if front > level:
+                    self._weigh(level := front, decay)
+                    totals[:, POTENTIAL] = self._potentials(states)
             if totals[0, IDLE_STEPS] > self._size:
-                parents, edges = np.zeros(1, np.int64), self._way_out(states[0], waiting)
+                parents, edges = np.zeros(1, np.int64), self._way_out(states[0])
             else:
                 parents, edges = self._best_swaps(states, totals, TUNE["more"] * width)
             states, totals = states[parents], totals[parents]
             advance(self._problem, states, totals, edges, self._stack, _NO_LOG)
-            kept = self._best_unseen(states, totals, seen)[:width]
+            kept = _best_unseen(totals, seen, width)
             states, totals = states[kept], totals[kept]
             history.append((parents[kept], edges[kept], level))
         entry = np.where(totals[:, LEFT], np.inf, totals[:, SPENT]).argmin()
@@ -97,11 +98,15 @@ class Beam:
     def _begin(
         self, start: np.ndarray, decay: float, log: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, int]:
-        states, totals = np.zeros((1, 5, self._size), np.int32), np.zeros((1, 4))
+        states, totals = np.zeros((1, 5, self._size), np.int32), np.zeros((1, 5))
         states[0, NODE], states[0, TOKEN], states[0, PARTNER] = start, np.argsort(start), -1
         totals[0, LEFT] = len(self._gates)
         self._weigh(0, decay)
-        return states, totals, advance(self._problem, states, totals, np.full(1, -1), self._stack, log)
+        return (
+            states,
+            totals,
+            advance(self._problem, states, totals, np.full(1, -1), self._stack, log),
+        )
 
     def _weigh(self, level: int, decay: float) -> None:
         self._problem.weights[:] = decay ** (self._levels - level).clip(0, 200)
@@ -112,7 +117,9 @@ class Beam:
 
     def _potentials(self, states: np.ndarray) -> np.ndarray:
         problem, tokens = self._problem, np.arange(self._size)[:, None]
-        slots = (states[:, DONE, :, None] + np.arange(_LOOKAHEAD)).clip(0, len(problem.queues.T) - 1)
+        slots = (states[:, DONE, :, None] + np.arange(_LOOKAHEAD)).clip(
+            0, len(problem.queues.T) - 1
+        )
         gates, nodes = problem.queues[tokens, slots], states[:, NODE]
         others = nodes[np.arange(len(states))[:, None, None], problem.others[tokens, slots]]
         terms = (gates >= 0) * problem.weights[gates] * problem.strain[nodes[..., None], others]
@@ -122,26 +129,15 @@ class Beam:
         self, states: np.ndarray, totals: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         prices = np.empty((len(states), len(self._problem.edges)))
-        price_swaps(self._problem, states, prices)
-        ranks = (prices + totals[:, SPENT, None] + totals[:, POTENTIAL, None]).ravel()
-        count = min(count, len(ranks))
-        return np.divmod(np.sort(ranks.argpartition(count - 1)[:count]), prices.shape[1])
+        price_swaps(self._problem, states, totals, prices)
+        best = prices.ravel().argpartition(min(count, prices.size) - 1)[:count]
+        return np.divmod(best, prices.shape[1])
 
-    def _way_out(self, state: np.ndarray, gate: int) -> np.ndarray:
-        """For a search that has run no gate for long: the swap that best serves just `gate`."""
-        u, v = self._problem.edges.T
+    def _way_out(self, state: np.ndarray) -> np.ndarray:
+        """For a search that has run no gate for long: the swap that best serves the first alone."""
+        gate, (u, v) = self._first_waiting(state), self._problem.edges.T
         ends = [np.where((u == p) | (v == p), u + v - p, p) for p in state[NODE, self._gates[gate]]]
         return self._problem.strain[*ends].argmin(keepdims=True)
-
-    def _best_unseen(self, states: np.ndarray, totals: np.ndarray, seen: set[int]) -> list[int]:
-        marks = (states[:, [NODE, DONE]].reshape(len(states), -1) @ self._marks).tolist()
-        ranked = (totals[:, SPENT] + totals[:, POTENTIAL]).argsort(kind="stable").tolist()
-        fresh = []
-        for entry in ranked:
-            if marks[entry] not in seen:
-                seen.add(marks[entry])
-                fresh.append(entry)
-        return fresh or ranked[:1]
 
     def _replay(
         self, start: np.ndarray, decay: float, moves: list[tuple[np.ndarray, int]]
@@ -157,6 +153,17 @@ class Beam:
 
 
 _NO_LOG = np.empty((0, 3), np.int64)
+
+
+def _best_unseen(totals: np.ndarray, seen: set[float], width: int) -> np.ndarray:
+    marks = totals[:, MARK].tolist()
+    ranked = (totals[:, SPENT] + totals[:, POTENTIAL]).argsort(kind="stable").tolist()
+    fresh: list[int] = []
+    for entry in ranked:
+        if marks[entry] not in seen and len(fresh) < width:
+            seen.add(marks[entry])
+            fresh.append(entry)
+    return np.array(fresh or ranked[:1])
 
 
 def _hops(coupled: np.ndarray, movable: np.ndarray) -> np.ndarray:

@@ -43,6 +43,10 @@ class Graph:
         }
         return Graph(kept, edges, self._whole)
 
+    def renamed(self, names: Mapping[int, int]) -> Graph:
+        edges = {(names[a], names[b]): cost for (a, b), cost in self.edges.items()}
+        return Graph([names[node] for node in self.nodes], edges)
+
     @cached_property
     def index(self) -> dict[int, int]:
         return {node: position for position, node in enumerate(self.nodes)}
@@ -62,7 +66,17 @@ class Graph:
         return rx.distance_matrix(self.indexed, null_value=np.inf)
 
     def distance(self, a: int, b: int) -> float:
-        return float(self.hops[self.index[a], self.index[b]])
+        """In edges of the whole device, which a subgraph may not have."""
+        whole = self._whole
+        return float(whole.hops[whole.index[a], whole.index[b]])
+
+    def nearest(self, node: int, candidates: Collection[int]) -> list[int]:
+        least = min(self.distance(node, other) for other in candidates)
+        return [other for other in candidates if self.distance(node, other) == least]
+
+    def price(self, a: int, b: int) -> float:
+        """Of a gate, with a guess at its swaps if the two are not coupled."""
+        return self.neighbours[a].get(b) or 2 * self.distance(a, b)
 
     def path(self, start: int, goals: Collection[int]) -> list[int]:
         """The cheapest way from `start` to any of `goals`; empty if there is none."""
@@ -78,7 +92,9 @@ class Graph:
 
     def components(self) -> list[list[int]]:
         """Largest first."""
-        parts = [sorted(self.nodes[i] for i in part) for part in rx.connected_components(self.indexed)]
+        parts = [
+            sorted(self.nodes[i] for i in part) for part in rx.connected_components(self.indexed)
+        ]
         return sorted(parts, key=lambda part: (-len(part), part))
 
     def removable(self) -> list[int]:
@@ -105,8 +121,7 @@ class Graph:
         groups = rx.PyGraph()
         groups.add_nodes_from(parts)
         for (i, first), (j, second) in combinations(enumerate(parts), 2):
-            link = min((self._whole.distance(a, b), a, b) for a in first for b in second)
-            groups.add_edge(i, j, link)
+            groups.add_edge(i, j, min((self.price(a, b), a, b) for a in first for b in second))
         links = rx.minimum_spanning_edges(groups, lambda link: link[0])
-        bridges = {(a, b): 2 * hops for _, _, (hops, a, b) in links}
+        bridges = {(a, b): price for _, _, (price, a, b) in links}
         return Graph(self.nodes, self.edges | bridges, self._whole)

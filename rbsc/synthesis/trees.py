@@ -140,7 +140,7 @@ def best_tree(
     frontier: Frontier,
     random: Random,
     depth_cost: float,
-    tries: int,
+    tries: int = 3,
 ) -> Edges:
     """The cheapest of some spanning trees beside `frontier`, where a step costs `depth_cost`."""
 

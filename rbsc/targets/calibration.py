@@ -10,7 +10,7 @@ from rbsc.synthesis.graph import Graph
 
 NATIVE_COUPLERS = ("cz", "cx", "ecr")
 # A gate that fails this often is dead, and a readout this wrong says next to nothing.
-_DEAD_GATE = 0.5
+DEAD_GATE = 0.5
 _DEAD_READOUT = 0.4
 _PULSES = ("sx", "u2", "rx", "ry", "u3", "u", "r", "h")
 
@@ -44,7 +44,7 @@ def _working_qubits(target: Target) -> dict[int, Qubit]:
         readout_error, _ = error_and_duration(target, "measure", (qubit,))
         needed = [name for name in (pulse, "measure") if name in target]
         present = all(target.instruction_supported(name, (qubit,)) for name in needed)
-        works = pulse_error < _DEAD_GATE and readout_error < _DEAD_READOUT
+        works = pulse_error < DEAD_GATE and readout_error < _DEAD_READOUT
         if present and works and (t1 or not calibrated):
             # The average infidelity that relaxation and dephasing add.
             decay_rate = 1 / (6 * t1) + 1 / (3 * (t2 or t1)) if t1 else 0.0
@@ -62,7 +62,7 @@ def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[in
     for name in names:
         for a, b in sorted(target.qargs_for_operation_name(name) or permutations(qubits, 2)):
             error, duration = error_and_duration(target, name, (a, b))
-            if a in qubits and b in qubits and error < _DEAD_GATE:
+            if a in qubits and b in qubits and error < DEAD_GATE:
                 # A gate that rbsc does not know stands in as CZ, which Qiskit then translates.
                 found = Coupler(name if name in NATIVE_COUPLERS else "cz", (a, b), error, duration)
                 pair = (min(a, b), max(a, b))

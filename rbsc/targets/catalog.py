@@ -10,12 +10,16 @@ from qiskit.transpiler import CouplingMap, Target
 from rbsc.errors import RbscError, unknown
 from rbsc.limits import MAX_QUBITS, check_limit
 from rbsc.passes.device import Device
-from rbsc.targets.calibration import read_device
+from rbsc.targets.calibration import DEAD_GATE, error_and_duration, read_device
 
 
 class Machine(NamedTuple):
     target: Target
     device: Device
+
+    def works(self, name: str, qubits: tuple[int, ...]) -> bool:
+        error, _ = error_and_duration(self.target, name, qubits)
+        return error < DEAD_GATE and all(qubit in self.device.qubits for qubit in qubits)
 
 
 def resolve(description: Any) -> Machine:

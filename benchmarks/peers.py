@@ -1,0 +1,135 @@
+"""The papers' circuits, compiled by Qiskit and by pytket."""
+
+import math
+import multiprocessing
+import time
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
+from qiskit.transpiler import generate_preset_pass_manager
+
+from rbsc.executor.angles import AngleTable
+from rbsc.executor.derive import derive
+from rbsc.executor.inputs import checked, random_inputs
+from rbsc.ir.angle import Angle
+from rbsc.ir.ops import Load
+from rbsc.passes.context import Context
+from rbsc.passes.decompose import with_cz
+from rbsc.passes.pipeline import PRESETS, Stage, extended
+from rbsc.passes.tomography import tomography
+from rbsc.targets.catalog import fake_backend, resolve
+from rbsc.targets.metrics import Metrics, measure
+
+LOADERS = ("diagonal", "semi_diagonal", "parallel")
+
+
+class Run(NamedTuple):
+    compiler: str
+    metrics: Metrics
+    seconds: float
+
+
+def published_program(program, device, loader):
+    """The program as the papers write it, before any device is involved."""
+    ops = [replace(op, shape=loader) if isinstance(op, Load) else op for op in program.ops]
+    context, pipeline = Context(resolve(device).device, published=True), PRESETS["paper"]
+    analysed = extended([Stage("source", program.with_ops(ops))], pipeline.analyse, context)
+    (counted,), _ = tomography(analysed[-1].program, context)
+    return extended([Stage("tomography", counted)], pipeline.prepare, context)[-1].program
+
+
+def bound_circuit(published, inputs, spelling):
+    """RBS is spelled "xy" as XXPlusYYGate, or "figure" as Landman's Figure 1."""
+    gates = published.gates
+    if spelling == "figure":
+        gates = [part for g in gates for part in (with_cz(g) if g.name == "rbs" else [g])]
+    arrays = derive(published.lets, checked(published.inputs, inputs).rows(0, 1))
+    angles = AngleTable([gate.angle or Angle() for gate in gates])(arrays)[:, 0]
+    circuit = QuantumCircuit(published.qubits, len(published.measured))
+    standard = get_standard_gate_name_mapping()
+    for gate, angle in zip(gates, angles.tolist(), strict=True):
+        if gate.name == "rbs":
+            circuit.append(XXPlusYYGate(2 * angle, math.pi / 2), gate.qubits)
+        else:
+            circuit.append(
+                standard[gate.name].base_class(*[angle][: bool(gate.angle)]), gate.qubits
+            )
+    circuit.measure(list(published.measured), range(circuit.num_clbits))
+    return circuit
+
+
+def with_qiskit(circuit, device, level, seed):
+    target = resolve(device).target
+    manager = generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
+    start = time.perf_counter()
+    compiled = manager.run(circuit)
+    seconds = time.perf_counter() - start
+    return Run(f"Qiskit {level}", measure(compiled, target), seconds)
+
+
+def with_pytket(circuit, device):
+    from pytket.extensions.qiskit import IBMQBackend, qiskit_to_tk, tk_to_qiskit
+
+    backend, target = fake_backend(device), resolve(device).target
+    info = IBMQBackend._get_backend_info(backend.configuration(), backend.properties())
+    pipeline = IBMQBackend.pass_from_info(info, optimisation_level=2)
+    compiled = qiskit_to_tk(circuit)
+    start = time.perf_counter()
+    pipeline.apply(compiled)
+    seconds = time.perf_counter() - start
+    placed = QuantumCircuit(target.num_qubits, circuit.num_clbits)
+    nodes = [qubit.index[0] for qubit in sorted(compiled.qubits)]
+    compiled.flatten_registers()
+    placed.compose(tk_to_qiskit(compiled, perm_warning=False), nodes, inplace=True)
+    return Run("pytket", measure(placed, target), seconds)
+
+
+class Peers:
+    """Runs the peers in a worker process, which is replaced when a run passes `cap` seconds."""
+
+    def __init__(self, cap, pytket=True):
+        self._cap, self._pytket, self._pool = cap, pytket, None
+
+    def runs(self, program, device):
+        """Every loader, spelling, level and seed; a compiler that times out is not tried again."""
+        inputs = random_inputs(program.inputs, 1, np.random.default_rng(0))
+        seeds = range(3 if program.qubits < 28 else 1)
+        found, too_slow = [], set()
+        for loader in LOADERS:
+            published = published_program(program, device, loader)
+            circuits = {s: bound_circuit(published, inputs, s) for s in ("figure", "xy")}
+            jobs = [
+                (level, with_qiskit, (circuit, device, level, seed))
+                for level, circuit, seed in product((2, 3), circuits.values(), seeds)
+            ]
+            jobs += [("pytket", with_pytket, (circuits["figure"], device))] * self._pytket
+            for key, function, arguments in jobs:
+                if key not in too_slow:
+                    run = self._capped(function, arguments, device)
+                    found += [run] if run else []
+                    too_slow |= set() if run else {key}
+        return found
+
+    def _capped(self, function, arguments, device):
+        self._pool = self._pool or multiprocessing.get_context("spawn").Pool(1)
+        self._pool.apply(_load, (device, self._pytket))
+        try:
+            return self._pool.apply_async(function, arguments).get(self._cap)
+        except multiprocessing.TimeoutError:
+            self.close()
+            return None
+
+    def close(self):
+        if self._pool:
+            self._pool.terminate()
+        self._pool = None
+
+
+def _load(device, pytket):
+    resolve(device)
+    if pytket:
+        import pytket.extensions.qiskit  # noqa: F401

@@ -1,0 +1,3 @@
+from rbsc.cli import main
+
+main()

@@ -1,0 +1,34 @@
+"""The `rbsc` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import sys
+
+import typer
+
+from rbsc.cli import compiler, devices, running
+from rbsc.errors import RbscError
+
+app = typer.Typer(
+    help="Compile quantum machine-learning circuits of RBS gates, verify them, and run them.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    compiler.compile,
+    compiler.report,
+    compiler.verify,
+    running.execute,
+    running.run,
+    devices.targets,
+):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0, with 1 if a verification fails, or with 2 after a refusal."""
+    try:
+        app(arguments, prog_name="rbsc")
+    except RbscError as error:
+        print(f"rbsc: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,83 @@
+"""The commands that compile, and look at the result."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from rbsc.cli.options import AsJson, Effort, InputSpecs, Objective, Preset, Seed, Source, Target
+from rbsc.cli.output import check_output, show
+from rbsc.cli.sources import compiled_from, inputs_from
+from rbsc.errors import check_choice
+
+
+def compile(
+    source: Source,
+    target: Target = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="A .qasm (OpenQASM 3) or .qpy file. Without it, print QASM."),
+    ] = None,
+    inputs: InputSpecs = None,
+    preset: Preset = "default",
+    objective: Objective = "fidelity",
+    effort: Effort = 1.0,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
+    from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
+
+    check_output(output, SUFFIXES)
+    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    circuits = compiled.circuits
+    if inputs:
+        circuits = bound(compiled.bind(inputs_from(inputs, compiled.program.inputs)))
+    if output is None:
+        texts = [qasm_text(circuit) for circuit in circuits]
+        print(json.dumps({"circuits": texts}) if as_json else "\n".join(texts))
+    else:
+        paths = [str(path) for path in write_circuits(circuits, output)]
+        print(json.dumps({"files": paths}) if as_json else f"wrote {', '.join(paths)}")
+
+
+def report(
+    source: Source,
+    target: Target = None,
+    stage: Annotated[
+        str | None, Option(metavar="PASS", help="Print the program as this pass left it.")
+    ] = None,
+    preset: Preset = "default",
+    objective: Objective = "fidelity",
+    effort: Effort = 1.0,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Show qubits, gates, depth, success probability, and what each pass changed."""
+    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    if stage is None:
+        show(compiled.report(), as_json)
+        return
+    circuits = [dict(compiled.stages(number)) for number in range(len(compiled.circuits))]
+    check_choice("pass", stage, circuits[0])
+    texts = [str(stages[stage]) for stages in circuits]
+    print(json.dumps({"programs": texts}) if as_json else "\n".join(texts))
+
+
+def verify(
+    source: Source,
+    target: Target = None,
+    inputs: InputSpecs = None,
+    preset: Preset = "default",
+    objective: Objective = "fidelity",
+    effort: Effort = 1.0,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Check the emitted circuits against the program, on given or random inputs."""
+    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    given = inputs_from(inputs, compiled.program.inputs) if inputs else None
+    verification = compiled.verify(given, seed=seed)
+    show(verification, as_json)
+    raise Exit(0 if verification.ok else 1)

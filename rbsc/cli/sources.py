@@ -1,0 +1,53 @@
+"""From what is typed on the command line to programs and inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rbsc.errors import RbscError, check_choice
+from rbsc.ir.inputs import NAME, Input
+
+if TYPE_CHECKING:
+    from rbsc.compiled import Compiled
+
+
+def compiled_from(
+    source: Path, target: str | None, preset: str, objective: str, effort: float, seed: int
+) -> Compiled:
+    from rbsc.compiler import compile
+    from rbsc.files.programs import read_program
+
+    program = read_program(source)
+    if target is None:
+        raise RbscError("name a device with --target; `rbsc targets` lists them")
+    settings: dict[str, Any] = {"preset": preset.lower(), "objective": objective.lower()}
+    return compile(program, target, effort=effort, seed=seed, **settings)
+
+
+def inputs_from(specs: list[str] | None, needs: Mapping[str, Input]) -> dict[str, Any]:
+    from rbsc.files.arrays import read_named
+
+    inputs: dict[str, Any] = {}
+    for spec in specs or ():
+        name, equals, value = spec.partition("=")
+        if equals and NAME.fullmatch(name):
+            check_choice("input", name, needs)
+            found = {name: _value(value, name, needs[name])}
+        else:
+            found = read_named(spec)
+        for name in found.keys() & inputs.keys():
+            raise RbscError(f"input {name!r} is given twice")
+        inputs |= found
+    return inputs
+
+
+def _value(text: str, name: str, need: Input) -> Any:
+    from rbsc.files.arrays import read_input
+
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        return read_input(text, name, need)
+    return numbers[0] if len(numbers) == 1 and not need.shape else numbers

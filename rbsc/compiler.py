@@ -1,0 +1,63 @@
+"""From a program and a device to a compiled program."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from rbsc.compiled import Compiled
+from rbsc.errors import RbscError, check_choice
+from rbsc.ir.ops import cost_in_gates
+from rbsc.ir.program import Program
+from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, whole_number
+from rbsc.part import Part
+from rbsc.passes.context import Context
+from rbsc.passes.costs import OBJECTIVES
+from rbsc.passes.device import Device
+from rbsc.passes.pipeline import PRESETS
+from rbsc.passes.search import compile_stages
+from rbsc.targets.catalog import resolve
+
+
+def compile(
+    program: Program,
+    target: Any,
+    *,
+    preset: str = "default",
+    objective: str = "fidelity",
+    effort: float = 1.0,
+    seed: int = 0,
+) -> Compiled:
+    """Compile `program` into parametrised circuits that are native to `target`.
+
+    Args:
+        program: From `parse` or a `Builder`.
+        target: A device's name, a BackendV2, a Target, a CouplingMap, or a rustworkx or networkx
+            graph.
+        preset: "default", or "paper" for the circuits and estimators as published.
+        objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
+        effort: How long to search, as a multiple of the default.
+        seed: The same seed gives the same circuits.
+    """
+    if not isinstance(program, Program):
+        raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
+    check_choice("preset", preset, PRESETS)
+    check_choice("objective", objective, OBJECTIVES)
+    if not isinstance(effort, Real) or math.isnan(effort) or not 0 < float(effort) <= MAX_EFFORT:
+        raise RbscError(f"effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}")
+    seed = whole_number("seed", seed)
+    machine = resolve(target)
+    _check_fits(program, machine.device)
+    context = Context(machine.device, objective, float(effort), seed, published=preset == "paper")
+    circuits, scheme = compile_stages(program, PRESETS[preset], context)
+    settings = {"preset": preset, "objective": objective, "effort": float(effort), "seed": seed}
+    return Compiled(program, machine, [Part(stages) for stages in circuits], scheme, settings)
+
+
+def _check_fits(program: Program, device: Device) -> None:
+    if program.qubits > len(device.qubits):
+        working = f"{len(device.qubits)} of them working and connected"
+        raise RbscError(
+            f"the program needs {program.qubits} qubits, but {device.name} has {device.size}"
+            + f", only {working}" * (len(device.qubits) < device.size)
+        )
+    check_limit("gates to compile", sum(map(cost_in_gates, program.ops)), MAX_COMPILED_GATES)

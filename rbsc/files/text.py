@@ -1,0 +1,68 @@
+"""The one place where bytes become text."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import Any
+
+from rbsc.errors import RbscError
+from rbsc.files.atomic import PathLike
+from rbsc.limits import MAX_TEXT_BYTES, check_limit
+
+# UTF-32 comes first, since one of its marks starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    """UTF-8, UTF-16 or UTF-32, or else the Western code page; lines end in a plain newline."""
+    try:
+        check_limit(f"bytes in {path}", Path(path).stat().st_size, MAX_TEXT_BYTES)
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise RbscError(f"cannot read {path}: {error.strerror or error}") from None
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            # An old DOS file ends in Ctrl-Z.
+            text = text.replace("\ufeff", "").removesuffix("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise RbscError(f"cannot read {path}: it is not a text file, or it is cut short")
+
+
+def _encodings(data: bytes) -> list[str]:
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    if marked:
+        return marked[:1]
+    if b"\0" in data:
+        # Plain letters in UTF-16 have every other byte zero.
+        halves = {"utf-16-le": data[1::2], "utf-16-be": data[::2]}
+        return [name for name, half in halves.items() if half.count(0) > 0.8 * len(half)]
+    return ["utf-8", "cp1252", "latin-1"]
+
+
+def read_json(path: PathLike) -> Any:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(dict(pairs)) < len(pairs):
+            names = [name for name, _ in pairs]
+            raise RbscError(f"{path} gives {max(names, key=names.count)!r} twice")
+        return dict(pairs)
+
+    text = read_text(path)
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except RbscError:
+        raise
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise RbscError(f"{path}, {place}: not JSON, or cut short ({error.msg})") from None
+    except (ValueError, RecursionError):
+        raise RbscError(f"{path} holds JSON too deep or a number too long to read") from None

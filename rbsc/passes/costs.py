@@ -1,0 +1,71 @@
+"""What an objective makes of a device, in units of one typical RBS gate."""
+
+import math
+from functools import lru_cache
+from statistics import fmean, median
+
+from rbsc.ir.ops import Gate
+from rbsc.ir.program import Program
+from rbsc.passes.device import Device
+from rbsc.synthesis.graph import Graph
+
+OBJECTIVES = ("fidelity", "gates", "depth")
+
+# Native two-qubit gates in each gate of the language that takes more than one.
+_NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}
+# How much calibration counts where it is only to break ties.
+_TIE_BREAK = 1e-3
+# Most qubits of a low-weight state are 0, and lose little while they wait.
+_EXPOSED_SHARE = 0.2
+# The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
+_TYPICAL_WAIT = 0.03
+
+
+class Costs:
+    def __init__(self, device: Device, objective: str) -> None:
+        qubits, couplers = device.qubits, device.couplers
+        # Each two-qubit gate comes with about one pulse on either qubit.
+        losses = {
+            pair: _loss(coupler.error) + sum(_loss(qubits[q].pulse_error) for q in pair)
+            for pair, coupler in couplers.items()
+        }
+        typical = median(losses.values() or [0]) or 1.0
+        trust = 1.0 if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
+        edges = {pair: 1 - trust + trust * loss / typical for pair, loss in losses.items()}
+        self.graph = Graph(qubits, edges)
+        self.readout = {
+            q: trust * _loss(qubit.readout_error) / (2 * typical) for q, qubit in qubits.items()
+        }
+        duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
+        decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
+        waiting = _EXPOSED_SHARE * decay_rate * duration / typical or _TYPICAL_WAIT
+        self._waiting = {"fidelity": waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
+
+    def step(self, qubits: int) -> float:
+        """The cost of one more RBS gate of depth."""
+        return self._waiting * qubits
+
+    def of(self, program: Program) -> float:
+        """The cost of a program of gates between neighbours."""
+        total = sum(self.readout[qubit] for qubit in program.measured)
+        clock = dict.fromkeys(program.active, 0.0)
+        for gate in program.gates:
+            if len(gate.qubits) == 2:
+                a, b = gate.qubits
+                total += size(gate) * self.graph.neighbours[a][b]
+                clock[a] = clock[b] = max(clock[a], clock[b]) + size(gate)
+        return total + self.step(len(clock)) * max(clock.values())
+
+
+@lru_cache(maxsize=16)
+def costs_of(device: Device, objective: str) -> Costs:
+    return Costs(device, objective)
+
+
+def size(gate: Gate) -> float:
+    """A two-qubit gate's cost beside an RBS gate's."""
+    return _NATIVE_GATES.get(gate.name, 1) / 2
+
+
+def _loss(error: float) -> float:
+    return -math.log1p(-error)

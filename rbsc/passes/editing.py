@@ -1,0 +1,100 @@
+"""Helpers that passes share: naming derived arrays, and turning trees and meshes into gates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rbsc.ir.angle import Angle
+from rbsc.ir.ops import Gate, Op, Orthogonal
+from rbsc.ir.program import Program
+from rbsc.ir.recipes import Edges, Givens, Let, Recipe, TreeAngles
+from rbsc.ir.registers import Register
+from rbsc.synthesis.givens import Mesh
+from rbsc.synthesis.loading import tree_angles
+from rbsc.synthesis.trees import Frontier
+
+
+class Editor:
+    """Collects the `let` statements and notes that a pass adds to a program."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self.recipes = {let.name: let.recipe for let in program.lets}
+        self.notes: list[str] = []
+
+    def let(self, stem: str, recipe: Recipe) -> str:
+        number = len(self.recipes)
+        while f"_{stem}{number}" in self.recipes:
+            number += 1
+        self.recipes[f"_{stem}{number}"] = recipe
+        return f"_{stem}{number}"
+
+    def origin(self, name: str) -> str:
+        """The inputs that `name` comes from, for a note."""
+        if name not in self.recipes:
+            return name
+        origins = dict.fromkeys(self.origin(source) for source, _ in self.recipes[name].needs())
+        return ", ".join(filter(None, origins))
+
+    def finish(self, ops: Iterable[Op]) -> Program:
+        ops = tuple(ops)
+        lets = tuple(Let(name, recipe) for name, recipe in self.recipes.items())
+        return replace(self._program, ops=ops, lets=lets).noting(*self.notes)
+
+    def spread(self, source: str, register: Register, tree: Edges) -> list[Gate]:
+        """Gates that turn an excitation on the tree's root into the vector `source`."""
+        return self.spreads(source, (len(register),), register, [tree])[0]
+
+    def spreads(
+        self, source: str, shape: tuple[int, ...], register: Register, trees: Sequence[Edges]
+    ) -> list[list[Gate]]:
+        """The gates of each tree of a `TreeAngles`."""
+        local = tuple(_by_position(register, tree) for tree in trees)
+        name = self.let("angles", TreeAngles(source, shape, local))
+        angles = (Angle.of(name, entry) for entry in range(self.recipes[name].result[0]))
+        return [
+            [Gate("rbs", edge, next(angles)) for edge in tree]
+            or [Gate("p", register, next(angles))]
+            for tree in trees
+        ]
+
+    def mesh(self, op: Orthogonal, mesh: Mesh, signed: bool = True) -> list[Gate]:
+        """Gates for `op` on a mesh of its register's positions.
+
+        Unless `signed`, the last qubit may end with the wrong sign.
+        """
+        size = len(op.qubits)
+        name = self.let("angles", Givens(op.name, (size, size), *mesh))
+        gates = [
+            Gate(op.gate, (op.qubits[a], op.qubits[b]), Angle.of(name, entry))
+            for entry, (a, b) in enumerate(mesh.pairs())
+        ]
+        if signed and len(mesh.wanted) == size:
+            gates.append(Gate("p", op.qubits[-1:], Angle.of(name, len(gates))))
+        return gates
+
+
+def spread_evenly(register: Register, tree: Edges) -> list[Gate]:
+    """Gates that turn an excitation on the tree's root into the uniform vector."""
+    angles = tree_angles(np.ones((1, len(register))), (_by_position(register, tree),)).tolist()
+    return [Gate("rbs", edge, Angle(angle)) for edge, angle in zip(tree, angles, strict=False)]
+
+
+def root_of(register: Register, tree: Edges) -> int:
+    return tree[0][0] if tree else register[0]
+
+
+def undone(rotations: Sequence[Gate]) -> list[Gate]:
+    return [Gate(gate.name, gate.qubits, -(gate.angle or Angle())) for gate in reversed(rotations)]
+
+
+def frontier_of(ops: Iterable[Op]) -> Frontier:
+    return Frontier(op.qubits for op in ops if isinstance(op, Gate) and len(op.qubits) == 2)
+
+
+def _by_position(register: Register, tree: Edges) -> Edges:
+    """The tree with qubits numbered by their place in the register, and relays after them."""
+    nodes = dict.fromkeys([*register, *(node for edge in tree for node in edge)])
+    position = {node: number for number, node in enumerate(nodes)}
+    return tuple((position[a], position[b]) for a, b in tree)

@@ -1,0 +1,110 @@
+"""Running the pipeline many ways, and keeping the cheapest result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rbsc.ir.ops import Orthogonal, cost_in_gates
+from rbsc.ir.program import Program
+from rbsc.ir.weights import Weights
+from rbsc.passes.context import Context
+from rbsc.passes.costs import size
+from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
+from rbsc.passes.tomography import Scheme, tomography
+from rbsc.synthesis.meshes import mesh_size
+
+# The search ends after about this much work, times the effort. A unit is one gate fitted.
+_BUDGET = 6000
+_TRIAL_OVERHEAD = 25
+_ROUTING_OVERHEAD = 8
+# Placements that get a second look, and results that are polished.
+_FINALISTS = 3
+
+
+class Trial(NamedTuple):
+    cost: float
+    context: Context
+    stages: list[Stage]
+
+
+def compile_stages(
+    program: Program, pipeline: Pipeline, context: Context
+) -> tuple[list[list[Stage]], Scheme]:
+    """All stages of each circuit that `program` needs, and how to combine their values."""
+    stages = extended([Stage("source", program)], pipeline.analyse, context)
+    programs, scheme = tomography(stages[-1].program, context)
+    circuits = []
+    for counted in programs:
+        best = _cheapest([*stages, Stage("tomography", counted)], pipeline, context)
+        circuits.append(extended(best.stages, pipeline.finish, best.context))
+    return circuits, scheme
+
+
+def _cheapest(stages: list[Stage], pipeline: Pipeline, context: Context) -> Trial:
+    """Try the layers as matrices and as routed gates, skipping what cannot win."""
+    dense, sparse = replace(context, dense=True), replace(context, dense=False)
+    starts = [(dense, extended(stages, pipeline.prepare, dense))]
+    # Routing can only add gates, so it may win only where the layers have fewer than a matrix.
+    merged = starts[0][1][len(stages)].program
+    if _least_gates(stages[-1].program) < _least_gates(merged):
+        starts.insert(0, (sparse, extended(stages, pipeline.prepare, sparse)))
+    finalists: list[Trial] = []
+    for strategy, start in starts:
+        if not finalists or _least_gates(start[-1].program) <= _gates_used(finalists[0]):
+            finalists += _explore(start, pipeline, strategy)
+    polished = [_trial(trial.stages, pipeline.polish, trial.context) for trial in finalists]
+    return min(polished, key=_by_cost)
+
+
+def _explore(start: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:
+    """Half the budget goes to new placements, and half to variants of the best ones."""
+    budget = _BUDGET * context.effort
+    trials: list[Trial] = []
+    while len(trials) < 2 or sum(map(_work, trials)) < budget / 2:
+        number = len(trials)
+        choice = replace(context, placement=number, variant=number // _FINALISTS)
+        trials.append(_trial(start, pipeline.fit, choice))
+    leaders = sorted(trials, key=_by_cost)[:_FINALISTS]
+    while sum(map(_work, trials)) < budget:
+        choice = replace(leaders[len(trials) % len(leaders)].context, variant=len(trials))
+        trials.append(_trial(start, pipeline.fit, choice))
+    return sorted(trials, key=_by_cost)[:_FINALISTS]
+
+
+def _trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> Trial:
+    stages = extended(start, passes, context)
+    return Trial(context.costs.of(stages[-1].program), context, stages)
+
+
+def _by_cost(trial: Trial) -> float:
+    return trial.cost
+
+
+def _work(trial: Trial) -> int:
+    programs = [stage.program for stage in trial.stages]
+    routed = sum(
+        len(stage.program.ops)
+        for stage, before in zip(trial.stages[1:], programs, strict=False)
+        if stage.name == "route" and stage.program is not before
+    )
+    return _TRIAL_OVERHEAD + len(programs[-1].ops) + _ROUTING_OVERHEAD * routed
+
+
+def _gates_used(trial: Trial) -> float:
+    return sum(size(gate) for gate in trial.stages[-1].program.gates if len(gate.qubits) == 2)
+
+
+def _least_gates(program: Program) -> int:
+    """About how many gates the program takes if nothing needs routing."""
+    weights, count = Weights(), 0
+    for number, op in enumerate(program.ops):
+        if isinstance(op, Orthogonal):
+            used = {
+                q for later in (*program.ops[number + 1 :], program.readout) for q in later.qubits
+            }
+            filled = sum(not weights.is_zero(qubit) for qubit in op.qubits)
+            count += mesh_size(len(op.qubits), min(filled, len(used.intersection(op.qubits))))
+        else:
+            count += cost_in_gates(op) * (len(op.qubits) > 1)
+        weights.apply(op)
+    return count

@@ -1,0 +1,1 @@
+"""From measured bits back to a program's values."""

@@ -1,0 +1,132 @@
+"""What a compiled program costs, and what each pass did."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from io import StringIO
+from itertools import pairwise
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rbsc.ir.ops import Gate, Op, cost_in_gates
+from rbsc.ir.program import Program
+from rbsc.part import Part
+from rbsc.passes.costs import size
+from rbsc.passes.pipeline import Stage
+from rbsc.targets.metrics import measure
+
+
+@dataclass(frozen=True)
+class PassReport:
+    """A stage's size. Its two-qubit gates are those it would take if nothing else changed."""
+
+    name: str
+    changed: bool
+    operations: int
+    two_qubit_gates: int
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class CircuitReport:
+    qubits: list[int]
+    layout: dict[int, int]  # each of the program's qubits, and the device's on which it ends
+    gates: dict[str, int]
+    two_qubit_gates: int
+    two_qubit_depth: int
+    pulses: int
+    duration: float  # seconds
+    success_probability: float
+    passes: list[PassReport]
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Prints as tables. Where a readout takes several circuits, the headline is the costliest."""
+
+    device: str
+    readout: str
+    settings: dict[str, Any]
+    circuits: list[CircuitReport]
+
+    def to_dict(self) -> dict[str, Any]:
+        circuits = [asdict(circuit) for circuit in self.circuits]
+        for circuit in circuits:
+            circuit["layout"] = {str(qubit): on for qubit, on in circuit["layout"].items()}
+        costliest = max(circuits, key=lambda circuit: circuit["two_qubit_gates"])
+        head = {"device": self.device, "readout": self.readout, **self.settings}
+        return {**head, **costliest, "circuits": circuits}
+
+    def __str__(self) -> str:
+        settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
+        blocks = [f"{self.device}: {self.readout} readout; {settings}"]
+        for number, circuit in enumerate(self.circuits, start=1):
+            blocks.append(
+                table([f"circuit {number} of {len(self.circuits)}", ""], _summary(circuit))
+            )
+            rows = [
+                (step.name, step.operations, step.two_qubit_gates, "\n".join(step.notes))
+                for step in circuit.passes
+                if step.changed or step.notes
+            ]
+            blocks.append(table(["pass", "operations", "2q gates", "decisions"], rows))
+        return "\n\n".join(blocks)
+
+    __repr__ = __str__
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Plain text; nothing in a cell is read as markup."""
+    grid = Table(*headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        grid.add_row(*(Text(str(cell)) for cell in row))
+    text = StringIO()
+    Console(file=text, width=100, color_system=None, force_jupyter=False).print(grid)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:
+    metrics = measure(circuit, target)
+    steps = pairwise([part.stages[0], *part.stages])
+    return CircuitReport(
+        qubits=list(metrics.qubits),
+        layout=dict(part.program.layout),
+        gates=metrics.gates,
+        two_qubit_gates=metrics.two_qubit_gates,
+        two_qubit_depth=metrics.two_qubit_depth,
+        pulses=metrics.pulses,
+        duration=metrics.duration,
+        success_probability=metrics.success_probability,
+        passes=[_describe_pass(before.program, stage) for before, stage in steps],
+    )
+
+
+def _describe_pass(before: Program, stage: Stage) -> PassReport:
+    name, after = stage
+    changed = name == "source" or after != before
+    notes = list(after.notes[len(before.notes) :])
+    return PassReport(name, changed, len(after.ops), sum(map(_two_qubit_gates, after.ops)), notes)
+
+
+def _two_qubit_gates(op: Op) -> int:
+    if isinstance(op, Gate):
+        return round(2 * size(op)) * (len(op.qubits) - 1)
+    return 2 * cost_in_gates(op)
+
+
+def _summary(circuit: CircuitReport) -> list[tuple[str, object]]:
+    return [
+        ("qubits", len(circuit.qubits)),
+        ("layout", " ".join(f"{qubit}→{on}" for qubit, on in circuit.layout.items())),
+        ("gates", ", ".join(f"{count} {name}" for name, count in circuit.gates.items())),
+        ("two-qubit gates", circuit.two_qubit_gates),
+        ("two-qubit depth", circuit.two_qubit_depth),
+        ("single-qubit pulses", circuit.pulses),
+        ("duration", f"{circuit.duration * 1e6:.3g} µs" if circuit.duration else "not known"),
+        ("success probability", f"{circuit.success_probability:.3g}"),
+    ]

@@ -1,0 +1,69 @@
+"""From a native program to a Qiskit circuit."""
+
+from uuid import NAMESPACE_OID, uuid5
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.circuit import CircuitInstruction, Parameter
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.transpiler import Target, TranspilerError
+
+from rbsc.errors import RbscError
+from rbsc.ir.angle import Angle
+from rbsc.ir.program import Program
+
+REGISTER = "meas"
+_STANDARD = get_standard_gate_name_mapping()
+
+
+def parameters_of(program: Program) -> dict[Angle, str]:
+    """A name for each angle that depends on the inputs, padded so that names sort as numbers do."""
+    angles = dict.fromkeys(gate.angle for gate in program.gates if gate.angle and gate.angle.terms)
+    return {angle: f"p{number:0{len(str(len(angles)))}}" for number, angle in enumerate(angles)}
+
+
+def emit(program: Program) -> QuantumCircuit:
+    """Each parameter stands alone in an rz gate. Bit i is the program's i-th measured qubit."""
+    gates, measured = program.gates, program.measured
+    # Fixed ids make equal circuits compare equal.
+    parameter_of = {
+        angle: Parameter(name, uuid=uuid5(NAMESPACE_OID, name))
+        for angle, name in parameters_of(program).items()
+    }
+    qubits, bits = QuantumRegister(program.qubits, "q"), ClassicalRegister(len(measured), REGISTER)
+    circuit, wires = QuantumCircuit(qubits, bits, name="rbsc"), list(qubits)
+    # Most instructions recur thousands of times, and building one costs more than appending it.
+    built: dict[object, CircuitInstruction] = {}
+    for gate in gates:
+        instruction = built.get(gate)
+        if instruction is None:
+            operation = _STANDARD[gate.name]
+            if gate.angle is not None:
+                operation = operation.base_class(parameter_of.get(gate.angle, gate.angle.constant))
+            instruction = built[gate] = CircuitInstruction(
+                operation, [wires[q] for q in gate.qubits]
+            )
+        circuit._append(instruction)
+    circuit.measure(list(measured), bits)
+    return circuit
+
+
+def uses(circuit: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
+    """The name and the qubits of every instruction but barriers."""
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    return [
+        (instruction.name, tuple([index[qubit] for qubit in instruction.qubits]))
+        for instruction in circuit.data
+        if instruction.name != "barrier"
+    ]
+
+
+def in_basis(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """The circuit itself, unless the target's gates are not IBM's current ones."""
+    if all(name in target for name in circuit.count_ops()):
+        return circuit
+    try:
+        layout = list(range(circuit.num_qubits))
+        return transpile(circuit, target=target, initial_layout=layout, optimization_level=0)
+    except TranspilerError as error:
+        gates = ", ".join(sorted(target.operation_names))
+        raise RbscError(f"the target's gates ({gates}) cannot express the circuit") from error
