@@ -15,10 +15,10 @@ OBJECTIVES = ("fidelity", "gates", "depth")
 _NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}
 # How much calibration counts where it is only to break ties.
 _TIE_BREAK = 1e-3
-# Most qubits of a low-weight state are 0, and lose little while they wait.
-_EXPOSED_SHARE = 0.2
+# The part of a circuit's length for which a typical qubit is both in use and idle.
+_EXPOSED = 0.5
 # The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
-_TYPICAL_WAIT = 0.03
+_TYPICAL_WAIT = 0.1
 
 
 class Costs:
@@ -38,12 +38,16 @@ class Costs:
         }
         duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
         decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
-        waiting = _EXPOSED_SHARE * decay_rate * duration / typical or _TYPICAL_WAIT
+        waiting = _EXPOSED * decay_rate * duration / typical or _TYPICAL_WAIT
         self._waiting = {"fidelity": waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
 
     def step(self, qubits: int) -> float:
         """The cost of one more RBS gate of depth."""
         return self._waiting * qubits
+
+    def readout_beside(self, uses: int) -> dict[int, float]:
+        """Readout costs on the scale of the edges, if each edge carries `uses` gates."""
+        return {qubit: cost / uses for qubit, cost in self.readout.items()}
 
     def of(self, program: Program) -> float:
         """The cost of a program of gates between neighbours."""

@@ -4,36 +4,56 @@ from collections.abc import Collection
 from functools import lru_cache
 from random import Random
 
-from rbsc.ir.ops import Load
+from rbsc.ir.ops import Load, Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.passes.context import Context
 from rbsc.passes.costs import Costs
 from rbsc.synthesis.graph import Graph
-from rbsc.synthesis.regions import Region, clusters, long_paths
+from rbsc.synthesis.regions import Region, clusters, filled_up, long_paths
 
 # Placements cycle through this many of the best regions of each kind.
 _REGIONS = 12
 
 
 def place(program: Program, context: Context) -> Program:
-    """Put the program on the `context.placement`-th candidate: a cheap path, or a cheap cluster."""
-    paths, regions = _candidates(context.costs, len(program.active))
-    random = Random(f"place {context.seed} {context.placement}")
-    turn, kind = divmod(context.placement, 3)
-    if paths and kind == 1:
+    """Put the program on the `context.placement`-th candidate: along a path, or in a cluster."""
+    costs, size = context.costs, len(program.active)
+    uses = max(1, sum(map(cost_in_gates, program.ops)) // size)
+    kinds = _kinds(program)
+    turn, kind = divmod(context.placement, len(kinds))
+    if kinds[kind] == "path":
+        paths = _paths(costs, size, uses)
         path = paths[turn // 2 % len(paths)][:: -1 if turn % 2 else 1]
-        where = dict(zip(program.active, path, strict=True))
-    else:
-        region = regions[(context.placement - bool(paths) * (turn + kind // 2)) % len(regions)]
-        where = _assign(program, context.costs.graph.among(region), random)
-    return program.on(where, context.device.size)
+        # The ancilla is the last qubit, and must not end up between the others.
+        if not isinstance(program.readout, Interference) or path[-1] in costs.graph.among(path).removable():
+            return program.on(dict(zip(program.active, path, strict=True)), context.device.size)
+    regions = _clusters(costs, size, uses)
+    earlier = turn * kinds.count("cluster") + kinds[:kind].count("cluster")
+    region = costs.graph.among(regions[earlier % len(regions)])
+    random = Random(f"place {context.seed} {context.placement}")
+    return program.on(_assign(program, region, random), context.device.size)
+
+
+def _kinds(program: Program) -> tuple[str, ...]:
+    """A path suits a dense layer, and gates between neighbours. Loaders and swaps want a cluster."""
+    position = {qubit: number for number, qubit in enumerate(program.active)}
+    gaps = [abs(position[g.qubits[0]] - position[g.qubits[-1]]) for g in program.gates]
+    if any(isinstance(op, Orthogonal) for op in program.ops) or gaps.count(1) > 0.8 * len(gaps):
+        return ("path", "cluster", "cluster")
+    return ("cluster",) * 5 + ("path",)
 
 
 @lru_cache(maxsize=32)
-def _candidates(costs: Costs, size: int) -> tuple[list[Region], list[Region]]:
-    paths = [path for path in long_paths(costs.graph, size, costs.readout) if len(path) == size]
-    return paths[:_REGIONS], clusters(costs.graph, size, costs.readout)[:_REGIONS]
+def _paths(costs: Costs, size: int, uses: int) -> list[Region]:
+    """Where no path is long enough, the longest are filled up with their cheapest neighbours."""
+    paths = long_paths(costs.graph, size, costs.readout_beside(uses))[:_REGIONS]
+    return [filled_up(costs.graph, path, size, costs.readout_beside(uses)) for path in paths]
+
+
+@lru_cache(maxsize=32)
+def _clusters(costs: Costs, size: int, uses: int) -> list[Region]:
+    return clusters(costs.graph, size, costs.readout_beside(uses))[:_REGIONS]
 
 
 def _assign(program: Program, region: Graph, random: Random) -> dict[int, int]:

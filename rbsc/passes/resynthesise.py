@@ -67,10 +67,11 @@ def _mesh(
         len(inputs) == len(outputs) and context.variant > 0 and random.random() < 0.25
     )
     style = random.choice(STYLES) if context.variant else STYLES[0]
+    steady = not context.variant or random.random() < 0.5
     position = {qubit: number for number, qubit in enumerate(op.qubits)}
     graph = context.costs.graph.among(op.qubits).bridged().renamed(position)
     wanted = [position[qubit] for qubit in (inputs if transposed else outputs)]
-    return fit_mesh(graph, wanted, style, random)._replace(transposed=transposed)
+    return fit_mesh(graph, wanted, style, steady, random)._replace(transposed=transposed)
 
 
 def _keeps_orientation(op: Op, editor: Editor) -> bool:

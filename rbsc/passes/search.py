@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 from rbsc.ir.ops import Orthogonal, cost_in_gates
@@ -14,9 +15,9 @@ from rbsc.passes.tomography import Scheme, tomography
 from rbsc.synthesis.meshes import mesh_size
 
 # The search ends after about this much work, times the effort. A unit is one gate fitted.
-_BUDGET = 6000
-_TRIAL_OVERHEAD = 25
-_ROUTING_OVERHEAD = 8
+_BUDGET = 5000
+_TRIAL_OVERHEAD = 50
+_ROUTING_OVERHEAD = 10
 # Placements that get a second look, and results that are polished.
 _FINALISTS = 3
 
@@ -58,17 +59,19 @@ def _cheapest(stages: list[Stage], pipeline: Pipeline, context: Context) -> Tria
 
 def _explore(start: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:
     """Half the budget goes to new placements, and half to variants of the best ones."""
-    budget = _BUDGET * context.effort
-    trials: list[Trial] = []
-    while len(trials) < 2 or sum(map(_work, trials)) < budget / 2:
-        number = len(trials)
-        choice = replace(context, placement=number, variant=number // _FINALISTS)
-        trials.append(_trial(start, pipeline.fit, choice))
-    leaders = sorted(trials, key=_by_cost)[:_FINALISTS]
-    while sum(map(_work, trials)) < budget:
-        choice = replace(leaders[len(trials) % len(leaders)].context, variant=len(trials))
-        trials.append(_trial(start, pipeline.fit, choice))
-    return sorted(trials, key=_by_cost)[:_FINALISTS]
+    budget, spent = _BUDGET * context.effort, 0
+    best: list[Trial] = []
+    for number in count():
+        if spent < budget / 2:
+            choice = replace(context, placement=number, variant=number // _FINALISTS)
+        else:
+            choice = replace(best[number % len(best)].context, variant=number)
+        trial = _trial(start, pipeline.fit, choice)
+        best = sorted([*best, trial], key=_by_cost)[:_FINALISTS]
+        spent += _work(trial)
+        if spent + spent / (number + 1) > budget:
+            break
+    return best
 
 
 def _trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> Trial:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import rustworkx as rx
+from scipy.sparse.csgraph import floyd_warshall
 
 from rbsc.synthesis.beam_kernels import (
     DONE,
@@ -47,7 +48,9 @@ class Beam:
         padded = np.array([queue + [(-1, 0)] * (length - len(queue)) for queue in queues])
         costs = rx.adjacency_matrix(graph.indexed, float, null_value=np.inf)
         edges = np.array(graph.indexed.edge_list(), np.int64)
-        stretch = (_hops(np.isfinite(costs), movable) - 1).clip(0)
+        # Halfway between counting gates and weighing them: a detour also costs depth.
+        costs = (1 + costs / np.median(costs[*edges.T])) / 2
+        stretch = (_distances(costs, movable) - 1).clip(0)
         self._problem = Problem(
             queues=padded[..., 0].copy(),
             others=padded[..., 1].copy(),
@@ -166,10 +169,11 @@ def _best_unseen(totals: np.ndarray, seen: set[float], width: int) -> np.ndarray
     return np.array(fresh or ranked[:1])
 
 
-def _hops(coupled: np.ndarray, movable: np.ndarray) -> np.ndarray:
-    """Distances between nodes that never pass through one that cannot move."""
-    passable = coupled & movable[:, None] & movable
-    hops = rx.distance_matrix(rx.PyGraph.from_adjacency_matrix(passable.astype(float)))
+def _distances(costs: np.ndarray, movable: np.ndarray) -> np.ndarray:
+    """Between nodes, never passing through one that cannot move."""
+    lengths = costs.clip(0.75)
+    distances = floyd_warshall(np.where(movable[:, None] & movable, lengths, np.inf))
     for node in np.flatnonzero(~movable):
-        hops[node] = hops[:, node] = 1 + hops[coupled[node]].min(axis=0)
-    return hops
+        distances[node] = distances[:, node] = (lengths[node, :, None] + distances).min(axis=0)
+    # A gate between neighbours runs where it is, however poor their coupler.
+    return np.where(np.isfinite(costs), 1, distances)

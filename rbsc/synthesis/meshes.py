@@ -1,6 +1,7 @@
 """Meshes of Givens rotations that fit a graph, with no swap."""
 
 from collections.abc import Collection
+from itertools import pairwise, takewhile
 from random import Random
 
 from rbsc.synthesis.givens import Mesh
@@ -16,20 +17,23 @@ def mesh_size(nodes: int, wanted: int) -> int:
     return nodes * wanted - wanted * (wanted + 1) // 2
 
 
-def fit_mesh(graph: Graph, wanted: Collection[int], style: str, random: Random) -> Mesh:
+def fit_mesh(graph: Graph, wanted: Collection[int], style: str, steady: bool, random: Random) -> Mesh:
     """A mesh on a connected graph, in the graph's own node names.
 
     Nodes leave one by one, never cutting the rest apart. Every order takes `mesh_size` gates;
-    `style` picks the order, and so the depth and the gates that fuse with a loader's.
+    `style` picks the order, and so the depth and the gates that fuse with a loader's. `steady`
+    funnels all follow one tree: the first is slower, but the others run close behind it.
     """
     spine: tuple[int, ...] = ()
     if style in ("brick", "spine"):
-        spine = long_paths(graph, len(graph), {}, width=4 * len(graph))[0]
-        spine = spine[:: random.choice((1, -1))]
-        order = _outward(graph, spine, depth_first=False)
+        spine = _spine(graph, random)[:: random.choice((1, -1))]
+        parents = _outward(graph, spine, depth_first=False)
     else:
         anchor = random.choice(sorted(random.choice((wanted, graph.nodes))))
-        order = _outward(graph, (anchor,), style == "depth first")
+        parents = _outward(graph, (anchor,), style == "depth first")
+    order = list(parents)
+    if steady:
+        graph = Graph(order, {edge: graph.price(*edge) for edge in list(parents.items())[1:]})
     pending, remaining = set(wanted), set(graph.nodes)
     haste = random.choice((2.0, 0.5))
     frontier, funnels = Frontier(), []
@@ -46,13 +50,23 @@ def fit_mesh(graph: Graph, wanted: Collection[int], style: str, random: Random) 
     return Mesh(tuple(sorted(wanted)), tuple(funnels), tuple(order) if pending else ())
 
 
-def _outward(graph: Graph, core: tuple[int, ...], depth_first: bool) -> list[int]:
-    """The core, then every other node after one of its neighbours."""
-    order = dict.fromkeys(core)
-    queue = [other for node in core for other in graph.neighbours[node]]
-    while queue:
-        node = queue.pop(-1 if depth_first else 0)
-        if node not in order:
-            order[node] = None
-            queue += graph.neighbours[node]
-    return list(order)
+def _spine(graph: Graph, random: Random) -> tuple[int, ...]:
+    """A long path. Placement may have laid the first nodes along one already."""
+    joined = takewhile(lambda pair: pair[1] in graph.neighbours[pair[0]], pairwise(graph.nodes))
+    given = graph.nodes[: len(list(joined)) + 1]
+    if 3 * len(given) >= 2 * len(graph):
+        return given
+    return random.choice(long_paths(graph, len(graph), {})[:3])
+
+
+def _outward(graph: Graph, core: tuple[int, ...], depth_first: bool) -> dict[int, int]:
+    """The core, then every other node; each with a neighbour that came before it."""
+    parents = dict(zip(core, core[:1] + core, strict=False))
+    for start in core:
+        queue = [(other, start) for other in graph.neighbours[start]]
+        while queue:
+            node, parent = queue.pop(-1 if depth_first else 0)
+            if node not in parents:
+                parents[node] = parent
+                queue += [(other, node) for other in graph.neighbours[node]]
+    return parents

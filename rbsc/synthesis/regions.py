@@ -1,5 +1,6 @@
 """Connected sets of a device's qubits that are worth trying for a program."""
 
+from collections import Counter
 from collections.abc import Mapping
 from itertools import zip_longest
 
@@ -10,35 +11,65 @@ from rbsc.synthesis.graph import Graph
 Region = tuple[int, ...]
 
 # How much edge cost a region will pay to lie one hop closer together.
-_PULLS = (1.5, 0.4, 0.1)
+_PULLS = (4.0, 1.0, 0.2)
+_END_PULL = 0.05
 _STARTS = 96
+_SNUGNESS = 20.0
+_PATHS_PER_END = 6
+_BRANCHES = 3
 
 
-def long_paths(
-    graph: Graph, size: int, node_costs: Mapping[int, float], width: int = 200
-) -> list[Region]:
+def long_paths(graph: Graph, size: int, node_costs: Mapping[int, float]) -> list[Region]:
     """Cheap paths of `size` nodes, or the longest that a beam search finds; best first."""
-    beam = [(node_costs.get(node, 0.0), (node,), 1 << node) for node in graph.nodes]
-    # Only a node's cheapest few edges matter, and a dense graph has many.
+    found = _beam_paths(graph, size, node_costs, snugness=0)
+    if len(found[0]) < size:
+        # A path that winds close to itself walls off fewer nodes.
+        snug = _beam_paths(graph, size, node_costs, _SNUGNESS)
+        found = max(found, snug, key=lambda paths: len(paths[0]))
+    return _distinct(found)
+
+
+def _beam_paths(
+    graph: Graph, size: int, node_costs: Mapping[int, float], snugness: float
+) -> list[Region]:
     steps = {
-        node: sorted((cost + node_costs.get(other, 0.0), other) for other, cost in around.items())
+        node: sorted((cost + node_costs.get(other, 0), other) for other, cost in around.items())
         for node, around in graph.neighbours.items()
     }
+    # Sets of nodes are bit masks. A path pays `snugness` for each node that it passes by.
+    beside = {node: sum(1 << other for other in around) for node, around in graph.neighbours.items()}
+    beam = [(node_costs.get(node, 0.0), (node,), 1 << node, 1 << node) for node in graph.nodes]
     for _ in range(size - 1):
-        longer: dict[tuple[int, int], tuple[float, Region, int]] = {}
-        for cost, path, used in beam:
-            for step, node in [s for s in steps[path[-1]] if not used >> s[1] & 1][:3]:
-                longer.setdefault((node, used), (cost + step, (*path, node), used | 1 << node))
+        longer = []
+        for cost, path, used, passed in beam:
+            passed_now = passed | beside[path[-1]]
+            fine = snugness * (passed_now ^ passed).bit_count()
+            for step, node in [s for s in steps[path[-1]] if not used >> s[1] & 1][:_BRANCHES]:
+                longer.append((cost + step + fine, (*path, node), used | 1 << node, passed_now))
         if not longer:
             break
         # The best few for each end node, so that the beam does not crowd into one dead end.
-        places = dict.fromkeys(graph.nodes, max(2, width // len(graph)))
+        places: Counter[int] = Counter()
         beam = []
-        for candidate in sorted(longer.values()):
-            places[candidate[1][-1]] -= 1
-            if places[candidate[1][-1]] >= 0:
+        for candidate in sorted(longer):
+            places[candidate[1][-1]] += 1
+            if places[candidate[1][-1]] <= _PATHS_PER_END:
                 beam.append(candidate)
-    return _distinct([path for _, path, _ in sorted(beam)])
+    return [path for _, path, _, _ in sorted(beam)]
+
+
+def filled_up(graph: Graph, path: Region, size: int, node_costs: Mapping[int, float]) -> Region:
+    """The path and cheap neighbours, which are best near one end: funnels then travel less."""
+    prices = {node: _END_PULL * position for position, node in enumerate(path)}
+    while len(prices) < size:
+        _, node, parent = min(
+            (cost + node_costs[other] + price, other, node)
+            for node, price in prices.items()
+            for other, cost in graph.neighbours[node].items()
+            if other not in prices
+        )
+        prices[node] = prices[parent] + _END_PULL
+    return tuple(prices)
 
 
 def clusters(graph: Graph, size: int, node_costs: Mapping[int, float]) -> list[Region]:

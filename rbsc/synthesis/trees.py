@@ -154,7 +154,7 @@ def best_tree(
         return max(h + frontier.busy.get(n, 0) for h, n in zip(hops, graph.nodes, strict=True))
 
     central = sorted(roots, key=latest_finish)
-    hastes = (2.0, 0.3, 0.05)
+    hastes = (10.0, 1.0, 0.1)
     trees = [
         grow_tree(graph, central[turn // 2 % len(central)], frontier, random, hastes[turn % 3])
         for turn in range(tries)
