@@ -7,13 +7,14 @@ from rbsc.errors import RbscError
 
 if TYPE_CHECKING:
     from rbsc.attention import direct_attention
-    from rbsc.compiled import Compiled
+    from rbsc.compiled import Compiled, load
     from rbsc.compiler import compile
     from rbsc.executor.run import execute
     from rbsc.ir.builder import Builder
     from rbsc.ir.parser import parse
     from rbsc.ir.program import Program
     from rbsc.readout.result import Result
+    from rbsc.running.runner import decode_run
 
 __all__ = [
     "Builder",
@@ -22,8 +23,10 @@ __all__ = [
     "RbscError",
     "Result",
     "compile",
+    "decode_run",
     "direct_attention",
     "execute",
+    "load",
     "parse",
 ]
 
@@ -34,6 +37,8 @@ _HOMES = {
     "Program": "rbsc.ir.program",
     "Result": "rbsc.readout.result",
     "compile": "rbsc.compiler",
+    "decode_run": "rbsc.running.runner",
+    "load": "rbsc.compiled",
     "direct_attention": "rbsc.attention",
     "execute": "rbsc.executor.run",
     "parse": "rbsc.ir.parser",

@@ -1,99 +1,136 @@
 """A compiled program: bind inputs to it, run it, decode what comes back."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from rbsc.errors import RbscError
+from rbsc.build import Build
+from rbsc.decoding import chosen_corrections, decode
 from rbsc.executor.inputs import Inputs, checked, random_inputs
+from rbsc.files.atomic import PathLike
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
-from rbsc.part import Part
 from rbsc.passes.pipeline import Stage
-from rbsc.passes.tomography import Scheme
-from rbsc.readout.estimators import caveats, estimate
-from rbsc.readout.events import Tally
-from rbsc.readout.outcomes import Outcomes
+from rbsc.progress import ProgressOption
 from rbsc.readout.result import Result
-from rbsc.report import Report, describe
-from rbsc.targets.catalog import Machine
-from rbsc.targets.emit import REGISTER, emit, in_basis
+from rbsc.report import Report, report
+from rbsc.running.choice import choose_engine
+from rbsc.running.folder import RunFolder
+from rbsc.running.plan import Plan, plan
+from rbsc.running.runner import run
+from rbsc.storage import load_build, save_build
+
+if TYPE_CHECKING:
+    from rbsc.verification import Verification
 
 
 class Compiled:
-    """Made by `rbsc.compile`."""
+    """Made by `rbsc.compile`, or read by `rbsc.load`."""
 
-    def __init__(
-        self,
-        program: Program,
-        machine: Machine,
-        parts: Sequence[Part],
-        scheme: Scheme,
-        settings: Mapping[str, Any],
-    ) -> None:
-        self.program = program
-        self.circuits = [in_basis(emit(part.program), machine.target) for part in parts]
-        self.machine, self.parts, self.scheme, self.settings = machine, parts, scheme, settings
+    def __init__(self, build: Build) -> None:
+        self._build = build
+
+    @property
+    def program(self) -> Program:
+        return self._build.program
+
+    @property
+    def circuits(self) -> list[QuantumCircuit]:
+        """Parametrised and native to the device. `bind`, `verify` and `run` use this very list."""
+        return self._build.circuits
+
+    @circuits.setter
+    def circuits(self, circuits: Iterable[QuantumCircuit]) -> None:
+        self._build = self._build.with_circuits(circuits)
 
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
-        return self.parts[circuit].stages
+        """The name of each pass that led to a circuit, and the program as it left it."""
+        return self._build.parts[circuit].stages
 
     def report(self) -> Report:
-        pairs = zip(self.circuits, self.parts, strict=True)
-        circuits = [describe(circuit, part, self.machine.target) for circuit, part in pairs]
-        return Report(self.machine.device.name, self.scheme.method, dict(self.settings), circuits)
+        return report(self._build)
 
-    def verify(self, inputs=None, *, tolerance=1e-7, seed=0):
+    def verify(
+        self, inputs: Inputs | None = None, *, tolerance: float = 1e-7, seed: int = 0
+    ) -> Verification:
+        """Check the Qiskit circuits against the program, on `inputs` or on random ones."""
         from rbsc.verification import verify
 
         if inputs is None:
-            inputs = random_inputs(self.program.inputs, 3, np.random.default_rng(seed))
-        return verify(self, inputs, tolerance)
+            random = np.random.default_rng(whole_number("seed", seed))
+            inputs = random_inputs(self.program.inputs, 2, random)
+        return verify(self._build, inputs, tolerance)
 
-    def bind(self, inputs=None):
+    def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
+        """A pub for each circuit, for any SamplerV2: the batch's axes, then `circuit.parameters`."""
         batch = checked(self.program.inputs, inputs)
         return [
-            (c, p.angles(c, batch).reshape(*batch.shape, c.num_parameters))
-            for c, p in zip(self.circuits, self.parts, strict=True)
+            (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
+            for i, circuit in enumerate(self.circuits)
         ]
 
-    def _result(self, tallies, shape):
-        values, variances = estimate(self.scheme, tallies)
-        kept = sum(t.kept for t in tallies) / sum(t.shots for t in tallies)
-        full = shape + self.scheme.shape
-        return Result(
-            values.reshape(full),
-            np.sqrt(variances).reshape(full),
-            kept.reshape(shape),
-            caveats(self.scheme),
-        )
+    def decode(self, result: Any, *, corrections: Iterable[str] | None = None) -> Result:
+        """The values in a sampler's result. By default, only what the counts show is used."""
+        return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
-    def decode(self, result):
-        tallies = []
-        for part, pub in zip(self.parts, result, strict=True):
-            bits = pub.data[REGISTER]
-            tallies.append(
-                part.events.tally(Outcomes.of_shots(bits.array.reshape(-1, *bits.array.shape[-2:])))
-            )
-        return self._result(tallies, bits.shape)
+    def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
+        """The shots, jobs and device time for `inputs` inputs to a standard error of `precision`."""
+        return plan(self._build, precision, whole_number("inputs", inputs, 1), noise)
 
-    def run(self, inputs=None, *, shots=4000, noise=False, seed=None, sampler=None):
-        from rbsc.targets.simulate import Simulator
+    def run(
+        self,
+        inputs: Inputs | None = None,
+        *,
+        shots: int = 4000,
+        noise: bool = False,
+        seed: int | None = None,
+        corrections: Iterable[str] | None = None,
+        sampler: Any = None,
+        backend: Any = None,
+        hardware: bool = False,
+        timeout: float | None = None,
+        executor: Any = None,
+        folder: PathLike | None = None,
+        progress: ProgressOption = None,
+    ) -> Result:
+        """Bind, sample and decode: on Aer, unless a `sampler` or a `backend` is given.
 
-        if sampler is not None:
-            return self.decode(
-                sampler.run(self.bind(inputs), shots=shots // len(self.parts)).result()
-            )
-        batch = checked(self.program.inputs, inputs)
-        random = np.random.default_rng(seed)
-        tallies = [
-            p.events.tally(
-                Simulator(c, self.machine.target if noise else None).sample(
-                    p.angles(c, batch), shots // len(self.parts), int(random.integers(2**31))
-                )
-            )
-            for c, p in zip(self.circuits, self.parts, strict=True)
-        ]
-        return self._result(tallies, batch.shape)
+        Args:
+            inputs: Arrays by name; their leading axes broadcast.
+            shots: The budget for one input, over all its circuits and its share of calibration.
+            noise: Simulate the device's noise; with a `sampler`, declare that it has that noise.
+            seed: The same seed gives the same simulated result.
+            corrections: Some of "postselect", "norm", "readout" and "calibration". By default the
+                first two, and all four where the device's noise is present.
+            sampler: Any SamplerV2.
+            backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
+            hardware: Must be true for a real `backend`, since its shots are paid for.
+            timeout: Seconds to wait for a `backend`. Its jobs then stay queued, to be resumed.
+            executor: A `concurrent.futures` executor or a Dask client, to spread Aer's work over.
+            folder: Where to keep job ids and counts. The same call then resumes the run.
+            progress: Whether to show it (by default, on a terminal), or a function of (done, total).
+        """
+        build, batch = self._build, checked(self.program.inputs, inputs)
+        shots = whole_number("shots", shots, least=1)
+        check_limit("shots for one input", shots, MAX_SHOTS)
+        seed = None if seed is None else whole_number("seed", seed)
+        stored = None if folder is None else RunFolder(folder)
+        engine = choose_engine(build, noise, sampler, backend, hardware, timeout, executor, stored)
+        chosen = chosen_corrections(build, corrections, engine.is_noisy)
+        return run(build, batch, engine, shots, seed, chosen, stored, progress)
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file that `rbsc.load` reads back without compiling."""
+        save_build(self._build, path)
+
+    def __repr__(self) -> str:
+        return f"<Compiled for {self._build.machine.device.name}: {self.program!r}>"
+
+
+def load(path: PathLike) -> Compiled:
+    """A compiled program, as `Compiled.save` wrote it."""
+    return Compiled(load_build(path))

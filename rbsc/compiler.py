@@ -4,12 +4,12 @@ import math
 from numbers import Real
 from typing import Any
 
+from rbsc.build import Build, Part
 from rbsc.compiled import Compiled
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, whole_number
-from rbsc.part import Part
 from rbsc.passes.context import Context
 from rbsc.passes.costs import OBJECTIVES
 from rbsc.passes.device import Device
@@ -50,7 +50,7 @@ def compile(
     context = Context(machine.device, objective, float(effort), seed, published=preset == "paper")
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
     settings = {"preset": preset, "objective": objective, "effort": float(effort), "seed": seed}
-    return Compiled(program, machine, [Part(stages) for stages in circuits], scheme, settings)
+    return Compiled(Build(program, machine, list(map(Part, circuits)), scheme, settings))
 
 
 def _check_fits(program: Program, device: Device) -> None:

@@ -13,9 +13,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from rbsc.build import Build, Part
 from rbsc.ir.ops import Gate, Op, cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.part import Part
 from rbsc.passes.costs import size
 from rbsc.passes.pipeline import Stage
 from rbsc.targets.metrics import measure
@@ -90,7 +90,13 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:
+def report(build: Build) -> Report:
+    pairs = zip(build.circuits, build.parts, strict=True)
+    circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
+    return Report(build.machine.device.name, build.scheme.method, dict(build.settings), circuits)
+
+
+def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:
     metrics = measure(circuit, target)
     steps = pairwise([part.stages[0], *part.stages])
     return CircuitReport(

@@ -1,25 +1,19 @@
 """Checking emitted circuits against the program that they came from."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 
+from rbsc.build import Build
 from rbsc.executor.inputs import Inputs, checked
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
 from rbsc.ir.weights import Weights
+from rbsc.readout.channels import channels
 from rbsc.readout.estimators import estimate
-from rbsc.targets.catalog import Machine
-from rbsc.targets.emit import uses
 from rbsc.targets.exact import Unreadable, exact_tally
-
-if TYPE_CHECKING:
-    from rbsc.compiled import Compiled
 
 
 @dataclass(frozen=True)
@@ -49,45 +43,37 @@ class Verification:
         return "; ".join([f"{verdict}: {summary}", *self.faults])
 
 
-def verify(compiled: Compiled, inputs: Inputs, tolerance: float) -> Verification:
+def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
     """Simulate the Qiskit circuits, decode their exact frequencies, and compare with `execute`."""
-    batch = checked(compiled.program.inputs, inputs)
-    faults = [fault for c in compiled.circuits for fault in _device_faults(c, compiled.machine)]
+    batch = checked(build.program.inputs, inputs)
+    faults = [fault for c in build.circuits for fault in build.machine.faults(c)]
 
     def failed(fault: str) -> Verification:
         return Verification(math.inf, tolerance, batch.size, (*faults, fault))
 
     if not batch.size:
         return failed("there is no input to verify on")
-    if len(compiled.circuits) != len(compiled.parts):
-        return failed(f"the readout needs {len(compiled.parts)} circuits")
-    bond = _bond_bound(compiled.program)
+    if len(build.circuits) != len(build.parts):
+        return failed(f"the readout needs {len(build.parts)} circuits")
+    bond = _bond_bound(build.program)
     try:
         tallies = [
             exact_tally(circuit, part.angles(circuit, batch), part.events, bond)
-            for circuit, part in zip(compiled.circuits, compiled.parts, strict=True)
+            for circuit, part in zip(build.circuits, build.parts, strict=True)
         ]
     except Unreadable as fault:
         return failed(str(fault))
     lost = max(np.abs(1 - tally.kept).max() for tally in tallies)
     if lost > 0.5:
         return failed("most shots have the wrong Hamming weight")
-    found = estimate(compiled.scheme, tallies).values.reshape(batch.size, -1)
-    exact = execute(compiled.program, inputs).reshape(batch.size, -1)
+    found = estimate(build.scheme, [channels(build.scheme, t) for t in tallies]).values.reshape(
+        batch.size, -1
+    )
+    exact = execute(build.program, inputs).reshape(batch.size, -1)
     errors = np.abs(found - exact).max(axis=1)
-    if compiled.scheme.method == "pairs" and not compiled.scheme.reference:
+    if build.scheme.method == "pairs" and not build.scheme.reference:
         errors = np.minimum(errors, np.abs(found + exact).max(axis=1))
     return Verification(float(max(errors.max(), lost)), tolerance, batch.size, tuple(faults))
-
-
-def _device_faults(circuit: QuantumCircuit, machine: Machine) -> list[str]:
-    faults = []
-    for name, qubits in dict.fromkeys(uses(circuit)):
-        if not machine.target.instruction_supported(name, qubits):
-            faults.append(f"{name} on {qubits} is not native to {machine.device.name}")
-        elif not machine.works(name, qubits):
-            faults.append(f"{name} on {qubits} uses a dead qubit or coupler")
-    return faults
 
 
 def _bond_bound(program: Program) -> int:

@@ -19,7 +19,9 @@ for command in (
     compiler.report,
     compiler.verify,
     running.execute,
+    running.plan,
     running.run,
+    running.decode,
     devices.targets,
 ):
     app.command()(command)

@@ -8,8 +8,8 @@ from typer import Exit, Option
 
 from rbsc.cli.options import AsJson, Effort, InputSpecs, Objective, Preset, Seed, Source, Target
 from rbsc.cli.output import check_output, show
-from rbsc.cli.sources import compiled_from, inputs_from
-from rbsc.errors import check_choice
+from rbsc.cli.sources import compiled_from, inputs_from, is_saved
+from rbsc.errors import RbscError, check_choice
 
 
 def compile(
@@ -17,7 +17,12 @@ def compile(
     target: Target = None,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", help="A .qasm (OpenQASM 3) or .qpy file. Without it, print QASM."),
+        Option(
+            "--output",
+            "-o",
+            help="A .qasm (OpenQASM 3) or .qpy file, or a .json file that rbsc itself reads back. "
+            "Without it, print OpenQASM 3.",
+        ),
     ] = None,
     inputs: InputSpecs = None,
     preset: Preset = "default",
@@ -29,7 +34,9 @@ def compile(
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
     from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
 
-    check_output(output, SUFFIXES)
+    check_output(output, (*SUFFIXES, ".json"))
+    if inputs and output and is_saved(output):
+        raise RbscError("a saved program takes its inputs when it is run; leave out --input")
     compiled = compiled_from(source, target, preset, objective, effort, seed)
     circuits = compiled.circuits
     if inputs:
@@ -37,9 +44,13 @@ def compile(
     if output is None:
         texts = [qasm_text(circuit) for circuit in circuits]
         print(json.dumps({"circuits": texts}) if as_json else "\n".join(texts))
-    else:
-        paths = [str(path) for path in write_circuits(circuits, output)]
-        print(json.dumps({"files": paths}) if as_json else f"wrote {', '.join(paths)}")
+        return
+    if is_saved(output):
+        compiled.save(output)
+    paths = [
+        str(path) for path in ([output] if is_saved(output) else write_circuits(circuits, output))
+    ]
+    print(json.dumps({"files": paths}) if as_json else f"wrote {', '.join(paths)}")
 
 
 def report(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,7 @@ def deliver(
     """Print named arrays that share their first `batch_axes` axes, and save them if asked to."""
     import numpy as np
 
+    from rbsc.files.arrays import write_named
     from rbsc.report import table
 
     def as_text() -> str:
@@ -48,8 +50,7 @@ def deliver(
         case ".json" if output:
             write_text(output, as_text())
         case ".npz" if output:
-            with replacing(output) as file:
-                np.savez(file, allow_pickle=False, **arrays)
+            write_named(output, arrays)
         case ".csv" if output:
             with replacing(output) as file:
                 np.savetxt(file, rows, "%.17g", ",", header=",".join(cells), comments="")
@@ -65,7 +66,5 @@ def deliver(
 
 
 def _texts(array: np.ndarray, batch_axes: int) -> list[str]:
-    import math
-
     rows = array.reshape(math.prod(array.shape[:batch_axes]), math.prod(array.shape[batch_axes:]))
     return [" ".join(f"{value: .4f}" for value in row) for row in rows[:_SHOWN_ROWS]]

@@ -1,10 +1,11 @@
 """The commands that compute a program's values."""
 
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from rbsc.cli.options import (
     AsJson,
@@ -18,10 +19,21 @@ from rbsc.cli.options import (
     Source,
     Target,
 )
-from rbsc.cli.output import check_output, deliver
-from rbsc.cli.sources import compiled_from, inputs_from
+from rbsc.cli.output import check_output, deliver, show
+from rbsc.cli.sources import compiled_from, inputs_from, is_saved
+from rbsc.errors import RbscError
+
+if TYPE_CHECKING:
+    from rbsc.readout.result import Result
 
 Output = Annotated[Path | None, Option("--output", "-o", help="A .csv, .json or .npz file.")]
+Corrections = Annotated[
+    str | None,
+    Option(
+        metavar="NAMES",
+        help="Some of postselect,norm,readout,calibration, or none. By default, all that apply.",
+    ),
+]
 
 
 def execute(
@@ -37,6 +49,22 @@ def execute(
     deliver({"values": values}, values.ndim - len(program.readout.shape), output, as_json)
 
 
+def plan(
+    source: Source,
+    precision: Annotated[float, Option(help="The standard error wanted of each value.")],
+    target: Target = None,
+    count: Annotated[int, Option(help="How many inputs are to be run.")] = 1,
+    preset: Preset = "default",
+    objective: Objective = "fidelity",
+    effort: Effort = 1.0,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Work out the shots, jobs and device time that a precision takes."""
+    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    show(compiled.plan(precision, inputs=count), as_json)
+
+
 def run(
     source: Source,
     target: Target = None,
@@ -44,17 +72,92 @@ def run(
     output: Output = None,
     shots: Shots = 4000,
     noise: Noise = False,
+    corrections: Corrections = None,
+    backend: Annotated[
+        str | None,
+        Option(help="Run through qiskit-ibm-runtime on this device: its fake, unless --hardware."),
+    ] = None,
+    hardware: Annotated[
+        bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
+    ] = False,
+    folder: Annotated[
+        Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
+    ] = None,
+    timeout: Annotated[float | None, Option(help="Seconds to wait for a --backend.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
+    ] = None,
+    progress: Annotated[
+        bool | None, Option(help="Show progress; by default, on a terminal.")
+    ] = None,
     preset: Preset = "default",
     objective: Objective = "fidelity",
     effort: Effort = 1.0,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Compile, sample on a simulator, and decode."""
+    """Compile, sample and decode: on Aer, or on a backend."""
     check_output(output)
-    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    device: Any = backend
+    if hardware:
+        from rbsc.running.service import account_backend
+
+        if backend is None or folder is None:
+            raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
+        device = account_backend(backend)
+    compile_for = target if target or is_saved(source) else device
+    compiled = compiled_from(source, compile_for, preset, objective, effort, seed)
     given = inputs_from(inputs, compiled.program.inputs)
-    result = compiled.run(given, shots=shots, noise=noise, seed=seed)
+    with _cluster(scheduler) as executor:
+        result = compiled.run(
+            given,
+            shots=shots,
+            noise=noise,
+            seed=seed,
+            corrections=_names(corrections),
+            backend=device,
+            hardware=hardware,
+            timeout=timeout,
+            executor=executor,
+            folder=folder,
+            progress=progress,
+        )
+    _deliver(result, output, as_json)
+
+
+def decode(
+    folder: Annotated[Path, Argument(help="The --folder of a finished run.")],
+    corrections: Corrections = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Decode a run's saved counts again, perhaps with other corrections."""
+    from rbsc.running.runner import decode_run
+
+    check_output(output)
+    _deliver(decode_run(folder, corrections=_names(corrections)), output, as_json)
+
+
+def _names(corrections: str | None) -> list[str] | None:
+    if corrections is None:
+        return None
+    return [name for name in corrections.lower().replace(",", " ").split() if name != "none"]
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise RbscError("--scheduler needs Dask: install rbsc with its dask extra") from None
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise RbscError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def _deliver(result: "Result", output: Path | None, as_json: bool) -> None:
     arrays = {"values": result.values, "stderr": result.stderr, "kept": result.kept}
     deliver(arrays, result.kept.ndim, output, as_json)
     for note in result.notes:

@@ -14,16 +14,26 @@ if TYPE_CHECKING:
 
 
 def compiled_from(
-    source: Path, target: str | None, preset: str, objective: str, effort: float, seed: int
+    source: Path, target: Any, preset: str, objective: str, effort: float, seed: int
 ) -> Compiled:
+    """A saved compiled program as it is, or a program compiled for `target`."""
+    from rbsc.compiled import load
     from rbsc.compiler import compile
     from rbsc.files.programs import read_program
 
+    if is_saved(source):
+        if target is not None:
+            raise RbscError(f"{source} is compiled already, so it takes no --target")
+        return load(source)
     program = read_program(source)
     if target is None:
         raise RbscError("name a device with --target; `rbsc targets` lists them")
     settings: dict[str, Any] = {"preset": preset.lower(), "objective": objective.lower()}
     return compile(program, target, effort=effort, seed=seed, **settings)
+
+
+def is_saved(source: Path) -> bool:
+    return source.suffix.lower() == ".json"
 
 
 def inputs_from(specs: list[str] | None, needs: Mapping[str, Input]) -> dict[str, Any]:

@@ -45,6 +45,10 @@ class Batch(NamedTuple):
                 taken[name] = array[np.broadcast_to(source, self.shape).flat[start:stop]]
         return taken
 
+    def part(self, start: int, stop: int) -> Batch:
+        arrays = self.rows(start, stop)
+        return Batch((stop - start,), arrays, {name: (len(a),) for name, a in arrays.items()})
+
     def pieces(self, rows: int) -> Iterator[tuple[slice, Arrays]]:
         step = max(rows, 1)
         for start in range(0, self.size, step):
@@ -78,6 +82,12 @@ def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
     return Batch(shape, arrays, leading)
 
 
+def row_name(faulty: np.ndarray, shape: tuple[int, ...]) -> str:
+    """Names the first faulty row of a flattened batch."""
+    place = tuple(int(i) for i in np.unravel_index(faulty.argmax(), shape))
+    return f"row {place[0] if len(place) == 1 else place}"
+
+
 def _real_array(name: str, value: ArrayLike) -> np.ndarray:
     if np.ma.is_masked(value):
         raise RbscError(f"input {name!r} has masked entries")
@@ -108,8 +118,7 @@ def _leading_axes(name: str, array: np.ndarray, need: Input) -> tuple[int, ...]:
 def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, ...]) -> None:
     def refuse(faulty: np.ndarray, fault: str) -> None:
         if faulty.any():
-            place = tuple(int(i) for i in np.unravel_index(faulty.argmax(), leading))
-            row = f", row {place[0] if len(place) == 1 else place}," if place else ""
+            row = f", {row_name(faulty, leading)}," if leading else ""
             raise RbscError(f"input {name!r}{row} {fault}")
 
     flat = rows.reshape(len(rows), math.prod(rows.shape[1:]))

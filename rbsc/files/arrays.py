@@ -2,15 +2,16 @@
 
 import math
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
-from zipfile import BadZipFile
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike
+from rbsc.files.atomic import PathLike, replacing
 from rbsc.files.tables import read_table
 from rbsc.files.text import read_json
 from rbsc.ir.inputs import Input
@@ -72,3 +73,11 @@ def _shaped(table: np.ndarray, need: Input) -> np.ndarray:
     if table.shape[1] == math.prod(need.shape):
         return table.reshape(len(table), *need.shape)
     return table.ravel() if is_line else table
+
+
+def write_named(path: PathLike, arrays: Mapping[str, np.ndarray]) -> None:
+    """A compressed `.npz` file. `np.savez` would take some names for its own arguments."""
+    with replacing(path) as file, ZipFile(file, "w", ZIP_DEFLATED) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)

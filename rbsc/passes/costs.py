@@ -24,11 +24,7 @@ _TYPICAL_WAIT = 0.1
 class Costs:
     def __init__(self, device: Device, objective: str) -> None:
         qubits, couplers = device.qubits, device.couplers
-        # Each two-qubit gate comes with about one pulse on either qubit.
-        losses = {
-            pair: _loss(coupler.error) + sum(_loss(qubits[q].pulse_error) for q in pair)
-            for pair, coupler in couplers.items()
-        }
+        losses = {pair: _coupler_loss(device, *pair) for pair in couplers}
         typical = median(losses.values() or [0]) or 1.0
         trust = 1.0 if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
         edges = {pair: 1 - trust + trust * loss / typical for pair, loss in losses.items()}
@@ -69,6 +65,21 @@ def costs_of(device: Device, objective: str) -> Costs:
 def size(gate: Gate) -> float:
     """A two-qubit gate's cost beside an RBS gate's."""
     return _NATIVE_GATES.get(gate.name, 1) / 2
+
+
+def log_success(program: Program, device: Device) -> float:
+    """Of a fitted program: about what the report will give once it is in native gates."""
+    loss = sum(_loss(device.qubits[qubit].readout_error) for qubit in program.measured)
+    for gate in program.gates:
+        if len(gate.qubits) == 2:
+            loss += 2 * size(gate) * _coupler_loss(device, *gate.qubits)
+    return -loss
+
+
+def _coupler_loss(device: Device, a: int, b: int) -> float:
+    # Each two-qubit gate comes with about one pulse on either qubit.
+    errors = device.coupler(a, b).error, device.qubits[a].pulse_error, device.qubits[b].pulse_error
+    return sum(map(_loss, errors))
 
 
 def _loss(error: float) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from functools import lru_cache
 from random import Random
 
+import numpy as np
+
 from rbsc.ir.ops import Load, Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
@@ -26,7 +28,10 @@ def place(program: Program, context: Context) -> Program:
         paths = _paths(costs, size, uses)
         path = paths[turn // 2 % len(paths)][:: -1 if turn % 2 else 1]
         # The ancilla is the last qubit, and must not end up between the others.
-        if not isinstance(program.readout, Interference) or path[-1] in costs.graph.among(path).removable():
+        if (
+            not isinstance(program.readout, Interference)
+            or path[-1] in costs.graph.among(path).removable()
+        ):
             return program.on(dict(zip(program.active, path, strict=True)), context.device.size)
     regions = _clusters(costs, size, uses)
     earlier = turn * kinds.count("cluster") + kinds[:kind].count("cluster")
@@ -72,8 +77,8 @@ def _assign(program: Program, region: Graph, random: Random) -> dict[int, int]:
         if len(waiting) < len(free):
             placed = [where[qubit] for qubit in block if qubit in where]
             anchors = placed or list(where.values())
-            tries = [_carve(region, free, anchors, len(waiting), tidy, random) for _ in range(3)]
-            free = min(tries, key=lambda part: _pieces(region, free, part))
+            tries = [_carve(region, free, anchors, len(waiting), tidy, random) for _ in range(4)]
+            free = min(tries, key=lambda part: _awkwardness(region, free, part))
         where.update(zip(waiting, free, strict=True))
     return where
 
@@ -100,5 +105,9 @@ def _carve(
     return taken[:count]
 
 
-def _pieces(region: Graph, free: list[int], part: list[int]) -> int:
-    return sum(len(region.among(side).components()) for side in (part, set(free) - set(part)))
+def _awkwardness(region: Graph, free: list[int], part: list[int]) -> tuple[int, float]:
+    """The pieces that the two sides fall into, then how far one side's qubits are from the other."""
+    sides = part, [node for node in free if node not in part]
+    gaps = region.hops[np.ix_(*([region.index[node] for node in side] for side in sides))]
+    pieces = sum(len(region.among(side).components()) for side in sides)
+    return pieces, min(gaps.min(axis=0).sum(), gaps.min(axis=1).sum())

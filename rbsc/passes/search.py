@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Amplitudes
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
-from rbsc.passes.costs import size
+from rbsc.passes.costs import log_success, size
+from rbsc.passes.forecast import forecast
 from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
-from rbsc.passes.tomography import Scheme, tomography
+from rbsc.passes.tomography import Scheme, has_one_excitation, has_spare_qubit, tomography
 from rbsc.synthesis.meshes import mesh_size
 
 # The search ends after about this much work, times the effort. A unit is one gate fitted.
@@ -20,6 +22,8 @@ _TRIAL_OVERHEAD = 50
 _ROUTING_OVERHEAD = 10
 # Placements that get a second look, and results that are polished.
 _FINALISTS = 3
+_QUICK_LOOK = 0.12
+_TYPICAL_SHOTS = 10_000
 
 
 class Trial(NamedTuple):
@@ -33,12 +37,37 @@ def compile_stages(
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
     stages = extended([Stage("source", program)], pipeline.analyse, context)
-    programs, scheme = tomography(stages[-1].program, context)
+    programs, scheme = tomography(_with_method(stages[-1].program, pipeline, context), context)
     circuits = []
     for counted in programs:
         best = _cheapest([*stages, Stage("tomography", counted)], pipeline, context)
         circuits.append(extended(best.stages, pipeline.finish, best.context))
     return circuits, scheme
+
+
+def _with_method(program: Program, pipeline: Pipeline, context: Context) -> Program:
+    """Settle `method=auto` by a quick compilation with each, and a forecast of their errors."""
+    readout = program.readout
+    if not isinstance(readout, Amplitudes) or readout.method != "auto" or context.published:
+        return program
+    if len(readout.registers) > 1 or not has_one_excitation(program):
+        return program.noting("auto: ancilla, the only method for this state")
+    if not has_spare_qubit(program, context):
+        return program.noting("auto: quadrature, since no qubit is left for an ancilla")
+    quick, errors = replace(context, effort=context.effort * _QUICK_LOOK), {}
+    # Not `pairs`: one amplitude near zero leaves it guessing the signs of all before it.
+    for method in ("ancilla", "quadrature"):
+        (counted,), scheme = tomography(
+            replace(program, readout=replace(readout, method=method)), quick
+        )
+        fitted = _cheapest([Stage("tomography", counted)], pipeline, quick).stages[-1].program
+        outlook = forecast(scheme, log_success(fitted, context.device), len(program.active))
+        errors[method] = outlook.error(_TYPICAL_SHOTS)
+    best = min(errors, key=errors.__getitem__)
+    figures = ", ".join(f"{method} {error:.2g}" for method, error in errors.items())
+    return replace(program, readout=replace(readout, method=best)).noting(
+        f"auto: {best}, for the least predicted error at {_TYPICAL_SHOTS:,} shots ({figures})"
+    )
 
 
 def _cheapest(stages: list[Stage], pipeline: Pipeline, context: Context) -> Trial:

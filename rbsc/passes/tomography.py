@@ -30,6 +30,7 @@ class Scheme(NamedTuple):
     method: str  # direct, ancilla, overlap, pairs or quadrature
     shape: tuple[int, ...]  # of the original value
     published: bool  # estimate by the papers' formulas
+    complete: bool  # the values are all of the state's amplitudes, so their norm is 1
     reference: float = 0.0  # for pairs: the share of the reference qubit, if there is one
 
 
@@ -39,8 +40,8 @@ class Experiment(NamedTuple):
 
 
 def tomography(program: Program, context: Context) -> Experiment:
-    scheme = Scheme("direct", program.readout.shape, context.published)
-    has_room = len(program.active) < len(context.device.qubits)
+    scheme = Scheme("direct", program.readout.shape, context.published, _is_complete(program))
+    has_room = has_spare_qubit(program, context)
     program = _late_loads_as_gates(program)
     readout = program.readout
     if isinstance(readout, Overlap) and (readout.shape or (readout.signed and not has_room)):
@@ -60,6 +61,19 @@ def tomography(program: Program, context: Context) -> Experiment:
         return Experiment((_quadrature(program),), scheme)
     share = _PAIRS_REFERENCE if has_room and not context.published else 0.0
     return Experiment(_pairs(program, share), scheme._replace(reference=share))
+
+
+def has_spare_qubit(program: Program, context: Context) -> bool:
+    return len(program.active) < len(context.device.qubits)
+
+
+def _is_complete(program: Program) -> bool:
+    groups, registers = Weights(program.ops).groups, program.readout.registers
+    held = [
+        [group.weights for group in groups if group.qubits <= set(register)] == [{1}]
+        for register in registers
+    ]
+    return isinstance(program.readout, Amplitudes) and len(groups) == len(held) and all(held)
 
 
 def has_one_excitation(program: Program) -> bool:

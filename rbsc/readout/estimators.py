@@ -1,101 +1,85 @@
-"""From the frequencies of events to values and their standard errors, for each scheme."""
+"""From the channels of an experiment's circuits to its values, for each scheme."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from rbsc.passes.tomography import Scheme
-from rbsc.readout.events import Tally
+from rbsc.readout.channels import Channel, Channels
 
 
-class Estimate(NamedTuple):
-    """A row for each input."""
-
-    values: np.ndarray
-    variances: np.ndarray
-
-
-class _Frequencies(NamedTuple):
-    """Events flattened on the last axis. `padded` stays away from 0 and 1, for error bars."""
-
-    raw: np.ndarray
-    padded: np.ndarray
-    shots: np.ndarray
-
-    @property
-    def variances(self) -> np.ndarray:
-        return self.padded * (1 - self.padded) / self.shots
-
-    def difference(self, first: slice, second: slice) -> Estimate:
-        """Of two sets of events that exclude each other."""
-        a, b = self.padded[:, first], self.padded[:, second]
-        return Estimate(
-            self.raw[:, first] - self.raw[:, second], (a + b - (a - b) ** 2) / self.shots
-        )
+def estimate(scheme: Scheme, circuits: Sequence[Channels]) -> Channel:
+    """The values, flattened, with a row for each input."""
+    seen = circuits[0]
+    if scheme.method == "pairs":
+        return _pairs(seen.first, [mixed.first for mixed in circuits[1:]], scheme.reference)
+    if scheme.published and scheme.method in ("ancilla", "overlap"):
+        return _published(seen.first, scheme.method)
+    if seen.squares is not None and seen.is_calibrated:
+        return _sharpened(seen.first, seen.squares, seen.covariance)
+    return seen.first
 
 
-def estimate(scheme: Scheme, tallies: Sequence[Tally]) -> Estimate:
-    """One tally for each of the experiment's circuits; each must have kept a shot in every row."""
-    first, *others = map(_frequencies, tallies)
-    match scheme.method:
-        case "ancilla" | "overlap":
-            found = _published(first, scheme) if scheme.published else _interference(first)
-        case "quadrature":
-            found = Estimate(1 - 2 * first.raw, 4 * first.variances)
-        case "pairs":
-            found = _pairs(first, others, scheme.reference)
-        case _:
-            found = Estimate(first.raw, first.variances)
-    return Estimate(*(array.reshape(len(array), *scheme.shape) for array in found))
+def normalised(amplitudes: Channel) -> Channel:
+    """For a whole state. What is left of each error is its part across the unit vector."""
+    norms = np.linalg.norm(amplitudes.values, axis=1, keepdims=True)
+    # A vector no longer than its own error has no direction worth stretching.
+    is_clear = norms**2 > amplitudes.variances.sum(axis=1, keepdims=True)
+    scale = np.where(is_clear, norms, 1)
+    values, variances = amplitudes.values / scale, amplitudes.variances / scale**2
+    along = (values**2 * variances).sum(axis=1, keepdims=True)
+    second_order = (values * variances.sum(axis=1, keepdims=True) / 2) ** 2
+    across = (variances * (1 - 2 * values**2) + values**2 * along).clip(0) + second_order
+    return Channel(values, np.where(is_clear, across, variances))
 
 
-def caveats(scheme: Scheme) -> tuple[str, ...]:
+def caveats(scheme: Scheme) -> list[str]:
     if scheme.method != "pairs":
-        return ()
+        return []
     chain = "a sign is unreliable beyond an amplitude near zero, as its standard error shows"
-    return (chain,) if scheme.reference else (chain, "the overall sign is not measured")
+    return [chain] if scheme.reference else [chain, "the overall sign is not measured"]
 
 
-def _frequencies(tally: Tally) -> _Frequencies:
-    counts, kept = tally.counts.reshape(len(tally.kept), -1), tally.kept[:, None]
-    return _Frequencies(counts / kept, (counts + 1) / (kept + 2), kept)
+def _sharpened(amplitudes: Channel, squares: Channel, covariance: np.ndarray | float) -> Channel:
+    """A large amplitude is also told by its square. One least-squares step makes the two agree."""
+    values, variances = amplitudes
+    misfit = squares.values - (values**2 - variances)
+    shared = covariance - 2 * values * variances
+    spread = squares.variances - 4 * values * covariance + 4 * values**2 * variances
+    spread = np.maximum(spread + 2 * variances**2, 1.25 * shared**2 / variances)
+    return Channel(values - misfit * shared / spread, variances - shared**2 / spread)
 
 
-def _interference(seen: _Frequencies) -> Estimate:
-    """The events have probabilities (1/√m ± a)²/4, whose difference is a/√m."""
-    size = seen.raw.shape[1] // 2
-    difference, variance = seen.difference(slice(size), slice(size, None))
-    return Estimate(math.sqrt(size) * difference, size * variance)
+def _roots(frequencies: Channel) -> Channel:
+    values, variances = frequencies.values.clip(0), frequencies.variances
+    return Channel(np.sqrt(values), variances / (4 * np.maximum(values, np.sqrt(variances))))
 
 
-def _published(seen: _Frequencies, scheme: Scheme) -> Estimate:
+def _published(frequencies: Channel, method: str) -> Channel:
     """Landman et al., equation 4 and appendix A.5: the root of one of the two probabilities."""
-    plus, minus = np.split(seen.raw, 2, axis=1)
-    positive = (plus >= minus) & (scheme.method == "ancilla")
-    chosen = np.where(positive, plus, minus)
-    size = 2 * np.sqrt(chosen) - 1 / math.sqrt(plus.shape[1])
-    return Estimate(np.where(positive, size, -size), (1 - chosen + 1 / seen.shots) / seen.shots)
+    (plus, minus), variances = (np.split(array, 2, axis=1) for array in _roots(frequencies))
+    positive = (plus >= minus) & (method == "ancilla")
+    reference = plus.shape[1] ** -0.5
+    values = np.where(positive, 2 * plus - reference, reference - 2 * minus)
+    return Channel(values, 4 * np.where(positive, *variances))
 
 
-def _pairs(sizes: _Frequencies, mixed: Sequence[_Frequencies], reference: float) -> Estimate:
+def _pairs(squares: Channel, mixed: Sequence[Channel], reference: float) -> Channel:
     """RBS(π/4) on neighbours a and b leaves the second likelier than the first by 2ab."""
-    links = sizes.raw.shape[1] - 1
-    products, variances = np.empty((2, len(sizes.raw), links))
+    sizes, noise = _roots(squares)
+    links = sizes.shape[1] - 1
+    products, variances = np.empty((2, len(sizes), links))
     for first, seen in enumerate(mixed):
-        lefts, rights = slice(first, links, 2), slice(first + 1, None, 2)
-        products[:, first::2], variances[:, first::2] = seen.difference(rights, lefts)
+        lefts, rights = np.s_[:, first:links:2], np.s_[:, first + 1 :: 2]
+        products[:, first::2] = seen.values[rights] - seen.values[lefts]
+        variances[:, first::2] = seen.variances[rights] + seen.variances[lefts]
     # The last qubit of the chain is taken to be positive, as the reference is.
     signs = _from_last(np.where(products < 0, -1.0, 1.0))
-    # A link is as doubtful as its strength, seen in the sizes or the difference, is weak.
-    strength = np.minimum(np.abs(products), 2 * np.sqrt(sizes.raw[:, 1:] * sizes.raw[:, :-1]))
+    strength = np.minimum(np.abs(products), 2 * sizes[:, 1:] * sizes[:, :-1])
     wrong = (1 - _from_last(2 * ndtr(strength / np.sqrt(variances)) - 1)) / 2
-    squares = sizes.raw / (1 - reference)
-    noise = (1 - sizes.padded) / (4 * sizes.shots * (1 - reference))
-    kept = slice(links if reference else None)
-    return Estimate((signs * np.sqrt(squares))[:, kept], (noise + 4 * squares * wrong)[:, kept])
+    kept, share = np.s_[:, : links if reference else None], 1 - reference
+    return Channel((signs * sizes)[kept] / share**0.5, (noise + 4 * sizes**2 * wrong)[kept] / share)
 
 
 def _from_last(factors: np.ndarray) -> np.ndarray:

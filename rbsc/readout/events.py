@@ -1,6 +1,5 @@
 """The events that a counted readout names, and how often each happened."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,19 @@ from rbsc.ir.readouts import Squares
 from rbsc.readout.outcomes import Outcomes
 
 ANY = -1
+# Sets of bits, each with the weights that it may have.
+Checks = list[tuple[list[int], tuple[int, ...]]]
 
 
 class Tally(NamedTuple):
-    """For each row of a batch: each event's count, the shots kept, and the shots taken."""
+    """For each row of a batch. Tallies of further shots add.
+
+    `counts` over `total` are the events' frequencies; undoing readout errors makes both fractional.
+    `kept` is the plain number of shots that passed post-selection.
+    """
 
     counts: np.ndarray
+    total: np.ndarray
     kept: np.ndarray
     shots: np.ndarray
 
@@ -29,8 +35,8 @@ class Events:
         readout = program.readout
         bit = {qubit: number for number, qubit in enumerate(program.measured)}
         self.bits = len(bit)
-        self.shape = readout.shape
         self.checks = [([bit[q] for q in e.qubits], e.weights) for e in program.expects]
+        self.unguarded = sorted(set(bit.values()).difference(*(bits for bits, _ in self.checks)))
         ones = patterns(*(tuple(bit[q] for q in register) for register in readout.registers))
         # One row for each event: the value that it needs of each bit.
         self.patterns = np.full((len(ones), self.bits), 0 if isinstance(readout, Squares) else ANY)
@@ -39,25 +45,76 @@ class Events:
             self.patterns = np.tile(self.patterns, (2, 1))
             self.patterns[len(ones) :, bit[readout.ancilla]] = 1
 
-    def passes(self, bits: np.ndarray) -> np.ndarray:
-        """Which outcomes have the weights that the program must give."""
-        passed = np.ones(len(bits), bool)
-        for members, weights in self.checks:
-            passed &= np.isin(bits[:, members].sum(axis=1), weights)
-        return passed
+    def empty(self, rows: int) -> Tally:
+        return Tally(np.zeros((rows, len(self.patterns))), *np.zeros((3, rows)))
 
-    def tally(self, outcomes: Outcomes) -> Tally:
-        """Count the events among the shots that pass."""
-        size = math.prod(self.shape)
-        # An outcome matches a pattern when this linear form reaches the pattern's count of ones.
-        scores = np.select([self.patterns == 1, self.patterns == 0], [1, -1]).T.astype(np.float32)
-        needed = (self.patterns == 1).sum(axis=1)
-        totals = np.zeros((outcomes.rows, size + 1))
+    def tally(
+        self, outcomes: Outcomes, postselect: bool = True, flips: np.ndarray | None = None
+    ) -> Tally:
+        """Count the events. `flips` is how often each bit is misread, if that is to be undone."""
+        checks = self.checks if postselect else []
+        wanted = self.patterns
+        if flips is not None and checks:
+            wanted = self._exclusive_patterns()
+            # At higher weights, post-selection has removed every single misread bit already.
+            flips = flips if (wanted != ANY).all() else None
+        size = len(wanted)
+        ones, zeros = (wanted == 1).T, (wanted == 0).T
+        sums = np.zeros((outcomes.rows, size + 2))
         for row, bits, count in outcomes.unpacked(self.bits, size):
-            passed = self.passes(bits)
-            matches = np.ones((passed.sum(), size + 1))
-            matches[:, :size] = bits[passed] @ scores == needed
-            entries = (count[passed], (row[passed], np.arange(len(matches))))
-            totals += csr_array(entries, shape=(outcomes.rows, len(matches))) @ matches
+            passed = _passes(bits, checks)
+            mismatches = bits @ (zeros - 1.0 * ones) + ones.sum(axis=0)
+            if flips is None:
+                shares = [(mismatches == 0) & passed[:, None], passed]
+            else:
+                shares = [
+                    _unflipped(bits, ones, zeros, mismatches, flips),
+                    _kept(bits, checks, flips),
+                ]
+            adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
+            sums += adder @ np.column_stack([*shares, passed]).astype(float)
         shots = np.bincount(outcomes.row, outcomes.count, outcomes.rows)
-        return Tally(totals[:, :size].reshape(outcomes.rows, *self.shape), totals[:, size], shots)
+        return Tally(sums[:, :size], sums[:, size], sums[:, size + 1], shots)
+
+    def _exclusive_patterns(self) -> np.ndarray:
+        """The patterns, with the bits that post-selection then forces to 0."""
+        wanted = self.patterns.copy()
+        for members, weights in self.checks:
+            part = wanted[:, members]
+            is_full = (part == 1).sum(axis=1, keepdims=True) == max(weights)
+            wanted[:, members] = np.where(is_full & (part == ANY), 0, part)
+        return wanted
+
+
+def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
+    passed = np.ones(len(bits), bool)
+    for members, weights in checks:
+        passed &= np.isin(bits[:, members].sum(axis=1), weights)
+    return passed
+
+
+# The inverse of one bit's confusion matrix has (1 − e)/(1 − 2e) on its diagonal and −e/(1 − 2e)
+# off it. Weighing each outcome by the product of these over its bits undoes the misreading.
+def _unflipped(
+    bits: np.ndarray, ones: np.ndarray, zeros: np.ndarray, mismatches: np.ndarray, flips: np.ndarray
+) -> np.ndarray:
+    """How much each outcome counts towards each pattern."""
+    agreeing = np.log((1 - flips) / (1 - 2 * flips))[:, None]
+    differing = np.log(np.maximum(flips, 1e-100) / (1 - 2 * flips))[:, None]
+    at_zero, at_one = zeros * agreeing + ones * differing, ones * agreeing + zeros * differing
+    return (1 - 2 * (mismatches % 2)) * np.exp(bits @ (at_one - at_zero) + at_zero.sum(axis=0))
+
+
+def _kept(bits: np.ndarray, checks: Checks, flips: np.ndarray) -> np.ndarray:
+    """How much each outcome counts towards passing every check."""
+    is_one = (bits - flips) / (1 - 2 * flips)
+    passed = np.ones(len(bits))
+    for members, weights in checks:
+        by_weight = np.zeros((max(weights) + 1, len(bits)))
+        by_weight[0] = 1
+        for chance in is_one.T[members]:
+            raised = by_weight[:-1] * chance
+            by_weight *= 1 - chance
+            by_weight[1:] += raised
+        passed *= by_weight[list(weights)].sum(axis=0)
+    return passed

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Bits unpacked at once.
-_BITS = 2**22
+_BITS = 2**20
 
 
 class Outcomes(NamedTuple):

@@ -17,7 +17,9 @@ def mesh_size(nodes: int, wanted: int) -> int:
     return nodes * wanted - wanted * (wanted + 1) // 2
 
 
-def fit_mesh(graph: Graph, wanted: Collection[int], style: str, steady: bool, random: Random) -> Mesh:
+def fit_mesh(
+    graph: Graph, wanted: Collection[int], style: str, steady: bool, random: Random
+) -> Mesh:
     """A mesh on a connected graph, in the graph's own node names.
 
     Nodes leave one by one, never cutting the rest apart. Every order takes `mesh_size` gates;

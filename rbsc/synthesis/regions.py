@@ -37,7 +37,9 @@ def _beam_paths(
         for node, around in graph.neighbours.items()
     }
     # Sets of nodes are bit masks. A path pays `snugness` for each node that it passes by.
-    beside = {node: sum(1 << other for other in around) for node, around in graph.neighbours.items()}
+    beside = {
+        node: sum(1 << other for other in around) for node, around in graph.neighbours.items()
+    }
     beam = [(node_costs.get(node, 0.0), (node,), 1 << node, 1 << node) for node in graph.nodes]
     for _ in range(size - 1):
         longer = []

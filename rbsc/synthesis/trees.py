@@ -153,7 +153,7 @@ def best_tree(
         hops = graph.hops[graph.index[root]].tolist()
         return max(h + frontier.busy.get(n, 0) for h, n in zip(hops, graph.nodes, strict=True))
 
-    central = sorted(roots, key=latest_finish)
+    central = sorted(roots, key=lambda root: latest_finish(root) + 2 * random.random())
     hastes = (10.0, 1.0, 0.1)
     trees = [
         grow_tree(graph, central[turn // 2 % len(central)], frontier, random, hastes[turn % 3])

@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import rustworkx as rx
+from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import CouplingMap, Target
 
@@ -11,15 +12,25 @@ from rbsc.errors import RbscError, unknown
 from rbsc.limits import MAX_QUBITS, check_limit
 from rbsc.passes.device import Device
 from rbsc.targets.calibration import DEAD_GATE, error_and_duration, read_device
+from rbsc.targets.emit import uses
 
 
 class Machine(NamedTuple):
     target: Target
     device: Device
+    max_shots: int | None = None  # in one job, if the device says
 
-    def works(self, name: str, qubits: tuple[int, ...]) -> bool:
-        error, _ = error_and_duration(self.target, name, qubits)
-        return error < DEAD_GATE and all(qubit in self.device.qubits for qubit in qubits)
+    def faults(self, circuit: QuantumCircuit) -> list[str]:
+        """Why the circuit cannot run here as it stands."""
+        found = []
+        for name, qubits in dict.fromkeys(uses(circuit)):
+            if not self.target.instruction_supported(name, qubits):
+                found.append(f"{name} on {qubits} is not native to {self.device.name}")
+                continue
+            error, _ = error_and_duration(self.target, name, qubits)
+            if error >= DEAD_GATE or not self.device.qubits.keys() >= set(qubits):
+                found.append(f"{name} on {qubits} uses a dead part of {self.device.name}")
+        return found
 
 
 def resolve(description: Any) -> Machine:
@@ -27,10 +38,12 @@ def resolve(description: Any) -> Machine:
     if isinstance(description, str):
         return _named(short_name(description))
     if isinstance(description, BackendV2):
-        return _machine(description.target, short_name(description.name))
+        return machine_of(
+            description.target, short_name(description.name), max_shots_of(description)
+        )
     if isinstance(description, Target):
-        return _machine(description, description.description or "the target")
-    return _machine(_ideal_target(description), "the coupling graph")
+        return machine_of(description, description.description or "the target")
+    return machine_of(_ideal_target(description), "the coupling graph")
 
 
 def short_name(name: str) -> str:
@@ -59,14 +72,19 @@ def fake_backend(name: str) -> BackendV2:
 
 @cache
 def _named(name: str) -> Machine:
-    return _machine(fake_backend(name).target, name)
+    return resolve(fake_backend(name))
 
 
-def _machine(target: Target, name: str) -> Machine:
+def max_shots_of(backend: Any) -> int | None:
+    configuration = backend.configuration() if hasattr(backend, "configuration") else None
+    return getattr(configuration, "max_shots", None)
+
+
+def machine_of(target: Target, name: str, max_shots: int | None = None) -> Machine:
     if not target.num_qubits:
         raise RbscError(f"{name} has no qubits")
     check_limit("qubits on the device", target.num_qubits, MAX_QUBITS)
-    return Machine(target, read_device(target, name))
+    return Machine(target, read_device(target, name), max_shots)
 
 
 def _ideal_target(graph: Any) -> Target:

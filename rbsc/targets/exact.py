@@ -80,10 +80,10 @@ def _from_chains(circuits: list[QuantumCircuit], wires: list[int], events: Event
         sites = [
             np.array(gamma) * scale for gamma, scale in zip(gammas, [*lambdas, 1], strict=True)
         ]
-        counts.append(_contract(sites, allowed).reshape(events.shape))
+        counts.append(_contract(sites, allowed))
         losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
         kept.append(1 - sum(losses))
-    return Tally(np.array(counts), np.array(kept, float), np.ones(len(kept)))
+    return Tally(np.array(counts), *np.array([kept, kept, np.ones(len(kept))]))
 
 
 def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:

@@ -1,5 +1,6 @@
 """Sampling device circuits on Aer, with or without the device's noise."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -25,26 +26,34 @@ class Simulator:
     """One circuit on the qubits that it uses, with the noise of `target` if that is given."""
 
     def __init__(self, circuit: QuantumCircuit, target: Target | None) -> None:
+        if target is not None:
+            check_noisy_size(circuit)
         small = compact(circuit)
-        if target is not None and len(small.qubits) > MAX_NOISY_QUBITS:
-            raise RbscError(
-                f"noise can be simulated on at most {MAX_NOISY_QUBITS} qubits, and this circuit "
-                f"uses {len(small.qubits)}; run it without noise, or on a sampler"
-            )
         self._circuit = small.circuit
         self._noise = None if target is None else _noise_model(small, target)
 
-    def sample(self, angles: np.ndarray, shots: int, seed: int) -> Outcomes:
-        """`angles` has a row for each input, in the order of the circuit's parameters."""
+    @property
+    def rows_per_job(self) -> int:
+        """Few enough that a job takes seconds."""
+        work = (4 if self._noise else 1.5) ** min(self._circuit.num_qubits, 16) * len(self._circuit)
+        return int(np.clip(5e8 / work, 1, 256))
+
+    def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
+        """`angles` has a row for each input. With no limit on `threads`, all cores are used."""
         circuit = self._circuit
-        options = {"shots": shots, "seed_simulator": seed}
+        options: dict[str, Any] = {"shots": shots, "seed_simulator": seed}
         if circuit.parameters:
             options["parameter_binds"] = [
                 dict(zip(circuit.parameters, angles.T.tolist(), strict=True))
             ]
         circuits = [circuit] * (1 if circuit.parameters else len(angles))
-        backend = AerSimulator(noise_model=self._noise, **self._method(shots))
-        result = finished(backend.run(circuits, **options))
+        options |= {"noise_model": self._noise, "max_parallel_threads": threads}
+        # Aer's shared thread does not survive into a forked worker, and its jobs would never start.
+        with ThreadPoolExecutor(1) as thread:
+            backend = AerSimulator(
+                executor=thread, max_parallel_experiments=0, **self._method(shots)
+            )
+            result = finished(backend.run(circuits, **options))
         counts = [experiment.data.counts for experiment in result.results]
         rows = [{int(outcome, 16): count for outcome, count in row.items()} for row in counts]
         return Outcomes.of_counts(rows, circuit.num_clbits)
@@ -56,6 +65,15 @@ class Simulator:
         # One density matrix costs about as much as 2ⁿ noisy statevectors.
         is_cheaper = qubits <= _DENSITY_MATRIX_QUBITS and 2**qubits <= 4 * shots
         return {"method": "density_matrix" if is_cheaper else "statevector"}
+
+
+def check_noisy_size(circuit: QuantumCircuit) -> None:
+    qubits = len({qubit for _, on in uses(circuit) for qubit in on})
+    if qubits > MAX_NOISY_QUBITS:
+        raise RbscError(
+            f"noise can be simulated on at most {MAX_NOISY_QUBITS} qubits, and this circuit uses "
+            f"{qubits}; run it without noise, or on a device"
+        )
 
 
 def finished(job: Any) -> Any:

@@ -1,7 +1,9 @@
-"""One circuit of a compiled program, with what it takes to bind and to read it."""
+"""What compiling produces: circuits, with all that it takes to bind and to read them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -10,11 +12,14 @@ from rbsc.errors import RbscError
 from rbsc.executor.angles import AngleTable
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import Arrays, Batch
+from rbsc.ir.program import Program
 from rbsc.ir.recipes import Givens
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit
 from rbsc.passes.pipeline import Stage
+from rbsc.passes.tomography import Scheme
 from rbsc.readout.events import Events
-from rbsc.targets.emit import parameters_of
+from rbsc.targets.catalog import Machine
+from rbsc.targets.emit import emit, in_basis, parameters_of
 
 # Numbers that binding works on at once.
 _WORKING_SET = 2**22
@@ -26,6 +31,11 @@ class Part:
     def __init__(self, stages: Sequence[Stage]) -> None:
         self.stages = tuple(stages)
         self.program = stages[-1].program
+
+    @property
+    def counted(self) -> Program:
+        """The simplest program whose value is the circuit's frequencies."""
+        return dict(self.stages)["tomography"]
 
     @cached_property
     def events(self) -> Events:
@@ -59,3 +69,27 @@ class Part:
             if all(name in known for name, _ in let.recipe.needs()):
                 known = derive([let], known)
         return known
+
+
+class Build:
+    """A program compiled for a machine: one part and one circuit for each that its scheme needs."""
+
+    def __init__(
+        self,
+        program: Program,
+        machine: Machine,
+        parts: Sequence[Part],
+        scheme: Scheme,
+        settings: Mapping[str, Any],
+    ) -> None:
+        self.program, self.machine, self.parts = program, machine, tuple(parts)
+        self.scheme, self.settings = scheme, dict(settings)
+        self.circuits = [in_basis(emit(part.program), machine.target) for part in parts]
+
+    def with_circuits(self, circuits: Iterable[QuantumCircuit]) -> Self:
+        changed = copy(self)
+        changed.circuits = list(circuits)
+        return changed
+
+    def angles(self, circuit: int, batch: Batch) -> np.ndarray:
+        return self.parts[circuit].angles(self.circuits[circuit], batch)

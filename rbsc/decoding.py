@@ -1,0 +1,142 @@
+"""From a build's outcomes to a result, with the chosen corrections."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rbsc.build import Build
+from rbsc.errors import RbscError, check_choice
+from rbsc.executor.inputs import Arrays, row_name
+from rbsc.executor.run import execute
+from rbsc.readout.calibration import Calibration, calibrate
+from rbsc.readout.channels import Channel, channels
+from rbsc.readout.estimators import caveats, estimate, normalised
+from rbsc.readout.events import Tally
+from rbsc.readout.outcomes import Outcomes
+from rbsc.readout.result import Result
+from rbsc.targets.results import measured_bits, outcomes_in_pieces
+
+CORRECTIONS = ("postselect", "norm", "readout", "calibration")
+_FROM_COUNTS = CORRECTIONS[:2]
+# Below this gain, a corrected value is mostly amplified noise.
+_FAINT = 0.2
+
+
+def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> frozenset[str]:
+    """By default: what the papers did under their preset, and otherwise all that can help."""
+    if names is None:
+        default = CORRECTIONS if noisy else _FROM_COUNTS
+        return frozenset(default[:1] if build.scheme.published else default)
+    if not isinstance(names, Iterable):
+        raise RbscError(f"corrections are a list of names, from {', '.join(CORRECTIONS)}")
+    listed = [names] if isinstance(names, str) else list(names)
+    for name in listed:
+        check_choice("correction", name, CORRECTIONS)
+    return frozenset(listed)
+
+
+class Decoder:
+    """Gathers outcomes in any order, holding only their tallies."""
+
+    def __init__(
+        self, build: Build, shape: tuple[int, ...], corrections: frozenset[str], probes: Arrays
+    ) -> None:
+        """`probes` are the calibration inputs, whose rows follow those of the batch."""
+        self._build, self._shape, self._corrections, self._probes = (
+            build,
+            shape,
+            corrections,
+            probes,
+        )
+        self._rows = math.prod(shape)
+        rows = self._rows + max(map(len, probes.values()), default=0)
+        self._tallies = [part.events.empty(rows) for part in build.parts]
+
+    def add(self, circuit: int, start: int, outcomes: Outcomes) -> None:
+        events = self._build.parts[circuit].events
+        found = events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit))
+        for total, more in zip(self._tallies[circuit], found, strict=True):
+            total[start : start + outcomes.rows] += more
+
+    def result(self) -> Result:
+        scheme, notes = self._build.scheme, caveats(self._build.scheme)
+        tallies = [_rows_of(tally, slice(self._rows)) for tally in self._tallies]
+        self._check_shots_left(tallies)
+        seen = [self._channels(circuit, tally) for circuit, tally in enumerate(tallies)]
+        if "calibration" in self._corrections:
+            for circuit in range(len(seen)):
+                calibration = self._calibration(circuit, notes)
+                seen[circuit] = calibration.undo(seen[circuit]) if calibration else seen[circuit]
+        found = estimate(scheme, seen)
+        if "norm" in self._corrections and scheme.complete:
+            found = normalised(found)
+        values, variances = self._within_range(found)
+        kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
+        shape = self._shape + scheme.shape
+        stderr = np.sqrt(variances).reshape(shape)
+        kept = np.reshape(kept, self._shape)
+        return Result(values.reshape(shape), stderr, kept, tuple(dict.fromkeys(notes)))
+
+    def _flips(self, circuit: int) -> np.ndarray | None:
+        qubits, measured = (
+            self._build.machine.device.qubits,
+            self._build.parts[circuit].program.measured,
+        )
+        flips = np.array([qubits[qubit].readout_error for qubit in measured])
+        return flips if "readout" in self._corrections else None
+
+    def _channels(self, circuit: int, tally: Tally) -> Channels:
+        """Undoing the misreading of a bit that post-selection does not guard widens the error bars."""
+        flips, unguarded = self._flips(circuit), self._build.parts[circuit].events.unguarded
+        contrast = 1.0 if flips is None or not unguarded else 1 - 2 * flips[unguarded].mean()
+        return channels(self._build.scheme, tally._replace(kept=tally.kept * contrast**2))
+
+    def _within_range(self, found: Channel) -> Channel:
+        """Undoing noise can overshoot what a probability or an amplitude can be."""
+        if self._corrections <= set(_FROM_COUNTS):
+            return found
+        least = 0 if self._build.scheme.method == "direct" else -1
+        return found._replace(values=found.values.clip(least, 1))
+
+    def _check_shots_left(self, tallies: Sequence[Tally]) -> None:
+        is_empty = np.any([tally.kept == 0 for tally in tallies], axis=0)
+        if is_empty.any():
+            others = f" and {is_empty.sum() - 1} more" * int(is_empty.sum() > 1)
+            where = f" for {row_name(is_empty, self._shape)}{others}" if self._shape else ""
+            raise RbscError(
+                f"no shot is left after post-selection{where}; take more shots or a smaller "
+                "program, or decode without the postselect correction"
+            )
+
+    def _calibration(self, circuit: int, notes: list[str]) -> Calibration | None:
+        scheme, part = self._build.scheme, self._build.parts[circuit]
+        tally = _rows_of(self._tallies[circuit], slice(self._rows, None))
+        usable = tally.kept > 0
+        if not usable.any():
+            notes.append("shrinking is not corrected: no calibration input gave a usable shot")
+            return None
+        true = execute(part.counted, self._probes).reshape(tally.counts.shape)
+        ideal = Tally(true[usable], *np.ones((3, usable.sum())))
+        seen = self._channels(circuit, _rows_of(tally, usable))
+        found = calibrate(seen, channels(scheme, ideal), separately=not part.events.checks)
+        if found.first.gain.min() < _FAINT:
+            notes.append("noise has left under a fifth of the signal, so the values say little")
+        return found
+
+
+def _rows_of(tally: Tally, rows: slice | np.ndarray) -> Tally:
+    return Tally(*(array[rows] for array in tally))
+
+
+def decode(build: Build, result: Any, corrections: frozenset[str]) -> Result:
+    """`result` is a sampler's, for the pubs that `bind` gave."""
+    if "calibration" in corrections:
+        raise RbscError("the calibration correction needs inputs of its own, which only run sends")
+    measured = measured_bits(result, [part.events.bits for part in build.parts])
+    decoder = Decoder(build, measured[0].shape, corrections, {})
+    for circuit, bits in enumerate(measured):
+        for start, outcomes in outcomes_in_pieces(bits):
+            decoder.add(circuit, start, outcomes)
+    return decoder.result()

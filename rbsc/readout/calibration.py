@@ -1,0 +1,77 @@
+"""Undoing the shrinking that survives post-selection.
+
+Under noise, each channel is close to a straight line in its true value. Calibration inputs, whose
+true values are known, give that line; the user's inputs are then read off it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.readout.channels import Channel, Channels
+
+# Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
+_PRIOR_SPREAD = 0.3
+_LEAST_GAIN = 0.05
+
+
+class Line(NamedTuple):
+    """`covariance` is that of the gain and the offset; `scatter` is variance that shots do not explain."""
+
+    gain: np.ndarray
+    offset: np.ndarray
+    covariance: np.ndarray
+    scatter: float
+
+    def undo(self, seen: Channel) -> Channel:
+        values = (seen.values - self.offset) / self.gain
+        (of_gain, mixed), (_, of_offset) = np.moveaxis(self.covariance, 0, -1)
+        doubt = of_gain * values**2 + 2 * mixed * values + of_offset
+        return Channel(values, (seen.variances + self.scatter + doubt) / self.gain**2)
+
+
+class Calibration(NamedTuple):
+    first: Line
+    squares: Line | None
+
+    def undo(self, seen: Channels) -> Channels:
+        if self.squares is None or seen.squares is None:
+            return Channels(self.first.undo(seen.first), is_calibrated=True)
+        covariance = seen.covariance / (self.first.gain * self.squares.gain)
+        return Channels(
+            self.first.undo(seen.first), self.squares.undo(seen.squares), covariance, True
+        )
+
+
+def calibrate(seen: Channels, true: Channels, separately: bool) -> Calibration:
+    """One line for all values of a channel, or one for each if their qubits fare `separately`."""
+    first = _fit(seen.first, true.first.values, separately)
+    if seen.squares is None or true.squares is None:
+        return Calibration(first, None)
+    return Calibration(first, _fit(seen.squares, true.squares.values, separately))
+
+
+def _fit(seen: Channel, true: np.ndarray, separately: bool) -> Line:
+    noise = float(seen.variances.mean())
+    pooled = true.reshape(-1, 1), seen.values.reshape(-1, 1)
+    line = _regress(*pooled, noise, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD))
+    if separately:
+        # Qubits differ by a fraction of what they lose together.
+        spread = max(abs(1 - line.gain[0]), 0.02) * np.array([0.3, 0.1])
+        line = _regress(true, seen.values, noise, np.concatenate(line[:2]), spread)
+    return line
+
+
+def _regress(
+    true: np.ndarray, seen: np.ndarray, noise: float, prior: np.ndarray, spread: np.ndarray
+) -> Line:
+    """A Bayesian straight line through each column."""
+    design = np.stack([true.T, np.ones_like(true.T)], axis=-1)
+    scatter = 0.0
+    for _ in range(2):
+        weighted = design.swapaxes(1, 2) / (noise + scatter)
+        covariance = np.linalg.inv(weighted @ design + np.diag(spread**-2))
+        evidence = weighted @ seen.T[..., None] + (prior / spread**2)[:, None]
+        gain, offset = (covariance @ evidence)[..., 0].T
+        scatter = max(float(np.mean((seen - gain * true - offset) ** 2)) - noise, 0.0)
+    return Line(gain.clip(_LEAST_GAIN), offset, covariance, scatter)

@@ -1,0 +1,60 @@
+"""Sampling on Aer: in this process, or spread over an executor's workers."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from itertools import islice
+from typing import Any
+
+from rbsc.build import Build
+from rbsc.errors import RbscError
+from rbsc.readout.outcomes import Outcomes
+from rbsc.running.engine import Work
+from rbsc.running.jobs import Job, Limits
+from rbsc.targets.simulate import Simulator
+
+# Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
+_IN_FLIGHT = 256
+
+
+class LocalEngine:
+    drifts = False
+
+    def __init__(self, build: Build, noise: bool, executor: Any = None) -> None:
+        self.name, self.is_noisy = "Aer with noise" if noise else "Aer", noise
+        # A Dask client is not an executor itself, but has one.
+        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        if self._executor is not None and not hasattr(self._executor, "submit"):
+            raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
+        target = build.machine.target if noise else None
+        self._simulators = [Simulator(circuit, target) for circuit in build.circuits]
+
+    def limits(self, build: Build) -> Limits:
+        return Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcomes]]:
+        if self._executor is not None:
+            return self._spread(work, iter(jobs))
+        return ((job, Simulator.sample(*self._arguments(work, job))) for job in jobs)
+
+    def _arguments(self, work: Work, job: Job) -> tuple[Simulator, Any, int, int]:
+        return self._simulators[job.circuit], work.angles(job), job.shots, work.seed_of(job)
+
+    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Outcomes]]:
+        running: dict[Future[Outcomes], Job] = {}
+        try:
+            while True:
+                for job in islice(waiting, _IN_FLIGHT - len(running)):
+                    # One thread each: the executor is what keeps the cores busy.
+                    future = self._executor.submit(Simulator.sample, *self._arguments(work, job), 1)
+                    running[future] = job
+                if not running:
+                    return
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                # Finished jobs come first, so that a failure beside them loses none.
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield running.pop(future), future.result()
+        except BrokenExecutor as error:
+            raise RbscError(f"the executor lost a worker: {error}") from error
+        finally:
+            for future in running:
+                future.cancel()

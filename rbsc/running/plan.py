@@ -1,0 +1,74 @@
+"""What a precision will cost, before anything is sent."""
+
+import math
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import Any
+
+from rbsc.build import Build
+from rbsc.decoding import chosen_corrections
+from rbsc.errors import RbscError
+from rbsc.limits import MAX_SHOTS
+from rbsc.passes.forecast import forecast
+from rbsc.report import table
+from rbsc.running.jobs import calibration_share, share_out
+from rbsc.running.probes import inputs_to_vary
+from rbsc.running.sampler import limits_of
+from rbsc.targets.metrics import measure
+
+# Seconds that IBM's devices wait between shots by default.
+REPETITION_DELAY = 250e-6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`shots` is the budget for one input, to pass to `run`.
+
+    `noise_floor` is the forecast error that no number of shots removes. `seconds` is time on the
+    device, without queueing.
+    """
+
+    precision: float
+    inputs: int
+    shots: int
+    total_shots: int
+    jobs: int
+    seconds: float
+    noise_floor: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        rows = [
+            ("shots for each input", f"{self.shots:,}"),
+            ("shots in all", f"{self.total_shots:,}"),
+            ("jobs", self.jobs),
+            ("device time", f"{self.seconds:,.1f} s"),
+            ("error left by noise", f"about {self.noise_floor:.2g}"),
+        ]
+        return table([f"{self.inputs:,} inputs to ±{self.precision:g}", ""], rows)
+
+
+def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
+    if not isinstance(precision, Real) or not 0 < float(precision) < math.inf:
+        raise RbscError(f"precision must be a positive number, not {precision!r}")
+    metrics = [measure(circuit, build.machine.target) for circuit in build.circuits]
+    log_success = min(each.log_success for each in metrics) if noisy else 0.0
+    outlook = forecast(build.scheme, log_success, len(build.program.active))
+    calibrates = "calibration" in chosen_corrections(build, None, noisy)
+    calibrates = calibrates and bool(inputs_to_vary(build.program))
+    needed = outlook.variance / precision / precision
+    if calibrates:
+        # Calibration takes its share of the shots, and adds about as much error again.
+        needed /= (1 - calibration_share(rows)) ** 2
+    if needed > MAX_SHOTS:
+        raise RbscError(
+            f"a precision of {precision:g} would take {needed:.2g} shots for each input, "
+            f"and the limit is {MAX_SHOTS:,}"
+        )
+    shots = len(metrics) * math.ceil(needed / len(metrics))
+    budget = share_out(shots, rows, len(metrics), calibrates)
+    seconds = budget.executions * (max(each.duration for each in metrics) + REPETITION_DELAY)
+    jobs = len(budget.jobs(limits_of(build, build.machine.max_shots)))
+    return Plan(precision, rows, shots, budget.executions, jobs, seconds, outlook.floor)
