@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import time
 from dataclasses import replace
+from importlib import import_module
 from itertools import product
 from typing import NamedTuple
 
@@ -132,4 +133,4 @@ class Peers:
 def _load(device, pytket):
     resolve(device)
     if pytket:
-        import pytket.extensions.qiskit  # noqa: F401
+        import_module("pytket.extensions.qiskit")

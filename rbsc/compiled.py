@@ -66,7 +66,7 @@ class Compiled:
         return verify(self._build, inputs, tolerance)
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
-        """A pub for each circuit, for any SamplerV2: the batch's axes, then `circuit.parameters`."""
+        """A SamplerV2 pub for each circuit: the batch's axes, then `circuit.parameters`."""
         batch = checked(self.program.inputs, inputs)
         return [
             (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
@@ -78,7 +78,7 @@ class Compiled:
         return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
     def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
-        """The shots, jobs and device time for `inputs` inputs to a standard error of `precision`."""
+        """The shots, jobs and device time that `inputs` inputs take to reach a standard error."""
         return plan(self._build, precision, whole_number("inputs", inputs, 1), noise)
 
     def run(
@@ -112,7 +112,7 @@ class Compiled:
             timeout: Seconds to wait for a `backend`. Its jobs then stay queued, to be resumed.
             executor: A `concurrent.futures` executor or a Dask client, to spread Aer's work over.
             folder: Where to keep job ids and counts. The same call then resumes the run.
-            progress: Whether to show it (by default, on a terminal), or a function of (done, total).
+            progress: Whether to show it (by default, on a terminal), or a callback(done, total).
         """
         build, batch = self._build, checked(self.program.inputs, inputs)
         shots = whole_number("shots", shots, least=1)

@@ -11,7 +11,7 @@ from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
 from rbsc.readout.calibration import Calibration, calibrate
-from rbsc.readout.channels import Channel, channels
+from rbsc.readout.channels import Channel, Channels, channels
 from rbsc.readout.estimators import caveats, estimate, normalised
 from rbsc.readout.events import Tally
 from rbsc.readout.outcomes import Outcomes
@@ -88,7 +88,7 @@ class Decoder:
         return flips if "readout" in self._corrections else None
 
     def _channels(self, circuit: int, tally: Tally) -> Channels:
-        """Undoing the misreading of a bit that post-selection does not guard widens the error bars."""
+        """Undoing misread bits that post-selection does not guard widens the error bars."""
         flips, unguarded = self._flips(circuit), self._build.parts[circuit].events.unguarded
         contrast = 1.0 if flips is None or not unguarded else 1 - 2 * flips[unguarded].mean()
         return channels(self._build.scheme, tally._replace(kept=tally.kept * contrast**2))

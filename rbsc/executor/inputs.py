@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,7 +116,7 @@ def _leading_axes(name: str, array: np.ndarray, need: Input) -> tuple[int, ...]:
 
 
 def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, ...]) -> None:
-    def refuse(faulty: np.ndarray, fault: str) -> None:
+    def refuse(faulty: Any, fault: str) -> None:
         if faulty.any():
             row = f", {row_name(faulty, leading)}," if leading else ""
             raise RbscError(f"input {name!r}{row} {fault}")

@@ -76,16 +76,16 @@ class Table:
         if commas and points:
             line, column, text = min(commas, points, key=len)[0]
             raise RbscError(
-                f"{self._place(line, column)} holds {text!r}, but other cells use the other decimal "
-                "mark; use one mark, and no thousands separator"
+                f"{self._place(line, column)} holds {text!r}, but other cells use the other "
+                "decimal mark; use one mark, and no thousands separator"
             )
         # Beside this separator the other mark is the usual one, so this one may group thousands.
         doubtful = points if self.separator == ";" else commas
         if doubtful and all(_GROUPED.fullmatch(text) for _, _, text in doubtful):
             line, column, text = doubtful[0]
             raise RbscError(
-                f"{self._place(line, column)} holds {text!r}, which may be a fraction or thousands; "
-                "save with commas between cells, decimal points, and no thousands separator"
+                f"{self._place(line, column)} holds {text!r}, which may be a fraction or "
+                "thousands; save with commas between cells, decimal points, and no digit groups"
             )
 
     def _place(self, line: int, column: int) -> str:

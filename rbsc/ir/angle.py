@@ -39,7 +39,9 @@ class Angle:
         return Angle(self.constant + other.constant, terms)
 
     def __mul__(self, scale: float) -> Angle:
-        terms = tuple(Term(name, entry, factor * scale) for name, entry, factor in self.terms)
+        if scale == 1:
+            return self
+        terms = tuple([Term(name, entry, factor * scale) for name, entry, factor in self.terms])
         return Angle(self.constant * scale, terms)
 
     def __neg__(self) -> Angle:

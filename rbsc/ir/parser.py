@@ -1,6 +1,7 @@
 """The `.rbs` text form. See docs/language.md."""
 
 import json
+from dataclasses import fields
 from typing import Any, get_args, get_origin, get_type_hints
 
 from rbsc.errors import RbscError
@@ -154,8 +155,8 @@ def _recipe(line: Line) -> Recipe:
     if kind is Matrix:
         return Matrix(line.integer("the size of the matrix"), ())
     hints = get_type_hints(kind)
-    values = {}
-    for key in kind.__match_args__:
+    values: dict[str, Any] = {}
+    for key in (field.name for field in fields(kind)):
         text = line.required(key)
         try:
             values[key] = text if hints[key] is str else _typed(json.loads(text), hints[key])

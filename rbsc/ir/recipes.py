@@ -236,11 +236,8 @@ class Givens(Derived):
         self._require(all(self.funnels), "a funnel is empty")
 
 
-RECIPES: dict[str, type[Recipe]] = {
-    kind.keyword: kind
-    for kind in (Ones, Matrix, WithReference, Transpose, RowNorms, Row)
-    + (Mirrors, MirroredNorms, TreeAngles, Givens)
-}
+_KINDS = Ones, Matrix, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms, TreeAngles
+RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_KINDS, Givens)}
 
 
 @dataclass(frozen=True)

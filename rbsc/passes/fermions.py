@@ -58,7 +58,7 @@ def fermions(program: Program, context: Context) -> Program:
 
 
 def _free_registers(before: Sequence[Op], line: Register) -> list[Register]:
-    """Freshly loaded stretches of the line: one excitation passes no other, so any order will do."""
+    """Loaded stretches of the line: their one excitation passes no other, in any order."""
     if not all(isinstance(op, Load) for op in before):
         return []
     registers = [part for op in before if isinstance(op, Load) for part in op.registers]

@@ -46,8 +46,8 @@ def _vector(
     root = root_of(load.loaded, tree)
     if tree:
         editor.notes.append(
-            f"{editor.origin(load.name) or 'excitation'}: {shape_of(tree)} loader from qubit {root}, "
-            f"{Frontier(tree).depth} steps deep, the cheapest found among the couplers"
+            f"{editor.origin(load.name) or 'excitation'}: {shape_of(tree)} loader, "
+            f"{Frontier(tree).depth} steps deep: the cheapest tree found among the couplers"
         )
     return [excite(load, root), *editor.spread(load.name, load.loaded, tree)]
 

@@ -41,7 +41,7 @@ def place(program: Program, context: Context) -> Program:
 
 
 def _kinds(program: Program) -> tuple[str, ...]:
-    """A path suits a dense layer, and gates between neighbours. Loaders and swaps want a cluster."""
+    """A path suits a dense layer, or gates between neighbours; a cluster, loaders and swaps."""
     position = {qubit: number for number, qubit in enumerate(program.active)}
     gaps = [abs(position[g.qubits[0]] - position[g.qubits[-1]]) for g in program.gates]
     if any(isinstance(op, Orthogonal) for op in program.ops) or gaps.count(1) > 0.8 * len(gaps):
@@ -106,7 +106,7 @@ def _carve(
 
 
 def _awkwardness(region: Graph, free: list[int], part: list[int]) -> tuple[int, float]:
-    """The pieces that the two sides fall into, then how far one side's qubits are from the other."""
+    """The pieces that the two sides fall into, then how far one side lies from the other."""
     sides = part, [node for node in free if node not in part]
     gaps = region.hops[np.ix_(*([region.index[node] for node in side] for side in sides))]
     pieces = sum(len(region.among(side).components()) for side in sides)

@@ -62,7 +62,8 @@ def _seen_by_readout(ops: Sequence[Op], program: Program) -> list[Op]:
 
 def _loads_first(ops: Iterable[Op]) -> tuple[Op, ...]:
     """Move loads to the start, where loaders are fitted to the device."""
-    loads, others = [], []
+    loads: list[Op] = []
+    others: list[Op] = []
     touched: set[int] = set()
     for op in ops:
         early = isinstance(op, Load) and touched.isdisjoint(op.qubits)

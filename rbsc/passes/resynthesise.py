@@ -30,8 +30,8 @@ def resynthesise(program: Program, context: Context) -> Program:
             signed = op.qubits[-1] in touched and not _keeps_orientation(op, editor)
             ops += editor.mesh(op, mesh, signed)
             editor.notes.append(
-                f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} matrix, "
-                f"as {len(mesh.pairs())} gates with no swap"
+                f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} "
+                f"matrix, as {len(mesh.pairs())} gates with no swap"
             )
         else:
             ops.append(op)

@@ -57,10 +57,11 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 def router_for(
     graph: Graph, context: Context, gates: int, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
-    width = 32 * context.effort * min(1, _FULL_WIDTH_WORK / (gates * len(graph))) ** 0.5
+    width = 32 * context.effort**0.5 * min(1, _FULL_WIDTH_WORK / (gates * len(graph))) ** 0.5
+    rounds = 2 if gates < 100 else 4
     depth_cost = context.costs.step(len(graph))
     random = context.random("route")
-    return Router(graph, random, mirror_cost, depth_cost, max(2, round(width)), 2, pinned)
+    return Router(graph, random, mirror_cost, depth_cost, max(2, round(width)), rounds, pinned)
 
 
 def replay(

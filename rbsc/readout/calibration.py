@@ -16,7 +16,7 @@ _LEAST_GAIN = 0.05
 
 
 class Line(NamedTuple):
-    """`covariance` is that of the gain and the offset; `scatter` is variance that shots do not explain."""
+    """`covariance` is of the gain and offset; `scatter` is variance that shots do not explain."""
 
     gain: np.ndarray
     offset: np.ndarray

@@ -73,7 +73,7 @@ class Events:
                 ]
             adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
             sums += adder @ np.column_stack([*shares, passed]).astype(float)
-        shots = np.bincount(outcomes.row, outcomes.count, outcomes.rows)
+        shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
         return Tally(sums[:, :size], sums[:, size], sums[:, size + 1], shots)
 
     def _exclusive_patterns(self) -> np.ndarray:

@@ -12,7 +12,7 @@ _BITS = 2**20
 
 
 class Outcomes(NamedTuple):
-    """Entry k says that `packed[k]` came `count[k]` times in row `row[k]` of `rows`.
+    """Entry k says that `packed[k]` came `times[k]` times in row `row[k]` of `rows`.
 
     Bit i of an outcome is bit i mod 8 of its byte i div 8.
     """
@@ -20,7 +20,7 @@ class Outcomes(NamedTuple):
     rows: int
     row: np.ndarray
     packed: np.ndarray
-    count: np.ndarray
+    times: np.ndarray
 
     @staticmethod
     def of_shots(shots: np.ndarray) -> Outcomes:
@@ -52,4 +52,4 @@ class Outcomes(NamedTuple):
         for start in range(0, len(self.row), step):
             part = slice(start, start + step)
             values = np.unpackbits(self.packed[part], axis=1, count=bits, bitorder="little")
-            yield self.row[part], values, self.count[part]
+            yield self.row[part], values, self.times[part]

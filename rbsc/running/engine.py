@@ -13,7 +13,7 @@ from rbsc.running.jobs import Job, Limits
 
 
 class Work(NamedTuple):
-    """One run. Angles are bound job by job, so that a long batch never has all of them in memory."""
+    """One run. Angles are bound job by job, so a long batch never has them all in memory."""
 
     name: str
     build: Build

@@ -63,7 +63,7 @@ class RunFolder:
 
     @contextmanager
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:
-        """Lock the folder for a run, and give the manifest to follow: the folder's, if it has one."""
+        """Lock the folder, and give the manifest to follow: the folder's own, if it has one."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             visible = [entry.name for entry in self.path.iterdir() if entry.name[0] != "."]
@@ -123,7 +123,7 @@ class RunFolder:
         return self._file(job, "npz").exists()
 
     def store(self, job: Job, outcomes: Outcomes) -> None:
-        arrays = {"row": outcomes.row, "outcome": outcomes.packed, "count": outcomes.count}
+        arrays = {"row": outcomes.row, "outcome": outcomes.packed, "count": outcomes.times}
         write_named(self._file(job, "npz"), arrays)
 
     def counts(self, job: Job) -> Outcomes:

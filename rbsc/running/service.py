@@ -49,7 +49,7 @@ class Service:
         return sampler.run([pub], shots=shots)
 
     def find(self, job_id: str, tag: str) -> list[Any]:
-        """The jobs sent earlier with this id, or else this tag. Local jobs die with their process."""
+        """The jobs sent with this id, or else this tag. Local jobs die with their process."""
         if not self.is_real:
             return []
         if job_id:

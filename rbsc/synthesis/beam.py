@@ -20,8 +20,12 @@ from rbsc.synthesis.beam_kernels import (
 )
 from rbsc.synthesis.graph import Graph
 
-TUNE = dict(decay=(0.55, 0.7), scale=2.0, wait=0.05, power=1.25, base=0.2, more=2)
 _LOOKAHEAD = 8
+# In lone swaps: a gate d hops apart adds _STRAIN · ((d − 1)^_POWER + _UNDONE) to the potential.
+# The power serves the farthest first, which also keeps the depth down.
+_STRAIN, _POWER, _UNDONE = 2.5, 1.25, 0.5
+_WAIT_COST = 0.03
+_NO_LOG = np.empty((0, 3), np.int64)
 
 
 class Beam:
@@ -58,11 +62,11 @@ class Beam:
             absorbs=np.ascontiguousarray(absorbs),
             edges=edges[movable[edges].all(axis=1)],
             costs=costs,
-            strain=TUNE["scale"] * (stretch ** TUNE["power"] + TUNE["base"]),
+            strain=_STRAIN * (stretch**_POWER + _UNDONE),
             movable=movable,
             keys=np.random.default_rng(0).integers(2**32, size=costs.shape).astype(float),
             mirror_cost=float(mirror_cost),
-            wait_cost=TUNE["wait"],
+            wait_cost=_WAIT_COST,
             lookahead=_LOOKAHEAD,
         )
         self._stack = np.empty(4 * len(gates) + len(graph) + 2, np.int64)
@@ -72,7 +76,7 @@ class Beam:
 
         Each further step into the future makes a gate weigh `decay` times as much.
         """
-        states, totals, _ = self._begin(start, decay, np.empty((0, 3), np.int64))
+        states, totals, _ = self._begin(start, decay, _NO_LOG)
         history: list[tuple[np.ndarray, np.ndarray, int]] = []
         seen: set[float] = set()
         level = -1
@@ -85,7 +89,7 @@ class Beam:
             if totals[0, IDLE_STEPS] > self._size:
                 parents, edges = np.zeros(1, np.int64), self._way_out(states[0])
             else:
-                parents, edges = self._best_swaps(states, totals, TUNE["more"] * width)
+                parents, edges = self._best_swaps(states, totals, 3 * width // 2)
             states, totals = states[parents], totals[parents]
             advance(self._problem, states, totals, edges, self._stack, _NO_LOG)
             kept = _best_unseen(totals, seen, width)
@@ -153,9 +157,6 @@ class Beam:
                 self._weigh(weighed := level, decay)
             logged += advance(self._problem, states, totals, edge, self._stack, log[logged:])
         return log[:logged]
-
-
-_NO_LOG = np.empty((0, 3), np.int64)
 
 
 def _best_unseen(totals: np.ndarray, seen: set[float], width: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-# Rows of a state, by token or by node. A node's partner shares its last gate, if that absorbs swaps.
+# Rows of a state, by token or by node. Partners share a last gate that absorbs swaps.
 NODE, DONE, TOKEN, CLOCK, PARTNER = range(5)
 # A state's running totals. Its mark is a hash of where the tokens are and which gates have run.
 SPENT, POTENTIAL, LEFT, IDLE_STEPS, MARK = range(5)
@@ -105,7 +105,7 @@ def advance(
                 gate = problem.queues[a, states[s, DONE, a]]
                 b = problem.others[a, states[s, DONE, a]]
                 if gate >= 0 and gate == problem.queues[b, states[s, DONE, b]]:
-                    u, v = np.int64(states[s, NODE, a]), np.int64(states[s, NODE, b])
+                    u, v = states[s, NODE, a], states[s, NODE, b]
                     u = u if problem.costs[u, v] < np.inf else -1
                 continue
             a, b = states[s, TOKEN, u], states[s, TOKEN, v]

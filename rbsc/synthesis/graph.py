@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import rustworkx as rx
@@ -28,7 +28,7 @@ class Graph:
 
     @staticmethod
     def line(nodes: tuple[int, ...]) -> Graph:
-        return Graph(nodes, dict.fromkeys(zip(nodes, nodes[1:], strict=False), 1.0))
+        return Graph(nodes, dict.fromkeys(pairwise(nodes), 1.0))
 
     def __len__(self) -> int:
         return len(self.nodes)

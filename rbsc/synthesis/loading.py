@@ -36,7 +36,7 @@ def tree_angles(vectors: np.ndarray, trees: tuple[Edges, ...]) -> np.ndarray:
     nodes = max(map(len, trees)) + 1
     padding = [(0, 0)] * (vectors.ndim - 1) + [(0, nodes - vectors.shape[-1])]
     rows = np.pad(unit(vectors), padding)
-    angles = []
+    angles: list[np.ndarray] = []
     for number, tree in enumerate(trees):
         pending = rows[..., number:, :]
         found = [] if tree else [np.where(pending[..., 0, 0] < 0, np.pi, 0.0)]

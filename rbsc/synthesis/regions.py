@@ -40,6 +40,7 @@ def _beam_paths(
     beside = {
         node: sum(1 << other for other in around) for node, around in graph.neighbours.items()
     }
+    beam: list[tuple[float, Region, int, int]]
     beam = [(node_costs.get(node, 0.0), (node,), 1 << node, 1 << node) for node in graph.nodes]
     for _ in range(size - 1):
         longer = []

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from rbsc.synthesis.beam import TUNE, Beam
+from rbsc.synthesis.beam import Beam
 from rbsc.synthesis.beam_kernels import SWAP
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.trees import Frontier
+
+# How much less each later step of gates counts. Searches draw from this range, to differ.
+_DECAYS = (0.45, 0.7)
 
 
 class Route(NamedTuple):
@@ -55,7 +58,7 @@ class Router:
     def _runs(
         self, gates: np.ndarray, absorbs: np.ndarray, groups: list[np.ndarray]
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Starts and logs. Where the reversed gates end is a good place for the real ones to start."""
+        """Starts and logs. Where the reversed gates end is a good start for the real ones."""
         movable = np.array([node not in self.pinned for node in self.graph.nodes])
         forward = Beam(self.graph, gates, absorbs, movable, self.mirror_cost)
         start = np.arange(len(self.graph))
@@ -76,7 +79,7 @@ class Router:
         return runs
 
     def _search(self, beam: Beam, start: np.ndarray) -> np.ndarray:
-        return beam.search(start, self.width, decay=self.random.uniform(*TUNE["decay"]))
+        return beam.search(start, self.width, decay=self.random.uniform(*_DECAYS))
 
     def _ends_apart(self, gates: np.ndarray) -> bool:
         return bool(np.any(self.graph.hops[*gates[len(gates) // 2 :].T] > 1))

@@ -59,7 +59,9 @@ def fake_backends() -> dict[str, type[BackendV2]]:
     from qiskit_ibm_runtime import fake_provider
 
     found = (getattr(fake_provider, name) for name in dir(fake_provider))
-    kinds = [kind for kind in found if isinstance(kind, type) and issubclass(kind, BackendV2)]
+    kinds: list[Any] = [
+        kind for kind in found if isinstance(kind, type) and issubclass(kind, BackendV2)
+    ]
     return dict(sorted((short_name(kind.backend_name), kind) for kind in kinds))
 
 

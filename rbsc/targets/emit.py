@@ -1,6 +1,6 @@
 """From a native program to a Qiskit circuit."""
 
-from uuid import NAMESPACE_OID, uuid5
+from uuid import UUID
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import CircuitInstruction, Parameter
@@ -26,23 +26,19 @@ def emit(program: Program) -> QuantumCircuit:
     gates, measured = program.gates, program.measured
     # Fixed ids make equal circuits compare equal.
     parameter_of = {
-        angle: Parameter(name, uuid=uuid5(NAMESPACE_OID, name))
-        for angle, name in parameters_of(program).items()
+        angle: Parameter(name, uuid=UUID(int=number))
+        for number, (angle, name) in enumerate(parameters_of(program).items())
     }
     qubits, bits = QuantumRegister(program.qubits, "q"), ClassicalRegister(len(measured), REGISTER)
     circuit, wires = QuantumCircuit(qubits, bits, name="rbsc"), list(qubits)
-    # Most instructions recur thousands of times, and building one costs more than appending it.
-    built: dict[object, CircuitInstruction] = {}
+    # Most gates recur thousands of times, and building an instruction costs more than adding it.
+    built: dict[int, CircuitInstruction] = {}
     for gate in gates:
-        instruction = built.get(gate)
-        if instruction is None:
-            operation = _STANDARD[gate.name]
-            if gate.angle is not None:
-                operation = operation.base_class(parameter_of.get(gate.angle, gate.angle.constant))
-            instruction = built[gate] = CircuitInstruction(
-                operation, [wires[q] for q in gate.qubits]
-            )
-        circuit._append(instruction)
+        if id(gate) not in built:
+            operation, on = _STANDARD[gate.name]._standard_gate, [wires[q] for q in gate.qubits]
+            angles = [parameter_of.get(gate.angle, gate.angle.constant)] if gate.angle else []
+            built[id(gate)] = CircuitInstruction.from_standard(operation, on, angles)
+        circuit._append(built[id(gate)], _standard_gate=True)
     circuit.measure(list(measured), bits)
     return circuit
 

@@ -39,7 +39,7 @@ def _split(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int
     """The gates, and the qubit that each bit measures."""
     body = QuantumCircuit(circuit.qubits)
     wires: dict[int, int] = {}
-    done = set()
+    done: set[object] = set()
     for instruction in circuit.data:
         if not done.isdisjoint(instruction.qubits):
             raise Unreadable(f"{instruction.name} acts on a qubit that is already measured")
@@ -93,7 +93,7 @@ def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
 
 
 def _contract(sites: Sequence[np.ndarray], factors: np.ndarray) -> np.ndarray:
-    """For each row of `factors`, the mean of the product over qubits of `factors[row, qubit, bit]`."""
+    """For each row, the mean of the product over qubits of `factors[row, qubit, bit]`."""
     left = np.ones((len(factors), 1, 1), complex)
     for qubit, site in enumerate(sites):
         branches = site.conj().swapaxes(1, 2) @ left[:, None] @ site

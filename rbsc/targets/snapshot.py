@@ -1,4 +1,4 @@
-"""A Qiskit `Target` as plain data, so that a saved program keeps the device that it was made for."""
+"""A Qiskit `Target` as plain data, so that a saved program keeps its device."""
 
 from typing import Any
 
