@@ -15,8 +15,6 @@ OBJECTIVES = ("fidelity", "gates", "depth")
 _NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}
 # How much calibration counts where it is only to break ties.
 _TIE_BREAK = 1e-3
-# The part of a circuit's length for which a typical qubit is both in use and idle.
-_EXPOSED = 0.5
 # The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
 _TYPICAL_WAIT = 0.1
 
@@ -34,7 +32,7 @@ class Costs:
         }
         duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
         decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
-        waiting = _EXPOSED * decay_rate * duration / typical or _TYPICAL_WAIT
+        waiting = decay_rate * duration / typical or _TYPICAL_WAIT
         self._waiting = {"fidelity": waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
 
     def step(self, qubits: int) -> float:

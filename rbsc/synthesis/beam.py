@@ -176,5 +176,6 @@ def _distances(costs: np.ndarray, movable: np.ndarray) -> np.ndarray:
     distances = floyd_warshall(np.where(movable[:, None] & movable, lengths, np.inf))
     for node in np.flatnonzero(~movable):
         distances[node] = distances[:, node] = (lengths[node, :, None] + distances).min(axis=0)
+    np.fill_diagonal(distances, 0)
     # A gate between neighbours runs where it is, however poor their coupler.
     return np.where(np.isfinite(costs), 1, distances)

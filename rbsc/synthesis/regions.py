@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 from itertools import zip_longest
+from random import Random
 
 import numpy as np
 
 from rbsc.synthesis.graph import Graph
+from rbsc.synthesis.trees import Frontier, grow_tree
 
 Region = tuple[int, ...]
 
@@ -14,7 +16,7 @@ Region = tuple[int, ...]
 _PULLS = (4.0, 1.0, 0.2)
 _END_PULL = 0.05
 _STARTS = 96
-_SNUGNESS = 20.0
+_SNUGNESS = 4.0
 _PATHS_PER_END = 6
 _BRANCHES = 3
 
@@ -106,6 +108,25 @@ def _grow(
         link, far = np.minimum(link, costs[chosen]), far + hops[chosen]
         members.append(chosen)
     return np.stack(members, axis=1), totals
+
+
+def linked(graph: Graph, rows: int, columns: int) -> list[tuple[Region, Region]]:
+    """Two regions that touch, the first huddled around the link: what a matrix loader likes best."""
+    found = []
+    random = Random(0)
+    for edge in sorted(graph.edges, key=graph.edges.__getitem__)[:_STARTS]:
+        for near, far in (edge, edge[::-1]):
+            free = set(graph.nodes) - {far}
+            first = grow_tree(graph, near, Frontier(), random, 2.0, free, rows)
+            free = set(graph.nodes) - {near, *(node for _, node in first)}
+            second = grow_tree(graph, far, Frontier(), random, 0.5, free, columns)
+            if len(first) + len(second) + 2 == rows + columns:
+                # Each row is swapped to the link, and each column's edge is used once a row.
+                cost = sum(graph.price(a, b) * (1 + graph.distance(near, a)) for a, b in first)
+                cost += rows * sum(graph.price(a, b) for a, b in second)
+                sides = (near, *(b for _, b in first)), (far, *(b for _, b in second))
+                found.append((cost, sides))
+    return [sides for _, sides in sorted(found)]
 
 
 def _distinct(regions: list[Region]) -> list[Region]:

@@ -26,8 +26,8 @@ def emit(program: Program) -> QuantumCircuit:
     gates, measured = program.gates, program.measured
     # Fixed ids make equal circuits compare equal.
     parameter_of = {
-        angle: Parameter(name, uuid=UUID(int=number))
-        for number, (angle, name) in enumerate(parameters_of(program).items())
+        angle: Parameter(name, uuid=UUID(bytes=name.encode().ljust(16)))
+        for angle, name in parameters_of(program).items()
     }
     qubits, bits = QuantumRegister(program.qubits, "q"), ClassicalRegister(len(measured), REGISTER)
     circuit, wires = QuantumCircuit(qubits, bits, name="rbsc"), list(qubits)
@@ -35,10 +35,11 @@ def emit(program: Program) -> QuantumCircuit:
     built: dict[int, CircuitInstruction] = {}
     for gate in gates:
         if id(gate) not in built:
-            operation, on = _STANDARD[gate.name]._standard_gate, [wires[q] for q in gate.qubits]
-            angles = [parameter_of.get(gate.angle, gate.angle.constant)] if gate.angle else []
-            built[id(gate)] = CircuitInstruction.from_standard(operation, on, angles)
-        circuit._append(built[id(gate)], _standard_gate=True)
+            operation = _STANDARD[gate.name]
+            if gate.angle is not None:
+                operation = operation.base_class(parameter_of.get(gate.angle, gate.angle.constant))
+            built[id(gate)] = CircuitInstruction(operation, [wires[q] for q in gate.qubits])
+        circuit._append(built[id(gate)])
     circuit.measure(list(measured), bits)
     return circuit
 
