@@ -35,12 +35,12 @@ class Run(NamedTuple):
 
 
 def published_program(program, device, loader):
-    """The program as the papers write it, before any device is involved."""
+    """The program as the papers write it, before any device is involved, and its scheme."""
     ops = [replace(op, shape=loader) if isinstance(op, Load) else op for op in program.ops]
     context, pipeline = Context(resolve(device).device, published=True), PRESETS["paper"]
     analysed = extended([Stage("source", program.with_ops(ops))], pipeline.analyse, context)
-    (counted,), _ = tomography(analysed[-1].program, context)
-    return extended([Stage("tomography", counted)], pipeline.prepare, context)[-1].program
+    (counted,), scheme = tomography(analysed[-1].program, context)
+    return extended([Stage("tomography", counted)], pipeline.prepare, context)[-1].program, scheme
 
 
 def bound_circuit(published, inputs, spelling):
@@ -101,7 +101,7 @@ class Peers:
         seeds = range(3 if program.qubits < 28 else 1)
         found, too_slow = [], set()
         for loader in LOADERS:
-            published = published_program(program, device, loader)
+            published, _ = published_program(program, device, loader)
             circuits = {s: bound_circuit(published, inputs, s) for s in ("figure", "xy")}
             jobs = [
                 (level, with_qiskit, (circuit, device, level, seed))

@@ -120,7 +120,7 @@ class Decoder:
         true = execute(part.counted, self._probes).reshape(tally.counts.shape)
         ideal = Tally(true[usable], *np.ones((3, usable.sum())))
         seen = self._channels(circuit, _rows_of(tally, usable))
-        found = calibrate(seen, channels(scheme, ideal), separately=not part.events.checks)
+        found = calibrate(seen, channels(scheme, ideal))
         if found.first.gain.min() < _FAINT:
             notes.append("noise has left under a fifth of the signal, so the values say little")
         return found

@@ -24,6 +24,8 @@ def assign(program: Program, region: Graph, random: Random) -> dict[int, int]:
     for block in [*blocks, program.active]:
         waiting = [qubit for qubit in block if qubit not in where]
         free = [node for node in region.nodes if node not in where.values()]
+        if not waiting:
+            continue
         if len(waiting) < len(free):
             placed = [where[qubit] for qubit in block if qubit in where]
             anchors = placed or list(where.values())

@@ -13,6 +13,8 @@ from rbsc.readout.channels import Channel, Channels
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
 _LEAST_GAIN = 0.05
+# Even where no misfit shows, qubits differ by this part of what they lose together.
+_UNEVENNESS = 0.03
 
 
 class Line(NamedTuple):
@@ -43,23 +45,22 @@ class Calibration(NamedTuple):
         )
 
 
-def calibrate(seen: Channels, true: Channels, separately: bool) -> Calibration:
-    """One line for all values of a channel, or one for each if their qubits fare `separately`."""
-    first = _fit(seen.first, true.first.values, separately)
+def calibrate(seen: Channels, true: Channels) -> Calibration:
+    first = _fit(seen.first, true.first.values)
     if seen.squares is None or true.squares is None:
         return Calibration(first, None)
-    return Calibration(first, _fit(seen.squares, true.squares.values, separately))
+    return Calibration(first, _fit(seen.squares, true.squares.values))
 
 
-def _fit(seen: Channel, true: np.ndarray, separately: bool) -> Line:
+def _fit(seen: Channel, true: np.ndarray) -> Line:
+    """One line for all values, then one for each, as far from it as that line's misfit suggests."""
     noise = float(seen.variances.mean())
     pooled = true.reshape(-1, 1), seen.values.reshape(-1, 1)
-    line = _regress(*pooled, noise, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD))
-    if separately:
-        # Qubits differ by a fraction of what they lose together.
-        spread = max(abs(1 - line.gain[0]), 0.02) * np.array([0.3, 0.1])
-        line = _regress(true, seen.values, noise, np.concatenate(line[:2]), spread)
-    return line
+    common = _regress(*pooled, noise, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD))
+    misfit = np.hypot(common.scatter**0.5, _UNEVENNESS * (1 - common.gain[0])) + 1e-9
+    spread = misfit / np.array([np.sqrt(np.mean(true**2)) + 1e-3, 1])
+    each = _regress(true, seen.values, noise, np.concatenate(common[:2]), spread)
+    return each._replace(covariance=each.covariance + common.covariance)
 
 
 def _regress(

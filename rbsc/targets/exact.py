@@ -87,7 +87,7 @@ def _from_chains(circuits: list[QuantumCircuit], wires: list[int], events: Event
 
 
 def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
-    simulator = AerSimulator(zero_threshold=0, **options)
+    simulator = AerSimulator(zero_threshold=0.0, **options)
     for circuit in circuits:
         yield finished(simulator.run(circuit, shots=1)).data(0)
 

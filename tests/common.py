@@ -1,0 +1,54 @@
+"""Paths and small helpers that many tests use."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rbsc
+from rbsc.executor.inputs import random_inputs
+from rbsc.passes.context import Context
+from rbsc.targets.catalog import resolve
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+SUITE = ROOT / "benchmarks" / "suite"
+
+
+def program(text):
+    """A program from lines separated by bars."""
+    return rbsc.parse(text.replace("|", "\n"))
+
+
+def suite_program(case):
+    return rbsc.parse((SUITE / f"{case}.rbs").read_text())
+
+
+@cache
+def compiled(text, device="guadalupe", **settings):
+    """Shared between tests, which must not change it."""
+    return rbsc.compile(program(text), device, **{"effort": 0.3} | settings)
+
+
+def context(device, **settings):
+    return Context(resolve(device).device, **settings)
+
+
+def inputs_for(source, rows=3, seed=0):
+    return random_inputs(source.inputs, rows, np.random.default_rng(seed))
+
+
+def two_qubit_gates(result):
+    return result.report().to_dict()["two_qubit_gates"]
+
+
+def rms(a, b):
+    return float(np.sqrt(np.mean(np.square(a - b))))
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not in a shared/data folder beside the project")
+    return path
