@@ -104,8 +104,8 @@ class Compiled:
             shots: The budget for one input, over all its circuits and its share of calibration.
             noise: Simulate the device's noise; with a `sampler`, declare that it has that noise.
             seed: The same seed gives the same simulated result.
-            corrections: Some of "postselect", "norm", "readout" and "calibration". By default the
-                first two, and all four where the device's noise is present.
+            corrections: Some of "postselect", "norm", "discards", "readout" and "calibration". By
+                default the first three, and all five where the device's noise is present.
             sampler: Any SamplerV2.
             backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
             hardware: Must be true for a real `backend`, since its shots are paid for.

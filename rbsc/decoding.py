@@ -10,7 +10,7 @@ from rbsc.build import Build
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
-from rbsc.readout.calibration import Calibration, calibrate
+from rbsc.readout.calibration import Calibration, calibrate, unshrunk
 from rbsc.readout.channels import Channel, Channels, channels
 from rbsc.readout.estimators import caveats, estimate, normalised
 from rbsc.readout.events import Tally
@@ -18,8 +18,8 @@ from rbsc.readout.outcomes import Outcomes
 from rbsc.readout.result import Result
 from rbsc.targets.results import measured_bits, outcomes_in_pieces
 
-CORRECTIONS = ("postselect", "norm", "readout", "calibration")
-_FROM_COUNTS = CORRECTIONS[:2]
+CORRECTIONS = ("postselect", "norm", "discards", "readout", "calibration")
+_FROM_COUNTS = CORRECTIONS[:3]
 # Below this gain, a corrected value is mostly amplified noise.
 _FAINT = 0.2
 
@@ -64,11 +64,7 @@ class Decoder:
         scheme, notes = self._build.scheme, caveats(self._build.scheme)
         tallies = [_rows_of(tally, slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
-        seen = [self._channels(circuit, tally) for circuit, tally in enumerate(tallies)]
-        if "calibration" in self._corrections:
-            for circuit in range(len(seen)):
-                calibration = self._calibration(circuit, notes)
-                seen[circuit] = calibration.undo(seen[circuit]) if calibration else seen[circuit]
+        seen = [self._corrected(circuit, tally, notes) for circuit, tally in enumerate(tallies)]
         found = estimate(scheme, seen)
         if "norm" in self._corrections and scheme.complete:
             found = normalised(found)
@@ -78,6 +74,14 @@ class Decoder:
         stderr = np.sqrt(variances).reshape(shape)
         kept = np.reshape(kept, self._shape)
         return Result(values.reshape(shape), stderr, kept, tuple(dict.fromkeys(notes)))
+
+    def _corrected(self, circuit: int, tally: Tally, notes: list[str]) -> Channels:
+        seen = self._channels(circuit, tally)
+        if "calibration" in self._corrections and (found := self._calibration(circuit, notes)):
+            return found.undo(seen)
+        if "discards" in self._corrections and seen.squares is not None:
+            return Channels(unshrunk(seen.first, tally.total / tally.shots))
+        return seen
 
     def _flips(self, circuit: int) -> np.ndarray | None:
         qubits, measured = (
@@ -94,9 +98,7 @@ class Decoder:
         return channels(self._build.scheme, tally._replace(kept=tally.kept * contrast**2))
 
     def _within_range(self, found: Channel) -> Channel:
-        """Undoing noise can overshoot what a probability or an amplitude can be."""
-        if self._corrections <= set(_FROM_COUNTS):
-            return found
+        """An estimate can overshoot what a probability or an amplitude can be."""
         least = 0 if self._build.scheme.method == "direct" else -1
         return found._replace(values=found.values.clip(least, 1))
 
@@ -115,12 +117,14 @@ class Decoder:
         tally = _rows_of(self._tallies[circuit], slice(self._rows, None))
         usable = tally.kept > 0
         if not usable.any():
-            notes.append("shrinking is not corrected: no calibration input gave a usable shot")
+            notes.append("not calibrated: that takes inputs to vary, and enough shots that pass")
             return None
         true = execute(part.counted, self._probes).reshape(tally.counts.shape)
+        is_selected = part.events.checks and "postselect" in self._corrections
+        kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
         ideal = Tally(true[usable], *np.ones((3, usable.sum())))
         seen = self._channels(circuit, _rows_of(tally, usable))
-        found = calibrate(seen, channels(scheme, ideal))
+        found = calibrate(seen, channels(scheme, ideal), kept)
         if found.first.gain.min() < _FAINT:
             notes.append("noise has left under a fifth of the signal, so the values say little")
         return found

@@ -31,7 +31,7 @@ Corrections = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help="Some of postselect,norm,readout,calibration, or none. By default, all that apply.",
+        help="Some of postselect,norm,discards,readout,calibration, or none.",
     ),
 ]
 

@@ -1,5 +1,6 @@
 """What each operation does to a state."""
 
+from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby
 
@@ -30,6 +31,10 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
 
 
 def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> None:
+    if name == "x" and state.sectors.keys() == {0}:
+        flips = Counter(gate.qubits[0] for gate in gates)
+        state.excite(tuple(qubit for qubit, times in flips.items() if times % 2))
+        return
     angles = AngleTable([gate.angle or Angle() for gate in gates])(arrays)
     if name in ("rbs", "fbs"):
         state.rotate(np.array([gate.qubits for gate in gates]), angles, name == "fbs")

@@ -10,10 +10,9 @@ from rbsc.executor.derive import derive
 from rbsc.executor.evolve import evolve
 from rbsc.executor.inputs import Arrays, Inputs, checked
 from rbsc.executor.state import State, TooManyRows
-from rbsc.ir.ops import Gate, keeps_weight
+from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap, Probabilities, Readout, Squares
-from rbsc.ir.weights import Weights
 from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, check_limit
 from rbsc.synthesis.loading import unit
 
@@ -41,16 +40,27 @@ def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
 
 
 def _check_state_size(program: Program) -> None:
-    """Refuse at once if the program is sure to reach a sector that cannot fit."""
-    weights = Weights()
+    """Refuse at once if the program is sure to reach a sector that cannot fit.
+
+    This follows a lower bound on the highest weight. The state also checks each sector it opens.
+    """
+    touched: set[int] = set()
+    weight, is_opening = 0, True
     for op in program.ops:
-        if isinstance(op, Gate) and op.name != "x" and not keeps_weight(op):
-            # From here on the analysis is only a bound; the state checks each sector it opens.
-            return
-        weights.apply(op)
-    least = sum(min(group.weights) for group in weights.groups)
-    if all(len(group.weights) == 1 for group in weights.groups):
-        check_limit("amplitudes in the state", sector_size(program.qubits, least), MAX_AMPLITUDES)
+        name = op.name if isinstance(op, Gate) else ""
+        # Opening X gates are applied together, so the weights between do not count.
+        is_opening = is_opening and name == "x"
+        if not is_opening:
+            check_limit(
+                "amplitudes in the state", sector_size(program.qubits, weight), MAX_AMPLITUDES
+            )
+        if isinstance(op, Load):
+            weight += len(op.registers) * (op.control is None)
+        elif name in ("x", "y", "h", "sx") and touched.isdisjoint(op.qubits):
+            weight += 1
+        elif not keeps_weight(op):
+            weight = max(weight - len(op.qubits), 0)
+        touched.update(op.qubits)
 
 
 def _values(program: Program, inputs: Arrays, rows: int) -> np.ndarray:

@@ -58,6 +58,12 @@ class State:
                 self._sector(loaded, weight, dtype)[idle] = amplitudes[idle]
         self.sectors = loaded
 
+    def excite(self, qubits: Register) -> None:
+        """Set `qubits` of the empty state to 1, without passing through the sectors between."""
+        empty = self.sectors.pop(0)
+        sector = self._sector(self.sectors, len(qubits), empty.dtype)
+        sector[self._select(qubits, np.array([qubits], np.int64), 0)[0]] = empty
+
     def apply(self, matrix: np.ndarray, qubits: Register) -> None:
         """Any gate. `matrix` has the batch axis first."""
         ones = [

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rbsc.errors import RbscError
-from rbsc.ir.inputs import NAME, Input, Needs
+from rbsc.ir.inputs import NAME, Input, Needs, check_name
 
 
 class Term(NamedTuple):
@@ -112,5 +112,6 @@ def _product(factors: list[re.Match[str]], text: str) -> Angle:
         elif variable.terms or divides:
             raise RbscError(f"the angle {text!r} is not linear in its inputs")
         else:
+            check_name(factor["name"])
             variable = Angle.of(factor["name"], int(factor["entry"] or WHOLE))
     return variable * scale

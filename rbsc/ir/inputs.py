@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from rbsc.errors import RbscError
 
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_RESERVED = ("pi", "nan", "inf")
 
 
 class Input(NamedTuple):
@@ -42,5 +43,7 @@ Needs = Iterator[tuple[str, Input]]
 
 
 def check_name(name: object) -> None:
-    if not isinstance(name, str) or not NAME.fullmatch(name) or name.lower() == "pi":
-        raise RbscError(f"{name!r} cannot name an input: use letters, digits and _, and not 'pi'")
+    if not isinstance(name, str) or not NAME.fullmatch(name) or name.lower() in _RESERVED:
+        raise RbscError(
+            f"{name!r} cannot name an input: use letters, digits and _, and not pi, nan or inf"
+        )

@@ -13,6 +13,10 @@ from rbsc.readout.channels import Channel, Channels
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
 _LEAST_GAIN = 0.05
+# The errors that spoil shots and those that shrink values have the same causes, so the gain is
+# near this power of the share kept. The others are typical departures, as parts of the loss.
+_GAIN_BY_KEPT = 0.33
+_DOUBT_OF_GAIN, _SHIFT_OF_AMPLITUDES, _SHIFT_OF_SQUARES = 0.35, 0.03, 0.3
 # Even where no misfit shows, qubits differ by this part of what they lose together.
 _UNEVENNESS = 0.03
 
@@ -45,19 +49,37 @@ class Calibration(NamedTuple):
         )
 
 
-def calibrate(seen: Channels, true: Channels) -> Calibration:
-    first = _fit(seen.first, true.first.values)
+def calibrate(seen: Channels, true: Channels, kept: float | None) -> Calibration:
+    """`kept` is the share of shots that passed post-selection, if there was any."""
+    guess = None if kept is None else min(kept, 1) ** _GAIN_BY_KEPT
     if seen.squares is None or true.squares is None:
-        return Calibration(first, None)
-    return Calibration(first, _fit(seen.squares, true.squares.values))
+        return Calibration(_fit(seen.first, true.first.values, guess, _SHIFT_OF_SQUARES), None)
+    return Calibration(
+        _fit(seen.first, true.first.values, guess, _SHIFT_OF_AMPLITUDES),
+        _fit(seen.squares, true.squares.values, guess, _SHIFT_OF_SQUARES),
+    )
 
 
-def _fit(seen: Channel, true: np.ndarray) -> Line:
+def unshrunk(amplitudes: Channel, kept: np.ndarray) -> Channel:
+    """Without calibration inputs: by the gain that each row's share of kept shots suggests."""
+    gain = (kept.clip(0, 1)[:, None] ** _GAIN_BY_KEPT).clip(_LEAST_GAIN)
+    values = amplitudes.values / gain
+    doubt = (_DOUBT_OF_GAIN * (1 - gain) * values) ** 2
+    return Channel(values, (amplitudes.variances + doubt) / gain**2)
+
+
+def _fit(seen: Channel, true: np.ndarray, guess: float | None, shift: float) -> Line:
     """One line for all values, then one for each, as far from it as that line's misfit suggests."""
     noise = float(seen.variances.mean())
     pooled = true.reshape(-1, 1), seen.values.reshape(-1, 1)
     common = _regress(*pooled, noise, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD))
-    misfit = np.hypot(common.scatter**0.5, _UNEVENNESS * (1 - common.gain[0])) + 1e-9
+    if guess is not None:
+        # The guess steadies a fit of few shots, and gives way as far as those clearly contradict it.
+        prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_DOUBT_OF_GAIN, shift])
+        clash = (np.concatenate(common[:2]) - prior) ** 2 - 3 * np.diag(common.covariance[0])
+        common = _regress(*pooled, noise, prior, np.sqrt(np.maximum(usual**2, clash)))
+    clear_scatter = max(common.scatter - 2 * noise * (2 / true.size) ** 0.5, 0)
+    misfit = np.hypot(clear_scatter**0.5, _UNEVENNESS * (1 - common.gain[0])) + 1e-9
     spread = misfit / np.array([np.sqrt(np.mean(true**2)) + 1e-3, 1])
     each = _regress(true, seen.values, noise, np.concatenate(common[:2]), spread)
     return each._replace(covariance=each.covariance + common.covariance)

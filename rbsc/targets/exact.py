@@ -11,7 +11,7 @@ from rbsc.errors import RbscError
 from rbsc.readout.events import ANY, Events, Tally
 from rbsc.readout.outcomes import Outcomes
 from rbsc.targets.compact import compact
-from rbsc.targets.simulate import EXACT_MPS, finished
+from rbsc.targets.simulate import EXACT_MPS, finished, for_aer
 
 _ALWAYS_DENSE = 12
 _MOST_DENSE = 24
@@ -25,7 +25,7 @@ class Unreadable(Exception):
 
 def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bond: int) -> Tally:
     """`bond` bounds the entanglement of the circuit's states, and picks the method."""
-    body, wires = _split(compact(circuit).circuit, events.bits)
+    body, wires = _split(for_aer(compact(circuit).circuit), events.bits)
     qubits = body.num_qubits
     is_dense = qubits <= (_ALWAYS_DENSE if bond <= _QUICK_BOND else _MOST_DENSE)
     if not is_dense and bond > _MOST_BOND:

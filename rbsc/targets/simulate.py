@@ -1,10 +1,12 @@
 """Sampling device circuits on Aer, with or without the device's noise."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
@@ -29,7 +31,7 @@ class Simulator:
         if target is not None:
             check_noisy_size(circuit)
         small = compact(circuit)
-        self._circuit = small.circuit
+        self._circuit = for_aer(small.circuit)
         self._noise = None if target is None else _noise_model(small, target)
 
     @property
@@ -65,6 +67,26 @@ class Simulator:
         # One density matrix costs about as much as 2ⁿ noisy statevectors.
         is_cheaper = qubits <= _DENSITY_MATRIX_QUBITS and 2**qubits <= 4 * shots
         return {"method": "density_matrix" if is_cheaper else "statevector"}
+
+
+def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
+    """With any gate that Aer lacks as its matrix, labelled so that its noise still applies."""
+    foreign = circuit.count_ops().keys() - _aer_instructions()
+    if not foreign:
+        return circuit
+    known = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        if instruction.name in foreign:
+            if instruction.is_parameterized():
+                raise RbscError(f"Aer cannot simulate the {instruction.name} gate")
+            instruction = instruction.replace(UnitaryGate(instruction.matrix, instruction.name))
+        known.append(instruction)
+    return known
+
+
+@cache
+def _aer_instructions() -> frozenset[str]:
+    return frozenset(AerSimulator(method="statevector").operation_names)
 
 
 def check_noisy_size(circuit: QuantumCircuit) -> None:

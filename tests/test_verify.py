@@ -1,0 +1,84 @@
+"""`verify` must notice a wrong Qiskit circuit, whatever the stages say."""
+
+import numpy as np
+import pytest
+from qiskit.circuit.library import RZGate
+
+import rbsc
+from tests.common import program
+
+PROGRAMS = {
+    "statevector": ("qubits 5|load x 0:5|pyramid w 0:5|read amplitudes 0:5", "guadalupe"),
+    "matrix product state": ("qubits 128|load x 0:128|read probabilities 0:128", "kingston"),
+    "weight 2": ("qubits 14|load_matrix X 0:4 4:14|read probabilities 0:4 4:14", "hanoi"),
+}
+
+
+@pytest.fixture(params=PROGRAMS.values(), ids=PROGRAMS.keys())
+def built(request):
+    text, device = request.param
+    return rbsc.compile(program(text), device, effort=0.05)
+
+
+def places(circuit, condition):
+    return [number for number, instruction in enumerate(circuit.data) if condition(instruction)]
+
+
+def test_the_untouched_circuit_passes(built):
+    found = built.verify()
+    assert found.ok
+    assert found.error < 1e-9
+
+
+def test_a_flipped_angle(built):
+    (circuit,) = built.circuits
+    place = places(circuit, lambda instruction: instruction.is_parameterized())[5]
+    circuit.data[place] = circuit.data[place].replace(
+        operation=RZGate(-circuit.data[place].params[0])
+    )
+    assert not built.verify().ok
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [lambda gate: len(gate.qubits) == 2, lambda gate: gate.is_parameterized()],
+    ids=["2q", "rz"],
+)
+def test_a_dropped_gate(built, kind):
+    circuit = built.circuits[0].copy()
+    del circuit.data[places(circuit, kind)[5]]
+    built.circuits = [circuit]
+    assert not built.verify().ok
+
+
+def test_a_swapped_measurement(built):
+    (circuit,) = built.circuits
+    a, b = places(circuit, lambda instruction: instruction.name == "measure")[:2]
+    first, second = circuit.data[a], circuit.data[b]
+    circuit.data[a], circuit.data[b] = (
+        first.replace(clbits=second.clbits),
+        second.replace(clbits=first.clbits),
+    )
+    assert built.verify().error > 1e-4
+
+
+def test_a_missing_measurement(built):
+    del built.circuits[0].data[-1]
+    assert "measures" in str(built.verify())
+
+
+@pytest.mark.parametrize(("pair", "fault"), [((0, 26), "not native"), ((5, 8), "dead")])
+def test_a_gate_that_the_device_cannot_run(pair, fault):
+    built = rbsc.compile(program("qubits 1|x 0|read probabilities 0"), "hanoi")
+    idle = built.circuits[0].copy_empty_like()
+    idle.cx(*pair)
+    built.circuits = [idle.compose(built.circuits[0])]
+    found = built.verify()
+    assert found.error < 1e-9
+    assert not found.ok
+    assert fault in found.faults[0]
+
+
+def test_no_inputs_prove_nothing():
+    built = rbsc.compile(program("qubits 2|load x 0:2|read probabilities 0:2"), "bogota")
+    assert not built.verify({"x": np.ones((0, 2))}).ok
