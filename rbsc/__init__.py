@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from rbsc.compiled import Compiled, load
     from rbsc.compiler import compile
     from rbsc.executor.run import execute
+    from rbsc.interop.gate import RBSGate
+    from rbsc.interop.reading import from_qiskit
+    from rbsc.interop.transpiling import pass_manager
     from rbsc.ir.builder import Builder
     from rbsc.ir.parser import parse
     from rbsc.ir.program import Program
@@ -20,14 +23,17 @@ __all__ = [
     "Builder",
     "Compiled",
     "Program",
+    "RBSGate",
     "RbscError",
     "Result",
     "compile",
     "decode_run",
     "direct_attention",
     "execute",
+    "from_qiskit",
     "load",
     "parse",
+    "pass_manager",
 ]
 
 # Imported on first use, so that `import rbsc` loads no heavy library.
@@ -35,6 +41,9 @@ _HOMES = {
     "Builder": "rbsc.ir.builder",
     "Compiled": "rbsc.compiled",
     "Program": "rbsc.ir.program",
+    "RBSGate": "rbsc.interop.gate",
+    "from_qiskit": "rbsc.interop.reading",
+    "pass_manager": "rbsc.interop.transpiling",
     "Result": "rbsc.readout.result",
     "compile": "rbsc.compiler",
     "decode_run": "rbsc.running.runner",

@@ -127,6 +127,9 @@ class Compiled:
         """Write a JSON file that `rbsc.load` reads back without compiling."""
         save_build(self._build, path)
 
+    def _repr_html_(self) -> str:
+        return self.program._repr_html_() + self.report()._repr_html_()
+
     def __repr__(self) -> str:
         return f"<Compiled for {self._build.machine.device.name}: {self.program!r}>"
 

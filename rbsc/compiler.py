@@ -1,6 +1,5 @@
 """From a program and a device to a compiled program."""
 
-import math
 from numbers import Real
 from typing import Any
 
@@ -15,7 +14,7 @@ from rbsc.passes.costs import OBJECTIVES
 from rbsc.passes.device import Device
 from rbsc.passes.pipeline import PRESETS
 from rbsc.passes.search import compile_stages
-from rbsc.targets.catalog import resolve
+from rbsc.targets.catalog import Machine, resolve
 
 
 def compile(
@@ -40,17 +39,29 @@ def compile(
     """
     if not isinstance(program, Program):
         raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
+    settings = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
+    return Compiled(build(program, resolve(target), settings))
+
+
+def build(
+    program: Program, machine: Machine, settings: dict[str, Any], dense: bool = True
+) -> Build:
+    """Unless `dense`, no layer is resynthesised, and every angle stays linear in the inputs."""
+    preset, objective, effort = settings["preset"], settings["objective"], settings["effort"]
     check_choice("preset", preset, PRESETS)
     check_choice("objective", objective, OBJECTIVES)
-    if not isinstance(effort, Real) or math.isnan(effort) or not 0 < float(effort) <= MAX_EFFORT:
+    if not isinstance(effort, Real) or not 0 < float(effort) <= MAX_EFFORT:
         raise RbscError(f"effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}")
-    seed = whole_number("seed", seed)
-    machine = resolve(target)
+    numbers: dict[str, Any] = {
+        "effort": float(effort),
+        "seed": whole_number("seed", settings["seed"]),
+    }
     _check_fits(program, machine.device)
-    context = Context(machine.device, objective, float(effort), seed, published=preset == "paper")
+    context = Context(
+        machine.device, objective, published=preset == "paper", dense=dense, **numbers
+    )
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
-    settings = {"preset": preset, "objective": objective, "effort": float(effort), "seed": seed}
-    return Compiled(Build(program, machine, list(map(Part, circuits)), scheme, settings))
+    return Build(program, machine, list(map(Part, circuits)), scheme, settings | numbers)
 
 
 def _check_fits(program: Program, device: Device) -> None:

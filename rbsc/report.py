@@ -1,34 +1,34 @@
 """What a compiled program costs, and what each pass did."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from io import StringIO
+from html import escape
 from itertools import pairwise
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from rbsc.build import Build, Part
-from rbsc.ir.ops import Gate, Op, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.passes.costs import size
+from rbsc.passes.editing import Editor
 from rbsc.passes.pipeline import Stage
+from rbsc.passes.textbook import as_gates
+from rbsc.tables import Rows, html_table, table
 from rbsc.targets.metrics import measure
 
 
 @dataclass(frozen=True)
 class PassReport:
-    """A stage's size. Its two-qubit gates are those it would take if nothing else changed."""
+    """A stage's size. Its gates and depth are those it would take if nothing else changed."""
 
     name: str
     changed: bool
     operations: int
     two_qubit_gates: int
+    two_qubit_depth: int
     notes: list[str]
 
 
@@ -63,31 +63,26 @@ class Report:
         return {**head, **costliest, "circuits": circuits}
 
     def __str__(self) -> str:
-        settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
-        blocks = [f"{self.device}: {self.readout} readout; {settings}"]
-        for number, circuit in enumerate(self.circuits, start=1):
-            blocks.append(
-                table([f"circuit {number} of {len(self.circuits)}", ""], _summary(circuit))
-            )
-            rows = [
-                (step.name, step.operations, step.two_qubit_gates, "\n".join(step.notes))
-                for step in circuit.passes
-                if step.changed or step.notes
-            ]
-            blocks.append(table(["pass", "operations", "2q gates", "decisions"], rows))
-        return "\n\n".join(blocks)
+        return "\n\n".join([self._title(), *self._tables(table)])
 
     __repr__ = __str__
 
+    def _repr_html_(self) -> str:
+        return "\n".join([f"<p>{escape(self._title())}</p>", *self._tables(html_table)])
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Plain text; nothing in a cell is read as markup."""
-    grid = Table(*headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for row in rows:
-        grid.add_row(*(Text(str(cell)) for cell in row))
-    text = StringIO()
-    Console(file=text, width=100, color_system=None, force_jupyter=False).print(grid)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+    def _title(self) -> str:
+        settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
+        return f"{self.device}: {self.readout} readout; {settings}"
+
+    def _tables(self, render: Callable[[Sequence[str], Rows], str]) -> Iterator[str]:
+        for number, circuit in enumerate(self.circuits, start=1):
+            yield render([f"circuit {number} of {len(self.circuits)}", ""], _summary(circuit))
+            rows = [
+                (step.name, step.two_qubit_gates, step.two_qubit_depth, "\n".join(step.notes))
+                for step in circuit.passes
+                if step.changed or step.notes
+            ]
+            yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
 
 
 def report(build: Build) -> Report:
@@ -116,13 +111,20 @@ def _describe_pass(before: Program, stage: Stage) -> PassReport:
     name, after = stage
     changed = name == "source" or after != before
     notes = list(after.notes[len(before.notes) :])
-    return PassReport(name, changed, len(after.ops), sum(map(_two_qubit_gates, after.ops)), notes)
+    return PassReport(name, changed, len(after.ops), *_two_qubit_size(after), notes)
 
 
-def _two_qubit_gates(op: Op) -> int:
-    if isinstance(op, Gate):
-        return round(2 * size(op)) * (len(op.qubits) - 1)
-    return 2 * cost_in_gates(op)
+def _two_qubit_size(program: Program) -> tuple[int, int]:
+    """Gates and depth, with loaders and matrices counted as the papers draw them."""
+    editor, count = Editor(program), 0
+    clock: dict[int, int] = defaultdict(int)
+    for op in program.ops:
+        for gate in as_gates(op, editor):
+            if len(gate.qubits) == 2:
+                (a, b), native = gate.qubits, round(2 * size(gate))
+                clock[a] = clock[b] = max(clock[a], clock[b]) + native
+                count += native
+    return count, max(clock.values(), default=0)
 
 
 def _summary(circuit: CircuitReport) -> list[tuple[str, object]]:

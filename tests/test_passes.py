@@ -104,7 +104,7 @@ def test_merge_keeps_a_hand_written_loader_out_of_the_weights():
     found = merge(
         program("qubits 4|x 0|diagonal data 0:4|pyramid w 0:4|read probabilities 0:4"), LINE
     )
-    assert body(found) == "x 0|diagonal data 0:4|orthogonal _matrix0 0:4"
+    assert [[name for name, _ in let.recipe.needs()] for let in found.lets] == [["data"], ["w"]]
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,11 @@ def compile(
         Option(
             "--output",
             "-o",
-            help="A .qasm (OpenQASM 3) or .qpy file, or a .json file that rbsc itself reads back. "
-            "Without it, print OpenQASM 3.",
+            help="A .qasm or .qpy file, or a .json file that rbsc itself reads back. "
+            "Without it, print OpenQASM.",
         ),
     ] = None,
+    qasm: Annotated[int, Option(help="The version of OpenQASM: 3, or 2 for bound circuits.")] = 3,
     inputs: InputSpecs = None,
     preset: Preset = "default",
     objective: Objective = "fidelity",
@@ -42,13 +43,14 @@ def compile(
     if inputs:
         circuits = bound(compiled.bind(inputs_from(inputs, compiled.program.inputs)))
     if output is None:
-        texts = [qasm_text(circuit) for circuit in circuits]
+        texts = [qasm_text(circuit, qasm) for circuit in circuits]
         print(json.dumps({"circuits": texts}) if as_json else "\n".join(texts))
         return
     if is_saved(output):
         compiled.save(output)
     paths = [
-        str(path) for path in ([output] if is_saved(output) else write_circuits(circuits, output))
+        str(path)
+        for path in ([output] if is_saved(output) else write_circuits(circuits, output, qasm))
     ]
     print(json.dumps({"files": paths}) if as_json else f"wrote {', '.join(paths)}")
 

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 Source = Annotated[
-    Path, Argument(metavar="FILE", help="An .rbs program, or a saved compiled program.")
+    Path,
+    Argument(metavar="FILE", help="An .rbs, OpenQASM or QPY program, or a saved compiled program."),
 ]
 Target = Annotated[
     str | None, Option("--target", "-t", help="A device, as listed by `rbsc targets`.")

@@ -35,7 +35,7 @@ def deliver(
     import numpy as np
 
     from rbsc.files.arrays import write_named
-    from rbsc.report import table
+    from rbsc.tables import table
 
     def as_text() -> str:
         return json.dumps({name: array.tolist() for name, array in arrays.items()})

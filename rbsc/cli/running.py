@@ -41,7 +41,7 @@ def execute(
 ) -> None:
     """Compute the exact values, with no device."""
     from rbsc.executor.run import execute
-    from rbsc.files.programs import read_program
+    from rbsc.interop.programs import read_program
 
     check_output(output)
     program = read_program(source)

@@ -19,7 +19,7 @@ def compiled_from(
     """A saved compiled program as it is, or a program compiled for `target`."""
     from rbsc.compiled import load
     from rbsc.compiler import compile
-    from rbsc.files.programs import read_program
+    from rbsc.interop.programs import read_program
 
     if is_saved(source):
         if target is not None:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from rbsc.errors import RbscError
 
-NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+NAME = re.compile(r"[^\W\d]\w*")
 _RESERVED = ("pi", "nan", "inf")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 from types import MappingProxyType
 
 from rbsc.errors import RbscError
@@ -90,6 +91,9 @@ class Program:
     def __str__(self) -> str:
         comments = [f"# {note}" for note in self.notes]
         return "\n".join([*comments, f"qubits {self.qubits}", *map(str, self.statements), ""])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(str(self))}</pre>"
 
     def __repr__(self) -> str:
         return f"<Program: {self.qubits} qubits, {len(self.ops)} operations, {self.readout}>"

@@ -1,6 +1,7 @@
 """Remove pairs of gates that undo each other."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
@@ -11,9 +12,13 @@ _OWN_INVERSES = frozenset({"h", "x", "cz"})
 
 def cancel(program: Program, context: Context) -> Program:
     """A network of RBS gates keeps Hadamards only at its edge."""
+    return program.with_ops(without_pairs(program.gates))
+
+
+def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
     kept: list[Gate | None] = []
     stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
-    for gate in program.gates:
+    for gate in gates:
         slot = stacks[gate.qubits[0]][-1]
         meets = gate.name in _OWN_INVERSES and slot >= 0 and slot == stacks[gate.qubits[-1]][-1]
         if meets and kept[slot] == gate:
@@ -24,4 +29,4 @@ def cancel(program: Program, context: Context) -> Program:
             for qubit in gate.qubits:
                 stacks[qubit].append(len(kept))
             kept.append(gate)
-    return program.with_ops(filter(None, kept))
+    return list(filter(None, kept))

@@ -21,7 +21,8 @@ def merge(program: Program, context: Context) -> Program:
     for rotates, group in groupby(program.ops, is_rotation):
         run = list(group)
         for part in _independent_parts(run) if rotates else [run]:
-            ops += _merged(part, weights, editor) if rotates else part
+            for piece in _loader_and_rest(part, weights) if rotates else [part]:
+                ops += _merged(piece, weights.most(_qubits(part)), editor) if rotates else piece
             for op in part:
                 weights.apply(op)
     return editor.finish(ops)
@@ -36,35 +37,39 @@ def _independent_parts(run: list[Op]) -> Iterator[list[Op]]:
         yield [op for op in run if op.qubits[0] in part]
 
 
-def _merged(run: list[Op], weights: Weights, editor: Editor) -> list[Op]:
-    start = _loader_length(run, weights)
+def _merged(run: list[Op], weight: int, editor: Editor) -> list[Op]:
     # Fixed gates at the end fold in later, if they stay on the matrix's qubits.
     stop = max((number + 1 for number, op in enumerate(run) if any(op.needs())), default=len(run))
-    body = run[start:stop]
+    body = run[:stop]
     qubits = _qubits(body)
-    single = weights.most(_qubits(run)) <= 1 and not any(map(is_fermionic, run))
+    single = weight <= 1 and not any(map(is_fermionic, run))
     gate = "rbs" if single else _fermionic_gate(body, qubits)
     if gate is None or sum(map(cost_in_gates, body)) < 2 or _is_one_matrix(body):
         return run
     position = {qubit: number for number, qubit in enumerate(qubits)}
     name = editor.let("matrix", Matrix(len(qubits), tuple(op.on(position) for op in body)))
-    return [*run[:start], Orthogonal(name, qubits, gate), *run[stop:]]
+    return [Orthogonal(name, qubits, gate), *run[stop:]]
 
 
-def _loader_length(run: Sequence[Op], weights: Weights) -> int:
-    """How many operations at the start spread a lone excitation, as a loader written by hand.
+def _loader_and_rest(run: list[Op], weights: Weights) -> list[list[Op]]:
+    """Set apart the operations that spread a lone excitation, as a loader written by hand does.
 
     Their angles may be data, which must never be multiplied into the weights that follow.
     """
     filled = {qubit for qubit in _qubits(run) if not weights.is_zero(qubit)}
-    if len(filled) > 1 or len({name for op in run for name, _ in op.needs()}) < 2:
-        return 0
-    length = 0
-    for number, op in enumerate(run):
-        if not filled.issuperset(op.qubits):
+    if len(filled) != 1 or any(map(is_fermionic, run)):
+        return [run]
+    loader: list[Op] = []
+    rest: list[Op] = []
+    closed: set[int] = set()
+    for op in run:
+        if closed.isdisjoint(op.qubits) and len(filled.intersection(op.qubits)) == 1:
+            loader.append(op)
             filled.update(op.qubits)
-            length = number + 1
-    return length
+        else:
+            rest.append(op)
+            closed.update(op.qubits)
+    return [loader, rest]
 
 
 def _fermionic_gate(ops: Sequence[Op], qubits: tuple[int, ...]) -> str | None:

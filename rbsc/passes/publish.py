@@ -9,8 +9,7 @@ from rbsc.ir.registers import Register
 from rbsc.passes.context import Context
 from rbsc.passes.detectors import detect_with
 from rbsc.passes.editing import Editor
-from rbsc.passes.textbook import tree_on
-from rbsc.synthesis.givens import pyramid
+from rbsc.passes.textbook import as_gates, tree_on
 
 
 def publish(program: Program, context: Context) -> Program:
@@ -24,7 +23,7 @@ def publish(program: Program, context: Context) -> Program:
         if isinstance(op, Load) and op.shape == "auto":
             ops.append(replace(op, shape=shape))
         elif isinstance(op, Orthogonal):
-            ops += editor.mesh(op, pyramid(len(op.qubits)))
+            ops += as_gates(op, editor)
         else:
             ops.append(op)
 

@@ -72,7 +72,7 @@ def _with_method(program: Program, pipeline: Pipeline, context: Context) -> Prog
 
 def _cheapest(stages: list[Stage], pipeline: Pipeline, context: Context) -> Trial:
     """Try the layers as matrices and as routed gates, skipping what cannot win."""
-    dense, sparse = replace(context, dense=True), replace(context, dense=False)
+    dense, sparse = context, replace(context, dense=False)
     starts = [(dense, extended(stages, pipeline.prepare, dense))]
     # Routing can only add gates, so it may win only where the layers have fewer than a matrix.
     merged = starts[0][1][len(stages)].program

@@ -1,9 +1,10 @@
 """Loaders of a named shape, as the papers draw them, with no regard for a device."""
 
-from rbsc.ir.ops import Gate, Load
+from rbsc.ir.ops import Gate, Load, Op, Orthogonal
 from rbsc.ir.recipes import Edges, Row, RowNorms, WithReference
 from rbsc.ir.registers import Register
 from rbsc.passes.editing import Editor, root_of, undone
+from rbsc.synthesis.givens import pyramid
 from rbsc.synthesis.trees import named_tree
 
 
@@ -17,6 +18,14 @@ def excite(load: Load, root: int) -> Gate:
     if load.control is not None:
         return Gate("cx", (load.control, root))
     return Gate("h" if load.vacuum else "x", (root,))
+
+
+def as_gates(op: Op, editor: Editor) -> list[Gate]:
+    if isinstance(op, Load):
+        return textbook_load(op, editor)
+    if isinstance(op, Orthogonal):
+        return editor.mesh(op, pyramid(len(op.qubits)))
+    return [op] if isinstance(op, Gate) else op.gates()
 
 
 def textbook_load(load: Load, editor: Editor) -> list[Gate]:

@@ -10,10 +10,10 @@ from rbsc.decoding import chosen_corrections
 from rbsc.errors import RbscError
 from rbsc.limits import MAX_SHOTS
 from rbsc.passes.forecast import forecast
-from rbsc.report import table
 from rbsc.running.jobs import calibration_share, share_out
 from rbsc.running.probes import inputs_to_vary
 from rbsc.running.sampler import limits_of
+from rbsc.tables import table
 from rbsc.targets.metrics import measure
 
 # Seconds that IBM's devices wait between shots by default.

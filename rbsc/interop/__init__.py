@@ -1,0 +1,1 @@
+"""For those who start from a Qiskit circuit."""

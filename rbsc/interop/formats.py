@@ -1,0 +1,42 @@
+"""Reading OpenQASM and QPY. Their readers raise errors of many kinds; each becomes one line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from io import StringIO
+
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+
+from rbsc.errors import RbscError
+from rbsc.files.atomic import PathLike
+
+
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    # The OpenQASM 3 parser prints its complaint, and raises an error with no text.
+    with redirect_stderr(StringIO()) as printed:
+        try:
+            yield
+        except Exception as error:
+            cause = str(error) or printed.getvalue() or str(_token_of(error) or "a syntax error")
+            raise RbscError(f"not readable as {what}: {' '.join(cause.split())[:200]}") from None
+
+
+def _token_of(error: BaseException) -> str | None:
+    token = getattr(next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None)
+    return token and f"line {token.line}, column {token.column + 1}: unexpected {token.text!r}"
+
+
+def circuit_from_qasm(text: str, version: int) -> QuantumCircuit:
+    with _reading(f"OpenQASM {version}"):
+        if version == 2:
+            gates = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+            return qasm2.loads(text, include_path=(), custom_instructions=gates)
+        return qasm3.loads(text)
+
+
+def circuit_from_qpy(path: PathLike) -> QuantumCircuit:
+    with _reading("QPY"), open(path, "rb") as file:
+        circuits = qpy.load(file)
+    if len(circuits) != 1:
+        raise RbscError(f"which holds {len(circuits)} circuits, where rbsc takes one")
+    return circuits[0]

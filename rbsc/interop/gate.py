@@ -1,0 +1,36 @@
+"""The RBS gate for Qiskit."""
+
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+
+from rbsc.ir.gates import GATES
+
+
+class RBSGate(Gate):
+    """RBS(θ) on (a, b): a' = cos θ·a − sin θ·b and b' = sin θ·a + cos θ·b.
+
+    Here a and b are the amplitudes of "only a is 1" and "only b is 1". It equals
+    `XXPlusYYGate(2θ, π/2)`.
+    """
+
+    def __init__(self, theta: Any, label: str | None = None) -> None:
+        super().__init__("rbs", 2, [theta], label=label)
+
+    def _define(self) -> None:
+        circuit = QuantumCircuit(2)
+        circuit.h([0, 1])
+        circuit.cz(0, 1)
+        circuit.ry(self.params[0], 0)
+        circuit.ry(-self.params[0], 1)
+        circuit.cz(0, 1)
+        circuit.h([0, 1])
+        self.definition = circuit
+
+    def inverse(self, annotated: bool = False) -> "RBSGate":
+        return RBSGate(-self.params[0])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return GATES["rbs"].matrix(np.array(float(self.params[0]))).astype(dtype or complex)

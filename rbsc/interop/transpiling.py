@@ -1,0 +1,60 @@
+"""rbsc's gains for those who only call Qiskit."""
+
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import PassManager, TransformationPass
+
+from rbsc.compiler import build
+from rbsc.errors import RbscError
+from rbsc.executor.inputs import checked
+from rbsc.interop.parameters import expressions_of
+from rbsc.interop.reading import from_qiskit, measurements
+from rbsc.targets.catalog import Machine, resolve
+from rbsc.targets.emit import parameters_of
+
+
+def pass_manager(
+    target: Any, *, objective: str = "fidelity", effort: float = 1.0, seed: int = 0
+) -> PassManager:
+    """A pass manager that takes a measured circuit all the way to `target`'s own gates.
+
+    It assumes that every qubit starts at 0, and keeps only the distribution of the measured bits,
+    not the unitary. The circuit keeps its classical registers and its parameters. While it has
+    parameters, dense layers are routed rather than resynthesised: their new angles would be no
+    expressions of the old. `from_qiskit` and `compile` do not have that limit.
+    """
+    settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
+    return PassManager([_Compile(resolve(target), settings)])
+
+
+class _Compile(TransformationPass):
+    def __init__(self, machine: Machine, settings: dict[str, Any]) -> None:
+        super().__init__()
+        self._machine, self._settings = machine, settings
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        circuit = dag_to_circuit(dag)
+        bits = measurements(circuit)
+        if not bits:
+            raise RbscError("the circuit measures nothing, and only measured bits are preserved")
+        program = from_qiskit(circuit)
+        built = build(program, self._machine, self._settings, dense=not circuit.parameters)
+        (emitted,), native = built.circuits, built.parts[0].program
+        if circuit.parameters:
+            names = parameters_of(native)
+            values = dict(
+                zip(names.values(), expressions_of(names, circuit.parameters), strict=True)
+            )
+        else:
+            values = built.angles(0, checked({}, {}))[0]
+        emitted = emitted.assign_parameters(values)
+        result = QuantumCircuit(*emitted.qregs, circuit.clbits, *circuit.cregs, name=circuit.name)
+        result.metadata = circuit.metadata
+        for instruction in emitted.data:
+            if instruction.name != "measure":
+                result.append(instruction, copy=False)
+        result.measure(list(native.readout.qubits), list(bits))
+        return circuit_to_dag(result)

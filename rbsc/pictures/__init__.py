@@ -1,0 +1,15 @@
+"""Pictures of programs, compilations and results. Each but the text is a Matplotlib figure."""
+
+from rbsc.pictures.circuit import circuit, circuit_text
+from rbsc.pictures.compilation import passes, placement
+from rbsc.pictures.results import confusion, measured_against_exact, roc
+
+__all__ = [
+    "circuit",
+    "circuit_text",
+    "confusion",
+    "measured_against_exact",
+    "passes",
+    "placement",
+    "roc",
+]

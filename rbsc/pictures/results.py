@@ -1,0 +1,82 @@
+"""How good the numbers that came back are."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from sklearn.metrics import auc, confusion_matrix, roc_curve
+
+from rbsc.errors import RbscError
+from rbsc.readout.result import Result
+
+_MOST_POINTS = 2000
+_MOST_LABELS = 20
+
+
+def _square() -> tuple[Figure, Axes]:
+    figure = Figure((4.2, 4), layout="constrained")
+    return figure, figure.subplots()
+
+
+def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
+    """With 95% intervals. The title's error is over all values, however many are drawn."""
+    true = np.asarray(exact, float)
+    if true.shape != result.values.shape or not true.size:
+        raise RbscError(f"exact values of shape {true.shape} do not fit {result.values.shape}")
+    figure, axes = _square()
+    step = -(-true.size // _MOST_POINTS)
+    x, y, stderr = (array.ravel()[::step] for array in (true, result.values, result.stderr))
+    axes.axline((0, 0), slope=1, color="0.7", linewidth=0.8)
+    axes.errorbar(x, y, 1.96 * stderr, fmt=".", markersize=4, elinewidth=0.6)
+    error = np.sqrt(np.mean((result.values - true) ** 2))
+    axes.set(xlabel="exact", ylabel="measured", title=f"RMS error {error:.2g}")
+    return figure
+
+
+def _membership(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> np.ndarray:
+    """Whether each sample is of each class; for several labels a sample, the labels themselves."""
+    true = np.asarray(labels)
+    members = true == 1 if true.ndim == 2 else true[:, None] == np.asarray(classes)
+    if members.shape != np.shape(probabilities):
+        raise RbscError(f"probabilities need a row for each label and {len(classes)} columns")
+    return members
+
+
+def roc(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> Figure:
+    """Each class against the rest. `probabilities` has a column for each of `classes`."""
+    members, scores = _membership(labels, probabilities, classes), np.asarray(probabilities)
+    figure, axes = _square()
+    axes.plot([0, 1], [0, 1], color="0.7", linewidth=0.8)
+    curves, names = [], []
+    for column in range(len(classes) == 2 and np.ndim(labels) == 1, len(classes)):
+        if 0 < members[:, column].sum() < len(members):
+            false, true, _ = roc_curve(members[:, column], scores[:, column])
+            curves += axes.plot(false, true)
+            names.append(f"{classes[column]}: AUC {auc(false, true):.3f}")
+    if 0 < len(curves) <= _MOST_LABELS:
+        for text in axes.legend(curves, names, frameon=False, fontsize=8).get_texts():
+            text.set_parse_math(False)
+    axes.set(xlabel="false positive rate", ylabel="true positive rate", title="ROC")
+    return figure
+
+
+def confusion(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> Figure:
+    """How often each true class is taken for each class, by the largest probability."""
+    if np.ndim(labels) != 1:
+        raise RbscError("a confusion matrix needs one label for each sample")
+    members = _membership(labels, probabilities, classes)
+    known = members.any(axis=1)
+    true, chosen = members[known].argmax(axis=1), np.argmax(probabilities, axis=1)[known]
+    counts = confusion_matrix(true, chosen, labels=range(len(classes)))
+    figure, axes = _square()
+    axes.imshow(counts, cmap="Blues", vmin=0)
+    if len(classes) <= _MOST_LABELS:
+        for (row, column), count in np.ndenumerate(counts):
+            colour = "white" if count > counts.max() / 2 else "black"
+            axes.text(column, row, str(count), color=colour, ha="center", va="center")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(range(len(classes)), [str(name) for name in classes], parse_math=False)
+    axes.set(xlabel="predicted", ylabel="true", title="Confusion")
+    return figure
