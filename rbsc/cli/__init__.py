@@ -1,10 +1,11 @@
 """The `rbsc` command. Each command imports what it needs when it runs, so that help is quick."""
 
 import sys
+from io import TextIOWrapper
 
 import typer
 
-from rbsc.cli import compiler, devices, running
+from rbsc.cli import compiler, devices, drawing, running
 from rbsc.errors import RbscError
 
 app = typer.Typer(
@@ -18,6 +19,7 @@ for command in (
     compiler.compile,
     compiler.report,
     compiler.verify,
+    drawing.draw,
     running.execute,
     running.plan,
     running.run,
@@ -29,6 +31,10 @@ for command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0, with 1 if a verification fails, or with 2 after a refusal."""
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy console cannot show every sign, which is no reason to fail.
+        if isinstance(stream, TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="replace")
     try:
         app(arguments, prog_name="rbsc")
     except RbscError as error:

@@ -20,7 +20,7 @@ from rbsc.cli.options import (
     Target,
 )
 from rbsc.cli.output import check_output, deliver, show
-from rbsc.cli.sources import compiled_from, inputs_from, is_saved
+from rbsc.cli.sources import compiled_from, inputs_from, is_saved, program_from
 from rbsc.errors import RbscError
 
 if TYPE_CHECKING:
@@ -41,10 +41,9 @@ def execute(
 ) -> None:
     """Compute the exact values, with no device."""
     from rbsc.executor.run import execute
-    from rbsc.interop.programs import read_program
 
     check_output(output)
-    program = read_program(source)
+    program = program_from(source)
     values = execute(program, inputs_from(inputs, program.inputs))
     deliver({"values": values}, values.ndim - len(program.readout.shape), output, as_json)
 

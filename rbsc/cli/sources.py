@@ -11,6 +11,7 @@ from rbsc.ir.inputs import NAME, Input
 
 if TYPE_CHECKING:
     from rbsc.compiled import Compiled
+    from rbsc.ir.program import Program
 
 
 def compiled_from(
@@ -19,17 +20,26 @@ def compiled_from(
     """A saved compiled program as it is, or a program compiled for `target`."""
     from rbsc.compiled import load
     from rbsc.compiler import compile
-    from rbsc.interop.programs import read_program
 
     if is_saved(source):
         if target is not None:
             raise RbscError(f"{source} is compiled already, so it takes no --target")
         return load(source)
-    program = read_program(source)
+    program = program_from(source)
     if target is None:
         raise RbscError("name a device with --target; `rbsc targets` lists them")
     settings: dict[str, Any] = {"preset": preset.lower(), "objective": objective.lower()}
     return compile(program, target, effort=effort, seed=seed, **settings)
+
+
+def program_from(source: Path) -> Program:
+    from rbsc.interop.programs import read_program
+
+    if is_saved(source):
+        from rbsc.compiled import load
+
+        return load(source).program
+    return read_program(source)
 
 
 def is_saved(source: Path) -> bool:
