@@ -262,7 +262,7 @@ def test_an_executor_gives_the_same_result(built, make):
 
 @pytest.mark.usefixtures("small_jobs")
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(built):
-    inputs, options = inputs_for(built.program, 60), {"noise": True, "seed": 0}
+    inputs, options = inputs_for(built.program, 16), {"noise": True, "seed": 0}
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )

@@ -14,7 +14,8 @@ from rbsc.files.atomic import PathLike
 from rbsc.files.text import read_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|#?n/?a|null)", re.IGNORECASE)
+# What programs write where a number failed, a spreadsheet's #DIV/0! and ##### among them.
+_NOT_FINITE = re.compile(r"(?i:[-+]?(nan|inf|infinity|#?n/?a|null))|#[A-Z/0]+[!?]?|##+")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _INDEX_HEADINGS = ("", "unnamed: 0")

@@ -12,18 +12,22 @@ from rbsc.files.atomic import PathLike
 
 @contextmanager
 def _reading(what: str) -> Iterator[None]:
-    # The OpenQASM 3 parser prints its complaint, and raises an error with no text.
+    # The OpenQASM 3 parser prints its complaint, or hides it in a chain of errors.
     with redirect_stderr(StringIO()) as printed:
         try:
             yield
         except Exception as error:
-            cause = str(error) or printed.getvalue() or str(_token_of(error) or "a syntax error")
+            cause = _unexpected_token(error) or printed.getvalue() or str(error)
             raise RbscError(f"not readable as {what}: {' '.join(cause.split())[:200]}") from None
 
 
-def _token_of(error: BaseException) -> str | None:
-    token = getattr(next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None)
-    return token and f"line {token.line}, column {token.column + 1}: unexpected {token.text!r}"
+def _unexpected_token(error: BaseException | None) -> str:
+    while error is not None:
+        for detail in error.args:
+            if token := getattr(detail, "offendingToken", None):
+                return f"line {token.line}, column {token.column + 1}: unexpected {token.text!r}"
+        error = error.__cause__
+    return ""
 
 
 def circuit_from_qasm(text: str, version: int) -> QuantumCircuit:

@@ -1,0 +1,117 @@
+"""Files as people save them."""
+
+import numpy as np
+import pytest
+
+from rbsc import RbscError
+from rbsc.files.arrays import read_input, read_named, write_named
+from rbsc.files.atomic import replacing
+from rbsc.files.tables import read_table
+from rbsc.files.text import read_json, read_text
+from rbsc.ir.inputs import Input
+
+CLEAN = [[1.5, -2, 0], [0.25, 3e-4, 7]]
+
+
+def written(folder, content, name="table.csv"):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,-2,0\n0.25,3e-4,7",
+        "a,b,c\r\n1.5, -2, 0\r\n\r\n,,\r\n.25,3E-04,+7\r\n",
+        "Größen 2026\n\nä;b;c\n1,5;−2;0\n0,25;0,0003;7\n",
+        "sep=;\n1,5;-2;0;\n0,25;3e-4;7;\n",
+        "Title,,\na,b,c\n1.5,-2,0\n0.25,3e-4,7\n",
+        'a,b,c\n"1,5","-2","0"\n"0,25","0,0003","7"\n',
+        "first one\tb\tc\n1.5\t-2\t0\n0.25\t3e-4\t7\n",
+        "# a b c\n 1.5  -2  0\n# between\n0.25 3e-4 7\n",
+        ",a,b,c\n0,1.5,-2,0\n1,0.25,3e-4,7\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_every_spelling_of_a_table_reads_alike(text, encoding, tmp_path):
+    data = (text.replace("−", "-") if encoding == "cp1252" else text).encode(encoding)
+    assert read_table(written(tmp_path, data)).numbers().tolist() == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,2\n3,\n", "line 3, column 'b' is empty"),
+        ("1,,2\n3,4,5\n", "line 1, column 2 is empty"),
+        ("1,2,\n3,4,5\n", "line 2 has 3 cells"),
+        ("\t2\t3\n4\t5\t6\n", "line 1, column 1 is empty"),
+        ("1,2\n3\n4,5\n", "line 2 has 1 cells"),
+        ("1,x2,3\n4,5,6\n", "line 1, column 2 holds 'x2'"),
+        ("1,2\nNaN,4\n", "line 2, column 1 holds 'NaN'"),
+        ("1,2\n#DIV/0!,4\n", "line 2, column 1 holds '#DIV/0!'"),
+        ("#VALUE!\n1\n", "line 1, column 1 holds '#VALUE!'"),
+        ("1,5;2\n2.5;3\n", "other decimal mark"),
+        ("1.234;2\n5;3\n", "line 1, column 1 holds '1.234', which may be a fraction or thousands"),
+        ('"1,234",2\n5,3\n', "fraction or thousands"),
+        ("0,1,2\n0.5,0.1,0.7\n", "line 1 may be a header or data"),
+        ("a,b\n", "no row of numbers"),
+        ("", "no row of numbers"),
+        (b"\x00\x01\x00\x00\xff", "not a text file"),
+    ],
+)
+def test_what_is_ambiguous_or_missing_is_named_with_its_line(text, message, tmp_path):
+    with pytest.raises(RbscError, match=message):
+        read_table(written(tmp_path, text)).numbers()
+
+
+@pytest.mark.parametrize(
+    ("text", "need", "shape"),
+    [
+        ("1,2,3", (3,), (3,)),
+        ("1\n2\n3", (3,), (3,)),
+        ("1,2,3\n4,5,6", (3,), (2, 3)),
+        ("1,2,3\n4,5,6", (2, 3), (2, 3)),
+        ("1,2,3,4\n5,6,7,8", (2, 2), (2, 2, 2)),
+        ("1\n2", (), (2,)),
+    ],
+)
+def test_a_table_is_one_value_or_has_one_in_each_row(text, need, shape, tmp_path):
+    assert read_input(written(tmp_path, text), "x", Input(need)).shape == shape
+
+
+def test_arrays_by_name(tmp_path):
+    write_named(tmp_path / "a.npz", {"file": np.ones(2), "x": np.zeros(3)})
+    assert read_named(tmp_path / "a.npz").keys() == {"file", "x"}
+    assert read_input(tmp_path / "a.npz", "x", Input((3,))).shape == (3,)
+    with pytest.raises(RbscError, match="has no array 'w'; it has file, x"):
+        read_input(tmp_path / "a.npz", "w", Input((3,)))
+
+
+def test_pickles_and_damaged_arrays_are_refused(tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([{}]), allow_pickle=True)
+    np.savez(tmp_path / "whole.npz", x=np.ones(99))
+    cut = written(tmp_path, (tmp_path / "whole.npz").read_bytes()[:300], "cut.npz")
+    for path in (tmp_path / "objects.npy", cut, written(tmp_path, "", "empty.npy")):
+        with pytest.raises(RbscError, match="damaged, cut short, or holds pickled"):
+            read_input(path, "x", Input((1,)))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [('{"x":\n[1,]}', "line 2, column"), ('{"x": 1, "x": 2}', "'x' twice")]
+)
+def test_bad_json(text, message, tmp_path):
+    with pytest.raises(RbscError, match=message):
+        read_json(written(tmp_path, text))
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = written(tmp_path, "old")
+
+    def fail():
+        with replacing(path) as file:
+            file.write(b"half")
+            raise OSError(28, "No space left on device")
+
+    with pytest.raises(RbscError, match="No space left"):
+        fail()
+    assert [read_text(each) for each in tmp_path.iterdir()] == ["old"]
