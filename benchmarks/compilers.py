@@ -93,7 +93,9 @@ def print_other_devices(peers):
                     continue
                 ours = with_rbsc(program, device).metrics.two_qubit_gates
                 theirs = least(peers.runs(program, device), "two_qubit_gates")
-                cells.append(f"{ours} / {theirs} = {ours / theirs:.2f}")
+                cells.append(
+                    f"{ours} / {theirs} = {ours / theirs:.2f}" if theirs else f"{ours} / –"
+                )
             print_row(f"{layer}, {size} qubits", *cells)
 
 

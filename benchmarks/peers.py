@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
-from qiskit.transpiler import generate_preset_pass_manager
+from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
 from rbsc.executor.angles import AngleTable
 from rbsc.executor.derive import derive
@@ -109,10 +109,13 @@ class Peers:
             ]
             jobs += [("pytket", with_pytket, (circuits["figure"], device))] * self._pytket
             for key, function, arguments in jobs:
-                if key not in too_slow:
-                    run = self._capped(function, arguments, device)
-                    found += [run] if run else []
-                    too_slow |= set() if run else {key}
+                try:
+                    found += [] if key in too_slow else [self._capped(function, arguments, device)]
+                except multiprocessing.TimeoutError:
+                    too_slow.add(key)
+                except TranspilerError:
+                    # Qiskit cannot always turn a gate round on a device that mixes CX and ECR.
+                    continue
         return found
 
     def _capped(self, function, arguments, device):
@@ -122,7 +125,7 @@ class Peers:
             return self._pool.apply_async(function, arguments).get(self._cap)
         except multiprocessing.TimeoutError:
             self.close()
-            return None
+            raise
 
     def close(self):
         if self._pool:

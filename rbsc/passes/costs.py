@@ -13,6 +13,9 @@ OBJECTIVES = ("fidelity", "gates", "depth")
 
 # Native two-qubit gates in each gate of the language that takes more than one.
 _NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}
+# Error rates drift between a calibration and a run, so a gate counts half as its coupler's last
+# figure and half as the device's typical one.
+_TRUST = 0.5
 # How much calibration counts where it is only to break ties.
 _TIE_BREAK = 1e-3
 # The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
@@ -24,7 +27,7 @@ class Costs:
         qubits, couplers = device.qubits, device.couplers
         losses = {pair: _coupler_loss(device, *pair) for pair in couplers}
         typical = median(losses.values() or [0]) or 1.0
-        trust = 1.0 if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
+        trust = _TRUST if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
         edges = {pair: 1 - trust + trust * loss / typical for pair, loss in losses.items()}
         self.graph = Graph(qubits, edges)
         self.readout = {
@@ -33,7 +36,7 @@ class Costs:
         duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
         decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
         waiting = decay_rate * duration / typical or _TYPICAL_WAIT
-        self._waiting = {"fidelity": waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
+        self._waiting = {"fidelity": _TRUST * waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
 
     def step(self, qubits: int) -> float:
         """The cost of one more RBS gate of depth."""

@@ -12,6 +12,8 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 from random import Random
 
+import rustworkx as rx
+
 from rbsc.ir.recipes import Edges
 from rbsc.synthesis.graph import Graph
 
@@ -140,7 +142,6 @@ def best_tree(
     frontier: Frontier,
     random: Random,
     depth_cost: float,
-    tries: int = 3,
 ) -> Edges:
     """The cheapest of some spanning trees beside `frontier`, where a step costs `depth_cost`."""
 
@@ -154,9 +155,24 @@ def best_tree(
         return max(h + frontier.busy.get(n, 0) for h, n in zip(hops, graph.nodes, strict=True))
 
     central = sorted(roots, key=lambda root: latest_finish(root) + 2 * random.random())
-    hastes = (10.0, 1.0, 0.1)
-    trees = [
-        grow_tree(graph, central[turn // 2 % len(central)], frontier, random, hastes[turn % 3])
-        for turn in range(tries)
-    ]
+    trees = [grow_tree(graph, central[0], frontier, random, haste) for haste in (10.0, 0.2)]
+    leaves = _fusing_leaves(graph, frontier, random)
+    for root in [root for root in central if root not in leaves][:1]:
+        trunk = grow_tree(graph, root, frontier, random, 1.0, set(graph.nodes) - leaves.keys())
+        twigs = [(parent, leaf) for leaf, parent in leaves.items()]
+        trees.append(_fastest_order(root, [*trunk, *twigs], frontier))
     return min(trees, key=cost)
+
+
+def _fusing_leaves(graph: Graph, frontier: Frontier, random: Random) -> dict[int, int]:
+    """Nodes that a tree can reach last, by a gate that fuses; each with its parent."""
+    pairs = [pair for edge in graph.edges if frontier.fuses(*edge) for pair in (edge, edge[::-1])]
+    # The fewer neighbours a leaf has, the fewer ways it blocks.
+    pairs.sort(key=lambda pair: len(graph.neighbours[pair[0]]) + 1.5 * random.random())
+    rest = graph.indexed.copy()
+    leaves: dict[int, int] = {}
+    for leaf, parent in pairs:
+        if parent not in leaves and graph.index[leaf] not in rx.articulation_points(rest):
+            rest.remove_node(graph.index[leaf])
+            leaves[leaf] = parent
+    return leaves
