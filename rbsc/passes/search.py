@@ -17,9 +17,9 @@ from rbsc.passes.tomography import Scheme, has_one_excitation, has_spare_qubit, 
 from rbsc.synthesis.meshes import mesh_size
 
 # The search ends after about this much work, times the effort. A unit is one gate fitted.
-_BUDGET = 5000
-_TRIAL_OVERHEAD = 50
-_ROUTING_OVERHEAD = 10
+_BUDGET = 3600
+_TRIAL_OVERHEAD = 60
+_ROUTING_OVERHEAD = 6
 # Placements that get a second look, and results that are polished.
 _FINALISTS = 3
 _QUICK_LOOK = 0.12

@@ -23,9 +23,10 @@ _BRANCHES = 3
 
 def long_paths(graph: Graph, size: int, node_costs: Mapping[int, float]) -> list[Region]:
     """Cheap paths of `size` nodes, or the longest that a beam search finds; best first."""
-    found = _beam_paths(graph, size, node_costs, snugness=0)
+    # A path that winds close to itself walls off fewer nodes, which matters once room is short.
+    is_roomy = size < max(0.6 * len(graph), 32)
+    found = _beam_paths(graph, size, node_costs, snugness=0) if is_roomy else [()]
     if len(found[0]) < size:
-        # A path that winds close to itself walls off fewer nodes.
         snug = _beam_paths(graph, size, node_costs, _SNUGNESS)
         found = max(found, snug, key=lambda paths: len(paths[0]))
     return _distinct(found)
