@@ -1,0 +1,7 @@
+"""Data sets to train on, and MedMNIST's measures of a classifier."""
+
+from rbsc.data.dataset import Dataset, Split
+from rbsc.data.metrics import evaluate
+from rbsc.data.sources import load
+
+__all__ = ["Dataset", "Split", "evaluate", "load"]

@@ -1,0 +1,77 @@
+"""Labelled samples, in the parts used to train, to choose settings and to test."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from sklearn.model_selection import train_test_split
+
+from rbsc.errors import RbscError, check_choice
+
+SPLITS = ("train", "validation", "test")
+_HELD_OUT = 0.2
+
+
+class Split(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+
+    def versus_rest(self, label: object) -> "Split":
+        """The binary task of `label`, as class 0, against all others, as class 1."""
+        if self.y.ndim > 1:
+            raise RbscError("one label against the rest needs a single column of labels")
+        texts = self.y.astype(str)
+        check_choice("label", str(label), np.unique(texts).tolist())
+        return Split(self.X, (texts != str(label)).astype(int))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Dataset:
+    """Made by `rbsc.data.load`. `columns` names the features of a table with a header."""
+
+    name: str
+    train: Split
+    validation: Split
+    test: Split
+    columns: tuple[str, ...] | None = None
+
+    def versus_rest(self, label: object) -> Self:
+        """`Split.versus_rest` on each split."""
+        return replace(self, **{name: getattr(self, name).versus_rest(label) for name in SPLITS})
+
+    def __repr__(self) -> str:
+        sizes = " / ".join(str(len(getattr(self, name).y)) for name in SPLITS)
+        return f"<Dataset {self.name}: {sizes} samples of shape {self.train.X.shape[1:]}>"
+
+
+def labelled(name: str, X: object, y: object) -> Split:
+    """Checked arrays. A single column of labels, as MedMNIST has, becomes a vector."""
+    try:
+        samples, labels = np.asarray(X), np.asarray(y)
+    except ValueError:
+        raise RbscError(f"{name}: the samples are not all of one shape") from None
+    if samples.ndim < 2 or samples.dtype.kind not in "biuf":
+        raise RbscError(f"{name}: the samples must be numbers, with a row or an image for each")
+    if labels.ndim not in (1, 2) or len(labels) != len(samples):
+        raise RbscError(f"{name} has {len(samples)} samples, but labels of shape {labels.shape}")
+    return Split(samples, labels.ravel() if labels.shape[1:] == (1,) else labels)
+
+
+def divided(name: str, whole: Split, seed: int) -> tuple[Split, Split, Split]:
+    """Three fifths to train, one to validate and one to test, with each class in proportion."""
+    rest, test = _held_out(name, whole, round(len(whole.y) * _HELD_OUT), seed)
+    return *_held_out(name, rest, len(test.y), seed), test
+
+
+def _held_out(name: str, whole: Split, count: int, seed: int) -> tuple[Split, Split]:
+    strata = whole.y if whole.y.ndim == 1 else None
+    try:
+        kept, held = train_test_split(
+            np.arange(len(whole.y)), test_size=count, stratify=strata, random_state=seed
+        )
+    except ValueError:
+        raise RbscError(
+            f"{name} cannot be split for training, validation and testing: that takes about five "
+            "samples of each class; is the right column the label?"
+        ) from None
+    return Split(whole.X[kept], whole.y[kept]), Split(whole.X[held], whole.y[held])

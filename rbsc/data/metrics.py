@@ -1,0 +1,68 @@
+"""AUC and ACC, as MedMNIST's evaluator defines them."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import rankdata
+
+from rbsc.errors import RbscError
+
+
+def evaluate(
+    labels: ArrayLike, probabilities: ArrayLike, classes: ArrayLike | None = None
+) -> dict[str, float]:
+    """The "auc" and "acc" of a column of `probabilities` for each of `classes`: 0, 1, … by default.
+
+    AUC is the mean over classes of one against the rest; ordinal grades count as classes. A class
+    that all samples or none have is left out, and AUC is NaN if that leaves none. For labels in
+    several columns, ACC is the mean over columns, at a threshold of 0.5.
+    """
+    found = np.asarray(probabilities, dtype=float)
+    if found.ndim != 2 or not found.size or not np.isfinite(found).all():
+        raise RbscError("probabilities are finite, with a row per sample and a column per class")
+    targets = indicators(labels, np.arange(found.shape[1]) if classes is None else classes)
+    if targets.shape != found.shape:
+        raise RbscError(
+            f"the labels need probabilities of shape {targets.shape}, not {found.shape}"
+        )
+    if _is_multilabel(np.asarray(labels)):
+        right = (found > 0.5) == targets
+    else:
+        right = targets[np.arange(len(found)), found.argmax(axis=1)]
+        if found.shape[1] == 2:
+            targets, found = targets[:, 1:], found[:, 1:]
+    return {"auc": mean_auc(targets, found), "acc": float(right.mean())}
+
+
+def mean_auc(targets: np.ndarray, probabilities: np.ndarray) -> float:
+    """By ranks, all columns at once: training asks for this after every epoch."""
+    positives = targets.sum(axis=0, dtype=float)
+    pairs = positives * (len(targets) - positives)
+    wins = (rankdata(probabilities, axis=0) * targets).sum(axis=0) - positives * (positives + 1) / 2
+    return float((wins[pairs > 0] / pairs[pairs > 0]).mean()) if pairs.any() else math.nan
+
+
+def indicators(labels: ArrayLike, classes: ArrayLike) -> np.ndarray:
+    """A row for each sample, and a column of truth values for each class."""
+    given, known = np.asarray(labels), np.asarray(classes).tolist()
+    if _is_multilabel(given):
+        if given.shape[1:] != (len(known),) or not np.isin(given, (0, 1)).all():
+            raise RbscError(f"labels in several columns must be {len(known)} zeros and ones each")
+        return given.astype(bool)
+    columns = {label: column for column, label in enumerate(known)}
+    try:
+        chosen = [columns[label] for label in given.ravel().tolist()]
+    except KeyError as label:
+        raise RbscError(f"label {label} is not among the model's classes, {known}") from None
+    return np.array(chosen)[:, None] == np.arange(len(known))
+
+
+def decide(probabilities: np.ndarray, classes: np.ndarray, multilabel: bool) -> np.ndarray:
+    return (
+        (probabilities > 0.5).astype(int) if multilabel else classes[probabilities.argmax(axis=1)]
+    )
+
+
+def _is_multilabel(labels: np.ndarray) -> bool:
+    return labels.ndim > 1 and labels.shape[1] > 1

@@ -1,0 +1,83 @@
+"""From a name, a path, arrays or a `medmnist` object to a data set."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn import datasets
+
+from rbsc.data import medmnist
+from rbsc.data.dataset import Dataset, Split, divided, labelled
+from rbsc.data.tabular import labelled_table
+from rbsc.errors import RbscError, unknown
+from rbsc.files.arrays import read_numpy
+from rbsc.files.tables import read_table
+from rbsc.limits import whole_number
+
+BUNDLED = {
+    "cancer": datasets.load_breast_cancer,
+    "digits": datasets.load_digits,
+    "iris": datasets.load_iris,
+    "wine": datasets.load_wine,
+}
+
+
+def load(
+    source: Any, *, label: str | Sequence[str] = (), download: bool = False, seed: int = 0
+) -> Dataset:
+    """A data set in three splits: its own, or else 60/20/20 with the classes in proportion.
+
+    Args:
+        source: "cancer", "digits", "iris" or "wine"; a MedMNIST name such as "retinamnist", or
+            dataset object; the path of a table or an `.npz` file; or a pair of arrays (X, y).
+        label: The heading, or number from 1, of a table's column of labels; or several.
+        download: Whether a MedMNIST set that is not in ~/.medmnist may be fetched.
+        seed: For the split.
+    """
+    seed = whole_number("seed", seed)
+    if isinstance(source, tuple | list) and len(source) == 2:
+        return Dataset("arrays", *divided("the data", labelled("the data", *source), seed))
+    if medmnist.is_object(source):
+        source = medmnist.file_of(source)
+    if not isinstance(source, str | os.PathLike):
+        raise RbscError(f"data is a name, a path or a pair (X, y), not a {type(source).__name__}")
+    path, name = Path(source), str(source).lower()
+    if not path.is_file():
+        if name in BUNDLED:
+            return _bundled(name, seed)
+        if medmnist.is_name(name):
+            path = medmnist.fetched(name, download)
+        elif name.isidentifier():
+            raise unknown("file or data set", str(source), [*BUNDLED, *medmnist.NAMES])
+    found = read_file(path, [label] if isinstance(label, str) else label)
+    if isinstance(found, Dataset):
+        return found
+    whole, columns = found
+    return Dataset(path.stem, *divided(str(path), whole, seed), columns)
+
+
+def read_file(path: Path, labels: Sequence[str]) -> Dataset | tuple[Split, tuple[str, ...] | None]:
+    """A file's own splits if it has them; or else all its samples, and the features' headings."""
+    if not is_numpy(path):
+        return labelled_table(read_table(path), labels)
+    arrays = read_numpy(path)
+    if isinstance(arrays, dict) and medmnist.is_archive(arrays):
+        return medmnist.from_archive(path.stem, arrays)
+    named = {k.lower(): v for k, v in arrays.items()} if isinstance(arrays, dict) else {}
+    if not {"x", "y"} <= named.keys():
+        raise RbscError(
+            f"{path} needs samples and labels, as arrays X and y or as MedMNIST has them"
+        )
+    return labelled(str(path), named["x"], named["y"]), None
+
+
+def is_numpy(path: Path) -> bool:
+    return path.suffix.lower() in (".npy", ".npz")
+
+
+def _bundled(name: str, seed: int) -> Dataset:
+    bunch = BUNDLED[name]()
+    whole = Split(bunch.get("images", bunch.data), np.asarray(bunch.target_names)[bunch.target])
+    return Dataset(name, *divided(name, whole, seed))

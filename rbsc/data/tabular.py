@@ -1,0 +1,81 @@
+"""Which columns of a table are features, and which are labels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbsc.data.dataset import Split
+from rbsc.errors import RbscError
+from rbsc.files.tables import Table
+
+_LABEL_HEADINGS = ("label", "class", "target", "y")
+
+
+def labelled_table(table: Table, labels: Sequence[str]) -> tuple[Split, tuple[str, ...] | None]:
+    """The samples, and the headings of their features."""
+    chosen = label_columns(table, labels)
+    features = [column for column in range(table.width) if column not in chosen]
+    if not features:
+        raise RbscError(f"{table.path} has no column of features beside its labels")
+    names = table.header and tuple(table.header[column] for column in features)
+    return Split(table.numbers(features), label_values(table, chosen)), names or None
+
+
+def label_columns(table: Table, labels: Sequence[str]) -> list[int]:
+    """Those named; else one headed as a label; else the only one of text; else the last."""
+    if labels:
+        return [_column(table, label) for label in labels]
+    headings = [heading.casefold() for heading in table.header or ()]
+    for heading in _LABEL_HEADINGS:
+        if heading in headings:
+            return [headings.index(heading)]
+    texts = [column for column in range(table.width) if _is_text(table, column)]
+    return texts if len(texts) == 1 else [table.width - 1]
+
+
+def label_values(table: Table, columns: list[int]) -> np.ndarray:
+    if len(columns) == 1 and not table.is_numeric(columns[0]):
+        texts = np.array(table.texts(columns[0]))
+        _check_one_spelling(table, texts)
+        return texts
+    values = table.numbers(columns)
+    if (np.abs(values) > 2**53).any() or (values != values.round()).any():
+        raise RbscError(
+            f"{table.path}: column {columns[0] + 1} holds measurements, not labels; "
+            "name the column of labels with --label"
+        )
+    return values.astype(int)[:, 0] if len(columns) == 1 else values.astype(int)
+
+
+def features_of(
+    table: Table, names: Sequence[str] | None, count: int, labels: Sequence[str]
+) -> np.ndarray:
+    """A model's features: by heading if both have headings, or else in order, less any labels."""
+    if names is not None and table.header and len({n.casefold() for n in names}) == len(names):
+        return table.numbers(map(table.find, names))
+    skipped = label_columns(table, labels) if labels or table.width == count + 1 else []
+    return table.numbers(column for column in range(table.width) if column not in skipped)
+
+
+def _column(table: Table, label: str) -> int:
+    """By its heading, or by its number from 1."""
+    if not label.isdecimal() or label in (table.header or ()):
+        return table.find(label)
+    if not 1 <= int(label) <= table.width:
+        raise RbscError(f"{table.path} has columns 1 to {table.width}, not {label}")
+    return int(label) - 1
+
+
+def _is_text(table: Table, column: int) -> bool:
+    """In every row: a slip in a column of numbers does not make it the labels."""
+    return not any(Table(table.path, None, [row], "").is_numeric(column) for row in table.rows)
+
+
+def _check_one_spelling(table: Table, texts: np.ndarray) -> None:
+    seen: dict[str, str] = {}
+    for (line, _), text in zip(table.rows, texts.tolist(), strict=True):
+        if seen.setdefault(text.casefold(), text) != text and len(text) > 1:
+            raise RbscError(
+                f"{table.path}, line {line}: the label {text!r} differs from "
+                f"{seen[text.casefold()]!r} only in letter case; spell each class one way"
+            )
