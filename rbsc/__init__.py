@@ -55,6 +55,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("data", "models"):
+        return import_module(f"rbsc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'rbsc' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

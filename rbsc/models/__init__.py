@@ -1,0 +1,24 @@
+"""The papers' models, as scikit-learn classifiers that compile to a device."""
+
+from rbsc.models import layers
+from rbsc.models.assisted import AssistedNetworkClassifier
+from rbsc.models.autodiff import differentiable
+from rbsc.models.compiled import CompiledModel
+from rbsc.models.matrices import angles_to_matrix, matrix_to_angles, symbolic_matrix
+from rbsc.models.orthogonal import OrthogonalNetworkClassifier
+from rbsc.models.registry import create, load
+from rbsc.models.transformer import VisionTransformerClassifier
+
+__all__ = [
+    "AssistedNetworkClassifier",
+    "CompiledModel",
+    "OrthogonalNetworkClassifier",
+    "VisionTransformerClassifier",
+    "angles_to_matrix",
+    "create",
+    "differentiable",
+    "layers",
+    "load",
+    "matrix_to_angles",
+    "symbolic_matrix",
+]

@@ -1,0 +1,175 @@
+"""scikit-learn's interface, written once for every model."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from rbsc.data.metrics import decide, indicators
+from rbsc.files.atomic import PathLike
+from rbsc.ir.program import Program
+from rbsc.models import checks, runners
+from rbsc.models.architecture import Architecture, Run, Weights
+from rbsc.models.archive import encoded
+from rbsc.models.compiled import CompiledModel
+from rbsc.models.preparation import Preparation, fit_preparation
+from rbsc.models.progress import OnEpoch, showing
+from rbsc.models.storage import write_model
+from rbsc.models.training import Examples, Schedule, Training
+
+# Samples that exact inference and preparation hold in double precision at once.
+_CHUNK = 512
+
+
+class Classifier(ClassifierMixin, BaseEstimator, ABC):
+    """A model names its `kind`, takes at least the settings below, and gives its architecture.
+
+    After `fit` it has `classes_`, `weights_` (arrays by name), `history_` (a dict for each
+    epoch) and `programs_` (its quantum parts by name).
+    """
+
+    # Its name in files and on the command line, and other names that stand for settings.
+    kind: ClassVar[str]
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
+    epochs: int
+    batch_size: int
+    learning_rate: float
+    decay: float
+    scaling: str
+    class_weight: Any
+    random_state: Any
+
+    classes_: np.ndarray
+    multilabel_: bool
+    sample_shape_: tuple[int, ...]
+    weights_: Weights
+    _preparation: Preparation
+
+    @abstractmethod
+    def _architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
+        """Check the settings, and build the structure for samples of this `shape`."""
+
+    def _width(self, shape: tuple[int, ...]) -> int | None:
+        """How many features the architecture takes, if not all: PCA or padding makes it so."""
+        return None
+
+    def _is_image(self, shape: tuple[int, ...]) -> bool:
+        return len(shape) > 1
+
+    def _trainee(self, architecture: Architecture) -> Architecture:
+        """What gradient descent works on, if that is not the architecture itself."""
+        return architecture
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        X_val: Any = None,
+        y_val: Any = None,
+        checkpoint: PathLike | None = None,
+        progress: bool | OnEpoch = False,
+    ) -> Self:
+        """Train from fresh weights, or from `checkpoint` if that file exists.
+
+        Args:
+            X: A row or an image for each sample.
+            y: A label for each sample, or a column of zeros and ones for each of several labels.
+            X_val, y_val: With these, the epoch with the best validation AUC is kept.
+            checkpoint: Written after every epoch.
+            progress: True to show it, or a function of the epoch's number and its figures.
+        """
+        return self._fit(X, y, (X_val, y_val), checkpoint, progress, self._trainee)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Exact, from `rbsc.execute` on the model's programs."""
+        return self._probabilities(X, runners.exact(self.programs_))
+
+    def predict(self, X: Any) -> np.ndarray:
+        return decide(self.predict_proba(X), self.classes_, self.multilabel_)
+
+    def compile(self, target: Any, **settings: Any) -> CompiledModel:
+        """Compile each of the model's programs once. `settings` are those of `rbsc.compile`."""
+        return CompiledModel(self, target, **settings)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model, with its scaling and PCA, for `rbsc.models.load`."""
+        check_is_fitted(self)
+        write_model(self, path)
+
+    @property
+    def programs_(self) -> dict[str, Program]:
+        check_is_fitted(self)
+        return dict(self._structure.programs)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "weights_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        held_out: tuple[Any, Any],
+        checkpoint: PathLike | None,
+        progress: bool | OnEpoch,
+        trainee: Callable[[Architecture], Architecture],
+    ) -> Self:
+        schedule = Schedule(self.epochs, self.batch_size, self.learning_rate, self.decay)
+        with checks.undone_on_failure(self):
+            rows, labels = checks.training_data(self, X, y)
+            shape = self.sample_shape_
+            self._build()
+            width, is_image = self._width(shape), self._is_image(shape)
+            self._preparation = fit_preparation(rows, self.scaling, width, is_image)
+            held = checks.validation_data(self, *held_out)
+            training = Training(
+                trainee(self._structure),
+                schedule,
+                self._examples(rows, labels, checks.importance(self, labels)),
+                held and self._examples(*held, np.ones(len(held[0]))),
+                self.multilabel_,
+            )
+            identity = {} if checkpoint is None else self._identity(rows, training)
+            with showing(progress, self.epochs) as on_epoch:
+                self.weights_, self.history_ = training.run(
+                    checks.seed_from(self.random_state), identity, checkpoint, on_epoch
+                )
+        return self
+
+    def _build(self) -> None:
+        """Fix the structure, and the settings that it came from: `set_params` may change them."""
+        self._structure = self._architecture(self.sample_shape_, len(self.classes_))
+        self._settings = self.get_params()
+
+    def _identity(self, rows: np.ndarray, training: Training) -> dict[str, Any]:
+        """What a checkpoint must agree with. More epochs may be asked for on resuming."""
+        digest = hashlib.sha256(np.ascontiguousarray(rows).data)
+        for examples in filter(None, (training.examples, training.validation)):
+            digest.update(examples.targets.tobytes())
+        settings = {key: encoded(value) for key, value in self._settings.items() if key != "epochs"}
+        return {"its model": self.kind, **settings, "its data": digest.hexdigest()}
+
+    def _examples(self, rows: np.ndarray, labels: np.ndarray, importance: np.ndarray) -> Examples:
+        pieces = np.array_split(rows, math.ceil(len(rows) / _CHUNK))
+        with np.errstate(over="ignore"):
+            x = np.concatenate([self._preparation(piece).astype(np.float32) for piece in pieces])
+        return Examples(x, indicators(labels, self.classes_).astype(np.float32), importance)
+
+    def _probabilities(self, X: Any, run: Run, chunk: float = _CHUNK) -> np.ndarray:
+        rows = checks.samples(self, X)
+        pieces = np.array_split(rows, max(math.ceil(len(rows) / chunk), 1))
+        scores = [self._structure.scores(self.weights_, self._preparation(p), run) for p in pieces]
+        return self._structure.probabilities(np.concatenate(scores), self.multilabel_)

@@ -1,0 +1,94 @@
+"""The report and the verification of a whole model, from those of its programs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rbsc.report import Report
+    from rbsc.verification import Verification
+
+
+@dataclass(frozen=True, repr=False)
+class ModelReport:
+    """`runs` says how often one sample runs each program; each run has a budget of `shots`."""
+
+    model: str
+    parameters: int
+    shots: int
+    programs: dict[str, Report]
+    runs: dict[str, int]
+
+    def to_dict(self) -> dict[str, Any]:
+        programs = {
+            name: {"runs_per_sample": self.runs[name], **report.to_dict()}
+            for name, report in self.programs.items()
+        }
+        circuits = [circuit for program in programs.values() for circuit in program["circuits"]]
+        return {
+            "model": self.model,
+            "device": next(iter(programs.values()))["device"],
+            "parameters": self.parameters,
+            "qubits": max(len(circuit["qubits"]) for circuit in circuits),
+            "two_qubit_gates": max(circuit["two_qubit_gates"] for circuit in circuits),
+            "distinct_circuits": len(circuits),
+            "circuits_per_sample": sum(
+                self.runs[name] * len(program["circuits"]) for name, program in programs.items()
+            ),
+            "shots_per_sample": self.shots * sum(self.runs.values()),
+            "programs": programs,
+        }
+
+    def __str__(self) -> str:
+        from rbsc.report import table
+
+        whole = self.to_dict()
+        totals = [
+            ("trained parameters", f"{self.parameters:,}"),
+            ("most qubits", whole["qubits"]),
+            ("most two-qubit gates", whole["two_qubit_gates"]),
+            ("distinct circuits", whole["distinct_circuits"]),
+            ("circuits per sample", f"{whole['circuits_per_sample']:,}"),
+            ("shots per sample", f"{whole['shots_per_sample']:,}"),
+        ]
+        blocks = [
+            f"program {name}, run {self.runs[name]}× per sample\n{report}"
+            for name, report in self.programs.items()
+        ]
+        return "\n\n".join([*blocks, table([f"{self.model} model", whole["device"]], totals)])
+
+    __repr__ = __str__
+
+
+@dataclass(frozen=True, repr=False)
+class ModelVerification:
+    """For each program, a verification of each of its uses in the model."""
+
+    programs: dict[str, list[Verification]]
+
+    @property
+    def ok(self) -> bool:
+        return all(use.ok for uses in self.programs.values() for use in uses)
+
+    @property
+    def error(self) -> float:
+        return max(use.error for uses in self.programs.values() for use in uses)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        programs = {name: [use.to_dict() for use in uses] for name, uses in self.programs.items()}
+        error = self.error if math.isfinite(self.error) else None
+        return {"ok": self.ok, "error": error, "programs": programs}
+
+    def __str__(self) -> str:
+        worst = {
+            name: max(uses, key=lambda use: (not use.ok, use.error))
+            for name, uses in self.programs.items()
+        }
+        return "\n".join(f"program {name} {use}" for name, use in worst.items())
+
+    __repr__ = __str__
