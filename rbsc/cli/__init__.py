@@ -5,7 +5,7 @@ from io import TextIOWrapper
 
 import typer
 
-from rbsc.cli import compiler, devices, drawing, running
+from rbsc.cli import compiler, devices, drawing, models, running
 from rbsc.errors import RbscError
 
 app = typer.Typer(
@@ -24,6 +24,9 @@ for command in (
     running.plan,
     running.run,
     running.decode,
+    models.train,
+    models.evaluate,
+    models.predict,
     devices.targets,
 ):
     app.command()(command)

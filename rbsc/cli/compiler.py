@@ -6,9 +6,10 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from rbsc.cli.model_source import program_or_model
 from rbsc.cli.options import AsJson, Effort, InputSpecs, Objective, Preset, Seed, Source, Target
 from rbsc.cli.output import check_output, show
-from rbsc.cli.sources import compiled_from, inputs_from, is_saved
+from rbsc.cli.sources import inputs_from, is_saved
 from rbsc.errors import RbscError, check_choice
 
 
@@ -38,7 +39,7 @@ def compile(
     check_output(output, (*SUFFIXES, ".json"))
     if inputs and output and is_saved(output):
         raise RbscError("a saved program takes its inputs when it is run; leave out --input")
-    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    compiled = program_or_model(source, target, preset, objective, effort, seed, inputs, output)
     circuits = compiled.circuits
     if inputs:
         circuits = bound(compiled.bind(inputs_from(inputs, compiled.program.inputs)))
@@ -68,7 +69,7 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Show qubits, gates, depth, success probability, and what each pass changed."""
-    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    compiled = program_or_model(source, target, preset, objective, effort, seed)
     if stage is None:
         show(compiled.report(), as_json)
         return
@@ -89,7 +90,7 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Check the emitted circuits against the program, on given or random inputs."""
-    compiled = compiled_from(source, target, preset, objective, effort, seed)
+    compiled = program_or_model(source, target, preset, objective, effort, seed, inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None
     verification = compiled.verify(given, seed=seed)
     show(verification, as_json)

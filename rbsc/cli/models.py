@@ -1,0 +1,144 @@
+"""The commands that train a model, and use it."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from rbsc.cli.options import AsJson, Noise, Seed, Target
+from rbsc.cli.output import check_output, show
+from rbsc.cli.running import Output
+from rbsc.files.atomic import check_writable
+
+Data = Annotated[
+    str,
+    Argument(
+        metavar="DATA",
+        help="cancer, digits, iris, wine, a MedMNIST name such as retinamnist, "
+        "an .npz file, or a table.",
+    ),
+]
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file that `rbsc train` wrote.")]
+Labels = Annotated[
+    list[str] | None,
+    Option("--label", help="A table's column of labels, by heading or number. Repeat for several."),
+]
+VersusRest = Annotated[
+    str | None, Option(metavar="LABEL", help="Make this label class 0, and all others class 1.")
+]
+Download = Annotated[bool, Option("--download", help="Fetch a MedMNIST set that is missing.")]
+Part = Annotated[
+    str | None,
+    Option(
+        "--split",
+        help="train, validation or test. By default test, or all of a file that has no splits.",
+    ),
+]
+Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
+
+
+def train(
+    data: Data,
+    model: Annotated[
+        str, Option("--model", "-m", help="orthogonal, assisted, transformer, or a preset.")
+    ] = "orthogonal",
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", "-s", metavar="NAME=VALUE", help="A setting, such as layers=4,2."),
+    ] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="Save the model here.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="Written after every epoch; training resumes from it.")
+    ] = None,
+    labels: Labels = None,
+    versus_rest: VersusRest = None,
+    download: Download = False,
+    target: Target = None,
+    noise: Noise = False,
+    shots: Shots = 4000,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Train and test a model. With a target, also compile, verify and test it there."""
+    from rbsc.cli.modelling import Assessment, DeviceRun, settings_from, trained
+    from rbsc.data.sources import load
+    from rbsc.models.registry import create
+
+    if output is not None:
+        check_writable(output)
+    device = DeviceRun(target, shots, noise, seed)
+    classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
+    dataset = load(data, label=labels or (), download=download)
+    dataset = dataset if versus_rest is None else dataset.versus_rest(versus_rest)
+    trained(classifier, dataset, checkpoint, output)
+    assessment = Assessment(classifier, dataset.name)
+    assessment.measure("validation", dataset.validation)
+    assessment.measure("test", dataset.test)
+    if target is not None:
+        assessment.measure_on(device, "test", dataset.test, verify=True)
+    show(assessment, as_json)
+    raise Exit(0 if assessment.ok else 1)
+
+
+def evaluate(
+    model: ModelFile,
+    data: Data,
+    split: Part = None,
+    labels: Labels = None,
+    versus_rest: VersusRest = None,
+    download: Download = False,
+    target: Target = None,
+    noise: Noise = False,
+    shots: Shots = 4000,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Measure AUC and accuracy: exactly, and with a target also on its simulator."""
+    from rbsc.cli.modelling import Assessment, DeviceRun, opened_model
+    from rbsc.data.selection import labelled_part
+
+    device = DeviceRun(target, shots, noise, seed)
+    classifier, columns = opened_model(model)
+    name, part = labelled_part(data, split, labels or (), columns, download)
+    part = part if versus_rest is None else part.versus_rest(versus_rest)
+    assessment = Assessment(classifier, Path(data).stem)
+    assessment.measure(name, part)
+    if target is not None:
+        assessment.measure_on(device, name, part, verify=False)
+    show(assessment, as_json)
+
+
+def predict(
+    model: ModelFile,
+    data: Data,
+    output: Output = None,
+    split: Part = None,
+    labels: Labels = None,
+    download: Download = False,
+    target: Target = None,
+    noise: Noise = False,
+    shots: Shots = 4000,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Give each sample's label and probabilities: exactly, or on a target's simulator."""
+    from rbsc.cli.modelling import DeviceRun, opened_model
+    from rbsc.cli.predictions import Predictions
+    from rbsc.data.selection import samples_of
+
+    check_output(output)
+    device = DeviceRun(target, shots, noise, seed)
+    classifier, columns = opened_model(model)
+    X = samples_of(data, split, labels or (), columns, classifier.sample_shape_, download)
+    if target is None:
+        probabilities = classifier.predict_proba(X)
+    else:
+        probabilities = device.probabilities(device.compiled(classifier), X)
+    predictions = Predictions(probabilities, classifier.classes_, classifier.multilabel_)
+    if output is not None:
+        predictions.write(output)
+    if as_json:
+        print(json.dumps(predictions.to_dict()))
+    else:
+        print(predictions if output is None else f"wrote {len(X)} rows to {output}")
