@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 from rbsc.cli.options import AsJson, Noise, Seed, Target
 from rbsc.cli.output import check_output, show
 from rbsc.cli.running import Output
+from rbsc.errors import RbscError
 from rbsc.files.atomic import check_writable
 
 Data = Annotated[
@@ -69,6 +70,8 @@ def train(
         check_writable(output)
     device = DeviceRun(target, shots, noise, seed)
     classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
+    if target is not None and getattr(classifier, "attention", None) == "classical":
+        raise RbscError("this model is classical: it has no circuit to compile for --target")
     dataset = load(data, label=labels or (), download=download)
     dataset = dataset if versus_rest is None else dataset.versus_rest(versus_rest)
     trained(classifier, dataset, checkpoint, output)

@@ -1,6 +1,7 @@
 """Which columns of a table are features, and which are labels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,12 +30,13 @@ def label_columns(table: Table, labels: Sequence[str]) -> list[int]:
     for heading in _LABEL_HEADINGS:
         if heading in headings:
             return [headings.index(heading)]
-    texts = [column for column in range(table.width) if _is_text(table, column)]
+    texts = [column for column in range(table.width) if _share_of_text(table, column) >= 0.5]
     return texts if len(texts) == 1 else [table.width - 1]
 
 
 def label_values(table: Table, columns: list[int]) -> np.ndarray:
-    if len(columns) == 1 and not table.is_numeric(columns[0]):
+    # Among numbers, a stray word such as NA is a slip rather than a class.
+    if len(columns) == 1 and _share_of_text(table, columns[0]) >= 0.5:
         texts = np.array(table.texts(columns[0]))
         _check_one_spelling(table, texts)
         return texts
@@ -66,9 +68,11 @@ def _column(table: Table, label: str) -> int:
     return int(label) - 1
 
 
-def _is_text(table: Table, column: int) -> bool:
-    """In every row: a slip in a column of numbers does not make it the labels."""
-    return not any(Table(table.path, None, [row], "").is_numeric(column) for row in table.rows)
+def _share_of_text(table: Table, column: int) -> float:
+    if table.is_numeric(column):
+        return 0
+    numeric = [replace(table, rows=[row]).is_numeric(column) for row in table.rows]
+    return 1 - sum(numeric) / len(numeric)
 
 
 def _check_one_spelling(table: Table, texts: np.ndarray) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import jax
@@ -180,8 +181,12 @@ class AssistedNetworkClassifier(NetworkClassifier):
             # Errors flow back through every layer but the first, as products of its outputs' size.
             needed = _programs(sizes[:-1] + sizes[2:])
             programs = {name: compile(program, target) for name, program in needed.items()}
-            shots = self.shots or SHOTS
-            runner = partial(device_runner, programs, shots=shots, **options)
+            shots, folder = self.shots or SHOTS, options.pop("folder", None)
+
+            def runner(seed: int) -> Run:
+                own = folder and Path(folder, str(seed))
+                return device_runner(programs, seed, own, shots=shots, **options)
+
             return _OnDevice(sizes, self.activation, self.normalize, shots, runner)
 
         trainee = self._trainee if target is None else on_device

@@ -1,7 +1,6 @@
 """scikit-learn's interface, written once for every model."""
 
 import hashlib
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
@@ -18,13 +17,10 @@ from rbsc.models import checks, runners
 from rbsc.models.architecture import Architecture, Run, Weights
 from rbsc.models.archive import encoded
 from rbsc.models.compiled import CompiledModel
-from rbsc.models.preparation import Preparation, fit_preparation
+from rbsc.models.preparation import Preparation, chunks, fit_preparation
 from rbsc.models.progress import OnEpoch, showing
 from rbsc.models.storage import write_model
 from rbsc.models.training import Examples, Schedule, Training
-
-# Samples that exact inference and preparation hold in double precision at once.
-_CHUNK = 512
 
 
 class Classifier(ClassifierMixin, BaseEstimator, ABC):
@@ -163,13 +159,14 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         return {"its model": self.kind, **settings, "its data": digest.hexdigest()}
 
     def _examples(self, rows: np.ndarray, labels: np.ndarray, importance: np.ndarray) -> Examples:
-        pieces = np.array_split(rows, math.ceil(len(rows) / _CHUNK))
         with np.errstate(over="ignore"):
-            x = np.concatenate([self._preparation(piece).astype(np.float32) for piece in pieces])
+            x = np.concatenate(
+                [self._preparation(part).astype(np.float32) for part in chunks(rows)]
+            )
         return Examples(x, indicators(labels, self.classes_).astype(np.float32), importance)
 
-    def _probabilities(self, X: Any, run: Run, chunk: float = _CHUNK) -> np.ndarray:
+    def _probabilities(self, X: Any, run: Run, at_once: bool = False) -> np.ndarray:
         rows = checks.samples(self, X)
-        pieces = np.array_split(rows, max(math.ceil(len(rows) / chunk), 1))
+        pieces = [rows] if at_once else chunks(rows)
         scores = [self._structure.scores(self.weights_, self._preparation(p), run) for p in pieces]
         return self._structure.probabilities(np.concatenate(scores), self.multilabel_)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from copy import deepcopy
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from rbsc.data.metrics import decide
 from rbsc.errors import RbscError
 from rbsc.executor.run import execute
+from rbsc.files.atomic import PathLike
 from rbsc.limits import whole_number
 from rbsc.models import checks, runners
 from rbsc.models.architecture import Run
@@ -104,10 +107,11 @@ class CompiledModel:
     ) -> np.ndarray:
         """Layer by layer, with one call of `Compiled.run` for all samples at each.
 
-        `shots` is the budget of each run of a program. `options`, such as `sampler`, go to `run`.
+        `shots` is the budget of each run of a program. `options`, such as `sampler` or
+        `backend`, go to `run`. A `folder` gets a run folder for each call, so all of them resume.
         """
         run = device_runner(self.programs, seed, shots=shots, noise=noise, **options)
-        return self.model._probabilities(X, run, chunk=math.inf)
+        return self.model._probabilities(X, run, at_once=True)
 
     def predict(self, X: Any, **options: Any) -> np.ndarray:
         """The labels; `options` are those of `predict_proba`."""
@@ -122,11 +126,17 @@ class CompiledModel:
         return np.random.default_rng(seed).normal(mean, scale, (count, len(mean)))
 
 
-def device_runner(programs: dict[str, Compiled], seed: int | None, **options: Any) -> Run:
-    """Each call draws a seed of its own, so that the layers' shot noise is independent."""
-    random = np.random.default_rng(None if seed is None else whole_number("seed", seed))
+def device_runner(
+    programs: dict[str, Compiled], seed: int | None, folder: PathLike | None = None, **options: Any
+) -> Run:
+    """Each call has a seed and a run folder of its own: layers share neither noise nor files."""
+    random = None if seed is None else np.random.default_rng(whole_number("seed", seed))
+    calls = itertools.count(1)
 
     def evaluate(name: str, inputs: runners.Arrays) -> np.ndarray:
-        return programs[name].run(inputs, seed=int(random.integers(2**31)), **options).values
+        own: dict[str, Any] = {"seed": random and int(random.integers(2**31))}
+        if folder is not None:
+            own["folder"] = Path(folder, f"{next(calls):02}-{name}")
+        return programs[name].run(inputs, **own, **options).values
 
     return runners.runner({name: compiled.program for name, compiled in programs.items()}, evaluate)

@@ -25,6 +25,8 @@ def _hard_core(angles: Array, matrix: Array, steps: Steps) -> Array:
     rows, size = matrix.shape[-2], steps.partner.shape[1]
     top, bottom, everything = slice(rows), slice(rows, None), slice(None)
     cosines, sines = coefficients(angles, steps)
+    if (steps.partner[0] == np.roll(np.arange(size), rows)).all():
+        return _square_butterfly(cosines, sines, matrix, steps)
     same, paired = np.eye(size, dtype=bool), steps.partner[..., None] == np.arange(size)
     gates = cosines[..., None] * same + sines[..., None] * paired
     last = np.flatnonzero(paired[:, top, bottom].any(axis=(1, 2)))[-1]
@@ -47,6 +49,19 @@ def _hard_core(angles: Array, matrix: Array, steps: Steps) -> Array:
     return _between(rest[top, top], state, rest[bottom, bottom])
 
 
+def _square_butterfly(cosines: Array, sines: Array, matrix: Array, steps: Steps) -> Array:
+    """The paper's case: the first step joins row i to column i, and the rest stay in a register."""
+    rows = matrix.shape[-1]
+    cosine, sine = cosines[0, rows:], sines[0, rows:]
+    # Entry (i, i) has both excitations in one gate: cos² + sin² leaves it alone.
+    crossed = jnp.outer(sine, sine) * (2 * np.eye(rows) - 1).astype(sine.dtype)
+    state = jnp.outer(cosine, cosine) * matrix + crossed * matrix.mT
+    rest = jnp.eye(2 * rows, dtype=sine.dtype)
+    for time in range(1, len(cosines)):
+        rest = cosines[time, :, None] * rest + sines[time, :, None] * rest[steps.partner[time]]
+    return _between(rest[:rows, :rows], state, rest[rows:, rows:])
+
+
 def _between(left: Array, matrices: Array, right: Array) -> Array:
     """left · matrix · rightᵀ, as two large products rather than two for each matrix."""
-    return ((matrices @ right.T).mT @ left.T).mT
+    return jnp.einsum("ij,...jk->...ik", left, matrices @ right.T)

@@ -9,6 +9,12 @@ from sklearn.preprocessing import StandardScaler
 from rbsc.errors import check_choice
 
 SCALINGS = ("auto", "standard", "shared", "none")
+_CHUNK = 512
+
+
+def chunks(rows: np.ndarray) -> list[np.ndarray]:
+    """Pieces that fit in memory as doubles, however many images of bytes there are."""
+    return [rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK)]
 
 
 class Preparation(NamedTuple):
@@ -31,7 +37,9 @@ def fit_preparation(
     features = rows.shape[1]
     mean, scale = np.zeros(features), np.ones(features)
     if scaling != "none":
-        scaler = StandardScaler().fit(rows)
+        scaler = StandardScaler()
+        for chunk in chunks(rows):
+            scaler.partial_fit(chunk)
         mean, scale = scaler.mean_, scaler.scale_
         # Pixels have one unit, and a corner that is nearly always black must not be blown up.
         if scaling == "shared" or (scaling == "auto" and is_image):

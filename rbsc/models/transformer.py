@@ -17,6 +17,7 @@ from rbsc.models.mechanisms import MECHANISMS, Mechanism
 from rbsc.models.patches import Patches, image_shape, patches_of
 
 POOLINGS = ("mean", "flatten", "token")
+_MAX_DEPTH = 256
 _EMBEDDING_SPREAD = 0.02
 # Weights with this prefix have a first axis for the layers.
 _LAYERS = "layers/"
@@ -171,4 +172,5 @@ class VisionTransformerClassifier(Classifier):
             raise RbscError(f"window is for orthogonal or direct attention, and at most {tokens}")
         mechanism = MECHANISMS[self.attention](tokens, features, self.layout, self.gate, window)
         depth = whole_number("depth", self.depth, 1)
+        check_limit("layers", depth, _MAX_DEPTH)
         return Transformer(patches_of(shape, count), mechanism, depth, self.pooling, classes)
