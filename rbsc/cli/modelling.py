@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rbsc.cli.running import backend_from
 from rbsc.data.dataset import Dataset, Split
 from rbsc.data.metrics import evaluate
 from rbsc.errors import RbscError
@@ -17,6 +18,7 @@ from rbsc.models.classifier import Classifier
 from rbsc.models.compiled import CompiledModel
 from rbsc.models.registry import load
 from rbsc.report import table
+from rbsc.targets.catalog import resolve
 
 _WORDS = {"none": None, "true": True, "false": False}
 
@@ -44,8 +46,6 @@ def _value(text: str) -> Any:
 
 
 def trained(model: Classifier, data: Dataset, checkpoint: Path | None, output: Path | None) -> None:
-    if checkpoint is not None and output is not None and checkpoint.resolve() == output.resolve():
-        raise RbscError("the model and its checkpoint need two different files")
     X_val, y_val = data.validation
     model.fit(*data.train, X_val=X_val, y_val=y_val, checkpoint=checkpoint, progress=True)
     if output is not None:
@@ -64,7 +64,7 @@ def opened_model(path: Path) -> tuple[Classifier, list[str] | None]:
     return model, None if names is None else names.tolist()
 
 
-@dataclass(frozen=True)
+@dataclass
 class DeviceRun:
     """Checked when made, so that a slip costs no training."""
 
@@ -72,22 +72,50 @@ class DeviceRun:
     shots: int
     noise: bool
     seed: int
+    backend: str | None = None
+    hardware: bool = False
+    folder: Path | None = None
 
     def __post_init__(self) -> None:
-        from rbsc.targets.catalog import resolve
-
         check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
         whole_number("seed", self.seed)
-        if self.target is not None:
-            resolve(self.target)
-        elif self.noise:
-            raise RbscError("--noise needs a device; name one with --target")
+        self._backend = backend_from(self.backend, self.hardware, self.folder)
+        if self.is_asked_for:
+            resolve(self.target or self._backend)
+        elif self.noise or self.folder:
+            raise RbscError("--noise and --folder need a device; name one with --target")
+
+    @property
+    def is_asked_for(self) -> bool:
+        return bool(self.target or self.backend)
+
+    def check_room(self, model: Classifier, data: Dataset) -> None:
+        if not self.is_asked_for:
+            return
+        X, y = data.train
+        classes = y.shape[1] if y.ndim > 1 else len(np.unique(y))
+        programs = model._architecture(X.shape[1:], classes).programs.values()
+        if not programs:
+            raise RbscError("this model is classical, so it takes no --target")
+        needed, device = max(program.qubits for program in programs), resolve(self.target).device
+        if needed > len(device.qubits):
+            raise RbscError(
+                f"this model needs {needed} qubits, but {device.name} has {len(device.qubits)}"
+            )
 
     def compiled(self, model: Classifier) -> CompiledModel:
-        return model.compile(self.target, seed=self.seed)
+        return model.compile(self.target or self._backend, seed=self.seed)
 
     def probabilities(self, compiled: CompiledModel, X: np.ndarray) -> np.ndarray:
-        return compiled.predict_proba(X, shots=self.shots, noise=self.noise, seed=self.seed)
+        where = {"backend": self._backend, "hardware": self.hardware, "folder": self.folder}
+        return compiled.predict_proba(
+            X, shots=self.shots, noise=self.noise, seed=self.seed, **where
+        )
+
+    def __str__(self) -> str:
+        simulated = "simulated noise" if self.noise or self.backend else "no noise"
+        kind = "hardware" if self.hardware else simulated
+        return f"{self.backend or self.target}, {kind}, {self.shots} shots"
 
 
 @dataclass
@@ -111,9 +139,7 @@ class Assessment:
         if verify:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)
-        noise = "simulated noise" if device.noise else "no noise"
-        how = f"{device.target}, {noise}, {device.shots} shots"
-        self._add(split, how, part, device.probabilities(compiled, part.X))
+        self._add(split, str(device), part, device.probabilities(compiled, part.X))
 
     def _add(self, split: str, how: str, part: Split, probabilities: np.ndarray) -> None:
         found = evaluate(part.y, probabilities, self.model.classes_)

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from rbsc.cli.options import AsJson, Noise, Seed, Target
 from rbsc.cli.output import check_output, show
-from rbsc.cli.running import Output
+from rbsc.cli.running import Backend, Folder, Hardware, Output
 from rbsc.errors import RbscError
 from rbsc.files.atomic import check_writable
 
@@ -42,7 +42,7 @@ Shots = Annotated[int, Option(help="The budget for each run of one of the model'
 def train(
     data: Data,
     model: Annotated[
-        str, Option("--model", "-m", help="orthogonal, assisted, transformer, or a preset.")
+        str, Option("--model", "-m", help="A model, such as assisted or transformer, or a preset.")
     ] = "orthogonal",
     settings: Annotated[
         list[str] | None,
@@ -53,6 +53,9 @@ def train(
         Path | None, Option(help="Written after every epoch; training resumes from it.")
     ] = None,
     labels: Labels = None,
+    ignore: Annotated[
+        list[str] | None, Option(help="A table's column to leave out. Repeat for several.")
+    ] = None,
     versus_rest: VersusRest = None,
     download: Download = False,
     target: Target = None,
@@ -68,12 +71,12 @@ def train(
 
     if output is not None:
         check_writable(output)
+    _check_distinct(data, output, checkpoint)
     device = DeviceRun(target, shots, noise, seed)
     classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
-    if target is not None and getattr(classifier, "attention", None) == "classical":
-        raise RbscError("this model is classical: it has no circuit to compile for --target")
-    dataset = load(data, label=labels or (), download=download)
+    dataset = load(data, label=labels or (), ignore=ignore or (), download=download)
     dataset = dataset if versus_rest is None else dataset.versus_rest(versus_rest)
+    device.check_room(classifier, dataset)
     trained(classifier, dataset, checkpoint, output)
     assessment = Assessment(classifier, dataset.name)
     assessment.measure("validation", dataset.validation)
@@ -94,20 +97,23 @@ def evaluate(
     target: Target = None,
     noise: Noise = False,
     shots: Shots = 4000,
+    backend: Backend = None,
+    hardware: Hardware = False,
+    folder: Folder = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Measure AUC and accuracy: exactly, and with a target also on its simulator."""
+    """Measure AUC and accuracy: exactly, and also on a target's simulator or a backend."""
     from rbsc.cli.modelling import Assessment, DeviceRun, opened_model
     from rbsc.data.selection import labelled_part
 
-    device = DeviceRun(target, shots, noise, seed)
+    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
     classifier, columns = opened_model(model)
     name, part = labelled_part(data, split, labels or (), columns, download)
     part = part if versus_rest is None else part.versus_rest(versus_rest)
     assessment = Assessment(classifier, Path(data).stem)
     assessment.measure(name, part)
-    if target is not None:
+    if device.is_asked_for:
         assessment.measure_on(device, name, part, verify=False)
     show(assessment, as_json)
 
@@ -122,22 +128,26 @@ def predict(
     target: Target = None,
     noise: Noise = False,
     shots: Shots = 4000,
+    backend: Backend = None,
+    hardware: Hardware = False,
+    folder: Folder = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Give each sample's label and probabilities: exactly, or on a target's simulator."""
+    """Give each sample's label and probabilities: exactly, on a simulator or on a backend."""
     from rbsc.cli.modelling import DeviceRun, opened_model
     from rbsc.cli.predictions import Predictions
     from rbsc.data.selection import samples_of
 
     check_output(output)
-    device = DeviceRun(target, shots, noise, seed)
+    _check_distinct(model, data, output)
+    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
     classifier, columns = opened_model(model)
     X = samples_of(data, split, labels or (), columns, classifier.sample_shape_, download)
-    if target is None:
-        probabilities = classifier.predict_proba(X)
-    else:
+    if device.is_asked_for:
         probabilities = device.probabilities(device.compiled(classifier), X)
+    else:
+        probabilities = classifier.predict_proba(X)
     predictions = Predictions(probabilities, classifier.classes_, classifier.multilabel_)
     if output is not None:
         predictions.write(output)
@@ -145,3 +155,10 @@ def predict(
         print(json.dumps(predictions.to_dict()))
     else:
         print(predictions if output is None else f"wrote {len(X)} rows to {output}")
+
+
+def _check_distinct(*paths: str | Path | None) -> None:
+    files = [Path(path).resolve() for path in paths if path is not None]
+    for file in files:
+        if files.count(file) > 1:
+            raise RbscError(f"{file} is named twice, and one use would overwrite the other")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from rbsc.data.metrics import decide
-from rbsc.files.atomic import replacing, write_text
+from rbsc.files.arrays import write_named
+from rbsc.files.atomic import write_text
 from rbsc.report import table
 
 _SHOWN_ROWS = 20
@@ -32,8 +33,7 @@ class Predictions:
             case ".json":
                 write_text(path, json.dumps(self.to_dict()))
             case ".npz":
-                with replacing(path) as file:
-                    np.savez(file, allow_pickle=False, **self.to_dict())
+                write_named(path, self.to_dict())
             case _:
                 text = StringIO()
                 csv.writer(text, lineterminator="\n").writerows(

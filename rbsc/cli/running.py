@@ -27,6 +27,16 @@ if TYPE_CHECKING:
     from rbsc.readout.result import Result
 
 Output = Annotated[Path | None, Option("--output", "-o", help="A .csv, .json or .npz file.")]
+Backend = Annotated[
+    str | None,
+    Option(help="Run through qiskit-ibm-runtime on this device: its fake, unless --hardware."),
+]
+Hardware = Annotated[
+    bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
+]
+Folder = Annotated[
+    Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
+]
 Corrections = Annotated[
     str | None,
     Option(
@@ -72,16 +82,9 @@ def run(
     shots: Shots = 4000,
     noise: Noise = False,
     corrections: Corrections = None,
-    backend: Annotated[
-        str | None,
-        Option(help="Run through qiskit-ibm-runtime on this device: its fake, unless --hardware."),
-    ] = None,
-    hardware: Annotated[
-        bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
-    ] = False,
-    folder: Annotated[
-        Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
-    ] = None,
+    backend: Backend = None,
+    hardware: Hardware = False,
+    folder: Folder = None,
     timeout: Annotated[float | None, Option(help="Seconds to wait for a --backend.")] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
@@ -97,13 +100,7 @@ def run(
 ) -> None:
     """Compile, sample and decode: on Aer, or on a backend."""
     check_output(output)
-    device: Any = backend
-    if hardware:
-        from rbsc.running.service import account_backend
-
-        if backend is None or folder is None:
-            raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
-        device = account_backend(backend)
+    device = backend_from(backend, hardware, folder)
     compile_for = target if target or is_saved(source) else device
     compiled = compiled_from(source, compile_for, preset, objective, effort, seed)
     given = inputs_from(inputs, compiled.program.inputs)
@@ -135,6 +132,17 @@ def decode(
 
     check_output(output)
     _deliver(decode_run(folder, corrections=_names(corrections)), output, as_json)
+
+
+def backend_from(name: str | None, hardware: bool, folder: Path | None) -> Any:
+    """A real backend if `hardware` is asked for; or else the name, which stands for its fake."""
+    if not hardware:
+        return name
+    from rbsc.running.service import account_backend
+
+    if name is None or folder is None:
+        raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
+    return account_backend(name)
 
 
 def _names(corrections: str | None) -> list[str] | None:

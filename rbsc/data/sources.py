@@ -16,6 +16,7 @@ from rbsc.files.arrays import read_numpy
 from rbsc.files.tables import read_table
 from rbsc.limits import whole_number
 
+Columns = str | int | Sequence[str | int]
 BUNDLED = {
     "cancer": datasets.load_breast_cancer,
     "digits": datasets.load_digits,
@@ -25,7 +26,12 @@ BUNDLED = {
 
 
 def load(
-    source: Any, *, label: str | Sequence[str] = (), download: bool = False, seed: int = 0
+    source: Any,
+    *,
+    label: Columns = (),
+    ignore: Columns = (),
+    download: bool = False,
+    seed: int = 0,
 ) -> Dataset:
     """A data set in three splits: its own, or else 60/20/20 with the classes in proportion.
 
@@ -33,6 +39,7 @@ def load(
         source: "cancer", "digits", "iris" or "wine"; a MedMNIST name such as "retinamnist", or
             dataset object; the path of a table or an `.npz` file; or a pair of arrays (X, y).
         label: The heading, or number from 1, of a table's column of labels; or several.
+        ignore: Columns that are neither features nor labels, such as a record's number.
         download: Whether a MedMNIST set that is not in ~/.medmnist may be fetched.
         seed: For the split.
     """
@@ -51,17 +58,19 @@ def load(
             path = medmnist.fetched(name, download)
         elif name.isidentifier():
             raise unknown("file or data set", str(source), [*BUNDLED, *medmnist.NAMES])
-    found = read_file(path, [label] if isinstance(label, str) else label)
+    found = read_file(path, _listed(label), _listed(ignore))
     if isinstance(found, Dataset):
         return found
     whole, columns = found
     return Dataset(path.stem, *divided(str(path), whole, seed), columns)
 
 
-def read_file(path: Path, labels: Sequence[str]) -> Dataset | tuple[Split, tuple[str, ...] | None]:
+def read_file(
+    path: Path, labels: Sequence[str], ignored: Sequence[str] = ()
+) -> Dataset | tuple[Split, tuple[str, ...] | None]:
     """A file's own splits if it has them; or else all its samples, and the features' headings."""
     if not is_numpy(path):
-        return labelled_table(read_table(path), labels)
+        return labelled_table(read_table(path), labels, ignored)
     arrays = read_numpy(path)
     if isinstance(arrays, dict) and medmnist.is_archive(arrays):
         return medmnist.from_archive(path.stem, arrays)
@@ -75,6 +84,10 @@ def read_file(path: Path, labels: Sequence[str]) -> Dataset | tuple[Split, tuple
 
 def is_numpy(path: Path) -> bool:
     return path.suffix.lower() in (".npy", ".npz")
+
+
+def _listed(columns: Columns) -> list[str]:
+    return [str(columns)] if isinstance(columns, str | int) else list(map(str, columns))
 
 
 def _bundled(name: str, seed: int) -> Dataset:

@@ -12,10 +12,14 @@ from rbsc.files.tables import Table
 _LABEL_HEADINGS = ("label", "class", "target", "y")
 
 
-def labelled_table(table: Table, labels: Sequence[str]) -> tuple[Split, tuple[str, ...] | None]:
+def labelled_table(
+    table: Table, labels: Sequence[str], ignored: Sequence[str]
+) -> tuple[Split, tuple[str, ...] | None]:
     """The samples, and the headings of their features."""
-    chosen = label_columns(table, labels)
-    features = [column for column in range(table.width) if column not in chosen]
+    left_out = [_column(table, name) for name in ignored]
+    kept = [column for column in range(table.width) if column not in left_out]
+    chosen = _marked_labels(table, labels, kept) or kept[-1:]
+    features = [column for column in kept if column not in chosen]
     if not features:
         raise RbscError(f"{table.path} has no column of features beside its labels")
     names = table.header and tuple(table.header[column] for column in features)
@@ -23,15 +27,23 @@ def labelled_table(table: Table, labels: Sequence[str]) -> tuple[Split, tuple[st
 
 
 def label_columns(table: Table, labels: Sequence[str]) -> list[int]:
-    """Those named; else one headed as a label; else the only one of text; else the last."""
+    """For a trained model, where a wrong guess would silently shift the features."""
+    found = _marked_labels(table, labels, range(table.width))
+    if not found:
+        raise RbscError(f"say which column of {table.path} holds the labels, with --label")
+    return found
+
+
+def _marked_labels(table: Table, labels: Sequence[str], among: Sequence[int]) -> list[int]:
+    """The columns named; else one headed as a label; else the only one of text."""
     if labels:
         return [_column(table, label) for label in labels]
-    headings = [heading.casefold() for heading in table.header or ()]
+    headings = {table.header[column].casefold(): column for column in among if table.header}
     for heading in _LABEL_HEADINGS:
         if heading in headings:
-            return [headings.index(heading)]
-    texts = [column for column in range(table.width) if _share_of_text(table, column) >= 0.5]
-    return texts if len(texts) == 1 else [table.width - 1]
+            return [headings[heading]]
+    texts = [column for column in among if _share_of_text(table, column) >= 0.5]
+    return texts if len(texts) == 1 else []
 
 
 def label_values(table: Table, columns: list[int]) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.files.arrays import read_numpy
-from rbsc.files.atomic import PathLike, replacing
+from rbsc.files.arrays import read_numpy, write_named
+from rbsc.files.atomic import PathLike
 
 VERSIONS = {"model": 1, "checkpoint": 1}
 _HEADER = "header"
@@ -19,9 +19,7 @@ Arrays = dict[str, np.ndarray]
 
 def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:
     text = json.dumps({"format": f"rbsc {kind}", "version": VERSIONS[kind], **header})
-    members = {_HEADER: np.frombuffer(text.encode(), np.uint8), **arrays}
-    with replacing(path) as file:
-        np.savez(file, allow_pickle=False, **members)
+    write_named(path, {_HEADER: np.frombuffer(text.encode(), np.uint8), **arrays})
 
 
 @contextmanager

@@ -185,7 +185,9 @@ class AssistedNetworkClassifier(NetworkClassifier):
 
             def runner(seed: int) -> Run:
                 own = folder and Path(folder, str(seed))
-                return device_runner(programs, seed, own, shots=shots, **options)
+                return device_runner(
+                    programs, seed, own, shots=shots, **{"progress": False, **options}
+                )
 
             return _OnDevice(sizes, self.activation, self.normalize, shots, runner)
 

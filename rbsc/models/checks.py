@@ -12,7 +12,7 @@ from sklearn.utils import check_random_state, compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from rbsc.data.metrics import indicators, mean_auc
+from rbsc.data.metrics import indicators
 from rbsc.errors import RbscError
 
 if TYPE_CHECKING:
@@ -62,9 +62,7 @@ def validation_data(model: Classifier, X: Any, y: Any) -> tuple[np.ndarray, np.n
     rows, targets = samples(model, X), indicators(y, model.classes_)
     if len(rows) != len(targets):
         raise RbscError(f"X_val has {len(rows)} samples, but y_val has {len(targets)}")
-    if np.isnan(mean_auc(targets, targets)):
-        raise RbscError("y_val has only one class, so it cannot rank the epochs")
-    return rows, np.asarray(y)
+    return rows, np.asarray(y) if model.multilabel_ else np.ravel(y)
 
 
 def samples(model: Classifier, X: Any) -> np.ndarray:
@@ -78,7 +76,9 @@ def samples(model: Classifier, X: Any) -> np.ndarray:
 
 
 def importance(model: Classifier, labels: np.ndarray) -> np.ndarray:
-    if model.class_weight is not None and model.multilabel_:
+    if model.class_weight is None:
+        return np.ones(len(labels))
+    if model.multilabel_:
         raise RbscError("class_weight needs one label for each sample")
     with _refusing():
         weights = compute_sample_weight(model.class_weight, labels)

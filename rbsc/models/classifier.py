@@ -78,7 +78,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         Args:
             X: A row or an image for each sample.
             y: A label for each sample, or a column of zeros and ones for each of several labels.
-            X_val, y_val: With these, the epoch with the best validation AUC is kept.
+            X_val, y_val: With these, the epoch with the lowest validation loss is kept.
             checkpoint: Written after every epoch.
             progress: True to show it, or a function of the epoch's number and its figures.
         """
@@ -134,8 +134,8 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             training = Training(
                 trainee(self._structure),
                 schedule,
-                self._examples(rows, labels, checks.importance(self, labels)),
-                held and self._examples(*held, np.ones(len(held[0]))),
+                self._examples(rows, labels),
+                held and self._examples(*held),
                 self.multilabel_,
             )
             identity = {} if checkpoint is None else self._identity(rows, training)
@@ -158,12 +158,13 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         settings = {key: encoded(value) for key, value in self._settings.items() if key != "epochs"}
         return {"its model": self.kind, **settings, "its data": digest.hexdigest()}
 
-    def _examples(self, rows: np.ndarray, labels: np.ndarray, importance: np.ndarray) -> Examples:
+    def _examples(self, rows: np.ndarray, labels: np.ndarray) -> Examples:
         with np.errstate(over="ignore"):
             x = np.concatenate(
                 [self._preparation(part).astype(np.float32) for part in chunks(rows)]
             )
-        return Examples(x, indicators(labels, self.classes_).astype(np.float32), importance)
+        targets = indicators(labels, self.classes_).astype(np.float32)
+        return Examples(x, targets, checks.importance(self, labels))
 
     def _probabilities(self, X: Any, run: Run, at_once: bool = False) -> np.ndarray:
         rows = checks.samples(self, X)

@@ -22,7 +22,7 @@ class Descent:
         template = architecture.initial(np.random.default_rng(0))
         self.unflatten: Callable[[Array], Weights] = ravel_pytree(_single(template))[1]
         self.step = jax.jit(self._step) if architecture.is_traceable else self._step
-        self.scores = jax.jit(self._scores)
+        self.assess = jax.jit(self._assess)
 
     def start(self, random: np.random.Generator) -> tuple[Array, Any]:
         """The first weights, and the optimiser's state."""
@@ -48,8 +48,10 @@ class Descent:
         moved = ravel_pytree(model.moved(weights, self.unflatten(-rate * change)))[0]
         return moved.astype(flat.dtype), state, loss
 
-    def _scores(self, flat: Array, x: Array) -> Array:
-        return self._architecture.training_scores(self.unflatten(flat), x, None)
+    def _assess(self, flat: Array, x: Array, targets: Array) -> tuple[Array, Array]:
+        """Scores and losses, with no noise."""
+        scores = self._architecture.training_scores(self.unflatten(flat), x, None)
+        return scores, self._architecture.losses(scores, targets, self._multilabel)
 
 
 @lru_cache(maxsize=32)

@@ -67,7 +67,7 @@ class Training:
         checkpoint: PathLike | None,
         on_epoch: Callable[[int, Epoch], None],
     ) -> tuple[Weights, list[Epoch]]:
-        """The weights of the epoch with the best validation AUC, or else of the last."""
+        """The weights of the epoch with the lowest validation loss, or else of the last."""
         descent = descent_for(self.architecture, self.multilabel)
         flat, state = descent.start(np.random.default_rng(seed))
         now = Standing(identity, seed, flat, state, flat)
@@ -78,9 +78,10 @@ class Training:
         while len(now.history) < self.schedule.epochs:
             epoch = {"loss": self._descend(descent, now)}
             if self.validation is not None:
-                epoch["validation_auc"] = self._validate(descent, now, self.validation)
-            merit = epoch.get("validation_auc", 0)
-            if all(merit >= earlier.get("validation_auc", 0) for earlier in now.history):
+                epoch |= self._validate(descent, now, self.validation)
+            # By loss, since AUC can peak while the threshold between the classes is still wrong.
+            loss = epoch.get("validation_loss", 0)
+            if all(loss <= earlier.get("validation_loss", 0) for earlier in now.history):
                 now.best = now.weights
             now.history.append(epoch)
             if checkpoint is not None:
@@ -102,8 +103,11 @@ class Training:
         seeds = random.integers(2**31, size=len(order), dtype=np.int32)
         losses = []
         for rows, share, seed in zip(order, shares, seeds, strict=True):
+            # Where nothing is compiled, the filling would only cost shots.
+            kept = slice(None) if self.architecture.is_traceable else share > 0
+            batch = (x[rows[kept]], targets[rows[kept]], share[kept])
             now.weights, now.optimiser, loss = descent.step(
-                now.weights, now.optimiser, (x[rows], targets[rows], share), rate, seed
+                now.weights, now.optimiser, batch, rate, seed
             )
             losses.append(loss)
         mean = math.fsum(map(float, losses)) * min(size, len(x)) / len(x)
@@ -114,9 +118,13 @@ class Training:
             )
         return mean
 
-    def _validate(self, descent: Descent, now: Standing, held: Examples) -> float:
+    def _validate(self, descent: Descent, now: Standing, held: Examples) -> Epoch:
         count = len(held.x)
         order = np.resize(np.arange(count), (-(-count // _VALIDATION_BATCH), _VALIDATION_BATCH))
-        scores = np.concatenate([descent.scores(now.weights, held.x[rows]) for rows in order])
-        found = self.architecture.probabilities(scores[:count].astype(float), self.multilabel)
-        return mean_auc(held.targets, found)
+        batches = [descent.assess(now.weights, held.x[rows], held.targets[rows]) for rows in order]
+        scores, losses = (
+            np.concatenate(a, dtype=float)[:count] for a in zip(*batches, strict=True)
+        )
+        auc = mean_auc(held.targets, self.architecture.probabilities(scores, self.multilabel))
+        loss = {"validation_loss": float(np.mean(losses * held.importance))}
+        return loss if math.isnan(auc) else {**loss, "validation_auc": auc}
