@@ -1,0 +1,187 @@
+"""Reproduce Landman's Table 2 and Cherrat's Tables 3 and 4, with simulated noise for hardware.
+
+    python -m benchmarks.model_tables DATA_FOLDER
+
+The folder holds pneumoniamnist.npz and retinamnist.npz. Models and scores are kept in --results
+as they are finished, so a run that was stopped goes on where it was.
+"""
+
+import argparse
+import json
+import re
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import ParameterGrid
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer
+
+import rbsc
+from benchmarks.model_experiments import EXPERIMENTS, RETINA, Experiment
+from benchmarks.noise_sampler import NoiseSampler
+from rbsc.data import Dataset, evaluate
+from rbsc.files.atomic import write_text
+
+TOLERANCE = 0.02
+
+
+class Run:
+    """An experiment's models and scores, each computed once."""
+
+    def __init__(self, experiment: Experiment, data: Path, results: Path, on_aer: bool) -> None:
+        self.experiment, self.on_aer = experiment, on_aer
+        self.folder = results / experiment.key
+        self.folder.mkdir(parents=True, exist_ok=True)
+        dataset = rbsc.data.load(data / f"{experiment.data}.npz")
+        self.data: Dataset = dataset.versus_rest(0) if experiment.is_binary else dataset
+
+    @cached_property
+    def chosen(self) -> dict[str, Any]:
+        """The settings with the best validation AUC, summed over the seeds that choose."""
+
+        def merit(settings: dict[str, Any]) -> float:
+            models = [self._trained(settings, seed) for seed in range(self.experiment.choosers)]
+            kept = [min(m.history_, key=itemgetter("validation_loss")) for m in models]
+            return sum(epoch["validation_auc"] for epoch in kept)
+
+        return max(ParameterGrid(self.experiment.grid), key=merit)
+
+    def model(self, seed: int) -> Any:
+        return self._trained(self.chosen, seed)
+
+    def scores(self, way: str, seed: int) -> dict[str, float]:
+        def measure() -> dict[str, float]:
+            model, (X, y) = self.model(seed), self.data.test
+            found = self._probabilities(model, way, seed)
+            exact = model.predict_proba(X)
+            scores = evaluate(y, found)
+            return {
+                **scores,
+                "train_auc": evaluate(self.data.train.y, model.predict_proba(self.data.train.X))[
+                    "auc"
+                ],
+                "auc_lost": evaluate(y, exact)["auc"] - scores["auc"],
+                "rms": float(np.sqrt(np.mean((found - exact) ** 2))),
+            }
+
+        return _kept(self.folder / f"{way}{'-aer' * self.on_aer}-{seed}.json", measure)
+
+    def _trained(self, settings: dict[str, Any], seed: int) -> Any:
+        path = self.folder / f"{'-'.join(map(str, ['model', *settings.values(), seed]))}.npz"
+        if not path.exists():
+            experiment, (X_val, y_val) = self.experiment, self.data.validation
+            print(f"training {experiment.key} {settings}, seed {seed}", file=sys.stderr)
+            model = rbsc.models.create(
+                experiment.model, random_state=seed, **experiment.settings, **settings
+            )
+            device = {}
+            if experiment.trains_under_noise:
+                device = {"target": experiment.device, **self._device("noise", seed)}
+            model.fit(*self.data.train, X_val=X_val, y_val=y_val, **device).save(path)
+        return rbsc.models.load(path)
+
+    def _probabilities(self, model: Any, way: str, seed: int) -> np.ndarray:
+        X = self.data.test.X
+        if way == "exact":
+            return model.predict_proba(X)
+        if way == "shots" and model.kind == "assisted":
+            return model.predict_proba(X, shots=model.shots, seed=seed)
+        compiled = model.compile(self.experiment.device)
+        options = self._device(way, seed)
+        return compiled.predict_proba(X, shots=self.experiment.shots, seed=seed, **options)
+
+    def _device(self, way: str, seed: int) -> dict[str, Any]:
+        if way != "noise":
+            return {}
+        sampler = None if self.on_aer else NoiseSampler(self.experiment.device, seed)
+        return {"noise": True, "sampler": sampler}
+
+
+def _kept(path: Path, compute: Callable[[], Any]) -> Any:
+    if not path.exists():
+        write_text(path, json.dumps(compute()))
+    return json.loads(path.read_text())
+
+
+def logistic_auc(data: Dataset, features: int) -> float:
+    """Logistic regression on the normalised PCA features that a network gets."""
+    (X, y), (X_test, y_test) = data.train, data.test
+    model = make_pipeline(PCA(features, random_state=0), Normalizer(), LogisticRegression())
+    model.fit(X.reshape(len(X), -1), y)
+    return evaluate(y_test, model.predict_proba(X_test.reshape(len(X_test), -1)))["auc"]
+
+
+def row(run: Run, way: str, seeds: int) -> dict[str, Any]:
+    """The mark is the paper's AUC, or for Landman's Retina rows that of logistic regression."""
+    experiment = run.experiment
+    found = [run.scores(way, seed) for seed in range(seeds)]
+    paper = experiment.paper[way]
+    mark = paper and paper[0]
+    if (experiment.table, experiment.data) == ("landman2", RETINA):
+        features = experiment.settings["layers"][0]
+        mark = _kept(run.folder / "logistic.json", lambda: logistic_auc(run.data, features))
+    return {
+        "table": experiment.table,
+        "data": experiment.data,
+        "model": experiment.name,
+        "inference": way,
+        "chosen": run.chosen,
+        "paper": paper,
+        "mark": mark,
+        **{name: [scores[name] for scores in found] for name in found[0]},
+    }
+
+
+def markdown(rows: list[dict[str, Any]]) -> str:
+    def spread(values: list[float]) -> str:
+        return f"{np.mean(values):.3f} ± {np.std(values):.3f}"
+
+    def cells(row: dict[str, Any]) -> list[str]:
+        paper = row["paper"] and "{:.3f} / {:.3f}".format(*row["paper"])
+        gap = row["mark"] and np.mean(row["auc"]) - row["mark"]
+        verdict = gap is not None and f"{gap:+.3f}" + " **miss**" * bool(gap < -TOLERANCE)
+        lost = row["inference"] != "exact" and f"{np.mean(row['auc_lost']):+.3f}"
+        chosen = ", ".join(map(str, row["chosen"].values()))
+        ours = [f"{np.mean(row['train_auc']):.3f}", spread(row["auc"]), spread(row["acc"])]
+        return [
+            c or "" for c in (row["model"], row["inference"], chosen, *ours, paper, verdict, lost)
+        ]
+
+    headings = ["Model", "Inference", "Chosen", "Train AUC", "Test AUC", "Test ACC"]
+    headings += ["Paper AUC / ACC", "AUC − mark", "AUC lost"]
+    blocks = []
+    rows = sorted(rows, key=lambda row: (row["table"], row["data"]))
+    for (table, data), group in groupby(rows, key=lambda row: (row["table"], row["data"])):
+        lines = [headings, ["---"] * len(headings), *map(cells, group)]
+        blocks += [f"### {table}, {data}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+    return "\n\n".join(blocks)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path, help="the folder with the two MedMNIST files")
+    parser.add_argument("--results", type=Path, default=Path("build/model-tables"))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--only", default="", help="a regular expression, such as cherrat3.*retina")
+    parser.add_argument("--aer", action="store_true", help="simulate noise on Aer: takes hours")
+    parser.add_argument("--json", action="store_true")
+    options = parser.parse_args()
+    runs = (
+        Run(experiment, options.data, options.results, options.aer)
+        for experiment in EXPERIMENTS
+        if re.search(options.only, experiment.key)
+    )
+    rows = [row(run, way, options.seeds) for run in runs for way in run.experiment.paper]
+    print(json.dumps(rows, indent=1) if options.json else markdown(rows))
+
+
+if __name__ == "__main__":
+    main()
