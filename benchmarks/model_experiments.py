@@ -1,6 +1,6 @@
 """The experiments of Landman's Table 2 and Cherrat's Tables 3 and 4, with the papers' figures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 PNEUMONIA, RETINA = "pneumoniamnist", "retinamnist"
@@ -56,22 +56,22 @@ def _landman(
 ) -> list[Experiment]:
     model, _, trained = name.partition(", ")
     settings |= {"layers": layers, "class_weight": "balanced"}
-    grid = {} if "learning_rate" in settings else {"learning_rate": [0.01, 0.05]}
     label = f"{model} {list(layers)}, {trained}"
     on_device = trained == "trained under noise"
-    return _both(table, label, model, settings, paper, grid=grid, trains_under_noise=on_device)
+    return _both(table, label, model, settings, paper, trains_under_noise=on_device)
 
 
-def _cherrat3(name: str, attention: str, pneumonia: Scores, retina: Scores) -> list[Experiment]:
-    settings, paper = {"attention": attention}, {"exact": (pneumonia, retina)}
-    grid = {"pooling": ["mean", "flatten"]}
-    return _both("cherrat3", name, "transformer", settings, paper, grid=grid)
+def _cherrat3(name: str, attention: str, *scores: Scores, **settings: Any) -> list[Experiment]:
+    settings["attention"] = attention
+    pneumonia, retina = _both("cherrat3", name, "transformer", settings, {"exact": scores})
+    # Without a penalty, validation loss on Retina's 1080 images rises from about the tenth epoch.
+    return [pneumonia, replace(retina, grid={"weight_decay": [0.01, 0.1]})]
 
 
 def _cherrat4(preset: str, *scores: Scores, **more: Any) -> Experiment:
     paper: dict[str, Scores | None] = dict(zip(("exact", "shots", "noise"), scores, strict=False))
-    grid = {"pooling": ["mean", "flatten"], "learning_rate": [0.001, 0.01]}
-    return Experiment("cherrat4", preset, RETINA, preset, {}, paper, grid, **more)
+    grid = {"learning_rate": [0.001, 0.01]}
+    return Experiment("cherrat4", preset, RETINA, preset, {"weight_decay": 0.01}, paper, grid, **more)
 
 
 _HANOI = {"device": "hanoi", "shots": 32_000}
@@ -134,7 +134,7 @@ EXPERIMENTS = [
         shots=400,
         epochs=10,
     )[:1],
-    *_both("cherrat3", "OrthoFNN", "ortho-fnn", {}, {"exact": ((0.950, 0.864), (0.731, 0.548))}),
+    *_cherrat3("OrthoFNN", "patchwise", (0.950, 0.864), (0.731, 0.548), patches=1),
     *_cherrat3("patch-wise", "patchwise", (0.945, 0.867), (0.739, 0.560)),
     *_cherrat3("classical", "classical", (0.957, 0.902), (0.736, 0.548)),
     *_cherrat3("orthogonal", "orthogonal", (0.947, 0.885), (0.745, 0.542)),

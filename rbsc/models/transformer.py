@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -30,6 +31,7 @@ class Transformer(Architecture):
     depth: int
     pooling: str
     classes: int
+    weight_decay: float
 
     def define_programs(self) -> dict[str, Program]:
         return self.mechanism.programs()
@@ -68,6 +70,12 @@ class Transformer(Architecture):
             return _dense(weights, "head", x.reshape(len(x), -1))
         return _dense(weights, "head", x[:, 0] if self.pooling == "token" else x.mean(axis=1))
 
+    def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
+        return {
+            name: slope + self.weight_decay * weights[name] if name.endswith("/matrix") else slope
+            for name, slope in gradient.items()
+        }
+
 
 def _initial_dense(name: str, inputs: int, outputs: int, random: np.random.Generator) -> Weights:
     matrix = random.normal(0, inputs**-0.5, (inputs, outputs))
@@ -101,6 +109,7 @@ class VisionTransformerClassifier(Classifier):
             on. None is all of them.
         pooling: The last layer reads the patches' "mean", all of them ("flatten"), or a class
             "token", which takes one more row and so one more qubit.
+        weight_decay: An L2 penalty on the dense layers' matrices, for small data sets.
 
     The other settings are those of every model; see docs/models.md.
     """
@@ -127,6 +136,7 @@ class VisionTransformerClassifier(Classifier):
         gate: str = "rbs",
         window: int | None = None,
         pooling: str = "mean",
+        weight_decay: float = 0.0,
         epochs: int = 100,
         batch_size: int = 32,
         learning_rate: float = 1e-3,
@@ -143,6 +153,7 @@ class VisionTransformerClassifier(Classifier):
         self.gate = gate
         self.window = window
         self.pooling = pooling
+        self.weight_decay = weight_decay
         self.epochs = epochs
         self.batch_size = batch_size
         self.learning_rate = learning_rate
@@ -173,4 +184,8 @@ class VisionTransformerClassifier(Classifier):
         mechanism = MECHANISMS[self.attention](tokens, features, self.layout, self.gate, window)
         depth = whole_number("depth", self.depth, 1)
         check_limit("layers", depth, _MAX_DEPTH)
-        return Transformer(patches_of(shape, count), mechanism, depth, self.pooling, classes)
+        decay = self.weight_decay
+        if not isinstance(decay, Real) or not 0 <= float(decay) < np.inf:
+            raise RbscError(f"weight_decay must be a number from 0 up, not {decay!r}")
+        patches = patches_of(shape, count)
+        return Transformer(patches, mechanism, depth, self.pooling, classes, float(decay))

@@ -103,7 +103,7 @@ def test_a_refused_fit_leaves_the_trained_model_as_it_was(blobs):
 
 def test_importing_the_models_changes_no_setting_of_jax():
     script = (
-        "import sys, rbsc, rbsc.cli; assert 'jax' not in sys.modules and 'sklearn' not in sys.modules;"
+        "import sys, rbsc, rbsc.cli; assert not {'jax', 'sklearn'} & sys.modules.keys();"
         "import jax, optax; before = dict(jax.config.values); rbsc.models;"
         "assert before.items() <= jax.config.values.items() and not jax.config.jax_enable_x64"
     )

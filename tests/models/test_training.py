@@ -109,6 +109,14 @@ def test_training_on_a_sampler_sends_the_forward_and_backward_products(random):
         model.fit(X, y, sampler=sampler)
 
 
+def test_weight_decay_pulls_on_dense_matrices_only(random):
+    network = create("compound-6q", weight_decay=0.5)._architecture((6, 6), 2)
+    weights = network.initial(random)
+    pull = network.direction(weights, jax.tree.map(np.zeros_like, weights), 0)
+    np.testing.assert_array_equal(pull["head/matrix"], weights["head/matrix"] / 2)
+    assert not pull["layers/v"].any()
+
+
 def test_each_baseline_keeps_its_constraint(random):
     matrix = np.linalg.qr(random.normal(size=(5, 3))).Q.T
     weights, step = {"matrix0": matrix}, {"matrix0": random.normal(size=(3, 5))}
