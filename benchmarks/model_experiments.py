@@ -71,7 +71,9 @@ def _cherrat3(name: str, attention: str, *scores: Scores, **settings: Any) -> li
 def _cherrat4(preset: str, *scores: Scores, **more: Any) -> Experiment:
     paper: dict[str, Scores | None] = dict(zip(("exact", "shots", "noise"), scores, strict=False))
     grid = {"learning_rate": [0.001, 0.01]}
-    return Experiment("cherrat4", preset, RETINA, preset, {"weight_decay": 0.01}, paper, grid, **more)
+    return Experiment(
+        "cherrat4", preset, RETINA, preset, {"weight_decay": 0.01}, paper, grid, **more
+    )
 
 
 _HANOI = {"device": "hanoi", "shots": 32_000}

@@ -99,10 +99,9 @@ class Run:
         return compiled.predict_proba(X, shots=self.experiment.shots, seed=seed, **options)
 
     def _device(self, way: str, seed: int) -> dict[str, Any]:
-        if way != "noise":
-            return {}
-        sampler = None if self.on_aer else NoiseSampler(self.experiment.device, seed)
-        return {"noise": True, "sampler": sampler}
+        noise = way == "noise"
+        sampler = NoiseSampler(self.experiment.device if noise else None, seed)
+        return {"noise": noise, "sampler": None if self.on_aer else sampler}
 
 
 def _kept(path: Path, compute: Callable[[], Any]) -> Any:
@@ -171,7 +170,7 @@ def main() -> None:
     parser.add_argument("--results", type=Path, default=Path("build/model-tables"))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", default="", help="a regular expression, such as cherrat3.*retina")
-    parser.add_argument("--aer", action="store_true", help="simulate noise on Aer: takes hours")
+    parser.add_argument("--aer", action="store_true", help="sample on Aer: takes hours")
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     runs = (

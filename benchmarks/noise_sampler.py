@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.quantum_info import PTM
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
@@ -35,7 +36,8 @@ class _Block:
 class NoiseSampler:
     """For circuits in which every qubit meets another, and is measured at the end."""
 
-    def __init__(self, device: str, seed: int) -> None:
+    def __init__(self, device: str | None, seed: int) -> None:
+        """With no `device`, only shot noise is left."""
         self._device, self._random = device, np.random.default_rng(seed)
 
     def run(self, pubs: list[tuple[QuantumCircuit, np.ndarray]], *, shots: int) -> Any:
@@ -52,7 +54,7 @@ class NoiseSampler:
         return SamplerPubResult(DataBin(**register, shape=batch))
 
 
-def probabilities(circuit: QuantumCircuit, angles: np.ndarray, device: str) -> np.ndarray:
+def probabilities(circuit: QuantumCircuit, angles: np.ndarray, device: str | None) -> np.ndarray:
     """Of each outcome, for each row of `angles`."""
     blocks, measured = _blocks(circuit, angles, device)
     step = max(1, _STATE_ENTRIES // 4 ** len(measured))
@@ -61,7 +63,7 @@ def probabilities(circuit: QuantumCircuit, angles: np.ndarray, device: str) -> n
 
 
 def _blocks(
-    circuit: QuantumCircuit, angles: np.ndarray, device: str
+    circuit: QuantumCircuit, angles: np.ndarray, device: str | None
 ) -> tuple[list[_Block], list[int]]:
     """The blocks in time order, and the qubit of each classical bit."""
     columns = dict(zip(circuit.parameters, angles.T, strict=True))
@@ -73,12 +75,12 @@ def _blocks(
         name, qubits = instruction.name, tuple(circuit.find_bit(q)[0] for q in instruction.qubits)
         if name == "measure":
             measured[circuit.find_bit(instruction.clbits[0])[0]] = qubits[0]
-            matrix = readout[qubits] @ _MEASURE
+            matrix = readout.get(qubits, np.eye(2)) @ _MEASURE
         elif name == "rz":
             (angle,) = instruction.params
             matrix = _turn(columns[angle] if isinstance(angle, Parameter) else np.array([angle]))
         else:
-            matrix = errors.get((name, qubits), np.eye(4 ** len(qubits))) @ _ideal(device, name)
+            matrix = errors.get((name, qubits), np.eye(4 ** len(qubits))) @ _ideal(name)
         if len(qubits) == 1:
             waiting[qubits[0]] = matrix @ waiting.get(qubits[0], _ZERO)
             continue
@@ -130,12 +132,14 @@ def _turn(angles: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _ideal(device: str, name: str) -> np.ndarray:
-    return PTM(resolve(device).target.operation_from_name(name)).data.real
+def _ideal(name: str) -> np.ndarray:
+    return PTM(get_standard_gate_name_mapping()[name]).data.real
 
 
 @cache
-def _noise(device: str) -> tuple[dict, dict]:
+def _noise(device: str | None) -> tuple[dict, dict]:
+    if device is None:
+        return {}, {}
     target = resolve(device).target
     gates = {
         (name, tuple(qubits)): PTM(error.to_quantumchannel()).data.real

@@ -5,6 +5,7 @@ import sys
 from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,12 @@ def _value(text: str) -> Any:
 
 
 def trained(model: Classifier, data: Dataset, checkpoint: Path | None, output: Path | None) -> None:
+    # A table's labels may have been found by position; this line shows a wrong guess at once.
+    features = (
+        "" if data.columns is None else shorten(", ".join(data.columns), 200, placeholder=" …")
+    )
+    classes = shorten(", ".join(map(str, np.unique(data.train.y))), 80, placeholder=" …")
+    print(f"{data}, labels {classes}" + f", features {features}" * bool(features), file=sys.stderr)
     X_val, y_val = data.validation
     model.fit(*data.train, X_val=X_val, y_val=y_val, checkpoint=checkpoint, progress=True)
     if output is not None:

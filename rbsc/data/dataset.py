@@ -54,6 +54,8 @@ def labelled(name: str, X: object, y: object) -> Split:
         raise RbscError(f"{name}: the samples must be numbers, with a row or an image for each")
     if labels.ndim not in (1, 2) or len(labels) != len(samples):
         raise RbscError(f"{name} has {len(samples)} samples, but labels of shape {labels.shape}")
+    if labels.dtype.kind == "O" and len(set(map(type, labels.flat))) > 1:
+        raise RbscError(f"{name}: the labels are of mixed types; is one missing?")
     return Split(samples, labels.ravel() if labels.shape[1:] == (1,) else labels)
 
 
@@ -64,7 +66,12 @@ def divided(name: str, whole: Split, seed: int) -> tuple[Split, Split, Split]:
 
 
 def _held_out(name: str, whole: Split, count: int, seed: int) -> tuple[Split, Split]:
-    strata = whole.y if whole.y.ndim == 1 else None
+    strata, rarest = None, ""
+    if whole.y.ndim == 1 and len(whole.y):
+        labels, first, which, sizes = np.unique(whole.y, True, True, True)
+        # Numbered by first appearance, so that renaming a class does not change the split.
+        strata = first[which]
+        rarest = f", and {labels.tolist()[sizes.argmin()]!r} has too few"
     try:
         kept, held = train_test_split(
             np.arange(len(whole.y)), test_size=count, stratify=strata, random_state=seed
@@ -72,6 +79,6 @@ def _held_out(name: str, whole: Split, count: int, seed: int) -> tuple[Split, Sp
     except ValueError:
         raise RbscError(
             f"{name} cannot be split for training, validation and testing: that takes about five "
-            "samples of each class; is the right column the label?"
+            f"samples of each class{rarest}"
         ) from None
     return Split(whole.X[kept], whole.y[kept]), Split(whole.X[held], whole.y[held])

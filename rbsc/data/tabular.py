@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def _marked_labels(table: Table, labels: Sequence[str], among: Sequence[int]) ->
 def label_values(table: Table, columns: list[int]) -> np.ndarray:
     # Among numbers, a stray word such as NA is a slip rather than a class.
     if len(columns) == 1 and _share_of_text(table, columns[0]) >= 0.5:
-        texts = np.array(table.texts(columns[0]))
+        texts = np.array([normalize("NFC", text) for text in table.texts(columns[0])])
         _check_one_spelling(table, texts)
         return texts
     values = table.numbers(columns)

@@ -110,7 +110,7 @@ def test_tables_give_the_same_data(header, line, label, encoding, tmp_path):
         ("p,q,y\n1,2,0\n1,2,1\n1,2,NA\n", "line 4, column 'y' holds 'NA'"),
         ("p,q\n1,2.5\n1,3.5\n", "not labels"),
         ("p,q,y\n1,2,cat\n1,3,Cat\n", "line 3.*letter case"),
-        ("p,q,y\n1,2,a\n1,3,b\n", "five samples"),
+        ("p,q,y\n1,2,a\n1,3,b\n", "five samples of each class, and 'a' has"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cause(text, message, tmp_path):
