@@ -240,3 +240,8 @@ def test_matrices_of_any_shape_with_zero_rows_and_low_rank(rows, columns, gate):
     matrices[0] = np.outer(matrices[0, :, 0], matrices[0, 0])
     matrices[1, 1:], matrices[2, :-1], matrices[3, :, 1:] = 0, 0, 0
     assert built.verify(inputs).ok
+
+
+def test_routing_past_a_pinned_ancilla_raises_no_warning():
+    program = rbsc.parse("qubits 3\nload x 0:3\nbutterfly w 0:3\nread amplitudes 0:3")
+    assert rbsc.compile(program, CouplingMap.from_line(8), effort=0.1).verify().ok

@@ -129,7 +129,9 @@ class Beam:
         )
         gates, nodes = problem.queues[tokens, slots], states[:, NODE]
         others = nodes[np.arange(len(states))[:, None, None], problem.others[tokens, slots]]
-        terms = (gates >= 0) * problem.weights[gates] * problem.strain[nodes[..., None], others]
+        # Padding may point at a token that is out of reach, and 0 × ∞ is NaN.
+        strains = np.where(gates >= 0, problem.strain[nodes[..., None], others], 0)
+        terms = problem.weights[gates] * strains
         return terms.sum(axis=(1, 2)) / 2
 
     def _best_swaps(
