@@ -84,7 +84,7 @@ class Run:
             )
             device = {}
             if experiment.trains_under_noise:
-                device = {"target": experiment.device, **self._device("noise", seed)}
+                device = {"target": experiment.device, **self.device_options("noise", seed)}
             model.fit(*self.data.train, X_val=X_val, y_val=y_val, **device).save(path)
         return rbsc.models.load(path)
 
@@ -95,10 +95,10 @@ class Run:
         if way == "shots" and model.kind == "assisted":
             return model.predict_proba(X, shots=model.shots, seed=seed)
         compiled = model.compile(self.experiment.device)
-        options = self._device(way, seed)
+        options = self.device_options(way, seed)
         return compiled.predict_proba(X, shots=self.experiment.shots, seed=seed, **options)
 
-    def _device(self, way: str, seed: int) -> dict[str, Any]:
+    def device_options(self, way: str, seed: int) -> dict[str, Any]:
         noise = way == "noise"
         sampler = NoiseSampler(self.experiment.device if noise else None, seed)
         return {"noise": noise, "sampler": None if self.on_aer else sampler}
@@ -164,13 +164,18 @@ def markdown(rows: list[dict[str, Any]]) -> str:
     return "\n\n".join(blocks)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def arguments(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder with the two MedMNIST files")
     parser.add_argument("--results", type=Path, default=Path("build/model-tables"))
-    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", default="", help="a regular expression, such as cherrat3.*retina")
     parser.add_argument("--aer", action="store_true", help="sample on Aer: takes hours")
+    return parser
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     runs = (
