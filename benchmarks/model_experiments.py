@@ -65,7 +65,9 @@ def _cherrat3(name: str, attention: str, *scores: Scores, **settings: Any) -> li
     settings["attention"] = attention
     pneumonia, retina = _both("cherrat3", name, "transformer", settings, {"exact": scores})
     # Without a penalty, validation loss on Retina's 1080 images rises from about the tenth epoch.
-    return [pneumonia, replace(retina, grid={"weight_decay": [0.01, 0.1]})]
+    retina = replace(retina, grid={"weight_decay": [0.01, 0.1]})
+    # Half the paper's epochs, which on Pneumonia is still twice Retina's steps.
+    return [replace(pneumonia, settings={**settings, "epochs": 50}), retina]
 
 
 def _cherrat4(preset: str, *scores: Scores, **more: Any) -> Experiment:
