@@ -47,7 +47,9 @@ def measure(run: Run, corrections: list[str] | None) -> dict[str, Any]:
         "corrections": corrections or "default",
         **{name: report[name] for name in ("device", "qubits", "two_qubit_gates")},
         "amplitude rms": round(float(np.sqrt(np.mean(errors))), 4),
-        "probability rms": round(float(np.sqrt(np.mean((found["noisy"] - found["exact"]) ** 2))), 4),
+        "probability rms": round(
+            float(np.sqrt(np.mean((found["noisy"] - found["exact"]) ** 2))), 4
+        ),
         **{f"auc, {name}": round(evaluate(y, found[name])["auc"], 4) for name in found},
     }
 

@@ -12,7 +12,7 @@ import re
 import sys
 from collections.abc import Callable
 from functools import cached_property
-from itertools import groupby
+from itertools import product
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,19 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 
 import rbsc
-from benchmarks.model_experiments import EXPERIMENTS, RETINA, Experiment
+from benchmarks.model_experiments import EXPERIMENTS, PNEUMONIA, RETINA, Experiment
 from benchmarks.noise_sampler import NoiseSampler
 from rbsc.data import Dataset, evaluate
 from rbsc.files.atomic import write_text
 
 TOLERANCE = 0.02
+TITLES = {
+    "landman2": "Landman's Table 2",
+    "landman-large": "Landman's larger networks",
+    "cherrat3": "Cherrat's Table 3",
+    "cherrat4": "Cherrat's Table 4",
+}
+DATA_NAMES = {PNEUMONIA: "Pneumonia", RETINA: "Retina"}
 
 
 class Run:
@@ -69,7 +76,6 @@ class Run:
                     "auc"
                 ],
                 "auc_lost": evaluate(y, exact)["auc"] - scores["auc"],
-                "rms": float(np.sqrt(np.mean((found - exact) ** 2))),
             }
 
         return _kept(self.folder / f"{way}{'-aer' * self.on_aer}-{seed}.json", measure)
@@ -146,8 +152,8 @@ def markdown(rows: list[dict[str, Any]]) -> str:
     def cells(row: dict[str, Any]) -> list[str]:
         paper = row["paper"] and "{:.3f} / {:.3f}".format(*row["paper"])
         gap = row["mark"] and np.mean(row["auc"]) - row["mark"]
-        verdict = gap is not None and f"{gap:+.3f}" + " **miss**" * bool(gap < -TOLERANCE)
-        lost = row["inference"] != "exact" and f"{np.mean(row['auc_lost']):+.3f}"
+        verdict = gap is not None and f"{gap:+z.3f}" + " **miss**" * bool(gap < -TOLERANCE)
+        lost = row["inference"] != "exact" and f"{np.mean(row['auc_lost']):z.3f}"
         chosen = ", ".join(map(str, row["chosen"].values()))
         ours = [f"{np.mean(row['train_auc']):.3f}", spread(row["auc"]), spread(row["acc"])]
         return [
@@ -157,10 +163,11 @@ def markdown(rows: list[dict[str, Any]]) -> str:
     headings = ["Model", "Inference", "Chosen", "Train AUC", "Test AUC", "Test ACC"]
     headings += ["Paper AUC / ACC", "AUC − mark", "AUC lost"]
     blocks = []
-    rows = sorted(rows, key=lambda row: (row["table"], row["data"]))
-    for (table, data), group in groupby(rows, key=lambda row: (row["table"], row["data"])):
-        lines = [headings, ["---"] * len(headings), *map(cells, group)]
-        blocks += [f"### {table}, {data}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+    for (table, title), (data, name) in product(TITLES.items(), DATA_NAMES.items()):
+        group = [cells(row) for row in rows if (row["table"], row["data"]) == (table, data)]
+        if group:
+            lines = [f"| {' | '.join(line)} |" for line in (headings, ["---"] * 9, *group)]
+            blocks += [f"### {title}, {name}", "\n".join(lines)]
     return "\n\n".join(blocks)
 
 

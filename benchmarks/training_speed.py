@@ -75,7 +75,6 @@ def pennylane(folder: Path) -> dict[str, float]:
     for device, method, repeats in (
         ("lightning.qubit", "adjoint", 3),
         ("default.qubit", "adjoint", 1),
-        ("default.qubit", "backprop", 1),
     ):
         peer, times = _pennylane_gradient(device, method, x, targets), []
         for _ in range(repeats):
