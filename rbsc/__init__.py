@@ -55,7 +55,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("data", "models"):
+    if name in ("data", "models", "pictures"):
         return import_module(f"rbsc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'rbsc' has no attribute {name!r}")

@@ -99,6 +99,23 @@ def test_draw(run, tmp_path, picture):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("line", "images"),
+    [
+        ("report layer.rbs -t manila --effort 0.1", 3),
+        ("run layer.rbs -t manila --effort 0.1 -i all.npz", 4),
+        ("train labels.csv -s layers=2,2 -s epochs=1 -t manila", 9),
+    ],
+)
+def test_pages(run, tmp_path, line, images):
+    rows = [f"{i % 7},{i % 3},{('<script>', 'b')[i % 2]}" for i in range(60)]
+    (tmp_path / "labels.csv").write_text("\n".join(["a,b,label", *rows]))
+    run(f"{line} --html page.html")
+    html = (tmp_path / "page.html").read_text("utf-8")
+    assert html.count("<img") == images
+    assert "<script" not in html
+
+
 def test_targets(run):
     (hanoi,) = run("targets hanoi --json")
     assert (hanoi["qubits"], hanoi["gates"]) == (27, "cx")
@@ -140,7 +157,8 @@ def test_importing_and_help_load_no_heavy_library():
     script = (
         "import sys, rbsc, rbsc.cli\n"
         "rbsc.cli.app(['--help'], standalone_mode=False)\n"
-        "print(sorted({'numpy', 'numba', 'jax', 'qiskit', 'matplotlib', 'sklearn'} & {*sys.modules}))"
+        "heavy = {'numpy', 'numba', 'jax', 'qiskit', 'matplotlib', 'sklearn'}\n"
+        "print(sorted(heavy & {*sys.modules}))"
     )
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

@@ -206,7 +206,8 @@ def test_cherrats_table_5():
     patch = published(f"{start}|read probabilities 0:16")
     attention = published(f"{start}|read overlap v 0:16 signed=false")
     compound = published(
-        "qubits 32|load_matrix X 0:16 16:32 shape=parallel|butterfly w 0:32|read probabilities 0:16 16:32"
+        "qubits 32|load_matrix X 0:16 16:32 shape=parallel"
+        "|butterfly w 0:32|read probabilities 0:16 16:32"
     )
     assert (count(patch, "rbs"), 1 + depth(patch)) == (15 + 32, 9)
     assert (count(patch, "rbs") + count(attention, "rbs"), 1 + depth(attention)) == (45 + 64, 13)
@@ -232,7 +233,8 @@ def test_direct_attention_gives_the_weighted_sum(patches):
 def test_matrices_of_any_shape_with_zero_rows_and_low_rank(rows, columns, gate):
     n, registers = rows + columns, f"0:{rows} {rows}:{rows + columns}"
     built = compiled(
-        f"qubits {n}|load_matrix X {registers}|butterfly w 0:{n} gate={gate}|read amplitudes {registers}",
+        f"qubits {n}|load_matrix X {registers}|butterfly w 0:{n} gate={gate}"
+        f"|read amplitudes {registers}",
         "hanoi",
     )
     inputs = inputs_for(built.program, 4)

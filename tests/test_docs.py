@@ -44,15 +44,21 @@ def test_examples(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\((\S+)\)", page.read_text("utf-8"))):
+    for path, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\((\S+)\)", page.read_text("utf-8"))
+    ):
         if "://" not in path:
             target = page.parent / path if path else page
             assert target.exists(), path
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                ]
 
 
-@pytest.mark.parametrize("example", sorted(files("rbsc").joinpath("examples").glob("*.rbs")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "example", sorted(files("rbsc").joinpath("examples").glob("*.rbs")), ids=lambda p: p.name
+)
 def test_shipped_programs(example):
     assert rbsc.compile(rbsc.parse(example.read_text("utf-8")), "guadalupe", effort=0.1).verify().ok

@@ -19,7 +19,7 @@ from rbsc.passes.swaps import fermionic_swap
 from tests import oracle
 
 S, T = Angle.of("s"), Angle.of("t")
-SWAP = sp.Matrix(4, 4, lambda i, j: j == (0, 2, 1, 3)[i] and 1 or 0)
+SWAP = sp.Matrix(4, 4, lambda i, j: int(j == (0, 2, 1, 3)[i]))
 FIXED = {
     "h": sp.Matrix([[1, 1], [1, -1]]) / sp.sqrt(2),
     "x": sp.Matrix([[0, 1], [1, 0]]),

@@ -80,7 +80,8 @@ def test_errors_name_the_place_and_the_cause(text, message):
 
 
 def test_keywords_in_any_case_comments_and_line_ends_change_nothing():
-    messy = "\ufeff# é\r\nVersion 1\r\nQUBITS\t4\r\n\r\nLoad x 0,1,2:4 # a\rREAD Amplitudes 0:4 METHOD=Pairs"
+    messy = "\ufeff# é\r\nVersion 1\r\nQUBITS\t4\r\n\r\n"
+    messy += "Load x 0,1,2:4 # a\rREAD Amplitudes 0:4 METHOD=Pairs"
     assert rbsc.parse(messy) == program("qubits 4|load x 0:4|read amplitudes 0:4 method=pairs")
 
 

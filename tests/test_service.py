@@ -1,4 +1,4 @@
-"""No job lost and none sent twice, against a stand-in for IBM's service. Nothing leaves the process."""
+"""No job lost and none sent twice, against a stand-in for IBM's service in this process."""
 
 import inspect
 from contextlib import nullcontext

@@ -7,8 +7,18 @@ from typing import Annotated
 from typer import Exit, Option
 
 from rbsc.cli.model_source import program_or_model
-from rbsc.cli.options import AsJson, Effort, InputSpecs, Objective, Preset, Seed, Source, Target
-from rbsc.cli.output import check_output, show
+from rbsc.cli.options import (
+    AsJson,
+    Effort,
+    Html,
+    InputSpecs,
+    Objective,
+    Preset,
+    Seed,
+    Source,
+    Target,
+)
+from rbsc.cli.output import check_output, check_page, show
 from rbsc.cli.sources import inputs_from, is_saved
 from rbsc.errors import RbscError, check_choice
 
@@ -62,6 +72,7 @@ def report(
     stage: Annotated[
         str | None, Option(metavar="PASS", help="Print the program as this pass left it.")
     ] = None,
+    html: Html = None,
     preset: Preset = "default",
     objective: Objective = "fidelity",
     effort: Effort = 1.0,
@@ -69,7 +80,12 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Show qubits, gates, depth, success probability, and what each pass changed."""
+    check_page(html)
     compiled = program_or_model(source, target, preset, objective, effort, seed)
+    if html is not None:
+        from rbsc.cli.pages import write_report
+
+        write_report(html, source, compiled)
     if stage is None:
         show(compiled.report(), as_json)
         return

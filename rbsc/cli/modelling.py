@@ -18,7 +18,7 @@ from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.compiled import CompiledModel
 from rbsc.models.registry import load
-from rbsc.report import table
+from rbsc.tables import table
 from rbsc.targets.catalog import resolve
 
 _WORDS = {"none": None, "true": True, "false": False}
@@ -133,6 +133,9 @@ class Assessment:
     data: str
     scores: list[dict[str, Any]] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    # For pictures: a title, the labels and the probabilities behind each score.
+    predictions: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
+    compiled: CompiledModel | None = None
 
     @property
     def ok(self) -> bool:
@@ -142,7 +145,7 @@ class Assessment:
         self._add(split, "exact", part, self.model.predict_proba(part.X))
 
     def measure_on(self, device: DeviceRun, split: str, part: Split, verify: bool) -> None:
-        compiled = device.compiled(self.model)
+        compiled = self.compiled = device.compiled(self.model)
         if verify:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)
@@ -152,15 +155,18 @@ class Assessment:
         found = evaluate(part.y, probabilities, self.model.classes_)
         known = {name: None if math.isnan(value) else value for name, value in found.items()}
         self.scores.append({"split": split, "samples": len(part.y), "inference": how, **known})
+        self.predictions.append((f"{split}: {how}", part.y, probabilities))
 
     def to_dict(self) -> dict[str, Any]:
         details = {name: detail.to_dict() for name, detail in self.details.items()}
         return {"model": self.model.kind, "data": self.data, "scores": self.scores, **details}
 
-    def __str__(self) -> str:
+    def rows(self) -> tuple[list[str], list[list[object]]]:
         rows = [[_cell(value) for value in score.values()] for score in self.scores]
-        scores = table([self.data, "samples", "inference", "AUC", "accuracy"], rows)
-        return "\n\n".join([*map(str, self.details.values()), scores])
+        return [self.data, "samples", "inference", "AUC", "accuracy"], rows
+
+    def __str__(self) -> str:
+        return "\n\n".join([*map(str, self.details.values()), table(*self.rows())])
 
 
 def _cell(value: object) -> object:

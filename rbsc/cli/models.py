@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from rbsc.cli.options import AsJson, Noise, Seed, Target
-from rbsc.cli.output import check_output, show
+from rbsc.cli.options import AsJson, Html, Noise, Seed, Target
+from rbsc.cli.output import check_output, check_page, show
 from rbsc.cli.running import Backend, Folder, Hardware, Output
 from rbsc.errors import RbscError
 from rbsc.files.atomic import check_writable
@@ -61,6 +61,7 @@ def train(
     target: Target = None,
     noise: Noise = False,
     shots: Shots = 4000,
+    html: Html = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -71,7 +72,8 @@ def train(
 
     if output is not None:
         check_writable(output)
-    _check_distinct(data, output, checkpoint)
+    check_page(html)
+    _check_distinct(data, output, checkpoint, html)
     device = DeviceRun(target, shots, noise, seed)
     classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
     dataset = load(data, label=labels or (), ignore=ignore or (), download=download)
@@ -83,7 +85,7 @@ def train(
     assessment.measure("test", dataset.test)
     if target is not None:
         assessment.measure_on(device, "test", dataset.test, verify=True)
-    show(assessment, as_json)
+    _present(assessment, html, as_json)
     raise Exit(0 if assessment.ok else 1)
 
 
@@ -100,6 +102,7 @@ def evaluate(
     backend: Backend = None,
     hardware: Hardware = False,
     folder: Folder = None,
+    html: Html = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -107,6 +110,7 @@ def evaluate(
     from rbsc.cli.modelling import Assessment, DeviceRun, opened_model
     from rbsc.data.selection import labelled_part
 
+    check_page(html)
     device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
     classifier, columns = opened_model(model)
     name, part = labelled_part(data, split, labels or (), columns, download)
@@ -115,7 +119,7 @@ def evaluate(
     assessment.measure(name, part)
     if device.is_asked_for:
         assessment.measure_on(device, name, part, verify=False)
-    show(assessment, as_json)
+    _present(assessment, html, as_json)
 
 
 def predict(
@@ -155,6 +159,14 @@ def predict(
         print(json.dumps(predictions.to_dict()))
     else:
         print(predictions if output is None else f"wrote {len(X)} rows to {output}")
+
+
+def _present(assessment: Any, html: Path | None, as_json: bool) -> None:
+    show(assessment, as_json)
+    if html is not None:
+        from rbsc.cli.pages import write_assessment
+
+        write_assessment(html, assessment)
 
 
 def _check_distinct(*paths: str | Path | None) -> None:

@@ -28,6 +28,10 @@ def check_output(path: Path | None, suffixes: tuple[str, ...] = (".csv", ".json"
         check_writable(path)
 
 
+def check_page(path: Path | None) -> None:
+    check_output(path, (".html", ".htm"))
+
+
 def deliver(
     arrays: Mapping[str, np.ndarray], batch_axes: int, output: Path | None, as_json: bool
 ) -> None:

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from rbsc.cli.options import (
     AsJson,
     Effort,
+    Html,
     InputSpecs,
     Noise,
     Objective,
@@ -19,7 +20,7 @@ from rbsc.cli.options import (
     Source,
     Target,
 )
-from rbsc.cli.output import check_output, deliver, show
+from rbsc.cli.output import check_output, check_page, deliver, show
 from rbsc.cli.sources import compiled_from, inputs_from, is_saved, program_from
 from rbsc.errors import RbscError
 
@@ -79,6 +80,7 @@ def run(
     target: Target = None,
     inputs: InputSpecs = None,
     output: Output = None,
+    html: Html = None,
     shots: Shots = 4000,
     noise: Noise = False,
     corrections: Corrections = None,
@@ -100,6 +102,7 @@ def run(
 ) -> None:
     """Compile, sample and decode: on Aer, or on a backend."""
     check_output(output)
+    check_page(html)
     device = backend_from(backend, hardware, folder)
     compile_for = target if target or is_saved(source) else device
     compiled = compiled_from(source, compile_for, preset, objective, effort, seed)
@@ -119,6 +122,10 @@ def run(
             progress=progress,
         )
     _deliver(result, output, as_json)
+    if html is not None:
+        from rbsc.cli.pages import write_run
+
+        write_run(html, source, compiled, given, result)
 
 
 def decode(

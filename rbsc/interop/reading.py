@@ -50,7 +50,8 @@ def from_qiskit(circuit: QuantumCircuit, *, read: str | None = None) -> Program:
 def measurements(circuit: QuantumCircuit) -> dict[int, int]:
     """The qubit that each bit measures, in the order of the bits."""
     found: dict[int, int] = {}
-    used, done = set(), set()
+    used: set[int] = set()
+    done: set[int] = set()
     for instruction in circuit.data:
         qubits = {circuit.find_bit(qubit).index for qubit in instruction.qubits}
         if instruction.name in _IDLE:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from html import escape
 from typing import TYPE_CHECKING, Any
+
+from rbsc.tables import Rows, html_table, table
 
 if TYPE_CHECKING:
     from rbsc.report import Report
@@ -42,8 +45,22 @@ class ModelReport:
         }
 
     def __str__(self) -> str:
-        from rbsc.report import table
+        blocks = [f"{self._caption(name)}\n{report}" for name, report in self.programs.items()]
+        return "\n\n".join([*blocks, table(*self._totals())])
 
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        blocks = [
+            f"<p>{escape(self._caption(name))}</p>{report._repr_html_()}"
+            for name, report in self.programs.items()
+        ]
+        return "\n".join([html_table(*self._totals()), *blocks])
+
+    def _caption(self, name: str) -> str:
+        return f"program {name}, run {self.runs[name]}× per sample"
+
+    def _totals(self) -> tuple[list[str], Rows]:
         whole = self.to_dict()
         totals = [
             ("trained parameters", f"{self.parameters:,}"),
@@ -53,13 +70,7 @@ class ModelReport:
             ("circuits per sample", f"{whole['circuits_per_sample']:,}"),
             ("shots per sample", f"{whole['shots_per_sample']:,}"),
         ]
-        blocks = [
-            f"program {name}, run {self.runs[name]}× per sample\n{report}"
-            for name, report in self.programs.items()
-        ]
-        return "\n\n".join([*blocks, table([f"{self.model} model", whole["device"]], totals)])
-
-    __repr__ = __str__
+        return [f"{self.model} model", whole["device"]], totals
 
 
 @dataclass(frozen=True, repr=False)

@@ -18,7 +18,7 @@ _REGIONS = 12
 
 
 def place(program: Program, context: Context) -> Program:
-    """Put the program on the `context.placement`-th candidate. The kinds of candidate take turns."""
+    """Put the program on the `context.placement`-th candidate; their kinds take turns."""
     kinds = _kinds(program)
     turn, slot = divmod(context.placement, len(kinds))
     number = turn * kinds.count(kinds[slot]) + kinds[:slot].count(kinds[slot])

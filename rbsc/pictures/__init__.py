@@ -1,8 +1,8 @@
 """Pictures of programs, compilations and results. Each but the text is a Matplotlib figure."""
 
-from rbsc.pictures.circuit import circuit, circuit_text
 from rbsc.pictures.compilation import passes, placement
 from rbsc.pictures.results import confusion, measured_against_exact, roc
+from rbsc.pictures.wires import circuit, circuit_text
 
 __all__ = [
     "circuit",

@@ -43,9 +43,13 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
             lines, label="two-qubit gates", shrink=0.7, ticks=MaxNLocator(5, integer=True)
         )
     edges = ["0.1" if qubit in used else "0.8" for qubit in graph.nodes]
-    axes.scatter(*points.T, s=(32 * scale) ** 2, color="white", edgecolor=edges, zorder=2)
-    for qubit, point, colour in zip(graph.nodes, points, edges, strict=True):
-        axes.text(*point, qubit, size=14 * scale, color=colour, ha="center", va="center_baseline")
+    axes.scatter(
+        points[:, 0], points[:, 1], s=(32 * scale) ** 2, color="white", edgecolor=edges, zorder=2
+    )
+    for qubit, (x, y), colour in zip(graph.nodes, points, edges, strict=True):
+        axes.text(
+            x, y, str(qubit), size=14 * scale, color=colour, ha="center", va="center_baseline"
+        )
     axes.set_title(device.name, parse_math=False)
     axes.set(aspect="equal", xmargin=0.08, ymargin=0.12)
     axes.set_axis_off()

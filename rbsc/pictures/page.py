@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from rbsc.compiled import Compiled
 from rbsc.errors import RbscError
-from rbsc.pictures.circuit import circuit
 from rbsc.pictures.compilation import passes, placement
+from rbsc.pictures.wires import circuit
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }

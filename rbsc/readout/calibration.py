@@ -74,7 +74,7 @@ def _fit(seen: Channel, true: np.ndarray, guess: float | None, shift: float) -> 
     pooled = true.reshape(-1, 1), seen.values.reshape(-1, 1)
     common = _regress(*pooled, noise, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD))
     if guess is not None:
-        # The guess steadies a fit of few shots, and gives way as far as those clearly contradict it.
+        # The guess steadies a fit of few shots, and gives way where those clearly contradict it.
         prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_DOUBT_OF_GAIN, shift])
         clash = (np.concatenate(common[:2]) - prior) ** 2 - 3 * np.diag(common.covariance[0])
         common = _regress(*pooled, noise, prior, np.sqrt(np.maximum(usual**2, clash)))

@@ -25,7 +25,7 @@ def long_paths(graph: Graph, size: int, node_costs: Mapping[int, float]) -> list
     """Cheap paths of `size` nodes, or the longest that a beam search finds; best first."""
     # A path that winds close to itself walls off fewer nodes, which matters once room is short.
     is_roomy = size < max(0.6 * len(graph), 32)
-    found = _beam_paths(graph, size, node_costs, snugness=0) if is_roomy else [()]
+    found: list[Region] = _beam_paths(graph, size, node_costs, snugness=0) if is_roomy else [()]
     if len(found[0]) < size:
         snug = _beam_paths(graph, size, node_costs, _SNUGNESS)
         found = max(found, snug, key=lambda paths: len(paths[0]))
@@ -112,7 +112,7 @@ def _grow(
 
 
 def linked(graph: Graph, rows: int, columns: int) -> list[tuple[Region, Region]]:
-    """Two regions that touch, the first huddled around the link: what a matrix loader likes best."""
+    """Two regions that touch, the first huddled around the link, for a matrix loader."""
     found = []
     random = Random(0)
     for edge in sorted(graph.edges, key=graph.edges.__getitem__)[:_STARTS]:

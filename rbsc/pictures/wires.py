@@ -26,7 +26,8 @@ def _marks(program: Program) -> list[Mark]:
     """Each gate in the first column where nothing else stands between its ends."""
     check_limit("gates to draw", sum(map(cost_in_gates, program.ops)), MAX_DRAWN_GATES)
     editor, row = Editor(program), {qubit: number for number, qubit in enumerate(program.active)}
-    marks, clock, filled = [], [0] * len(row), set()
+    marks, clock = [], [0] * len(row)
+    filled: set[tuple[int, int]] = set()
     for op in program.ops:
         for gate in as_gates(op, editor):
             rows = tuple(row[qubit] for qubit in gate.qubits)
