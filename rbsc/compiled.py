@@ -10,10 +10,11 @@ from qiskit import QuantumCircuit
 
 from rbsc.build import Build
 from rbsc.decoding import chosen_corrections, decode
+from rbsc.errors import RbscError
 from rbsc.executor.inputs import Inputs, checked, random_inputs
 from rbsc.files.atomic import PathLike
 from rbsc.ir.program import Program
-from rbsc.limits import MAX_SHOTS, check_limit, whole_number
+from rbsc.limits import MAX_SHOTS, check_limit, positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.progress import ProgressOption
 from rbsc.readout.result import Result
@@ -49,6 +50,8 @@ class Compiled:
 
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
         """The name of each pass that led to a circuit, and the program as it left it."""
+        if whole_number("circuit", circuit) >= len(self._build.parts):
+            raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
         return self._build.parts[circuit].stages
 
     def report(self) -> Report:
@@ -63,7 +66,7 @@ class Compiled:
         if inputs is None:
             random = np.random.default_rng(whole_number("seed", seed))
             inputs = random_inputs(self.program.inputs, 2, random)
-        return verify(self._build, inputs, tolerance)
+        return verify(self._build, inputs, positive_number("tolerance", tolerance))
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
         """A SamplerV2 pub for each circuit: the batch's axes, then `circuit.parameters`."""

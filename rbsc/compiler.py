@@ -1,6 +1,5 @@
 """From a program and a device to a compiled program."""
 
-from numbers import Real
 from typing import Any
 
 from rbsc.build import Build, Part
@@ -8,7 +7,7 @@ from rbsc.compiled import Compiled
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, whole_number
+from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
 from rbsc.passes.context import Context
 from rbsc.passes.costs import OBJECTIVES
 from rbsc.passes.device import Device
@@ -50,12 +49,8 @@ def build(
     preset, objective, effort = settings["preset"], settings["objective"], settings["effort"]
     check_choice("preset", preset, PRESETS)
     check_choice("objective", objective, OBJECTIVES)
-    if not isinstance(effort, Real) or not 0 < float(effort) <= MAX_EFFORT:
-        raise RbscError(f"effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}")
-    numbers: dict[str, Any] = {
-        "effort": float(effort),
-        "seed": whole_number("seed", settings["seed"]),
-    }
+    effort = positive_number("effort", effort, MAX_EFFORT)
+    numbers: dict[str, Any] = {"effort": effort, "seed": whole_number("seed", settings["seed"])}
     _check_fits(program, machine.device)
     context = Context(
         machine.device, objective, published=preset == "paper", dense=dense, **numbers

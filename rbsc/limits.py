@@ -1,6 +1,7 @@
 """Sizes beyond which rbsc refuses, before it allocates anything. See docs/formats.md."""
 
-from numbers import Integral
+import sys
+from numbers import Integral, Real
 
 from rbsc.errors import RbscError
 
@@ -27,3 +28,10 @@ def whole_number(what: str, value: object, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise RbscError(f"{what} must be a whole number from {least} up, not {value!r}")
     return int(value)
+
+
+def positive_number(what: str, value: object, most: float = sys.float_info.max) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= most:
+        bound = f" up to {most:,}" if most < sys.float_info.max else ""
+        raise RbscError(f"{what} must be a positive number{bound}, not {value!r}")
+    return float(value)

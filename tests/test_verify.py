@@ -79,6 +79,13 @@ def test_a_gate_that_the_device_cannot_run(pair, fault):
     assert fault in found.faults[0]
 
 
+def test_a_tolerance_that_is_no_number_is_refused():
+    built = rbsc.compile(program("qubits 1|x 0|read probabilities 0"), "bogota")
+    for tolerance in ("small", -1, np.nan):
+        with pytest.raises(rbsc.RbscError, match="tolerance must be a positive number"):
+            built.verify(tolerance=tolerance)
+
+
 def test_no_inputs_prove_nothing():
     built = rbsc.compile(program("qubits 2|load x 0:2|read probabilities 0:2"), "bogota")
     assert not built.verify({"x": np.ones((0, 2))}).ok

@@ -230,10 +230,18 @@ class Givens(Derived):
 
     def check(self) -> None:
         super().check()
-        nodes = [node for funnel in self.funnels for edge in funnel for node in edge]
-        inside = max([*self.wanted, *self.path, *nodes], default=0) < self.shape[0]
-        self._require(self.shape[0] == self.shape[1] and inside, "the mesh leaves the matrix")
-        self._require(all(self.funnels), "a funnel is empty")
+        self._require(self.shape[0] == self.shape[1] <= MAX_QUBITS, "wrong shape")
+        left, pending = set(range(self.shape[0])), set(self.wanted)
+        self._require(pending <= left and len(pending) == len(self.wanted), "wrong wanted rows")
+        for funnel in self.funnels:
+            nodes, leaf = (
+                {node for edge in funnel for node in edge},
+                funnel[-1][0] if funnel else -1,
+            )
+            size = len(left) if leaf in pending else len(pending) + 1
+            self._require(nodes <= left and len(nodes) == len(funnel) + 1 == size, "wrong funnel")
+            left, pending = left - {leaf}, pending - {leaf}
+        self._require(sorted(self.path) == sorted(pending), "the path is not the rows left")
 
 
 _KINDS = Ones, Matrix, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms, TreeAngles

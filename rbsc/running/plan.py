@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import asdict, dataclass
-from numbers import Real
 from typing import Any
 
 from rbsc.build import Build
 from rbsc.decoding import chosen_corrections
 from rbsc.errors import RbscError
-from rbsc.limits import MAX_SHOTS
+from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.passes.forecast import forecast
 from rbsc.running.jobs import calibration_share, share_out
 from rbsc.running.probes import inputs_to_vary
@@ -51,8 +50,7 @@ class Plan:
 
 
 def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
-    if not isinstance(precision, Real) or not 0 < float(precision) < math.inf:
-        raise RbscError(f"precision must be a positive number, not {precision!r}")
+    precision = positive_number("precision", precision)
     metrics = [measure(circuit, build.machine.target) for circuit in build.circuits]
     log_success = min(each.log_success for each in metrics) if noisy else 0.0
     outlook = forecast(build.scheme, log_success, len(build.program.active))
