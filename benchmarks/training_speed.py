@@ -44,15 +44,18 @@ def stepper(model: Any, shape: tuple[int, ...], classes: int) -> Callable[[], An
 def transformer(folder: Path) -> dict[str, float]:
     """The fit comes first, so that its time includes JAX's compilation."""
     X, y = rbsc.data.load(folder / "retinamnist.npz").train
+    start = time.process_time()
     whole = seconds(lambda: VisionTransformerClassifier("compound", random_state=0).fit(X, y))
+    busy = time.process_time() - start
     steps = [
         stepper(VisionTransformerClassifier(attention), X.shape[1:], 5)
         for attention in ("compound", "classical")
     ]
     # In turns, so that a busy machine slows both alike.
-    compound, classical = np.median([[seconds(step, 20) for step in steps] for _ in range(15)], 0)
+    compound, classical = np.median([[seconds(step, 20) for step in steps] for _ in range(9)], 0)
     return {
         "compound, 100 epochs (s)": whole,
+        "compound, 100 epochs (CPU s)": busy,
         "compound step (ms)": 1e3 * compound,
         "classical step (ms)": 1e3 * classical,
         "compound / classical": compound / classical,
