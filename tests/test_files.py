@@ -79,6 +79,18 @@ def test_a_table_is_one_value_or_has_one_in_each_row(text, need, shape, tmp_path
     assert read_input(written(tmp_path, text), "x", Input(need)).shape == shape
 
 
+@pytest.mark.parametrize("units", ["cm,kg,s", "cm,kg,", "[cm],,"])
+def test_a_line_of_units_does_not_replace_the_header(units, tmp_path):
+    table = read_table(written(tmp_path, f"Survey\na,b,c\n{units}\n1,2,3\n"))
+    assert (table.header, table.numbers().tolist()) == (["a", "b", "c"], [[1, 2, 3]])
+
+
+def test_a_code_page_that_is_not_western_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        table = read_table(written(tmp_path, "宽度,高度\n1,2\n".encode("gbk")))
+    assert table.numbers().tolist() == [[1, 2]]
+
+
 def test_arrays_by_name(tmp_path):
     write_named(tmp_path / "a.npz", {"file": np.ones(2), "x": np.zeros(3)})
     assert read_named(tmp_path / "a.npz").keys() == {"file", "x"}

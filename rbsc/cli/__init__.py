@@ -1,6 +1,7 @@
 """The `rbsc` command. Each command imports what it needs when it runs, so that help is quick."""
 
 import sys
+import warnings
 from io import TextIOWrapper
 
 import typer
@@ -39,7 +40,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="rbsc")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print(f"note: {text}", file=sys.stderr)
+            app(arguments, prog_name="rbsc")
     except RbscError as error:
         print(f"rbsc: {error}", file=sys.stderr)
         sys.exit(2)

@@ -110,7 +110,7 @@ def read_table(path: PathLike) -> Table:
         raise RbscError(f"{path} holds no row of numbers")
     above, body = rows[:first], [row for row in rows[first:] if not _is_comment(row.cells)]
     width = max(_filled_width(row.cells) for row in body[:1] + above[-1:] * _spans(above, body))
-    header = above[-1].cells[:width] if above and _filled_width(above[-1].cells) == width else None
+    header = _header(above, width)
     body = [_fitted(row, width, path) for row in body]
     if header is None:
         _check_not_numbered_header(body, path)
@@ -164,6 +164,13 @@ def _filled_width(cells: list[str]) -> int:
 def _spans(above: list[Row], body: list[Row]) -> bool:
     """Whether the last line above the numbers has as many cells as they do."""
     return bool(above) and _filled_width(above[-1].cells) <= len(body[0].cells)
+
+
+def _header(above: list[Row], width: int) -> list[str] | None:
+    """The last line that fills the columns, or the one before it: units may follow the names."""
+    full = [row.cells for row in above if _filled_width(row.cells) == width]
+    headings = [cells for cells in full if width > 1 and all(cells[1:width])] or full[-1:]
+    return headings[-2:][0][:width] if headings else None
 
 
 def _fitted(row: Row, width: int, path: PathLike) -> Row:

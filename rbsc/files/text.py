@@ -2,6 +2,8 @@
 
 import codecs
 import json
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Western words have few accented letters in a row. Other scripts, misread, have little else.
+_FOREIGN = re.compile(r"[^\x00-\x7f]{4}")
 
 
 def read_text(path: PathLike) -> str:
@@ -32,6 +36,12 @@ def read_text(path: PathLike) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if not encoding.startswith("utf") and _FOREIGN.search(text):
+                warnings.warn(
+                    f"{path} is not UTF-8, and does not look like Windows-1252 either; "
+                    "save it as UTF-8 if its labels come out wrong",
+                    stacklevel=2,
+                )
             # An old DOS file ends in Ctrl-Z.
             text = text.replace("\ufeff", "").removesuffix("\x1a")
             return text.replace("\r\n", "\n").replace("\r", "\n")
