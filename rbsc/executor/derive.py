@@ -10,6 +10,7 @@ from rbsc.executor.state import State
 from rbsc.ir import recipes
 from rbsc.ir.recipes import Derived, Let, Matrix, Recipe
 from rbsc.synthesis import loading
+from rbsc.synthesis.amplitudes import amplitude_angles
 from rbsc.synthesis.givens import Mesh, eliminate
 
 
@@ -46,6 +47,8 @@ def _from_source(recipe: Derived, source: np.ndarray) -> np.ndarray:
             return loading.mirrors(source, order)[0]
         case recipes.TreeAngles(trees=trees):
             return loading.tree_angles(source.reshape(len(source), len(trees), -1), trees)
+        case recipes.AmplitudeAngles():
+            return amplitude_angles(source)
         case recipes.Givens(_, _, wanted, funnels, path, transposed):
             return eliminate(source, Mesh(wanted, funnels, path, transposed))
     raise NotImplementedError(recipe.keyword)

@@ -10,8 +10,10 @@ from rbsc.executor.angles import AngleTable
 from rbsc.executor.inputs import Arrays
 from rbsc.executor.state import State
 from rbsc.ir.angle import Angle
+from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
-from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, turns_of
+from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates
 from rbsc.synthesis.givens import brick, eliminate
 from rbsc.synthesis.loading import unit
 
@@ -28,6 +30,16 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
                 state.rotate(op.pairs, arrays[op.name].T, op.gate == "fbs")
             elif isinstance(op, Orthogonal):
                 _apply_matrices(state, op, arrays[op.name])
+            elif isinstance(op, Encode):
+                _encode(state, op, arrays)
+
+
+def _encode(state: State, op: Encode, arrays: Arrays) -> None:
+    if op.method == "amplitude":
+        angles = {"angles": amplitude_angles(arrays[op.name])}
+        evolve(state, amplitude_gates(op.qubits, "angles"), angles)
+    else:
+        evolve(state, turns_of(op), arrays)
 
 
 def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> None:

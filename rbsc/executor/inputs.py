@@ -127,6 +127,8 @@ def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, 
         refuse(flat.imag.any(axis=1), "is complex; rbsc takes real numbers")
     if need.kind == "direction":
         refuse(~flat.any(axis=1), "is all zero, so it cannot be normalised")
+    if need.kind == "bits":
+        refuse(((flat != 0) & (flat != 1)).any(axis=1), "has an entry that is neither 0 nor 1")
     if need.kind == "orthogonal":
         # Clipping keeps a wildly wrong matrix from overflowing, and leaves it wrong.
         clipped = rows.real.clip(-2, 2)
@@ -147,6 +149,8 @@ def random_inputs(needs: Mapping[str, Input], rows: int, random: np.random.Gener
             arrays[name] = np.linalg.qr(random.normal(size=shape)).Q
             # Both determinants, in turn.
             arrays[name][1::2, 0] *= -1
+        elif need.kind == "bits":
+            arrays[name] = random.integers(2, size=shape).astype(float)
         elif need.kind == "direction":
             arrays[name] = random.normal(size=shape)
         else:

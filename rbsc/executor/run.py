@@ -1,6 +1,7 @@
 """Exact values of a program."""
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -8,9 +9,12 @@ from rbsc.errors import RbscError
 from rbsc.executor.basis import sector_size
 from rbsc.executor.derive import derive
 from rbsc.executor.evolve import evolve
+from rbsc.executor.general import general_executor, in_pieces
 from rbsc.executor.inputs import Arrays, Inputs, checked
 from rbsc.executor.state import State, TooManyRows
+from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Load, keeps_weight
+from rbsc.ir.paulis import Expectation, Parities
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap, Probabilities, Readout, Squares
 from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, check_limit
@@ -25,6 +29,8 @@ def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
     shape = program.readout.shape
     check_limit("values in the result", batch.size * math.prod(shape), MAX_ARRAY_ENTRIES)
     compact = program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
+    if general := general_executor(compact):
+        return in_pieces(general, compact, batch)
     _check_state_size(compact)
     pieces: list[np.ndarray] = []
     done, rows = 0, MAX_AMPLITUDES // compact.qubits
@@ -73,6 +79,9 @@ def _values(program: Program, inputs: Arrays, rows: int) -> np.ndarray:
 def _read(state: State, readout: Readout, arrays: Arrays) -> np.ndarray:
     if isinstance(readout, Probabilities):
         return state.probabilities(*readout.registers)
+    if isinstance(readout, Expectation):
+        means = np.array([_mean(state, factors) for factors in readout.factors])
+        return (1 - means) / 2 if isinstance(readout, Parities) else means
     amplitudes = state.amplitudes(*readout.registers)
     if isinstance(readout, Overlap | Interference) and readout.name is not None:
         weights = unit(arrays[readout.name]).T
@@ -87,3 +96,12 @@ def _read(state: State, readout: Readout, arrays: Arrays) -> np.ndarray:
         case Squares() | Overlap(signed=False):
             return np.abs(amplitudes) ** 2
     return amplitudes
+
+
+def _mean(state: State, paulis: dict[int, str]) -> np.ndarray:
+    moved, mean = copy(state), np.zeros(state.columns)
+    for qubit, letter in paulis.items():
+        moved.apply(GATES[letter].matrix(np.zeros(1)), (qubit,))
+    for weight in state.sectors.keys() & moved.sectors.keys():
+        mean += (state.sectors[weight].conj() * moved.sectors[weight]).real.sum(axis=0)
+    return mean

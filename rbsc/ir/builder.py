@@ -7,8 +7,10 @@ from typing import Self
 
 from rbsc.errors import RbscError
 from rbsc.ir.angle import Angle, parse_angle
+from rbsc.ir.encodings import Encode
 from rbsc.ir.line import parse_register
 from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.paulis import Expectation
 from rbsc.ir.program import Draft, Program
 from rbsc.ir.readouts import Amplitudes, Overlap, Probabilities, Readout
 from rbsc.ir.registers import Register
@@ -60,6 +62,11 @@ class Builder:
     ) -> Self:
         return self._add(Load(name, _registers(rows, columns), shape))
 
+    def encode(
+        self, name: str, register: RegisterLike, *, method: str = "angle", axis: str = "x"
+    ) -> Self:
+        return self._add(Encode(name, _register(register), method, axis))
+
     def pyramid(
         self, name: str, register: RegisterLike, *, outputs: int | None = None, gate: str = "rbs"
     ) -> Self:
@@ -97,6 +104,13 @@ class Builder:
         signed: bool = True,
     ) -> Program:
         return self._read(Overlap(_registers(register, columns), name, bool(signed)))
+
+    def read_expectation(self, paulis: str | Iterable[str], register: RegisterLike) -> Program:
+        """`paulis` is a list of products such as ["zi", "xx"], or its text, "zi,xx"."""
+        is_list = isinstance(paulis, Iterable) and not isinstance(paulis, str)
+        words = [str(word) for word in paulis] if is_list else str(paulis).split(",")
+        products = tuple(word.strip().lower() for word in words)
+        return self._read(Expectation((_register(register),), products))
 
     def _add(self, op: Op) -> Self:
         self._draft.add(op)

@@ -14,11 +14,11 @@ class Input(NamedTuple):
     """The trailing axes of an input, and what its values must satisfy.
 
     A `direction` is normalised, so it may not be all zero. An `indexed` input is only ever used
-    as `t[i]`, so its `shape` is a least length.
+    as `t[i]`, so its `shape` is a least length. `bits` are each 0 or 1.
     """
 
     shape: tuple[int, ...]
-    kind: Literal["indexed", "angles", "direction", "orthogonal"] = "angles"
+    kind: Literal["indexed", "angles", "direction", "bits", "orthogonal"] = "angles"
 
     def __str__(self) -> str:
         if not self.shape:
@@ -29,8 +29,10 @@ class Input(NamedTuple):
 
     def also(self, other: "Input", name: str) -> "Input":
         """The need that satisfies two uses of the input `name`."""
-        strictness = ("indexed", "angles", "direction", "orthogonal").index
+        strictness = ("indexed", "angles", "direction", "bits", "orthogonal").index
         loose, strict = sorted((self, other), key=lambda need: (strictness(need.kind), need.shape))
+        if (loose.kind, strict.kind) == ("direction", "bits"):
+            raise RbscError(f"{name!r} is used both as bits and as a vector to normalise")
         fits_inside = (
             loose.kind == "indexed" and len(strict.shape) == 1 and loose.shape <= strict.shape
         )

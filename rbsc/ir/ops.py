@@ -9,6 +9,7 @@ import numpy as np
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import Angle
+from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.inputs import Input, Needs, check_name
 from rbsc.ir.layouts import LAYOUTS, gate_count, layer_pairs
@@ -165,7 +166,7 @@ class Orthogonal:
         return statement_text("orthogonal", self.name, self.qubits, gate=gate)
 
 
-Op = Gate | Load | Layer | Orthogonal
+Op = Gate | Load | Layer | Orthogonal | Encode
 
 
 def cost_in_gates(op: Op) -> int:
@@ -176,7 +177,15 @@ def cost_in_gates(op: Op) -> int:
 
 
 def keeps_weight(op: Op) -> bool:
-    return GATES[op.name].effect != "flip" if isinstance(op, Gate) else not isinstance(op, Load)
+    if isinstance(op, Gate):
+        return GATES[op.name].effect != "flip"
+    return not isinstance(op, Load | Encode)
+
+
+def turns_of(op: Encode) -> list[Gate]:
+    """The gates of an encoding that gives each entry a qubit of its own."""
+    name, factor = ("ry", math.pi) if op.method == "basis" else (f"r{op.axis}", 1.0)
+    return [Gate(name, (q,), Angle.of(op.name, j) * factor) for j, q in enumerate(op.qubits)]
 
 
 def is_rotation(op: Op) -> bool:
@@ -189,7 +198,7 @@ def is_rotation(op: Op) -> bool:
 def is_fermionic(op: Op) -> bool:
     if isinstance(op, Gate):
         return op.name == "fbs"
-    return not isinstance(op, Load) and op.gate == "fbs"
+    return isinstance(op, Layer | Orthogonal) and op.gate == "fbs"
 
 
 def reach(op: Op) -> Register:

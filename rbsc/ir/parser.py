@@ -6,10 +6,12 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from rbsc.errors import RbscError
 from rbsc.ir.angle import parse_angle
+from rbsc.ir.encodings import AXES, ENCODINGS, Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.layouts import LAYOUTS
 from rbsc.ir.line import Line, parse_integer, parse_register
 from rbsc.ir.ops import SHAPES, Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.paulis import Expectation, Parities
 from rbsc.ir.program import Draft, Program, Statement
 from rbsc.ir.readouts import (
     METHODS,
@@ -26,9 +28,10 @@ from rbsc.ir.registers import Register
 
 VERSION = 1
 
-_OPS = (*GATES, *LAYOUTS, "orthogonal", "load", "load_matrix")
+_OPS = (*GATES, *LAYOUTS, "orthogonal", "load", "load_matrix", "encode")
 _STATEMENTS = (*_OPS, "version", "qubits", "let", "expect", "read")
 _READOUTS = ("probabilities", "amplitudes", "overlap", "squares", "interference")
+_PRODUCTS = {kind.keyword: kind for kind in (Expectation, Parities)}
 
 
 def parse(text: str) -> Program:
@@ -120,6 +123,8 @@ def _op(keyword: str, line: Line) -> Op:
         return Gate(keyword, qubits, angle)
     name = line.word("the name of an input")
     register = line.register()
+    if keyword == "encode":
+        return Encode(name, register, line.choice("method", ENCODINGS), line.choice("axis", AXES))
     if keyword in ("load", "load_matrix"):
         registers = (register,) if keyword == "load" else (register, line.register())
         shape = line.choice("shape", SHAPES)
@@ -132,7 +137,10 @@ def _op(keyword: str, line: Line) -> Op:
 
 
 def _readout(line: Line) -> Readout:
-    keyword = line.keyword("readout", _READOUTS)
+    keyword = line.keyword("readout", (*_READOUTS, *_PRODUCTS))
+    if keyword in _PRODUCTS:
+        paulis = tuple(line.word("Pauli products, such as zi,xx").lower().split(","))
+        return _PRODUCTS[keyword]((line.register(),), paulis)
     name = line.word("the name of an input") if keyword == "overlap" else ""
     registers: tuple[Register, ...] = (line.register(),)
     if line.has_words:

@@ -9,9 +9,11 @@ from html import escape
 from types import MappingProxyType
 
 from rbsc.errors import RbscError
+from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.inputs import Input, Needs
-from rbsc.ir.ops import Gate, Load, Op, cost_in_gates
+from rbsc.ir.ops import Gate, Load, Op, cost_in_gates, turns_of
+from rbsc.ir.paulis import Expectation
 from rbsc.ir.readouts import Amplitudes, Expect, Overlap, Probabilities, Readout
 from rbsc.ir.recipes import Let, Matrix
 from rbsc.ir.registers import Register, Relabelling
@@ -60,7 +62,7 @@ class Program:
     @property
     def measured(self) -> Register:
         """The qubits that a device must measure, to read the values and to post-select."""
-        if not isinstance(self.readout, Probabilities):
+        if not isinstance(self.readout, Probabilities | Expectation):
             return self.active
         checked = {qubit for expect in self.expects for qubit in expect.qubits}
         return tuple(sorted(checked.union(self.readout.qubits)))
@@ -148,7 +150,8 @@ class Draft:
         self._lets[let.name] = let
 
     def _add_op(self, op: Op) -> None:
-        for qubit in op.loaded if isinstance(op, Load) else ():
+        filled = op.qubits if isinstance(op, Encode) and op.method != "angle" else ()
+        for qubit in op.loaded if isinstance(op, Load) else filled:
             if not self._weights.is_zero(qubit):
                 raise RbscError(
                     f"cannot load {op.name!r} into qubit {qubit}, which is already used"
@@ -173,7 +176,12 @@ class Draft:
 
     def _check_real(self, readout: Readout) -> None:
         if isinstance(readout, Amplitudes) or (isinstance(readout, Overlap) and readout.signed):
-            for name in sorted({op.name for op in self.ops if isinstance(op, Gate)}):
+            turns = [
+                turns_of(op)[0]
+                for op in self.ops
+                if isinstance(op, Encode) and op.method == "angle"
+            ]
+            for name in sorted({op.name for op in self.ops + turns if isinstance(op, Gate)}):
                 if not GATES[name].is_real:
                     raise RbscError(
                         f"read {readout.keyword} gives real numbers, but {name} gates make "

@@ -245,7 +245,27 @@ class Givens(Derived):
 
 
 _KINDS = Ones, Matrix, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms, TreeAngles
-RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_KINDS, Givens)}
+
+
+@dataclass(frozen=True)
+class AmplitudeAngles(Derived):
+    """The angles of the Ry gates that encode a vector of 2ⁿ entries in n qubits."""
+
+    keyword = "amplitude_angles"
+    axes = (1,)
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (self.shape[0] - 1,)
+
+    def check(self) -> None:
+        super().check()
+        size = self.shape[0]
+        self._require(size > 1 and size.bit_count() == 1, "the length must be 2, 4, 8, …")
+
+
+_ANGLES = (Givens, AmplitudeAngles)
+RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_KINDS, *_ANGLES)}
 
 
 @dataclass(frozen=True)

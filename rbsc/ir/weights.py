@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from rbsc.ir.gates import GATES
+from rbsc.ir.encodings import Encode
+from rbsc.ir.gates import CONTROLLED, GATES
 from rbsc.ir.ops import Gate, Load, Op
 
 Counts = frozenset[int]
@@ -53,13 +54,16 @@ class Weights:
             sure = not op.vacuum and op.control is None
             for register in op.registers:
                 self._assign(register, {1} if sure else {0, 1})
+        elif isinstance(op, Encode):
+            for qubit in op.qubits:
+                self._flip(qubit, surely=False)
         elif not isinstance(op, Gate):
             self.mix(op.qubits)
         elif op.name == "swap":
             self._swap(*op.qubits)
         elif GATES[op.name].effect == "hop":
             self.mix(op.qubits)
-        elif op.name == "cx":
+        elif op.name in CONTROLLED and GATES[op.name].effect == "flip":
             if not self.is_zero(op.qubits[0]):
                 self._flip(op.qubits[1], surely=False)
         elif GATES[op.name].effect == "flip":
