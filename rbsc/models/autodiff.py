@@ -6,22 +6,27 @@ import jax.numpy as jnp
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.ir.ops import Layer, Load, Orthogonal
+from rbsc.ir.encodings import Encode
+from rbsc.ir.ops import Gate, Layer, Load, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Overlap, Probabilities
 from rbsc.ir.registers import Register
 from rbsc.models.compounds import rotate_pairs
 from rbsc.models.functions import Array, unit
 from rbsc.models.rotations import rotate
+from rbsc.models.statevector import general_values
 
 
 def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
     """`rbsc.execute` in JAX, for a loader followed by layers. A zero vector loads as zeros.
 
     Loaded inputs may be batches, which broadcast; all of a batch shares each layer's weights.
+    A program of encodings and single gates is taken too, and any of its inputs may be a batch.
     """
     for name in program.inputs.keys() - inputs.keys():
         raise RbscError(f"missing input {name!r}")
+    if all(isinstance(op, Gate | Encode) for op in program.ops):
+        return general_values(program, inputs)
     load, *layers = program.ops or (None,)
     if not isinstance(load, Load) or load.vacuum or load.control is not None or program.lets:
         raise _beyond(load or "a program with no loader")
