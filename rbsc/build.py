@@ -18,6 +18,7 @@ from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit
 from rbsc.passes.pipeline import Stage
 from rbsc.passes.tomography import Scheme
 from rbsc.readout.events import Events
+from rbsc.readout.parities import events_of
 from rbsc.targets.catalog import Machine
 from rbsc.targets.emit import emit, in_basis, parameters_of
 
@@ -39,7 +40,7 @@ class Part:
 
     @cached_property
     def events(self) -> Events:
-        return Events(self.program)
+        return events_of(self.program)
 
     @cached_property
     def _parameters(self) -> tuple[dict[str, int], AngleTable]:

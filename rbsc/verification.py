@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from rbsc.build import Build
+from rbsc.executor.general import general_executor
 from rbsc.executor.inputs import Inputs, checked
 from rbsc.executor.run import execute
+from rbsc.executor.star import Star
 from rbsc.ir.program import Program
 from rbsc.ir.weights import Weights
 from rbsc.readout.channels import channels
@@ -78,6 +80,8 @@ def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
 
 def _bond_bound(program: Program) -> int:
     """A state of weight w has at most this many Schmidt terms; an ancilla may double them."""
+    if isinstance(executor := general_executor(program), Star):
+        return 2 * executor.branches
     half = len(program.active) // 2 + 1
     weight = min(Weights(program.ops).most(program.active), half)
     return 2 * sum(math.comb(half, min(left, weight - left)) for left in range(weight + 1))

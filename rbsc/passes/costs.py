@@ -6,6 +6,7 @@ from statistics import fmean, median
 
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
+from rbsc.passes.couplings import INTERACTIONS
 from rbsc.passes.device import Device
 from rbsc.synthesis.graph import Graph
 
@@ -13,6 +14,7 @@ OBJECTIVES = ("fidelity", "gates", "depth")
 
 # Native two-qubit gates in each gate of the language that takes more than one.
 _NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}
+_NATIVE_GATES |= dict.fromkeys(INTERACTIONS - {"cy"}, 2)
 # Error rates drift between a calibration and a run, so a gate counts half as its coupler's last
 # figure and half as the device's typical one.
 _TRUST = 0.5

@@ -8,11 +8,12 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
+from rbsc.passes.couplings import shared_cz
 
 
 def decompose(program: Program, context: Context) -> Program:
     """An RBS is two CZ gates around two Ry, between Hadamards; with a swap, it is three."""
-    return program.with_ops(part for gate in program.gates for part in with_cz(gate))
+    return program.with_ops(part for gate in shared_cz(program.gates) for part in with_cz(gate))
 
 
 def with_cz(gate: Gate) -> Iterator[Gate]:

@@ -4,22 +4,28 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rbsc.ir.program import Program
+from rbsc.passes.blocks import blocks
 from rbsc.passes.cancel import cancel
 from rbsc.passes.context import Context
 from rbsc.passes.decompose import decompose
 from rbsc.passes.detectors import detectors
+from rbsc.passes.encode import encode
 from rbsc.passes.fermions import fermions
 from rbsc.passes.fuse import fuse
+from rbsc.passes.interactions import interactions
 from rbsc.passes.known_states import known_states
+from rbsc.passes.lightcone import lightcone
 from rbsc.passes.loaders import loaders
 from rbsc.passes.lower import lower
 from rbsc.passes.merge import merge
 from rbsc.passes.place import place
 from rbsc.passes.prune import prune
 from rbsc.passes.publish import publish
+from rbsc.passes.regroup import regroup
 from rbsc.passes.relocate import relocate
 from rbsc.passes.resynthesise import resynthesise
 from rbsc.passes.route import route
+from rbsc.passes.route_general import route_general
 from rbsc.passes.swaps import swaps
 from rbsc.passes.unroll import unroll
 from rbsc.passes.weights import weights
@@ -39,15 +45,20 @@ class Pipeline(NamedTuple):
 
 PRESETS = {
     "default": Pipeline(
-        analyse=(prune, weights),
-        prepare=(merge, unroll, prune, fermions),
-        # The second `route` mends what a register in several pieces forces on the three before it.
-        fit=(place, route, detectors, resynthesise, loaders, route, swaps, fuse, known_states),
+        analyse=(encode, prune, weights),
+        prepare=(merge, unroll, prune, fermions, lightcone),
+        fit=(
+            place,
+            # These act on programs with no RBS gate, and leave nothing for the rest to do.
+            *(regroup, interactions, route_general, blocks),
+            # The second `route` mends what a register in pieces forces on the three before it.
+            *(route, detectors, resynthesise, loaders, route, swaps, fuse, known_states),
+        ),
         polish=(relocate,),
         finish=(decompose, cancel, lower),
     ),
     "paper": Pipeline(
-        analyse=(prune, weights),
+        analyse=(encode, prune, weights),
         prepare=(publish, unroll, fermions),
         fit=(place, route),
         polish=(relocate,),

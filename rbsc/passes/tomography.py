@@ -5,6 +5,7 @@ the scheme by which an estimator gets the original value back from theirs.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,11 +13,13 @@ from typing import NamedTuple
 from rbsc.errors import RbscError
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate, Load, Op, keeps_weight
+from rbsc.ir.paulis import Expectation
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Interference, Overlap, Probabilities, Readout, Squares
 from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.registers import Register
 from rbsc.ir.weights import Group, Weights, added
+from rbsc.passes.bases import in_bases
 from rbsc.passes.context import Context
 from rbsc.passes.editing import Editor, root_of, undone
 from rbsc.passes.textbook import textbook_load, tree_on
@@ -27,11 +30,12 @@ _PAIRS_REFERENCE = 0.25
 
 
 class Scheme(NamedTuple):
-    method: str  # direct, ancilla, overlap, pairs or quadrature
+    method: str  # direct, ancilla, overlap, pairs, quadrature or pauli
     shape: tuple[int, ...]  # of the original value
     published: bool  # estimate by the papers' formulas
     complete: bool  # the values are all of the state's amplitudes, so their norm is 1
     reference: float = 0.0  # for pairs: the share of the reference qubit, if there is one
+    order: Sequence[int] = ()  # for pauli: where each value is among those of all circuits
 
 
 class Experiment(NamedTuple):
@@ -51,6 +55,9 @@ def tomography(program: Program, context: Context) -> Experiment:
         return Experiment((_expecting_total(program, Weights(program.ops)),), scheme)
     if isinstance(readout, Overlap):
         return Experiment((_ancilla(program, context),), scheme._replace(method="overlap"))
+    if isinstance(readout, Expectation) and not readout.is_counted:
+        programs, order = in_bases(program, readout)
+        return Experiment(programs, scheme._replace(method="pauli", order=order))
     if not isinstance(readout, Amplitudes):
         return Experiment((program,), scheme)
     method = _method(program, readout, has_room, context)

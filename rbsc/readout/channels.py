@@ -18,7 +18,7 @@ class Channel(NamedTuple):
 class Channels(NamedTuple):
     """For interference: the amplitudes, their squares, and the covariance of the two.
 
-    For quadrature, `first` is the amplitudes. For all else it is the frequencies themselves.
+    For quadrature and Pauli products, `first` is the values. For all else it is the frequencies.
     """
 
     first: Channel
@@ -33,7 +33,7 @@ def channels(scheme: Scheme, tally: Tally) -> Channels:
     seen = tally.counts / np.maximum(tally.total[:, None], shots / 2)
     # Error bars take frequencies a little away from 0 and 1, where they would claim certainty.
     padded = (seen.clip(0, 1) * shots + 1) / (shots + 2)
-    if scheme.method == "quadrature":
+    if scheme.method in ("quadrature", "pauli"):
         return Channels(Channel(1 - 2 * seen, 4 * padded * (1 - padded) / shots))
     if scheme.method not in ("ancilla", "overlap") or scheme.published:
         return Channels(Channel(seen, padded * (1 - padded) / shots))

@@ -12,6 +12,9 @@ from rbsc.readout.channels import Channel, Channels
 def estimate(scheme: Scheme, circuits: Sequence[Channels]) -> Channel:
     """The values, flattened, with a row for each input."""
     seen = circuits[0]
+    if scheme.method == "pauli":
+        both = zip(*(circuit.first for circuit in circuits), strict=True)
+        return Channel(*(np.hstack(parts)[:, list(scheme.order)] for parts in both))
     if scheme.method == "pairs":
         return _pairs(seen.first, [mixed.first for mixed in circuits[1:]], scheme.reference)
     if scheme.published and scheme.method in ("ancilla", "overlap"):

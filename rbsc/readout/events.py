@@ -62,7 +62,7 @@ class Events:
         ones, zeros = (wanted == 1).T, (wanted == 0).T
         sums = np.zeros((outcomes.rows, size + 2))
         for row, bits, count in outcomes.unpacked(self.bits, size):
-            passed = _passes(bits, checks)
+            passed = passes(bits, checks)
             mismatches = bits @ (zeros - 1.0 * ones) + ones.sum(axis=0)
             if flips is None:
                 shares = [(mismatches == 0) & passed[:, None], passed]
@@ -86,7 +86,7 @@ class Events:
         return wanted
 
 
-def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
+def passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
     passed = np.ones(len(bits), bool)
     for members, weights in checks:
         passed &= np.isin(bits[:, members].sum(axis=1), weights)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rbsc.executor.inputs import Arrays, Batch, random_inputs
 from rbsc.executor.run import execute
+from rbsc.ir.encodings import Encode
 from rbsc.ir.inputs import Input
 from rbsc.ir.program import Program
 
@@ -16,6 +17,11 @@ def inputs_to_vary(program: Program) -> dict[str, Input]:
     """The data, or else the weights. With neither, any known value would be the user's answer."""
     varied = {name: need for name, need in program.inputs.items() if math.prod(need.shape) > 1}
     data = {name: need for name, need in varied.items() if need.kind == "direction"}
+    data |= {
+        op.name: varied[op.name]
+        for op in program.ops
+        if isinstance(op, Encode) and op.name in varied
+    }
     if data:
         return data
     angles = [need for need in program.inputs.values() if need.kind in ("angles", "indexed")]

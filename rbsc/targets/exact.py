@@ -10,6 +10,7 @@ from qiskit_aer import AerSimulator
 from rbsc.errors import RbscError
 from rbsc.readout.events import ANY, Events, Tally
 from rbsc.readout.outcomes import Outcomes
+from rbsc.readout.parities import ParityEvents
 from rbsc.targets.compact import compact
 from rbsc.targets.simulate import EXACT_MPS, finished, for_aer
 
@@ -80,7 +81,11 @@ def _from_chains(circuits: list[QuantumCircuit], wires: list[int], events: Event
         sites = [
             np.array(gamma) * scale for gamma, scale in zip(gammas, [*lambdas, 1], strict=True)
         ]
-        counts.append(_contract(sites, allowed))
+        if isinstance(events, ParityEvents):
+            signs = np.where(allowed, 1 + 0j, -1)[..., ::-1]
+            counts.append((1 - _contract(sites, signs).real) / 2)
+        else:
+            counts.append(_contract(sites, allowed))
         losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
         kept.append(1 - sum(losses))
     return Tally(np.array(counts), *np.array([kept, kept, np.ones(len(kept))]))

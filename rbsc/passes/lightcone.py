@@ -1,0 +1,52 @@
+"""Remove the general gates that the measured qubits cannot tell from nothing."""
+
+from functools import cache
+
+import numpy as np
+
+from rbsc.ir.gates import GATES
+from rbsc.ir.ops import Gate
+from rbsc.ir.paulis import Parities
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Probabilities
+from rbsc.passes.context import Context
+
+
+def is_general(program: Program) -> bool:
+    """Whether the program is plain gates with no RBS among them, whose bits are simply counted."""
+    return isinstance(program.readout, Probabilities | Parities) and all(
+        isinstance(op, Gate) and (op.name == "swap" or GATES[op.name].effect != "hop")
+        for op in program.ops
+    )
+
+
+def lightcone(program: Program, context: Context) -> Program:
+    """A gate goes if it commutes with the measurement and with every gate that stays after it."""
+    if not is_general(program):
+        return program
+    # For each qubit that still matters, the Pauli operator that commutes with all that follows.
+    later = dict.fromkeys(program.measured, "z")
+    kept = []
+    for gate in reversed(program.gates):
+        axes = dict(zip(gate.qubits, GATES[gate.name].axes, strict=False))
+        clashes = [q for q, axis in axes.items() if q in later and not later[q] == axis != "?"]
+        if not clashes:
+            continue
+        kept.append(gate)
+        if len(axes) == 1 and gate.angle is None:
+            later[clashes[0]] = _before(gate.name, later[clashes[0]])
+        else:
+            later |= axes | dict.fromkeys(clashes, "?")
+    return program if len(kept) == len(program.ops) else program.with_ops(reversed(kept))
+
+
+@cache
+def _before(name: str, axis: str) -> str:
+    """The axis that the fixed gate `name` turns into `axis`."""
+    if axis != "?":
+        gate, pauli = (GATES[key].matrix(np.zeros(())) for key in (name, axis))
+        for other in "xyz":
+            overlap = np.vdot(GATES[other].matrix(np.zeros(())), gate.conj().T @ pauli @ gate)
+            if np.isclose(abs(overlap), 2):
+                return other
+    return "?"
