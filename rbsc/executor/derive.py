@@ -6,12 +6,14 @@ import numpy as np
 
 from rbsc.executor.evolve import evolve
 from rbsc.executor.inputs import Arrays
+from rbsc.executor.products import two_qubit_matrices
 from rbsc.executor.state import State
 from rbsc.ir import recipes
 from rbsc.ir.recipes import Derived, Let, Matrix, Recipe
 from rbsc.synthesis import loading
-from rbsc.synthesis.amplitudes import amplitude_angles
+from rbsc.synthesis.amplitudes import Plan, amplitude_angles
 from rbsc.synthesis.givens import Mesh, eliminate
+from rbsc.synthesis.two_qubit import two_qubit_angles
 
 
 def derive(lets: Iterable[Let], inputs: Arrays) -> Arrays:
@@ -23,6 +25,8 @@ def derive(lets: Iterable[Let], inputs: Arrays) -> Arrays:
 
 
 def _follow(recipe: Recipe, arrays: Arrays) -> np.ndarray:
+    if isinstance(recipe, recipes.TwoQubitAngles):
+        return two_qubit_angles(two_qubit_matrices(recipe.ops, arrays))
     if isinstance(recipe, Matrix):
         return _matrices(recipe, arrays)
     if isinstance(recipe, Derived):
@@ -47,8 +51,8 @@ def _from_source(recipe: Derived, source: np.ndarray) -> np.ndarray:
             return loading.mirrors(source, order)[0]
         case recipes.TreeAngles(trees=trees):
             return loading.tree_angles(source.reshape(len(source), len(trees), -1), trees)
-        case recipes.AmplitudeAngles():
-            return amplitude_angles(source)
+        case recipes.AmplitudeAngles(targets=targets, levels=levels):
+            return amplitude_angles(source, Plan(targets, levels))
         case recipes.Givens(_, _, wanted, funnels, path, transposed):
             return eliminate(source, Mesh(wanted, funnels, path, transposed))
     raise NotImplementedError(recipe.keyword)

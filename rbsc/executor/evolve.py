@@ -13,7 +13,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, turns_of
-from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates
+from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates, plain_plan
 from rbsc.synthesis.givens import brick, eliminate
 from rbsc.synthesis.loading import unit
 
@@ -36,8 +36,9 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
 
 def _encode(state: State, op: Encode, arrays: Arrays) -> None:
     if op.method == "amplitude":
-        angles = {"angles": amplitude_angles(arrays[op.name])}
-        evolve(state, amplitude_gates(op.qubits, "angles"), angles)
+        plan = plain_plan(len(op.qubits))
+        angles = {"angles": amplitude_angles(arrays[op.name], plan)}
+        evolve(state, amplitude_gates(op.qubits, plan, "angles"), angles)
     else:
         evolve(state, turns_of(op), arrays)
 

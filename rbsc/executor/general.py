@@ -1,4 +1,4 @@
-"""Choosing an executor for a program of general gates, where the sectors of weight would be slow."""
+"""Choosing an executor for general gates, where the sectors of weight would be slow."""
 
 import math
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rbsc.ir.angle import WHOLE, Angle
 from rbsc.ir.gates import GATES
-from rbsc.ir.ops import Gate
+from rbsc.ir.ops import Gate, Op
 
 # An array of the namespace `xp`. Inputs all have the same number of batch axes, first.
 Array = Any
@@ -77,6 +77,16 @@ def products(runs: Sequence[Sequence[Gate]], size: int, inputs: Values, xp: Any)
     for numbers in later:
         found = times(matrices[..., numbers, :, :], found)
     return found
+
+
+def two_qubit_matrices(ops: Sequence[Op], inputs: Values) -> np.ndarray:
+    """The product of gates on the qubits 0 and 1, for each row of the inputs that they use."""
+    gates = [op for op in ops if isinstance(op, Gate)]
+    matrices = matrices_of(gates, 4, inputs, np).reshape(-1, len(gates) + 1, 4, 4)
+    total, exchanged = matrices[:, -1], [0, 2, 1, 3]
+    for gate, matrix in zip(gates, matrices.swapaxes(0, 1), strict=False):
+        total = (matrix[:, exchanged][:, :, exchanged] if gate.qubits[0] else matrix) @ total
+    return total
 
 
 def opening(gates: Sequence[Gate], qubits: Sequence[int]) -> tuple[list[list[Gate]], list[Gate]]:

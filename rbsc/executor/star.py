@@ -41,7 +41,7 @@ def _axis(gate: Gate, hub: int) -> str:
 
 
 class Star:
-    """The mean of each of the Pauli operators `letters` on the `hub`, after gates that form a star."""
+    """The mean of each Pauli operator in `letters` on the `hub`, after gates that form a star."""
 
     def __init__(self, gates: Sequence[Gate], hub: int, letters: Sequence[str]) -> None:
         self._hub, self._letters = hub, letters

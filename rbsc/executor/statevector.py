@@ -20,7 +20,7 @@ _LONGEST_RUN = 4
 
 
 class Steps(NamedTuple):
-    """Step k takes state i to `own[k, j]` times itself, plus `other[k, j]` times state i ^ `flip[k]`.
+    """Step k makes entry i `own[k, j]` times itself, plus `other[k, j]` times entry i ^ `flip[k]`.
 
     Here j holds the bits `low[k]` and `high[k]` of i. The factors end in the batch axes.
     """

@@ -1,6 +1,7 @@
 """The `.rbs` text form. See docs/language.md."""
 
 import json
+from dataclasses import replace
 from dataclasses import fields
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -78,7 +79,7 @@ class _Parser:
         line.close()
         if isinstance(statement, Let) and isinstance(statement.recipe, Matrix):
             ops = self._inner_ops(parts, len(head) + 1)
-            statement, self.line = Let(statement.name, Matrix(statement.recipe.size, ops)), line
+            statement, self.line = Let(statement.name, replace(statement.recipe, ops=ops)), line
         elif parts:
             line.column = len(head) + 1
             raise RbscError("unexpected ';': write one statement a line")
@@ -160,8 +161,8 @@ def _readout(line: Line) -> Readout:
 
 def _recipe(line: Line) -> Recipe:
     kind = RECIPES[line.keyword("recipe", RECIPES)]
-    if kind is Matrix:
-        return Matrix(line.integer("the size of the matrix"), ())
+    if issubclass(kind, Matrix):
+        return kind(line.integer("the size of the matrix"), ())
     hints = get_type_hints(kind)
     values: dict[str, Any] = {}
     for key in (field.name for field in fields(kind)):

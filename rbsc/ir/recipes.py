@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, fields
+from itertools import accumulate
 from typing import ClassVar
 
 from rbsc.errors import RbscError
 from rbsc.ir.inputs import Input, Needs, check_name
-from rbsc.ir.ops import Op, is_rotation
+from rbsc.ir.ops import Gate, Op, is_rotation
 from rbsc.limits import MAX_QUBITS, check_limit
 
 Edges = tuple[tuple[int, int], ...]
@@ -84,6 +85,24 @@ class Matrix(Recipe):
 
     def __str__(self) -> str:
         return f"{self.keyword} {self.size} ; " + " ; ".join(map(str, self.ops))
+
+
+@dataclass(frozen=True)
+class TwoQubitAngles(Matrix):
+    """The angles with which three CNOTs and 15 rotations equal these gates on two qubits."""
+
+    keyword = "two_qubit_angles"
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (15,)
+
+    def check(self) -> None:
+        self._require(self.size == 2, "its size is 2")
+        for op in self.ops:
+            op.check()
+            is_inside = isinstance(op, Gate) and max(op.qubits) < 2
+            self._require(is_inside, f"`{op}` is no gate on the qubits 0 and 1")
 
 
 @dataclass(frozen=True)
@@ -249,10 +268,15 @@ _KINDS = Ones, Matrix, WithReference, Transpose, RowNorms, Row, Mirrors, Mirrore
 
 @dataclass(frozen=True)
 class AmplitudeAngles(Derived):
-    """The angles of the Ry gates that encode a vector of 2ⁿ entries in n qubits."""
+    """The angles of the Ry gates that encode a vector of 2ⁿ entries in n qubits.
+
+    The fields are those of `rbsc.synthesis.amplitudes.Plan`.
+    """
 
     keyword = "amplitude_angles"
     axes = (1,)
+    targets: tuple[int, ...]
+    levels: tuple[Edges, ...]
 
     @property
     def result(self) -> tuple[int, ...]:
@@ -260,11 +284,22 @@ class AmplitudeAngles(Derived):
 
     def check(self) -> None:
         super().check()
-        size = self.shape[0]
-        self._require(size > 1 and size.bit_count() == 1, "the length must be 2, 4, 8, …")
+        count = len(self.targets)
+        is_whole = count == len(self.levels) > 0 and self.shape[0] == 2**count
+        self._require(is_whole, "needs n targets and n levels for 2ⁿ entries")
+        for level, nodes in enumerate(plan_nodes(self.targets, self.levels)):
+            flips = sum(flipped == self.targets[level] for _, flipped in self.levels[level])
+            self._require(len(nodes) == level + 1 and max(nodes) < count, "a level adds one qubit")
+            self._require(flips == 2**level - 1, "level k flips its target 2ᵏ − 1 times")
 
 
-_ANGLES = (Givens, AmplitudeAngles)
+def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[int]]:
+    """The qubits that an amplitude encoding has reached by the end of each level."""
+    own = ({target}.union(*edges) for target, edges in zip(targets, levels, strict=True))
+    return list(accumulate(own, set.union))
+
+
+_ANGLES = (Givens, AmplitudeAngles, TwoQubitAngles)
 RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_KINDS, *_ANGLES)}
 
 

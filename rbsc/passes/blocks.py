@@ -1,4 +1,4 @@
-"""Let Qiskit synthesise each stretch of fixed gates on two qubits anew, where that takes fewer."""
+"""Synthesise each stretch of gates on two qubits anew, where that takes fewer CZ gates."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
@@ -7,42 +7,52 @@ import numpy as np
 from qiskit.circuit.library import CZGate
 from qiskit.synthesis import TwoQubitBasisDecomposer
 
+from rbsc.executor.products import two_qubit_matrices
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
+from rbsc.ir.recipes import TwoQubitAngles
 from rbsc.passes.context import Context
+from rbsc.passes.decompose import with_cz
+from rbsc.passes.editing import Editor
 from rbsc.passes.lightcone import is_general
+from rbsc.synthesis.two_qubit import two_qubit_gates
 
 # Qiskit rounds a gate that is nearly a simpler one; such a result is not taken.
 _EXACT = 1e-11
+_ANY_UNITARY = 3
 
 
 def blocks(program: Program, context: Context) -> Program:
-    """A gate whose angle is an input ends a stretch, so data and weights are never mixed."""
+    """Qiskit shortens fixed stretches. One of a single input takes three CZ gates at most.
+
+    A gate of any other input ends a stretch, so data and weights are never mixed.
+    """
     if not is_general(program):
         return program
-    gates = [gate for stretch in _stretches(program.gates) for gate in _shortest(stretch)]
-    return program if _pairs(gates) == _pairs(program.gates) else program.with_ops(gates)
+    editor = Editor(program)
+    gates = [gate for stretch in _stretches(program.gates, 0) for gate in _if_fixed(stretch)]
+    gates = [gate for stretch in _stretches(gates, 1) for gate in _if_long(stretch, editor)]
+    return program if _pairs(gates) == _pairs(program.gates) else editor.finish(gates)
 
 
-def _stretches(gates: Sequence[Gate]) -> list[list[Gate]]:
+def _stretches(gates: Sequence[Gate], most_inputs: int) -> list[list[Gate]]:
     """Each starts with a two-qubit gate, or is one gate alone."""
     stretches: list[list[Gate]] = []
-    open_on: dict[int, list[Gate] | None] = {}
+    open_on: dict[int, tuple[list[Gate], set[str]] | None] = {}
     for gate in gates:
-        is_fixed = not any(gate.needs())
-        stretch = open_on.get(gate.qubits[0])
-        if is_fixed and stretch and stretch is open_on.get(gate.qubits[-1]):
-            stretch.append(gate)
+        names, found = {name for name, _ in gate.needs()}, open_on.get(gate.qubits[0])
+        if found and found is open_on.get(gate.qubits[-1]) and len(found[1] | names) <= most_inputs:
+            found[0].append(gate)
+            found[1].update(names)
         else:
             stretches.append([gate])
-            opens = is_fixed and len(gate.qubits) == 2
-            open_on.update(dict.fromkeys(gate.qubits, stretches[-1] if opens else None))
+            opened = (stretches[-1], names) if len(gate.qubits) == 2 else None
+            open_on.update(dict.fromkeys(gate.qubits, opened))
     return stretches
 
 
-def _shortest(stretch: list[Gate]) -> list[Gate]:
+def _if_fixed(stretch: list[Gate]) -> list[Gate]:
     if _pairs(stretch) < 2:
         return stretch
     a, b = sorted(stretch[0].qubits)
@@ -50,13 +60,21 @@ def _shortest(stretch: list[Gate]) -> list[Gate]:
     return [gate.on({0: a, 1: b}) for gate in local]
 
 
+def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:
+    if _pairs(stretch) <= _ANY_UNITARY:
+        return stretch
+    a, b = stretch[0].qubits
+    angles = editor.let("angles", TwoQubitAngles(2, tuple(g.on({a: 0, b: 1}) for g in stretch)))
+    return [part for gate in two_qubit_gates(a, b, angles) for part in with_cz(gate)]
+
+
 @lru_cache(maxsize=4096)
 def _synthesised(gates: tuple[Gate, ...]) -> tuple[Gate, ...]:
-    wanted = _matrix(gates)
+    wanted = two_qubit_matrices(gates, {})[0]
     found = tuple(_by_qiskit(wanted))
     if _pairs(found) >= _pairs(gates):
         return gates
-    ratio = _matrix(found).conj().T @ wanted
+    ratio = two_qubit_matrices(found, {})[0].conj().T @ wanted
     return found if np.abs(ratio - ratio[0, 0] * np.eye(4)).max() < _EXACT else gates
 
 
@@ -70,17 +88,6 @@ def _by_qiskit(matrix: np.ndarray) -> Iterator[Gate]:
 @cache
 def _decomposer() -> TwoQubitBasisDecomposer:
     return TwoQubitBasisDecomposer(CZGate(), euler_basis="ZYZ")
-
-
-def _matrix(gates: Sequence[Gate]) -> np.ndarray:
-    """Of gates on the qubits 0 and 1, whose two-qubit gates are CZ."""
-    total = np.eye(4, dtype=complex)
-    for gate in gates:
-        matrix = GATES[gate.name].matrix(np.array((gate.angle or Angle()).constant))
-        if len(gate.qubits) == 1:
-            matrix = np.kron(matrix, np.eye(2)) if gate.qubits[0] else np.kron(np.eye(2), matrix)
-        total = matrix @ total
-    return total
 
 
 def _pairs(gates: Sequence[Gate]) -> int:

@@ -5,7 +5,7 @@ from rbsc.passes.cancel import cancel
 from rbsc.passes.context import Context
 from rbsc.passes.couplings import shared_cz
 from rbsc.passes.decompose import with_cz
-from rbsc.passes.lightcone import is_general
+from rbsc.passes.lightcone import encodings_of, is_general
 
 
 def interactions(program: Program, context: Context) -> Program:
@@ -13,4 +13,4 @@ def interactions(program: Program, context: Context) -> Program:
     if not is_general(program):
         return program
     gates = (part for gate in shared_cz(program.gates) for part in with_cz(gate))
-    return cancel(program.with_ops(gates), context)
+    return program.with_ops([*encodings_of(program), *cancel(program.with_ops(gates), context).ops])

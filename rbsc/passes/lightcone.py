@@ -4,20 +4,27 @@ from functools import cache
 
 import numpy as np
 
+from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
-from rbsc.ir.paulis import Parities
+from rbsc.ir.paulis import Expectation
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.passes.context import Context
 
 
 def is_general(program: Program) -> bool:
-    """Whether the program is plain gates with no RBS among them, whose bits are simply counted."""
-    return isinstance(program.readout, Probabilities | Parities) and all(
-        isinstance(op, Gate) and (op.name == "swap" or GATES[op.name].effect != "hop")
+    """Whether the program has only encodings and gates other than RBS, and reads no amplitude."""
+    return isinstance(program.readout, Probabilities | Expectation) and all(
+        isinstance(op, Encode)
+        or (isinstance(op, Gate) and (op.name == "swap" or GATES[op.name].effect != "hop"))
         for op in program.ops
     )
+
+
+def encodings_of(program: Program) -> list[Encode]:
+    """After the `encode` pass these are of amplitudes, and come before every gate."""
+    return [op for op in program.ops if isinstance(op, Encode)]
 
 
 def lightcone(program: Program, context: Context) -> Program:
@@ -37,7 +44,8 @@ def lightcone(program: Program, context: Context) -> Program:
             later[clashes[0]] = _before(gate.name, later[clashes[0]])
         else:
             later |= axes | dict.fromkeys(clashes, "?")
-    return program if len(kept) == len(program.ops) else program.with_ops(reversed(kept))
+    seen = [op for op in encodings_of(program) if not later.keys().isdisjoint(op.qubits)]
+    return program.with_ops([*seen, *reversed(kept)])
 
 
 @cache

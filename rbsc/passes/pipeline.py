@@ -46,7 +46,7 @@ class Pipeline(NamedTuple):
 PRESETS = {
     "default": Pipeline(
         analyse=(encode, prune, weights),
-        prepare=(merge, unroll, prune, fermions, lightcone),
+        prepare=(merge, unroll, prune, fermions, encode, lightcone),
         fit=(
             place,
             # These act on programs with no RBS gate, and leave nothing for the rest to do.

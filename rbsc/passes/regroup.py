@@ -7,7 +7,7 @@ from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
-from rbsc.passes.lightcone import is_general
+from rbsc.passes.lightcone import encodings_of, is_general
 
 
 def regroup(program: Program, context: Context) -> Program:
@@ -22,8 +22,8 @@ def regroup(program: Program, context: Context) -> Program:
             where[a], where[b] = where[b], where[a]
         else:
             gates.append(gate.on(where))
-    keeps_order = context.placement % 3 == 2
-    return program.with_ops(gates if keeps_order else _latest_first(gates)).read_on(where)
+    ordered = gates if context.placement % 3 == 2 else _latest_first(gates)
+    return program.with_ops([*encodings_of(program), *ordered]).read_on(where)
 
 
 def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:

@@ -12,7 +12,9 @@ from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.passes.costs import log_success, size
 from rbsc.passes.forecast import forecast
+from rbsc.passes.lightcone import is_general
 from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
+from rbsc.passes.route_general import general_cost
 from rbsc.passes.tomography import Scheme, has_one_excitation, has_spare_qubit, tomography
 from rbsc.synthesis.meshes import mesh_size
 
@@ -105,7 +107,9 @@ def _explore(start: list[Stage], pipeline: Pipeline, context: Context) -> list[T
 
 def _trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> Trial:
     stages = extended(start, passes, context)
-    return Trial(context.costs.of(stages[-1].program), context, stages)
+    fitted, counts_gates = stages[-1].program, is_general(dict(start)["tomography"])
+    cost = general_cost(fitted, context) if counts_gates else context.costs.of(fitted)
+    return Trial(cost, context, stages)
 
 
 def _by_cost(trial: Trial) -> float:

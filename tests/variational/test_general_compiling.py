@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
 import rbsc
+from rbsc.targets.compact import compact
 from tests.variational.general_programs import GENERAL, ISING, by_qiskit, inputs_for, random_program
 
 LINE, QUICK = CouplingMap.from_line(6), 0.1
@@ -99,3 +102,35 @@ def test_a_wide_star_verifies_as_a_matrix_product_state():
     links = "\n".join(f"rzx 0.1*w[{k}] {k} 29" for k in range(29))
     text = f"qubits 30\nencode x 0:29\n{links}\nread expectation y 29"
     assert two_qubit_gates(text, CouplingMap.from_line(30)) <= 3 * 29
+
+
+def test_a_stretch_of_one_input_takes_three_gates_and_never_takes_in_the_data():
+    stretch = "".join(f"cry w[{k}] {k % 2} {1 - k % 2}\nrx w[{k + 4}] 0\n" for k in range(4))
+    text = f"qubits 2\nencode x 0:2\n{stretch}encode x 0:2\n{stretch}read probabilities 0:2"
+    assert two_qubit_gates(text) == 6
+    compiled = rbsc.compile(rbsc.parse(text), LINE, effort=QUICK)
+    last = compiled.stages()[-1].program
+    assert {name for let in last.lets for name, _ in let.recipe.needs()} == {"w"}
+    assert rbsc.parse(str(last)) == last
+    # At multiples of a quarter turn, eigenvalues coincide.
+    special = np.random.default_rng(0).integers(-2, 3, (40, 8)) * np.pi / 2
+    special[0], special[20:] = 0, special[20:] + 1e-8
+    assert compiled.verify({"x": [0.3, 1.1], "w": special}, tolerance=1e-10).ok
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 3, 5, 7])
+def test_fitted_amplitude_encoding_prepares_the_state_without_swaps(qubits):
+    text = f"qubits {qubits}\nencode x 0:{qubits} method=amplitude\nread probabilities 0:{qubits}"
+    compiled = rbsc.compile(rbsc.parse(text), "guadalupe", effort=QUICK)
+    assert compiled.report().to_dict()["two_qubit_gates"] <= 1.3 * 2**qubits
+    x = np.random.default_rng(0).normal(size=2**qubits)
+    x[1 :: 3 + qubits], x[2**qubits // 2 + 1 : -1] = 0, 0
+    ((circuit, angles),) = compiled.bind({"x": x})
+    small, wires = compact(circuit.assign_parameters(angles).remove_final_measurements(False))
+    layout = compiled.report().circuits[0].layout
+    wanted = QuantumCircuit(qubits)
+    wanted.prepare_state(x, [wires.index(layout[q]) for q in range(qubits)], normalize=True)
+    # Only the probabilities are read, so the last phases may be dropped.
+    assert np.allclose(Statevector(small).probabilities(), Statevector(wanted).probabilities())
+    signed = text.replace("probabilities", f"expectation {'x' * qubits},{'y' * qubits}")
+    assert rbsc.compile(rbsc.parse(signed), "guadalupe", effort=QUICK).verify({"x": x}).ok
