@@ -1,7 +1,8 @@
 """Data sets to train on, and MedMNIST's measures of a classifier."""
 
+from rbsc.data.bars import bars_and_stripes
 from rbsc.data.dataset import Dataset, Split
 from rbsc.data.metrics import evaluate
 from rbsc.data.sources import load
 
-__all__ = ["Dataset", "Split", "evaluate", "load"]
+__all__ = ["Dataset", "Split", "bars_and_stripes", "evaluate", "load"]

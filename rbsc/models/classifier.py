@@ -59,6 +59,9 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     def _is_image(self, shape: tuple[int, ...]) -> bool:
         return len(shape) > 1
 
+    def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
+        return fit_preparation(rows, self.scaling, self._width(shape), self._is_image(shape))
+
     def _trainee(self, architecture: Architecture) -> Architecture:
         """What gradient descent works on, if that is not the architecture itself."""
         return architecture
@@ -128,8 +131,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             rows, labels = checks.training_data(self, X, y)
             shape = self.sample_shape_
             self._build()
-            width, is_image = self._width(shape), self._is_image(shape)
-            self._preparation = fit_preparation(rows, self.scaling, width, is_image)
+            self._preparation = self._fit_preparation(rows, shape)
             held = checks.validation_data(self, *held_out)
             training = Training(
                 trainee(self._structure),

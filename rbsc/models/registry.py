@@ -5,8 +5,11 @@ from typing import Any
 from rbsc.errors import check_choice
 from rbsc.files.atomic import PathLike
 from rbsc.models.assisted import AssistedNetworkClassifier
+from rbsc.models.circuit_centric import CircuitCentricClassifier
 from rbsc.models.classifier import Classifier
+from rbsc.models.farhi_neven import FarhiNevenClassifier
 from rbsc.models.orthogonal import OrthogonalNetworkClassifier
+from rbsc.models.scalable import ScalableQNNClassifier
 from rbsc.models.storage import read_model
 from rbsc.models.transformer import VisionTransformerClassifier
 
@@ -14,6 +17,9 @@ MODELS: tuple[type[Classifier], ...] = (
     OrthogonalNetworkClassifier,
     AssistedNetworkClassifier,
     VisionTransformerClassifier,
+    CircuitCentricClassifier,
+    FarhiNevenClassifier,
+    ScalableQNNClassifier,
 )
 
 

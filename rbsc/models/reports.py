@@ -32,7 +32,7 @@ class ModelReport:
         circuits = [circuit for program in programs.values() for circuit in program["circuits"]]
         return {
             "model": self.model,
-            "device": next(iter(programs.values()))["device"],
+            "device": ", ".join(dict.fromkeys(program["device"] for program in programs.values())),
             "parameters": self.parameters,
             "qubits": max(len(circuit["qubits"]) for circuit in circuits),
             "two_qubit_gates": max(circuit["two_qubit_gates"] for circuit in circuits),
