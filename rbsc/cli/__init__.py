@@ -5,7 +5,7 @@ from io import TextIOWrapper
 
 import typer
 
-from rbsc.cli import compiler, devices, drawing, models, running
+from rbsc.cli import compare, compiler, devices, drawing, models, running
 from rbsc.errors import RbscError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ for command in (
     models.train,
     models.evaluate,
     models.predict,
+    compare.compare,
     devices.targets,
 ):
     app.command()(command)
