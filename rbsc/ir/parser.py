@@ -1,8 +1,7 @@
 """The `.rbs` text form. See docs/language.md."""
 
 import json
-from dataclasses import replace
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, get_args, get_origin, get_type_hints
 
 from rbsc.errors import RbscError

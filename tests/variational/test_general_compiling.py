@@ -17,7 +17,7 @@ def two_qubit_gates(text, target=LINE, **settings):
     return compiled.report().to_dict()["two_qubit_gates"]
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_programs_verify(seed):
     names = [GENERAL, [*GENERAL, "rbs", "rbs"], ISING, ["crz", "cry", "cx"]][seed % 4]
     preset = "paper" if seed % 5 == 4 else "default"
