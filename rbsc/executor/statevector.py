@@ -89,7 +89,8 @@ class Statevector:
         if self._lone:
             columns = products(self._openings, 2, inputs, xp)[..., 0]
             factors += [((qubit,), columns[..., k, :]) for k, qubit in enumerate(self._lone)]
-        state, order = xp.ones((1,) * (axes + 1)) + 0j, []
+        state = xp.ones((1,) * (axes + 1)) + 0j
+        order: list[int] = []
         for register, vector in factors:
             grown = vector[..., :, None] * state[..., None, :]
             state = grown.reshape(*grown.shape[:-2], -1)

@@ -296,7 +296,7 @@ class AmplitudeAngles(Derived):
 def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[int]]:
     """The qubits that an amplitude encoding has reached by the end of each level."""
     own = ({target}.union(*edges) for target, edges in zip(targets, levels, strict=True))
-    return list(accumulate(own, set.union))
+    return list(accumulate(own, lambda before, more: before | more))
 
 
 _ANGLES = (Givens, AmplitudeAngles, TwoQubitAngles)

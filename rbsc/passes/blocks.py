@@ -32,7 +32,8 @@ def blocks(program: Program, context: Context) -> Program:
         return program
     editor = Editor(program)
     gates = [gate for stretch in _stretches(program.gates, 0) for gate in _if_fixed(stretch)]
-    gates = [gate for stretch in _stretches(gates, 1) for gate in _if_long(stretch, editor)]
+    if context.dense:
+        gates = [gate for stretch in _stretches(gates, 1) for gate in _if_long(stretch, editor)]
     return program if _pairs(gates) == _pairs(program.gates) else editor.finish(gates)
 
 

@@ -66,7 +66,7 @@ def _around_rotations(run: Sequence[Gate]) -> tuple[list[Gate], int]:
 
     def inside(control: str, target: str) -> Iterator[Gate]:
         for gate in takewhile(lambda gate: gate.name not in CONTROLLED, run):
-            on_a, on_b = GATES[gate.name].axes[:: 1 if gate.qubits == (a, b) else -1]
+            on_a, on_b = (GATES[gate.name].axes[gate.qubits.index(qubit)] for qubit in (a, b))
             if (on_a == control) == (on_b == target):
                 return
             qubit, axis = (b, on_b) if on_a == control else (a, on_a)

@@ -21,14 +21,19 @@ def encode(program: Program, context: Context) -> Program:
     for op in program.ops:
         if not isinstance(op, Encode):
             ops.append(op)
-        elif op.method != "amplitude":
-            ops += turns_of(op)
-        elif may_wait and touched.isdisjoint(op.qubits):
+        elif may_wait and op.method == "amplitude" and touched.isdisjoint(op.qubits):
             waiting.append(op)
         else:
-            ops += amplitude_loader(op, plain_plan(len(op.qubits)), editor)
+            ops += plain_encoding(op, editor)
         touched.update(op.qubits)
     return editor.finish(waiting + ops)
+
+
+def plain_encoding(op: Encode, editor: Editor) -> list[Gate]:
+    """With no regard for a device."""
+    if op.method != "amplitude":
+        return turns_of(op)
+    return amplitude_loader(op, plain_plan(len(op.qubits)), editor)
 
 
 def amplitude_loader(op: Encode, plan: Plan, editor: Editor) -> list[Gate]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Load, Op, is_fermionic, keeps_weight, reach
 from rbsc.ir.program import Program
@@ -24,7 +25,7 @@ def _effective(ops: Iterable[Op]) -> Iterator[Op]:
     for op in ops:
         if not _acts(op, weights):
             continue
-        if not isinstance(op, Load) and is_fermionic(op) and not _takes_signs(op, weights):
+        if not isinstance(op, Load | Encode) and is_fermionic(op) and not _takes_signs(op, weights):
             op = replace(op, name="rbs") if isinstance(op, Gate) else replace(op, gate="rbs")
         weights.apply(op)
         yield op

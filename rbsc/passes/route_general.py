@@ -129,9 +129,13 @@ def _unmoved(start: dict[int, int], pairs: Pairs) -> Route:
 def _embedding(qubits: tuple[int, ...], pairs: Pairs, device: Graph) -> dict[int, int] | None:
     """Places on which no swap is needed, if a short search finds any."""
     shape = Graph(qubits, {(min(pair), max(pair)): 1.0 for pair in pairs})
-    options = {"subgraph": True, "induced": False, "id_order": False}
     for match in rx.vf2_mapping(
-        device.indexed, shape.indexed, call_limit=_EMBEDDING_STEPS, **options
+        device.indexed,
+        shape.indexed,
+        subgraph=True,
+        induced=False,
+        id_order=False,
+        call_limit=_EMBEDDING_STEPS,
     ):
         return {shape.nodes[inner]: device.nodes[outer] for outer, inner in match.items()}
     return None

@@ -118,6 +118,9 @@ def _by_cost(trial: Trial) -> float:
 
 def _work(trial: Trial) -> int:
     programs = [stage.program for stage in trial.stages]
+    if is_general(dict(trial.stages)["tomography"]):
+        # Most of its gates act on one qubit, and take no fitting.
+        return _TRIAL_OVERHEAD + sum(len(gate.qubits) == 2 for gate in programs[-1].gates)
     routed = sum(
         len(stage.program.ops)
         for stage, before in zip(trial.stages[1:], programs, strict=False)

@@ -1,9 +1,11 @@
 """Loaders of a named shape, as the papers draw them, with no regard for a device."""
 
+from rbsc.ir.encodings import Encode
 from rbsc.ir.ops import Gate, Load, Op, Orthogonal
 from rbsc.ir.recipes import Edges, Row, RowNorms, WithReference
 from rbsc.ir.registers import Register
 from rbsc.passes.editing import Editor, root_of, undone
+from rbsc.passes.encode import plain_encoding
 from rbsc.synthesis.givens import pyramid
 from rbsc.synthesis.trees import named_tree
 
@@ -25,6 +27,8 @@ def as_gates(op: Op, editor: Editor) -> list[Gate]:
         return textbook_load(op, editor)
     if isinstance(op, Orthogonal):
         return editor.mesh(op, pyramid(len(op.qubits)))
+    if isinstance(op, Encode):
+        return plain_encoding(op, editor)
     return [op] if isinstance(op, Gate) else op.gates()
 
 

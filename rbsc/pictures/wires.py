@@ -1,17 +1,27 @@
 """A program as the papers draw it: a wire for each qubit, and a vertical line for each RBS."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rbsc.ir.gates import CONTROLLED
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_DRAWN_GATES, check_limit
 from rbsc.passes.editing import Editor
 from rbsc.passes.textbook import as_gates
 
-_ENDS = {"rbs": "●●", "fbs": "◆◆", "rbswap": "⊗⊗", "swap": "××", "cx": "■⊕", "cz": "■■"}
+_ENDS: dict[str, Sequence[str]] = {
+    "rbs": "●●",
+    "fbs": "◆◆",
+    "rbswap": "⊗⊗",
+    "swap": "××",
+    "cx": "■⊕",
+    "cz": "■■",
+}
+_ENDS |= {"rzx": ("RZ", "RX")} | {name: ("■", name[1:].upper()) for name in CONTROLLED - {*_ENDS}}
 _MARKERS = {"●": "o", "◆": "D", "⊗": "X", "×": "x", "■": "s", "⊕": "P"}
 
 

@@ -26,12 +26,13 @@ _DIRECTIONS = np.exp(1j * (0.1 + np.pi * np.arange(7) / 7))
 
 def two_qubit_gates(a: int, b: int, angles: str) -> list[Gate]:
     """`angles` names the array that `two_qubit_angles` gives; a is the less significant qubit."""
-    euler = [(name, qubit) for qubit in (a, b) for name in ("rz", "ry", "rz")]
-    layout = [*euler, ("cx", b, a), ("rz", a), ("ry", b), ("cx", a, b), ("ry", b), ("cx", b, a)]
+    euler = [(name, (qubit,)) for qubit in (a, b) for name in ("rz", "ry", "rz")]
+    back, forth = ("cx", (b, a)), ("cx", (a, b))
+    middle = [back, ("rz", (a,)), ("ry", (b,)), forth, ("ry", (b,)), back]
     entries = (Angle.of(angles, entry) for entry in range(15))
     return [
-        Gate(name, tuple(qubits), None if name == "cx" else next(entries))
-        for name, *qubits in layout + euler
+        Gate(name, qubits, None if name == "cx" else next(entries))
+        for name, qubits in (*euler, *middle, *euler)
     ]
 
 
