@@ -19,7 +19,7 @@ from rbsc.models import create
 from rbsc.passes.context import Context
 from rbsc.passes.couplings import INTO_Z
 from rbsc.passes.encode import encode
-from rbsc.report import table
+from rbsc.tables import table
 from rbsc.targets.catalog import resolve
 
 CASES = {

@@ -11,7 +11,7 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 from benchmarks.variational_data import schuld_set, three_or_six
 from rbsc.data import bars_and_stripes
 from rbsc.models import CircuitCentricClassifier, FarhiNevenClassifier, ScalableQNNClassifier
-from rbsc.report import table
+from rbsc.tables import table
 
 PIXELS = {"features": 256, "padding": 0, "scaling": "none"}
 # The paper's validation error, the repeats of five folds, and our settings.
@@ -53,7 +53,7 @@ def schuld(folder):
         folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=repeats, random_state=0)
         for loss in ("squares", "logistic"):
             errors = []
-            # On the digits, one fold is enough to show that least squares always answers no.
+            # On the digits, one fold is enough to show that least squares mostly answers no.
             count = 1 if X.ndim == 3 and loss == "squares" else None
             for seed, (train, held) in enumerate(islice(folds.split(X, y), count)):
                 model = CircuitCentricClassifier(loss=loss, random_state=seed, **settings)
@@ -118,8 +118,22 @@ def meinhardt(folder):
     yield table(["Meinhardt", "paper", "right, for 10 seeds", "median risk"], rows)
 
 
+def gradients(folder):
+    """Each model's gradient circuits, sampled on Aer, early in training on random data."""
+    X, rows = np.random.default_rng(0).normal(size=(32, 4)), []
+    for model in (CircuitCentricClassifier(1), FarhiNevenClassifier(), ScalableQNNClassifier(2)):
+        compiled = (
+            model.set_params(epochs=1, random_state=0).fit(X, X[:, 0] > 0).compile("guadalupe")
+        )
+        both = model.gradient(X[:1]), compiled.gradient(X[:1], shots=20_000, seed=0)
+        exact, sampled = (np.concatenate([a.ravel() for a in found.values()]) for found in both)
+        sizes = (f"{np.abs(values).max():.3f}" for values in (exact, sampled - exact))
+        rows.append((model.kind, len(compiled.gradient_programs), *sizes))
+    yield table(["gradients", "ancilla circuits", "largest entry", "largest gap"], rows)
+
+
 def main():
-    studies = {study.__name__: study for study in (meinhardt, wu, schuld)}
+    studies = {study.__name__: study for study in (meinhardt, wu, schuld, gradients)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="holds sonar, Semeion and MNIST")
     parser.add_argument("--only", choices=studies, action="append")

@@ -1,6 +1,7 @@
 """One training step of the 17-qubit, three-block network, in rbsc and on PennyLane's CPU devices.
 
-A step is the mean squared error of a batch, its gradient, and an update. Compiling is not timed.
+A step is the mean squared error of a batch, its gradient, and an update. Times are processor times,
+without compiling.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import pennylane as qml
 
 from rbsc.models.descent import Descent
 from rbsc.models.extractors import BLOCKS, Extractors
-from rbsc.report import table
+from rbsc.tables import table
 
 INPUTS, RATE = 16, 0.02
 ISING = {"xx": qml.IsingXX, "yy": qml.IsingYY, "zz": qml.IsingZZ}
@@ -62,15 +63,15 @@ def seconds(step, repeats):
     step()
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         step()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return statistics.median(times)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--batch", type=int, default=32)
+    parser.add_argument("--batch", type=int, default=16)
     size, random = parser.parse_args().batch, np.random.default_rng(0)
     x, signs = random.uniform(0, np.pi, (size, INPUTS)), random.choice([-1.0, 1.0], size)
     model = network(INPUTS)

@@ -14,7 +14,7 @@ from rbsc.errors import RbscError
 from rbsc.limits import whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.registry import create
-from rbsc.report import table
+from rbsc.tables import table
 
 _COLUMNS = {
     "model": "model",

@@ -77,7 +77,7 @@ class CircuitCentricClassifier(VariationalClassifier):
         padding: The length of the constants that fill a sample up to a power of two, as a multiple
             of a scaled sample's typical length. Above 0, there is always at least one.
         dropout: The share of the training steps in which a random qubit is set aside.
-        loss: "squares", as published, or "logistic", which does better on rare classes.
+        loss: "logistic", or "squares" as published, which does worse on rare classes.
         features: The most to keep, or an image's height and width. None keeps all.
 
     The other settings are those of every model; see docs/models.md.
@@ -93,7 +93,7 @@ class CircuitCentricClassifier(VariationalClassifier):
         copies: int = 1,
         padding: float = 1.0,
         dropout: float = 0.0,
-        loss: str = "squares",
+        loss: str = "logistic",
         features: Any = 255,
         epochs: int = 40,
         batch_size: int = 32,

@@ -5,6 +5,7 @@ from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
 import rbsc
+from rbsc.pictures.wires import circuit_text
 from rbsc.targets.compact import compact
 from tests.variational.general_programs import GENERAL, ISING, by_qiskit, inputs_for, random_program
 
@@ -134,3 +135,9 @@ def test_fitted_amplitude_encoding_prepares_the_state_without_swaps(qubits):
     assert np.allclose(Statevector(small).probabilities(), Statevector(wanted).probabilities())
     signed = text.replace("probabilities", f"expectation {'x' * qubits},{'y' * qubits}")
     assert rbsc.compile(rbsc.parse(signed), "guadalupe", effort=QUICK).verify({"x": x}).ok
+
+
+def test_encodings_and_general_gates_are_drawn():
+    text = "qubits 2\nencode x 0:2 method=amplitude\ncrz t 1 0\nread expectation z 0"
+    top, _, bottom = circuit_text(rbsc.parse(text)).splitlines()[:3]
+    assert (top.count("RY"), top.count("RZ"), bottom.count("■")) == (2, 1, 2)

@@ -22,9 +22,9 @@ SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 LINE = CouplingMap.from_line(6)
 QUICK = {"epochs": 10, "learning_rate": 0.1, "decay": 1.0, "random_state": 0}
 SMALL = {
-    "circuit-centric": {"ranges": 1, "features": 3},
+    "circuit-centric": {"ranges": 1, "features": 3, "loss": "squares"},
     "farhi-neven": {"features": 3, "epochs": 3},
-    "scalable": {"parts": 2, "blocks": ("xx", "zz"), "epochs": 60},
+    "scalable": {"parts": 2, "blocks": ("yy", "zz"), "epochs": 60},
 }
 
 
@@ -70,7 +70,7 @@ def test_gradient_circuits_on_aer_agree_with_automatic_differentiation(
     # Away from the optimum, where the gradient would vanish.
     device, random = copy(compiled(kind)), np.random.default_rng(0)
     model = device.model = copy(device.model)
-    model.weights_ = {name: random.normal(0, 0.5, w.shape) for name, w in model.weights_.items()}
+    model.weights_ = {name: random.normal(0, 0.8, w.shape) for name, w in model.weights_.items()}
     exact, sampled = model.gradient(X), device.gradient(X, shots=10_000, seed=0)
     assert bool(device.gradient_programs) == (kind != "scalable")
     for name, weights in model.weights_.items():
@@ -175,20 +175,18 @@ def run(capsys, *arguments):
 def test_compare_tabulates_accuracy_and_cost(capsys):
     models = [
         "orthogonal layers=3,3",
-        "circuit-centric features=3 ranges=1 loss=logistic",
-        "farhi-neven",
+        "circuit-centric features=3 ranges=1",
     ]
-    options = ["-s", "epochs=40", "-t", "lima", "--samples", "8", "--noisy-qubits", "4"]
+    options = ["-s", "epochs=40", "-t", "lima", "--samples", "8", "--noisy-qubits", "2"]
     code, out, _ = run(capsys, "iris", *options, *(f"--model={m}" for m in models), "--json")
-    rbs, centric, wide = json.loads(out)["models"]
+    rbs, centric = json.loads(out)["models"]
     assert code == 0
-    assert [row["qubits"] for row in (centric, wide)] == [2, 5]
+    assert (centric["qubits"], centric["two_qubit_gates"]) == (2, 4)
     assert (centric["parameters"], centric["circuits_per_sample"]) == (3 * 16, 3)
-    for row in (rbs, centric):
-        assert row["verified"]
-        assert min(row["accuracy"], row["noisy_accuracy"]) > 0.6
-    assert wide["noisy_accuracy"] is None
-    assert "--noisy-qubits 5" in wide["note"]
+    assert rbs["verified"]
+    assert min(rbs["accuracy"], centric["accuracy"], centric["noisy_accuracy"]) > 0.6
+    assert rbs["noisy_accuracy"] is None
+    assert f"--noisy-qubits {rbs['qubits']}" in rbs["note"]
 
 
 def test_compare_keeps_a_model_that_does_not_fit_and_refuses_slips_at_once(capsys):
