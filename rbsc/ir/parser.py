@@ -1,15 +1,17 @@
 """The `.rbs` text form. See docs/language.md."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, get_args, get_origin, get_type_hints
 
 from rbsc.errors import RbscError
 from rbsc.ir.angle import parse_angle
+from rbsc.ir.encodings import AXES, ENCODINGS, Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.layouts import LAYOUTS
 from rbsc.ir.line import Line, parse_integer, parse_register
 from rbsc.ir.ops import SHAPES, Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.paulis import Expectation, Parities
 from rbsc.ir.program import Draft, Program, Statement
 from rbsc.ir.readouts import (
     METHODS,
@@ -26,9 +28,10 @@ from rbsc.ir.registers import Register
 
 VERSION = 1
 
-_OPS = (*GATES, *LAYOUTS, "orthogonal", "load", "load_matrix")
+_OPS = (*GATES, *LAYOUTS, "orthogonal", "load", "load_matrix", "encode")
 _STATEMENTS = (*_OPS, "version", "qubits", "let", "expect", "read")
 _READOUTS = ("probabilities", "amplitudes", "overlap", "squares", "interference")
+_PRODUCTS = {kind.keyword: kind for kind in (Expectation, Parities)}
 
 
 def parse(text: str) -> Program:
@@ -75,7 +78,7 @@ class _Parser:
         line.close()
         if isinstance(statement, Let) and isinstance(statement.recipe, Matrix):
             ops = self._inner_ops(parts, len(head) + 1)
-            statement, self.line = Let(statement.name, Matrix(statement.recipe.size, ops)), line
+            statement, self.line = Let(statement.name, replace(statement.recipe, ops=ops)), line
         elif parts:
             line.column = len(head) + 1
             raise RbscError("unexpected ';': write one statement a line")
@@ -120,6 +123,8 @@ def _op(keyword: str, line: Line) -> Op:
         return Gate(keyword, qubits, angle)
     name = line.word("the name of an input")
     register = line.register()
+    if keyword == "encode":
+        return Encode(name, register, line.choice("method", ENCODINGS), line.choice("axis", AXES))
     if keyword in ("load", "load_matrix"):
         registers = (register,) if keyword == "load" else (register, line.register())
         shape = line.choice("shape", SHAPES)
@@ -132,7 +137,10 @@ def _op(keyword: str, line: Line) -> Op:
 
 
 def _readout(line: Line) -> Readout:
-    keyword = line.keyword("readout", _READOUTS)
+    keyword = line.keyword("readout", (*_READOUTS, *_PRODUCTS))
+    if keyword in _PRODUCTS:
+        paulis = tuple(line.word("Pauli products, such as zi,xx").lower().split(","))
+        return _PRODUCTS[keyword]((line.register(),), paulis)
     name = line.word("the name of an input") if keyword == "overlap" else ""
     registers: tuple[Register, ...] = (line.register(),)
     if line.has_words:
@@ -152,8 +160,8 @@ def _readout(line: Line) -> Readout:
 
 def _recipe(line: Line) -> Recipe:
     kind = RECIPES[line.keyword("recipe", RECIPES)]
-    if kind is Matrix:
-        return Matrix(line.integer("the size of the matrix"), ())
+    if issubclass(kind, Matrix):
+        return kind(line.integer("the size of the matrix"), ())
     hints = get_type_hints(kind)
     values: dict[str, Any] = {}
     for key in (field.name for field in fields(kind)):
