@@ -119,7 +119,12 @@ class Decoder:
         if not usable.any():
             notes.append("not calibrated: that takes inputs to vary, and enough shots that pass")
             return None
-        true = execute(part.counted, self._probes).reshape(tally.counts.shape)
+        # Pruning may have left the circuit with fewer inputs than the program, or with none.
+        probes = {name: self._probes[name] for name in part.counted.inputs}
+        true = execute(part.counted, probes).reshape(-1, tally.counts.shape[1])
+        if len(true) < len(usable):
+            notes.append("not calibrated: the circuit does not depend on the inputs that vary")
+            return None
         is_selected = part.events.checks and "postselect" in self._corrections
         kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
         ideal = Tally(true[usable], *np.ones((3, usable.sum())))

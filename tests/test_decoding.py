@@ -128,6 +128,17 @@ def test_a_program_without_inputs_is_not_calibrated_on_its_own_answer():
     assert "not calibrated" in result.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("ops", "is_calibrated"), [("load x 0:2|rbs t 2 3", True), ("x 0|rbs t 2 3", False)]
+)
+def test_calibration_copes_with_an_input_that_was_pruned_away(ops, is_calibrated):
+    built = compiled(f"qubits 4|{ops}|read probabilities 0:2")
+    inputs = inputs_for(built.program)
+    result = built.run(inputs, noise=True, seed=0)
+    np.testing.assert_allclose(result.values, rbsc.execute(built.program, inputs), atol=0.05)
+    assert (not result.notes) == is_calibrated
+
+
 def test_pairs_says_what_it_cannot_see():
     text = "qubits 3|load x 0:3|read amplitudes 0:3 method=pairs"
     anchored = compiled(text).run({"x": [-1, -2, -2]}, seed=0)
