@@ -23,7 +23,7 @@ from rbsc.targets.catalog import Machine
 from rbsc.targets.emit import emit, in_basis, parameters_of
 
 # Numbers that binding works on at once.
-_WORKING_SET = 2**22
+_WORKING_SET = 2**20
 
 
 class Part:

@@ -46,11 +46,12 @@ def test_leading_axes_broadcast():
     assert execute(LAYER, {"x": np.ones((0, 3)), "W": np.eye(3)}).shape == (0, 3)
 
 
-def test_a_long_batch_through_the_matrix_equals_its_rows_through_the_gates():
-    layer = program("qubits 9|load x 0:9|pyramid w 0:9|read amplitudes 0:9")
-    inputs = {"x": RANDOM.normal(size=(40, 9)), "w": RANDOM.normal(size=36)}
-    rows = [execute(layer, inputs | {"x": x}) for x in inputs["x"]]
-    np.testing.assert_allclose(execute(layer, inputs), rows, atol=1e-14)
+@pytest.mark.parametrize("n", [9, 261])
+def test_a_long_batch_through_the_matrix_equals_its_rows_through_the_gates(n):
+    layer = program(f"qubits {n}|load x 0:{n}|pyramid w 0:{n}|read amplitudes 0:{n}")
+    inputs = {"x": RANDOM.normal(size=(3 * n, n)), "w": RANDOM.normal(size=n * (n - 1) // 2)}
+    rows = [execute(layer, inputs | {"x": x}) for x in inputs["x"][:9]]
+    np.testing.assert_allclose(execute(layer, inputs)[:9], rows, atol=1e-13)
 
 
 def test_eight_fermions_on_twenty_qubits_follow_the_one_particle_matrix():
@@ -70,6 +71,18 @@ def test_wide_stages_with_cnots_and_hadamards_stay_in_a_few_sectors(preset):
     plus, minus = execute(stages["relocate"], inputs)[0]
     expected = inputs["X"][0] / np.linalg.norm(inputs["X"])
     np.testing.assert_allclose((plus - minus) * math.sqrt(99), expected, atol=1e-12)
+
+
+def test_the_papers_matrix_loader_never_takes_all_amplitudes():
+    text = "qubits 24|load_matrix X 0:12 12:24|read probabilities 0:12 12:24"
+    stage = dict(compiled(text, "miami", preset="paper", effort=0.01).stages())["unroll"]
+    inputs = {"X": np.ones((12, 12))}
+    tracemalloc.start()
+    found = execute(stage, inputs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(found, np.full((12, 12), 1 / 144))
+    assert peak < 8 * 2**24 / 2
 
 
 def test_a_batch_too_large_for_one_state_is_cut_up(monkeypatch):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit.circuit import Parameter, ParameterVector
@@ -68,6 +68,16 @@ def network(spelling, angles, size=4, layout="butterfly"):
     for angle, pair in zip(angles, pairs, strict=False):
         SPELLINGS[spelling](circuit, angle, *pair)
     return circuit
+
+
+def distribution(circuit):
+    small = compact(circuit).circuit
+    measures = [instruction for instruction in small.data if instruction.clbits]
+    qubits = {
+        small.find_bit(m.clbits[0]).index: small.find_bit(m.qubits[0]).index for m in measures
+    }
+    state = Statevector(small.remove_final_measurements(inplace=False))
+    return state.probabilities([qubits[bit] for bit in sorted(qubits)])
 
 
 def unary(circuit):
@@ -189,16 +199,19 @@ def test_the_pass_manager_keeps_bits_and_parameters_and_beats_qiskit(layout, sym
     assert ours.parameters == circuit.parameters
     assert ours.cregs == circuit.cregs
     assert ours.num_nonlocal_gates() < theirs.num_nonlocal_gates()
-    small = compact(ours.assign_parameters(values[: ours.num_parameters])).circuit
-    measured = sorted(
-        (small.find_bit(i.clbits[0]).index, small.find_bit(i.qubits[0]).index)
-        for i in small.data
-        if i.clbits
-    )
-    state = Statevector(small.remove_final_measurements(inplace=False))
-    np.testing.assert_allclose(
-        state.probabilities([qubit for _, qubit in measured]), exact, atol=1e-10
-    )
+    found = distribution(ours.assign_parameters(values[: ours.num_parameters]))
+    np.testing.assert_allclose(found, exact, atol=1e-10)
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=10)
+def test_the_pass_manager_keeps_the_joint_distribution_of_any_circuit(seed):
+    circuit, measured = random_circuit(4, 4, max_operands=2, seed=seed), [2, 0, 3]
+    exact = Statevector(circuit).probabilities(measured)
+    circuit.add_register(ClassicalRegister(3))
+    circuit.measure(measured, range(3))
+    ours = rbsc.pass_manager("manila", effort=0.1).run(circuit)
+    np.testing.assert_allclose(distribution(ours), exact, atol=1e-9)
 
 
 def test_a_bound_circuit_is_never_folded_into_a_bare_loader_of_its_answer():

@@ -28,6 +28,10 @@ def general_executor(program: Program) -> Star | Statevector | None:
         return None
     if not all(isinstance(op, Gate | Encode) for op in program.ops):
         return None
+    # Around RBS gates, CNOTs widen the analysis far past the few sectors that the state occupies.
+    has_rbs = any(gate.name in ("rbs", "fbs", "rbswap") for gate in program.gates)
+    if has_rbs and len(program.gates) == len(program.ops):
+        return None
     weights = frozenset({0})
     for group in Weights(program.ops).groups:
         weights = added(weights, group.weights)

@@ -1,5 +1,8 @@
 """A batch of quantum states, stored as the sectors of Hamming weight that they occupy."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from rbsc.executor.basis import hop_pairs, patterns, sector_size, select
@@ -11,6 +14,7 @@ from rbsc.limits import MAX_AMPLITUDES, check_limit
 _NEGLIGIBLE = 1e-14
 # Past this many columns per qubit, building a layer's matrix and multiplying is the faster way.
 _COLUMNS_FOR_MATRIX = 2
+_COLUMNS_PER_THREAD = 128
 # Bytes of state indices kept for a layer, whose gates return to the same pairs of qubits.
 _INDEX_MEMORY = 2**28
 
@@ -36,13 +40,17 @@ class State:
     def load(
         self, registers: tuple[Register, ...], entries: np.ndarray, control: int | None
     ) -> None:
-        """Spread one excitation over each of the empty `registers`, where `control` is 1."""
+        """Spread one excitation over each of the empty `registers`, where `control` is 1.
+
+        The state may keep `entries`, and write to it.
+        """
         controls = () if control is None else ((control,),)
         within = sum(registers + controls, ())
         if self.sectors.keys() == {0} and registers == (tuple(range(self.qubits)),):
             # The common start of a program needs no scattering: row j is qubit j.
             self._reserve(self.qubits)
-            self.sectors = {1: entries * self.sectors[0]}
+            is_plain = entries.shape[1] == self.columns and np.all(self.sectors[0] == 1)
+            self.sectors = {1: entries if is_plain else entries * self.sectors[0]}
             return
         loaded: dict[int, np.ndarray] = {}
         dtype = np.result_type(*self.sectors.values())
@@ -136,9 +144,7 @@ class State:
         states = np.ascontiguousarray(pairs.T, np.int32)
         shared, long = cos.shape[1] == 1, len(pairs) > self.qubits**2 // 32
         if shared and long and self.columns > _COLUMNS_FOR_MATRIX * self.qubits:
-            matrix = np.eye(self.qubits)
-            rotate_rows(matrix, states, cos, sin)
-            self.sectors[1] = (self.sectors[1].T @ matrix.T).T
+            self.sectors[1] = (self.sectors[1].T @ _matrix_of(self.qubits, states, cos, sin).T).T
         else:
             self.sectors[1] = np.ascontiguousarray(self.sectors[1])
             rotate_rows(self.sectors[1], states, cos, sin)
@@ -172,3 +178,12 @@ class State:
         check_limit("amplitudes in the state", rows, MAX_AMPLITUDES)
         if rows * self.columns > MAX_AMPLITUDES:
             raise TooManyRows(MAX_AMPLITUDES // rows)
+
+
+def _matrix_of(size: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
+    """The columns are independent, so each core takes some, as it will in the product."""
+    threads = max(1, min(os.cpu_count() or 1, size // _COLUMNS_PER_THREAD))
+    blocks = [block.copy() for block in np.array_split(np.eye(size), threads, axis=1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda block: rotate_rows(block, pairs, cos, sin), blocks))
+    return np.hstack(blocks)
