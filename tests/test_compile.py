@@ -138,18 +138,22 @@ def test_signs_are_read_on_a_device_with_no_qubit_to_spare(readout):
     assert compiled(f"qubits 5|load x 0:5|read {readout}", "bogota").verify().ok
 
 
-def test_each_objective_is_best_at_its_own_measure():
-    source = suite_program("pyramid24")
-    fidelity, gates, shallow = (
-        rbsc.compile(source, "kingston", objective=objective).report().circuits[0]
-        for objective in ("fidelity", "gates", "depth")
-    )
-    assert gates.two_qubit_gates < fidelity.two_qubit_gates
-    assert fidelity.success_probability >= max(
-        gates.success_probability, shallow.success_probability
-    )
-    assert gates.two_qubit_gates <= min(fidelity.two_qubit_gates, shallow.two_qubit_gates)
-    assert shallow.two_qubit_depth <= min(fidelity.two_qubit_depth, gates.two_qubit_depth)
+def reports_by_objective(case, *objectives):
+    source = suite_program(case)
+    return [rbsc.compile(source, "kingston", objective=o).report().circuits[0] for o in objectives]
+
+
+def test_the_depth_objective_takes_poor_couplers_that_fidelity_goes_round():
+    fidelity, shallow = reports_by_objective("load128", "fidelity", "depth")
+    assert fidelity.success_probability > shallow.success_probability
+    assert fidelity.two_qubit_depth > shallow.two_qubit_depth
+
+
+def test_the_gates_objective_gives_up_fidelity_and_depth_for_fewer_gates():
+    gates, fidelity, shallow = reports_by_objective("pyramid24", "gates", "fidelity", "depth")
+    assert gates.two_qubit_gates < min(fidelity.two_qubit_gates, shallow.two_qubit_gates)
+    assert gates.success_probability < fidelity.success_probability
+    assert shallow.two_qubit_depth <= min(gates.two_qubit_depth, fidelity.two_qubit_depth)
 
 
 def test_the_report_counts_what_qiskit_counts():
