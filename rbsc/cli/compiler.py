@@ -18,7 +18,7 @@ from rbsc.cli.options import (
     Source,
     Target,
 )
-from rbsc.cli.output import check_output, check_page, show
+from rbsc.cli.output import check_not_read, check_output, check_page, show
 from rbsc.cli.sources import inputs_from, is_saved
 from rbsc.errors import RbscError, check_choice
 
@@ -47,6 +47,7 @@ def compile(
     from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
 
     check_output(output, (*SUFFIXES, ".json"))
+    check_not_read(output, source, *inputs or ())
     if inputs and output and is_saved(output):
         raise RbscError("a saved program takes its inputs when it is run; leave out --input")
     compiled = program_or_model(source, target, preset, objective, effort, seed, inputs, output)

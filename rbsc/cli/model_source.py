@@ -3,19 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from rbsc.cli.sources import compiled_from, is_saved
+from rbsc.cli.sources import compiled_from, is_model, is_saved
 from rbsc.errors import RbscError
-
-_ZIP_MARK = b"PK\x03\x04"
-
-
-def _is_model(source: Path) -> bool:
-    """By its first bytes, so that a model cut short is still refused as a model."""
-    try:
-        with open(source, "rb") as file:
-            return file.read(len(_ZIP_MARK)) == _ZIP_MARK
-    except OSError:
-        return False
 
 
 def program_or_model(
@@ -29,7 +18,7 @@ def program_or_model(
     output: Path | None = None,
 ) -> Any:
     """As `compiled_from`. Both kinds have `circuits`, `stages`, `report` and `verify`."""
-    if not _is_model(source):
+    if not is_model(source):
         return compiled_from(source, target, preset, objective, effort, seed)
     from rbsc.models.registry import load
 

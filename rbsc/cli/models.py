@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from rbsc.cli.options import AsJson, Html, Noise, Seed, Target
-from rbsc.cli.output import check_output, check_page, show
+from rbsc.cli.output import check_not_read, check_output, check_page, show
 from rbsc.cli.running import Backend, Folder, Hardware, Output
-from rbsc.errors import RbscError
 from rbsc.files.atomic import check_writable
 
 Data = Annotated[
@@ -73,7 +72,8 @@ def train(
     if output is not None:
         check_writable(output)
     check_page(html)
-    _check_distinct(data, output, checkpoint, html)
+    check_not_read(output, data, checkpoint, html)
+    check_not_read(checkpoint, data, html)
     device = DeviceRun(target, shots, noise, seed)
     classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
     dataset = load(data, label=labels or (), ignore=ignore or (), download=download)
@@ -144,7 +144,7 @@ def predict(
     from rbsc.data.selection import samples_of
 
     check_output(output)
-    _check_distinct(model, data, output)
+    check_not_read(output, model, data)
     device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
     classifier, columns = opened_model(model)
     X = samples_of(data, split, labels or (), columns, classifier.sample_shape_, download)
@@ -167,10 +167,3 @@ def _present(assessment: Any, html: Path | None, as_json: bool) -> None:
         from rbsc.cli.pages import write_assessment
 
         write_assessment(html, assessment)
-
-
-def _check_distinct(*paths: str | Path | None) -> None:
-    files = [Path(path).resolve() for path in paths if path is not None]
-    for file in files:
-        if files.count(file) > 1:
-            raise RbscError(f"{file} is named twice, and one use would overwrite the other")

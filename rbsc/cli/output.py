@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rbsc.errors import check_choice
+from rbsc.errors import RbscError, check_choice
 from rbsc.files.atomic import check_writable, replacing, write_text
 
 if TYPE_CHECKING:
@@ -26,6 +26,14 @@ def check_output(path: Path | None, suffixes: tuple[str, ...] = (".csv", ".json"
     if path is not None:
         check_choice("output format", path.suffix.lower(), suffixes)
         check_writable(path)
+
+
+def check_not_read(output: Path | None, *read: str | Path | None) -> None:
+    """Refuse to replace a file that the command also uses. An input may be NAME=FILE."""
+    paths = [str(path) for path in read if path is not None]
+    for path in paths + [path.partition("=")[2] for path in paths if "=" in path]:
+        if output is not None and Path(path).resolve() == output.resolve():
+            raise RbscError(f"{output} is named twice, and one use would overwrite the other")
 
 
 def check_page(path: Path | None) -> None:

@@ -20,7 +20,7 @@ from rbsc.cli.options import (
     Source,
     Target,
 )
-from rbsc.cli.output import check_output, check_page, deliver, show
+from rbsc.cli.output import check_not_read, check_output, check_page, deliver, show
 from rbsc.cli.sources import compiled_from, inputs_from, is_saved, program_from
 from rbsc.errors import RbscError
 
@@ -54,6 +54,7 @@ def execute(
     from rbsc.executor.run import execute
 
     check_output(output)
+    check_not_read(output, source, *inputs or ())
     program = program_from(source)
     values = execute(program, inputs_from(inputs, program.inputs))
     deliver({"values": values}, values.ndim - len(program.readout.shape), output, as_json)
@@ -102,6 +103,7 @@ def run(
 ) -> None:
     """Compile, sample and decode: on Aer, or on a backend."""
     check_output(output)
+    check_not_read(output, source, *inputs or ())
     check_page(html)
     device = backend_from(backend, hardware, folder)
     compile_for = target if target or is_saved(source) else device

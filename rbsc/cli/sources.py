@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from rbsc.compiled import Compiled
     from rbsc.ir.program import Program
 
+_ZIP_MARK = b"PK\x03\x04"
+
 
 def compiled_from(
     source: Path, target: Any, preset: str, objective: str, effort: float, seed: int
@@ -35,11 +37,24 @@ def compiled_from(
 def program_from(source: Path) -> Program:
     from rbsc.interop.programs import read_program
 
+    if is_model(source):
+        raise RbscError(
+            f"{source} is no program; for a model, see `rbsc report` and `rbsc predict`"
+        )
     if is_saved(source):
         from rbsc.compiled import load
 
         return load(source).program
     return read_program(source)
+
+
+def is_model(source: Path) -> bool:
+    """By its first bytes, so that a model cut short is still refused as a model."""
+    try:
+        with open(source, "rb") as file:
+            return file.read(len(_ZIP_MARK)) == _ZIP_MARK
+    except OSError:
+        return False
 
 
 def is_saved(source: Path) -> bool:

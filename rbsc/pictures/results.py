@@ -23,7 +23,9 @@ def _square() -> tuple[Figure, Axes]:
 def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
     """With 95% intervals. The title's error is over all values, however many are drawn."""
     true = np.asarray(exact, float)
-    if true.shape != result.values.shape or not true.size:
+    if not true.size:
+        raise RbscError("there are no values to draw")
+    if true.shape != result.values.shape:
         raise RbscError(f"exact values of shape {true.shape} do not fit {result.values.shape}")
     figure, axes = _square()
     step = -(-true.size // _MOST_POINTS)
