@@ -1,10 +1,6 @@
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
-
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 
 
 @pytest.fixture(autouse=True, scope="package")
@@ -33,13 +29,3 @@ def blobs():
     classes = np.arange(90) % 3
     X = 3 * random.normal(size=(3, 6))[classes] + random.normal(size=(90, 6))
     return X * [1, 10, 100, 0.1, 1, 1] + 5, np.array(["ant", "bee", "cat"])[classes]
-
-
-@pytest.fixture
-def shared():
-    def find(name):
-        if not (SHARED / name).exists():
-            pytest.skip(f"{name} is not in ../shared/data")
-        return SHARED / name
-
-    return find

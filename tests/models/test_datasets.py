@@ -10,6 +10,7 @@ from sklearn.metrics import accuracy_score, roc_auc_score
 
 import rbsc
 from rbsc.data import evaluate, load
+from tests.common import shared_data
 
 ROWS = [(n / 4, 10 - n, "ab"[n % 2]) for n in range(10)]
 
@@ -71,8 +72,8 @@ def test_a_3d_set_is_refused(tmp_path):
         load(tmp_path / "organ.npz")
 
 
-def test_landmans_retina_task(shared):
-    data = load(shared("retinamnist.npz")).versus_rest(0)
+def test_landmans_retina_task():
+    data = load(shared_data("retinamnist.npz")).versus_rest(0)
     assert np.bincount(data.train.y).tolist() == [486, 594]
     assert np.bincount(data.test.y).tolist() == [174, 226]
 

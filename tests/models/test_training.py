@@ -13,6 +13,7 @@ from rbsc.models import create
 from rbsc.models.assisted import AssistedNetwork
 from rbsc.models.baselines import SingularValueBounded, Stiefel
 from rbsc.models.training import Schedule
+from tests.common import shared_data
 
 
 def test_the_papers_schedule():
@@ -130,7 +131,7 @@ def test_each_baseline_keeps_its_constraint(random):
     np.testing.assert_allclose(turn, -turn.T, atol=1e-12)
 
 
-def test_pneumonia_reaches_landmans_auc(shared):
-    data = rbsc.data.load(shared("pneumoniamnist.npz"))
+def test_pneumonia_reaches_landmans_auc():
+    data = rbsc.data.load(shared_data("pneumoniamnist.npz"))
     model = create("orthogonal", layers=(4, 2), epochs=5, random_state=0).fit(*data.train)
     assert evaluate(data.test.y, model.predict_proba(data.test.X))["auc"] > 0.90 - 0.02

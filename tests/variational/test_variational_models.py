@@ -3,7 +3,6 @@
 import json
 from copy import copy
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +16,8 @@ from benchmarks.variational_gates import qiskit_gates
 from rbsc.cli import main
 from rbsc.data import bars_and_stripes
 from rbsc.models import create, load
+from tests.common import shared_data
 
-SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 LINE = CouplingMap.from_line(6)
 QUICK = {"epochs": 10, "learning_rate": 0.1, "decay": 1.0, "random_state": 0}
 SMALL = {
@@ -129,9 +128,7 @@ def test_all_six_bars_and_stripes():
 
 
 def test_three_against_six():
-    if not (SHARED / "t10k-images-idx3-ubyte.gz").exists():
-        pytest.skip("MNIST is not in ../shared/data")
-    X, y = three_or_six(SHARED, "t10k")
+    X, y = three_or_six(shared_data("t10k-images-idx3-ubyte.gz").parent, "t10k")
     model = create("scalable", epochs=5, random_state=0).fit(X[:1400], y[:1400])
     assert model.score(X[1400:], y[1400:]) > 0.926
 
