@@ -1,6 +1,6 @@
 """Remove what cannot change the readout."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from rbsc.ir.encodings import Encode
@@ -10,11 +10,13 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expect
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
+from rbsc.passes.weights import pooled
 
 
 def prune(program: Program, context: Context) -> Program:
     """Drop gates on empty qubits or behind the readout, and make fbs an rbs where it is one."""
-    ops = _loads_first(_seen_by_readout(list(_effective(program.ops)), program))
+    program = _seen_by_readout(program.with_ops(_effective(program.ops)))
+    ops = _loads_first(program.ops)
     used = {qubit for op in ops for qubit in op.qubits}.union(program.readout.qubits)
     expects = (Expect(tuple(sorted(used & {*e.qubits})), e.weights) for e in program.expects)
     return replace(program, ops=ops, expects=tuple(expect for expect in expects if expect.qubits))
@@ -33,7 +35,10 @@ def _effective(ops: Iterable[Op]) -> Iterator[Op]:
 
 def _takes_signs(op: Op, weights: Weights) -> bool:
     """Whether one excitation can lie between an fbs gate's qubits while another is on them."""
-    return weights.most(reach(op)) > 1 and weights.most(reach(op)[1:-1]) > 0
+    between = reach(op)[1:-1]
+    # A layer's own gates can move an excitation in between the qubits of its later ones.
+    can_be_between = weights.most(between) if isinstance(op, Gate) else between
+    return bool(can_be_between) and weights.most(reach(op)) > 1
 
 
 def _acts(op: Op, weights: Weights) -> bool:
@@ -43,22 +48,24 @@ def _acts(op: Op, weights: Weights) -> bool:
     return not keeps_weight(op) or not all(map(weights.is_zero, op.qubits))
 
 
-def _seen_by_readout(ops: Sequence[Op], program: Program) -> list[Op]:
+def _seen_by_readout(program: Program) -> Program:
     """Only gates that keep the weight go, so that what is known of it stays true."""
+    # Going backwards: the qubits whose bits matter, and those whose phases matter too.
     live = set(program.readout.qubits)
-    turned = set() if program.readout.is_counted else set(live)
-    kept = []
-    for op in reversed(ops):
-        name = op.name if isinstance(op, Gate) else ""
-        if name and GATES[name].effect == "phase":
-            if turned.isdisjoint(op.qubits):
+    coherent = set() if program.readout.is_counted else set(live)
+    kept, expects = [], program.expects
+    for op in reversed(program.ops):
+        if isinstance(op, Gate) and GATES[op.name].effect == "phase":
+            if coherent.isdisjoint(op.qubits):
                 continue
-        elif keeps_weight(op) and name not in ("swap", "rbswap") and live.isdisjoint(op.qubits):
+        # An fbs is entangled with the qubits between its own, which changes how they interfere.
+        elif keeps_weight(op) and live.isdisjoint(op.qubits) and coherent.isdisjoint(reach(op)):
+            expects = pooled(expects, op.qubits)
             continue
         live.update(reach(op))
-        turned.update(op.qubits)
+        coherent.update(op.qubits)
         kept.append(op)
-    return kept[::-1]
+    return replace(program, ops=tuple(reversed(kept)), expects=expects)
 
 
 def _loads_first(ops: Iterable[Op]) -> tuple[Op, ...]:

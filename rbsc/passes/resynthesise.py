@@ -1,6 +1,7 @@
 """Realise each matrix on one excitation as a mesh of the device's own couplers."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from rbsc.ir.ops import Gate, Layer, Op, Orthogonal, is_rotation
 from rbsc.ir.program import Program
@@ -8,6 +9,7 @@ from rbsc.ir.recipes import Matrix
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.passes.editing import Editor
+from rbsc.passes.weights import pooled
 from rbsc.synthesis.givens import Mesh
 from rbsc.synthesis.meshes import STYLES, fit_mesh
 
@@ -18,7 +20,7 @@ def resynthesise(program: Program, context: Context) -> Program:
         return program
     editor, weights = Editor(program), Weights()
     ops: list[Op] = []
-    rest = list(program.ops)
+    rest, expects = list(program.ops), program.expects
     while rest:
         op = rest.pop(0)
         if isinstance(op, Orthogonal):
@@ -29,6 +31,8 @@ def resynthesise(program: Program, context: Context) -> Program:
             mesh = _mesh(op, inputs, outputs, context)
             signed = op.qubits[-1] in touched and not _keeps_orientation(op, editor)
             ops += editor.mesh(op, mesh, signed)
+            if not mesh.transposed:
+                expects = pooled(expects, set(op.qubits) - outputs)
             editor.notes.append(
                 f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} "
                 f"matrix, as {len(mesh.pairs())} gates with no swap"
@@ -36,7 +40,7 @@ def resynthesise(program: Program, context: Context) -> Program:
         else:
             ops.append(op)
         weights.apply(op)
-    return editor.finish(ops)
+    return replace(editor.finish(ops), expects=expects)
 
 
 def _fold_fixed_gates(

@@ -58,6 +58,8 @@ def tomography(program: Program, context: Context) -> Experiment:
     if isinstance(readout, Expectation) and not readout.is_counted:
         programs, order = in_bases(program, readout)
         return Experiment(programs, scheme._replace(method="pauli", order=order))
+    if isinstance(readout, Interference):
+        return Experiment((_expecting_interference(program, readout),), scheme)
     if not isinstance(readout, Amplitudes):
         return Experiment((program,), scheme)
     method = _method(program, readout, has_room, context)
@@ -89,7 +91,7 @@ def has_one_excitation(program: Program) -> bool:
         return False
     first = program.ops[0]
     if isinstance(first, Load):
-        return len(first.registers) == 1 and not first.vacuum
+        return len(first.registers) == 1 and not first.vacuum and first.control is None
     return isinstance(first, Gate) and first.name == "x"
 
 
@@ -177,6 +179,15 @@ def _groups_with_reference(program: Program, readout: Readout) -> list[Group]:
         Group(qubits, allowed | {sum(register[0] in qubits for register in readout.registers)})
         for qubits, allowed in weights.partition(program.active)
     ]
+
+
+def _expecting_interference(program: Program, readout: Interference) -> Program:
+    """For a program that brings its own ancilla, whose closing gates change the weights."""
+    if readout.name:
+        return _expecting_total(program, Weights(program.ops))
+    groups = _groups_with_reference(program, readout)
+    others = (Group(qubits - {readout.ancilla}, allowed) for qubits, allowed in groups)
+    return replace(program, expects=expectations(group for group in others if group.qubits))
 
 
 def _expecting_total(

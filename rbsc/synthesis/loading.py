@@ -39,7 +39,11 @@ def tree_angles(vectors: np.ndarray, trees: tuple[Edges, ...]) -> np.ndarray:
     angles: list[np.ndarray] = []
     for number, tree in enumerate(trees):
         pending = rows[..., number:, :]
-        found = [] if tree else [np.where(pending[..., 0, 0] < 0, np.pi, 0.0)]
+        found = []
+        if not tree:
+            # A single entry has only a sign, which a phase loads, and which later rows see undone.
+            found.append(np.where(pending[..., 0, 0] < 0, np.pi, 0.0))
+            pending *= np.cos(found[0])[..., None, None]
         # Undo the loader from its leaves inward; atan2 takes care of zeros and signs.
         for parent, child in reversed(tree):
             found.append(np.arctan2(pending[..., 0, child], pending[..., 0, parent]))

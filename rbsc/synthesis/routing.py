@@ -26,7 +26,7 @@ class Route(NamedTuple):
 
 @dataclass(frozen=True)
 class Router:
-    """Routes on a connected `graph`. Tokens on `pinned` nodes stay, and may cut nothing off.
+    """Routes on a connected `graph`. The token on a `pinned` node stays, unless in the way.
 
     `mirror_cost` is the price of a swap beside a gate that absorbs it, and `depth_cost` that of a
     step of depth, both as shares of a lone swap. `width` and `rounds` are the effort.
@@ -59,7 +59,8 @@ class Router:
         self, gates: np.ndarray, absorbs: np.ndarray, groups: list[np.ndarray]
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """Starts and logs. Where the reversed gates end is a good start for the real ones."""
-        movable = np.array([node not in self.pinned for node in self.graph.nodes])
+        staying = set(self.pinned).intersection(self.graph.removable())
+        movable = np.array([node not in staying for node in self.graph.nodes])
         forward = Beam(self.graph, gates, absorbs, movable, self.mirror_cost)
         start = np.arange(len(self.graph))
         runs = [(start, self._search(forward, start))]
