@@ -72,7 +72,9 @@ def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:
 @lru_cache(maxsize=4096)
 def _synthesised(gates: tuple[Gate, ...]) -> tuple[Gate, ...]:
     wanted = two_qubit_matrices(gates, {})[0]
-    found = tuple(_by_qiskit(wanted))
+    # Qiskit's choice among equal circuits turns on the last digits, and on the signs of zeros.
+    # Those differ from one processor to another.
+    found = tuple(_by_qiskit(wanted.round(13) + 0j))
     if _pairs(found) >= _pairs(gates):
         return gates
     ratio = two_qubit_matrices(found, {})[0].conj().T @ wanted

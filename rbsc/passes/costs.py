@@ -22,6 +22,9 @@ _TRUST = 0.5
 _TIE_BREAK = 1e-3
 # The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
 _TYPICAL_WAIT = 0.1
+# Costs are multiples of this, so their sums are exact. A choice between two equal sums then cannot
+# depend on the order of adding, or on the last digit of a logarithm, which differ among machines.
+_GRAIN = 2.0**-30
 
 
 class Costs:
@@ -31,9 +34,10 @@ class Costs:
         typical = median(losses.values() or [0]) or 1.0
         trust = _TRUST if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
         edges = {pair: 1 - trust + trust * loss / typical for pair, loss in losses.items()}
-        self.graph = Graph(qubits, edges)
+        self.graph = Graph(qubits, {pair: _rounded(cost) for pair, cost in edges.items()})
         self.readout = {
-            q: trust * _loss(qubit.readout_error) / (2 * typical) for q, qubit in qubits.items()
+            q: _rounded(trust * _loss(qubit.readout_error) / (2 * typical))
+            for q, qubit in qubits.items()
         }
         duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
         decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
@@ -42,11 +46,11 @@ class Costs:
 
     def step(self, qubits: int) -> float:
         """The cost of one more RBS gate of depth."""
-        return self._waiting * qubits
+        return _rounded(self._waiting) * qubits
 
     def readout_beside(self, uses: int) -> dict[int, float]:
         """Readout costs on the scale of the edges, if each edge carries `uses` gates."""
-        return {qubit: cost / uses for qubit, cost in self.readout.items()}
+        return {qubit: _rounded(cost / uses) for qubit, cost in self.readout.items()}
 
     def of(self, program: Program) -> float:
         """The cost of a program of gates between neighbours."""
@@ -83,6 +87,10 @@ def _coupler_loss(device: Device, a: int, b: int) -> float:
     # Each two-qubit gate comes with about one pulse on either qubit.
     errors = device.coupler(a, b).error, device.qubits[a].pulse_error, device.qubits[b].pulse_error
     return sum(map(_loss, errors))
+
+
+def _rounded(cost: float) -> float:
+    return round(cost / _GRAIN) * _GRAIN
 
 
 def _loss(error: float) -> float:

@@ -41,7 +41,7 @@ def relocate(program: Program, context: Context) -> Program:
     readout = np.array([context.costs.readout[qubit] for qubit in device.nodes])
     measured = nodes[:, [shape.index[qubit] for qubit in program.measured]]
     totals = couplers @ np.array(list(uses.values())) / 2 + readout[measured].sum(axis=1)
-    best = copies[totals.round(9).argmin()]
+    best = copies[totals.argmin()]
     return program.on(
         {q: device.nodes[i] for q, i in zip(shape.nodes, best, strict=True)}, program.qubits
     )

@@ -1,5 +1,6 @@
 """Insert swaps until every gate acts on coupled qubits."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
@@ -57,7 +58,7 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 def router_for(
     graph: Graph, context: Context, gates: int, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
-    width = 32 * context.effort**0.5 * min(1, _FULL_WIDTH_WORK / (gates * len(graph))) ** 0.5
+    width = 32 * math.sqrt(context.effort * min(1, _FULL_WIDTH_WORK / (gates * len(graph))))
     rounds = 2 if gates < 100 else 4
     depth_cost = context.costs.step(len(graph))
     random = context.random("route")

@@ -1,4 +1,9 @@
-"""A beam search over swaps, in which a swap beside an RBS gate is cheap."""
+"""A beam search over swaps, in which a swap beside an RBS gate is cheap.
+
+One tie broken another way gives another route. So that a seed gives the same route on every
+processor, nothing here uses NumPy's powers or unstable sorts, whose results depend on its vector
+instructions.
+"""
 
 import numpy as np
 import rustworkx as rx
@@ -21,9 +26,11 @@ from rbsc.synthesis.beam_kernels import (
 from rbsc.synthesis.graph import Graph
 
 _LOOKAHEAD = 8
-# In lone swaps: a gate d hops apart adds _STRAIN · ((d − 1)^_POWER + _UNDONE) to the potential.
+# In lone swaps: a gate d hops apart adds _STRAIN · ((d − 1)^1.25 + _UNDONE) to the potential.
 # The power serves the farthest first, which also keeps the depth down.
-_STRAIN, _POWER, _UNDONE = 2.5, 1.25, 0.5
+_STRAIN, _UNDONE = 2.5, 0.5
+# Gates further ahead than this many steps all weigh the same, which is next to nothing.
+_HORIZON = 200
 _WAIT_COST = 0.03
 _NO_LOG = np.empty((0, 3), np.int64)
 
@@ -62,7 +69,7 @@ class Beam:
             absorbs=np.ascontiguousarray(absorbs),
             edges=edges[movable[edges].all(axis=1)],
             costs=costs,
-            strain=_STRAIN * (stretch**_POWER + _UNDONE),
+            strain=_STRAIN * (stretch * np.sqrt(np.sqrt(stretch)) + _UNDONE),
             movable=movable,
             keys=np.random.default_rng(0).integers(2**32, size=costs.shape).astype(float),
             mirror_cost=float(mirror_cost),
@@ -116,7 +123,8 @@ class Beam:
         )
 
     def _weigh(self, level: int, decay: float) -> None:
-        self._problem.weights[:] = decay ** (self._levels - level).clip(0, 200)
+        powers = np.cumprod([1.0] + [decay] * _HORIZON)
+        self._problem.weights[:] = powers[(self._levels - level).clip(0, _HORIZON)]
 
     def _first_waiting(self, state: np.ndarray) -> int:
         heads = self._problem.queues[np.arange(self._size), state[DONE]]
@@ -139,8 +147,7 @@ class Beam:
     ) -> tuple[np.ndarray, np.ndarray]:
         prices = np.empty((len(states), len(self._problem.edges)))
         price_swaps(self._problem, states, totals, prices)
-        best = prices.ravel().argpartition(min(count, prices.size) - 1)[:count]
-        return np.divmod(best, prices.shape[1])
+        return np.divmod(_smallest(prices.ravel(), count), prices.shape[1])
 
     def _way_out(self, state: np.ndarray) -> np.ndarray:
         """For a search that has run no gate for long: the swap that best serves the first alone."""
@@ -159,6 +166,13 @@ class Beam:
                 self._weigh(weighed := level, decay)
             logged += advance(self._problem, states, totals, edge, self._stack, log[logged:])
         return log[:logged]
+
+
+def _smallest(values: np.ndarray, count: int) -> np.ndarray:
+    """The indices of the `count` smallest, in order, and the earlier first among equals."""
+    last = min(count, len(values)) - 1
+    (low,) = (values <= np.partition(values, last)[last]).nonzero()
+    return low[values[low].argsort(kind="stable")[:count]]
 
 
 def _best_unseen(totals: np.ndarray, seen: set[float], width: int) -> np.ndarray:
