@@ -19,15 +19,19 @@ from rbsc.readout.result import Result
 from rbsc.targets.results import measured_bits, outcomes_in_pieces
 
 CORRECTIONS = ("postselect", "norm", "discards", "readout", "calibration")
-_FROM_COUNTS = CORRECTIONS[:3]
+# `discards` is no default: it is a fit to gate noise, and harms under readout errors alone.
+_WITHOUT_NOISE = ("postselect", "norm")
+_WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration")
+# With fewer shots kept than this, amplitudes that nothing corrects may be visibly too small.
+_MOSTLY_KEPT = 0.9
 # Below this gain, a corrected value is mostly amplified noise.
 _FAINT = 0.2
 
 
 def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> frozenset[str]:
-    """By default: what the papers did under their preset, and otherwise all that can help."""
+    """By default: what the papers did under their preset, and otherwise all that cannot harm."""
     if names is None:
-        default = CORRECTIONS if noisy else _FROM_COUNTS
+        default = _WITH_NOISE if noisy else _WITHOUT_NOISE
         return frozenset(default[:1] if build.scheme.published else default)
     if not isinstance(names, Iterable):
         raise RbscError(f"corrections are a list of names, from {', '.join(CORRECTIONS)}")
@@ -79,8 +83,16 @@ class Decoder:
         seen = self._channels(circuit, tally)
         if "calibration" in self._corrections and (found := self._calibration(circuit, notes)):
             return found.undo(seen)
-        if "discards" in self._corrections and seen.squares is not None:
+        if seen.squares is None:
+            return seen
+        if "discards" in self._corrections:
             return Channels(unshrunk(seen.first, tally.total / tally.shots))
+        is_rescaled = "norm" in self._corrections and self._build.scheme.complete
+        if not is_rescaled and tally.total.sum() < _MOSTLY_KEPT * tally.shots.sum():
+            notes.append(
+                "many shots were discarded, and gate noise may have shrunk the values; "
+                "the calibration correction measures by how much"
+            )
         return seen
 
     def _flips(self, circuit: int) -> np.ndarray | None:
