@@ -1,4 +1,4 @@
-"""The one exception that rbsc raises when it refuses something."""
+"""The exception that rbsc raises when it refuses something."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class RbscError(ValueError):
     """A program, an input, a device or a file that rbsc cannot accept."""
+
+
+class WrongCircuit(RbscError):
+    """Circuits that failed their verification, before they were written or run."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> RbscError:

@@ -1,15 +1,19 @@
-"""What a program means, by Qiskit's Statevector and the definitions, with all 2ⁿ amplitudes."""
+"""What a program means, from Qiskit's gate matrices and the manual's definitions.
 
-from itertools import product
+It holds all 2ⁿ amplitudes, and shares no code with the executor or the passes.
+"""
+
+from functools import lru_cache
+from itertools import combinations, product
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
-from qiskit.quantum_info import Operator, Statevector
+from qiskit.quantum_info import Pauli, Statevector
 
-from rbsc.executor.derive import derive
 from rbsc.ir.angle import WHOLE
+from rbsc.ir.encodings import Encode
 from rbsc.ir.ops import Gate, Layer, Load
+from rbsc.ir.paulis import Expectation, Parities
 from rbsc.ir.readouts import Interference, Overlap, Probabilities, Squares
 
 STANDARD = get_standard_gate_name_mapping()
@@ -30,19 +34,33 @@ def layer_pairs(layout, n, outputs=None):
     return [(i, i + 1) for i in range(n - 1)]
 
 
-def append(circuit, name, qubits, angle=None):
+def in_qiskit(name, qubits, angle=None):
+    """A gate of the language as Qiskit's gates, each with its qubits."""
     if name not in ("rbs", "fbs", "rbswap"):
-        circuit.append(STANDARD[name].base_class(*[angle][: angle is not None]), qubits)
-        return
+        return [(STANDARD[name] if angle is None else STANDARD[name].base_class(angle), qubits)]
     # A Z on one of its qubits negates an RBS.
     between = range(min(qubits) + 1, max(qubits)) if name == "fbs" else ()
-    for qubit in between:
-        circuit.cz(qubit, qubits[0])
-    circuit.append(XXPlusYYGate(2 * angle, np.pi / 2), qubits)
-    for qubit in between:
-        circuit.cz(qubit, qubits[0])
-    if name == "rbswap":
-        circuit.swap(*qubits)
+    signs = [(STANDARD["cz"], (qubit, qubits[0])) for qubit in between]
+    swap = [(STANDARD["swap"], qubits)] * (name == "rbswap")
+    return [*signs, (XXPlusYYGate(2 * angle, np.pi / 2), qubits), *signs, *swap]
+
+
+def append(circuit, name, qubits, angle=None):
+    for gate, on in in_qiskit(name, qubits, angle):
+        circuit.append(gate, on)
+
+
+@lru_cache(maxsize=512)
+def states_by_value(size, qubits):
+    """Row v lists the basis states in which `qubits` spell v, the first being the lowest bit."""
+    states = np.arange(size)
+    values = sum((states >> qubit & 1) << bit for bit, qubit in enumerate(qubits))
+    return np.argsort(values, kind="stable").reshape(2 ** len(qubits), -1)
+
+
+def apply(state, matrix, qubits):
+    rows = states_by_value(len(state), tuple(qubits))
+    state[rows] = matrix @ state[rows]
 
 
 def normalised(array):
@@ -50,47 +68,66 @@ def normalised(array):
     return array / np.linalg.norm(array)
 
 
-def loaded(state, load, data):
-    result = np.zeros(len(state.data), complex)
-    for index in np.flatnonzero(np.abs(state.data) > 1e-13):
-        if load.control is not None and not index >> load.control & 1:
-            result[index] += state.data[index]
-            continue
-        assert not any(index >> qubit & 1 for qubit in load.loaded)
-        for ones, entry in zip(product(*load.registers), normalised(data).flat, strict=True):
-            result[index + sum(1 << qubit for qubit in ones)] += entry * state.data[index]
-    return Statevector((result + state.data) / np.sqrt(2) if load.vacuum else result)
+def prepare(state, qubits, vector, control=None):
+    """Take `qubits` from 0 to `vector`, where `control` is 1."""
+    rows = states_by_value(len(state), tuple(qubits))
+    assert np.abs(state[rows[1:]]).max() < 1e-12, "a loader's qubits must be empty"
+    if control is not None:
+        rows = rows[:, rows[0] >> control & 1 == 1]
+    state[rows] = np.outer(vector, state[rows[0]])
+
+
+def loaded_vector(load, data):
+    bits = [[1 << load.loaded.index(qubit) for qubit in register] for register in load.registers]
+    vector = np.zeros(2 ** len(load.loaded))
+    vector[[sum(ones) for ones in product(*bits)]] = normalised(data).ravel()
+    vector[0] = load.vacuum
+    return normalised(vector)
 
 
 def compound(matrix):
     """The operator whose entries are the minors of `matrix`."""
-    sets = [[q for q in range(len(matrix)) if i >> q & 1] for i in range(2 ** len(matrix))]
-    minors = [
-        [np.linalg.det(matrix[np.ix_(a, b)]) if len(a) == len(b) else 0 for b in sets] for a in sets
-    ]
-    return Operator(np.array(minors))
+    operator = np.eye(2 ** len(matrix))
+    for weight in range(1, len(matrix) + 1):
+        sets = np.array(list(combinations(range(len(matrix)), weight)))
+        states = (1 << sets).sum(axis=1)
+        minors = matrix[sets[:, None, :, None], sets[None, :, None, :]]
+        operator[np.ix_(states, states)] = np.linalg.det(minors)
+    return operator
+
+
+def gates_of(op, arrays):
+    if isinstance(op, Gate):
+        return in_qiskit(op.name, op.qubits, op.angle and angle_value(op.angle, arrays))
+    if isinstance(op, Layer):
+        pairs = layer_pairs(op.layout, len(op.qubits), op.outputs)
+        turns = zip(pairs, arrays[op.name], strict=True)
+        return [
+            g for (a, b), t in turns for g in in_qiskit(op.gate, (op.qubits[a], op.qubits[b]), t)
+        ]
+    entries = list(zip(op.qubits, arrays[op.name], strict=True))
+    if op.method == "basis":
+        return [(STANDARD["x"], (qubit,)) for qubit, bit in entries if bit]
+    return [gate for qubit, turn in entries for gate in in_qiskit(f"r{op.axis}", (qubit,), turn)]
 
 
 def final_state(program, arrays):
-    state = Statevector.from_int(0, 2**program.qubits)
+    state = np.eye(1, 2**program.qubits, dtype=complex)[0]
     for op in program.ops:
-        circuit = QuantumCircuit(program.qubits)
-        if isinstance(op, Gate):
-            append(circuit, op.name, op.qubits, op.angle and angle_value(op.angle, arrays))
-        elif isinstance(op, Layer):
-            pairs = layer_pairs(op.layout, len(op.qubits), op.outputs)
-            for (a, b), angle in zip(pairs, arrays[op.name], strict=True):
-                append(circuit, op.gate, (op.qubits[a], op.qubits[b]), angle)
-        elif isinstance(op, Load):
-            state = loaded(state, op, arrays[op.name])
+        if isinstance(op, Load):
+            prepare(state, op.loaded, loaded_vector(op, arrays[op.name]), op.control)
+        elif isinstance(op, Encode) and op.method == "amplitude":
+            prepare(state, op.qubits, normalised(arrays[op.name]))
+        elif isinstance(op, Gate | Layer | Encode):
+            for gate, qubits in gates_of(op, arrays):
+                apply(state, gate.to_matrix(), qubits)
         elif op.gate == "rbs":
-            state = state.evolve(compound(arrays[op.name]), list(op.qubits))
+            apply(state, compound(arrays[op.name]), op.qubits)
         else:
             whole = np.eye(program.qubits)
             whole[np.ix_(op.qubits, op.qubits)] = arrays[op.name]
-            state = state.evolve(compound(whole))
-        state = state.evolve(circuit)
-    return state
+            state = compound(whole) @ state
+    return Statevector(state)
 
 
 def angle_value(angle, arrays):
@@ -98,15 +135,22 @@ def angle_value(angle, arrays):
     return float(angle.constant + sum(terms))
 
 
-def single(program, inputs):
-    """One input's arrays, with those that `let` derives."""
-    batch = {name: np.asarray(value, float)[None] for name, value in inputs.items()}
-    return {name: array[0] for name, array in derive(program.lets, batch).items()}
+def compact(program):
+    """On only the qubits that it names, in their order."""
+    return program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
 
 
-def value(program, inputs):
-    arrays, readout = single(program, inputs), program.readout
-    state = final_state(program, arrays)
+def value(program, arrays):
+    """For one input. `arrays` also holds what each `let` derives."""
+    program = compact(program)
+    return read(program.readout, final_state(program, arrays), arrays)
+
+
+def read(readout, state, arrays):
+    if isinstance(readout, Expectation):
+        paulis = (Pauli(word[::-1].upper()) for word in readout.paulis)
+        means = np.real([state.expectation_value(pauli, readout.qubits) for pauli in paulis])
+        return (1 - means) / 2 if isinstance(readout, Parities) else means
     shape = [len(register) for register in readout.registers]
     if isinstance(readout, Probabilities):
         found = [state.probabilities(list(ones))[-1] for ones in product(*readout.registers)]
@@ -123,3 +167,29 @@ def value(program, inputs):
     if isinstance(readout, Squares) or (isinstance(readout, Overlap) and not readout.signed):
         return np.abs(amplitudes) ** 2
     return amplitudes.real
+
+
+def discarded(program, arrays):
+    """The share of shots that the `expect` statements would drop."""
+    program = compact(program)
+    chances = final_state(program, arrays).probabilities()
+    is_kept = np.ones(len(chances), bool)
+    for expect in program.expects:
+        mask = sum(1 << qubit for qubit in expect.qubits)
+        is_kept &= np.isin(np.bitwise_count(np.arange(len(chances)) & mask), expect.weights)
+    return chances[~is_kept].sum()
+
+
+def outcome_chances(circuit):
+    """The probability of each outcome of a bound Qiskit circuit that ends in its measurements."""
+    wires = {}
+    steps = [
+        (step, [wires.setdefault(q, len(wires)) for q in step.qubits]) for step in circuit.data
+    ]
+    state, measured = np.eye(1, 2 ** len(wires), dtype=complex)[0], {}
+    for step, qubits in steps:
+        if step.name == "measure":
+            measured[step.clbits[0]] = qubits[0]
+        else:
+            apply(state, step.matrix, qubits)
+    return Statevector(state).probabilities([measured[bit] for bit in circuit.clbits])

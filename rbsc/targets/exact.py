@@ -12,12 +12,16 @@ from rbsc.readout.events import ANY, Events, Tally
 from rbsc.readout.outcomes import Outcomes
 from rbsc.readout.parities import ParityEvents
 from rbsc.targets.compact import compact
+from rbsc.targets.emit import uses
 from rbsc.targets.simulate import EXACT_MPS, finished, for_aer
 
 _ALWAYS_DENSE = 12
 _MOST_DENSE = 24
 # Bond dimensions at which a matrix product state is quick, and at which it is still of use.
 _QUICK_BOND, _MOST_BOND = 64, 1024
+# Seconds on one core, roughly: to hand Aer a gate, for a gate on one amplitude, and for a step of
+# a matrix product state with a bond dimension of 1. The last grows as the dimension's cube.
+_GATE_TIME, _AMPLITUDE_TIME, _BOND_TIME = 3e-5, 1e-9, 3e-9
 
 
 class Unreadable(Exception):
@@ -28,12 +32,28 @@ def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bon
     """`bond` bounds the entanglement of the circuit's states, and picks the method."""
     body, wires = _split(for_aer(compact(circuit).circuit), events.bits)
     qubits = body.num_qubits
-    is_dense = qubits <= (_ALWAYS_DENSE if bond <= _QUICK_BOND else _MOST_DENSE)
+    is_dense = _is_dense(qubits, bond)
     if not is_dense and bond > _MOST_BOND:
         raise RbscError(f"the state of this {qubits}-qubit circuit is too entangled to verify")
     values = [dict(zip(circuit.parameters, row, strict=True)) for row in angles.tolist()]
     circuits = [body.assign_parameters(row) for row in values]
     return (_from_statevectors if is_dense else _from_chains)(circuits, wires, events)
+
+
+def seconds_to_simulate(circuit: QuantumCircuit, events: Events, bond: int) -> float:
+    """A forecast for one input of `exact_tally`. It counts work, so it is the same everywhere."""
+    qubits = len({qubit for _, on in uses(circuit) for qubit in on})
+    if _is_dense(qubits, bond):
+        return len(circuit) * (_GATE_TIME + _AMPLITUDE_TIME * 2**qubits)
+    if bond > _MOST_BOND:
+        return math.inf
+    # Reading an event passes over every qubit, at about an eighth of a gate's cost for each.
+    steps = circuit.num_nonlocal_gates() + len(events.patterns) * qubits / 8
+    return len(circuit) * _GATE_TIME + steps * _BOND_TIME * bond**3
+
+
+def _is_dense(qubits: int, bond: int) -> bool:
+    return qubits <= (_ALWAYS_DENSE if bond <= _QUICK_BOND else _MOST_DENSE)
 
 
 def _split(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int]]:

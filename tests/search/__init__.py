@@ -1,0 +1,1 @@
+"""A random search for wrong circuits: `python -m tests.search COUNT --seed FIRST`."""

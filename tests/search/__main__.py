@@ -1,0 +1,47 @@
+"""Compile random programs, and print a shrunk program for each one that goes wrong."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections import Counter
+
+from tests.search.cases import draw_case
+from tests.search.faults import Refused, find_fault
+from tests.search.shrinking import shrink
+
+
+def search(seeds):
+    """The number of faults."""
+    faults, refusals = Counter(), Counter()
+    for done, seed in enumerate(seeds, start=1):
+        case = draw_case(seed)
+        try:
+            fault = find_fault(case)
+        except Refused as refusal:
+            fault = None
+            refusals[re.sub(r"[\d;,].*", "…", str(refusal))] += 1
+        if fault:
+            case, fault = shrink(case, fault)
+            faults[fault.where] += 1
+            print(f"# FAULT in {fault.where}: {fault.what}\n{case}", flush=True)
+        if done % 1000 == 0:
+            print(f"{done} of {len(seeds)}: {faults.total()} faults", file=sys.stderr)
+    print(f"{len(seeds)} programs: {faults.total()} faults, {refusals.total()} refused")
+    for kind, counts in (("faults in", faults), ("refused:", refusals)):
+        for text, count in counts.most_common():
+            print(f"{count:7} {kind} {text}")
+    return faults.total()
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser("python -m tests.search", description=__doc__)
+    parser.add_argument("count", type=int, help="how many programs to try")
+    parser.add_argument("--seed", type=int, default=0, help="the first program's; each has its own")
+    given = parser.parse_args(arguments)
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        return 1 if search(range(given.seed, given.seed + given.count)) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,149 @@
+"""Judging a case against the oracle, and finding where it went wrong."""
+
+import signal
+import traceback
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import rbsc
+from rbsc.decoding import Decoder, chosen_corrections
+from rbsc.executor.derive import derive
+from rbsc.readout.outcomes import Outcomes
+from tests import oracle
+from tests.search.cases import ROWS
+
+# Estimators that take a root turn a rounding error of 10⁻¹⁴ in a probability into this.
+TOLERANCE = 1e-6
+ENDLESS_SHOTS = 1e30
+# Processor seconds, where a case takes about 0.03 and the first waits for Numba.
+PATIENCE = 30
+ENDLESS = "an endless loop"
+
+
+class Fault(NamedTuple):
+    """`where` is the pass, or the other part of rbsc, that first went wrong."""
+
+    where: str
+    what: str
+
+
+class Refused(Exception):
+    """The compiler turned the case down with an `RbscError`."""
+
+
+def find_fault(case):
+    """None if all is right."""
+    try:
+        with _time_limit():
+            return _wrong_result(case)
+    except Refused:
+        raise
+    except TimeoutError:
+        return Fault(ENDLESS, f"no result after {PATIENCE} s")
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        return Fault(f"{frame.name} in {Path(frame.filename).name}", repr(error))
+
+
+@contextmanager
+def _time_limit():
+    def give_up(*_):
+        raise TimeoutError
+
+    # Windows has no timers.
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
+    before = signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+
+
+def rows_of(program, inputs):
+    """The arrays of each row, with those that `let` statements derive.
+
+    Derived angles are part of a stage, like its gates: wrong ones show as a wrong value.
+    """
+    arrays = derive(program.lets, {name: inputs[name] for name in program.inputs})
+    return [{name: a[row % len(a)] for name, a in arrays.items()} for row in range(ROWS)]
+
+
+def values_of(program, inputs):
+    return np.array([oracle.value(program, row) for row in rows_of(program, inputs)])
+
+
+def _gap(found, expected):
+    return np.nan_to_num(np.abs(found - expected), nan=np.inf).max()
+
+
+def _wrong_result(case):
+    program, inputs = case.program, case.inputs
+    expected = values_of(program, inputs)
+    if rbsc.parse(str(program)) != program:
+        return Fault("the text form", "the program does not parse back")
+    if (gap := _gap(rbsc.execute(program, inputs), expected)) > TOLERANCE:
+        return Fault("the executor", f"a value is off by {gap:.2g}")
+    try:
+        compiled = case.compile()
+    except rbsc.RbscError as error:
+        raise Refused(error) from None
+    for circuit in compiled.circuits:
+        for fault in compiled._build.machine.faults(circuit):
+            return Fault("lower", fault)
+    result = decoded_exactly(compiled, inputs)
+    if result is None or result.kept.min() < 1 - TOLERANCE:
+        return Fault(first_wrong_pass(compiled, inputs), "good shots are discarded")
+    values = result.values
+    if compiled._build.scheme.method == "pairs":
+        values = _with_signs_that_pairs_cannot_see(values, expected, compiled._build.scheme)
+    if (gap := _gap(values, expected)) > TOLERANCE:
+        return Fault(first_wrong_pass(compiled, inputs), f"a value is off by {gap:.2g}")
+    return None
+
+
+def decoded_exactly(compiled, inputs):
+    """With the default corrections, from the exact chances of the Qiskit circuits' outcomes."""
+    build = compiled._build
+    decoder = Decoder(build, (ROWS,), chosen_corrections(build, None, False), {})
+    for number, (circuit, angles) in enumerate(compiled.bind(inputs)):
+        for row, values in enumerate(np.broadcast_to(angles, (ROWS, circuit.num_parameters))):
+            chances = oracle.outcome_chances(circuit.assign_parameters(values))
+            counts = {int(i): chances[i] * ENDLESS_SHOTS for i in np.flatnonzero(chances)}
+            decoder.add(number, row, Outcomes.of_counts([counts], circuit.num_clbits))
+    try:
+        return decoder.result()
+    except rbsc.RbscError:
+        return None
+
+
+def _with_signs_that_pairs_cannot_see(values, expected, scheme):
+    """Its chain of signs starts at the reference or the last qubit, and breaks at a zero."""
+    if not scheme.reference:
+        values = values * np.where(expected[:, -1:] < 0, -1, 1)
+    is_cut_off = np.logical_or.accumulate(np.abs(expected[:, ::-1]) < 1e-4, axis=1)[:, ::-1]
+    return np.where(is_cut_off, np.copysign(values, expected), values)
+
+
+def first_wrong_pass(compiled, inputs):
+    """The first pass that changes the value, or after which an `expect` drops good shots."""
+    for number in range(len(compiled.circuits)):
+        (_, before), *stages = compiled.stages(number)
+        expected, has_own_expects = values_of(before, inputs), False
+        for name, stage in stages:
+            has_own_expects |= name == "weights"
+            found = values_of(stage, inputs)
+            # Tomography is meant to change the value: into what a device can count.
+            expected = found if name == "tomography" else expected
+            if _gap(found.reshape(expected.shape), expected) > TOLERANCE:
+                return name
+            lost = (oracle.discarded(stage, row) for row in rows_of(stage, inputs))
+            if has_own_expects and stage.readout.is_counted and max(lost) > TOLERANCE:
+                return name
+    return "tomography, or the circuits' emission or decoding"
