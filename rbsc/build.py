@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from rbsc.readout.events import Events
 from rbsc.readout.parities import events_of
 from rbsc.targets.catalog import Machine
 from rbsc.targets.emit import emit, in_basis, parameters_of
+from rbsc.targets.results import measured_qubits
 
 # Numbers that binding works on at once.
 _WORKING_SET = 2**20
@@ -37,6 +39,10 @@ class Part:
     def counted(self) -> Program:
         """The simplest program whose value is the circuit's frequencies."""
         return dict(self.stages)["tomography"]
+
+    @cached_property
+    def text(self) -> str:
+        return str(replace(self.program, notes=()))
 
     @cached_property
     def events(self) -> Events:
@@ -86,11 +92,34 @@ class Build:
         self.program, self.machine, self.parts = program, machine, tuple(parts)
         self.scheme, self.settings = scheme, dict(settings)
         self.circuits = [in_basis(emit(part.program), machine.target) for part in parts]
+        # The user may edit `circuits` in place. These copies show whether that has happened.
+        self.emitted = tuple(circuit.copy() for circuit in self.circuits)
+        self._readout_errors: dict[int, np.ndarray] = {}
 
     def with_circuits(self, circuits: Iterable[QuantumCircuit]) -> Self:
         changed = copy(self)
         changed.circuits = list(circuits)
         return changed
+
+    def with_readout_errors(self, circuit: int, errors: np.ndarray) -> Self:
+        """For counts that were taken under another calibration than the compiler saw."""
+        changed = copy(self)
+        changed._readout_errors = self._readout_errors | {circuit: errors}
+        return changed
+
+    def on(self, machine: Machine) -> Self:
+        """The same circuits, under the calibration of `machine`."""
+        changed = copy(self)
+        changed.machine = machine
+        return changed
+
+    def readout_errors(self, circuit: int) -> np.ndarray:
+        """How often each bit is misread, on the qubit that the circuit measures into it."""
+        if circuit in self._readout_errors:
+            return self._readout_errors[circuit]
+        qubits = self.machine.device.qubits
+        measured = measured_qubits(self.circuits[circuit], self.parts[circuit].events.bits)
+        return np.array([qubits[q].readout_error if q in qubits else 0.0 for q in measured])
 
     def angles(self, circuit: int, batch: Batch) -> np.ndarray:
         return self.parts[circuit].angles(self.circuits[circuit], batch)

@@ -81,7 +81,18 @@ class Compiled:
         return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
     def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
-        """The shots, jobs and device time that `inputs` inputs take to reach a standard error."""
+        """The shots, jobs and device time that it takes to reach a standard error.
+
+        Args:
+            precision: The RMS standard error wanted of the values.
+            inputs: How many inputs are to be run.
+            noise: Whether to allow for the device's noise, and for calibration.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").plan(0.02, inputs=10).jobs
+            1
+        """
         return plan(self._build, precision, whole_number("inputs", inputs, 1), noise)
 
     def run(
@@ -109,15 +120,25 @@ class Compiled:
             seed: The same seed gives the same simulated result.
             corrections: Some of "postselect", "norm", "discards", "readout" and "calibration". By
                 default the first three, and all five where the device's noise is present.
-            sampler: Any SamplerV2.
+            sampler: Any SamplerV2. One of qiskit-ibm-runtime on a real device is checked, tagged
+                and resumed as a `backend` is, with its own options and mode.
             backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
             hardware: Must be true for a real `backend`, since its shots are paid for.
-            timeout: Seconds to wait for a `backend`. Its jobs then stay queued, to be resumed.
+            timeout: Seconds to wait for a `backend` or a real device. Jobs then stay queued.
             executor: A `concurrent.futures` executor or a Dask client, to spread Aer's work over.
             folder: Where to keep job ids and counts. The same call then resumes the run.
             progress: Whether to show it (by default, on a terminal), or a callback(done, total).
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0).values.round(1)
+            array([0.6, 0.8])
         """
         build, batch = self._build, checked(self.program.inputs, inputs)
+        if len(build.circuits) != len(build.parts):
+            raise RbscError(
+                f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}"
+            )
         shots = whole_number("shots", shots, least=1)
         check_limit("shots for one input", shots, MAX_SHOTS)
         seed = None if seed is None else whole_number("seed", seed)
@@ -127,7 +148,15 @@ class Compiled:
         return run(build, batch, engine, shots, seed, chosen, stored, progress)
 
     def save(self, path: PathLike) -> None:
-        """Write a JSON file that `rbsc.load` reads back without compiling."""
+        """Write a JSON file that `rbsc.load` reads back without compiling.
+
+        Args:
+            path: Where to write. Edits to `circuits` are not saved.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").save("pair.json")
+        """
         save_build(self._build, path)
 
     def _repr_html_(self) -> str:
@@ -138,5 +167,15 @@ class Compiled:
 
 
 def load(path: PathLike) -> Compiled:
-    """A compiled program, as `Compiled.save` wrote it."""
+    """A compiled program, as `Compiled.save` wrote it.
+
+    Args:
+        path: The JSON file.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.compile(program, "manila").save("pair.json")
+        >>> len(rbsc.load("pair.json").circuits)
+        1
+    """
     return Compiled(load_build(path))

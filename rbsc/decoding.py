@@ -53,9 +53,14 @@ class Decoder:
         self._rows = math.prod(shape)
         rows = self._rows + max(map(len, probes.values()), default=0)
         self._tallies = [part.events.empty(rows) for part in build.parts]
+        self._sources = [build] * len(build.parts)
 
-    def add(self, circuit: int, start: int, outcomes: Outcomes) -> None:
-        events = self._build.parts[circuit].events
+    def add(
+        self, circuit: int, start: int, outcomes: Outcomes, source: Build | None = None
+    ) -> None:
+        """`source` is the build as it ran, if on other qubits or under another calibration."""
+        self._sources[circuit] = source or self._build
+        events = self._sources[circuit].parts[circuit].events
         found = events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit))
         for total, more in zip(self._tallies[circuit], found, strict=True):
             total[start : start + outcomes.rows] += more
@@ -84,16 +89,13 @@ class Decoder:
         return seen
 
     def _flips(self, circuit: int) -> np.ndarray | None:
-        qubits, measured = (
-            self._build.machine.device.qubits,
-            self._build.parts[circuit].program.measured,
-        )
-        flips = np.array([qubits[qubit].readout_error for qubit in measured])
-        return flips if "readout" in self._corrections else None
+        source = self._sources[circuit]
+        return source.readout_errors(circuit) if "readout" in self._corrections else None
 
     def _channels(self, circuit: int, tally: Tally) -> Channels:
         """Undoing misread bits that post-selection does not guard widens the error bars."""
-        flips, unguarded = self._flips(circuit), self._build.parts[circuit].events.unguarded
+        flips = self._flips(circuit)
+        unguarded = self._sources[circuit].parts[circuit].events.unguarded
         contrast = 1.0 if flips is None or not unguarded else 1 - 2 * flips[unguarded].mean()
         return channels(self._build.scheme, tally._replace(kept=tally.kept * contrast**2))
 

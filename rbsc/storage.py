@@ -11,22 +11,22 @@ from rbsc.files.atomic import PathLike
 from rbsc.files.documents import reading_document, write_document
 from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
+from rbsc.limits import positive_number
 from rbsc.passes.pipeline import Stage
 from rbsc.passes.tomography import Scheme
-from rbsc.targets.catalog import machine_of
+from rbsc.targets.catalog import Machine, machine_of
 from rbsc.targets.snapshot import target_from_data, target_to_data
 
-FORMAT = ("compiled program", 1)
+FORMAT = ("compiled program", 2)
 
 
 def save_build(build: Build, path: PathLike) -> None:
     """The circuits are kept as their last stage, from which they are emitted again as they were."""
-    target, device, max_shots = build.machine
     content = {
         "program": _text(build.program),
         "settings": build.settings,
         "scheme": build.scheme._asdict(),
-        "device": {"name": device.name, "max_shots": max_shots, **target_to_data(target)},
+        "device": _machine_to_data(build.machine),
         "circuits": [list(_stages_to_data(build.program, part)) for part in build.parts],
     }
     write_document(path, *FORMAT, content)
@@ -39,9 +39,28 @@ def load_build(path: PathLike) -> Build:
         scheme = Scheme(**content["scheme"] | {"shape": tuple(content["scheme"]["shape"])})
         if not parts or scheme.shape != program.readout.shape:
             raise RbscError("its circuits do not fit its program")
-        device = content["device"]
-        machine = machine_of(target_from_data(device), device["name"], device["max_shots"])
+        machine = _machine_from_data(content["device"])
         return Build(program, machine, parts, scheme, content["settings"])
+
+
+def _machine_to_data(machine: Machine) -> dict[str, Any]:
+    return {
+        "name": machine.device.name,
+        "max_shots": machine.max_shots,
+        "rep_delay": machine.rep_delay,
+        "snapshot": machine.is_snapshot,
+        **target_to_data(machine.target),
+    }
+
+
+def _machine_from_data(data: dict[str, Any]) -> Machine:
+    # Version 1 has neither "rep_delay" nor "snapshot".
+    delay = data.get("rep_delay")
+    return machine_of(target_from_data(data), data["name"])._replace(
+        max_shots=data["max_shots"],
+        rep_delay=delay and positive_number("rep_delay", delay),
+        is_snapshot=bool(data.get("snapshot")),
+    )
 
 
 def _text(program: Program) -> str:

@@ -15,9 +15,13 @@ from distributed import Client, LocalCluster
 from filelock import FileLock
 from hypothesis import given
 from hypothesis import strategies as st
+from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import rbsc
 from rbsc import RbscError
@@ -25,9 +29,10 @@ from rbsc.cli import main
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits, share_out
 from rbsc.targets.catalog import fake_backend
 from rbsc.targets.simulate import Simulator
-from tests.common import DATA, compiled, inputs_for, rms
+from tests.common import DATA, compiled, inputs_for, program, rms
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3"
+PAIR = "qubits 2|load x 0:2|read probabilities 0:2"
 
 
 @pytest.fixture
@@ -59,6 +64,36 @@ def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, calibrat
     )
 
 
+@given(st.integers(100, 10**5), st.integers(1, 1000), st.integers(1, 3), st.integers(10**4, 10**6))
+def test_a_devices_jobs_all_carry_calibration_inputs(shots, rows, circuits, executions):
+    budget = share_out(shots, rows, circuits, True)
+    jobs = budget.jobs(Limits(executions=executions, carries_probes=True))
+    taken = np.zeros((circuits, rows + budget.probes), int)
+    for job in jobs:
+        assert job.rows <= Limits().rows
+        assert job.executions <= executions
+        assert bool(job.probes) == bool(budget.probes)
+        taken[job.circuit, job.start : job.stop] += job.copies * job.shots
+        np.add.at(taken[job.circuit], list(job.probes), job.shots)
+    assert taken.all()
+    assert np.ptp(taken[:, :rows]) == 0
+    assert 0.9 * budget.shots <= taken[0, 0] <= budget.shots
+    assert 0.98 * budget.executions <= taken.sum() <= budget.executions
+
+
+def test_a_plan_waits_as_long_between_shots_as_its_device_does(tmp_path):
+    path, original = tmp_path / "saved.json", compiled(PAIR, "miami")
+    plan = original.plan(0.01)
+    assert plan.seconds == pytest.approx(plan.total_shots * 4e-3, rel=0.01)
+    original.save(path)
+    content = json.loads(path.read_text())
+    device = content["device"]
+    older = {key: device[key] for key in device.keys() - {"rep_delay", "snapshot"}}
+    for change in ({"device": device | {"name": "unheard of"}}, {"version": 1, "device": older}):
+        path.write_text(json.dumps(content | change))
+        assert rbsc.load(path).plan(0.01) == plan
+
+
 @pytest.mark.parametrize("noise", [False, True])
 def test_a_plan_gives_its_precision(built, noise):
     plan, inputs = built.plan(0.02, inputs=40, noise=noise), inputs_for(built.program, 40)
@@ -81,6 +116,7 @@ def test_a_plan_gives_its_precision(built, noise):
         ({"sampler": StatevectorSampler(), "backend": "bogota"}, "only one of"),
         ({"backend": "bogota"}, "not native to bogota"),
         ({"backend": "casablanca", "hardware": True}, "is simulated"),
+        ({"sampler": StatevectorSampler(), "hardware": True}, "on a real device"),
     ],
 )
 def test_refusals(built, options, message):
@@ -127,6 +163,37 @@ def test_a_fake_backend_through_the_runtime(built, tmp_path):
     np.testing.assert_allclose(result.values, rbsc.execute(built.program, inputs), atol=0.05)
     assert result.kept.max() < 0.9
     assert len(list(tmp_path.glob("*.id"))) > 2
+
+
+def test_a_fake_backend_that_is_still_running_is_timed_out(built):
+    with pytest.raises(RbscError, match="still waiting after 0 s"):
+        built.run(inputs_for(built.program), shots=100, backend="casablanca", timeout=0)
+
+
+@pytest.mark.parametrize("way", ["backend", "sampler"])
+def test_another_fake_device_gets_a_note_and_its_own_readout_errors(way):
+    backend = FakeManilaV2()
+    sampler = RuntimeSampler(backend, {"simulator": {"seed_simulator": 0}})
+    place = {way: backend if way == "backend" else sampler}
+    result = rbsc.compile(program(PAIR), CouplingMap.from_line(2)).run(
+        {"x": [1, 0]}, shots=8000, seed=0, corrections=["readout"], **place
+    )
+    assert "compiled for the coupling graph but run on manila" in result.notes[0]
+    np.testing.assert_allclose(result.values, [1, 0], atol=0.035)
+
+
+def test_more_shots_than_were_asked_for_are_used_and_fewer_are_refused(tmp_path):
+    class Scaling(StatevectorSampler):
+        def run(self, pubs, *, shots):
+            return super().run(pubs, shots=int(factor * shots))
+
+    built, inputs, factor = compiled(PAIR, "manila"), {"x": [1, 1]}, 4
+    result = built.run(inputs, shots=100, sampler=Scaling(seed=0), folder=tmp_path)
+    np.testing.assert_allclose(result.stderr, 0.5 / 20, rtol=0.05)
+    same(result, rbsc.decode_run(tmp_path))
+    factor = 0.5
+    with pytest.raises(RbscError, match="1 rows of 50 shots, not 1 of 100"):
+        built.run(inputs, shots=100, sampler=Scaling())
 
 
 class Interrupted(Exception):
@@ -203,6 +270,115 @@ def test_a_folder_refuses_any_other_run(built, tmp_path):
         built.run(inputs, seed=0, folder=tmp_path)
 
 
+def with_gate(circuit, add):
+    """A copy of the circuit, with `add(copy, qubit)` called before each measurement."""
+    edited = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        if instruction.name == "measure":
+            add(edited, instruction.qubits[0])
+        edited.append(instruction)
+    return edited
+
+
+def wrapped(angle):
+    inner = QuantumCircuit(1, name="mine")
+    inner.rx(angle, 0)
+    return lambda circuit, qubit: circuit.append(inner.to_gate(), [qubit])
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (lambda c, q: None, lambda c, q: c.x(q)),
+        (lambda c, q: c.x(q), lambda c, q: None),
+        (lambda c, q: c.rx(0.1, q), lambda c, q: c.rx(0.1 + 1e-9, q)),
+        (lambda c, q: c.unitary(np.eye(2), q), lambda c, q: c.unitary(np.eye(2)[::-1], q)),
+        (wrapped(0.1), wrapped(0.2)),
+    ],
+    ids=["edited", "no longer edited", "angle", "matrix", "definition"],
+)
+def test_a_folder_made_with_other_circuits_is_refused(first, second, tmp_path):
+    built = rbsc.compile(program(PAIR), "bogota", effort=0.1)
+    original, options = built.circuits[0], {"sampler": StatevectorSampler(), "folder": tmp_path}
+    built.circuits = [with_gate(original, first)]
+    result = built.run({"x": [1, 0]}, shots=50, **options)
+    built.circuits = [with_gate(original, first)]
+    same(result, built.run({"x": [1, 0]}, shots=50, **options))
+    same(result, rbsc.decode_run(tmp_path))
+    built.circuits[0] = with_gate(original, second)
+    with pytest.raises(RbscError, match="differs in its edits to the circuits"):
+        built.run({"x": [1, 0]}, shots=50, **options)
+
+
+def test_too_few_circuits_are_refused():
+    built = rbsc.compile(program(PAIR), "bogota", effort=0.1)
+    built.circuits = []
+    with pytest.raises(RbscError, match="takes 1 circuits, not 0"):
+        built.run({"x": [1, 0]})
+
+
+def test_circuits_moved_to_other_qubits_are_corrected_for_those(tmp_path):
+    backend = FakeManilaV2()
+    for qubit in (3, 4):
+        backend.target["measure"][qubit,].error = 0.25
+    built = rbsc.compile(program(PAIR), backend.target, effort=0.1)
+    (circuit,), used = built.circuits, built.report().circuits[0].qubits
+    assert not {3, 4} & set(used)
+    moved = dict(zip(used, (3, 4), strict=True))
+    built.circuits = [circuit.copy_empty_like()]
+    for step in circuit.data:
+        qubits = [moved[circuit.find_bit(qubit).index] for qubit in step.qubits]
+        built.circuits[0].append(step.operation, qubits, step.clbits)
+    options = {"noise": True, "seed": 0, "corrections": ["readout"], "folder": tmp_path}
+    result = built.run({"x": [1, 0]}, shots=20_000, **options)
+    np.testing.assert_allclose(result.values, [1, 0], atol=0.04)
+    same(result, rbsc.decode_run(tmp_path))
+
+
+def test_a_folder_refuses_other_noise_and_another_backend_behind_the_same_sampler(tmp_path):
+    target, inputs = FakeManilaV2().target, {"x": [1, 0]}
+    before = rbsc.compile(program(PAIR), target, effort=0.1)
+    before.run(inputs, noise=True, folder=tmp_path / "noise")
+    target["measure"][before.report().circuits[0].qubits[0],].error *= 1.001
+    with pytest.raises(RbscError, match="differs in its device's calibration"):
+        rbsc.compile(program(PAIR), target, effort=0.1).run(
+            inputs, noise=True, folder=tmp_path / "noise"
+        )
+    options = {"shots": 50, "corrections": [], "folder": tmp_path / "sampler"}
+    before.run(inputs, sampler=RuntimeSampler(fake_backend("manila")), **options)
+    with pytest.raises(RbscError, match="differs in its backend"):
+        before.run(inputs, sampler=RuntimeSampler(fake_backend("bogota")), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("compiled.json", "does not hold the circuits"),
+        ("calibration.npz", "does not hold the counts"),
+        ("job-00000.npz", "does not hold the counts"),
+    ],
+)
+def test_a_file_from_another_run_is_not_decoded(name, message, tmp_path):
+    for seed, device in enumerate(["manila", "casablanca"]):
+        compiled(PAIR, device).run({"x": [1, 0]}, noise=True, seed=seed, folder=tmp_path / device)
+    shutil.copy(tmp_path / "casablanca" / name, tmp_path / "manila")
+    with pytest.raises(RbscError, match=message):
+        rbsc.decode_run(tmp_path / "manila")
+
+
+def test_someone_elses_run_json_is_left_alone(built, tmp_path):
+    (tmp_path / "run.json").write_text("{}")
+    with pytest.raises(RbscError, match="not an rbsc run"):
+        built.run(inputs_for(built.program), folder=tmp_path)
+    assert (tmp_path / "run.json").read_text() == "{}"
+
+
+@pytest.mark.parametrize("device", ["essex", "kingston", CouplingMap.from_line(2)])
+def test_a_folders_own_compiled_program_resumes_it(device, tmp_path):
+    result = rbsc.compile(program(PAIR), device, effort=0.1).run({"x": [1, 2]}, folder=tmp_path)
+    same(result, rbsc.load(tmp_path / "compiled.json").run({"x": [1, 2]}, folder=tmp_path))
+
+
 @pytest.mark.parametrize(
     ("text", "device"),
     [
@@ -228,7 +404,7 @@ def test_a_saved_program_comes_back_whole_without_compiling(text, device, tmp_pa
     ("damage", "message"),
     [
         (lambda text: text[:500], "cut short"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3.*upgrade"),
         (lambda text: text.replace('"scheme"', '"plot"'), "damaged"),
         (lambda text: "[]", "not an rbsc compiled program"),
     ],
@@ -246,6 +422,12 @@ def test_version_1_of_compiled_programs_and_run_folders_still_opens(tmp_path):
     decoded = rbsc.decode_run(folder)
     np.testing.assert_allclose(decoded.values, rbsc.execute(stored.program, inputs), atol=0.06)
     same(stored.run(inputs, noise=True, seed=0, folder=folder), decoded)
+    assert (folder / "run.json").read_text() == (DATA / "run-v1" / "run.json").read_text()
+    (folder / "job-00001.npz").unlink()
+    same(stored.run(inputs, noise=True, seed=0, folder=folder), decoded)
+    stored.circuits = [with_gate(stored.circuits[0], lambda circuit, qubit: circuit.x(qubit))]
+    with pytest.raises(RbscError, match="differs in its edits to the circuits"):
+        stored.run(inputs, noise=True, seed=0, folder=folder)
 
 
 @pytest.mark.usefixtures("small_jobs")

@@ -16,14 +16,14 @@ def write_document(path: PathLike, kind: str, version: int, content: Mapping[str
 
 @contextmanager
 def reading_document(path: PathLike, kind: str, version: int) -> Iterator[dict[str, Any]]:
-    """The file's content. Whatever goes wrong inside the block is blamed on the file."""
+    """The content of a file of `version` or older. What goes wrong in the block is blamed on it."""
     content = read_json(path)
     if not isinstance(content, dict) or content.get("format") != f"rbsc {kind}":
         raise RbscError(f"{path} is not an rbsc {kind}")
-    if content.get("version") != version:
+    if content.get("version") not in range(1, version + 1):
         raise RbscError(
             f"{path} is version {content.get('version')} of its format, and this rbsc reads "
-            f"version {version}; upgrade rbsc"
+            f"up to version {version}; upgrade rbsc"
         )
     try:
         yield content

@@ -1,5 +1,6 @@
 """Which engine a run's arguments ask for. Aer and Runtime are imported only if it is theirs."""
 
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -9,8 +10,8 @@ from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running.engine import Engine
 from rbsc.running.folder import RunFolder
-from rbsc.running.sampler import SamplerEngine
-from rbsc.targets.catalog import fake_backend, resolve, short_name
+from rbsc.running.sampler import SamplerEngine, backend_of, is_runtimes
+from rbsc.targets.catalog import fake_backend, short_name
 
 
 def choose_engine(
@@ -25,10 +26,16 @@ def choose_engine(
 ) -> Engine:
     if sum(place is not None for place in (sampler, backend, executor)) > 1:
         raise RbscError("give only one of sampler, backend and executor")
+    if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
+        raise RbscError(f"timeout must be a number of seconds, not {timeout!r}")
     if backend is not None:
-        return _runtime_engine(build, backend, hardware, timeout, folder)
+        return _backend_engine(build, backend, hardware, timeout, folder)
+    if is_runtimes(sampler) and _is_real(backend_of(sampler)):
+        return _hardware_sampler_engine(sampler, timeout, folder)
     if hardware or timeout is not None:
-        raise RbscError("hardware and timeout are for a run on a backend")
+        raise RbscError(
+            "hardware and timeout are for a run on a backend, or a sampler on a real device"
+        )
     if sampler is not None:
         return SamplerEngine(build, sampler, noise)
     from rbsc.running.local import LocalEngine
@@ -36,31 +43,45 @@ def choose_engine(
     return LocalEngine(build, noise, executor)
 
 
-def _runtime_engine(
+def _is_real(backend: Any) -> bool:
+    from qiskit_ibm_runtime import IBMBackend
+
+    return isinstance(backend, IBMBackend)
+
+
+def _backend_engine(
     build: Build, backend: Any, hardware: bool, timeout: float | None, folder: RunFolder | None
 ) -> Engine:
-    from rbsc.running.runtime import RuntimeEngine
-    from rbsc.running.service import Service
-    from rbsc.targets.simulate import check_noisy_size
+    from rbsc.running.fake import FakeEngine
+    from rbsc.running.hardware import HardwareEngine
 
     backend = fake_backend(short_name(backend)) if isinstance(backend, str) else backend
     if not isinstance(backend, BackendV2):
         raise RbscError(
             f"backend is a BackendV2 or a fake one's name, not a {type(backend).__name__}"
         )
-    if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
-        raise RbscError(f"timeout must be a number of seconds, not {timeout!r}")
-    service = Service(backend)
-    if service.is_real and not hardware:
+    if not _is_real(backend):
+        if hardware:
+            raise RbscError(f"hardware was asked for, but {backend.name} is simulated")
+        return FakeEngine(build, backend, timeout)
+    if not hardware:
         raise RbscError(f"{backend.name} is a real device; confirm with hardware=True (--hardware)")
-    if hardware and not service.is_real:
-        raise RbscError(f"hardware was asked for, but {backend.name} is simulated")
-    if service.is_real and folder is None:
+    if folder is None:
         raise RbscError("a run on a real device needs a folder (--folder), so that no job is lost")
-    # The service's local mode would run an uncoupled gate without a word.
-    for circuit in build.circuits:
-        for fault in resolve(backend).faults(circuit):
-            raise RbscError(f"{fault}; compile the program for this backend")
-        if not service.is_real:
-            check_noisy_size(circuit)
-    return RuntimeEngine(service, timeout)
+    return HardwareEngine(backend, None, timeout)
+
+
+def _hardware_sampler_engine(
+    sampler: Any, timeout: float | None, folder: RunFolder | None
+) -> Engine:
+    """Whoever makes a sampler on a real device means to pay, so `hardware=True` is not needed."""
+    from rbsc.running.hardware import HardwareEngine
+
+    backend = backend_of(sampler)
+    if folder is None:
+        warnings.warn(
+            f"{backend.name} is a real device, and the run has no folder: if it is interrupted, "
+            "the same call pays for its jobs again",
+            stacklevel=4,
+        )
+    return HardwareEngine(backend, sampler, timeout)

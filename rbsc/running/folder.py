@@ -1,8 +1,10 @@
 """A run folder: all that is needed to resume a run, or to decode it again. See docs/formats.md."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+import shutil
+import tempfile
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,10 +19,14 @@ from rbsc.files.atomic import PathLike, write_text
 from rbsc.files.documents import reading_document, write_document
 from rbsc.files.text import read_text
 from rbsc.readout.outcomes import Outcomes
+from rbsc.running.counts import Counts
+from rbsc.running.digests import digest, digest_of_circuits, digest_of_program
 from rbsc.running.jobs import Job
+from rbsc.running.request import difference
 from rbsc.storage import load_build, save_build
 
-FORMAT = ("run", 1)
+FORMAT = ("run", 2)
+_SENDING = ("sent job", 1)
 
 
 class Manifest(NamedTuple):
@@ -35,24 +41,13 @@ class Manifest(NamedTuple):
     jobs: list[Job]
 
 
-def digest(*pieces: str | np.ndarray) -> str:
-    found = hashlib.sha256()
-    for piece in pieces:
-        found.update(
-            piece.encode() if isinstance(piece, str) else np.ascontiguousarray(piece, "<f8").data
-        )
-        found.update(b"\0")
-    return found.hexdigest()
+class Sending(NamedTuple):
+    """How a job was last sent to a real device. Version 1 of the folder recorded none of it."""
 
-
-def digest_of_inputs(batch: Batch) -> str:
-    return digest(
-        *(
-            piece
-            for name, array in sorted(batch.arrays.items())
-            for piece in (f"{name} {batch.leading[name]} {array.shape}", array)
-        )
-    )
+    circuits: str | None = None  # the digest of its build
+    instances: tuple[str, ...] = ()  # where the service may have put it
+    readout_errors: tuple[float, ...] = ()  # of the device at that time
+    unreadable: tuple[str, ...] = ()  # ids under which it finished, but gave no counts
 
 
 class RunFolder:
@@ -60,38 +55,67 @@ class RunFolder:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
+        self.how_to_resume = "run the same command again to resume"
+        self._first: Build | None = None
 
     @contextmanager
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:
         """Lock the folder, and give the manifest to follow: the folder's own, if it has one."""
+        with self._lock():
+            # A run on a real device has not begun until it has sent a job.
+            has_begun = (self.path / "compiled.json").exists() and not manifest.request["hardware"]
+            is_new = not (has_begun or self.has_jobs())
+            if is_new:
+                self._clear()
+                write_document(self.path / "run.json", *FORMAT, manifest._asdict())
+            found = self.manifest
+            if key := difference(found.request, manifest.request):
+                raise RbscError(
+                    f"{self.path} was made for a run that differs in its {key}; use another folder"
+                )
+            if not is_new and not all(map(self.has_counts, found.jobs)):
+                # An older rbsc must not take up a folder that this one has added to.
+                write_document(self.path / "run.json", *FORMAT, found._asdict())
+            try:
+                yield found
+            except RbscError:
+                # A run that was refused at the start leaves the folder free for a mended one.
+                if is_new and not self.has_jobs():
+                    self._clear()
+                raise
+
+    def _lock(self) -> Any:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             visible = [entry.name for entry in self.path.iterdir() if entry.name[0] != "."]
             if visible and "run.json" not in visible:
                 raise RbscError(f"{self.path} holds other files; a run needs a folder of its own")
-            lock = FileLock(self.path / ".lock", timeout=0).acquire()
+            if visible:
+                # Someone else's run.json is refused here, before anything can overwrite it.
+                self._read_manifest()
+            return FileLock(self.path / ".lock", timeout=0).acquire()
         except Timeout:
             raise RbscError(f"another process is running in {self.path}") from None
         except OSError as error:
             raise RbscError(f"cannot use {self.path} for a run: {error.strerror}") from None
-        with lock:
-            if not (self.path / "run.json").exists():
-                write_document(self.path / "run.json", *FORMAT, manifest._asdict())
-            found = self.manifest()
-            self._check_same(found.request, manifest.request)
-            yield found
 
-    def _check_same(self, stored: Mapping[str, Any], request: Mapping[str, Any]) -> None:
-        for key, value in request.items():
-            if stored.get(key) != value:
-                raise RbscError(
-                    f"{self.path} was made for a run that differs in its {key}; use another folder"
-                )
+    def _clear(self) -> None:
+        for name in ("compiled.json", "calibration.npz", "inputs.npz", "run.json"):
+            (self.path / name).unlink(missing_ok=True)
 
+    @cached_property
     def manifest(self) -> Manifest:
+        return self._read_manifest()
+
+    def _read_manifest(self) -> Manifest:
         with reading_document(self.path / "run.json", *FORMAT) as content:
             found = Manifest(*(content[field] for field in Manifest._fields))
-            return found._replace(shape=tuple(found.shape), jobs=[Job(*job) for job in found.jobs])
+            jobs = [Job(*job) for job in found.jobs]
+            return found._replace(
+                request=dict(found.request),
+                shape=tuple(found.shape),
+                jobs=[job._replace(probes=tuple(job.probes)) for job in jobs],
+            )
 
     def settle(self, build: Build, batch: Batch, probes: Arrays) -> None:
         """Write what is missing of the things that stay fixed for the whole run."""
@@ -102,38 +126,131 @@ class RunFolder:
         for name, arrays in (("inputs.npz", inputs), ("calibration.npz", probes)):
             if not (self.path / name).exists():
                 write_named(self.path / name, arrays)
-        if not (self.path / "compiled.json").exists():
-            save_build(build, self.path / "compiled.json")
+        # On a real device the caller may have compiled again since the first jobs were sent.
+        if self.manifest.request.get("circuits") != digest_of_circuits(build):
+            return
+        path = self.path / "compiled.json"
+        if path.exists():
+            # The file has the circuits as compiled. The request vouches for any edits to them.
+            self._first = self._loaded(path).with_circuits(build.circuits)
+        else:
+            save_build(build, path)
+            self._first = build
 
-    def build(self) -> Build:
-        return load_build(self.path / "compiled.json")
+    @cached_property
+    def builds(self) -> list[Build]:
+        """The run's first build, then any that took over when a part of the device died."""
+        first = self._first or self._loaded(self.path / "compiled.json")
+        return [first, *map(self._loaded, sorted(self.path.glob("compiled-*.json")))]
 
+    def _loaded(self, path: Path) -> Build:
+        build, request = load_build(path), self.manifest.request
+        digests = {"program": digest_of_program(build)}
+        if path.name == "compiled.json":
+            digests["circuits"] = digest_of_circuits(build)
+        if any(request.get(key, value) != value for key, value in digests.items()):
+            raise RbscError(f"{path} does not hold the circuits that this run was made with")
+        return build
+
+    def build_of(self, job: Job, circuits: str | None) -> Build:
+        """The build whose circuits have this digest; without one, the first."""
+        for build in self.builds:
+            if circuits in (None, digest_of_circuits(build)):
+                return build
+        raise RbscError(f"{self.path} no longer holds the circuits that job {job.number} ran")
+
+    def keep(self, build: Build) -> None:
+        """Add a build, unless the folder has its circuits already."""
+        circuits = digest_of_circuits(build)
+        if circuits not in map(digest_of_circuits, self.builds):
+            save_build(build, self.path / f"compiled-{circuits[:8]}.json")
+            self.builds.append(build)
+
+    @cached_property
     def probes(self) -> Arrays:
         return read_named(self.path / "calibration.npz")
 
+    def has_jobs(self) -> bool:
+        """Whether any job has been sent or counted."""
+        return any(self.path.glob("job-*"))
+
     def job_id(self, job: Job) -> str | None:
         """None if the job was never sent; empty if it may have been, but no id came back."""
-        path = self._file(job, "id")
+        path = self.file(job, "id")
         return read_text(path).strip() if path.exists() else None
 
     def record(self, job: Job, job_id: str) -> None:
-        write_text(self._file(job, "id"), job_id)
+        write_text(self.file(job, "id"), job_id)
+
+    def sending(self, job: Job) -> Sending:
+        if not self.file(job, "json").exists():
+            return Sending()
+        with reading_document(self.file(job, "json"), *_SENDING) as content:
+            return Sending(content["circuits"], *(tuple(content[f]) for f in Sending._fields[1:]))
+
+    def record_sending(self, job: Job, sending: Sending) -> None:
+        write_document(self.file(job, "json"), *_SENDING, sending._asdict())
 
     def has_counts(self, job: Job) -> bool:
-        return self._file(job, "npz").exists()
+        return self.file(job, "npz").exists()
 
-    def store(self, job: Job, outcomes: Outcomes) -> None:
-        arrays = {"row": outcomes.row, "outcome": outcomes.packed, "count": outcomes.times}
-        write_named(self._file(job, "npz"), arrays)
+    def store(self, job: Job, counts: Counts) -> None:
+        outcomes, source, notes = counts
+        arrays = {
+            "row": outcomes.row,
+            "outcome": outcomes.packed,
+            "count": outcomes.times,
+            "readout_errors": source.readout_errors(job.circuit),
+            "circuits": np.array(digest_of_circuits(source)),
+            "stamp": np.array(self._stamp(job)),
+            "notes": np.array(notes, str),
+        }
+        write_named(self.file(job, "npz"), arrays)
 
-    def counts(self, job: Job) -> Outcomes:
-        arrays, rows = read_named(self._file(job, "npz")), job.stop - job.start
-        if (
-            arrays.keys() != {"row", "outcome", "count"}
-            or arrays["count"].sum() != rows * job.shots
-        ):
-            raise RbscError(f"{self._file(job, 'npz')} does not hold the counts of its job")
-        return Outcomes(rows, arrays["row"], arrays["outcome"], arrays["count"])
+    def counts(self, job: Job) -> Counts:
+        arrays = read_named(self.file(job, "npz"))
+        if not self._holds_counts(job, arrays):
+            raise RbscError(f"{self.file(job, 'npz')} does not hold the counts of its job")
+        outcomes = Outcomes(job.rows, arrays["row"], arrays["outcome"], arrays["count"])
+        if "stamp" not in arrays:
+            return Counts(outcomes, self.build_of(job, None))
+        source = self.build_of(job, str(arrays["circuits"]))
+        source = source.with_readout_errors(job.circuit, arrays["readout_errors"])
+        return Counts(outcomes, source, tuple(arrays["notes"].tolist()))
 
-    def _file(self, job: Job, suffix: str) -> Path:
+    def _holds_counts(self, job: Job, arrays: Arrays) -> bool:
+        added = arrays.keys() ^ {"row", "outcome", "count"}
+        if added not in (set(), {"readout_errors", "circuits", "stamp", "notes"}):
+            return False
+        if added and str(arrays["stamp"]) != self._stamp(job):
+            return False
+        try:
+            shots = np.bincount(arrays["row"], arrays["count"])
+        except (TypeError, ValueError):
+            return False
+        # Twirling gives more shots than were asked for.
+        return len(shots) == job.rows and shots.min() >= job.shots
+
+    def _stamp(self, job: Job) -> str:
+        """Ties counts to their run, their job and the calibration inputs."""
+        probes = (array for _, array in sorted(self.probes.items()))
+        return digest(self.manifest.name, str(job.number), *probes)
+
+    def file(self, job: Job, suffix: str) -> Path:
         return self.path / f"job-{job.number:05}.{suffix}"
+
+
+@contextmanager
+def temporary_folder() -> Iterator[RunFolder]:
+    """For paid jobs that were given no folder. It stays only if the run breaks off with some."""
+    folder = RunFolder(tempfile.mkdtemp(prefix="rbsc-run-"))
+    folder.how_to_resume = f"call run again with folder={str(folder.path)!r} to resume"
+    try:
+        yield folder
+    except BaseException as error:
+        if not folder.has_jobs():
+            shutil.rmtree(folder.path, ignore_errors=True)
+        elif folder.how_to_resume not in str(error):
+            error.add_note(folder.how_to_resume)
+        raise
+    shutil.rmtree(folder.path, ignore_errors=True)

@@ -8,7 +8,8 @@ from typing import Any
 from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.readout.outcomes import Outcomes
-from rbsc.running.engine import Work
+from rbsc.running.counts import Counts
+from rbsc.running.engine import Engine, Work
 from rbsc.running.jobs import Job, Limits
 from rbsc.targets.simulate import Simulator
 
@@ -16,9 +17,7 @@ from rbsc.targets.simulate import Simulator
 _IN_FLIGHT = 256
 
 
-class LocalEngine:
-    drifts = False
-
+class LocalEngine(Engine):
     def __init__(self, build: Build, noise: bool, executor: Any = None) -> None:
         self.name, self.is_noisy = "Aer with noise" if noise else "Aer", noise
         # A Dask client is not an executor itself, but has one.
@@ -31,15 +30,17 @@ class LocalEngine:
     def limits(self, build: Build) -> Limits:
         return Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
 
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcomes]]:
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         if self._executor is not None:
             return self._spread(work, iter(jobs))
-        return ((job, Simulator.sample(*self._arguments(work, job))) for job in jobs)
+        return (
+            (job, Counts(Simulator.sample(*self._arguments(work, job)), work.build)) for job in jobs
+        )
 
     def _arguments(self, work: Work, job: Job) -> tuple[Simulator, Any, int, int]:
         return self._simulators[job.circuit], work.angles(job), job.shots, work.seed_of(job)
 
-    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Outcomes]]:
+    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Counts]]:
         running: dict[Future[Outcomes], Job] = {}
         try:
             while True:
@@ -52,7 +53,7 @@ class LocalEngine:
                 done = wait(running, return_when=FIRST_COMPLETED).done
                 # Finished jobs come first, so that a failure beside them loses none.
                 for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield running.pop(future), future.result()
+                    yield running.pop(future), Counts(future.result(), work.build)
         except BrokenExecutor as error:
             raise RbscError(f"the executor lost a worker: {error}") from error
         finally:

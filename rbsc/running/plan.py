@@ -11,12 +11,10 @@ from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.passes.forecast import forecast
 from rbsc.running.jobs import calibration_share, share_out
 from rbsc.running.probes import inputs_to_vary
-from rbsc.running.sampler import limits_of
+from rbsc.running.timing import device_limits, shot_seconds
 from rbsc.tables import table
+from rbsc.targets.catalog import rep_delay_of
 from rbsc.targets.metrics import measure
-
-# Seconds that IBM's devices wait between shots by default.
-REPETITION_DELAY = 250e-6
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,7 @@ def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
         )
     shots = len(metrics) * math.ceil(needed / len(metrics))
     budget = share_out(shots, rows, len(metrics), calibrates)
-    seconds = budget.executions * (max(each.duration for each in metrics) + REPETITION_DELAY)
-    jobs = len(budget.jobs(limits_of(build, build.machine.max_shots)))
-    return Plan(precision, rows, shots, budget.executions, jobs, seconds, outlook.floor)
+    pace = shot_seconds(build, rep_delay_of(build.machine))
+    jobs = budget.jobs(device_limits(build, pace))
+    total = sum(job.executions for job in jobs)
+    return Plan(precision, rows, shots, total, len(jobs), total * pace, outlook.floor)

@@ -1,15 +1,20 @@
-"""IBM's service, as far as a run needs it. A fake backend is served in this process."""
+"""IBM's service, as far as a run on a real device needs it."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any
 
-from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import Batch, IBMBackend, QiskitRuntimeService, SamplerV2
-from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
+from qiskit_ibm_runtime import Batch, IBMBackend, QiskitRuntimeService
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
 
 from rbsc.errors import RbscError
+from rbsc.targets.catalog import Machine, machine_of, resolve, short_name
+
+# Seconds after which a Batch fails its queued jobs on the Open plan. Other plans allow more.
+_SHORTEST_BATCH = 600
 
 
 def account_backend(name: str) -> BackendV2:
@@ -20,44 +25,120 @@ def account_backend(name: str) -> BackendV2:
 
 @contextmanager
 def refusals(what: str) -> Iterator[None]:
-    # Job failures and timeouts are QiskitErrors but not IBMErrors; network errors are OSErrors.
+    """Besides its own errors and the network's, Runtime lets those of its parsers through."""
     try:
         yield
-    except (QiskitError, OSError) as error:
-        reason = " ".join(str(getattr(error, "message", error)).split())
-        raise RbscError(f"{what}: {reason}") from error
+    except RbscError:
+        raise
+    except Exception as error:
+        raise RbscError(f"{what}: {in_words(error)}") from error
+
+
+def in_words(error: Exception) -> str:
+    return " ".join(str(getattr(error, "message", error)).split()) or type(error).__name__
+
+
+def is_passing(error: Exception) -> bool:
+    """Whether a failure to fetch a result says nothing about the result itself."""
+    if isinstance(error, RequestsApiError):
+        return error.status_code not in (404, 410)
+    return isinstance(error, IBMNotAuthorizedError | OSError | MemoryError)
+
+
+def status_of(job: Any) -> str:
+    """DONE, FAILED or WAITING."""
+    try:
+        status = job.status()
+    except Exception:
+        # Runtime fetches a failed job's log along with its status, and only that may have failed.
+        if (status := job._status) != "ERROR":
+            raise
+    if status.startswith(("ERROR", "CANCELLED")):
+        return "FAILED"
+    return "DONE" if status == "DONE" else "WAITING"
+
+
+def reason_of(job: Any) -> str:
+    """Why a job failed. Runtime's public methods drop the reason for a cancellation."""
+    reason = " ".join((job._reason or job.error_message() or "no reason was given").split())
+    return f"cancelled: {reason}" if job.cancelled() else reason
+
+
+def lifetime_of(session: Any) -> float | None:
+    """Seconds after its first job at which a Batch or Session fails the rest, if it will say."""
+    with suppress(Exception):
+        return float(session.details()["max_time"])
+    return None
 
 
 class Service:
-    def __init__(self, backend: BackendV2) -> None:
-        self.backend = backend
-        self.is_real = isinstance(backend, IBMBackend)
-        self._mode = backend
+    """One real device, and the account through which it is reached."""
+
+    def __init__(self, backend: IBMBackend) -> None:
+        self.backend, self._account = backend, backend.service
+        self.device = short_name(backend.name)
+
+    def live_machine(self) -> Machine:
+        """A backend keeps the first calibration that it fetched, until it is refreshed."""
+        self.backend.refresh()
+        return resolve(self.backend)
+
+    def machine_that_ran(self, job: Any) -> Machine | None:
+        """The calibration in force when the job started, if the service will say."""
+        with suppress(Exception):
+            started = datetime.fromisoformat(job.metrics()["timestamps"]["running"])
+            target = self.backend.target_history(started)
+            # Where the service has no record, Runtime makes a target without any errors.
+            if target.qubit_properties:
+                return machine_of(target, self.device)
+        return None
+
+    def instances(self, by_name: bool) -> tuple[str, ...]:
+        """Where a job may land, the likeliest first.
+
+        Outside a Batch or Session, Runtime's sampler passes only the device's name on. The job then
+        goes to the first instance that has such a device, which need not be the backend's.
+        """
+        own = self.backend._instance
+        chosen = self._account.backend(self.backend.name)._instance if by_name else own
+        return tuple(dict.fromkeys([chosen, own]))
+
+    def usage(self, instance: str) -> dict[str, Any]:
+        if self._account.active_instance() != instance:
+            # `usage` reports on the active instance, and looking a backend up activates one.
+            self._account.backends(self.backend.name, instance=instance)
+        return self._account.usage()
 
     @contextmanager
-    def batch(self, jobs: int) -> Iterator[None]:
-        """Several jobs share a Batch. Closing it lets those that it holds finish."""
-        with ExitStack() as stack:
-            self._mode = stack.enter_context(Batch(self.backend)) if jobs > 1 else self.backend
-            yield
+    def batch(self) -> Iterator[tuple[Batch, float]]:
+        """A new Batch, and its lifetime. Closing it lets the jobs that it holds finish."""
+        # `with Batch(...)` would unset any Session that the caller has open around this run.
+        batch = Batch(self.backend)
+        try:
+            yield batch, lifetime_of(batch) or _SHORTEST_BATCH
+        finally:
+            # One that stays open costs nothing, and times out.
+            with suppress(Exception):
+                batch.close()
 
-    def submit(self, pub: Any, shots: int, tag: str, seed: int) -> Any:
-        sampler = SamplerV2(mode=self._mode)
-        sampler.options.environment.job_tags = [tag]
-        if not self.is_real:
-            sampler.options.simulator.seed_simulator = seed
-        return sampler.run([pub], shots=shots)
-
-    def find(self, job_id: str, tag: str) -> list[Any]:
-        """The jobs sent with this id, or else this tag. Local jobs die with their process."""
-        if not self.is_real:
-            return []
+    def find(self, job_id: str, tag: str, instances: Sequence[str]) -> list[Any]:
+        """The job with this id; or, if no id is known, all with this tag."""
         if job_id:
-            try:
-                return [self.backend.service.job(job_id)]
-            except RuntimeJobNotFound:
-                raise RbscError(
-                    f"the account has no job {job_id}; resume with the account that sent it, or "
-                    "delete that job's .id file to send it again"
-                ) from None
-        return self.backend.service.jobs(job_tags=[tag], limit=None)
+            # This looks only in the instances that the account has opened so far.
+            with suppress(RuntimeJobNotFound):
+                return [self._account.job(job_id)]
+        return [
+            job
+            for instance in instances or self._all_instances()
+            for job in self._account.jobs(
+                limit=None, instance=instance, job_tags=[tag], include_mocks=True
+            )
+            if job_id in ("", job.job_id())
+        ]
+
+    def _all_instances(self) -> list[str]:
+        found = [self.backend._instance, *self._account._get_api_clients()]
+        # A key for one instance may not be allowed to list the others.
+        with suppress(Exception):
+            found += [instance["crn"] for instance in self._account.instances()]
+        return list(dict.fromkeys(found))

@@ -14,11 +14,16 @@ from rbsc.passes.device import Device
 from rbsc.targets.calibration import DEAD_GATE, error_and_duration, read_device
 from rbsc.targets.emit import uses
 
+# Seconds that most of IBM's devices wait between shots.
+_USUAL_REP_DELAY = 250e-6
+
 
 class Machine(NamedTuple):
     target: Target
     device: Device
     max_shots: int | None = None  # in one job, if the device says
+    rep_delay: float | None = None  # seconds between shots, if the device says
+    is_snapshot: bool = False  # whether the calibration is a fake backend's
 
     def faults(self, circuit: QuantumCircuit) -> list[str]:
         """Why the circuit cannot run here as it stands."""
@@ -38,8 +43,10 @@ def resolve(description: Any) -> Machine:
     if isinstance(description, str):
         return _named(short_name(description))
     if isinstance(description, BackendV2):
-        return machine_of(
-            description.target, short_name(description.name), max_shots_of(description)
+        return machine_of(description.target, short_name(description.name))._replace(
+            max_shots=configured(description, "max_shots"),
+            rep_delay=configured(description, "default_rep_delay"),
+            is_snapshot=is_fake(description),
         )
     if isinstance(description, Target):
         return machine_of(description, description.description or "the target")
@@ -77,16 +84,29 @@ def _named(name: str) -> Machine:
     return resolve(fake_backend(name))
 
 
-def max_shots_of(backend: Any) -> int | None:
+def is_fake(backend: Any) -> bool:
+    return isinstance(backend, BackendV2) and backend.name.startswith("fake_")
+
+
+def configured(backend: Any, name: str) -> Any:
+    """An entry of the backend's configuration, or None."""
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
-    return getattr(configuration, "max_shots", None)
+    return getattr(configuration, name, None)
 
 
-def machine_of(target: Target, name: str, max_shots: int | None = None) -> Machine:
+def rep_delay_of(machine: Machine) -> float:
+    """Seconds between shots. Older saved programs do not hold it, but their device's name tells."""
+    delay, name = machine.rep_delay, machine.device.name
+    if delay is None and name in fake_backends():
+        delay = configured(fake_backend(name), "default_rep_delay")
+    return _USUAL_REP_DELAY if delay is None else delay
+
+
+def machine_of(target: Target, name: str) -> Machine:
     if not target.num_qubits:
         raise RbscError(f"{name} has no qubits")
     check_limit("qubits on the device", target.num_qubits, MAX_QUBITS)
-    return Machine(target, read_device(target, name), max_shots)
+    return Machine(target, read_device(target, name))
 
 
 def _ideal_target(graph: Any) -> Target:

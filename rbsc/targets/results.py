@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
 from rbsc.errors import RbscError
@@ -26,6 +27,19 @@ def measured_bits(result: Any, widths: Sequence[int]) -> list[BitArray]:
     if len({bits.shape for bits in arrays}) > 1:
         raise RbscError("the pubs of the result are for batches of different shapes")
     return arrays
+
+
+def measured_qubits(circuit: QuantumCircuit, bits: int) -> list[int]:
+    """The qubit that is last measured into each of the result's bits, or −1 if none is."""
+    register = next((list(found) for found in circuit.cregs if found.name == REGISTER), [])
+    wanted = {clbit: bit for bit, clbit in enumerate(register[:bits])}
+    qubits = [-1] * bits
+    for instruction in reversed(circuit.data):
+        if instruction.name == "measure" and instruction.clbits[0] in wanted:
+            qubits[wanted.pop(instruction.clbits[0])] = circuit.find_bit(instruction.qubits[0])[0]
+        if not wanted:
+            break
+    return qubits
 
 
 def outcomes_of(bits: BitArray, rows: slice = slice(None)) -> Outcomes:

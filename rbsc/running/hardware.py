@@ -1,0 +1,234 @@
+"""Sampling on a real device, such that no job is lost and none is sent twice."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import numpy as np
+
+from rbsc.build import Build
+from rbsc.errors import RbscError
+from rbsc.running import notes
+from rbsc.running.counts import Counts
+from rbsc.running.digests import digest_of_circuits
+from rbsc.running.engine import Engine, Work
+from rbsc.running.jobs import Job, Limits
+from rbsc.running.preflight import Clearance, faults_of, preflight
+from rbsc.running.pubs import outcomes_from, runtime_pub_of
+from rbsc.running.sampler import name_of
+from rbsc.running.service import Service, in_words, is_passing, reason_of, refusals, status_of
+from rbsc.running.submitter import Submitter, submit
+from rbsc.running.timing import device_limits
+
+# Seconds between looks at the jobs: short at first, for the quick ones.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 10.0
+_FAILURES_SHOWN = 3
+
+
+class HardwareEngine(Engine):
+    is_noisy = is_real = True
+
+    def __init__(self, backend: Any, sampler: Any, timeout: float | None) -> None:
+        self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
+        self.backend_name, self._timeout = backend.name, timeout
+        self._service = Service(backend)
+        self._submitter = Submitter(self._service, sampler)
+
+    def limits(self, build: Build) -> Limits:
+        pace = self._submitter.seconds_a_shot(build)
+        return device_limits(build, pace, self._submitter.shots_taken(1))
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        return _Attempt(work, self._service, self._submitter).finish(jobs, self._timeout)
+
+
+class _Unreadable(RbscError):
+    """A job is done, and what the service gave for it is not its counts."""
+
+
+class _Attempt:
+    """One try at a run's remaining jobs. No job's trouble keeps another from being collected."""
+
+    def __init__(self, work: Work, service: Service, submitter: Submitter) -> None:
+        assert work.folder is not None
+        self._work, self._folder = work, work.folder
+        self._service, self._submitter = service, submitter
+        self._waiting: dict[Job, Any] = {}
+        self._unsent: list[Job] = []
+        self._failures: list[str] = []
+
+    def finish(self, jobs: Sequence[Job], timeout: float | None) -> Iterator[tuple[Job, Counts]]:
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        earlier = {}
+        for job in jobs:
+            with self._apart(f"job {job.number}"):
+                earlier[job] = self._earlier(job)
+        for job, remote in earlier.items():
+            with self._apart(f"job {job.number}"):
+                yield from self._take_up(job, remote)
+        try:
+            # While an earlier job cannot be traced, this may be the wrong account to spend from.
+            if self._unsent and len(earlier) == len(jobs):
+                self._send_all()
+        except RbscError:
+            yield from self._collect(deadline=0)
+            raise
+        yield from self._collect(deadline)
+        troubles = []
+        if self._waiting:
+            troubles.append(f"{len(self._waiting)} jobs are still waiting after {timeout:g} s")
+        if self._failures:
+            shown = "; ".join(self._failures[:_FAILURES_SHOWN])
+            troubles.append(f"{len(self._failures)} of {len(jobs)} jobs failed: {shown}")
+        if troubles:
+            raise RbscError("; ".join([*troubles, self._folder.how_to_resume]))
+
+    @contextmanager
+    def _apart(self, job: str) -> Iterator[None]:
+        """Keep whatever goes wrong with one job for the end."""
+        try:
+            with refusals("the service refused"):
+                yield
+        except RbscError as error:
+            self._failures.append(f"{job}: {error}")
+
+    def _take_up(self, job: Job, remote: Any) -> Iterator[tuple[Job, Counts]]:
+        """Carry on from wherever an earlier attempt left the job."""
+        unreadable = self._folder.sending(job).unreadable
+        if remote is None:
+            self._unsent.append(job)
+        elif remote.job_id() not in unreadable:
+            self._waiting[job] = remote
+        else:
+            try:
+                yield job, self._counts(job, remote)
+            except _Unreadable:
+                # If its replacement was no better, the fault is not in the job.
+                if len(unreadable) > 1:
+                    raise
+                self._unsent.append(job)
+
+    def _earlier(self, job: Job) -> Any:
+        """The job as it was last sent, unless it failed."""
+        job_id, sending = self._folder.job_id(job), self._folder.sending(job)
+        if job_id is None:
+            return None
+        found = self._service.find(job_id, self._tag(job, sending.circuits), sending.instances)
+        if job_id and not found:
+            raise RbscError(
+                f"the account has no job {job_id}; resume with the account that sent it, or "
+                f"delete {self._folder.file(job, 'id')} to send it again"
+            )
+        for remote in sorted(found, key=lambda remote: remote.job_id() in sending.unreadable):
+            if status_of(remote) != "FAILED":
+                self._folder.record(job, remote.job_id())
+                return remote
+        for remote in found[:1]:
+            warnings.warn(f"job {remote.job_id()} is due again: {reason_of(remote)}", stacklevel=2)
+        return None
+
+    def _tag(self, job: Job, circuits: str | None) -> str:
+        """Other circuits get another tag, so that the tag finds only what the folder describes."""
+        tag = f"rbsc-{self._work.name}-{job.number}"
+        if circuits is None or circuits == digest_of_circuits(self._folder.builds[0]):
+            return tag
+        return f"{tag}-{circuits[:8]}"
+
+    def _send_all(self) -> None:
+        try:
+            with refusals("the service refused"):
+                clearance = preflight(
+                    self._work, self._folder, self._unsent, self._service, self._submitter
+                )
+                with closing(self._submitter.samplers(self._unsent, clearance.seconds)) as samplers:
+                    for job, sampler in samplers:
+                        self._waiting[job] = self._send(job, sampler, clearance)
+        except RbscError as error:
+            # The checks give advice of their own.
+            if error.__cause__ is None or not self._folder.has_jobs():
+                raise
+            raise RbscError(f"{error}; {self._folder.how_to_resume}") from error
+
+    def _send(self, job: Job, sampler: Any, clearance: Clearance) -> Any:
+        build, folder = clearance.build, self._folder
+        pub, shots = runtime_pub_of(self._work._replace(build=build), job)
+        sending = folder.sending(job)._replace(
+            circuits=digest_of_circuits(build),
+            instances=clearance.instances,
+            readout_errors=tuple(build.readout_errors(job.circuit).tolist()),
+        )
+        # The limit only stops a runaway job. It is lifted on a second try, in case it was at fault.
+        limit = math.ceil(120 + 4 * clearance.seconds[job]) if folder.job_id(job) is None else None
+        # The intent is on disk first. If no id follows it, the job is found by its tag.
+        folder.record(job, "")
+        folder.record_sending(job, sending)
+        remote = submit(sampler, pub, shots, self._tag(job, sending.circuits), limit)
+        folder.record(job, remote.job_id())
+        return remote
+
+    def _collect(self, deadline: float) -> Iterator[tuple[Job, Counts]]:
+        pause = _FIRST_PAUSE
+        while True:
+            polled, self._waiting = self._waiting, {}
+            for job, remote in polled.items():
+                with self._apart(f"job {remote.job_id()}"):
+                    status = status_of(remote)
+                    if status == "FAILED":
+                        raise RbscError(reason_of(remote))
+                    if status == "DONE":
+                        yield job, self._counts(job, remote)
+                    else:
+                        self._waiting[job] = remote
+            if not self._waiting or time.monotonic() >= deadline:
+                return
+            time.sleep(max(0, min(pause, deadline - time.monotonic())))
+            pause = min(1.3 * pause, _LONGEST_PAUSE)
+
+    def _counts(self, job: Job, remote: Any) -> Counts:
+        # The result is fetched last, since that of a private job can be read only once.
+        source, said = self._as_run(job, remote)
+        try:
+            if (result := remote.result()) is None:
+                raise RbscError("it is empty")
+            return Counts(outcomes_from(result, source, job), source, said)
+        except Exception as error:
+            if is_passing(error):
+                raise
+            raise self._unreadable(job, remote.job_id(), error) from error
+
+    def _unreadable(self, job: Job, job_id: str, error: Exception) -> _Unreadable:
+        sending = self._folder.sending(job)
+        ids = tuple(dict.fromkeys([*sending.unreadable, job_id]))
+        self._folder.record_sending(job, sending._replace(unreadable=ids))
+        if len(ids) == 1:
+            outlook = "resuming reads it again, and pays for a new job only if that fails too"
+        else:
+            path = self._folder.file(job, "id")
+            outlook = f"upgrade qiskit-ibm-runtime, or delete {path} to send it once more"
+        return _Unreadable(f"its result is unreadable ({in_words(error)[:200]}); {outlook}")
+
+    def _as_run(self, job: Job, remote: Any) -> tuple[Build, tuple[str, ...]]:
+        """The job's build with the readout errors that it met, and notes on how it was run."""
+        service, sending = self._service, self._folder.sending(job)
+        build = self._folder.build_of(job, sending.circuits)
+        errors = np.array(sending.readout_errors)
+        machine = service.machine_that_ran(remote)
+        faults = faults_of(build, {job.circuit}, machine) if machine else []
+        if machine is None and not errors.size:
+            machine = service.live_machine()
+        if machine and not faults_of(build, {job.circuit}, machine):
+            errors = build.on(machine).readout_errors(job.circuit)
+        source = build.with_readout_errors(job.circuit, errors) if errors.size else build
+
+        said = list(notes.other_device(build, service.device))
+        has_drifted = not np.array_equal(errors, build.readout_errors(job.circuit))
+        if not said and errors.size and (build.machine.is_snapshot or has_drifted):
+            said.append(notes.stale_calibration(build))
+        if service.backend.is_mock:
+            said.append(notes.mock_device(service.backend.name))
+        if build is not self._folder.builds[0]:
+            said.append(notes.recompiled(service.device))
+        return source, (*said, *map(notes.ran_on_a_dead_part, faults[:1]))
