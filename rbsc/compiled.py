@@ -110,6 +110,7 @@ class Compiled:
         executor: Any = None,
         folder: PathLike | None = None,
         progress: ProgressOption = None,
+        verify: bool | None = None,
     ) -> Result:
         """Bind, sample and decode: on Aer, unless a `sampler` or a `backend` is given.
 
@@ -118,8 +119,8 @@ class Compiled:
             shots: The budget for one input, over all its circuits and its share of calibration.
             noise: Simulate the device's noise; with a `sampler`, declare that it has that noise.
             seed: The same seed gives the same simulated result.
-            corrections: Some of "postselect", "norm", "discards", "readout" and "calibration". By
-                default the first three, and all five where the device's noise is present.
+            corrections: Some of "postselect", "norm", "readout", "calibration" and "discards". By
+                default the first two, and the first four where the device's noise is present.
             sampler: Any SamplerV2. One of qiskit-ibm-runtime on a real device is checked, tagged
                 and resumed as a `backend` is, with its own options and mode.
             backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
@@ -128,6 +129,8 @@ class Compiled:
             executor: A `concurrent.futures` executor or a Dask client, to spread Aer's work over.
             folder: Where to keep job ids and counts. The same call then resumes the run.
             progress: Whether to show it (by default, on a terminal), or a callback(done, total).
+            verify: Whether to check the circuits first, if that takes seconds at most. A warning
+                says if it would take longer. By default, only a real device's are checked.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -143,9 +146,11 @@ class Compiled:
         check_limit("shots for one input", shots, MAX_SHOTS)
         seed = None if seed is None else whole_number("seed", seed)
         stored = None if folder is None else RunFolder(folder)
+        build = stored.build_to_resume(build) if stored else build
         engine = choose_engine(build, noise, sampler, backend, hardware, timeout, executor, stored)
         chosen = chosen_corrections(build, corrections, engine.is_noisy)
-        return run(build, batch, engine, shots, seed, chosen, stored, progress)
+        verifies = engine.is_real if verify is None else verify
+        return run(build, batch, engine, shots, seed, chosen, stored, progress, verifies)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.

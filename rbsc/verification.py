@@ -1,6 +1,7 @@
 """Checking emitted circuits against the program that they came from."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,15 +64,15 @@ def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
     return Verification(error, tolerance, batch.size, faults)
 
 
-def verify_before_use(build: Build, batch: Batch | None = None) -> list[str]:
-    """Refuse wrong circuits, if that is quick to find out; or else give a note that it was not.
+def verify_before_use(build: Build, batch: Batch | None = None) -> None:
+    """Refuse wrong circuits, if that is quick to find out; or else warn that it was not.
 
     They are tried on a few rows of `batch`, or on random inputs.
     """
     bond, pairs = _bond_bound(build.program), zip(build.circuits, build.parts, strict=False)
     seconds = sum(seconds_to_simulate(circuit, part.events, bond) for circuit, part in pairs)
     if seconds > _QUICK_SECONDS:
-        return ["not verified: simulating these circuits would take more than a few seconds"]
+        return _warn_unverified("simulating them would take more than a few seconds")
     rows = int(min(_QUICK_ROWS, _QUICK_SECONDS / max(seconds, 1e-9)))
     needs, random = build.program.inputs, np.random.default_rng(0)
     if batch is None or not batch.size:
@@ -81,13 +82,17 @@ def verify_before_use(build: Build, batch: Batch | None = None) -> list[str]:
     try:
         error = _largest_error(build, checked(needs, sample), every_sign=False)
     except (Unreadable, RbscError) as reason:
-        return [f"not verified: {reason}"]
+        return _warn_unverified(str(reason))
     if not error <= _HARMLESS_ERROR:
         raise WrongCircuit(
             f"the circuits do not give the program's values: they are off by {error:.2g}. Unless "
             "you edited them, please report this program; verify=False (--no-verify) goes on anyway"
         )
-    return []
+    return None
+
+
+def _warn_unverified(reason: str) -> None:
+    warnings.warn(f"the circuits were not verified: {reason}", stacklevel=3)
 
 
 def _largest_error(build: Build, batch: Batch, every_sign: bool) -> float:

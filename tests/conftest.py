@@ -1,5 +1,3 @@
-import os
-
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -7,7 +5,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("RBSC_EXAMPLES", "60")),
+    max_examples=60,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")

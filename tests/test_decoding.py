@@ -1,10 +1,13 @@
 """Estimators, their corrections and their error bars."""
 
+import copy
 import tracemalloc
 
 import numpy as np
 import pytest
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.transpiler import InstructionProperties
+from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_aer.primitives import SamplerV2
 from sklearn.decomposition import PCA
 
@@ -13,6 +16,7 @@ from rbsc import RbscError
 from rbsc.readout.events import Events
 from rbsc.readout.outcomes import Outcomes
 from rbsc.running import probes
+from rbsc.targets.catalog import resolve
 from tests.common import compiled, inputs_for, program, rms, shared_data, suite_program
 
 START = "qubits 4|load x 0:4|pyramid w 0:4"
@@ -204,3 +208,26 @@ def test_all_pneumonia_test_images_agree_to_shot_noise():
     result = rbsc.compile(source, "guadalupe").run(inputs, seed=0)
     assert result.values.shape == (624, 2)
     assert 0.9 < rms((result.values - rbsc.execute(source, inputs)) / result.stderr, 0) < 1.1
+
+
+@pytest.mark.parametrize("readout", ["overlap v 0:6", "amplitudes 3:6 method=ancilla"])
+def test_no_default_correction_spoils_values_under_readout_errors_alone(readout):
+    target = copy.deepcopy(resolve("guadalupe").target)
+    for name in ("cx", "sx", "x", "measure"):
+        for qubits in target[name]:
+            error = 0.03 if name == "measure" else 0.0
+            target.update_instruction_properties(name, qubits, InstructionProperties(0.0, error))
+    built = rbsc.compile(program(f"qubits 6|load x 0:6|read {readout}"), target, effort=0.1)
+    given = {"x": [1, 1, 1, 2, -3, 1], "v": [3, 1, 1, 1, -1, 0]}
+    inputs = {name: given[name] for name in built.program.inputs}
+    noise = NoiseModel()
+    noise.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.03, 0.97]]))
+    sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": noise}})
+    decoded = built.decode(sampler.run(built.bind(inputs), shots=100_000).result())
+    assert "calibration" in decoded.notes[0]
+    exact = rbsc.execute(built.program, inputs)
+    # Post-selection alone is off by the second order of the readout error, or the first where an
+    # ancilla is outside it. The correction of readout errors takes out even that.
+    assert np.abs(decoded.values).max() < np.abs(exact).max() + 0.005
+    found = built.run(inputs, shots=200_000, noise=True, seed=0)
+    np.testing.assert_allclose(found.values, exact, atol=0.012)

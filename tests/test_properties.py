@@ -1,137 +1,167 @@
-"""Random programs, inputs and devices, against Qiskit's Statevector."""
+"""A short stretch of the random search, and other properties of the programs that it draws."""
 
+import ast
 import copy
+import os
+import subprocess
+import sys
+from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from qiskit.quantum_info import Statevector
 
 import rbsc
+from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Orthogonal
+from rbsc.ir.parser import _PRODUCTS, _READOUTS, _STATEMENTS
 from rbsc.ir.weights import Weights
-from tests import oracle, strategies
+from rbsc.passes import fuse
+from tests import oracle
+from tests.common import ROOT, program
+from tests.search import __main__ as command
+from tests.search.cases import ROWS, Case, draw_case
+from tests.search.faults import Refused, find_fault, rows_of, values_of
+from tests.search.programs import FAMILIES
 
-FAMILIES = pytest.mark.parametrize(
-    "family",
-    [{"weight": 1}, {"weight": 2}, {"weight": 3}, {"general": True, "most": 5}],
-    ids=["weight 1", "weight 2", "weight 3", "any gate"],
-)
-
-
-def compile_somewhere(data, program):
-    target = data.draw(strategies.targets(program.qubits + data.draw(st.integers(1, 2))))
-    settings = {
-        "preset": data.draw(st.sampled_from(["default"] * 4 + ["paper"])),
-        "objective": data.draw(st.sampled_from(["fidelity", "gates", "depth"])),
-        "effort": data.draw(st.sampled_from([0.01, 0.1])),
-        "seed": data.draw(st.integers(0, 9)),
-    }
-    return rbsc.compile(program, target, **settings), target, settings
+EVERY_FAMILY = pytest.mark.parametrize("family", FAMILIES)
 
 
-@FAMILIES
-@given(data=st.data())
-def test_the_executor_agrees_with_qiskit(family, data):
-    program = data.draw(strategies.programs(**family))
-    inputs = data.draw(strategies.inputs(program))
-    np.testing.assert_allclose(
-        rbsc.execute(program, inputs), oracle.value(program, inputs), atol=1e-11
-    )
+def cases(family, count):
+    """On random graphs only: loading every fake backend would take longer than the test."""
+    return (draw_case(seed, family, fake_share=0) for seed in range(count))
 
 
-@FAMILIES
-@given(data=st.data())
-def test_the_weight_analysis_allows_every_state_that_occurs(family, data):
-    program = data.draw(strategies.programs(**family))
-    state = oracle.final_state(program, data.draw(strategies.inputs(program)))
-    for index in np.flatnonzero(state.probabilities() > 1e-20):
-        for qubits, weights in Weights(program.ops).partition(range(program.qubits)):
-            assert sum(index >> qubit & 1 for qubit in qubits) in weights
+def compiled_cases(family, count):
+    for case in cases(family, count):
+        try:
+            yield case, case.compile()
+        except rbsc.RbscError:
+            continue
 
 
-@FAMILIES
-@given(data=st.data())
-def test_every_pass_keeps_the_value_and_prints_as_a_program(family, data):
-    program = data.draw(strategies.programs(**family))
-    inputs = data.draw(strategies.inputs(program))
-    compiled, _, _ = compile_somewhere(data, program)
-    expected = oracle.value(program, inputs)
-    for (_, before), (name, after) in pairwise(compiled.stages()):
-        if after != before:
-            assert rbsc.parse(str(after)) == after, name
-            used = {key: inputs[key] for key in after.inputs}
-            found = oracle.value(after, used)
-            expected = found if name == "tomography" else expected
-            np.testing.assert_allclose(found.ravel(), expected.ravel(), atol=1e-10, err_msg=name)
-            if name != "decompose":
-                np.testing.assert_allclose(
-                    rbsc.execute(after, used), found, atol=1e-10, err_msg=name
-                )
+@EVERY_FAMILY
+def test_the_executor_and_the_circuits_agree_with_the_oracle(family):
+    refused = 0
+    for case in cases(family, 120):
+        try:
+            assert find_fault(case) is None, case
+        except Refused:
+            refused += 1
+    assert refused < 20
 
 
-@FAMILIES
-@given(data=st.data())
-def test_the_emitted_circuit_is_native_and_right(family, data):
-    program = data.draw(strategies.programs(**family))
-    inputs = data.draw(strategies.inputs(program))
-    untouched = copy.deepcopy(inputs)
-    compiled, target, _ = compile_somewhere(data, program)
-    ((circuit, angles),) = compiled.bind(inputs)
-    for instruction in circuit.data:
-        qubits = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
-        assert target.instruction_supported(instruction.name, qubits)
-    state = Statevector(circuit.assign_parameters(angles).remove_final_measurements(False))
-    last = compiled.stages()[-1].program
-    native = oracle.final_state(last, oracle.single(last, inputs))
-    np.testing.assert_allclose(state.probabilities(), native.probabilities(), atol=1e-10)
-    assert compiled.verify(inputs).ok
-    np.testing.assert_equal(inputs, untouched)
+@EVERY_FAMILY
+def test_the_weight_analysis_allows_every_state_that_occurs(family):
+    for case in cases(family, 60):
+        source = case.program
+        state = oracle.final_state(source, rows_of(source, case.inputs)[0])
+        for index in np.flatnonzero(state.probabilities() > 1e-20):
+            for qubits, weights in Weights(source.ops).partition(range(source.qubits)):
+                assert sum(index >> qubit & 1 for qubit in qubits) in weights, case
 
 
-@given(data=st.data())
-def test_the_same_seed_gives_the_same_circuit(data):
-    program = data.draw(strategies.programs())
-    compiled, target, settings = compile_somewhere(data, program)
-    assert rbsc.compile(program, target, **settings).circuits == compiled.circuits
+@EVERY_FAMILY
+def test_every_pass_keeps_the_value_and_prints_as_a_program(family):
+    for case, compiled in compiled_cases(family, 40):
+        inputs = case.inputs
+        expected = values_of(case.program, inputs)
+        for (_, before), (name, after) in pairwise(compiled.stages()):
+            if after != before:
+                label = f"{name}\n{case}"
+                assert rbsc.parse(str(after)) == after, label
+                found = values_of(after, inputs)
+                expected = found if name == "tomography" else expected
+                np.testing.assert_allclose(found.ravel(), expected.ravel(), 0, 1e-10, err_msg=label)
+                if name != "decompose":
+                    executed = rbsc.execute(after, {key: inputs[key] for key in after.inputs})
+                    np.testing.assert_allclose(executed - found, 0, 0, 1e-10, err_msg=label)
 
 
-@pytest.mark.parametrize("weight", [2, 3])
-@given(data=st.data())
-def test_rewrites_for_one_excitation_meet_no_more_than_one(weight, data):
+@EVERY_FAMILY
+def test_right_circuits_verify_and_leave_their_inputs_alone(family):
+    for case, compiled in compiled_cases(family, 30):
+        inputs = case.inputs
+        untouched = copy.deepcopy(inputs)
+        # Without its reference, or beyond a zero, `pairs` cannot give every sign.
+        assert compiled.verify(inputs).ok or compiled.report().readout == "pairs", case
+        np.testing.assert_equal(inputs, untouched)
+
+
+@pytest.mark.parametrize("family", ["several excitations", "fermions"])
+def test_rewrites_for_one_excitation_meet_no_more_than_one(family):
     """Judged on the true state before each operation, not on the analysis that guards them."""
-    program = data.draw(strategies.programs(weight))
-    inputs = data.draw(strategies.inputs(program))
-    compiled, _, _ = compile_somewhere(data, program)
-    for (_, before), (name, after) in pairwise(compiled.stages()):
-        for number, op in enumerate(before.ops):
-            is_meshed = name == "resynthesise" and isinstance(op, Orthogonal)
-            is_swap = name == "swaps" and getattr(op, "name", "") == "swap"
-            kept = [other for other in after.ops if other == op]
-            if is_meshed or (is_swap and not kept):
-                state = oracle.final_state(
-                    before.with_ops(before.ops[:number]), oracle.single(before, inputs)
-                )
-                outcomes = np.flatnonzero(state.probabilities(list(op.qubits)) > 1e-20)
-                assert max(int(outcome).bit_count() for outcome in outcomes) <= 1
+    for case, compiled in compiled_cases(family, 60):
+        for (_, before), (name, after) in pairwise(compiled.stages()):
+            for number, op in enumerate(before.ops):
+                is_meshed = name == "resynthesise" and isinstance(op, Orthogonal)
+                is_swap = name == "swaps" and getattr(op, "name", "") == "swap"
+                if is_meshed or (is_swap and op not in after.ops):
+                    arrays = rows_of(before, case.inputs)[0]
+                    state = oracle.final_state(before.with_ops(before.ops[:number]), arrays)
+                    outcomes = np.flatnonzero(state.probabilities(list(op.qubits)) > 1e-20)
+                    assert max(int(outcome).bit_count() for outcome in outcomes) <= 1, case
 
 
-@given(data=st.data())
-def test_a_batch_is_its_rows(data):
-    program = data.draw(strategies.programs())
-    rows = [data.draw(strategies.inputs(program)) for _ in range(2)]
-    shared = data.draw(st.sets(st.sampled_from([*program.inputs, ""])))
-    rows[1] |= {name: rows[0][name] for name in shared - {""}}
-    batch = {
-        name: rows[0][name] if name in shared else np.stack([row[name] for row in rows])
-        for name in program.inputs
-    }
-    compiled, _, _ = compile_somewhere(data, program)
-    for compute in (
-        lambda given: rbsc.execute(program, given),
-        lambda given: compiled.bind(given)[0][1],
-    ):
-        expected = np.stack([compute(row) for row in rows])
-        assert np.abs(np.sin((compute(batch) - expected) / 2)).max(initial=0) < 1e-9
+def test_a_batch_is_its_rows():
+    for case, compiled in compiled_cases(None, 60):
+        # Every other input is shared by all rows.
+        inputs, shared = case.inputs, list(case.inputs)[case.seed % 2 :: 2]
+        batch = inputs | {name: inputs[name][0] for name in shared}
+        rows = [{k: a if k in shared else a[row] for k, a in batch.items()} for row in range(ROWS)]
+        for compute in (
+            lambda given, source=case.program: rbsc.execute(source, given),
+            lambda given, built=compiled: built.bind(given)[0][1],
+        ):
+            expected = np.stack([compute(row) for row in rows])
+            assert np.abs(np.sin((compute(batch) - expected) / 2)).max(initial=0) < 1e-9, case
+
+
+def test_the_same_seed_gives_the_same_circuit():
+    for case, compiled in compiled_cases(None, 60):
+        assert case.compile().circuits == compiled.circuits, case
+
+
+def routed_gates():
+    """The pairs of qubits in circuits that take much routing."""
+    found = []
+    for start, target in [("load x 0:16", "hanoi"), ("load_matrix X 0:4 4:16", "cairo")]:
+        source = program(f"qubits 16|{start}|butterfly w 0:16|read probabilities 0:16")
+        gates = rbsc.compile(source, target).stages()[-1].program.gates
+        found.append([gate.qubits for gate in gates if len(gate.qubits) == 2])
+    return found
+
+
+def test_the_circuit_does_not_depend_on_the_processors_vector_instructions():
+    features = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    plain = {"NPY_DISABLE_CPU_FEATURES": " ".join(features), "PYTHONHASHSEED": "1"}
+    script = f"from {__name__} import routed_gates; print(routed_gates())"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=ROOT, env=os.environ | plain
+    )
+    assert ast.literal_eval(printed.decode()) == routed_gates()
+
+
+def test_the_search_draws_every_statement():
+    lines = [line.split() for case in cases(None, 700) for line in str(case.program).splitlines()]
+    assert {words[0] for words in lines} == {*_STATEMENTS, *GATES} - {"version"}
+    assert {words[1] for words in lines if words[0] == "read"} == {*_READOUTS, *_PRODUCTS}
+
+
+def test_the_search_shrinks_a_planted_fault_and_names_its_pass(monkeypatch, capsys):
+    joined = fuse._joined
+    monkeypatch.setattr(fuse, "_joined", lambda a, b: joined(a, replace(b, qubits=b.qubits[::-1])))
+    source = program("qubits 4|x 0|z 3|rbs 0.3 0 1|rbs t 0 1|cross w 2:4|read probabilities 0:4")
+    case = Case(0, source, 5, {"effort": 0.01, "preset": "default"})
+    monkeypatch.setattr(command, "draw_case", lambda seed: case)
+    assert command.main(["1"]) == 1
+    printed = capsys.readouterr().out
+    assert "FAULT in fuse" in printed
+    assert "cross" not in printed
+
+
+def test_the_oracle_imports_nothing_of_rbsc_but_its_statements():
+    nodes = ast.walk(ast.parse(Path(oracle.__file__).read_text("utf-8")))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    assert all(name.startswith("rbsc.ir.") for name in modules if name.startswith("rbsc"))

@@ -458,3 +458,15 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(built):
         spread = built.run(inputs, executor=client, progress=kill_one, **options)
     assert len(workers) == 1
     same(spread, built.run(inputs, **options))
+
+
+@pytest.mark.usefixtures("small_jobs")
+def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(tmp_path):
+    source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5")
+    older, newer = (rbsc.compile(source, "hanoi", effort=effort) for effort in (0.01, 0.5))
+    assert older.circuits != newer.circuits
+    older._build.settings = newer._build.settings
+    inputs, options = inputs_for(source, 4), {"noise": True, "seed": 0}
+    with pytest.raises(Interrupted):
+        older.run(inputs, folder=tmp_path, progress=stop_after(1), **options)
+    same(newer.run(inputs, folder=tmp_path, **options), older.run(inputs, **options))

@@ -646,3 +646,15 @@ def test_a_half_finished_run_of_version_2_resumes(cloud, run, tmp_path):
     built, inputs = rbsc.load(folder / "compiled.json"), dict(np.load(folder / "inputs.npz"))
     same(run(built=built, inputs=inputs, folder=folder), rbsc.decode_run(folder))
     assert numbers(cloud) == [1]
+
+
+@both_ways
+def test_a_wrong_circuit_is_not_paid_for(cloud, run, way):
+    built = rbsc.compile(program(PAIR), "manila", effort=0.01)
+    (circuit,) = built.circuits
+    del circuit.data[next(n for n, step in enumerate(circuit.data) if step.is_parameterized())]
+    with pytest.raises(RbscError, match="do not give the program's values"):
+        run(way, built)
+    assert not cloud.jobs
+    run(way, built, atol=2, verify=False)
+    assert cloud.jobs

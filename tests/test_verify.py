@@ -1,10 +1,14 @@
 """`verify` must notice a wrong Qiskit circuit, whatever the stages say."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit.circuit.library import RZGate
 
 import rbsc
+from rbsc.cli import main
+from rbsc.passes import decompose
 from tests.common import program
 
 PROGRAMS = {
@@ -89,3 +93,52 @@ def test_a_tolerance_that_is_no_number_is_refused():
 def test_no_inputs_prove_nothing():
     built = rbsc.compile(program("qubits 2|load x 0:2|read probabilities 0:2"), "bogota")
     assert not built.verify({"x": np.ones((0, 2))}).ok
+
+
+PAIR = "qubits 2|load x 0:2|read amplitudes 0:2"
+
+
+@pytest.fixture
+def _wrong_compiler(monkeypatch):
+    """Every RBS turns the wrong way."""
+    with_cz = decompose.with_cz
+
+    def reversed_rbs(gate):
+        return with_cz(replace(gate, qubits=gate.qubits[::-1]) if gate.name == "rbs" else gate)
+
+    monkeypatch.setattr(decompose, "with_cz", reversed_rbs)
+
+
+@pytest.mark.usefixtures("_wrong_compiler")
+@pytest.mark.parametrize(
+    "command", ["compile -o out.qasm", "compile -o out.json", "run -ix=3,4 --folder out"]
+)
+def test_a_command_writes_nothing_of_a_wrong_circuit(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pair.rbs").write_text(PAIR.replace("|", "\n"))
+    for flags, code in [([], 1), (["--no-verify"], 0)]:
+        with pytest.raises(SystemExit) as exit:
+            main([*command.split(), "pair.rbs", "--target=bogota", *flags])
+        assert exit.value.code == code
+        assert ("do not give the program's values" in capsys.readouterr().err) == bool(code)
+        assert any(tmp_path.glob("out*")) != bool(code)
+
+
+def test_a_command_says_when_verifying_would_take_too_long(tmp_path, capsys):
+    ones = "".join(f"x {qubit}\n" for qubit in range(0, 40, 4))
+    (tmp_path / "wide.rbs").write_text(f"qubits 40\n{ones}diagonal w 0:40\nread probabilities 0:40")
+    with pytest.raises(SystemExit) as exit:
+        main(["compile", str(tmp_path / "wide.rbs"), "--target=kingston", "--effort=0.01"])
+    assert exit.value.code == 0
+    assert "not verified: simulating them would take" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_what_a_readout_is_known_not_to_give_stops_no_run(preset):
+    text = "qubits 4|load x 0:4|orthogonal W 0:4|read amplitudes 0:4 method=pairs"
+    built = rbsc.compile(program(text), "bogota", preset=preset, effort=0.01)
+    rounded = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4))).Q.round(6)
+    for matrix in (np.eye(4), rounded):
+        inputs = {"x": [[-1, 0, 2, -3], [1, 0, 2, 3]], "W": matrix}
+        assert built.run(inputs, seed=0, verify=True).values.shape == (2, 4)

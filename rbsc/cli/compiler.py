@@ -17,9 +17,10 @@ from rbsc.cli.options import (
     Seed,
     Source,
     Target,
+    Verify,
 )
 from rbsc.cli.output import check_not_read, check_output, check_page, show
-from rbsc.cli.sources import inputs_from, is_saved
+from rbsc.cli.sources import inputs_from, is_model, is_saved
 from rbsc.errors import RbscError, check_choice
 
 
@@ -37,6 +38,7 @@ def compile(
     ] = None,
     qasm: Annotated[int, Option(help="The version of OpenQASM: 3, or 2 for bound circuits.")] = 3,
     inputs: InputSpecs = None,
+    verify: Verify = True,
     preset: Preset = "default",
     objective: Objective = "fidelity",
     effort: Effort = 1.0,
@@ -44,16 +46,21 @@ def compile(
     as_json: AsJson = False,
 ) -> None:
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
+    from rbsc.executor.inputs import checked
     from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
+    from rbsc.verification import verify_before_use
 
     check_output(output, (*SUFFIXES, ".json"))
     check_not_read(output, source, *inputs or ())
     if inputs and output and is_saved(output):
         raise RbscError("a saved program takes its inputs when it is run; leave out --input")
     compiled = program_or_model(source, target, preset, objective, effort, seed, inputs, output)
-    circuits = compiled.circuits
-    if inputs:
-        circuits = bound(compiled.bind(inputs_from(inputs, compiled.program.inputs)))
+    given = inputs_from(inputs, compiled.program.inputs) if inputs else None
+    circuits = compiled.circuits if given is None else bound(compiled.bind(given))
+    if verify:
+        for each in compiled.programs.values() if is_model(source) else [compiled]:
+            batch = None if given is None else checked(each.program.inputs, given)
+            verify_before_use(each._build, batch)
     if output is None:
         texts = [qasm_text(circuit, qasm) for circuit in circuits]
         print(json.dumps({"circuits": texts}) if as_json else "\n".join(texts))

@@ -28,6 +28,9 @@ InputSpecs = Annotated[
 ]
 Shots = Annotated[int, Option(help="The budget for one input, over all circuits that it needs.")]
 Noise = Annotated[bool, Option(help="Simulate the device's noise.")]
+Verify = Annotated[
+    bool, Option(help="First check the circuits against the program, if that takes only seconds.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Html = Annotated[
     Path | None, Option(help="Also write a page with the pictures to this .html file.")

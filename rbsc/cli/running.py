@@ -19,6 +19,7 @@ from rbsc.cli.options import (
     Shots,
     Source,
     Target,
+    Verify,
 )
 from rbsc.cli.output import check_not_read, check_output, check_page, deliver, show
 from rbsc.cli.sources import compiled_from, inputs_from, is_saved, program_from
@@ -42,7 +43,7 @@ Corrections = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help="Some of postselect,norm,discards,readout,calibration, or none.",
+        help="Some of postselect,norm,readout,calibration,discards, or none.",
     ),
 ]
 
@@ -95,6 +96,7 @@ def run(
     progress: Annotated[
         bool | None, Option(help="Show progress; by default, on a terminal.")
     ] = None,
+    verify: Verify = True,
     preset: Preset = "default",
     objective: Objective = "fidelity",
     effort: Effort = 1.0,
@@ -122,6 +124,7 @@ def run(
             executor=executor,
             folder=folder,
             progress=progress,
+            verify=verify,
         )
     _deliver(result, output, as_json)
     if html is not None:

@@ -79,10 +79,10 @@ def products(runs: Sequence[Sequence[Gate]], size: int, inputs: Values, xp: Any)
     return found
 
 
-def two_qubit_matrices(ops: Sequence[Op], inputs: Values) -> np.ndarray:
+def two_qubit_matrices(ops: Sequence[Op], inputs: Values, dtype: type = complex) -> np.ndarray:
     """The product of gates on the qubits 0 and 1, for each row of the inputs that they use."""
     gates = [op for op in ops if isinstance(op, Gate)]
-    matrices = matrices_of(gates, 4, inputs, np).reshape(-1, len(gates) + 1, 4, 4)
+    matrices = matrices_of(gates, 4, inputs, np).astype(dtype).reshape(-1, len(gates) + 1, 4, 4)
     total, exchanged = matrices[:, -1], [0, 2, 1, 3]
     for gate, matrix in zip(gates, matrices.swapaxes(0, 1), strict=False):
         total = (matrix[:, exchanged][:, :, exchanged] if gate.qubits[0] else matrix) @ total

@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 from qiskit.circuit.library import CZGate
+from qiskit.exceptions import QiskitError
 from qiskit.synthesis import TwoQubitBasisDecomposer
 
 from rbsc.executor.products import two_qubit_matrices
@@ -71,10 +72,14 @@ def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:
 
 @lru_cache(maxsize=4096)
 def _synthesised(gates: tuple[Gate, ...]) -> tuple[Gate, ...]:
-    wanted = two_qubit_matrices(gates, {})[0]
-    # Qiskit's choice among equal circuits turns on the last digits, and on the signs of zeros.
-    # Those differ from one processor to another.
-    found = tuple(_by_qiskit(wanted.round(13) + 0j))
+    # Qiskit's choice among equal circuits turns on the last digits. NumPy's depend on the
+    # processor, so the product is taken in Python's own numbers.
+    wanted = two_qubit_matrices(gates, {}, object)[0].astype(complex)
+    try:
+        found = tuple(_by_qiskit(wanted))
+    except QiskitError:
+        # It gives up on a product that rounding has left a little short of unitary.
+        return gates
     if _pairs(found) >= _pairs(gates):
         return gates
     ratio = two_qubit_matrices(found, {})[0].conj().T @ wanted

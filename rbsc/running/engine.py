@@ -22,6 +22,7 @@ class Work(NamedTuple):
     probes: Batch | None
     seed: int
     folder: RunFolder | None
+    verifies: bool
 
     def angles(self, job: Job) -> np.ndarray:
         """A row for each of the job's rows."""

@@ -20,7 +20,13 @@ from rbsc.files.documents import reading_document, write_document
 from rbsc.files.text import read_text
 from rbsc.readout.outcomes import Outcomes
 from rbsc.running.counts import Counts
-from rbsc.running.digests import digest, digest_of_circuits, digest_of_program
+from rbsc.running.digests import (
+    digest,
+    digest_of_circuits,
+    digest_of_device,
+    digest_of_edits,
+    digest_of_program,
+)
 from rbsc.running.jobs import Job
 from rbsc.running.request import difference
 from rbsc.storage import load_build, save_build
@@ -57,6 +63,19 @@ class RunFolder:
         self.path = Path(path)
         self.how_to_resume = "run the same command again to resume"
         self._first: Build | None = None
+
+    def build_to_resume(self, build: Build) -> Build:
+        """The folder's own, if another version of rbsc compiled the program differently."""
+        if not (self.has_jobs() and (self.path / "run.json").exists()) or digest_of_edits(build):
+            return build
+        if self._read_manifest().request.get("circuits") in (None, digest_of_circuits(build)):
+            return build
+        stored = load_build(self.path / "compiled.json")
+        asked, found = (
+            (digest_of_program(each), digest_of_device(each), each.settings)
+            for each in (build, stored)
+        )
+        return stored if asked == found else build
 
     @contextmanager
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:

@@ -30,7 +30,13 @@ def run(
     corrections: frozenset[str],
     folder: RunFolder | None,
     progress: ProgressOption,
+    verifies: bool,
 ) -> Result:
+    # A real device's engine verifies the circuits that it is about to send.
+    if verifies and not engine.is_real:
+        from rbsc.verification import verify_before_use
+
+        verify_before_use(build, batch)
     calibrates = "calibration" in corrections and bool(inputs_to_vary(build.program))
     budget = share_out(shots, batch.size, len(build.parts), calibrates)
     request = {
@@ -52,7 +58,7 @@ def run(
             folder = stack.enter_context(temporary_folder())
         if folder is not None:
             manifest = stack.enter_context(folder.claimed(manifest))
-        return _follow(manifest, build, batch, engine, corrections, folder, progress)
+        return _follow(manifest, build, batch, engine, corrections, folder, progress, verifies)
 
 
 def _follow(
@@ -63,6 +69,7 @@ def _follow(
     corrections: frozenset[str],
     folder: RunFolder | None,
     progress: ProgressOption,
+    verifies: bool,
 ) -> Result:
     probes = choose_probes(build.program, batch, manifest.probes, manifest.seed)
     if folder is not None:
@@ -70,7 +77,7 @@ def _follow(
         # Counts mean something only beside the inputs that they came from.
         probes = folder.probes
     probe_batch = checked(build.program.inputs, probes) if probes else None
-    work = Work(manifest.name, build, batch, probe_batch, manifest.seed, folder)
+    work = Work(manifest.name, build, batch, probe_batch, manifest.seed, folder, verifies)
     sampled = _sampled(work, manifest.jobs, engine, progress)
     if folder is None:
         return Decoding(build, batch.shape, corrections, probes).result(sampled)
