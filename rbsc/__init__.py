@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rbsc.errors import RbscError
+from rbsc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from rbsc.attention import direct_attention
@@ -63,4 +64,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -3,11 +3,13 @@
 import sys
 import warnings
 from io import TextIOWrapper
+from typing import Annotated
 
 import typer
 
 from rbsc.cli import compare, compiler, devices, drawing, models, running
 from rbsc.errors import RbscError
+from rbsc.version import __version__
 
 app = typer.Typer(
     help="Compile quantum machine-learning circuits of RBS gates, verify them, and run them.",
@@ -32,6 +34,22 @@ for command in (
     devices.targets,
 ):
     app.command()(command)
+
+
+def _print_version(is_asked_for: bool) -> None:
+    if is_asked_for:
+        print(f"rbsc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main(arguments: list[str] | None = None) -> None:

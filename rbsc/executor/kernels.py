@@ -1,13 +1,14 @@
 """The executor's inner loops, compiled by Numba. The tests compare each with a plain twin."""
 
 import numpy as np
-from numba import njit
+
+from rbsc.jit import kernel
 
 # Columns rotated together: few enough that a layer's rows stay in cache between gates.
 _TILE = 128
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def subset_sums(terms: np.ndarray, sums: np.ndarray) -> None:
     """Fill each row of `sums` with its first entry plus Σₖ `terms[row, k, qₖ]`, for q₀ < q₁ < ….
 
@@ -28,7 +29,7 @@ def subset_sums(terms: np.ndarray, sums: np.ndarray) -> None:
                 below = below * (qubit + 1) // (qubit + 1 - slot)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def rotate_column(amplitudes: np.ndarray, pairs: np.ndarray, cos: float, sin: float) -> None:
     """One angle on the entries `pairs[0]` and `pairs[1]` of a single state."""
     for pair in range(pairs.shape[1]):
@@ -37,7 +38,7 @@ def rotate_column(amplitudes: np.ndarray, pairs: np.ndarray, cos: float, sin: fl
         amplitudes[first], amplitudes[second] = cos * a - sin * b, sin * a + cos * b
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def rotate_rows(
     amplitudes: np.ndarray, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray
 ) -> None:

@@ -11,7 +11,8 @@ which makes the search five times as fast.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from rbsc.jit import kernel
 
 # Rows of a state, by token or by node. Partners share a last gate that absorbs swaps.
 NODE, DONE, TOKEN, CLOCK, PARTNER = range(5)
@@ -35,7 +36,7 @@ class Problem(NamedTuple):
     lookahead: int  # gates of a token that count towards the potential
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _pull(problem: Problem, states: np.ndarray, s: int, here: int, there: int) -> float:
     """The change in potential when the token on `here` trades places with the one on `there`."""
     token, change = states[s, TOKEN, here], 0.0
@@ -50,14 +51,14 @@ def _pull(problem: Problem, states: np.ndarray, s: int, here: int, there: int) -
     return change
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _fee(problem: Problem, states: np.ndarray, s: int, u: int, v: int) -> float:
     if states[s, PARTNER, u] == v and states[s, PARTNER, v] == u:
         return problem.mirror_cost * problem.costs[u, v]
     return problem.costs[u, v] + problem.wait_cost * abs(states[s, CLOCK, u] - states[s, CLOCK, v])
 
 
-@njit(cache=True, _nrt=False)
+@kernel(_nrt=False)
 def price_swaps(
     problem: Problem, states: np.ndarray, totals: np.ndarray, prices: np.ndarray
 ) -> None:
@@ -73,7 +74,7 @@ def price_swaps(
             prices[s, edge] = totals[s, SPENT] + totals[s, POTENTIAL] + change + fee
 
 
-@njit(cache=True, _nrt=False)
+@kernel(_nrt=False)
 def advance(
     problem: Problem,
     states: np.ndarray,

@@ -1,0 +1,55 @@
+"""Compiling kernels with Numba, and caching them outside the package.
+
+Numba would cache beside the source. That folder may be read-only, and pip leaves such files behind
+when it uninstalls, where they hide the next install.
+"""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+import numba
+
+from rbsc.version import __version__
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`numba.njit(**options)`, cached in the first writable cache folder, or else not at all."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        for folder in _cache_folders(function):
+            try:
+                return _cached_in(folder, function, options)
+            except OSError:
+                continue
+        return numba.njit(**options)(function)
+
+    return decorate
+
+
+def _cache_folders(function: Callable[..., Any]) -> Iterator[Path]:
+    """Named after the source, since older Numba tells a stale cache only by a file's date."""
+    digest = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()[:16]
+    name = Path("rbsc", f"{__version__}-{digest}")
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR, name).absolute()
+    for root in (os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser("~/.cache")):
+        if os.path.isabs(root):
+            yield root / name
+
+
+def _cached_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    # Where Numba cannot write it falls back to the package, so its subfolders are tried as well.
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in (folder, *folder.glob("*/")):
+        TemporaryFile(dir=each).close()
+    # Numba reads this setting as it decorates. Putting it back leaves other caches where they were.
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(cache=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = before
