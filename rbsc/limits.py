@@ -13,6 +13,8 @@ MAX_AMPLITUDES = 2**26
 MAX_ARRAY_ENTRIES = 2**30
 MAX_SHOTS = 10_000_000
 MAX_TEXT_BYTES = 2**30
+MAX_WORKBOOK_BYTES = 2**28
+MAX_SHEET_CELLS = 2**24
 MAX_EFFORT = 1000
 
 
@@ -28,6 +30,13 @@ def whole_number(what: str, value: object, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise RbscError(f"{what} must be a whole number from {least} up, not {value!r}")
     return int(value)
+
+
+def index_among(what: str, value: object, count: int) -> int:
+    """`value` as a place among `count` things. As in a list, −1 is the last."""
+    if not isinstance(value, Integral) or not -count <= int(value) < count:
+        raise RbscError(f"there is no {what} {value!r}: they are numbered 0 to {count - 1}")
+    return int(value) % count
 
 
 def positive_number(what: str, value: object, most: float = sys.float_info.max) -> float:

@@ -127,3 +127,61 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(RbscError, match="No space left"):
         fail()
     assert [read_text(each) for each in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("separator", ",;\t| ")
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_quoted_cell_may_hold_line_breaks(separator, end, tmp_path):
+    text = 'a~"b\n(cm)"~note\n1~2~"one;\n\n# ""two"", 3|4"\n3~4~"x\ny"\n5~oops~5"\n'
+    table = read_table(written(tmp_path, text.replace("~", separator).replace("\n", end)))
+    assert table.cells(2) == ['one;\n\n# "two", 3|4', "x\ny", '5"']
+    assert table.numbers([0]).tolist() == [[1], [3], [5]]
+    with pytest.raises(RbscError, match=r"line 8, column .* holds 'oops'"):
+        table.numbers([table.find("B (cm)")])
+
+
+@pytest.mark.parametrize("rest", ["", "\n5,6,c\n", '\n5,6,"c"\n'])
+def test_a_quote_that_is_not_closed_is_refused(rest, tmp_path):
+    with pytest.raises(RbscError, match="line 2 opens a quote"):
+        read_table(written(tmp_path, f'1,2,a\n3,4,"b{rest}'))
+
+
+def test_a_quote_in_a_comment_need_not_be_closed(tmp_path):
+    assert read_table(written(tmp_path, '# a,"b\n1,2\n')).numbers().tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ('1,2,a\n3,4,"\n5,6,"\n', "line 3 looks like a row"),
+        ("p,1,2\n#q,3,4\nr,5,6\n", "left out '#q' on line 2"),
+        ("1,café\n2,".encode() + b"\xe9\n", "not all UTF-8"),
+    ],
+)
+def test_what_may_be_misread_is_pointed_out(content, note, tmp_path):
+    with pytest.warns(UserWarning, match=note):
+        assert len(read_table(written(tmp_path, content)).rows) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "lines"),
+    [
+        ("id,a,b,kind,note\np,1,2,cat,seen\nq,3,4,dog,\nr,5,6,cat,\n", [2, 3, 4]),
+        ("id,a,b,kind,note\np,1,slip,cat,seen\nq,3,4,dog,seen\n", [2, 3]),
+        ("id,a,b,kind\np,,,cat\nq,3,4,dog\n", [2, 3]),
+        ("id,a,b,kind\n-,-,cm,-\nq,3,4,dog\n", [3]),
+        ("id,2019,2020,kind\np,1,2,cat\nq,3,4,dog\n", [2, 3]),
+        ("a,2020,kind\n1,2,cat\n3,4,dog\n", [2, 3]),
+        ("1,2,target\n3,4,other\n5,6,target\n", [1, 2, 3]),
+        ("#1001,1,2\n#1002,3,4\n", [1, 2]),
+        ("1,2,seen\n3,4,seen; twice\n", [1, 2]),
+    ],
+)
+def test_rows_with_much_text_are_told_from_titles(text, lines, tmp_path):
+    assert [row.line for row in read_table(written(tmp_path, text)).rows] == lines
+
+
+def test_an_input_leaves_out_headed_columns_of_text(tmp_path):
+    path = written(tmp_path, 'id,a,b,remarks\np,1,2,"two\nlines"\nq,3,4,\n')
+    with pytest.warns(UserWarning, match="left out columns 'id', 'remarks'"):
+        assert read_input(path, "x", Input((2,))).tolist() == [[1, 2], [3, 4]]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from rbsc.cli.models import Data, Download, Labels, Shots, VersusRest
+from rbsc.cli.models import Data, Download, Labels, Sheet, Shots, VersusRest
 from rbsc.cli.options import AsJson, Seed
 from rbsc.cli.output import show
 
@@ -32,6 +32,7 @@ def compare(
         list[str] | None, Option(help="A table's column to leave out. Repeat for several.")
     ] = None,
     versus_rest: VersusRest = None,
+    sheet: Sheet = None,
     download: Download = False,
     target: Annotated[
         str, Option("--target", "-t", help="A device, as listed by `rbsc targets`.")
@@ -52,7 +53,7 @@ def compare(
 
     device = DeviceRun(target, shots, noise, seed)
     chosen = [(spec, model_from(spec, settings or [], seed)) for spec in models or DEFAULT_MODELS]
-    dataset = load(data, label=labels or (), ignore=ignore or (), download=download)
+    dataset = load(data, label=labels or (), ignore=ignore or (), sheet=sheet, download=download)
     dataset = dataset if versus_rest is None else dataset.versus_rest(versus_rest)
     comparison = Comparison(dataset, device, samples, noisy_qubits)
     for spec, model in chosen:

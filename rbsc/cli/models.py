@@ -16,7 +16,7 @@ Data = Annotated[
     Argument(
         metavar="DATA",
         help="cancer, digits, iris, wine, a MedMNIST name such as retinamnist, "
-        "an .npz file, or a table.",
+        "an .npz file, or a table as text or .xlsx.",
     ),
 ]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file that `rbsc train` wrote.")]
@@ -24,6 +24,7 @@ Labels = Annotated[
     list[str] | None,
     Option("--label", help="A table's column of labels, by heading or number. Repeat for several."),
 ]
+Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")]
 VersusRest = Annotated[
     str | None, Option(metavar="LABEL", help="Make this label class 0, and all others class 1.")
 ]
@@ -56,6 +57,7 @@ def train(
         list[str] | None, Option(help="A table's column to leave out. Repeat for several.")
     ] = None,
     versus_rest: VersusRest = None,
+    sheet: Sheet = None,
     download: Download = False,
     target: Target = None,
     noise: Noise = False,
@@ -76,7 +78,7 @@ def train(
     check_not_read(checkpoint, data, html)
     device = DeviceRun(target, shots, noise, seed)
     classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
-    dataset = load(data, label=labels or (), ignore=ignore or (), download=download)
+    dataset = load(data, label=labels or (), ignore=ignore or (), sheet=sheet, download=download)
     dataset = dataset if versus_rest is None else dataset.versus_rest(versus_rest)
     device.check_room(classifier, dataset)
     trained(classifier, dataset, checkpoint, output)
@@ -95,6 +97,7 @@ def evaluate(
     split: Part = None,
     labels: Labels = None,
     versus_rest: VersusRest = None,
+    sheet: Sheet = None,
     download: Download = False,
     target: Target = None,
     noise: Noise = False,
@@ -108,12 +111,13 @@ def evaluate(
 ) -> None:
     """Measure AUC and accuracy: exactly, and also on a target's simulator or a backend."""
     from rbsc.cli.modelling import Assessment, DeviceRun, opened_model
-    from rbsc.data.selection import labelled_part
+    from rbsc.data.selection import Selection
 
     check_page(html)
     device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
     classifier, columns = opened_model(model)
-    name, part = labelled_part(data, split, labels or (), columns, download)
+    selection = Selection(data, split, labels or (), sheet, download)
+    name, part = selection.labelled(columns, classifier.sample_shape_)
     part = part if versus_rest is None else part.versus_rest(versus_rest)
     assessment = Assessment(classifier, Path(data).stem)
     assessment.measure(name, part)
@@ -128,6 +132,7 @@ def predict(
     output: Output = None,
     split: Part = None,
     labels: Labels = None,
+    sheet: Sheet = None,
     download: Download = False,
     target: Target = None,
     noise: Noise = False,
@@ -141,13 +146,14 @@ def predict(
     """Give each sample's label and probabilities: exactly, on a simulator or on a backend."""
     from rbsc.cli.modelling import DeviceRun, opened_model
     from rbsc.cli.predictions import Predictions
-    from rbsc.data.selection import samples_of
+    from rbsc.data.selection import Selection
 
     check_output(output)
     check_not_read(output, model, data)
     device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
     classifier, columns = opened_model(model)
-    X = samples_of(data, split, labels or (), columns, classifier.sample_shape_, download)
+    selection = Selection(data, split, labels or (), sheet, download)
+    X = selection.samples(columns, classifier.sample_shape_)
     if device.is_asked_for:
         probabilities = device.probabilities(device.compiled(classifier), X)
     else:

@@ -22,7 +22,7 @@ InputSpecs = Annotated[
         "--input",
         "-i",
         metavar="[NAME=]FILE",
-        help="An input from .npy, .npz, CSV or JSON, or written out as x=1,2,3. "
+        help="An input from .npy, .npz, CSV, .xlsx or JSON, or written out as x=1,2,3. "
         "An .npz or JSON file without a name gives all of its arrays. Repeat as needed.",
     ),
 ]

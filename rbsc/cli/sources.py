@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zipfile import BadZipFile, ZipFile
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.inputs import NAME, Input
@@ -41,6 +42,8 @@ def program_from(source: Path) -> Program:
         raise RbscError(
             f"{source} is no program; for a model, see `rbsc report` and `rbsc predict`"
         )
+    if _is_zip(source):
+        raise RbscError(f"{source} is no program and no model; give a table of inputs with --input")
     if is_saved(source):
         from rbsc.compiled import load
 
@@ -49,7 +52,18 @@ def program_from(source: Path) -> Program:
 
 
 def is_model(source: Path) -> bool:
-    """By its first bytes, so that a model cut short is still refused as a model."""
+    """A zip archive of arrays, which a workbook is not."""
+    if not _is_zip(source):
+        return False
+    try:
+        with ZipFile(source) as archive:
+            return all(name.endswith(".npy") for name in archive.namelist())
+    except (BadZipFile, NotImplementedError, ValueError, OSError):
+        # A model that is cut short is still refused as a model.
+        return source.suffix.lower() != ".xlsx"
+
+
+def _is_zip(source: Path) -> bool:
     try:
         with open(source, "rb") as file:
             return file.read(len(_ZIP_MARK)) == _ZIP_MARK

@@ -12,7 +12,8 @@ import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.files.atomic import PathLike, replacing
-from rbsc.files.tables import read_table
+from rbsc.files.columns import can_be_left_out, holds_text, note_left_out
+from rbsc.files.tables import Table, read_table
 from rbsc.files.text import read_json
 from rbsc.ir.inputs import Input
 
@@ -56,13 +57,27 @@ def read_input(path: PathLike, name: str, need: Input) -> Any:
     """The input `name`, from `.npy`, `.npz`, JSON or a table."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".npy", ".npz", ".json"):
-        return _shaped(read_table(path).numbers(), need)
+        return _shaped(_numbers(read_table(path, preferred=name)), need)
     found = read_json(path) if suffix == ".json" else read_numpy(path)
     if not isinstance(found, dict):
         return found
     if name not in found and len(found) != 1:
         raise RbscError(f"{path} has no array {name!r}; it has {', '.join(found) or 'none'}")
     return found[name] if name in found else next(iter(found.values()))
+
+
+def _numbers(table: Table) -> np.ndarray:
+    """All columns but those of text under a heading, such as an id or remarks."""
+    texts = [
+        column
+        for column in range(table.width)
+        if table.heading(column) and holds_text(table, column) and can_be_left_out(table, column)
+    ]
+    if len(texts) == table.width:
+        return table.numbers()
+    values = table.numbers(column for column in range(table.width) if column not in texts)
+    note_left_out(table, texts)
+    return values
 
 
 def _shaped(table: np.ndarray, need: Input) -> np.ndarray:

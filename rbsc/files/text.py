@@ -24,21 +24,28 @@ _FOREIGN = re.compile(r"[^\x00-\x7f]{4}")
 
 
 def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else the Western code page; lines end in a plain newline."""
+    return text_of(read_bytes(path), path)
+
+
+def read_bytes(path: PathLike) -> bytes:
     try:
         check_limit(f"bytes in {path}", Path(path).stat().st_size, MAX_TEXT_BYTES)
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise RbscError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def text_of(data: bytes, path: PathLike) -> str:
+    """UTF-8, UTF-16 or UTF-32, or else the Western code page; lines end in a plain newline."""
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeError:
             continue
         if "\0" not in text:
-            if not encoding.startswith("utf") and _FOREIGN.search(text):
+            if not encoding.startswith("utf") and (_FOREIGN.search(text) or _has_utf8(data)):
                 warnings.warn(
-                    f"{path} is not UTF-8, and does not look like Windows-1252 either; "
+                    f"{path} is not all UTF-8, and does not look like Windows-1252 either; "
                     "save it as UTF-8 if its labels come out wrong",
                     stacklevel=2,
                 )
@@ -46,6 +53,11 @@ def read_text(path: PathLike) -> str:
             text = text.replace("\ufeff", "").removesuffix("\x1a")
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise RbscError(f"cannot read {path}: it is not a text file, or it is cut short")
+
+
+def _has_utf8(data: bytes) -> bool:
+    """One stray byte in a UTF-8 file would otherwise garble all its accents without a word."""
+    return not data.decode("utf-8", "ignore").isascii()
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -147,3 +147,67 @@ def test_metrics_are_scikit_learns_as_medmnist_combines_them(random):
         {"auc": roc_auc_score(sick, chance), "acc": accuracy_score(sick, chance > 0.5)}
     )
     assert np.isnan(evaluate([1, 1], [[0.2, 0.8], [0.6, 0.4]])["auc"])
+
+
+def table_of(folder, header, row):
+    lines = [header, *(row(n) for n in range(30))]
+    (folder / "data.csv").write_text("\n".join(lines), "utf-8")
+    return folder / "data.csv"
+
+
+def test_a_label_may_hold_a_line_break(tmp_path):
+    data = load(table_of(tmp_path, "a,b,label", lambda n: f'{n}.5,{n % 7},"kind\n{n % 2}"'))
+    assert (data.columns, set(data.train.y)) == (("a", "b"), {"kind\n0", "kind\n1"})
+
+
+@pytest.mark.parametrize("kinds", ["pq", (0, 1)])
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("remarks", lambda n: ("checked", "fine")[n % 2]),
+        ("patient", lambda n: f"P{n}"),
+        ("Sample ID", lambda n: f"{n // 3}a"),
+        ("seen", lambda n: f"2024-05-0{n % 3 + 1}"),
+        ("aside", lambda n: "odd" * (n % 9 == 0)),
+        ("spare", lambda n: ""),
+    ],
+)
+def test_text_beside_the_labels_is_left_out_with_a_note(heading, cell, kinds, tmp_path):
+    path = table_of(
+        tmp_path, f"a,b,kind,{heading}", lambda n: f"{n}.5,{n},{kinds[n % 2]},{cell(n)}"
+    )
+    with pytest.warns(UserWarning, match=f"left out column '{heading}'; the labels are .* 'kind'"):
+        data = load(path)
+    assert (data.columns, set(data.train.y)) == (("a", "b"), set(kinds))
+
+
+def test_two_columns_that_may_be_the_labels_are_both_named(tmp_path):
+    path = table_of(tmp_path, "a,species,site", lambda n: f"{n}.5,{'pq'[n % 2]},{'uvw'[n % 3]}")
+    with pytest.raises(rbsc.RbscError, match="--label; it may be 'species' or 'site'"):
+        load(path)
+    with pytest.warns(UserWarning, match="left out column 'species'"):
+        assert set(load(path, label="site").train.y) == set("uvw")
+
+
+def test_text_taken_for_labels_before_a_likely_last_column_is_pointed_out(tmp_path):
+    path = table_of(tmp_path, "sex,age,ill", lambda n: f"{'fm'[n % 2]},{n},{n // 15}")
+    with pytest.warns(UserWarning, match="the labels are column 'sex'; if they should be 'ill'"):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    "cell", ["{}%", "${}", "{} kg", '"1,00{}.5"', "1 00{}", "<{}", "NA", "#REF!", "?", ""]
+)
+def test_a_feature_that_cannot_be_read_is_not_left_out(cell, tmp_path):
+    def row(n):
+        return f"{n}.5,{cell.format(n % 9) if n else 1},{'pq'[n % 2]}"
+
+    with pytest.raises(rbsc.RbscError, match="line 3, column 'b'"):
+        load(table_of(tmp_path, "a,b,species", row))
+
+
+@pytest.mark.parametrize("cell", ["", "#N/A"])
+def test_a_missing_label_is_no_class(cell, tmp_path):
+    path = table_of(tmp_path, "a,b,species", lambda n: f"{n},{n % 2},{'pq'[n % 2] if n else cell}")
+    with pytest.raises(rbsc.RbscError, match="line 2, column 'species'"):
+        load(path)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from openpyxl import Workbook
 from qiskit import qpy
 
 import rbsc
@@ -65,6 +66,39 @@ def test_a_saved_model_reads_columns_by_their_headings(command, trained, blobs):
     assert command("predict model numbers.csv --label 1 --json") == found[0]
     write_table("short.csv", X, y, range(1, 7))
     assert "unknown column 'a'" in command("predict model short.csv", 2)
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+@pytest.mark.parametrize("form", ["headed", "bare", "numbered", "workbook"])
+def test_a_model_reads_tables_of_the_form_that_it_was_trained_on(form, command, trained, blobs):
+    # The classes sort as those of the model that is trained already.
+    X, y = blobs[0], np.where(blobs[1] == "cat", "Cat", blobs[1])
+    labels = np.unique(y, return_inverse=True)[1].tolist() if form == "numbered" else y.tolist()
+    rows = [[f"P{n}", *X[n].tolist(), labels[n], "two\nlines" * (n % 4 == 0)] for n in range(90)]
+    rows = [["patient", *"abcdef", "animal", "aside"]] * (form != "bare") + rows
+    source = "book.xlsx --sheet animals" if form == "workbook" else "remarks.csv"
+    with open("remarks.csv", "w", newline="") as file:
+        csv.writer(file).writerows(rows)
+    book = Workbook()
+    book.active.append([1, 2])
+    sheet = book.create_sheet("animals")
+    for row in rows:
+        sheet.append(row)
+    book.save("book.xlsx")
+    assert "left out columns" in command(f"train {source} -s epochs=10 -o other")
+    found = command(f"evaluate other {source} --split test --json")["scores"][0]
+    assert found["acc"] == trained["scores"][1]["acc"]
+    np.testing.assert_allclose(
+        command(f"predict other {source} --json")["probabilities"],
+        command("predict model data.csv --json")["probabilities"],
+        atol=1e-4,
+    )
+
+
+def test_labels_never_stand_in_for_a_missing_feature(command):
+    rbsc.models.create("orthogonal", epochs=1).fit(np.eye(2), [0, 1]).save("model")
+    Path("short.csv").write_text("id,a,label\np,1,0\nq,2,1\n")
+    assert "expecting 2 features" in command("predict model short.csv", 2)
 
 
 def test_predictions_are_saved_with_labels_as_text(command, trained):
