@@ -69,17 +69,20 @@ def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
     arrays, leading = {}, {}
     for name, need in needs.items():
         array = _real_array(name, inputs[name])
-        leading[name] = _leading_axes(name, array, need)
+        leading[name] = leading_axes(name, array.shape, need)
         core = array.shape[len(leading[name]) :]
         rows = array.reshape(math.prod(leading[name]), *core)
         _check_values(name, rows, need, leading[name])
         arrays[name] = rows.real.astype(float, copy=False)
+    return Batch(broadcast_batch(leading), arrays, leading)
+
+
+def broadcast_batch(leading: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
     try:
-        shape = np.broadcast_shapes(*leading.values())
+        return np.broadcast_shapes(*leading.values())
     except ValueError:
         found = ", ".join(f"{name!r} has {axes}" for name, axes in leading.items() if axes)
         raise RbscError(f"the batch shapes of the inputs do not broadcast: {found}") from None
-    return Batch(shape, arrays, leading)
 
 
 def row_name(faulty: np.ndarray, shape: tuple[int, ...]) -> str:
@@ -105,14 +108,12 @@ def _real_array(name: str, value: ArrayLike) -> np.ndarray:
     return array if array.dtype.kind == "c" else array.astype(float, copy=False)
 
 
-def _leading_axes(name: str, array: np.ndarray, need: Input) -> tuple[int, ...]:
-    split = array.ndim - len(need.shape)
-    core = array.shape[max(split, 0) :]
+def leading_axes(name: str, shape: tuple[int, ...], need: Input) -> tuple[int, ...]:
+    split = len(shape) - len(need.shape)
+    core = shape[max(split, 0) :]
     if split < 0 or not (core >= need.shape if need.kind == "indexed" else core == need.shape):
-        raise RbscError(
-            f"input {name!r} must be {need}, or a batch of them, but has shape {array.shape}"
-        )
-    return array.shape[:split]
+        raise RbscError(f"input {name!r} must be {need}, or a batch of them, but has shape {shape}")
+    return shape[:split]
 
 
 def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, ...]) -> None:

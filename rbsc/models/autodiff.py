@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.executor.inputs import broadcast_batch, leading_axes
 from rbsc.ir.encodings import Encode
 from rbsc.ir.ops import Gate, Layer, Load, Orthogonal
 from rbsc.ir.program import Program
@@ -18,36 +19,79 @@ from rbsc.models.statevector import general_values
 
 
 def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
-    """`rbsc.execute` in JAX, for a loader followed by layers. A zero vector loads as zeros.
+    """`rbsc.execute` in JAX, for a loader followed by layers, or for encodings and single gates.
 
-    Loaded inputs may be batches, which broadcast; all of a batch shares each layer's weights.
-    A program of encodings and single gates is taken too, and any of its inputs may be a batch.
+    JAX may be tracing the inputs, so only their shapes and types are checked: a zero vector loads
+    as zeros, and a matrix is trusted to be orthogonal.
+
+    Args:
+        program: From `parse` or a `Builder`. One of any other form is refused.
+        inputs: Real arrays by name. Any may be a batch, and their leading axes broadcast.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
+        >>> slopes = jax.grad(lambda x: differentiable(program, {"x": x})[0])(jnp.ones(2))
     """
-    for name in program.inputs.keys() - inputs.keys():
-        raise RbscError(f"missing input {name!r}")
+    if not isinstance(program, Program):
+        raise RbscError(f"differentiable takes a Program, not a {type(program).__name__}")
+    arrays = _checked(program, inputs)
     if all(isinstance(op, Gate | Encode) for op in program.ops):
-        return general_values(program, inputs)
-    load, *layers = program.ops or (None,)
-    if not isinstance(load, Load) or load.vacuum or load.control is not None or program.lets:
-        raise _beyond(load or "a program with no loader")
-    state = unit(_input(program, inputs, load.name), len(load.registers))
-    registers = load.registers
-    for layer in layers:
+        return general_values(program, arrays)
+    if program.lets:
+        raise _beyond(program.lets[0])
+    weights = [op.name for op in program.ops if isinstance(op, Layer | Orthogonal)]
+    if all(arrays[name].ndim == len(program.inputs[name].shape) for name in weights):
+        return _layered_values(program, arrays)
+
+    # The layers take one set of weights at a time, so JAX maps the program over a batch of them.
+    def of_one(*given: Array) -> Array:
+        return _layered_values(program, dict(zip(arrays, given, strict=True)))
+
+    return jnp.vectorize(of_one, signature=_signature(program))(*arrays.values())
+
+
+def _checked(program: Program, inputs: Mapping[str, Array]) -> dict[str, Array]:
+    """The program's inputs, in its order, as arrays of floats whose batches broadcast."""
+    if not isinstance(inputs, Mapping):
+        raise RbscError(f"inputs are a dict from names to arrays, not a {type(inputs).__name__}")
+    arrays, leading = {}, {}
+    for name, need in program.inputs.items():
+        if name not in inputs:
+            raise RbscError(f"missing input {name!r}")
+        try:
+            array = jnp.asarray(inputs[name])
+        except (TypeError, ValueError, OverflowError):
+            raise RbscError(f"input {name!r} is not a rectangular array of numbers") from None
+        if jnp.iscomplexobj(array):
+            raise RbscError(f"input {name!r} is complex; rbsc takes real numbers")
+        arrays[name] = array if array.dtype == jnp.float32 else array.astype(float)
+        leading[name] = leading_axes(name, array.shape, need)
+    broadcast_batch(leading)
+    return arrays
+
+
+def _signature(program: Program) -> str:
+    """The axes of one value of each input and of the result, as `vectorize` spells them."""
+    shapes = [*(need.shape for need in program.inputs.values()), program.readout.shape]
+    *given, result = ("(" + ",".join(f"n{size}" for size in shape) + ")" for shape in shapes)
+    return f"{','.join(given)}->{result}"
+
+
+def _layered_values(program: Program, inputs: Mapping[str, Array]) -> Array:
+    """What is loaded and read may be a batch, but the layers' weights may not."""
+    load, *layers = program.ops
+    if not isinstance(load, Load) or load.vacuum or load.control is not None:
+        raise _beyond(load)
+    state, registers = unit(inputs[load.name], len(load.registers)), load.registers
+    for number, layer in enumerate(layers, start=1):
         if not isinstance(layer, Layer | Orthogonal):
             raise _beyond(layer)
-        weights = jnp.asarray(inputs[layer.name])
+        weights = inputs[layer.name]
         if len(registers) == 1:
             state, registers = _on_vector(layer, weights, state, registers[0])
         else:
-            state = _on_matrix(layer, weights, state, registers, is_last=layer is layers[-1])
+            state = _on_matrix(layer, weights, state, registers, is_last=number == len(layers))
     return _read(program, inputs, state, registers)
-
-
-def _input(program: Program, inputs: Mapping[str, Array], name: str) -> Array:
-    value, need = jnp.asarray(inputs[name]), program.inputs[name]
-    if value.shape[-len(need.shape) :] != need.shape:
-        raise RbscError(f"input {name!r} must be {need}, but has shape {value.shape}")
-    return value
 
 
 def _apply(layer: Layer | Orthogonal, weights: Array, vectors: Array) -> Array:
@@ -103,7 +147,7 @@ def _read(
             return state**2
         case Overlap(name=name, signed=signed):
             form = "...i,...i->..." if len(registers) == 1 else "...i,...ij->...j"
-            overlap = jnp.einsum(form, unit(_input(program, inputs, name)), state)
+            overlap = jnp.einsum(form, unit(inputs[name]), state)
             return overlap if signed else overlap**2
     raise _beyond(readout)
 

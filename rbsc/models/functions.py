@@ -20,7 +20,8 @@ def namespace(array: Array) -> Any:
 def norm(x: Array, axes: int = 1) -> Array:
     """The length over the last `axes` axes, which are kept. Its gradient at zero is zero."""
     xp = namespace(x)
-    squares = (x * x).sum(axis=tuple(range(-axes, 0)), keepdims=True)
+    # Whole numbers, such as the bytes of an image, would overflow when squared.
+    squares = (1.0 * x * x).sum(axis=tuple(range(-axes, 0)), keepdims=True)
     # The root must not see a zero even in the branch that is dropped: 0 × ∞ is NaN.
     return xp.where(squares > 0, xp.sqrt(xp.where(squares > 0, squares, 1)), 0)
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.executor.general import amplitude_inputs, cheapest_executor, values_from
+from rbsc.executor.inputs import broadcast_batch, leading_axes
 from rbsc.executor.star import Star
 from rbsc.executor.statevector import Steps, places
 from rbsc.ir.program import Program
@@ -29,14 +29,11 @@ def general_values(program: Program, inputs: Mapping[str, Array]) -> Array:
             "cannot differentiate this program: it must be encodings and gates other than ecr and "
             "fbs, with an expectation or one register's probabilities read, on a state that fits"
         )
-    arrays, leading = {}, {}
-    for name, need in program.inputs.items():
-        array = arrays[name] = jnp.asarray(inputs[name], float)
-        split = array.ndim - len(need.shape)
-        core, leading[name] = array.shape[max(split, 0) :], array.shape[:split]
-        if split < 0 or not (core >= need.shape if need.kind == "indexed" else core == need.shape):
-            raise RbscError(f"input {name!r} must be {need}, but has shape {array.shape}")
-    batch = np.broadcast_shapes(*leading.values())
+    arrays = {name: jnp.asarray(inputs[name], float) for name in program.inputs}
+    leading = {
+        name: leading_axes(name, arrays[name].shape, need) for name, need in program.inputs.items()
+    }
+    batch = broadcast_batch(leading)
     arrays = {name: a[(None,) * (len(batch) - len(leading[name]))] for name, a in arrays.items()}
     arrays |= {name: unit(arrays[name]) for name in amplitude_inputs(program)}
     if isinstance(executor, Star):
