@@ -1,6 +1,7 @@
 """AUC and ACC, as MedMNIST's evaluator defines them."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +19,7 @@ def evaluate(
     that all samples or none have is left out, and AUC is NaN if that leaves none. For labels in
     several columns, ACC is the mean over columns, at a threshold of 0.5.
     """
-    found = np.asarray(probabilities, dtype=float)
-    if found.ndim != 2 or not found.size or not np.isfinite(found).all():
-        raise RbscError("probabilities are finite, with a row per sample and a column per class")
+    found = _checked_probabilities(probabilities)
     targets = indicators(labels, np.arange(found.shape[1]) if classes is None else classes)
     if targets.shape != found.shape:
         raise RbscError(
@@ -35,6 +34,14 @@ def evaluate(
     return {"auc": mean_auc(targets, found), "acc": float(right.mean())}
 
 
+def _checked_probabilities(probabilities: ArrayLike) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        found = np.asarray(probabilities, dtype=float)
+        if found.ndim == 2 and found.size and np.isfinite(found).all():
+            return found
+    raise RbscError("probabilities are finite, with a row per sample and a column per class")
+
+
 def mean_auc(targets: np.ndarray, probabilities: np.ndarray) -> float:
     """By ranks, all columns at once: training asks for this after every epoch."""
     positives = targets.sum(axis=0, dtype=float)
@@ -46,6 +53,10 @@ def mean_auc(targets: np.ndarray, probabilities: np.ndarray) -> float:
 def indicators(labels: ArrayLike, classes: ArrayLike) -> np.ndarray:
     """A row for each sample, and a column of truth values for each class."""
     given, known = np.asarray(labels), np.asarray(classes).tolist()
+    if given.ndim == 0 and given.dtype.kind == "O":
+        raise RbscError(f"the labels must be an array or a list, not a {type(labels).__name__}")
+    if np.ndim(classes) != 1:
+        raise RbscError(f"the classes must be a list of labels, not {classes!r}")
     if _is_multilabel(given):
         if given.shape[1:] != (len(known),) or not np.isin(given, (0, 1)).all():
             raise RbscError(f"labels in several columns must be {len(known)} zeros and ones each")

@@ -3,25 +3,23 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike
+from rbsc.data.metrics import decide
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.models import runners
 from rbsc.models.architecture import Architecture, Run, Weights
 from rbsc.models.autodiff import differentiable
-from rbsc.models.compiled import SHOTS, device_runner
+from rbsc.models.compiled import SHOTS
+from rbsc.models.device_training import TrainingDevice
 from rbsc.models.functions import Array, norm
 from rbsc.models.network import Network, NetworkClassifier
-from rbsc.models.progress import OnEpoch
 
 
 def _programs(sizes: Sequence[int]) -> dict[str, Program]:
@@ -155,45 +153,6 @@ class AssistedNetworkClassifier(NetworkClassifier):
         self.class_weight = class_weight
         self.random_state = random_state
 
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        X_val: Any = None,
-        y_val: Any = None,
-        checkpoint: PathLike | None = None,
-        progress: bool | OnEpoch = False,
-        target: Any = None,
-        **options: Any,
-    ) -> Self:
-        """As for every model. With a `target`, circuits compiled for it make the estimates.
-
-        `options`, such as `noise` or `sampler`, then go to `Compiled.run`.
-        """
-        if target is None and options:
-            raise RbscError(f"{', '.join(options)} in fit needs a target to compile for")
-
-        def on_device(architecture: Architecture) -> Architecture:
-            from rbsc.compiler import compile
-
-            sizes = self._network(len(self.classes_))[0]
-            # Errors flow back through every layer but the first, as products of its outputs' size.
-            needed = _programs(sizes[:-1] + sizes[2:])
-            programs = {name: compile(program, target) for name, program in needed.items()}
-            shots, folder = self.shots or SHOTS, options.pop("folder", None)
-
-            def runner(seed: int) -> Run:
-                own = folder and Path(folder, str(seed))
-                return device_runner(
-                    programs, seed, own, shots=shots, **{"progress": False, **options}
-                )
-
-            return _OnDevice(sizes, self.activation, self.normalize, shots, runner)
-
-        trainee = self._trainee if target is None else on_device
-        return self._fit(X, y, (X_val, y_val), checkpoint, progress, trainee)
-
     def predict_proba(
         self, X: Any, *, shots: int | None = None, seed: int | None = None
     ) -> np.ndarray:
@@ -204,6 +163,20 @@ class AssistedNetworkClassifier(NetworkClassifier):
             run = _sampled(run, shots, random.binomial)
         return self._probabilities(X, run)
 
+    def predict(self, X: Any, *, shots: int | None = None, seed: int | None = None) -> np.ndarray:
+        """The labels, exactly or with shot noise, as for `predict_proba`."""
+        probabilities = self.predict_proba(X, shots=shots, seed=seed)
+        return decide(probabilities, self.classes_, self.multilabel_)
+
     def _architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
         shots = None if self.shots is None else whole_number("shots", self.shots, 1)
         return AssistedNetwork(*self._network(classes), shots)
+
+    def _trainee_on(self, device: TrainingDevice) -> Architecture:
+        """Circuits estimate the inner products."""
+        sizes = self._network(len(self.classes_))[0]
+        # Errors flow back through every layer but the first, as products of its outputs' size.
+        programs = device.compiled(_programs(sizes[:-1] + sizes[2:]))
+        shots = self.shots or SHOTS
+        runner = partial(device.runner, programs, shots=shots)
+        return _OnDevice(sizes, self.activation, self.normalize, shots, runner)

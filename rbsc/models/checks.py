@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 _KEPT_TYPES = (np.float64, np.uint8)
 
 
+class _WrongType(RbscError, TypeError):
+    """scikit-learn expects a TypeError for samples that are not numbers."""
+
+
 @contextmanager
 def undone_on_failure(model: Classifier) -> Iterator[None]:
     """A fit that fails or is interrupted leaves the model as it was, not half replaced."""
@@ -113,3 +117,5 @@ def _refusing() -> Iterator[None]:
         yield
     except ValueError as error:
         raise RbscError(str(error)) from None
+    except TypeError as error:
+        raise _WrongType(str(error)) from None

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,12 +11,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.data.metrics import decide, indicators
+from rbsc.errors import RbscError, check_choice
 from rbsc.files.atomic import PathLike
 from rbsc.ir.program import Program
 from rbsc.models import checks, runners
 from rbsc.models.architecture import Architecture, Run, Weights
 from rbsc.models.archive import encoded
 from rbsc.models.compiled import CompiledModel
+from rbsc.models.device_training import TrainingDevice, check_no_options
+from rbsc.models.options import check_compile_settings, check_path, run_keywords
 from rbsc.models.preparation import Preparation, chunks, fit_preparation
 from rbsc.models.progress import OnEpoch, showing
 from rbsc.models.storage import write_model
@@ -66,6 +69,13 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         """What gradient descent works on, if that is not the architecture itself."""
         return architecture
 
+    def _trainee_on(self, device: TrainingDevice) -> Architecture:
+        """The same, where `device` runs the circuits."""
+        raise RbscError(
+            f"the {self.kind} model cannot be trained on a device, so fit takes no target; "
+            "fit it, and then compile it"
+        )
+
     def fit(
         self,
         X: Any,
@@ -75,6 +85,8 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         y_val: Any = None,
         checkpoint: PathLike | None = None,
         progress: bool | OnEpoch = False,
+        target: Any = None,
+        **options: Any,
     ) -> Self:
         """Train from fresh weights, or from `checkpoint` if that file exists.
 
@@ -84,8 +96,30 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             X_val, y_val: With these, the epoch with the lowest validation loss is kept.
             checkpoint: Written after every epoch.
             progress: True to show it, or a function of the epoch's number and its figures.
+            target: A device whose circuits take part in training. The assisted network and the
+                variational classifiers take one.
+            options: With a `target`, keywords of `rbsc.compile`, such as `effort`, and of
+                `Compiled.run`, such as `shots`, `noise` or `sampler`. `seed` fixes the simulated
+                shots, and stands in for a `random_state` of None.
         """
-        return self._fit(X, y, (X_val, y_val), checkpoint, progress, self._trainee)
+        for name in options.keys() & self.get_params().keys():
+            if target is None or name not in run_keywords():
+                raise RbscError(
+                    f"{name} is a setting of the model; give it to the constructor"
+                    + ", or give fit a target" * (name in run_keywords())
+                )
+        if checkpoint is not None:
+            check_path("checkpoint", checkpoint)
+        if target is None:
+            check_no_options(options)
+        device = None if target is None else TrainingDevice(target, options)
+        return self._fit(X, y, (X_val, y_val), checkpoint, progress, device)
+
+    def set_params(self, **settings: Any) -> Self:
+        """As in scikit-learn. The settings take effect at the next `fit`."""
+        for name in settings:
+            check_choice("setting", name, self.get_params())
+        return super().set_params(**settings)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Exact, from `rbsc.execute` on the model's programs."""
@@ -96,11 +130,13 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
 
     def compile(self, target: Any, **settings: Any) -> CompiledModel:
         """Compile each of the model's programs once. `settings` are those of `rbsc.compile`."""
+        check_compile_settings(settings)
         return CompiledModel(self, target, **settings)
 
     def save(self, path: PathLike) -> None:
         """Write the model, with its scaling and PCA, for `rbsc.models.load`."""
         check_is_fitted(self)
+        check_path("the model's file", path)
         write_model(self, path)
 
     @property
@@ -124,7 +160,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         held_out: tuple[Any, Any],
         checkpoint: PathLike | None,
         progress: bool | OnEpoch,
-        trainee: Callable[[Architecture], Architecture],
+        device: TrainingDevice | None,
     ) -> Self:
         schedule = Schedule(self.epochs, self.batch_size, self.learning_rate, self.decay)
         with checks.undone_on_failure(self):
@@ -134,16 +170,19 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             self._preparation = self._fit_preparation(rows, shape)
             held = checks.validation_data(self, *held_out)
             training = Training(
-                trainee(self._structure),
+                self._trainee(self._structure) if device is None else self._trainee_on(device),
                 schedule,
                 self._examples(rows, labels),
                 held and self._examples(*held),
                 self.multilabel_,
             )
             identity = {} if checkpoint is None else self._identity(rows, training)
+            random_state = self.random_state
+            if random_state is None and device is not None and device.seed is not None:
+                random_state = np.random.default_rng(device.seed)
             with showing(progress, self.epochs) as on_epoch:
                 self.weights_, self.history_ = training.run(
-                    checks.seed_from(self.random_state), identity, checkpoint, on_epoch
+                    checks.seed_from(random_state), identity, checkpoint, on_epoch
                 )
         return self
 

@@ -15,9 +15,10 @@ from rbsc.data.metrics import decide
 from rbsc.errors import RbscError
 from rbsc.executor.run import execute
 from rbsc.files.atomic import PathLike
-from rbsc.limits import whole_number
+from rbsc.limits import index_among, whole_number
 from rbsc.models import checks, runners
 from rbsc.models.architecture import Run
+from rbsc.models.options import check_compile_settings, check_run_options
 from rbsc.models.reports import ModelReport, ModelVerification
 
 if TYPE_CHECKING:
@@ -38,6 +39,9 @@ class CompiledModel:
         # Training alone should not wait for Qiskit to load.
         from rbsc.compiler import compile
 
+        check_compile_settings(settings)
+        if not hasattr(type(model), "programs_"):
+            raise RbscError(f"a CompiledModel is made from a model, not a {type(model).__name__}")
         if not model.programs_:
             raise RbscError("this model is classical: it has no circuit to compile")
         # A copy, so that a later fit cannot part the weights from the circuits.
@@ -54,7 +58,7 @@ class CompiledModel:
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
         """`Compiled.stages`, for a circuit numbered as in `circuits`."""
         owners = [(own, n) for own in self.programs.values() for n in range(len(own.circuits))]
-        compiled, number = owners[circuit]
+        compiled, number = owners[index_among("circuit", circuit, len(owners))]
         return compiled.stages(number)
 
     def report(self, *, shots: int = SHOTS) -> ModelReport:
@@ -110,6 +114,7 @@ class CompiledModel:
         `shots` is the budget of each run of a program. `options`, such as `sampler` or
         `backend`, go to `run`. A `folder` gets a run folder for each call, so all of them resume.
         """
+        check_run_options(options)
         run = device_runner(self.programs, seed, shots=shots, noise=noise, **options)
         return self.model._probabilities(X, run, at_once=True)
 

@@ -8,6 +8,7 @@ from rbsc.models.assisted import AssistedNetworkClassifier
 from rbsc.models.circuit_centric import CircuitCentricClassifier
 from rbsc.models.classifier import Classifier
 from rbsc.models.farhi_neven import FarhiNevenClassifier
+from rbsc.models.options import check_path
 from rbsc.models.orthogonal import OrthogonalNetworkClassifier
 from rbsc.models.scalable import ScalableQNNClassifier
 from rbsc.models.storage import read_model
@@ -39,4 +40,5 @@ def create(name: str, /, **settings: Any) -> Classifier:
 
 def load(path: PathLike) -> Classifier:
     """The model that `save` wrote. Nothing in the file is unpickled or run."""
+    check_path("the model's file", path)
     return read_model(path, {model.kind: model for model in MODELS})

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from rbsc.errors import RbscError, check_choice
 from rbsc.models.extractors import BLOCKS, Extractors
 from rbsc.models.one_versus_all import OneVersusAll
+from rbsc.models.options import check_compile_settings
 from rbsc.models.partitions import Parts, partition
 from rbsc.models.several_devices import CompiledApart
 from rbsc.models.variational import CompiledVariational, VariationalClassifier
@@ -77,6 +78,7 @@ class ScalableQNNClassifier(VariationalClassifier):
         A list has one for each extractor, which then run side by side, and one for the predictor.
         """
         if isinstance(target, list | tuple):
+            check_compile_settings(settings)
             return CompiledApart(self, target, **settings)
         return super().compile(target, **settings)
 

@@ -18,6 +18,7 @@ from rbsc.limits import whole_number
 from rbsc.models import checks
 from rbsc.models.architecture import Run
 from rbsc.models.compiled import SHOTS, device_runner
+from rbsc.models.options import check_run_options
 from rbsc.models.variational import CompiledVariational
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ class CompiledApart(CompiledVariational):
         **options: Any,
     ) -> np.ndarray:
         """All extractors at once, each on its device; then the predictor."""
+        check_run_options(options)
         model, structure = self.model, self.model._structure
         x = model._preparation(checks.samples(model, X))
         # Progress bars would draw over each other.

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike
 from rbsc.models import checks, runners
 from rbsc.models.architecture import Architecture, Run
 from rbsc.models.classifier import Classifier
 from rbsc.models.compiled import SHOTS, CompiledModel, device_runner
 from rbsc.models.device_gradients import Gradients, OnDevice, exact_gradients, sample_gradients
+from rbsc.models.device_training import TrainingDevice
 from rbsc.models.one_versus_all import OneVersusAll
+from rbsc.models.options import check_compile_settings, check_run_options
 from rbsc.models.preparation import Preparation
-from rbsc.models.progress import OnEpoch
 from rbsc.models.reduction import fit_reduction, reduced_shape
 
 if TYPE_CHECKING:
@@ -41,32 +39,6 @@ class VariationalClassifier(Classifier):
     def _circuits(self, heads: int, shape: tuple[int, ...]) -> OneVersusAll:
         """Check the settings, and build the structure for reduced samples of this `shape`."""
 
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        X_val: Any = None,
-        y_val: Any = None,
-        checkpoint: PathLike | None = None,
-        progress: bool | OnEpoch = False,
-        target: Any = None,
-        **options: Any,
-    ) -> Self:
-        """As for every model. With a `target`, circuits compiled for it measure the gradients.
-
-        `options`, such as `shots`, `noise` or `sampler`, then go to `Compiled.run`.
-        """
-        if target is None and options:
-            raise RbscError(f"{', '.join(options)} in fit needs a target to compile for")
-
-        def on_device(architecture: Architecture) -> Architecture:
-            runner = _measuring(self._structure, self._compile_programs(target))
-            return OnDevice(self._structure, lambda seed: runner(seed, options))
-
-        trainee = self._trainee if target is None else on_device
-        return self._fit(X, y, (X_val, y_val), checkpoint, progress, trainee)
-
     def decision_function(self, X: Any) -> np.ndarray:
         """Each circuit's exact output, above 0 for yes: one column a class, or a vector for two."""
         run = runners.exact(self.programs_)
@@ -83,13 +55,17 @@ class VariationalClassifier(Classifier):
 
     def compile(self, target: Any, **settings: Any) -> CompiledVariational:
         """Compile each of the model's programs once. `settings` are those of `rbsc.compile`."""
+        check_compile_settings(settings)
         return CompiledVariational(self, target, **settings)
 
-    def _compile_programs(self, target: Any) -> dict[str, Compiled]:
-        from rbsc.compiler import compile
-
-        programs = self._structure.programs | Gradients(self._structure).programs
-        return {name: compile(p, target, effort=_GRADIENT_EFFORT) for name, p in programs.items()}
+    def _trainee_on(self, device: TrainingDevice) -> Architecture:
+        """Circuits measure the values and their gradients."""
+        gradients = Gradients(self._structure)
+        needed = self._structure.programs | gradients.programs
+        programs = device.compiled(needed, effort=_GRADIENT_EFFORT)
+        return OnDevice(
+            self._structure, lambda seed: gradients.differentiable(device.runner(programs, seed))
+        )
 
     def _pieces(self, X: Any, size: int) -> list[np.ndarray]:
         rows = checks.samples(self, X)
@@ -128,6 +104,7 @@ class CompiledVariational(CompiledModel):
         self, X: Any, *, shots: int = SHOTS, seed: int | None = None, **options: Any
     ) -> dict[str, np.ndarray]:
         """The model's `gradient`, from `shots` on each circuit. `options` go to `Compiled.run`."""
+        check_run_options(options)
         model, x = self.model, self.model._preparation(checks.samples(self.model, X))
         device = self._device(self.programs | self.gradient_programs, seed, shots=shots, **options)
         run = Gradients(model._structure).differentiable(device)
@@ -136,15 +113,3 @@ class CompiledVariational(CompiledModel):
 
     def _device(self, programs: dict[str, Compiled], seed: int | None, **options: Any) -> Run:
         return device_runner(programs, seed, **options)
-
-
-def _measuring(
-    structure: OneVersusAll, programs: dict[str, Compiled]
-) -> Callable[[int, dict[str, Any]], Run]:
-    gradients = Gradients(structure)
-
-    def runner(seed: int, options: dict[str, Any]) -> Run:
-        own = {"folder": f"{options['folder']}/{seed}"} if options.get("folder") else {}
-        return gradients.differentiable(device_runner(programs, seed, **options | own))
-
-    return runner

@@ -10,12 +10,15 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.manifold import smacof
 
 from rbsc.compiled import Compiled
+from rbsc.errors import RbscError
+from rbsc.limits import index_among
 from rbsc.synthesis.graph import Graph
 from rbsc.targets.emit import uses
 
 
 def placement(compiled: Compiled, circuit: int = 0) -> Figure:
     """The device's working qubits. Couplers in use are coloured by their number of gates."""
+    circuit = _circuit_number(compiled, circuit)
     device = compiled._build.machine.device
     graph = Graph(device.qubits, dict.fromkeys(device.couplers, 1.0))
     points = _positions(graph)
@@ -56,6 +59,15 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
     return figure
 
 
+def _circuit_number(compiled: Compiled, circuit: int) -> int:
+    if not isinstance(compiled, Compiled):
+        raise RbscError(
+            "this picture takes a compiled program, such as one of a compiled model's `programs`, "
+            f"not a {type(compiled).__name__}"
+        )
+    return index_among("circuit", circuit, len(compiled.circuits))
+
+
 def _positions(graph: Graph) -> np.ndarray:
     """Points whose distances follow the graph's: classical scaling, then stress majorisation."""
     if len(graph) < 3:
@@ -70,6 +82,7 @@ def _positions(graph: Graph) -> np.ndarray:
 
 def passes(compiled: Compiled, circuit: int = 0) -> Figure:
     """Two-qubit gates and depth after each pass that changed the program."""
+    circuit = _circuit_number(compiled, circuit)
     steps = [step for step in compiled.report().circuits[circuit].passes if step.changed]
     figure = Figure((7.5, 0.24 * len(steps) + 0.9), layout="constrained")
     for axes, label, sizes in zip(

@@ -20,9 +20,18 @@ def _square() -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
+def _numbers(what: str, values: ArrayLike) -> np.ndarray:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise RbscError(f"{what} must be an array of numbers") from None
+
+
 def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
     """With 95% intervals. The title's error is over all values, however many are drawn."""
-    true = np.asarray(exact, float)
+    if not isinstance(result, Result):
+        raise RbscError(f"this picture takes the Result of a run, not a {type(result).__name__}")
+    true = _numbers("the exact values", exact)
     if not true.size:
         raise RbscError("there are no values to draw")
     if true.shape != result.values.shape:
@@ -40,8 +49,11 @@ def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
 def _membership(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> np.ndarray:
     """Whether each sample is of each class; for several labels a sample, the labels themselves."""
     true = np.asarray(labels)
+    if true.ndim not in (1, 2) or np.ndim(classes) != 1:
+        raise RbscError("give a list of the samples' labels, and a list of the classes")
     members = true == 1 if true.ndim == 2 else true[:, None] == np.asarray(classes)
-    if members.shape != np.shape(probabilities):
+    shape = _numbers("the probabilities", probabilities).shape
+    if not members.shape == shape == (len(true), len(classes)):
         raise RbscError(f"probabilities need a row for each label and {len(classes)} columns")
     return members
 
@@ -70,6 +82,8 @@ def confusion(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) ->
         raise RbscError("a confusion matrix needs one label for each sample")
     members = _membership(labels, probabilities, classes)
     known = members.any(axis=1)
+    if not known.any():
+        raise RbscError("none of the labels is among the classes")
     true, chosen = members[known].argmax(axis=1), np.argmax(probabilities, axis=1)[known]
     counts = confusion_matrix(true, chosen, labels=range(len(classes)))
     figure, axes = _square()

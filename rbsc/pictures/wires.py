@@ -6,6 +6,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rbsc.errors import RbscError
 from rbsc.ir.gates import CONTROLLED
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
@@ -34,6 +35,8 @@ class Mark(NamedTuple):
 
 def _marks(program: Program) -> list[Mark]:
     """Each gate in the first column where nothing else stands between its ends."""
+    if not isinstance(program, Program):
+        raise RbscError(f"a circuit is drawn from a Program, not from a {type(program).__name__}")
     check_limit("gates to draw", sum(map(cost_in_gates, program.ops)), MAX_DRAWN_GATES)
     editor, row = Editor(program), {qubit: number for number, qubit in enumerate(program.active)}
     marks, clock = [], [0] * len(row)
