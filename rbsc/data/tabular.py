@@ -31,7 +31,7 @@ def labelled_table(
     """The samples to train on, and the headings of their features."""
     kept = _without(range(table.width), [_column(table, name) for name in ignored])
     texts = [column for column in kept if can_be_left_out(table, column)]
-    chosen = _marked_labels(table, labels, kept) or _without(kept, texts)[-1:]
+    chosen = _marked_labels(table, labels, kept) or _last_resort(table, kept, texts)
     features = _without(kept, chosen + texts)
     if not features:
         raise RbscError(f"{table.source} has no column of features beside its labels")
@@ -116,6 +116,14 @@ def _marked_labels(table: Table, labels: Sequence[str], among: Sequence[int]) ->
     if len(likely) != 1:
         raise _which_labels(table, texts)
     return likely
+
+
+def _last_resort(table: Table, kept: Sequence[int], texts: Sequence[int]) -> list[int]:
+    """The last column of numbers; or, if those are measurements, the only column of text."""
+    last, filled = _without(kept, texts)[-1:], [n for n in texts if all(table.cells(n))]
+    if last and len(filled) == 1 and (table.numbers(last) % 1).any():
+        return filled
+    return last
 
 
 def _which_labels(table: Table, candidates: Sequence[int]) -> RbscError:

@@ -211,10 +211,9 @@ def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
 def _comment_lines(rows: list[Row]) -> set[int]:
     """Where every row of numbers starts with #, that is part of an id such as #1001."""
     marked = {row.line for row in rows if is_comment(row.cells[0])}
-    numeric = [row for row in rows if _numeric_columns(row)]
-    if all(row.line in marked for row in numeric):
-        marked -= {row.line for row in numeric if row.cells[0][1:2].isalnum()}
-    return marked
+    if any(_numeric_columns(row) for row in rows if row.line not in marked):
+        return marked
+    return marked - {r.line for r in rows if _numeric_columns(r) and r.cells[0][1:2].isalnum()}
 
 
 def _is_faulty_data(rows: list[Row], below: int, usual: tuple[int, ...]) -> bool:

@@ -181,6 +181,11 @@ def test_text_beside_the_labels_is_left_out_with_a_note(heading, cell, kinds, tm
     assert (data.columns, set(data.train.y)) == (("a", "b"), set(kinds))
 
 
+def test_the_only_text_beside_measurements_is_the_labels_whatever_its_heading(tmp_path):
+    data = load(table_of(tmp_path, "pitch,note", lambda n: f"{n}.5,{'CD'[n % 2]}"))
+    assert set(data.train.y) == {"C", "D"}
+
+
 def test_two_columns_that_may_be_the_labels_are_both_named(tmp_path):
     path = table_of(tmp_path, "a,species,site", lambda n: f"{n}.5,{'pq'[n % 2]},{'uvw'[n % 3]}")
     with pytest.raises(rbsc.RbscError, match="--label; it may be 'species' or 'site'"):
