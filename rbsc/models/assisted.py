@@ -164,7 +164,13 @@ class AssistedNetworkClassifier(NetworkClassifier):
         return self._probabilities(X, run)
 
     def predict(self, X: Any, *, shots: int | None = None, seed: int | None = None) -> np.ndarray:
-        """The labels, exactly or with shot noise, as for `predict_proba`."""
+        """The labels: exact, or with shot noise as in `predict(X, shots=400, seed=0)`.
+
+        Args:
+            X: A row or an image for each sample.
+            shots: For each inner product, on an ideal device. None is exact.
+            seed: The same seed gives the same noise.
+        """
         probabilities = self.predict_proba(X, shots=shots, seed=seed)
         return decide(probabilities, self.classes_, self.multilabel_)
 

@@ -101,6 +101,9 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             options: With a `target`, keywords of `rbsc.compile`, such as `effort`, and of
                 `Compiled.run`, such as `shots`, `noise` or `sampler`. `seed` fixes the simulated
                 shots, and stands in for a `random_state` of None.
+
+        Example:
+            >>> model.fit(X, y, target="bogota", shots=100, seed=1)
         """
         for name in options.keys() & self.get_params().keys():
             if target is None or name not in run_keywords():
