@@ -55,7 +55,7 @@ def compare(size, outputs, device):
         inputs = {"x": random.normal(size=(VECTORS, size)), "w": angles}
         with TemporaryDirectory() as folder:
             result = compiled.run(inputs, shots=SHOTS, noise=True, seed=seed, folder=folder)
-            plain = rbsc.decode_run(folder, corrections=["postselect", "norm", "discards"])
+            plain = rbsc.decode_run(folder, corrections=["postselect", "norm"])
         papers = papers_way(program, device, inputs, seed)
         found.append(
             [rbsc.execute(program, inputs), papers, plain.values, result.values, result.stderr]

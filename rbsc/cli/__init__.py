@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rbsc.cli import compare, compiler, devices, drawing, models, running
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, WrongCircuit
 from rbsc.version import __version__
 
 app = typer.Typer(
@@ -64,4 +64,4 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="rbsc")
     except RbscError as error:
         print(f"rbsc: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, WrongCircuit) else 2)

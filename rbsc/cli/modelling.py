@@ -82,6 +82,7 @@ class DeviceRun:
     backend: str | None = None
     hardware: bool = False
     folder: Path | None = None
+    verify: bool | None = None
 
     def __post_init__(self) -> None:
         check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
@@ -116,7 +117,7 @@ class DeviceRun:
     def probabilities(self, compiled: CompiledModel, X: np.ndarray) -> np.ndarray:
         where = {"backend": self._backend, "hardware": self.hardware, "folder": self.folder}
         return compiled.predict_proba(
-            X, shots=self.shots, noise=self.noise, seed=self.seed, **where
+            X, shots=self.shots, noise=self.noise, seed=self.seed, verify=self.verify, **where
         )
 
     def __str__(self) -> str:

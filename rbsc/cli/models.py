@@ -36,6 +36,12 @@ Part = Annotated[
         help="train, validation or test. By default test, or all of a file that has no splits.",
     ),
 ]
+VerifyOnHardware = Annotated[
+    bool | None,
+    Option(
+        help="First check the circuits, if that takes only seconds; by default, for --hardware."
+    ),
+]
 Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
 
 
@@ -105,6 +111,7 @@ def evaluate(
     backend: Backend = None,
     hardware: Hardware = False,
     folder: Folder = None,
+    verify: VerifyOnHardware = None,
     html: Html = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -114,7 +121,7 @@ def evaluate(
     from rbsc.data.selection import Selection
 
     check_page(html)
-    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
+    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder, verify)
     classifier, columns = opened_model(model)
     selection = Selection(data, split, labels or (), sheet, download)
     name, part = selection.labelled(columns, classifier.sample_shape_)
@@ -140,6 +147,7 @@ def predict(
     backend: Backend = None,
     hardware: Hardware = False,
     folder: Folder = None,
+    verify: VerifyOnHardware = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -150,7 +158,7 @@ def predict(
 
     check_output(output)
     check_not_read(output, model, data)
-    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder)
+    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder, verify)
     classifier, columns = opened_model(model)
     selection = Selection(data, split, labels or (), sheet, download)
     X = selection.samples(columns, classifier.sample_shape_)
