@@ -11,7 +11,7 @@ import numpy as np
 
 import rbsc
 
-SUITE = Path(__file__).parent / "suite"
+SUITE = Path(__file__).parents[1] / "tests" / "stored" / "suite"
 
 
 def suite_rows():

@@ -9,13 +9,14 @@ from qiskit import transpile
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
-from benchmarks.peers import LOADERS, bound_circuit, published_program
+from benchmarks.peers import LOADERS
 from rbsc.readout.channels import channels
 from rbsc.readout.estimators import estimate
 from rbsc.readout.events import Events
+from rbsc.simulation.sampling import Simulator
 from rbsc.targets.catalog import resolve
 from rbsc.targets.metrics import measure
-from rbsc.targets.simulate import Simulator
+from tests.published import bound_circuit, published_program
 
 LAYERS = ((4, 2), (5, 3), (6, 2), (6, 6), (8, 2), (8, 8))
 PLOTTED = ((4, 2, "guadalupe"), (8, 2, "guadalupe"), (8, 8, "hanoi"))

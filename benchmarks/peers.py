@@ -1,29 +1,19 @@
 """The papers' circuits, compiled by Qiskit and by pytket."""
 
-import math
 import multiprocessing
 import time
-from dataclasses import replace
 from importlib import import_module
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
-from rbsc.executor.angles import AngleTable
-from rbsc.executor.derive import derive
-from rbsc.executor.inputs import checked, random_inputs
-from rbsc.ir.angle import Angle
-from rbsc.ir.ops import Load
-from rbsc.passes.context import Context
-from rbsc.passes.decompose import with_cz
-from rbsc.passes.pipeline import PRESETS, Stage, extended
-from rbsc.passes.tomography import tomography
+from rbsc.executor.inputs import random_inputs
 from rbsc.targets.catalog import fake_backend, resolve
 from rbsc.targets.metrics import Metrics, measure
+from tests.published import bound_circuit, published_program
 
 LOADERS = ("diagonal", "semi_diagonal", "parallel")
 
@@ -32,35 +22,6 @@ class Run(NamedTuple):
     compiler: str
     metrics: Metrics
     seconds: float
-
-
-def published_program(program, device, loader):
-    """The program as the papers write it, before any device is involved, and its scheme."""
-    ops = [replace(op, shape=loader) if isinstance(op, Load) else op for op in program.ops]
-    context, pipeline = Context(resolve(device).device, published=True), PRESETS["paper"]
-    analysed = extended([Stage("source", program.with_ops(ops))], pipeline.analyse, context)
-    (counted,), scheme = tomography(analysed[-1].program, context)
-    return extended([Stage("tomography", counted)], pipeline.prepare, context)[-1].program, scheme
-
-
-def bound_circuit(published, inputs, spelling):
-    """RBS is spelled "xy" as XXPlusYYGate, or "figure" as Landman's Figure 1."""
-    gates = published.gates
-    if spelling == "figure":
-        gates = [part for g in gates for part in (with_cz(g) if g.name == "rbs" else [g])]
-    arrays = derive(published.lets, checked(published.inputs, inputs).rows(0, 1))
-    angles = AngleTable([gate.angle or Angle() for gate in gates])(arrays)[:, 0]
-    circuit = QuantumCircuit(published.qubits, len(published.measured))
-    standard = get_standard_gate_name_mapping()
-    for gate, angle in zip(gates, angles.tolist(), strict=True):
-        if gate.name == "rbs":
-            circuit.append(XXPlusYYGate(2 * angle, math.pi / 2), gate.qubits)
-        else:
-            circuit.append(
-                standard[gate.name].base_class(*[angle][: bool(gate.angle)]), gate.qubits
-            )
-    circuit.measure(list(published.measured), range(circuit.num_clbits))
-    return circuit
 
 
 def with_qiskit(circuit, device, level, seed):

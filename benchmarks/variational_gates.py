@@ -13,13 +13,13 @@ from qiskit.circuit.library import StatePreparation, get_standard_gate_name_mapp
 from rbsc.executor.angles import AngleTable
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import checked, random_inputs
+from rbsc.files.display import table
 from rbsc.ir.angle import Angle
-from rbsc.ir.encodings import Encode
+from rbsc.ir.gates import INTO_Z
+from rbsc.ir.ops import Encode
 from rbsc.models import create
 from rbsc.passes.context import Context
-from rbsc.passes.couplings import INTO_Z
-from rbsc.passes.encode import encode
-from rbsc.tables import table
+from rbsc.passes.logical.encode import encode
 from rbsc.targets.catalog import resolve
 
 CASES = {

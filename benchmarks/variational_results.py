@@ -10,8 +10,8 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 
 from benchmarks.variational_data import schuld_set, three_or_six
 from rbsc.data import bars_and_stripes
+from rbsc.files.display import table
 from rbsc.models import CircuitCentricClassifier, FarhiNevenClassifier, ScalableQNNClassifier
-from rbsc.tables import table
 
 PIXELS = {"features": 256, "padding": 0, "scaling": "none"}
 # The paper's validation error, the repeats of five folds, and our settings.

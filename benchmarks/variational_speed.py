@@ -12,9 +12,9 @@ import jax
 import numpy as np
 import pennylane as qml
 
+from rbsc.files.display import table
 from rbsc.models.descent import Descent
 from rbsc.models.extractors import BLOCKS, Extractors
-from rbsc.tables import table
 
 INPUTS, RATE = 16, 0.02
 ISING = {"xx": qml.IsingXX, "yy": qml.IsingYY, "zz": qml.IsingZZ}

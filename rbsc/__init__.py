@@ -7,14 +7,13 @@ from rbsc.errors import RbscError
 from rbsc.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from rbsc.attention import direct_attention
-    from rbsc.compiled import Compiled, load
-    from rbsc.compiler import compile
+    from rbsc.compiler.compiled import Compiled, load
+    from rbsc.compiler.compiling import compile
     from rbsc.executor.run import execute
     from rbsc.interop.gate import RBSGate
     from rbsc.interop.reading import from_qiskit
     from rbsc.interop.transpiling import pass_manager
-    from rbsc.ir.builder import Builder
+    from rbsc.ir.builder import Builder, direct_attention
     from rbsc.ir.parser import parse
     from rbsc.ir.program import Program
     from rbsc.readout.result import Result
@@ -40,16 +39,16 @@ __all__ = [
 # Imported on first use, so that `import rbsc` loads no heavy library.
 _HOMES = {
     "Builder": "rbsc.ir.builder",
-    "Compiled": "rbsc.compiled",
+    "Compiled": "rbsc.compiler.compiled",
     "Program": "rbsc.ir.program",
     "RBSGate": "rbsc.interop.gate",
     "from_qiskit": "rbsc.interop.reading",
     "pass_manager": "rbsc.interop.transpiling",
     "Result": "rbsc.readout.result",
-    "compile": "rbsc.compiler",
+    "compile": "rbsc.compiler.compiling",
     "decode_run": "rbsc.running.runner",
-    "load": "rbsc.compiled",
-    "direct_attention": "rbsc.attention",
+    "load": "rbsc.compiler.compiled",
+    "direct_attention": "rbsc.ir.builder",
     "execute": "rbsc.executor.run",
     "parse": "rbsc.ir.parser",
 }

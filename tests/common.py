@@ -12,8 +12,8 @@ from rbsc.passes.context import Context
 from rbsc.targets.catalog import resolve
 
 ROOT = Path(__file__).parent.parent
-DATA = ROOT / "tests" / "data"
-SUITE = ROOT / "benchmarks" / "suite"
+DATA = ROOT / "tests" / "stored"
+SUITE = DATA / "suite"
 
 
 def program(text):

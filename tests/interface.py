@@ -16,7 +16,7 @@ import rbsc
 from rbsc.cli import app
 
 # Beside the snapshots is a tiny model of each kind, since loading is far quicker than training.
-FOLDER = Path(__file__).parent / "data" / "interface"
+FOLDER = Path(__file__).parent / "stored" / "interface"
 PROGRAM = "qubits 2\nload x 0:2\nread probabilities 0:2"
 MODELS = ("orthogonal", "assisted", "transformer", "circuit-centric", "farhi-neven", "scalable")
 SPECIAL_METHODS = ("__bool__", "__getitem__", "__iter__", "__len__", "_repr_html_")

@@ -11,10 +11,8 @@ from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Pauli, Statevector
 
 from rbsc.ir.angle import WHOLE
-from rbsc.ir.encodings import Encode
-from rbsc.ir.ops import Gate, Layer, Load
-from rbsc.ir.paulis import Expectation, Parities
-from rbsc.ir.readouts import Interference, Overlap, Probabilities, Squares
+from rbsc.ir.ops import Encode, Gate, Layer, Load
+from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities, Probabilities, Squares
 
 STANDARD = get_standard_gate_name_mapping()
 

@@ -14,7 +14,7 @@ import rbsc
 from rbsc.cli import main
 from tests.common import ROOT
 
-KERNEL = "from rbsc.jit import kernel\n@kernel()\ndef answer():\n    return {}\n"
+KERNEL = "from rbsc.synthesis.jit import kernel\n@kernel()\ndef answer():\n    return {}\n"
 
 
 def test_the_command_the_package_and_the_build_have_one_version(capsys):

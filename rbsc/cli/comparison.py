@@ -11,10 +11,10 @@ from rbsc.cli.modelling import DeviceRun, settings_from, trained
 from rbsc.data.dataset import Dataset, Split
 from rbsc.data.metrics import evaluate
 from rbsc.errors import RbscError
+from rbsc.files.display import table
 from rbsc.limits import whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.registry import create
-from rbsc.tables import table
 
 _COLUMNS = {
     "model": "model",

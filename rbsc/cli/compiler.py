@@ -46,9 +46,9 @@ def compile(
     as_json: AsJson = False,
 ) -> None:
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
+    from rbsc.compiler.verification import verify_before_use
     from rbsc.executor.inputs import checked
     from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
-    from rbsc.verification import verify_before_use
 
     check_output(output, (*SUFFIXES, ".json"))
     check_not_read(output, source, *inputs or ())

@@ -17,7 +17,7 @@ def targets(
     as_json: AsJson = False,
 ) -> None:
     """List the devices that can be named as a target."""
-    from rbsc.tables import table
+    from rbsc.files.display import table
     from rbsc.targets.catalog import fake_backends
 
     with warnings.catch_warnings(action="ignore", category=UserWarning):

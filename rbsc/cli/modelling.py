@@ -14,11 +14,11 @@ from rbsc.cli.running import backend_from
 from rbsc.data.dataset import Dataset, Split
 from rbsc.data.metrics import evaluate
 from rbsc.errors import RbscError
+from rbsc.files.display import table
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.compiled import CompiledModel
 from rbsc.models.registry import load
-from rbsc.tables import table
 from rbsc.targets.catalog import resolve
 
 _WORDS = {"none": None, "true": True, "false": False}

@@ -47,7 +47,7 @@ def deliver(
     import numpy as np
 
     from rbsc.files.arrays import write_named
-    from rbsc.tables import table
+    from rbsc.files.display import table
 
     def as_text() -> str:
         return json.dumps({name: array.tolist() for name, array in arrays.items()})

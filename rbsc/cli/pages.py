@@ -8,9 +8,9 @@ import numpy as np
 from rbsc import pictures
 from rbsc.executor.run import execute
 from rbsc.files.atomic import write_text
+from rbsc.files.display import html_table
 from rbsc.pictures.page import compilation, heading, image, page
 from rbsc.readout.result import Result
-from rbsc.tables import html_table
 
 
 def _compilations(compiled: Any) -> list[str]:

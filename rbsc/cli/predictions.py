@@ -12,7 +12,7 @@ import numpy as np
 from rbsc.data.metrics import decide
 from rbsc.files.arrays import write_named
 from rbsc.files.atomic import write_text
-from rbsc.tables import table
+from rbsc.files.display import table
 
 _SHOWN_ROWS = 20
 

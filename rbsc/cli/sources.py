@@ -11,7 +11,7 @@ from rbsc.errors import RbscError, check_choice
 from rbsc.ir.inputs import NAME, Input
 
 if TYPE_CHECKING:
-    from rbsc.compiled import Compiled
+    from rbsc.compiler.compiled import Compiled
     from rbsc.ir.program import Program
 
 _ZIP_MARK = b"PK\x03\x04"
@@ -21,8 +21,8 @@ def compiled_from(
     source: Path, target: Any, preset: str, objective: str, effort: float, seed: int
 ) -> Compiled:
     """A saved compiled program as it is, or a program compiled for `target`."""
-    from rbsc.compiled import load
-    from rbsc.compiler import compile
+    from rbsc.compiler.compiled import load
+    from rbsc.compiler.compiling import compile
 
     if is_saved(source):
         if target is not None:
@@ -45,7 +45,7 @@ def program_from(source: Path) -> Program:
     if _is_zip(source):
         raise RbscError(f"{source} is no program and no model; give a table of inputs with --input")
     if is_saved(source):
-        from rbsc.compiled import load
+        from rbsc.compiler.compiled import load
 
         return load(source).program
     return read_program(source)

@@ -13,7 +13,7 @@ from rbsc.data.sources import is_numpy, load, read_arrays
 from rbsc.data.tabular import Headings, features_of, labelled_for_model
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.arrays import read_numpy
-from rbsc.files.tables import check_no_sheet, read_table
+from rbsc.files.tables.table import check_no_sheet, read_table
 
 
 @dataclass(frozen=True)

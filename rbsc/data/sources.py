@@ -14,7 +14,7 @@ from rbsc.data.dataset import Dataset, Split, divided, labelled
 from rbsc.data.tabular import labelled_table
 from rbsc.errors import RbscError, unknown
 from rbsc.files.arrays import read_numpy
-from rbsc.files.tables import check_no_sheet, read_table
+from rbsc.files.tables.table import check_no_sheet, read_table
 from rbsc.limits import whole_number
 
 Columns = str | int | Sequence[str | int]

@@ -8,7 +8,7 @@ import numpy as np
 
 from rbsc.data.dataset import Split
 from rbsc.errors import RbscError
-from rbsc.files.columns import (
+from rbsc.files.tables.columns import (
     can_be_left_out,
     holds_text,
     may_name_classes,
@@ -16,7 +16,7 @@ from rbsc.files.columns import (
     note_left_out,
     varies,
 )
-from rbsc.files.tables import Table, folded
+from rbsc.files.tables.table import Table, folded
 
 _LABEL_WORDS = ("label", "class", "target")
 _LABEL_HEADINGS = (*_LABEL_WORDS, "y")

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rbsc.executor.evolve import evolve
+from rbsc.executor.dense.products import two_qubit_matrices
 from rbsc.executor.inputs import Arrays
-from rbsc.executor.products import two_qubit_matrices
-from rbsc.executor.state import State
+from rbsc.executor.sectors.evolve import evolve
+from rbsc.executor.sectors.state import State
 from rbsc.ir import recipes
 from rbsc.ir.recipes import Derived, Let, Matrix, Recipe
 from rbsc.synthesis import loading

@@ -6,17 +6,24 @@ from copy import copy
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.executor.basis import sector_size
+from rbsc.executor.dense.choice import general_executor, in_pieces
 from rbsc.executor.derive import derive
-from rbsc.executor.evolve import evolve
-from rbsc.executor.general import general_executor, in_pieces
 from rbsc.executor.inputs import Arrays, Inputs, checked
-from rbsc.executor.state import State, TooManyRows
+from rbsc.executor.sectors.basis import sector_size
+from rbsc.executor.sectors.evolve import evolve
+from rbsc.executor.sectors.state import State, TooManyRows
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Load, keeps_weight
-from rbsc.ir.paulis import Expectation, Parities
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Interference, Overlap, Probabilities, Readout, Squares
+from rbsc.ir.readouts import (
+    Expectation,
+    Interference,
+    Overlap,
+    Parities,
+    Probabilities,
+    Readout,
+    Squares,
+)
 from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, check_limit
 from rbsc.synthesis.loading import unit
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.files.atomic import PathLike, replacing
-from rbsc.files.columns import can_be_left_out, holds_text, note_left_out
-from rbsc.files.tables import Table, read_table
+from rbsc.files.tables.columns import can_be_left_out, holds_text, note_left_out
+from rbsc.files.tables.table import Table, read_table
 from rbsc.files.text import read_json
 from rbsc.ir.inputs import Input
 

@@ -14,7 +14,7 @@ import numpy as np
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
-from rbsc.passes.cancel import without_pairs
+from rbsc.passes.native.cancel import without_pairs
 
 _CORE_GATES = 12
 _FRAME_GATES = 6

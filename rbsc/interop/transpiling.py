@@ -7,7 +7,7 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import PassManager, TransformationPass
 
-from rbsc.compiler import build
+from rbsc.compiler.compiling import build
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import checked
 from rbsc.interop.parameters import expressions_of

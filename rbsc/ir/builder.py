@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Self
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import Angle, parse_angle
-from rbsc.ir.encodings import Encode
-from rbsc.ir.line import parse_register
-from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal
-from rbsc.ir.paulis import Expectation
+from rbsc.ir.layouts import LAYOUTS
+from rbsc.ir.ops import Encode, Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.parser import parse_register
 from rbsc.ir.program import Draft, Program
-from rbsc.ir.readouts import Amplitudes, Overlap, Probabilities, Readout
+from rbsc.ir.readouts import Amplitudes, Expectation, Overlap, Probabilities, Readout
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 
@@ -145,3 +144,20 @@ def _register(qubits: RegisterLike) -> Register:
 
 def _registers(first: RegisterLike, second: RegisterLike | None) -> tuple[Register, ...]:
     return tuple(_register(part) for part in ([first] if second is None else [first, second]))
+
+
+def direct_attention(patches: int, features: int, *, layout: str = "butterfly") -> Program:
+    """The program whose value is Σⱼ aⱼ·V·xⱼ / (‖a‖·‖X‖).
+
+    Its inputs are `X`, with a row xⱼ for each patch attended to; their attention weights `a`; and
+    `v`, the angles of the layer V (or V itself, with `layout="orthogonal"`). To attend to
+    neighbours only, pass just their rows: that takes one qubit for each neighbour.
+
+    Measuring the features alone would give Σⱼ aⱼ²·(V·xⱼ)², not the sum. The program therefore
+    unloads `a` from the patches' register, which makes the patches interfere.
+    """
+    check_choice("layout", layout, (*LAYOUTS, "orthogonal"))
+    width = whole_number("patches", patches, 1) + whole_number("features", features, 1)
+    rows, columns = range(patches), range(patches, width)
+    builder = Builder(width).load_matrix("X", rows, columns)
+    return getattr(builder, layout)("v", columns).read_overlap("a", rows, columns)

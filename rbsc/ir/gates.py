@@ -93,3 +93,5 @@ GATES: dict[str, GateKind] = {
 }
 # These do nothing where their first qubit is 0.
 CONTROLLED = frozenset({"cx", "cy", "cz", "cp", "crx", "cry", "crz"})
+# The gates after which Z stands for each axis.
+INTO_Z = {"x": ("h",), "y": ("sdg", "h"), "z": ()}

@@ -9,12 +9,10 @@ from html import escape
 from types import MappingProxyType
 
 from rbsc.errors import RbscError
-from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import GATES
 from rbsc.ir.inputs import Input, Needs
-from rbsc.ir.ops import Gate, Load, Op, cost_in_gates, turns_of
-from rbsc.ir.paulis import Expectation
-from rbsc.ir.readouts import Amplitudes, Expect, Overlap, Probabilities, Readout
+from rbsc.ir.ops import Encode, Gate, Load, Op, cost_in_gates, turns_of
+from rbsc.ir.readouts import Amplitudes, Expect, Expectation, Overlap, Probabilities, Readout
 from rbsc.ir.recipes import Let, Matrix
 from rbsc.ir.registers import Register, Relabelling
 from rbsc.ir.weights import Weights

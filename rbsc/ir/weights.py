@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from rbsc.ir.encodings import Encode
 from rbsc.ir.gates import CONTROLLED, GATES
-from rbsc.ir.ops import Gate, Load, Op
+from rbsc.ir.ops import Encode, Gate, Load, Op
+from rbsc.ir.readouts import Expect
 
 Counts = frozenset[int]
 
@@ -101,3 +101,29 @@ class Weights:
                 self._group_of.pop(qubit, None)
             else:
                 self._group_of[qubit] = group
+
+
+def expectations(groups: Iterable[Group]) -> tuple[Expect, ...]:
+    return tuple(
+        Expect(tuple(sorted(qubits)), tuple(sorted(allowed)))
+        for qubits, allowed in groups
+        if not allowed >= set(range(len(qubits) + 1))
+    )
+
+
+def pooled(expects: tuple[Expect, ...], qubits: Collection[int]) -> tuple[Expect, ...]:
+    """What still holds if the excitations on `qubits` may end on any of them.
+
+    A pass that keeps only what the readout sees must not leave an `expect` that rejects good shots.
+    """
+    touched = [expect for expect in expects if not set(qubits).isdisjoint(expect.qubits)]
+    others = tuple(expect for expect in expects if expect not in touched)
+    members = frozenset(qubit for expect in touched for qubit in expect.qubits)
+    if not members.issuperset(qubits):
+        return others
+    if len(touched) < 2:
+        return expects
+    total = frozenset({0})
+    for expect in touched:
+        total = added(total, expect.weights)
+    return others + expectations([Group(members, total)])

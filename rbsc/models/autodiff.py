@@ -7,8 +7,7 @@ import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import broadcast_batch, leading_axes
-from rbsc.ir.encodings import Encode
-from rbsc.ir.ops import Gate, Layer, Load, Orthogonal
+from rbsc.ir.ops import Encode, Gate, Layer, Load, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Overlap, Probabilities
 from rbsc.ir.registers import Register

@@ -24,7 +24,7 @@ from rbsc.models.reports import ModelReport, ModelVerification
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-    from rbsc.compiled import Compiled
+    from rbsc.compiler.compiled import Compiled
     from rbsc.models.classifier import Classifier
     from rbsc.passes.pipeline import Stage
 
@@ -37,7 +37,7 @@ class CompiledModel:
 
     def __init__(self, model: Classifier, target: Any, **settings: Any) -> None:
         # Training alone should not wait for Qiskit to load.
-        from rbsc.compiler import compile
+        from rbsc.compiler.compiling import compile
 
         check_compile_settings(settings)
         if not hasattr(type(model), "programs_"):

@@ -16,7 +16,7 @@ from rbsc.models.compiled import device_runner
 from rbsc.models.options import check_run_options, compile_keywords, run_keywords
 
 if TYPE_CHECKING:
-    from rbsc.compiled import Compiled
+    from rbsc.compiler.compiled import Compiled
 
 
 class TrainingDevice:
@@ -33,7 +33,7 @@ class TrainingDevice:
         self._folder = self._options.pop("folder", None)
 
     def compiled(self, programs: Mapping[str, Program], **defaults: Any) -> dict[str, Compiled]:
-        from rbsc.compiler import compile
+        from rbsc.compiler.compiling import compile
 
         settings = defaults | self._settings
         return {name: compile(p, self._target, **settings) for name, p in programs.items()}

@@ -14,8 +14,8 @@ import numpy as np
 
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
-from rbsc.ir.paulis import Expectation
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Expectation
 
 
 class Share(NamedTuple):

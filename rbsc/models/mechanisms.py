@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbsc.attention import direct_attention
-from rbsc.ir.builder import Builder
+from rbsc.ir.builder import Builder, direct_attention
 from rbsc.ir.program import Program
 from rbsc.models.architecture import Run, Weights
 from rbsc.models.functions import Array, norm, softmax, unit

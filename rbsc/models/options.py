@@ -13,13 +13,13 @@ from rbsc.errors import RbscError, unknown
 
 
 def compile_keywords() -> list[str]:
-    from rbsc.compiler import compile
+    from rbsc.compiler.compiling import compile
 
     return _keywords(compile)
 
 
 def run_keywords() -> list[str]:
-    from rbsc.compiled import Compiled
+    from rbsc.compiler.compiled import Compiled
 
     return _keywords(Compiled.run)
 

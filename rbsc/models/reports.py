@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from rbsc.tables import Rows, html_table, table
+from rbsc.files.display import Rows, html_table, table
 
 if TYPE_CHECKING:
-    from rbsc.report import Report
-    from rbsc.verification import Verification
+    from rbsc.compiler.report import Report
+    from rbsc.compiler.verification import Verification
 
 
 @dataclass(frozen=True, repr=False)

@@ -22,7 +22,7 @@ from rbsc.models.options import check_run_options
 from rbsc.models.variational import CompiledVariational
 
 if TYPE_CHECKING:
-    from rbsc.compiled import Compiled
+    from rbsc.compiler.compiled import Compiled
     from rbsc.models.scalable import ScalableQNNClassifier
 
 
@@ -34,7 +34,7 @@ class CompiledApart(CompiledVariational):
     def __init__(
         self, model: ScalableQNNClassifier, targets: Sequence[Any], **settings: Any
     ) -> None:
-        from rbsc.compiler import compile
+        from rbsc.compiler.compiling import compile
 
         check_is_fitted(model)
         self.model, self._target, self._settings = deepcopy(model), None, settings

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 
 from rbsc.errors import RbscError
-from rbsc.executor.general import amplitude_inputs, cheapest_executor, values_from
+from rbsc.executor.dense.choice import amplitude_inputs, cheapest_executor, values_from
+from rbsc.executor.dense.star import Star
+from rbsc.executor.dense.statevector import Steps, places
 from rbsc.executor.inputs import broadcast_batch, leading_axes
-from rbsc.executor.star import Star
-from rbsc.executor.statevector import Steps, places
 from rbsc.ir.program import Program
 from rbsc.models.functions import Array, unit
 

@@ -22,7 +22,7 @@ from rbsc.models.preparation import Preparation
 from rbsc.models.reduction import fit_reduction, reduced_shape
 
 if TYPE_CHECKING:
-    from rbsc.compiled import Compiled
+    from rbsc.compiler.compiled import Compiled
 
 # Samples differentiated at once; the work grows as their square.
 _GRADIENT_CHUNK = 16
@@ -94,7 +94,7 @@ class CompiledVariational(CompiledModel):
     @cached_property
     def gradient_programs(self) -> dict[str, Compiled]:
         """The circuits with an ancilla that `gradient` runs, compiled on first use."""
-        from rbsc.compiler import compile
+        from rbsc.compiler.compiling import compile
 
         settings = self._settings | {"effort": self._settings.get("effort", 1) * _GRADIENT_EFFORT}
         programs = Gradients(self.model._structure).programs

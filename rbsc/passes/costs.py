@@ -6,8 +6,8 @@ from statistics import fmean, median
 
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
-from rbsc.passes.couplings import INTERACTIONS
 from rbsc.passes.device import Device
+from rbsc.passes.general.couplings import INTERACTIONS
 from rbsc.synthesis.graph import Graph
 
 OBJECTIVES = ("fidelity", "gates", "depth")

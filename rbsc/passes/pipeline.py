@@ -4,31 +4,31 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rbsc.ir.program import Program
-from rbsc.passes.blocks import blocks
-from rbsc.passes.cancel import cancel
 from rbsc.passes.context import Context
-from rbsc.passes.decompose import decompose
-from rbsc.passes.detectors import detectors
-from rbsc.passes.encode import encode
-from rbsc.passes.fermions import fermions
-from rbsc.passes.fuse import fuse
-from rbsc.passes.interactions import interactions
-from rbsc.passes.known_states import known_states
-from rbsc.passes.lightcone import lightcone
-from rbsc.passes.loaders import loaders
-from rbsc.passes.lower import lower
-from rbsc.passes.merge import merge
-from rbsc.passes.place import place
-from rbsc.passes.prune import prune
-from rbsc.passes.publish import publish
-from rbsc.passes.regroup import regroup
-from rbsc.passes.relocate import relocate
-from rbsc.passes.resynthesise import resynthesise
-from rbsc.passes.route import route
-from rbsc.passes.route_general import route_general
-from rbsc.passes.swaps import swaps
-from rbsc.passes.unroll import unroll
-from rbsc.passes.weights import weights
+from rbsc.passes.general.blocks import blocks
+from rbsc.passes.general.interactions import interactions
+from rbsc.passes.general.regroup import regroup
+from rbsc.passes.logical.encode import encode
+from rbsc.passes.logical.fermions import fermions
+from rbsc.passes.logical.lightcone import lightcone
+from rbsc.passes.logical.merge import merge
+from rbsc.passes.logical.prune import prune
+from rbsc.passes.logical.publish import publish
+from rbsc.passes.logical.unroll import unroll
+from rbsc.passes.logical.weights import weights
+from rbsc.passes.mapping.place import place
+from rbsc.passes.mapping.relocate import relocate
+from rbsc.passes.mapping.route import route
+from rbsc.passes.mapping.route_general import route_general
+from rbsc.passes.native.cancel import cancel
+from rbsc.passes.native.decompose import decompose
+from rbsc.passes.native.lower import lower
+from rbsc.passes.rbs.detectors import detectors
+from rbsc.passes.rbs.fuse import fuse
+from rbsc.passes.rbs.known_states import known_states
+from rbsc.passes.rbs.loaders import loaders
+from rbsc.passes.rbs.resynthesise import resynthesise
+from rbsc.passes.rbs.swaps import swaps
 
 Pass = Callable[[Program, Context], Program]
 

@@ -11,11 +11,11 @@ from rbsc.ir.readouts import Amplitudes
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.passes.costs import log_success, size
-from rbsc.passes.forecast import forecast
-from rbsc.passes.lightcone import is_general
+from rbsc.passes.logical.lightcone import is_general
+from rbsc.passes.mapping.route_general import general_cost
 from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
-from rbsc.passes.route_general import general_cost
-from rbsc.passes.tomography import Scheme, has_one_excitation, has_spare_qubit, tomography
+from rbsc.readout.forecast import forecast
+from rbsc.readout.tomography import Scheme, has_one_excitation, tomography
 from rbsc.synthesis.meshes import mesh_size
 
 # The search ends after about this much work, times the effort. A unit is one gate fitted.
@@ -39,7 +39,11 @@ def compile_stages(
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
     stages = extended([Stage("source", program)], pipeline.analyse, context)
-    programs, scheme = tomography(_with_method(stages[-1].program, pipeline, context), context)
+    programs, scheme = tomography(
+        _with_method(stages[-1].program, pipeline, context),
+        _has_spare_qubit(stages[-1].program, context),
+        context.published,
+    )
     circuits = []
     for counted in programs:
         best = _cheapest([*stages, Stage("tomography", counted)], pipeline, context)
@@ -54,13 +58,13 @@ def _with_method(program: Program, pipeline: Pipeline, context: Context) -> Prog
         return program
     if len(readout.registers) > 1 or not has_one_excitation(program):
         return program.noting("auto: ancilla, the only method for this state")
-    if not has_spare_qubit(program, context):
+    if not _has_spare_qubit(program, context):
         return program.noting("auto: quadrature, since no qubit is left for an ancilla")
     quick, errors = replace(context, effort=context.effort * _QUICK_LOOK), {}
     # Not `pairs`: one amplitude near zero leaves it guessing the signs of all before it.
     for method in ("ancilla", "quadrature"):
         (counted,), scheme = tomography(
-            replace(program, readout=replace(readout, method=method)), quick
+            replace(program, readout=replace(readout, method=method)), True, False
         )
         fitted = _cheapest([Stage("tomography", counted)], pipeline, quick).stages[-1].program
         outlook = forecast(scheme, log_success(fitted, context.device), len(program.active))
@@ -70,6 +74,10 @@ def _with_method(program: Program, pipeline: Pipeline, context: Context) -> Prog
     return replace(program, readout=replace(readout, method=best)).noting(
         f"auto: {best}, for the least predicted error at {_TYPICAL_SHOTS:,} shots ({figures})"
     )
+
+
+def _has_spare_qubit(program: Program, context: Context) -> bool:
+    return len(program.active) < len(context.device.qubits)
 
 
 def _cheapest(stages: list[Stage], pipeline: Pipeline, context: Context) -> Trial:

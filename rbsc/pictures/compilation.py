@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.manifold import smacof
 
-from rbsc.compiled import Compiled
+from rbsc.compiler.compiled import Compiled
 from rbsc.errors import RbscError
 from rbsc.limits import index_among
 from rbsc.synthesis.graph import Graph

@@ -8,7 +8,7 @@ from io import BytesIO
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from rbsc.compiled import Compiled
+from rbsc.compiler.compiled import Compiled
 from rbsc.errors import RbscError
 from rbsc.pictures.compilation import passes, placement
 from rbsc.pictures.wires import circuit

@@ -11,8 +11,8 @@ from rbsc.ir.gates import CONTROLLED
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_DRAWN_GATES, check_limit
-from rbsc.passes.editing import Editor
-from rbsc.passes.textbook import as_gates
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.textbook import as_gates
 
 _ENDS: dict[str, Sequence[str]] = {
     "rbs": "●●",

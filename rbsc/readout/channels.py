@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.passes.tomography import Scheme
 from rbsc.readout.events import Tally
+from rbsc.readout.tomography import Scheme
 
 
 class Channel(NamedTuple):

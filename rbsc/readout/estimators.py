@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from rbsc.passes.tomography import Scheme
 from rbsc.readout.channels import Channel, Channels
+from rbsc.readout.tomography import Scheme
 
 
 def estimate(scheme: Scheme, circuits: Sequence[Channels]) -> Channel:

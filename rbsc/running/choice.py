@@ -6,11 +6,11 @@ from typing import Any
 
 from qiskit.providers import BackendV2
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running.engine import Engine
 from rbsc.running.folder import RunFolder
 from rbsc.running.sampler import SamplerEngine, backend_of, is_runtimes
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import fake_backend, short_name
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.build import Build
-from rbsc.decoding import Decoder
 from rbsc.executor.inputs import Arrays
 from rbsc.readout.outcomes import Outcomes
 from rbsc.readout.result import Result
+from rbsc.running.decoding import Decoder
 from rbsc.running.jobs import Job
+from rbsc.targets.build import Build
 
 
 class Counts(NamedTuple):

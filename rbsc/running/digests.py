@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from rbsc.build import Build
 from rbsc.executor.inputs import Batch
-from rbsc.targets.snapshot import target_to_data
+from rbsc.targets.build import Build
+from rbsc.targets.storage import target_to_data
 
 # What tells delays, conditional blocks and annotated gates apart, besides their parameters.
 _DETAILS = ("unit", "condition", "target", "base_op", "modifiers")

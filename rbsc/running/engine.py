@@ -1,16 +1,19 @@
 """What the runner asks of anything that can sample jobs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.build import Build
 from rbsc.executor.inputs import Batch
 from rbsc.running.counts import Counts
 from rbsc.running.folder import RunFolder
 from rbsc.running.jobs import Job, Limits
+from rbsc.targets.build import Build
+
+# Refuses a build whose circuits are wrong for the batch.
+Verify = Callable[[Build, Batch], None]
 
 
 class Work(NamedTuple):
@@ -22,7 +25,7 @@ class Work(NamedTuple):
     probes: Batch | None
     seed: int
     folder: RunFolder | None
-    verifies: bool
+    verify: Verify | None
 
     def angles(self, job: Job) -> np.ndarray:
         """A row for each of the job's rows."""

@@ -7,7 +7,6 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running.counts import Counts
 from rbsc.running.engine import Engine, Work
@@ -15,8 +14,9 @@ from rbsc.running.jobs import Job, Limits
 from rbsc.running.pubs import outcomes_from, runtime_pub_of
 from rbsc.running.sampler import as_run_on, limits_of
 from rbsc.running.service import refusals
+from rbsc.simulation.sampling import check_noisy_size
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import resolve
-from rbsc.targets.simulate import check_noisy_size
 
 
 class FakeEngine(Engine):

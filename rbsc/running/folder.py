@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from filelock import FileLock, Timeout
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Arrays, Batch
 from rbsc.files.arrays import read_named, write_named
@@ -29,7 +28,8 @@ from rbsc.running.digests import (
 )
 from rbsc.running.jobs import Job
 from rbsc.running.request import difference
-from rbsc.storage import load_build, save_build
+from rbsc.targets.build import Build
+from rbsc.targets.storage import load_build, save_build
 
 FORMAT = ("run", 2)
 _SENDING = ("sent job", 1)

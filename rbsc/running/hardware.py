@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running import notes
 from rbsc.running.counts import Counts
@@ -22,6 +21,7 @@ from rbsc.running.sampler import name_of
 from rbsc.running.service import Service, in_words, is_passing, reason_of, refusals, status_of
 from rbsc.running.submitter import Submitter, submit
 from rbsc.running.timing import device_limits
+from rbsc.targets.build import Build
 
 # Seconds between looks at the jobs: short at first, for the quick ones.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 10.0

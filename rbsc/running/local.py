@@ -5,13 +5,13 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import islice
 from typing import Any
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.readout.outcomes import Outcomes
 from rbsc.running.counts import Counts
 from rbsc.running.engine import Engine, Work
 from rbsc.running.jobs import Job, Limits
-from rbsc.targets.simulate import Simulator
+from rbsc.simulation.sampling import Simulator
+from rbsc.targets.build import Build
 
 # Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
 _IN_FLIGHT = 256

@@ -1,6 +1,6 @@
 """What a result must say of the device that ran it."""
 
-from rbsc.build import Build
+from rbsc.targets.build import Build
 
 
 def other_device(build: Build, device: str) -> tuple[str, ...]:

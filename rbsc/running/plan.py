@@ -4,15 +4,15 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from rbsc.build import Build
-from rbsc.decoding import chosen_corrections
 from rbsc.errors import RbscError
+from rbsc.files.display import table
 from rbsc.limits import MAX_SHOTS, positive_number
-from rbsc.passes.forecast import forecast
+from rbsc.readout.forecast import forecast
+from rbsc.running.decoding import chosen_corrections
 from rbsc.running.jobs import calibration_share, share_out
 from rbsc.running.probes import inputs_to_vary
 from rbsc.running.timing import device_limits, shot_seconds
-from rbsc.tables import table
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import rep_delay_of
 from rbsc.targets.metrics import measure
 

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running import notes
 from rbsc.running.engine import Work
@@ -12,8 +11,8 @@ from rbsc.running.folder import RunFolder
 from rbsc.running.jobs import Job
 from rbsc.running.service import Service, lifetime_of
 from rbsc.running.submitter import Submitter
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import Machine
-from rbsc.verification import verify_before_use
 
 # Twirling may add this share to the shots before it is worth a warning.
 _TOLERATED_EXCESS = 0.1
@@ -31,8 +30,8 @@ def preflight(
     """Called once before the first of `jobs` is sent, and never if there is nothing to send."""
     live = service.live_machine()
     build = _sound_build(work.build, folder, jobs, live)
-    if work.verifies:
-        verify_before_use(build, work.batch)
+    if work.verify:
+        work.verify(build, work.batch)
     pace = submitter.seconds_a_shot(build.on(live))
     seconds = {job: pace * shots for job, shots in _shots_taken(jobs, submitter).items()}
     instances = submitter.instances()

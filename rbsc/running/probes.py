@@ -6,8 +6,8 @@ import numpy as np
 
 from rbsc.executor.inputs import Arrays, Batch, random_inputs
 from rbsc.executor.run import execute
-from rbsc.ir.encodings import Encode
 from rbsc.ir.inputs import Input
+from rbsc.ir.ops import Encode
 from rbsc.ir.program import Program
 
 _CANDIDATES_PER_PROBE = 8

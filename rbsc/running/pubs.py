@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.readout.outcomes import Outcomes
 from rbsc.running.engine import Work
 from rbsc.running.jobs import Job
+from rbsc.targets.build import Build
 from rbsc.targets.results import measured_bits, outcomes_of
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rbsc.build import Build
 from rbsc.executor.inputs import Batch
 from rbsc.running import digests
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import short_name
 
 Request = Mapping[str, Any]

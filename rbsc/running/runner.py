@@ -6,19 +6,19 @@ from uuid import uuid4
 
 import numpy as np
 
-from rbsc.build import Build
-from rbsc.decoding import chosen_corrections
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch, checked
 from rbsc.files.atomic import PathLike
-from rbsc.progress import ProgressOption, reporting
+from rbsc.files.display import ProgressOption, reporting
 from rbsc.readout.result import Result
 from rbsc.running.counts import Counts, Decoding
-from rbsc.running.engine import Engine, Work
+from rbsc.running.decoding import chosen_corrections
+from rbsc.running.engine import Engine, Verify, Work
 from rbsc.running.folder import Manifest, RunFolder, temporary_folder
 from rbsc.running.jobs import Job, share_out
 from rbsc.running.probes import choose_probes, inputs_to_vary
 from rbsc.running.request import identity
+from rbsc.targets.build import Build
 
 
 def run(
@@ -30,13 +30,11 @@ def run(
     corrections: frozenset[str],
     folder: RunFolder | None,
     progress: ProgressOption,
-    verifies: bool,
+    verify: Verify | None,
 ) -> Result:
     # A real device's engine verifies the circuits that it is about to send.
-    if verifies and not engine.is_real:
-        from rbsc.verification import verify_before_use
-
-        verify_before_use(build, batch)
+    if verify and not engine.is_real:
+        verify(build, batch)
     calibrates = "calibration" in corrections and bool(inputs_to_vary(build.program))
     budget = share_out(shots, batch.size, len(build.parts), calibrates)
     request = {
@@ -58,7 +56,7 @@ def run(
             folder = stack.enter_context(temporary_folder())
         if folder is not None:
             manifest = stack.enter_context(folder.claimed(manifest))
-        return _follow(manifest, build, batch, engine, corrections, folder, progress, verifies)
+        return _follow(manifest, build, batch, engine, corrections, folder, progress, verify)
 
 
 def _follow(
@@ -69,7 +67,7 @@ def _follow(
     corrections: frozenset[str],
     folder: RunFolder | None,
     progress: ProgressOption,
-    verifies: bool,
+    verify: Verify | None,
 ) -> Result:
     probes = choose_probes(build.program, batch, manifest.probes, manifest.seed)
     if folder is not None:
@@ -77,7 +75,7 @@ def _follow(
         # Counts mean something only beside the inputs that they came from.
         probes = folder.probes
     probe_batch = checked(build.program.inputs, probes) if probes else None
-    work = Work(manifest.name, build, batch, probe_batch, manifest.seed, folder, verifies)
+    work = Work(manifest.name, build, batch, probe_batch, manifest.seed, folder, verify)
     sampled = _sampled(work, manifest.jobs, engine, progress)
     if folder is None:
         return Decoding(build, batch.shape, corrections, probes).result(sampled)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running import notes
 from rbsc.running.counts import Counts
@@ -11,6 +10,7 @@ from rbsc.running.engine import Engine, Work
 from rbsc.running.jobs import Job, Limits
 from rbsc.running.pubs import outcomes_from, pub_of, runtime_pub_of
 from rbsc.running.timing import rows_per_job
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import configured, is_fake, resolve, short_name
 
 

@@ -7,11 +7,11 @@ from typing import Any
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
-from rbsc.build import Build
 from rbsc.errors import RbscError
 from rbsc.running.jobs import Job
 from rbsc.running.service import Service
 from rbsc.running.timing import shot_seconds
+from rbsc.targets.build import Build
 from rbsc.targets.catalog import configured, rep_delay_of
 
 # A Batch's clock also runs while jobs are loaded and while the device serves others.

@@ -1,7 +1,7 @@
 """How long shots take on a device, and how many of them fit in a job."""
 
-from rbsc.build import Build
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
+from rbsc.targets.build import Build
 from rbsc.targets.metrics import measure
 
 # A failed job then costs little, and several fit in the shortest-lived Batch.

@@ -1,1 +1,1 @@
-"""Everything that touches Qiskit: devices in, circuits out, and their simulation."""
+"""Devices in, and circuits out."""

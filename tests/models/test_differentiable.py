@@ -11,7 +11,7 @@ from rbsc.ir.gates import GATES
 from rbsc.ir.layouts import LAYOUTS
 from rbsc.models import differentiable, layers
 from tests.common import inputs_for, program
-from tests.variational.general_programs import add_gate
+from tests.general_programs import add_gate
 
 pytestmark = pytest.mark.usefixtures("doubles")
 

@@ -114,7 +114,7 @@ def test_predictions_are_saved_with_labels_as_text(command, trained):
 
 
 def test_the_compilers_commands_take_a_model(command):
-    stored = Path(__file__).parents[1] / "data" / "models" / "assisted-v1.npz"
+    stored = Path(__file__).parents[1] / "stored" / "models" / "assisted-v1.npz"
     Path("model").write_bytes(stored.read_bytes())
     assert command("report model -t lima --json")["circuits_per_sample"] == 2 + 3
     assert "load x" in command("report model -t lima --stage source")

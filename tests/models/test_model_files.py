@@ -10,7 +10,7 @@ import pytest
 import rbsc
 from rbsc.models import create, load
 
-DATA = Path(__file__).parents[1] / "data" / "models"
+DATA = Path(__file__).parents[1] / "stored" / "models"
 # The data that the stored files were trained on.
 X = (np.arange(24 * 6).reshape(24, 6) ** 2 % 17).astype(float)
 Y = np.array(["no", "yes", "maybe"])[np.arange(24) % 3]

@@ -7,7 +7,7 @@ import pytest
 
 import rbsc
 from rbsc import RbscError, models, pictures
-from rbsc.compiled import Compiled
+from rbsc.compiler.compiled import Compiled
 from tests.common import DATA
 
 X, Y = np.random.default_rng(0).normal(size=(4, 2)), np.arange(4) % 2

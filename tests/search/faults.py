@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 import rbsc
-from rbsc.decoding import Decoder, chosen_corrections
 from rbsc.executor.derive import derive
 from rbsc.readout.outcomes import Outcomes
+from rbsc.running.decoding import Decoder, chosen_corrections
 from tests import oracle
 from tests.search.cases import ROWS
 

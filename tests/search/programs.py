@@ -7,10 +7,9 @@ sets of qubits apart, so that one is a spectator of the other.
 """
 
 from rbsc import RbscError, parse
-from rbsc.ir.encodings import AXES, ENCODINGS
 from rbsc.ir.gates import GATES
 from rbsc.ir.layouts import LAYOUTS
-from rbsc.ir.ops import SHAPES
+from rbsc.ir.ops import AXES, ENCODINGS, SHAPES
 from rbsc.ir.readouts import METHODS
 
 SPECIAL_ANGLES = ("0", "pi/2", "pi", "-pi/2", "pi/4", "-pi", "2*pi", "3*pi/2")

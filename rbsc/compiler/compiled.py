@@ -1,0 +1,191 @@
+"""A compiled program: bind inputs to it, run it, decode what comes back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from rbsc.compiler.report import Report, report
+from rbsc.errors import RbscError
+from rbsc.executor.inputs import Inputs, checked, random_inputs
+from rbsc.files.atomic import PathLike
+from rbsc.files.display import ProgressOption
+from rbsc.ir.program import Program
+from rbsc.limits import MAX_SHOTS, check_limit, positive_number, whole_number
+from rbsc.passes.pipeline import Stage
+from rbsc.readout.result import Result
+from rbsc.running.choice import choose_engine
+from rbsc.running.decoding import chosen_corrections, decode
+from rbsc.running.engine import Verify
+from rbsc.running.folder import RunFolder
+from rbsc.running.plan import Plan, plan
+from rbsc.running.runner import run
+from rbsc.targets.build import Build
+from rbsc.targets.storage import load_build, save_build
+
+if TYPE_CHECKING:
+    from rbsc.compiler.verification import Verification
+
+
+class Compiled:
+    """Made by `rbsc.compile`, or read by `rbsc.load`."""
+
+    def __init__(self, build: Build) -> None:
+        self._build = build
+
+    @property
+    def program(self) -> Program:
+        return self._build.program
+
+    @property
+    def circuits(self) -> list[QuantumCircuit]:
+        """Parametrised and native to the device. `bind`, `verify` and `run` use this very list."""
+        return self._build.circuits
+
+    @circuits.setter
+    def circuits(self, circuits: Iterable[QuantumCircuit]) -> None:
+        self._build = self._build.with_circuits(circuits)
+
+    def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
+        """The name of each pass that led to a circuit, and the program as it left it."""
+        if whole_number("circuit", circuit) >= len(self._build.parts):
+            raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
+        return self._build.parts[circuit].stages
+
+    def report(self) -> Report:
+        return report(self._build)
+
+    def verify(
+        self, inputs: Inputs | None = None, *, tolerance: float = 1e-7, seed: int = 0
+    ) -> Verification:
+        """Check the Qiskit circuits against the program, on `inputs` or on random ones."""
+        from rbsc.compiler.verification import verify
+
+        if inputs is None:
+            random = np.random.default_rng(whole_number("seed", seed))
+            inputs = random_inputs(self.program.inputs, 2, random)
+        return verify(self._build, inputs, positive_number("tolerance", tolerance))
+
+    def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
+        """A SamplerV2 pub for each circuit: the batch's axes, then `circuit.parameters`."""
+        batch = checked(self.program.inputs, inputs)
+        return [
+            (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
+            for i, circuit in enumerate(self.circuits)
+        ]
+
+    def decode(self, result: Any, *, corrections: Iterable[str] | None = None) -> Result:
+        """The values in a sampler's result. By default, only what the counts show is used."""
+        return decode(self._build, result, chosen_corrections(self._build, corrections, False))
+
+    def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
+        """The shots, jobs and device time that it takes to reach a standard error.
+
+        Args:
+            precision: The RMS standard error wanted of the values.
+            inputs: How many inputs are to be run.
+            noise: Whether to allow for the device's noise, and for calibration.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").plan(0.02, inputs=10).jobs
+            1
+        """
+        return plan(self._build, precision, whole_number("inputs", inputs, 1), noise)
+
+    def run(
+        self,
+        inputs: Inputs | None = None,
+        *,
+        shots: int = 4000,
+        noise: bool = False,
+        seed: int | None = None,
+        corrections: Iterable[str] | None = None,
+        sampler: Any = None,
+        backend: Any = None,
+        hardware: bool = False,
+        timeout: float | None = None,
+        executor: Any = None,
+        folder: PathLike | None = None,
+        progress: ProgressOption = None,
+        verify: bool | None = None,
+    ) -> Result:
+        """Bind, sample and decode: on Aer, unless a `sampler` or a `backend` is given.
+
+        Args:
+            inputs: Arrays by name; their leading axes broadcast.
+            shots: The budget for one input, over all its circuits and its share of calibration.
+            noise: Simulate the device's noise; with a `sampler`, declare that it has that noise.
+            seed: The same seed gives the same simulated result.
+            corrections: Some of "postselect", "norm", "readout", "calibration" and "discards". By
+                default the first two, and the first four where the device's noise is present.
+            sampler: Any SamplerV2. One of qiskit-ibm-runtime on a real device is checked, tagged
+                and resumed as a `backend` is, with its own options and mode.
+            backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
+            hardware: Must be true for a real `backend`, since its shots are paid for.
+            timeout: Seconds to wait for a `backend` or a real device. Jobs then stay queued.
+            executor: A `concurrent.futures` executor or a Dask client, to spread Aer's work over.
+            folder: Where to keep job ids and counts. The same call then resumes the run.
+            progress: Whether to show it (by default, on a terminal), or a callback(done, total).
+            verify: Whether to check the circuits first, if that takes seconds at most. A warning
+                says if it would take longer. By default, only a real device's are checked.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0).values.round(1)
+            array([0.6, 0.8])
+        """
+        build, batch = self._build, checked(self.program.inputs, inputs)
+        if len(build.circuits) != len(build.parts):
+            raise RbscError(
+                f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}"
+            )
+        shots = whole_number("shots", shots, least=1)
+        check_limit("shots for one input", shots, MAX_SHOTS)
+        seed = None if seed is None else whole_number("seed", seed)
+        stored = None if folder is None else RunFolder(folder)
+        build = stored.build_to_resume(build) if stored else build
+        engine = choose_engine(build, noise, sampler, backend, hardware, timeout, executor, stored)
+        chosen = chosen_corrections(build, corrections, engine.is_noisy)
+        check: Verify | None = None
+        if engine.is_real if verify is None else verify:
+            from rbsc.compiler.verification import verify_before_use
+
+            check = verify_before_use
+        return run(build, batch, engine, shots, seed, chosen, stored, progress, check)
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file that `rbsc.load` reads back without compiling.
+
+        Args:
+            path: Where to write. Edits to `circuits` are not saved.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").save("pair.json")
+        """
+        save_build(self._build, path)
+
+    def _repr_html_(self) -> str:
+        return self.program._repr_html_() + self.report()._repr_html_()
+
+    def __repr__(self) -> str:
+        return f"<Compiled for {self._build.machine.device.name}: {self.program!r}>"
+
+
+def load(path: PathLike) -> Compiled:
+    """A compiled program, as `Compiled.save` wrote it.
+
+    Args:
+        path: The JSON file.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.compile(program, "manila").save("pair.json")
+        >>> len(rbsc.load("pair.json").circuits)
+        1
+    """
+    return Compiled(load_build(path))

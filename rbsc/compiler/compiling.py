@@ -1,0 +1,69 @@
+"""From a program and a device to a compiled program."""
+
+from typing import Any
+
+from rbsc.compiler.compiled import Compiled
+from rbsc.errors import RbscError, check_choice
+from rbsc.ir.ops import cost_in_gates
+from rbsc.ir.program import Program
+from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
+from rbsc.passes.context import Context
+from rbsc.passes.costs import OBJECTIVES
+from rbsc.passes.device import Device
+from rbsc.passes.pipeline import PRESETS
+from rbsc.passes.search import compile_stages
+from rbsc.targets.build import Build, Part
+from rbsc.targets.catalog import Machine, resolve
+
+
+def compile(
+    program: Program,
+    target: Any,
+    *,
+    preset: str = "default",
+    objective: str = "fidelity",
+    effort: float = 1.0,
+    seed: int = 0,
+) -> Compiled:
+    """Compile `program` into parametrised circuits that are native to `target`.
+
+    Args:
+        program: From `parse` or a `Builder`.
+        target: A device's name, a BackendV2, a Target, a CouplingMap, or a rustworkx or networkx
+            graph.
+        preset: "default", or "paper" for the circuits and estimators as published.
+        objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
+        effort: How long to search, as a multiple of the default.
+        seed: The same seed gives the same circuits.
+    """
+    if not isinstance(program, Program):
+        raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
+    settings = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
+    return Compiled(build(program, resolve(target), settings))
+
+
+def build(
+    program: Program, machine: Machine, settings: dict[str, Any], dense: bool = True
+) -> Build:
+    """Unless `dense`, no layer is resynthesised, and every angle stays linear in the inputs."""
+    preset, objective, effort = settings["preset"], settings["objective"], settings["effort"]
+    check_choice("preset", preset, PRESETS)
+    check_choice("objective", objective, OBJECTIVES)
+    effort = positive_number("effort", effort, MAX_EFFORT)
+    numbers: dict[str, Any] = {"effort": effort, "seed": whole_number("seed", settings["seed"])}
+    _check_fits(program, machine.device)
+    context = Context(
+        machine.device, objective, published=preset == "paper", dense=dense, **numbers
+    )
+    circuits, scheme = compile_stages(program, PRESETS[preset], context)
+    return Build(program, machine, list(map(Part, circuits)), scheme, settings | numbers)
+
+
+def _check_fits(program: Program, device: Device) -> None:
+    if program.qubits > len(device.qubits):
+        working = f"{len(device.qubits)} of them working and connected"
+        raise RbscError(
+            f"the program needs {program.qubits} qubits, but {device.name} has {device.size}"
+            + f", only {working}" * (len(device.qubits) < device.size)
+        )
+    check_limit("gates to compile", sum(map(cost_in_gates, program.ops)), MAX_COMPILED_GATES)

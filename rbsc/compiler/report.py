@@ -1,0 +1,140 @@
+"""What a compiled program costs, and what each pass did."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from html import escape
+from itertools import pairwise
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from rbsc.files.display import Rows, html_table, table
+from rbsc.ir.program import Program
+from rbsc.passes.costs import size
+from rbsc.passes.pipeline import Stage
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.textbook import as_gates
+from rbsc.targets.build import Build, Part
+from rbsc.targets.metrics import measure
+
+
+@dataclass(frozen=True)
+class PassReport:
+    """A stage's size. Its gates and depth are those it would take if nothing else changed."""
+
+    name: str
+    changed: bool
+    operations: int
+    two_qubit_gates: int
+    two_qubit_depth: int
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class CircuitReport:
+    qubits: list[int]
+    layout: dict[int, int]  # each of the program's qubits, and the device's on which it ends
+    gates: dict[str, int]
+    two_qubit_gates: int
+    two_qubit_depth: int
+    pulses: int
+    duration: float  # seconds
+    success_probability: float
+    passes: list[PassReport]
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Prints as tables. Where a readout takes several circuits, the headline is the costliest."""
+
+    device: str
+    readout: str
+    settings: dict[str, Any]
+    circuits: list[CircuitReport]
+
+    def to_dict(self) -> dict[str, Any]:
+        circuits = [asdict(circuit) for circuit in self.circuits]
+        for circuit in circuits:
+            circuit["layout"] = {str(qubit): on for qubit, on in circuit["layout"].items()}
+        costliest = max(circuits, key=lambda circuit: circuit["two_qubit_gates"])
+        head = {"device": self.device, "readout": self.readout, **self.settings}
+        return {**head, **costliest, "circuits": circuits}
+
+    def __str__(self) -> str:
+        return "\n\n".join([self._title(), *self._tables(table)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return "\n".join([f"<p>{escape(self._title())}</p>", *self._tables(html_table)])
+
+    def _title(self) -> str:
+        settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
+        return f"{self.device}: {self.readout} readout; {settings}"
+
+    def _tables(self, render: Callable[[Sequence[str], Rows], str]) -> Iterator[str]:
+        for number, circuit in enumerate(self.circuits, start=1):
+            yield render([f"circuit {number} of {len(self.circuits)}", ""], _summary(circuit))
+            rows = [
+                (step.name, step.two_qubit_gates, step.two_qubit_depth, "\n".join(step.notes))
+                for step in circuit.passes
+                if step.changed or step.notes
+            ]
+            yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
+
+
+def report(build: Build) -> Report:
+    pairs = zip(build.circuits, build.parts, strict=True)
+    circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
+    return Report(build.machine.device.name, build.scheme.method, dict(build.settings), circuits)
+
+
+def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:
+    metrics = measure(circuit, target)
+    steps = pairwise([part.stages[0], *part.stages])
+    return CircuitReport(
+        qubits=list(metrics.qubits),
+        layout=dict(part.program.layout),
+        gates=metrics.gates,
+        two_qubit_gates=metrics.two_qubit_gates,
+        two_qubit_depth=metrics.two_qubit_depth,
+        pulses=metrics.pulses,
+        duration=metrics.duration,
+        success_probability=metrics.success_probability,
+        passes=[_describe_pass(before.program, stage) for before, stage in steps],
+    )
+
+
+def _describe_pass(before: Program, stage: Stage) -> PassReport:
+    name, after = stage
+    changed = name == "source" or after != before
+    notes = list(after.notes[len(before.notes) :])
+    return PassReport(name, changed, len(after.ops), *_two_qubit_size(after), notes)
+
+
+def _two_qubit_size(program: Program) -> tuple[int, int]:
+    """Gates and depth, with loaders and matrices counted as the papers draw them."""
+    editor, count = Editor(program), 0
+    clock: dict[int, int] = defaultdict(int)
+    for op in program.ops:
+        for gate in as_gates(op, editor):
+            if len(gate.qubits) == 2:
+                (a, b), native = gate.qubits, round(2 * size(gate))
+                clock[a] = clock[b] = max(clock[a], clock[b]) + native
+                count += native
+    return count, max(clock.values(), default=0)
+
+
+def _summary(circuit: CircuitReport) -> list[tuple[str, object]]:
+    return [
+        ("qubits", len(circuit.qubits)),
+        ("layout", " ".join(f"{qubit}→{on}" for qubit, on in circuit.layout.items())),
+        ("gates", ", ".join(f"{count} {name}" for name, count in circuit.gates.items())),
+        ("two-qubit gates", circuit.two_qubit_gates),
+        ("two-qubit depth", circuit.two_qubit_depth),
+        ("single-qubit pulses", circuit.pulses),
+        ("duration", f"{circuit.duration * 1e6:.3g} µs" if circuit.duration else "not known"),
+        ("success probability", f"{circuit.success_probability:.3g}"),
+    ]

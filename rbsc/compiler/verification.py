@@ -1,0 +1,137 @@
+"""Checking emitted circuits against the program that they came from."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rbsc.errors import RbscError, WrongCircuit
+from rbsc.executor.dense.choice import general_executor
+from rbsc.executor.dense.star import Star
+from rbsc.executor.inputs import Batch, Inputs, checked, random_inputs
+from rbsc.executor.run import execute
+from rbsc.ir.program import Program
+from rbsc.ir.weights import Weights
+from rbsc.readout.channels import channels
+from rbsc.readout.estimators import estimate
+from rbsc.simulation.exact import Unreadable, exact_tally, seconds_to_simulate
+from rbsc.targets.build import Build
+
+# What a check that nobody asked for may cost: forecast seconds, and inputs.
+_QUICK_SECONDS, _QUICK_ROWS = 5.0, 4
+# Less than the standard error of the most shots allowed, and more than a matrix that was stored in
+# single precision is off by.
+_HARMLESS_ERROR = 1e-4
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`error` is the largest difference in a value, or the largest share of shots discarded."""
+
+    error: float
+    tolerance: float
+    inputs: int
+    faults: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return self.error <= self.tolerance and not self.faults
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        error = self.error if math.isfinite(self.error) else None
+        fields = {"tolerance": self.tolerance, "inputs": self.inputs, "faults": list(self.faults)}
+        return {"ok": self.ok, "error": error, **fields}
+
+    def __str__(self) -> str:
+        verdict = "verified" if self.ok else "NOT verified"
+        summary = f"largest error {self.error:.1e} on {self.inputs} inputs"
+        return "; ".join([f"{verdict}: {summary}", *self.faults])
+
+
+def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
+    """Simulate the Qiskit circuits, decode their exact frequencies, and compare with `execute`."""
+    batch = checked(build.program.inputs, inputs)
+    faults = tuple(fault for c in build.circuits for fault in build.machine.faults(c))
+    try:
+        error = _largest_error(build, batch, every_sign=True)
+    except Unreadable as fault:
+        error, faults = math.inf, (*faults, str(fault))
+    return Verification(error, tolerance, batch.size, faults)
+
+
+def verify_before_use(build: Build, batch: Batch | None = None) -> None:
+    """Refuse wrong circuits, if that is quick to find out; or else warn that it was not.
+
+    They are tried on a few rows of `batch`, or on random inputs.
+    """
+    bond, pairs = _bond_bound(build.program), zip(build.circuits, build.parts, strict=False)
+    seconds = sum(seconds_to_simulate(circuit, part.events, bond) for circuit, part in pairs)
+    if seconds > _QUICK_SECONDS:
+        return _warn_unverified("simulating them would take more than a few seconds")
+    rows = int(min(_QUICK_ROWS, _QUICK_SECONDS / max(seconds, 1e-9)))
+    needs, random = build.program.inputs, np.random.default_rng(0)
+    if batch is None or not batch.size:
+        batch = checked(needs, random_inputs(needs, rows, random))
+    chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
+    sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
+    try:
+        error = _largest_error(build, checked(needs, sample), every_sign=False)
+    except (Unreadable, RbscError) as reason:
+        return _warn_unverified(str(reason))
+    if not error <= _HARMLESS_ERROR:
+        raise WrongCircuit(
+            f"the circuits do not give the program's values: they are off by {error:.2g}. Unless "
+            "you edited them, please report this program; verify=False (--no-verify) goes on anyway"
+        )
+    return None
+
+
+def _warn_unverified(reason: str) -> None:
+    warnings.warn(f"the circuits were not verified: {reason}", stacklevel=3)
+
+
+def _largest_error(build: Build, batch: Batch, every_sign: bool) -> float:
+    """Unless `every_sign`, those signs are left out that the readout is known not to measure."""
+    if not batch.size:
+        raise Unreadable("there is no input to verify on")
+    if len(build.circuits) != len(build.parts):
+        raise Unreadable(f"the readout needs {len(build.parts)} circuits")
+    scheme, bond = build.scheme, _bond_bound(build.program)
+    tallies = [
+        exact_tally(circuit, part.angles(circuit, batch), part.events, bond)
+        for circuit, part in zip(build.circuits, build.parts, strict=True)
+    ]
+    lost = float(max(np.abs(1 - tally.kept).max() for tally in tallies))
+    # With most shots of the wrong Hamming weight, there is nothing to estimate from.
+    if lost > 0.5:
+        return lost
+    found = estimate(scheme, [channels(scheme, tally) for tally in tallies]).values
+    exact = execute(build.program, batch.rows(0, batch.size)).reshape(found.shape)
+    if scheme.method == "pairs":
+        found = _with_unmeasured_signs(found, exact, bool(scheme.reference), every_sign)
+    return max(float(np.abs(found - exact).max()), lost)
+
+
+def _with_unmeasured_signs(
+    found: np.ndarray, exact: np.ndarray, has_reference: bool, every_sign: bool
+) -> np.ndarray:
+    """`pairs` needs a reference for the overall sign, and its chain of signs breaks at a zero."""
+    is_zero = (np.abs(exact) < _HARMLESS_ERROR) & (not every_sign)
+    is_cut_off = np.logical_or.accumulate(is_zero[:, ::-1], axis=1)[:, ::-1]
+    if not has_reference:
+        found = found * np.where((found * exact * ~is_cut_off).sum(1, keepdims=True) < 0, -1, 1)
+    return np.where(is_cut_off, np.copysign(found, exact), found)
+
+
+def _bond_bound(program: Program) -> int:
+    """A state of weight w has at most this many Schmidt terms; an ancilla may double them."""
+    if isinstance(executor := general_executor(program), Star):
+        return 2 * executor.branches
+    half = len(program.active) // 2 + 1
+    weight = min(Weights(program.ops).most(program.active), half)
+    return 2 * sum(math.comb(half, min(left, weight - left)) for left in range(weight + 1))

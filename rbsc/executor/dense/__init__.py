@@ -1,0 +1,1 @@
+"""Executors for general gates, which fill too many sectors."""

@@ -1,0 +1,1 @@
+"""States as the sectors of Hamming weight that they occupy."""

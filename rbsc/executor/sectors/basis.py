@@ -1,0 +1,75 @@
+"""Finding basis states within a sector of fixed weight.
+
+States of one weight are ordered as binary numbers. The state whose excitations are at
+q₁ < q₂ < … then has the index C(q₁, 1) + C(q₂, 2) + ….
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from rbsc.executor.sectors.kernels import subset_sums
+from rbsc.ir.registers import Register
+from rbsc.limits import MAX_AMPLITUDES
+
+
+def sector_size(qubits: int, weight: int) -> int:
+    return math.comb(qubits, weight) if weight >= 0 else 0
+
+
+@lru_cache(maxsize=16)
+def _binomials(qubits: int, weight: int) -> np.ndarray:
+    table = np.zeros((qubits + 1, weight + 2), np.int64)
+    table[:, 0] = 1
+    for chosen in range(1, weight + 2):
+        # No index of an allowed sector uses an entry past the cap, and uncapped ones overflow.
+        table[1:, chosen] = np.minimum(np.cumsum(table[:-1, chosen - 1]), MAX_AMPLITUDES)
+    return table
+
+
+def select(qubits: int, within: Register, ones: np.ndarray, outside: int) -> np.ndarray:
+    """Indices of the states with `outside` excitations beyond `within`, and `ones` inside it.
+
+    `ones` has a row of qubits for each pattern, and so has the result. A column holds the same
+    outside excitations in every call with the same `within`.
+    """
+    others = np.delete(np.arange(qubits), within)
+    table = _binomials(qubits, outside + ones.shape[1])
+    fixed = np.sort(ones.astype(np.int64), axis=1)
+    ranks = np.arange(1, fixed.shape[1] + 1)
+    indices = np.empty((len(fixed), sector_size(len(others), outside)), np.int32)
+    indices[:, 0] = table[fixed, ranks].sum(axis=1)
+    if not outside:
+        return indices
+    # Axes: pattern, slot of an outside excitation, its qubit, fixed excitation.
+    slots = np.arange(outside)[:, None, None]
+    inner = fixed[:, None, None, :]
+    above = inner > others[:, None]
+    # An outside excitation adds its own term, and raises the rank of each fixed one above it.
+    own = table[others, slots[..., 0] + 1 + (~above).sum(axis=-1)]
+    raised = (above * (table[inner, slots + ranks + 1] - table[inner, slots + ranks])).sum(axis=-1)
+    subset_sums(own + raised, indices)
+    return indices
+
+
+def patterns(*registers: Register) -> np.ndarray:
+    """Every way to take one qubit from each register, as rows for `select`."""
+    if not registers:
+        return np.zeros((1, 0), np.int64)
+    return np.stack(np.meshgrid(*registers, indexing="ij"), axis=-1).reshape(-1, len(registers))
+
+
+def hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.ndarray:
+    """Two rows: the states where only a of the two is 1, and their partners where only b is.
+
+    Negating a rotation is the same as exchanging its two states, which is how fbs gets its sign.
+    """
+    pairs = select(qubits, (a, b), patterns((a, b)), weight - 1)
+    if fermionic and abs(a - b) > 1:
+        others = np.delete(np.arange(qubits), (a, b))
+        between = (min(a, b) < others) & (others < max(a, b))
+        passed = np.zeros_like(pairs[:1])
+        subset_sums(np.tile(between.astype(np.int64), (1, weight - 1, 1)), passed)
+        pairs = np.where(passed % 2, pairs[::-1], pairs)
+    return pairs

@@ -1,0 +1,76 @@
+"""What each operation does to a state."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+
+from rbsc.executor.angles import AngleTable
+from rbsc.executor.inputs import Arrays
+from rbsc.executor.sectors.state import State
+from rbsc.ir.angle import Angle
+from rbsc.ir.gates import GATES
+from rbsc.ir.ops import Encode, Gate, Layer, Load, Op, Orthogonal, turns_of
+from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates, plain_plan
+from rbsc.synthesis.givens import brick, eliminate
+from rbsc.synthesis.loading import unit
+
+
+def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
+    for gate_name, run in groupby(ops, lambda op: op.name if isinstance(op, Gate) else None):
+        members = list(run)
+        if gate_name:
+            _apply_gates(state, gate_name, [op for op in members if isinstance(op, Gate)], arrays)
+        for op in members:
+            if isinstance(op, Load):
+                _load(state, op, arrays[op.name])
+            elif isinstance(op, Layer):
+                state.rotate(op.pairs, arrays[op.name].T, op.gate == "fbs")
+            elif isinstance(op, Orthogonal):
+                _apply_matrices(state, op, arrays[op.name])
+            elif isinstance(op, Encode):
+                _encode(state, op, arrays)
+
+
+def _encode(state: State, op: Encode, arrays: Arrays) -> None:
+    if op.method == "amplitude":
+        plan = plain_plan(len(op.qubits))
+        angles = {"angles": amplitude_angles(arrays[op.name], plan)}
+        evolve(state, amplitude_gates(op.qubits, plan, "angles"), angles)
+    else:
+        evolve(state, turns_of(op), arrays)
+
+
+def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> None:
+    if name == "x" and state.sectors.keys() == {0}:
+        flips = Counter(gate.qubits[0] for gate in gates)
+        state.excite(tuple(qubit for qubit, times in flips.items() if times % 2))
+        return
+    angles = AngleTable([gate.angle or Angle() for gate in gates])(arrays)
+    if name in ("rbs", "fbs"):
+        state.rotate(np.array([gate.qubits for gate in gates]), angles, name == "fbs")
+    else:
+        for gate, angle in zip(gates, angles, strict=True):
+            state.apply(GATES[name].matrix(angle), gate.qubits)
+
+
+def _load(state: State, load: Load, data: np.ndarray) -> None:
+    unloaded = state.sectors
+    state.load(load.registers, unit(data.reshape(len(data), -1)).T, load.control)
+    if load.vacuum:
+        state.sectors = {
+            weight: (unloaded.get(weight, 0) + state.sectors.get(weight, 0)) / np.sqrt(2)
+            for weight in unloaded | state.sectors
+        }
+
+
+def _apply_matrices(state: State, op: Orthogonal, matrices: np.ndarray) -> None:
+    if max(state.sectors) <= 1:
+        state.multiply(matrices, op.qubits)
+        return
+    mesh = brick(len(op.qubits))
+    *angles, phase = eliminate(matrices, mesh).T
+    if angles:
+        state.rotate(np.array(op.qubits)[mesh.pairs()], np.array(angles), op.gate == "fbs")
+    state.apply(GATES["p"].matrix(phase).real, op.qubits[-1:])

@@ -1,0 +1,189 @@
+"""A batch of quantum states, stored as the sectors of Hamming weight that they occupy."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from rbsc.executor.sectors.basis import hop_pairs, patterns, sector_size, select
+from rbsc.executor.sectors.kernels import rotate_column, rotate_rows
+from rbsc.ir.registers import Register
+from rbsc.limits import MAX_AMPLITUDES, check_limit
+
+# A sector that gates fill only through rounding is never allocated.
+_NEGLIGIBLE = 1e-14
+# Past this many columns per qubit, building a layer's matrix and multiplying is the faster way.
+_COLUMNS_FOR_MATRIX = 2
+_COLUMNS_PER_THREAD = 128
+# Bytes of state indices kept for a layer, whose gates return to the same pairs of qubits.
+_INDEX_MEMORY = 2**28
+
+
+class TooManyRows(Exception):
+    """The sectors fit for one input but not for the whole batch; `rows` of them would."""
+
+    def __init__(self, rows: int) -> None:
+        self.rows = rows
+
+
+class State:
+    """For each weight, an array with a row for each basis state and a column for each input.
+
+    Arrays of angles or amplitudes that are passed in have a last axis of `columns`, or of 1.
+    """
+
+    def __init__(self, qubits: int, columns: int) -> None:
+        self.qubits = qubits
+        self.columns = columns
+        self.sectors: dict[int, np.ndarray] = {0: np.ones((1, columns))}
+
+    def load(
+        self, registers: tuple[Register, ...], entries: np.ndarray, control: int | None
+    ) -> None:
+        """Spread one excitation over each of the empty `registers`, where `control` is 1.
+
+        The state may keep `entries`, and write to it.
+        """
+        controls = () if control is None else ((control,),)
+        within = sum(registers + controls, ())
+        if self.sectors.keys() == {0} and registers == (tuple(range(self.qubits)),):
+            # The common start of a program needs no scattering: row j is qubit j.
+            self._reserve(self.qubits)
+            is_plain = entries.shape[1] == self.columns and np.all(self.sectors[0] == 1)
+            self.sectors = {1: entries if is_plain else entries * self.sectors[0]}
+            return
+        loaded: dict[int, np.ndarray] = {}
+        dtype = np.result_type(*self.sectors.values())
+        for weight, amplitudes in self.sectors.items():
+            outside = weight - len(controls)
+            if sector_size(self.qubits - len(within), outside):
+                source = self._select(within, patterns(*controls), outside)[0]
+                target = self._sector(loaded, weight + len(registers), dtype)
+                rows = self._select(within, patterns(*registers, *controls), outside)
+                target[rows] = entries[:, None] * amplitudes[source]
+            if controls and sector_size(self.qubits - len(within), weight):
+                idle = self._select(within, patterns(), weight)[0]
+                self._sector(loaded, weight, dtype)[idle] = amplitudes[idle]
+        self.sectors = loaded
+
+    def excite(self, qubits: Register) -> None:
+        """Set `qubits` of the empty state to 1, without passing through the sectors between."""
+        empty = self.sectors.pop(0)
+        sector = self._sector(self.sectors, len(qubits), empty.dtype)
+        sector[self._select(qubits, np.array([qubits], np.int64), 0)[0]] = empty
+
+    def apply(self, matrix: np.ndarray, qubits: Register) -> None:
+        """Any gate. `matrix` has the batch axis first."""
+        ones = [
+            np.array([[q for bit, q in enumerate(qubits) if pattern >> bit & 1]], np.int64)
+            for pattern in range(1 << len(qubits))
+        ]
+        dtype = np.result_type(matrix, *self.sectors.values())
+        result: dict[int, np.ndarray] = {}
+        outsides = {weight - inside for weight in self.sectors for inside in range(len(qubits) + 1)}
+        for outside in outsides:
+            if not sector_size(self.qubits - len(qubits), outside):
+                continue
+            weights = [outside + pattern.size for pattern in ones]
+            parts = {
+                column: self.sectors[weight][self._select(qubits, ones[column], outside)[0]]
+                for column, weight in enumerate(weights)
+                if weight in self.sectors
+            }
+            for row, weight in enumerate(weights):
+                mixed = sum(matrix[:, row, column] * part for column, part in parts.items())
+                if np.abs(mixed).max() > _NEGLIGIBLE:
+                    target = self._sector(result, weight, dtype)
+                    target[self._select(qubits, ones[row], outside)[0]] = mixed
+        self.sectors = result
+
+    def rotate(self, pairs: np.ndarray, angles: np.ndarray, fermionic: bool) -> None:
+        """A run of rbs or fbs gates, with a row of `pairs` and of `angles` for each."""
+        cos, sin = np.cos(angles, order="C"), np.sin(angles, order="C")
+        for weight in self.sectors.keys() - {0, self.qubits}:
+            if weight == 1:
+                self._rotate_one_excitation(pairs, cos, sin)
+            else:
+                self._rotate_sector(weight, pairs, cos, sin, fermionic)
+
+    def multiply(self, matrices: np.ndarray, register: Register) -> None:
+        """Apply matrices, batch axis first, to a state of at most one excitation."""
+        if 1 in self.sectors:
+            rows = list(register)
+            part = self.sectors[1][rows]
+            shared = len(matrices) == 1
+            self.sectors[1][rows] = (
+                matrices[0] @ part if shared else np.einsum("bij,jb->ib", matrices, part)
+            )
+
+    def amplitudes(self, *registers: Register) -> np.ndarray:
+        """Of the states where only one qubit of each register is 1."""
+        shape = (*map(len, registers), self.columns)
+        if len(registers) not in self.sectors:
+            return np.zeros(shape)
+        sector = self.sectors[len(registers)]
+        if registers == (tuple(range(self.qubits)),):
+            return sector
+        return sector[self._select(sum(registers, ()), patterns(*registers), 0)].reshape(shape)
+
+    def probabilities(self, *registers: Register) -> np.ndarray:
+        """That a qubit of each register is 1, whatever the others are."""
+        found = np.zeros((*map(len, registers), self.columns))
+        for weight, amplitudes in self.sectors.items():
+            if weight == len(registers):
+                found += np.abs(self.amplitudes(*registers)) ** 2
+            elif weight > len(registers):
+                squares = np.abs(amplitudes) ** 2
+                flat = found.reshape(-1, self.columns)
+                for total, ones in zip(flat, patterns(*registers), strict=True):
+                    rows = self._select(tuple(ones), ones[None], weight - len(registers))[0]
+                    total += squares[rows].sum(axis=0)
+        return found
+
+    def _rotate_one_excitation(self, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> None:
+        states = np.ascontiguousarray(pairs.T, np.int32)
+        shared, long = cos.shape[1] == 1, len(pairs) > self.qubits**2 // 32
+        if shared and long and self.columns > _COLUMNS_FOR_MATRIX * self.qubits:
+            self.sectors[1] = (self.sectors[1].T @ _matrix_of(self.qubits, states, cos, sin).T).T
+        else:
+            self.sectors[1] = np.ascontiguousarray(self.sectors[1])
+            rotate_rows(self.sectors[1], states, cos, sin)
+
+    def _rotate_sector(
+        self, weight: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray, fermionic: bool
+    ) -> None:
+        amplitudes = self.sectors[weight]
+        known: dict[tuple[int, int], np.ndarray] = {}
+        for gate, (a, b) in enumerate(pairs.tolist()):
+            states = known.get((a, b))
+            if states is None:
+                states = hop_pairs(self.qubits, weight, a, b, fermionic)
+                if len(known) * states.nbytes < _INDEX_MEMORY:
+                    known[a, b] = states
+            if self.columns == 1:
+                rotate_column(amplitudes[:, 0], states, cos[gate, 0], sin[gate, 0])
+            else:
+                rotate_rows(amplitudes, states, cos[gate : gate + 1], sin[gate : gate + 1])
+
+    def _select(self, within: Register, ones: np.ndarray, outside: int) -> np.ndarray:
+        return select(self.qubits, within, ones, outside)
+
+    def _sector(self, sectors: dict[int, np.ndarray], weight: int, dtype: np.dtype) -> np.ndarray:
+        if weight not in sectors:
+            self._reserve(sum(sector_size(self.qubits, held) for held in (*sectors, weight)))
+            sectors[weight] = np.zeros((sector_size(self.qubits, weight), self.columns), dtype)
+        return sectors[weight]
+
+    def _reserve(self, rows: int) -> None:
+        check_limit("amplitudes in the state", rows, MAX_AMPLITUDES)
+        if rows * self.columns > MAX_AMPLITUDES:
+            raise TooManyRows(MAX_AMPLITUDES // rows)
+
+
+def _matrix_of(size: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
+    """The columns are independent, so each core takes some, as it will in the product."""
+    threads = max(1, min(os.cpu_count() or 1, size // _COLUMNS_PER_THREAD))
+    blocks = [block.copy() for block in np.array_split(np.eye(size), threads, axis=1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda block: rotate_rows(block, pairs, cos, sin), blocks))
+    return np.hstack(blocks)

@@ -1,0 +1,276 @@
+"""Tables as spreadsheets and people write them. What is ambiguous is refused, never guessed."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from unicodedata import normalize
+
+import numpy as np
+
+from rbsc.errors import RbscError, unknown
+from rbsc.files.atomic import PathLike
+from rbsc.files.tables.cells import Row, is_comment, is_error, is_number, is_numeric
+from rbsc.files.tables.delimited import delimited_rows
+from rbsc.files.text import read_bytes, text_of
+
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_INDEX_HEADINGS = ("", "unnamed: 0")
+# These tell a header from data where the other columns are headed by years or wavelengths.
+_USUAL_HEADINGS = ("id", "name", "date", "label", "class", "target", "remarks", "notes")
+_ZIP_MARK = b"PK\x03\x04"
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`source` names the file, and the sheet of a workbook. A workbook has no `separator`."""
+
+    source: str
+    header: list[str] | None
+    rows: list[Row]
+    separator: str | None
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def find(self, name: str) -> int:
+        """The column with this heading, in any letter case."""
+        found = [column for column in range(self.width) if self.heading(column) == folded(name)]
+        if not found or not self.header:
+            raise RbscError(f"{self.source}: {unknown('column', name, self.header or ())}")
+        if len(found) > 1:
+            raise RbscError(f"{self.source} has {len(found)} columns headed {name!r}; rename one")
+        return found[0]
+
+    def heading(self, column: int) -> str:
+        """In the form that `folded` gives, and empty if there is none."""
+        return folded(self.header[column]) if self.header else ""
+
+    def name(self, column: int) -> str:
+        """For a message: the heading in quotes, or else the number from 1."""
+        return repr(self.header[column]) if self.header and self.header[column] else str(column + 1)
+
+    def place(self, line: int, column: int) -> str:
+        return f"{_line_of(self.source, self.separator, line)}, column {self.name(column)}"
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.rows]
+
+    def texts(self, column: int) -> list[str]:
+        """The cells, of which none may be empty or a spreadsheet's error."""
+        for line, cells in self.rows:
+            if not cells[column] or is_error(cells[column]):
+                problem = f"holds the error {cells[column]}" if cells[column] else "is empty"
+                raise RbscError(f"{self.place(line, column)} {problem}")
+        return self.cells(column)
+
+    def numbers(self, columns: Iterable[int] | None = None) -> np.ndarray:
+        """A row for each row, and a column for each of `columns`: all of them by default."""
+        chosen = list(range(self.width) if columns is None else columns)
+        cells = [
+            (line, column, self._number_text(line, column, row[column]))
+            for line, row in self.rows
+            for column in chosen
+        ]
+        self._check_decimal_mark(cells)
+        values = [float(text.replace(",", ".")) for _, _, text in cells]
+        return np.array(values).reshape(len(self.rows), len(chosen))
+
+    def _number_text(self, line: int, column: int, cell: str) -> str:
+        if not is_number(cell):
+            problem = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
+            raise RbscError(f"{self.place(line, column)} {problem}")
+        return cell.replace("−", "-")
+
+    def _check_decimal_mark(self, cells: list[tuple[int, int, str]]) -> None:
+        commas = [cell for cell in cells if "," in cell[2]]
+        points = [cell for cell in cells if "." in cell[2]]
+        if commas and points:
+            line, column, text = min(commas, points, key=len)[0]
+            raise RbscError(
+                f"{self.place(line, column)} holds {text!r}, but other cells use the other "
+                "decimal mark; use one mark, and no thousands separator"
+            )
+        # Beside this separator the other mark is the usual one, so this one may group thousands.
+        doubtful = points if self.separator == ";" else commas
+        if doubtful and all(_GROUPED.fullmatch(text) for _, _, text in doubtful):
+            line, column, text = doubtful[0]
+            raise RbscError(
+                f"{self.place(line, column)} holds {text!r}, which may be a fraction or "
+                "thousands; save with commas between cells, decimal points, and no digit groups"
+            )
+
+
+def folded(heading: str) -> str:
+    """Headings are the same in any letter case, and wherever their lines break."""
+    return " ".join(normalize("NFC", heading).casefold().split())
+
+
+def read_table(path: PathLike, sheet: str | None = None, *, preferred: str | None = None) -> Table:
+    """Text with any common separator and decimal mark, or a workbook; titles and header or none.
+
+    Of a workbook, it reads `sheet`; else `preferred` if it has one of that name; else the only
+    visible sheet that holds numbers.
+    """
+    data = read_bytes(path)
+    if data.startswith(_ZIP_MARK):
+        return _from_workbook(data, str(path), sheet, preferred)
+    if data.startswith(_OLD_OFFICE_MARK):
+        raise RbscError(
+            f"cannot read {path}: it is an old .xls workbook, or has a password; "
+            "save it as .xlsx without one, or as CSV"
+        )
+    check_no_sheet(path, sheet)
+    rows, separator = delimited_rows(text_of(data, path), str(path))
+    return _laid_out(rows, str(path), separator)
+
+
+def check_no_sheet(source: object, sheet: str | None) -> None:
+    if sheet is not None:
+        raise RbscError(f"{source} is no workbook, so it has no sheet {sheet!r}")
+
+
+def _from_workbook(data: bytes, path: str, sheet: str | None, preferred: str | None) -> Table:
+    # openpyxl is slow to import, and most tables are text.
+    from rbsc.files.tables.workbooks import Workbook
+
+    book = Workbook(data, path)
+    wanted = preferred if sheet is None else sheet
+    named = [name for name in book.sheets if wanted and folded(name) == folded(wanted)]
+    if sheet is not None and not named:
+        raise RbscError(f"{path}: {unknown('sheet', sheet, book.sheets)}")
+    sheets = {name: book.rows(name) for name in named[:1] or book.visible}
+    filled = [name for name, rows in sheets.items() if any(map(_numeric_columns, rows))]
+    if not filled:
+        raise RbscError(f"{path} holds no row of numbers in sheet {', '.join(map(repr, sheets))}")
+    if len(filled) > 1:
+        remedy = f"name one {preferred!r}" if preferred else "choose one with --sheet"
+        raise RbscError(f"{path} has numbers in sheets {', '.join(map(repr, filled))}; {remedy}")
+    return _laid_out(sheets[filled[0]], f"{path}, sheet {filled[0]!r}", None)
+
+
+def _laid_out(rows: list[Row], source: str, separator: str | None) -> Table:
+    """The header and the data, without the titles, comments and margins around them."""
+    above, body = _split_at_data(rows, source)
+    width = max(_filled_width(row.cells) for row in body[:1] + above[-1:] * _spans(above, body))
+    for line, cells in body:
+        if len(cells) < width or _filled_width(cells) > width:
+            raise RbscError(
+                f"{_line_of(source, separator, line)} has {_filled_width(cells)} cells, "
+                f"where the first row has {width}"
+            )
+    margin = next(n for n in range(width) if any(cells[n] for _, cells in body))
+    header = _header(above, margin, width)
+    if header is None:
+        _check_not_numbered_header(body, _line_of(source, separator, body[0].line))
+        start = margin
+    else:
+        header[0] = header[0].removeprefix("#").strip()
+        start = next((n for n in range(margin) if header[n]), margin)
+        # A first column with cells but no heading is a saved row index.
+        if start == margin < width - 1 and header[start].casefold() in _INDEX_HEADINGS:
+            start += 1
+    body = [Row(line, cells[start:width]) for line, cells in body]
+    return Table(source, header and header[start:], body, separator)
+
+
+def _line_of(source: str, separator: str | None, line: int) -> str:
+    return f"{source}, {'row' if separator is None else 'line'} {line}"
+
+
+def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
+    """The rows above the data, and the data without its comments."""
+    comments = _comment_lines(rows)
+    patterns = [() if row.line in comments else _numeric_columns(row) for row in rows]
+    if not any(patterns):
+        raise RbscError(f"{source} holds no row of numbers")
+    # The columns in which most rows have numbers. Read from the end, data wins a tie with a title.
+    usual = Counter(filter(None, reversed(patterns))).most_common(1)[0][0]
+    first = next(
+        n
+        for n, (row, pattern) in enumerate(zip(rows, patterns, strict=True))
+        if pattern == usual or 2 * len(pattern) >= _filled_count(row)
+    )
+    while first and rows[first - 1].line not in comments and _is_faulty_data(rows, first, usual):
+        first -= 1
+    if not _is_below_header(rows, first) and _is_header(rows[first], rows[first + 1 :]):
+        first += 1
+    for row in rows:
+        if row.line in comments and 0 not in usual and _numeric_columns(row) == usual:
+            warnings.warn(
+                f"{source}: left out {row.cells[0][:40]!r} on line {row.line}, since # starts "
+                "a comment",
+                stacklevel=2,
+            )
+    return rows[:first], [row for row in rows[first:] if row.line not in comments]
+
+
+def _comment_lines(rows: list[Row]) -> set[int]:
+    """Where every row of numbers starts with #, that is part of an id such as #1001."""
+    marked = {row.line for row in rows if is_comment(row.cells[0])}
+    if any(_numeric_columns(row) for row in rows if row.line not in marked):
+        return marked
+    return marked - {r.line for r in rows if _numeric_columns(r) and r.cells[0][1:2].isalnum()}
+
+
+def _is_faulty_data(rows: list[Row], below: int, usual: tuple[int, ...]) -> bool:
+    """Whether the row above `below` is data with a slip in it, which must not pass for a title."""
+    row = rows[below - 1]
+    if len(row.cells) != len(rows[below].cells) or len(row.cells) <= usual[-1]:
+        return False
+    cells = [row.cells[column] for column in usual]
+    if not _is_below_header(rows, below - 1):
+        return 2 * sum(map(is_numeric, cells)) > len(cells)
+    # Here it can only be data or a line of units, and units are words.
+    return any(map(is_numeric, cells)) or all(cell in ("", "?") for cell in cells)
+
+
+def _is_below_header(rows: list[Row], number: int) -> bool:
+    return number > 0 and _filled_width(rows[number - 1].cells) >= _filled_width(rows[number].cells)
+
+
+def _is_header(row: Row, later: list[Row]) -> bool:
+    """Whether a row of mostly numbers has a usual heading, which does not recur as a value."""
+    return bool(later) and any(
+        cell.casefold() in _USUAL_HEADINGS and all(cell not in cells for _, cells in later)
+        for cell in row.cells
+    )
+
+
+def _numeric_columns(row: Row) -> tuple[int, ...]:
+    return tuple(column for column, cell in enumerate(row.cells) if is_numeric(cell))
+
+
+def _filled_count(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max(position for position, cell in enumerate(cells, start=1) if cell)
+
+
+def _spans(above: list[Row], body: list[Row]) -> bool:
+    """Whether the last line above the numbers has as many cells as they do."""
+    return bool(above) and _filled_width(above[-1].cells) <= len(body[0].cells)
+
+
+def _header(above: list[Row], margin: int, width: int) -> list[str] | None:
+    """The last line that fills the columns, or the one before it: units may follow the names."""
+    full = [row.cells for row in above if _filled_width(row.cells) == width]
+    headings = [cells for cells in full if width > margin + 1 and all(cells[margin + 1 : width])]
+    return (headings[-2:] or full[-1:])[0][:width] if full else None
+
+
+def _check_not_numbered_header(body: list[Row], place: str) -> None:
+    """pandas heads unnamed columns 0, 1, 2, …, which would pass for a row of data."""
+    headings = [cell for cell in body[0].cells if cell]
+    counts_up = len(headings) > 1 and headings == [str(i) for i in range(len(headings))]
+    whole_numbers = any(cell.isdigit() for _, cells in body[1:] for cell in cells[1:])
+    if counts_up and len(body) > 1 and not whole_numbers:
+        raise RbscError(
+            f"{place} may be a header or data; name the columns, "
+            "or write the numbers with a decimal point"
+        )

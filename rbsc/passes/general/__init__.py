@@ -1,0 +1,1 @@
+"""Passes for controlled gates, Ising gates and amplitude encodings."""

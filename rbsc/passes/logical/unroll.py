@@ -1,0 +1,27 @@
+"""Write out as gates whatever will not be fitted to the device."""
+
+from rbsc.ir.ops import Layer, Load, Op, Orthogonal, is_fermionic
+from rbsc.ir.program import Program
+from rbsc.ir.weights import Weights
+from rbsc.passes.context import Context
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.givens import brick
+from rbsc.synthesis.textbook import textbook_load
+
+
+def unroll(program: Program, context: Context) -> Program:
+    """Expand layers, loaders of a named shape, and matrices that act on several excitations."""
+    editor, weights = Editor(program), Weights()
+    ops: list[Op] = []
+    for op in program.ops:
+        if isinstance(op, Layer):
+            ops += op.gates()
+        elif isinstance(op, Load) and op.shape != "auto":
+            editor.notes.append(f"{editor.origin(op.name)}: {op.shape} loader, as asked for")
+            ops += textbook_load(op, editor)
+        elif isinstance(op, Orthogonal) and (is_fermionic(op) or weights.most(op.qubits) > 1):
+            ops += editor.mesh(op, brick(len(op.qubits)))
+        else:
+            ops.append(op)
+        weights.apply(op)
+    return editor.finish(ops)

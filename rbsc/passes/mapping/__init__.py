@@ -1,0 +1,1 @@
+"""Passes that choose qubits, and bring those of each gate together."""

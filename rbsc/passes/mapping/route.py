@@ -1,0 +1,108 @@
+"""Insert swaps until every gate acts on coupled qubits."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
+from itertools import groupby
+
+from rbsc.ir.ops import Gate, Load, Op
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Interference
+from rbsc.ir.registers import Register
+from rbsc.ir.weights import Weights
+from rbsc.passes.context import Context
+from rbsc.synthesis.graph import Graph
+from rbsc.synthesis.routing.router import Route, Router
+
+# The router's beam narrows as the gates times the qubits grow past this.
+_FULL_WIDTH_WORK = 3000
+
+
+def route(program: Program, context: Context) -> Program:
+    """Route each run of gates. Loads and matrices are fitted later, wherever their qubits lie."""
+    if not needs_routing(program.ops, context):
+        return program
+    device_graph = context.costs.graph
+    graph = device_graph.among(device_graph.with_relays(program.active))
+    readout = program.readout
+    pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()
+    is_free = Weights(program.ops).most(program.active) <= 1
+    mirror_cost = 1.0 if context.published else 0.0 if is_free else 1 / 3
+    where = {node: node for node in graph.nodes}
+    ops: list[Op] = []
+    for are_gates, group in groupby(program.ops, lambda op: isinstance(op, Gate)):
+        run = [op.on(where) for op in group]
+        if not are_gates or not needs_routing(run, context):
+            ops += run
+            continue
+        gates = [op for op in run if isinstance(op, Gate)]
+        paired = [gate for gate in gates if len(gate.qubits) == 2]
+        found = router_for(graph, context, len(paired), mirror_cost, pinned).route(
+            [gate.qubits for gate in paired],
+            [gate.name == "rbs" for gate in paired],
+            _interchangeable(ops, graph.nodes, pinned),
+        )
+        moved = dict(found.start)
+        ops = [op.on(moved) for op in ops]
+        ops += replay(gates, found, moved, lambda a, b: [Gate("swap", (a, b))])
+        where = {qubit: moved[node] for qubit, node in where.items()}
+    return program.with_ops(ops).read_on(where)
+
+
+def needs_routing(ops: Sequence[Op], context: Context) -> bool:
+    neighbours = context.costs.graph.neighbours
+    pairs = (op.qubits for op in ops if isinstance(op, Gate) and len(op.qubits) == 2)
+    return any(b not in neighbours[a] for a, b in pairs)
+
+
+def router_for(
+    graph: Graph, context: Context, gates: int, mirror_cost: float, pinned: Collection[int] = ()
+) -> Router:
+    width = 32 * math.sqrt(context.effort * min(1, _FULL_WIDTH_WORK / (gates * len(graph))))
+    rounds = 2 if gates < 100 else 4
+    depth_cost = context.costs.step(len(graph))
+    random = context.random("route")
+    return Router(graph, random, mirror_cost, depth_cost, max(2, round(width)), rounds, pinned)
+
+
+def replay(
+    gates: Sequence[Gate],
+    found: Route,
+    where: dict[int, int],
+    swap: Callable[[int, int], list[Gate]],
+) -> list[Gate]:
+    """`gates` in the route's order among its swaps. `where` follows each token as it moves."""
+    paired = [gate for gate in gates if len(gate.qubits) == 2]
+    queues: dict[int, deque[Gate]] = {token: deque() for token in where}
+    for gate in gates:
+        for token in gate.qubits:
+            queues[token].append(gate)
+    held = {node: token for token, node in where.items()}
+    routed: list[Gate] = []
+
+    def run_single_gates(token: int) -> None:
+        while queues[token] and len(queues[token][0].qubits) == 1:
+            routed.append(queues[token].popleft().on(where))
+
+    for number, a, b in found.steps:
+        if number is None:
+            routed += swap(a, b)
+            held[a], held[b] = held[b], held[a]
+            where[held[a]], where[held[b]] = a, b
+            continue
+        for token in paired[number].qubits:
+            run_single_gates(token)
+            queues[token].popleft()
+        routed.append(paired[number].on(where))
+    for token in queues:
+        run_single_gates(token)
+    return routed
+
+
+def _interchangeable(before: Sequence[Op], nodes: Register, pinned: Register) -> list[list[int]]:
+    """Classes of qubits that may start in any order: each loaded register, and the rest."""
+    if not all(isinstance(op, Load) or len(op.qubits) == 1 for op in before):
+        return []
+    registers = [part for op in before if isinstance(op, Load) for part in op.registers]
+    rest = tuple(sorted(set(nodes).difference(*registers)))
+    return [[node for node in members if node not in pinned] for members in (*registers, rest)]

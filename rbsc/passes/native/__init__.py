@@ -1,0 +1,1 @@
+"""Passes that write the device's own gates."""

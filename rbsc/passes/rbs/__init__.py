@@ -1,0 +1,1 @@
+"""Passes that build and shorten RBS gates on the device."""

@@ -1,0 +1,85 @@
+"""Realise each matrix on one excitation as a mesh of the device's own couplers."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from rbsc.ir.ops import Gate, Layer, Op, Orthogonal, is_rotation
+from rbsc.ir.program import Program
+from rbsc.ir.recipes import Matrix
+from rbsc.ir.weights import Weights, pooled
+from rbsc.passes.context import Context
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.givens import Mesh
+from rbsc.synthesis.meshes import STYLES, fit_mesh
+
+
+def resynthesise(program: Program, context: Context) -> Program:
+    """Fixed rotations that follow a matrix fold into it; rows and columns that nothing uses go."""
+    if not any(isinstance(op, Orthogonal) for op in program.ops):
+        return program
+    editor, weights = Editor(program), Weights()
+    ops: list[Op] = []
+    rest, expects = list(program.ops), program.expects
+    while rest:
+        op = rest.pop(0)
+        if isinstance(op, Orthogonal):
+            op, rest = _fold_fixed_gates(op, rest, editor)
+            touched = {qubit for later in rest for qubit in later.qubits}
+            inputs = [qubit for qubit in op.qubits if not weights.is_zero(qubit)]
+            outputs = touched.union(program.readout.qubits).intersection(op.qubits)
+            mesh = _mesh(op, inputs, outputs, context)
+            signed = op.qubits[-1] in touched and not _keeps_orientation(op, editor)
+            ops += editor.mesh(op, mesh, signed)
+            if not mesh.transposed:
+                expects = pooled(expects, set(op.qubits) - outputs)
+            editor.notes.append(
+                f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} "
+                f"matrix, as {len(mesh.pairs())} gates with no swap"
+            )
+        else:
+            ops.append(op)
+        weights.apply(op)
+    return replace(editor.finish(ops), expects=expects)
+
+
+def _fold_fixed_gates(
+    op: Orthogonal, after: Sequence[Op], editor: Editor
+) -> tuple[Orthogonal, list[Op]]:
+    position = {qubit: number for number, qubit in enumerate(op.qubits)}
+    open_qubits = set(op.qubits)
+    folded, rest = [], []
+    for later in after:
+        is_fixed = isinstance(later, Gate) and is_rotation(later) and not any(later.needs())
+        if is_fixed and open_qubits.issuperset(later.qubits):
+            folded.append(later.on(position))
+        else:
+            open_qubits.difference_update(later.qubits)
+            rest.append(later)
+    if folded:
+        matrix = Matrix(len(position), (op.on(position), *folded))
+        op = Orthogonal(editor.let("matrix", matrix), op.qubits)
+    return op, rest
+
+
+def _mesh(
+    op: Orthogonal, inputs: Collection[int], outputs: Collection[int], context: Context
+) -> Mesh:
+    """A mesh over the positions in `op`'s register, for the fewer of its inputs and outputs."""
+    random = context.random("resynthesise")
+    transposed = len(inputs) < len(outputs) or (
+        len(inputs) == len(outputs) and context.variant > 0 and random.random() < 0.25
+    )
+    style = random.choice(STYLES) if context.variant else STYLES[0]
+    steady = not context.variant or random.random() < 0.5
+    position = {qubit: number for number, qubit in enumerate(op.qubits)}
+    graph = context.costs.graph.among(op.qubits).bridged().renamed(position)
+    wanted = [position[qubit] for qubit in (inputs if transposed else outputs)]
+    return fit_mesh(graph, wanted, style, steady, random)._replace(transposed=transposed)
+
+
+def _keeps_orientation(op: Op, editor: Editor) -> bool:
+    """Whether the determinant is +1 whatever the inputs."""
+    if isinstance(op, Orthogonal):
+        recipe = editor.recipes.get(op.name)
+        return isinstance(recipe, Matrix) and all(_keeps_orientation(o, editor) for o in recipe.ops)
+    return isinstance(op, Layer) or (isinstance(op, Gate) and op.name in ("rbs", "fbs"))

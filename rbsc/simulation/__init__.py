@@ -1,0 +1,1 @@
+"""Simulating a device's circuits, with or without its noise."""

@@ -1,0 +1,122 @@
+"""Sampling device circuits on Aer, with or without the device's noise."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+
+from rbsc.errors import RbscError
+from rbsc.readout.outcomes import Outcomes
+from rbsc.simulation.compact import Compact, compact
+from rbsc.targets.emit import uses
+
+MAX_NOISY_QUBITS = 24
+_DENSITY_MATRIX_QUBITS = 12
+_STATEVECTOR_QUBITS = 16
+# Only what rounding left may be cut from a matrix product state.
+EXACT_MPS = {"method": "matrix_product_state", "matrix_product_state_truncation_threshold": 1e-26}
+
+
+class Simulator:
+    """One circuit on the qubits that it uses, with the noise of `target` if that is given."""
+
+    def __init__(self, circuit: QuantumCircuit, target: Target | None) -> None:
+        if target is not None:
+            check_noisy_size(circuit)
+        small = compact(circuit)
+        self._circuit = for_aer(small.circuit)
+        self._noise = None if target is None else _noise_model(small, target)
+
+    @property
+    def rows_per_job(self) -> int:
+        """Few enough that a job takes seconds."""
+        work = (4 if self._noise else 1.5) ** min(self._circuit.num_qubits, 16) * len(self._circuit)
+        return int(np.clip(5e8 / work, 1, 256))
+
+    def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
+        """`angles` has a row for each input. With no limit on `threads`, all cores are used."""
+        circuit = self._circuit
+        options: dict[str, Any] = {"shots": shots, "seed_simulator": seed}
+        if circuit.parameters:
+            options["parameter_binds"] = [
+                dict(zip(circuit.parameters, angles.T.tolist(), strict=True))
+            ]
+        circuits = [circuit] * (1 if circuit.parameters else len(angles))
+        options |= {"noise_model": self._noise, "max_parallel_threads": threads}
+        # Aer's shared thread does not survive into a forked worker, and its jobs would never start.
+        with ThreadPoolExecutor(1) as thread:
+            backend = AerSimulator(
+                executor=thread, max_parallel_experiments=0, **self._method(shots)
+            )
+            result = finished(backend.run(circuits, **options))
+        counts = [experiment.data.counts for experiment in result.results]
+        rows = [{int(outcome, 16): count for outcome, count in row.items()} for row in counts]
+        return Outcomes.of_counts(rows, circuit.num_clbits)
+
+    def _method(self, shots: int) -> dict[str, Any]:
+        qubits = self._circuit.num_qubits
+        if self._noise is None:
+            return {"method": "statevector"} if qubits <= _STATEVECTOR_QUBITS else EXACT_MPS
+        # One density matrix costs about as much as 2ⁿ noisy statevectors.
+        is_cheaper = qubits <= _DENSITY_MATRIX_QUBITS and 2**qubits <= 4 * shots
+        return {"method": "density_matrix" if is_cheaper else "statevector"}
+
+
+def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
+    """With any gate that Aer lacks as its matrix, labelled so that its noise still applies."""
+    foreign = circuit.count_ops().keys() - _aer_instructions()
+    if not foreign:
+        return circuit
+    known = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        if instruction.name in foreign:
+            if instruction.is_parameterized():
+                raise RbscError(f"Aer cannot simulate the {instruction.name} gate")
+            instruction = instruction.replace(UnitaryGate(instruction.matrix, instruction.name))
+        known.append(instruction)
+    return known
+
+
+@cache
+def _aer_instructions() -> frozenset[str]:
+    return frozenset(AerSimulator(method="statevector").operation_names)
+
+
+def check_noisy_size(circuit: QuantumCircuit) -> None:
+    qubits = len({qubit for _, on in uses(circuit) for qubit in on})
+    if qubits > MAX_NOISY_QUBITS:
+        raise RbscError(
+            f"noise can be simulated on at most {MAX_NOISY_QUBITS} qubits, and this circuit uses "
+            f"{qubits}; run it without noise, or on a device"
+        )
+
+
+def finished(job: Any) -> Any:
+    result = job.result()
+    if not result.success:
+        raise RbscError(f"Aer could not simulate the circuit: {result.status}")
+    return result
+
+
+def _noise_model(small: Compact, target: Target) -> NoiseModel | None:
+    """Aer's model of the device, built for just the instructions in the circuit."""
+    lifetimes = target.qubit_properties and [target.qubit_properties[q] for q in small.qubits]
+    part = Target(num_qubits=len(small.qubits), qubit_properties=lifetimes)
+    used: dict[str, dict[tuple[int, ...], Any]] = {}
+    for name, wires in dict.fromkeys(uses(small.circuit)):
+        used.setdefault(name, {})[wires] = target[name].get(tuple(small.qubits[w] for w in wires))
+    for name, properties in used.items():
+        part.add_instruction(target.operation_from_name(name), properties)
+    model = NoiseModel(basis_gates=[name for name in used if name != "measure"])
+    for name, wires, error in basic_device_gate_errors(target=part):
+        model.add_quantum_error(error, name, wires)
+    for wires, error in basic_device_readout_errors(target=part):
+        model.add_readout_error(error, wires)
+    return None if model.is_ideal() else model

@@ -1,0 +1,1 @@
+"""Swaps that bring the qubits of each gate together."""
