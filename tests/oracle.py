@@ -85,7 +85,7 @@ def loaded_vector(load, data):
 
 def compound(matrix):
     """The operator whose entries are the minors of `matrix`."""
-    operator = np.eye(2 ** len(matrix))
+    operator = np.eye(2 ** len(matrix), dtype=complex)
     for weight in range(1, len(matrix) + 1):
         sets = np.array(list(combinations(range(len(matrix)), weight)))
         states = (1 << sets).sum(axis=1)
@@ -122,7 +122,7 @@ def final_state(program, arrays):
         elif op.gate == "rbs":
             apply(state, compound(arrays[op.name]), op.qubits)
         else:
-            whole = np.eye(program.qubits)
+            whole = np.eye(program.qubits, dtype=complex)
             whole[np.ix_(op.qubits, op.qubits)] = arrays[op.name]
             state = compound(whole) @ state
     return Statevector(state)

@@ -1,6 +1,5 @@
 """What a compiled program costs, and what each pass did."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from html import escape
@@ -12,8 +11,9 @@ from qiskit.transpiler import Target
 
 from rbsc.files.display import Rows, html_table, table
 from rbsc.ir.program import Program
-from rbsc.passes.costs import size
+from rbsc.ir.schedule import two_qubit_depth
 from rbsc.passes.pipeline import Stage
+from rbsc.passes.stretches import cost
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.textbook import as_gates
 from rbsc.targets.build import Build, Part
@@ -116,15 +116,9 @@ def _describe_pass(before: Program, stage: Stage) -> PassReport:
 
 def _two_qubit_size(program: Program) -> tuple[int, int]:
     """Gates and depth, with loaders and matrices counted as the papers draw them."""
-    editor, count = Editor(program), 0
-    clock: dict[int, int] = defaultdict(int)
-    for op in program.ops:
-        for gate in as_gates(op, editor):
-            if len(gate.qubits) == 2:
-                (a, b), native = gate.qubits, round(2 * size(gate))
-                clock[a] = clock[b] = max(clock[a], clock[b]) + native
-                count += native
-    return count, max(clock.values(), default=0)
+    editor = Editor(program)
+    gates = [gate for op in program.ops for gate in as_gates(op, editor)]
+    return cost(gates), two_qubit_depth(gates)
 
 
 def _summary(circuit: CircuitReport) -> list[tuple[str, object]]:

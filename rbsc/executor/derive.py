@@ -54,7 +54,7 @@ def _from_source(recipe: Derived, source: np.ndarray) -> np.ndarray:
         case recipes.AmplitudeAngles(targets=targets, levels=levels):
             return amplitude_angles(source, Plan(targets, levels))
         case recipes.Givens(_, _, wanted, funnels, path, transposed):
-            return eliminate(source, Mesh(wanted, funnels, path, transposed))
+            return eliminate(source, Mesh(wanted, funnels, path, transposed), recipe.has_phases)
     raise NotImplementedError(recipe.keyword)
 
 
@@ -63,7 +63,9 @@ def _matrices(recipe: Matrix, arrays: Arrays) -> np.ndarray:
     used = {name: arrays[name] for name, _ in recipe.needs()}
     rows, size = max(map(len, used.values()), default=1), recipe.size
     state = State(size, rows * size)
-    state.sectors = {1: np.tile(np.eye(size), rows)}
+    state.sectors[1] = np.tile(np.eye(size), rows)
     repeated = {name: a if len(a) == 1 else a.repeat(size, axis=0) for name, a in used.items()}
     evolve(state, recipe.ops, repeated)
-    return state.sectors[1].reshape(size, rows, size).swapaxes(0, 1)
+    # The empty state went along, and shows the global phase.
+    columns = state.sectors[1] / state.sectors[0] if recipe.has_phases else state.sectors[1]
+    return columns.reshape(size, rows, size).swapaxes(0, 1)

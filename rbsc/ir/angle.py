@@ -47,6 +47,11 @@ class Angle:
     def __neg__(self) -> Angle:
         return self * -1.0
 
+    def at(self, value: Angle) -> Angle:
+        """This angle of one input, with `value` in that input's place."""
+        scaled = value * self.terms[0].factor
+        return scaled + self.constant if self.constant else scaled
+
     def needs(self) -> Needs:
         for name, entry, _ in self.terms:
             yield name, Input(()) if entry == WHOLE else Input((entry + 1,), "indexed")

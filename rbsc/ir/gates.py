@@ -1,38 +1,182 @@
-"""The gate table: all that the parser, the analysis and the executor know about each gate."""
+"""The gate table: all that rbsc knows about each gate. To add a gate, add an entry."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache, reduce
+from typing import Literal
 
 import numpy as np
 
+from rbsc.errors import RbscError, check_choice, unknown
+from rbsc.ir.angle import Angle, parse_angle
+from rbsc.ir.inputs import Needs
+from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
 
-class GateKind(NamedTuple):
-    """One row of the table.
+MatrixOf = Callable[[np.ndarray], np.ndarray]
 
-    `matrix` maps angles of any shape to matrices on two more axes; a gate's first qubit is the
-    least significant bit, as in Qiskit. `effect` is what the gate does to excitations: a `phase`
-    leaves them in place, a `hop` moves them between its qubits, a `flip` creates or removes them.
-    `axes` has, for each qubit, the Pauli operator there that commutes with the gate, or ? if none.
+
+@dataclass(frozen=True, eq=False)
+class GateKind:
+    """One entry of the table.
+
+    Circuits are written in the language, with `;` between gates, on the qubits 0, 1, … of the gate
+    itself. Its angle is `t`.
+
+    Attributes:
+        matrix: Maps angles of any shape to matrices on two more axes. The first qubit is the least
+            significant bit, as in Qiskit.
+        effect: What it does to excitations. A `phase` leaves them in place, a `hop` moves them
+            between its qubits, and a `flip` creates or removes them.
+        inverse: A circuit that undoes it exactly.
+        decomposition: A circuit of other gates that equals it up to a global phase. Only CZ, the
+            rotations of one qubit, and fixed gates of one qubit need none.
+        controlled: For a real gate that changes the empty state: the same under the control of one
+            more qubit. Signed readouts need it.
+        makes_cz: For a device's own gate: circuits of it that equal CZ, to be used in turn.
+        symbols: What a drawing shows on each qubit, if not the name.
     """
 
-    qubits: int
-    takes_angle: bool
+    matrix: MatrixOf
     effect: Literal["phase", "hop", "flip"]
-    matrix: Callable[[np.ndarray], np.ndarray]
-    axes: str = "??"
+    inverse: str
+    decomposition: str = ""
+    controlled: str = ""
+    makes_cz: tuple[str, ...] = ()
+    symbols: str = ""
+
+    @cached_property
+    def _generic(self) -> np.ndarray:
+        """The matrix at an angle with nothing special about it."""
+        return self.matrix(np.ones(()))
+
+    @cached_property
+    def qubits(self) -> int:
+        return len(self._generic).bit_length() - 1
+
+    @cached_property
+    def takes_angle(self) -> bool:
+        return not np.array_equal(self._generic, self.matrix(np.zeros(())))
+
+    @cached_property
+    def cost(self) -> int:
+        """The CZ gates in its full decomposition."""
+        parts = circuit_of(self.decomposition)
+        return sum(part.kind.cost for part in parts) if parts else int(self.qubits > 1)
+
+    @cached_property
+    def is_real(self) -> bool:
+        return not np.iscomplexobj(self._generic)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it moves excitations as free fermions: by the minors of one matrix."""
+        if self.effect == "flip" or self.qubits != 2:
+            return self.effect != "flip" and self.qubits == 1
+        whole = self._generic
+        return bool(np.isclose(whole[0, 0] * whole[3, 3], np.linalg.det(whole[1:3, 1:3])))
+
+    @cached_property
+    def axes(self) -> str:
+        """For each qubit, the Pauli operator there that commutes with it, or ? if none does."""
+
+        def commutes(pauli: np.ndarray, qubit: int) -> bool:
+            whole = self._on(qubit, pauli)
+            return np.allclose(whole @ self._generic, self._generic @ whole)
+
+        return "".join(
+            next((axis for axis, pauli in PAULIS.items() if commutes(pauli, qubit)), "?")
+            for qubit in range(self.qubits)
+        )
+
+    @cached_property
+    def controls(self) -> tuple[int, ...]:
+        """The places of the qubits that must all be 1 for it to do anything."""
+        empty = [self._on(qubit, _ZERO) for qubit in range(self.qubits)]
+        return tuple(q for q, zero in enumerate(empty) if np.allclose(self._generic @ zero, zero))
+
+    @cached_property
+    def keeps_empty_state(self) -> bool:
+        return bool(np.isclose(self._generic[0, 0], 1))
+
+    def _on(self, qubit: int, matrix: np.ndarray) -> np.ndarray:
+        return reduce(np.kron, [matrix if q == qubit else _I for q in range(self.qubits)][::-1])
+
+
+@dataclass(frozen=True, slots=True)
+class Gate:
+    name: str
+    qubits: Register
+    angle: Angle | None = None
 
     @property
-    def is_real(self) -> bool:
-        return not np.iscomplexobj(self.matrix(np.ones(())))
+    def kind(self) -> GateKind:
+        try:
+            return GATES[self.name]
+        except KeyError:
+            raise unknown("gate", self.name, GATES) from None
+
+    def check(self) -> None:
+        check_choice("gate", self.name, GATES)
+        kind = self.kind
+        if len(self.qubits) != kind.qubits or (self.angle is not None) != kind.takes_angle:
+            form = [self.name] + ["ANGLE"] * kind.takes_angle + ["QUBIT"] * kind.qubits
+            raise RbscError(f"{self.name} is written `{' '.join(form)}`")
+        check_registers(self.name, self.qubits)
+
+    def needs(self) -> Needs:
+        if self.angle is not None:
+            yield from self.angle.needs()
+
+    def on(self, where: Relabelling) -> Gate:
+        return Gate(self.name, relabel(self.qubits, where), self.angle)
+
+    def written_as(self, circuit: str, *more_qubits: int) -> list[Gate]:
+        """One of its entry's circuits, on its own qubits and with its own angle."""
+        return [
+            part
+            if part.angle is None or not part.angle.terms or self.angle is None
+            else Gate(part.name, part.qubits, part.angle.at(self.angle))
+            for part in placed(circuit, self.qubits + more_qubits)
+        ]
+
+    def decomposed(self) -> list[Gate]:
+        """One step towards CZ and single-qubit gates."""
+        if not self.kind.decomposition:
+            raise RbscError(f"the gate table gives no decomposition for {self.name}")
+        return self.written_as(self.kind.decomposition)
+
+    def __str__(self) -> str:
+        angle = [] if self.angle is None else [str(self.angle)]
+        return statement_text(self.name, *angle, *self.qubits)
 
 
-def _fixed(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+@cache
+def circuit_of(text: str) -> tuple[Gate, ...]:
+    """The gates of a circuit in the table."""
+    gates = []
+    for name, *words in (line.split() for line in text.split(";") if line):
+        check_choice("gate", name, GATES)
+        angle = parse_angle(words.pop(0)) if GATES[name].takes_angle else None
+        gates.append(Gate(name, tuple(map(int, words)), angle))
+    return tuple(gates)
+
+
+@lru_cache(maxsize=8192)
+def placed(circuit: str, qubits: Register) -> list[Gate]:
+    """The same, on `qubits`."""
+    return [gate.on(dict(enumerate(qubits))) for gate in circuit_of(circuit)]
+
+
+def fixed(matrix: np.ndarray) -> MatrixOf:
+    """The `matrix` of an entry that takes no angle."""
     return lambda angle: np.broadcast_to(matrix, angle.shape + matrix.shape)
 
 
-def _turn(
-    still: np.ndarray, cosine: np.ndarray, sine: np.ndarray, rate: float
-) -> Callable[[np.ndarray], np.ndarray]:
+def turning(still: np.ndarray, cosine: np.ndarray, sine: np.ndarray, rate: float) -> MatrixOf:
+    """The `matrix` of an entry that is `still` + cos(rate·t)·`cosine` + sin(rate·t)·`sine`."""
+
     def matrix(angle: np.ndarray) -> np.ndarray:
         turned = rate * angle[..., None, None]
         # NumPy, or JAX in training.
@@ -42,56 +186,81 @@ def _turn(
     return matrix
 
 
-def _controlled_turn(pauli: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def _rotation(*paulis: np.ndarray) -> MatrixOf:
+    """exp(−i·t·P/2), where P has one of `paulis` on each qubit."""
+    product = reduce(np.kron, paulis[::-1])
+    identity = np.eye(len(product))
+    return turning(0 * identity, identity, np.real_if_close(-1j * product), 0.5)
+
+
+def _controlled(pauli: np.ndarray) -> MatrixOf:
+    return fixed(np.kron(_I, _ZERO) + np.kron(pauli, _ONE))
+
+
+def _controlled_rotation(pauli: np.ndarray) -> MatrixOf:
     sine = np.real_if_close(np.kron(-1j * pauli, _ONE))
-    return _turn(np.kron(_I, _ZERO), np.kron(_I, _ONE), sine, 0.5)
-
-
-def _ising(first: np.ndarray, second: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    return _turn(np.zeros((4, 4)), np.eye(4), -1j * np.kron(second, first), 0.5)
+    return turning(np.kron(_I, _ZERO), np.kron(_I, _ONE), sine, 0.5)
 
 
 _I = np.eye(2)
 _X = np.array([[0.0, 1], [1, 0]])
 _Z = np.diag([1.0, -1])
-_J = _X @ _Z  # −iY
-_Y = 1j * _J
+_Y = 1j * _X @ _Z
 _ZERO, _ONE = np.diag([1.0, 0]), np.diag([0.0, 1])
 _BOTH = np.kron(_ONE, _ONE)
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
-_RBS = _turn(np.diag([1.0, 0, 0, 1]), np.diag([0.0, 1, 1, 0]), np.pad(_J, 1), 1)
+_RBS = turning(np.diag([1.0, 0, 0, 1]), np.diag([0.0, 1, 1, 0]), np.pad(_X @ _Z, 1), 1)
+_RBS_OPENING = "h 0; h 1; cz 0 1; ry t 0; ry -t 1"
 
-GATES: dict[str, GateKind] = {
-    "x": GateKind(1, False, "flip", _fixed(_X), "x"),
-    "y": GateKind(1, False, "flip", _fixed(1j * _J), "y"),
-    "z": GateKind(1, False, "phase", _fixed(_Z), "z"),
-    "h": GateKind(1, False, "flip", _fixed((_X + _Z) / np.sqrt(2))),
-    "s": GateKind(1, False, "phase", _fixed(_ZERO + 1j * _ONE), "z"),
-    "sdg": GateKind(1, False, "phase", _fixed(_ZERO - 1j * _ONE), "z"),
-    "sx": GateKind(1, False, "flip", _fixed(((1 + 1j) * _I + (1 - 1j) * _X) / 2), "x"),
-    "rx": GateKind(1, True, "flip", _turn(0 * _I, _I, -1j * _X, 0.5), "x"),
-    "ry": GateKind(1, True, "flip", _turn(0 * _I, _I, _J, 0.5), "y"),
-    "rz": GateKind(1, True, "phase", _turn(0 * _I, _I, -1j * _Z, 0.5), "z"),
-    "p": GateKind(1, True, "phase", _turn(_ZERO, _ONE, 1j * _ONE, 1), "z"),
-    "cx": GateKind(2, False, "flip", _fixed(np.kron(_I, _ZERO) + np.kron(_X, _ONE)), "zx"),
-    "cz": GateKind(2, False, "phase", _fixed(np.kron(_I, _ZERO) + np.kron(_Z, _ONE)), "zz"),
-    "cy": GateKind(2, False, "flip", _fixed(np.kron(_I, _ZERO) + np.kron(_Y, _ONE)), "zy"),
-    "cp": GateKind(2, True, "phase", _turn(np.eye(4) - _BOTH, _BOTH, 1j * _BOTH, 1), "zz"),
-    "crx": GateKind(2, True, "flip", _controlled_turn(_X), "zx"),
-    "cry": GateKind(2, True, "flip", _controlled_turn(_Y), "zy"),
-    "crz": GateKind(2, True, "phase", _controlled_turn(_Z), "zz"),
-    "rxx": GateKind(2, True, "flip", _ising(_X, _X), "xx"),
-    "ryy": GateKind(2, True, "flip", _ising(_Y, _Y), "yy"),
-    "rzz": GateKind(2, True, "phase", _ising(_Z, _Z), "zz"),
-    "rzx": GateKind(2, True, "flip", _ising(_Z, _X), "zx"),
-    "ecr": GateKind(2, False, "flip", _fixed((np.kron(_I, _X) - 1j * np.kron(_X, _J)) / 2**0.5)),
-    "swap": GateKind(2, False, "hop", _fixed(_SWAP)),
-    "rbs": GateKind(2, True, "hop", _RBS),
-    # The sign that an fbs takes from the qubits between its own is applied by the executor.
-    "fbs": GateKind(2, True, "hop", _RBS),
-    "rbswap": GateKind(2, True, "hop", lambda angle: _SWAP @ _RBS(angle)),
-}
-# These do nothing where their first qubit is 0.
-CONTROLLED = frozenset({"cx", "cy", "cz", "cp", "crx", "cry", "crz"})
+PAULIS = {"z": _Z, "x": _X, "y": _Y}
 # The gates after which Z stands for each axis.
 INTO_Z = {"x": ("h",), "y": ("sdg", "h"), "z": ()}
+
+# fmt: off
+GATES: dict[str, GateKind] = {
+    "x": GateKind(fixed(_X), "flip", "x 0", controlled="cx 1 0"),
+    "y": GateKind(fixed(_Y), "flip", "y 0"),
+    "z": GateKind(fixed(_Z), "phase", "z 0"),
+    "h": GateKind(fixed((_X + _Z) / np.sqrt(2)), "flip", "h 0",
+                  controlled="ry -pi/4 0; cz 1 0; ry pi/4 0"),
+    "s": GateKind(fixed(_ZERO + 1j * _ONE), "phase", "sdg 0"),
+    "sdg": GateKind(fixed(_ZERO - 1j * _ONE), "phase", "s 0"),
+    "sx": GateKind(fixed(((1 + 1j) * _I + (1 - 1j) * _X) / 2), "flip", "sx 0; x 0"),
+    "rx": GateKind(_rotation(_X), "flip", "rx -t 0"),
+    "ry": GateKind(_rotation(_Y), "flip", "ry -t 0", controlled="cry t 1 0"),
+    "rz": GateKind(_rotation(_Z), "phase", "rz -t 0"),
+    "p": GateKind(turning(_ZERO, _ONE, 1j * _ONE, 1), "phase", "p -t 0"),
+    "cz": GateKind(_controlled(_Z), "phase", "cz 0 1", makes_cz=("cz 0 1",), symbols="■ ■"),
+    # The S gates would cancel through a CZ, but they turn the Ry inside an RBS into an Rz, which
+    # takes no pulse.
+    "cx": GateKind(_controlled(_X), "flip", "cx 0 1", "h 1; cz 0 1; h 1",
+                   makes_cz=("s 1; h 1; cx 0 1; h 1; sdg 1",), symbols="■ ⊕"),
+    "cy": GateKind(_controlled(_Y), "flip", "cy 0 1", "sdg 1; cx 0 1; s 1", symbols="■ Y"),
+    # ECR has an X on its control. The two of an RBS face inward, where pulses are due anyway.
+    "ecr": GateKind(fixed((np.kron(_I, _X) - np.kron(_X, _Y)) / np.sqrt(2)), "flip", "ecr 0 1",
+                    "s 0; rx pi/2 1; cx 0 1; x 0",
+                    makes_cz=("sdg 0; s 1; h 1; rx -pi/2 1; ecr 0 1; x 0; h 1; sdg 1",
+                              "x 0; s 1; h 1; ecr 0 1; s 0; rx pi/2 1; h 1; sdg 1")),
+    "cp": GateKind(turning(np.eye(4) - _BOTH, _BOTH, 1j * _BOTH, 1), "phase", "cp -t 0 1",
+                   "rz t/2 0; crz t 0 1", symbols="■ P"),
+    "crx": GateKind(_controlled_rotation(_X), "flip", "crx -t 0 1",
+                    "rx t/2 1; cz 0 1; rx -t/2 1; cz 0 1", symbols="■ RX"),
+    "cry": GateKind(_controlled_rotation(_Y), "flip", "cry -t 0 1",
+                    "ry t/2 1; cz 0 1; ry -t/2 1; cz 0 1", symbols="■ RY"),
+    "crz": GateKind(_controlled_rotation(_Z), "phase", "crz -t 0 1",
+                    "rz t/2 1; cx 0 1; rz -t/2 1; cx 0 1", symbols="■ RZ"),
+    "rxx": GateKind(_rotation(_X, _X), "flip", "rxx -t 0 1", "cx 0 1; rx t 0; cx 0 1"),
+    "ryy": GateKind(_rotation(_Y, _Y), "flip", "ryy -t 0 1", "cy 0 1; ry t 0; cy 0 1"),
+    "rzz": GateKind(_rotation(_Z, _Z), "phase", "rzz -t 0 1", "cx 0 1; rz t 1; cx 0 1"),
+    "rzx": GateKind(_rotation(_Z, _X), "flip", "rzx -t 0 1", "cz 0 1; rx t 1; cz 0 1",
+                    symbols="RZ RX"),
+    "swap": GateKind(fixed(_SWAP), "hop", "swap 0 1", "cx 0 1; cx 1 0; cx 0 1", symbols="× ×"),
+    "rbs": GateKind(_RBS, "hop", "rbs -t 0 1", f"{_RBS_OPENING}; cz 0 1; h 0; h 1", symbols="● ●"),
+    # This entry is that of neighbours. The executor and the `fermions` pass add the sign that
+    # an fbs takes from the qubits between its own.
+    "fbs": GateKind(_RBS, "hop", "fbs -t 0 1", "rbs t 0 1", symbols="◆ ◆"),
+    # The swap cancels one CZ of its own three against the second of the RBS.
+    "rbswap": GateKind(lambda angle: _SWAP @ _RBS(angle), "hop", "rbswap t 0 1",
+                       f"{_RBS_OPENING}; h 0; h 1; cz 0 1; h 0; h 1; cz 0 1", symbols="⊗ ⊗"),
+}
+# fmt: on

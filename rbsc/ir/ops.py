@@ -1,15 +1,16 @@
-"""Data in qubits that are not a unary register: as bits, as angles, or as binary amplitudes."""
+"""The statements that act on qubits, besides gates: encodings, loaders and layers."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES
+from rbsc.ir.gates import Gate as Gate
 from rbsc.ir.inputs import Input, Needs, check_name
 from rbsc.ir.layouts import LAYOUTS, gate_count, layer_pairs
 from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
@@ -68,32 +69,6 @@ class Encode:
 
 
 SHAPES = ("auto", "parallel", "diagonal", "semi_diagonal")
-
-
-@dataclass(frozen=True, slots=True)
-class Gate:
-    name: str
-    qubits: Register
-    angle: Angle | None = None
-
-    def check(self) -> None:
-        check_choice("gate", self.name, GATES)
-        kind = GATES[self.name]
-        if len(self.qubits) != kind.qubits or (self.angle is not None) != kind.takes_angle:
-            form = [self.name] + ["ANGLE"] * kind.takes_angle + ["QUBIT"] * kind.qubits
-            raise RbscError(f"{self.name} is written `{' '.join(form)}`")
-        check_registers(self.name, self.qubits)
-
-    def needs(self) -> Needs:
-        if self.angle is not None:
-            yield from self.angle.needs()
-
-    def on(self, where: Relabelling) -> Gate:
-        return Gate(self.name, relabel(self.qubits, where), self.angle)
-
-    def __str__(self) -> str:
-        angle = [] if self.angle is None else [str(self.angle)]
-        return statement_text(self.name, *angle, *self.qubits)
 
 
 @dataclass(frozen=True, slots=True)
@@ -192,11 +167,19 @@ class Layer:
 
 @dataclass(frozen=True, slots=True)
 class Orthogonal:
-    """A layer given by its matrix: the pyramid of `gate`s that realises it, and a Z if needed."""
+    """A layer given by its matrix: the pyramid of `gate`s that realises it, and a Z if needed.
+
+    With phases it is written `unitary`, and its matrix may be a complex one that `let` derives.
+    """
 
     name: str
     qubits: Register
     gate: str = "rbs"
+    has_phases: bool = False
+
+    @property
+    def keyword(self) -> str:
+        return "unitary" if self.has_phases else "orthogonal"
 
     @property
     def gate_count(self) -> int:
@@ -205,7 +188,7 @@ class Orthogonal:
     def check(self) -> None:
         check_name(self.name)
         check_choice("layer gate", self.gate, ("rbs", "fbs"))
-        check_registers("orthogonal", self.qubits)
+        check_registers(self.keyword, self.qubits)
 
     def needs(self) -> Needs:
         yield self.name, Input((len(self.qubits),) * 2, "orthogonal")
@@ -215,7 +198,7 @@ class Orthogonal:
 
     def __str__(self) -> str:
         gate = None if self.gate == "rbs" else self.gate
-        return statement_text("orthogonal", self.name, self.qubits, gate=gate)
+        return statement_text(self.keyword, self.name, self.qubits, gate=gate)
 
 
 Op = Gate | Load | Layer | Orthogonal | Encode
@@ -228,9 +211,17 @@ def cost_in_gates(op: Op) -> int:
     return 1 if isinstance(op, Gate) else op.gate_count
 
 
+def loaded_registers(ops: Iterable[Op]) -> list[Register]:
+    """The registers that loaders and encodings fill."""
+    loads = (op for op in ops if isinstance(op, Load | Encode))
+    return [
+        part for op in loads for part in (op.registers if isinstance(op, Load) else [op.qubits])
+    ]
+
+
 def keeps_weight(op: Op) -> bool:
     if isinstance(op, Gate):
-        return GATES[op.name].effect != "flip"
+        return op.kind.effect != "flip"
     return not isinstance(op, Load | Encode)
 
 
@@ -243,8 +234,8 @@ def turns_of(op: Encode) -> list[Gate]:
 def is_rotation(op: Op) -> bool:
     """Whether `op` acts on a single excitation as a real orthogonal matrix."""
     if isinstance(op, Gate):
-        return GATES[op.name].effect == "hop" or op.name == "z"
-    return keeps_weight(op)
+        return keeps_weight(op) and op.kind.is_real
+    return keeps_weight(op) and not (isinstance(op, Orthogonal) and op.has_phases)
 
 
 def is_fermionic(op: Op) -> bool:

@@ -30,7 +30,9 @@ from rbsc.limits import MAX_QUBITS, check_limit
 
 VERSION = 1
 
-_OPS = (*GATES, *LAYOUTS, "orthogonal", "load", "load_matrix", "encode")
+_MATRICES = ("orthogonal", "unitary")
+# These and the gates act on qubits.
+_OPS = (*LAYOUTS, *_MATRICES, "load", "load_matrix", "encode")
 _STATEMENTS = (*_OPS, "version", "qubits", "let", "expect", "read")
 _READOUTS = ("probabilities", "amplitudes", "overlap", "squares", "interference")
 _PRODUCTS = {kind.keyword: kind for kind in (Expectation, Parities)}
@@ -168,7 +170,7 @@ class _Parser:
     def read(self, code: str) -> None:
         head, *parts = code.split(";")
         line = self.line = Line(head)
-        keyword = line.keyword("statement", _STATEMENTS)
+        keyword = line.keyword("statement", (*GATES, *_STATEMENTS))
         if keyword in ("version", "qubits"):
             self._header(keyword)
             statement = None
@@ -198,7 +200,7 @@ class _Parser:
         ops = []
         for part in parts:
             self.line = Line(part, offset)
-            ops.append(_op(self.line.keyword("statement", _OPS), self.line))
+            ops.append(_op(self.line.keyword("statement", (*GATES, *_OPS)), self.line))
             self.line.close()
             offset += len(part) + 1
         return tuple(ops)
@@ -231,8 +233,8 @@ def _op(keyword: str, line: Line) -> Op:
         vacuum = line.choice("vacuum", ("false", "true")) == "true"
         return Load(name, registers, shape, vacuum, line.optional_integer("control"))
     gate = line.choice("gate", ("rbs", "fbs"))
-    if keyword == "orthogonal":
-        return Orthogonal(name, register, gate)
+    if keyword in _MATRICES:
+        return Orthogonal(name, register, gate, has_phases=keyword == "unitary")
     return Layer(keyword, name, register, gate, line.optional_integer("outputs"))
 
 

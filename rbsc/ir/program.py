@@ -9,11 +9,10 @@ from html import escape
 from types import MappingProxyType
 
 from rbsc.errors import RbscError
-from rbsc.ir.gates import GATES
 from rbsc.ir.inputs import Input, Needs
-from rbsc.ir.ops import Encode, Gate, Load, Op, cost_in_gates, turns_of
-from rbsc.ir.readouts import Amplitudes, Expect, Expectation, Overlap, Probabilities, Readout
-from rbsc.ir.recipes import Let, Matrix
+from rbsc.ir.ops import Encode, Gate, Load, Op, Orthogonal, cost_in_gates, turns_of
+from rbsc.ir.readouts import Expect, Expectation, Probabilities, Readout
+from rbsc.ir.recipes import Let, Matrix, Unitary
 from rbsc.ir.registers import Register, Relabelling
 from rbsc.ir.weights import Weights
 from rbsc.limits import MAX_GATES, MAX_QUBITS, check_limit, whole_number
@@ -65,10 +64,14 @@ class Program:
         checked = {qubit for expect in self.expects for qubit in expect.qubits}
         return tuple(sorted(checked.union(self.readout.qubits)))
 
-    @property
+    @cached_property
     def gates(self) -> list[Gate]:
         """The operations that are single gates: all of them, in the later stages."""
         return [op for op in self.ops if isinstance(op, Gate)]
+
+    @cached_property
+    def gate_names(self) -> frozenset[str]:
+        return frozenset([gate.name for gate in self.gates])
 
     def with_ops(self, ops: Iterable[Op]) -> Program:
         return replace(self, ops=tuple(ops))
@@ -144,7 +147,7 @@ class Draft:
         if let.name in self._lets or let.name in self.inputs or let.name in used:
             raise RbscError(f"the name {let.name!r} is already in use")
         inner = let.recipe.ops if isinstance(let.recipe, Matrix) else ()
-        self._record(let.recipe.needs(), gates=sum(map(cost_in_gates, inner)))
+        self._record(let.recipe.needs(), sum(map(cost_in_gates, inner)), let.recipe.has_phases)
         self._lets[let.name] = let
 
     def _add_op(self, op: Op) -> None:
@@ -154,16 +157,18 @@ class Draft:
                 raise RbscError(
                     f"cannot load {op.name!r} into qubit {qubit}, which is already used"
                 )
-        self._record(op.needs(), gates=cost_in_gates(op))
+        self._record(op.needs(), cost_in_gates(op), isinstance(op, Orthogonal) and op.has_phases)
         self._weights.apply(op)
         self.ops.append(op)
 
-    def _record(self, needs: Needs, gates: int = 0) -> None:
+    def _record(self, needs: Needs, gates: int = 0, has_phases: bool = False) -> None:
         check_limit("gates", self._gate_count + gates, MAX_GATES)
         found: dict[str, Input] = {}
         for name, need in needs:
             if name in self._lets:
                 Input(self._lets[name].recipe.result).also(need, name)
+                if isinstance(self._lets[name].recipe, Unitary) and not has_phases:
+                    raise RbscError(f"{name!r} is complex, so only `unitary` can take it")
             elif name.startswith("_"):
                 raise RbscError(f"no `let` defines {name!r}; an input's name cannot start with _")
             else:
@@ -173,15 +178,18 @@ class Draft:
         self._gate_count += gates
 
     def _check_real(self, readout: Readout) -> None:
-        if isinstance(readout, Amplitudes) or (isinstance(readout, Overlap) and readout.signed):
+        if readout.is_signed:
             turns = [
                 turns_of(op)[0]
                 for op in self.ops
                 if isinstance(op, Encode) and op.method == "angle"
             ]
-            for name in sorted({op.name for op in self.ops + turns if isinstance(op, Gate)}):
-                if not GATES[name].is_real:
-                    raise RbscError(
-                        f"read {readout.keyword} gives real numbers, but {name} gates make "
-                        "amplitudes complex; read probabilities instead"
-                    )
+            names = {
+                op.name for op in self.ops + turns if isinstance(op, Gate) and not op.kind.is_real
+            }
+            names |= {op.keyword for op in self.ops if isinstance(op, Orthogonal) and op.has_phases}
+            if names:
+                raise RbscError(
+                    f"read {readout.keyword} gives real numbers, but {min(names)} gates make "
+                    "amplitudes complex; read probabilities instead"
+                )

@@ -29,6 +29,11 @@ class Readout:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.registers))
 
+    @property
+    def is_signed(self) -> bool:
+        """Whether the values are real amplitudes, whose signs take a reference to measure."""
+        return isinstance(self, Amplitudes) or (isinstance(self, Overlap) and self.signed)
+
     def check(self) -> None:
         if len(self.registers) not in (1, 2):
             raise RbscError(f"read {self.keyword} takes one register or two")

@@ -13,7 +13,7 @@ from typing import ClassVar
 
 from rbsc.errors import RbscError
 from rbsc.ir.inputs import Input, Needs, check_name
-from rbsc.ir.ops import Gate, Op, is_rotation
+from rbsc.ir.ops import Gate, Op, is_rotation, keeps_weight
 from rbsc.limits import MAX_QUBITS, check_limit
 
 Edges = tuple[tuple[int, int], ...]
@@ -22,6 +22,8 @@ Edges = tuple[tuple[int, int], ...]
 @dataclass(frozen=True)
 class Recipe:
     keyword: ClassVar[str]
+    # Whether it takes complex matrices, which only a `Unitary` gives.
+    has_phases: ClassVar[bool] = False
 
     @property
     def result(self) -> tuple[int, ...]:
@@ -80,11 +82,20 @@ class Matrix(Recipe):
         check_limit("qubits", self.size, MAX_QUBITS)
         for op in self.ops:
             op.check()
-            self._require(is_rotation(op), f"`{op}` is no rotation")
+            is_allowed = keeps_weight(op) if self.has_phases else is_rotation(op)
+            self._require(is_allowed, f"`{op}` is no rotation")
             self._require(max(op.qubits) < self.size, f"`{op}` is outside its {self.size} qubits")
 
     def __str__(self) -> str:
         return f"{self.keyword} {self.size} ; " + " ; ".join(map(str, self.ops))
+
+
+@dataclass(frozen=True)
+class Unitary(Matrix):
+    """The same for operations with phases, relative to the phase of the empty state."""
+
+    keyword = "unitary"
+    has_phases = True
 
 
 @dataclass(frozen=True)
@@ -263,7 +274,16 @@ class Givens(Derived):
         self._require(sorted(self.path) == sorted(pending), "the path is not the rows left")
 
 
-_KINDS = Ones, Matrix, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms, TreeAngles
+@dataclass(frozen=True)
+class PhasedGivens(Givens):
+    """The same for a unitary matrix: a phase beside each angle, and one for each wanted row."""
+
+    keyword = "phased_givens"
+    has_phases = True
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (2 * (super().result[0] - 1) + len(self.wanted),)
 
 
 @dataclass(frozen=True)
@@ -299,8 +319,9 @@ def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[
     return list(accumulate(own, lambda before, more: before | more))
 
 
-_ANGLES = (Givens, AmplitudeAngles, TwoQubitAngles)
-RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_KINDS, *_ANGLES)}
+_ARRAYS = Ones, Matrix, Unitary, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms
+_ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles
+RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_ARRAYS, *_ANGLES)}
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from rbsc.ir.gates import CONTROLLED, GATES
 from rbsc.ir.ops import Encode, Gate, Load, Op
 from rbsc.ir.readouts import Expect
 
@@ -61,14 +60,18 @@ class Weights:
             self.mix(op.qubits)
         elif op.name == "swap":
             self._swap(*op.qubits)
-        elif GATES[op.name].effect == "hop":
+        elif op.kind.effect == "hop":
             self.mix(op.qubits)
-        elif op.name in CONTROLLED and GATES[op.name].effect == "flip":
-            if not self.is_zero(op.qubits[0]):
-                self._flip(op.qubits[1], surely=False)
-        elif GATES[op.name].effect == "flip":
-            for qubit in op.qubits:
-                self._flip(qubit, surely=op.name in ("x", "y"))
+        elif op.kind.effect == "flip" and self.can_trigger(op):
+            # A qubit on which the gate commutes with Z keeps its bit.
+            for qubit, axis in zip(op.qubits, op.kind.axes, strict=True):
+                if axis != "z":
+                    self._flip(qubit, surely=op.name in ("x", "y"))
+
+    def can_trigger(self, gate: Gate) -> bool:
+        """Whether the gate's controls, if it has any, can all be 1."""
+        controls = [gate.qubits[place] for place in gate.kind.controls]
+        return self.most(controls) == len(controls)
 
     def mix(self, qubits: Iterable[int]) -> None:
         """Let excitations move freely among `qubits`."""

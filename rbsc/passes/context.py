@@ -14,6 +14,8 @@ class Context:
     effort: float = 1.0
     seed: int = 0
     published: bool = False  # follow the papers, rather than optimise
+    encoded: frozenset[str] = frozenset()  # the inputs that `encode` statements take as data
+    keeps_angles: bool = False  # every angle must stay a sum of inputs
     # The search varies these three, and keeps the cheapest result.
     dense: bool = True  # treat runs of layers as matrices
     placement: int = 0

@@ -4,17 +4,13 @@ import math
 from functools import lru_cache
 from statistics import fmean, median
 
-from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
 from rbsc.passes.device import Device
-from rbsc.passes.general.couplings import INTERACTIONS
 from rbsc.synthesis.graph import Graph
 
 OBJECTIVES = ("fidelity", "gates", "depth")
 
-# Native two-qubit gates in each gate of the language that takes more than one.
-_NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}
-_NATIVE_GATES |= dict.fromkeys(INTERACTIONS - {"cy"}, 2)
 # Error rates drift between a calibration and a run, so a gate counts half as its coupler's last
 # figure and half as the device's typical one.
 _TRUST = 0.5
@@ -55,13 +51,13 @@ class Costs:
     def of(self, program: Program) -> float:
         """The cost of a program of gates between neighbours."""
         total = sum(self.readout[qubit] for qubit in program.measured)
-        clock = dict.fromkeys(program.active, 0.0)
+        clock, neighbours = Clock(), self.graph.neighbours
         for gate in program.gates:
             if len(gate.qubits) == 2:
-                a, b = gate.qubits
-                total += size(gate) * self.graph.neighbours[a][b]
-                clock[a] = clock[b] = max(clock[a], clock[b]) + size(gate)
-        return total + self.step(len(clock)) * max(clock.values())
+                (a, b), size = gate.qubits, gate.kind.cost / 2
+                total += size * neighbours[a][b]
+                clock.add(gate.qubits, size)
+        return total + self.step(len(program.active)) * clock.time
 
 
 @lru_cache(maxsize=16)
@@ -69,17 +65,12 @@ def costs_of(device: Device, objective: str) -> Costs:
     return Costs(device, objective)
 
 
-def size(gate: Gate) -> float:
-    """A two-qubit gate's cost beside an RBS gate's."""
-    return _NATIVE_GATES.get(gate.name, 1) / 2
-
-
 def log_success(program: Program, device: Device) -> float:
     """Of a fitted program: about what the report will give once it is in native gates."""
     loss = sum(_loss(device.qubits[qubit].readout_error) for qubit in program.measured)
     for gate in program.gates:
         if len(gate.qubits) == 2:
-            loss += 2 * size(gate) * _coupler_loss(device, *gate.qubits)
+            loss += gate.kind.cost * _coupler_loss(device, *gate.qubits)
     return -loss
 
 

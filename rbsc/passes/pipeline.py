@@ -1,4 +1,4 @@
-"""The order of the passes."""
+"""The order of the passes. Each states its own condition, and applies wherever that holds."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,20 +6,21 @@ from typing import NamedTuple
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
 from rbsc.passes.general.blocks import blocks
+from rbsc.passes.general.encodings import encodings
 from rbsc.passes.general.interactions import interactions
+from rbsc.passes.general.join_swaps import join_swaps
 from rbsc.passes.general.regroup import regroup
 from rbsc.passes.logical.encode import encode
 from rbsc.passes.logical.fermions import fermions
 from rbsc.passes.logical.lightcone import lightcone
 from rbsc.passes.logical.merge import merge
-from rbsc.passes.logical.prune import prune
+from rbsc.passes.logical.prune import prune, prune_layers
 from rbsc.passes.logical.publish import publish
 from rbsc.passes.logical.unroll import unroll
 from rbsc.passes.logical.weights import weights
 from rbsc.passes.mapping.place import place
 from rbsc.passes.mapping.relocate import relocate
-from rbsc.passes.mapping.route import route
-from rbsc.passes.mapping.route_general import route_general
+from rbsc.passes.mapping.route import reroute, route
 from rbsc.passes.native.cancel import cancel
 from rbsc.passes.native.decompose import decompose
 from rbsc.passes.native.lower import lower
@@ -34,7 +35,12 @@ Pass = Callable[[Program, Context], Program]
 
 
 class Pipeline(NamedTuple):
-    """Tomography comes after `analyse`. The search repeats `fit`, and polishes its best results."""
+    """The passes in their order, by how often the search runs them.
+
+    `analyse` runs once, and is followed by the readout's scheme. `prepare` runs with layers as
+    matrices and as gates, `fit` in every trial, `polish` on the best trials, and `finish` on the
+    winner.
+    """
 
     analyse: Sequence[Pass]
     prepare: Sequence[Pass]
@@ -46,13 +52,13 @@ class Pipeline(NamedTuple):
 PRESETS = {
     "default": Pipeline(
         analyse=(encode, prune, weights),
-        prepare=(merge, unroll, prune, fermions, encode, lightcone),
+        prepare=(merge, unroll, prune_layers, fermions),
         fit=(
-            place,
-            # These act on programs with no RBS gate, and leave nothing for the rest to do.
-            *(regroup, interactions, route_general, blocks),
-            # The second `route` mends what a register in pieces forces on the three before it.
-            *(route, detectors, resynthesise, loaders, route, swaps, fuse, known_states),
+            *(regroup, place, route),
+            # Build what was left whole, on the qubits where routing has put it.
+            *(detectors, resynthesise, loaders, encodings, reroute),
+            # Shorten the gates, which all act on coupled qubits now.
+            *(swaps, fuse, known_states, interactions, join_swaps, lightcone, blocks),
         ),
         polish=(relocate,),
         finish=(decompose, cancel, lower),
@@ -75,6 +81,7 @@ class Stage(NamedTuple):
 
 
 def extended(stages: Sequence[Stage], passes: Sequence[Pass], context: Context) -> list[Stage]:
+    """`stages`, and one more for each of `passes`."""
     stages = list(stages)
     for step in passes:
         stages.append(Stage(step.__name__, step(stages[-1].program, context)))

@@ -5,15 +5,14 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from rbsc.ir.ops import Orthogonal, cost_in_gates
+from rbsc.ir.ops import Encode, Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
-from rbsc.passes.costs import log_success, size
-from rbsc.passes.logical.lightcone import is_general
-from rbsc.passes.mapping.route_general import general_cost
+from rbsc.passes.costs import log_success
 from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
+from rbsc.passes.stretches import cost
 from rbsc.readout.forecast import forecast
 from rbsc.readout.tomography import Scheme, has_one_excitation, tomography
 from rbsc.synthesis.meshes import mesh_size
@@ -38,6 +37,8 @@ def compile_stages(
     program: Program, pipeline: Pipeline, context: Context
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
+    encoded = frozenset(op.name for op in program.ops if isinstance(op, Encode))
+    context = replace(context, encoded=encoded, keeps_angles=not context.dense)
     stages = extended([Stage("source", program)], pipeline.analyse, context)
     programs, scheme = tomography(
         _with_method(stages[-1].program, pipeline, context),
@@ -115,9 +116,7 @@ def _explore(start: list[Stage], pipeline: Pipeline, context: Context) -> list[T
 
 def _trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> Trial:
     stages = extended(start, passes, context)
-    fitted, counts_gates = stages[-1].program, is_general(dict(start)["tomography"])
-    cost = general_cost(fitted, context) if counts_gates else context.costs.of(fitted)
-    return Trial(cost, context, stages)
+    return Trial(context.costs.of(stages[-1].program), context, stages)
 
 
 def _by_cost(trial: Trial) -> float:
@@ -126,9 +125,6 @@ def _by_cost(trial: Trial) -> float:
 
 def _work(trial: Trial) -> int:
     programs = [stage.program for stage in trial.stages]
-    if is_general(dict(trial.stages)["tomography"]):
-        # Most of its gates act on one qubit, and take no fitting.
-        return _TRIAL_OVERHEAD + sum(len(gate.qubits) == 2 for gate in programs[-1].gates)
     routed = sum(
         len(stage.program.ops)
         for stage, before in zip(trial.stages[1:], programs, strict=False)
@@ -138,7 +134,7 @@ def _work(trial: Trial) -> int:
 
 
 def _gates_used(trial: Trial) -> float:
-    return sum(size(gate) for gate in trial.stages[-1].program.gates if len(gate.qubits) == 2)
+    return cost(trial.stages[-1].program.gates) / 2
 
 
 def _least_gates(program: Program) -> int:

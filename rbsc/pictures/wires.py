@@ -1,28 +1,18 @@
 """A program as the papers draw it: a wire for each qubit, and a vertical line for each RBS."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rbsc.errors import RbscError
-from rbsc.ir.gates import CONTROLLED
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
 from rbsc.limits import MAX_DRAWN_GATES, check_limit
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.textbook import as_gates
 
-_ENDS: dict[str, Sequence[str]] = {
-    "rbs": "●●",
-    "fbs": "◆◆",
-    "rbswap": "⊗⊗",
-    "swap": "××",
-    "cx": "■⊕",
-    "cz": "■■",
-}
-_ENDS |= {"rzx": ("RZ", "RX")} | {name: ("■", name[1:].upper()) for name in CONTROLLED - {*_ENDS}}
 _MARKERS = {"●": "o", "◆": "D", "⊗": "X", "×": "x", "■": "s", "⊕": "P"}
 
 
@@ -39,19 +29,17 @@ def _marks(program: Program) -> list[Mark]:
         raise RbscError(f"a circuit is drawn from a Program, not from a {type(program).__name__}")
     check_limit("gates to draw", sum(map(cost_in_gates, program.ops)), MAX_DRAWN_GATES)
     editor, row = Editor(program), {qubit: number for number, qubit in enumerate(program.active)}
-    marks, clock = [], [0] * len(row)
+    marks, clock = [], Clock()
     filled: set[tuple[int, int]] = set()
     for op in program.ops:
         for gate in as_gates(op, editor):
             rows = tuple(row[qubit] for qubit in gate.qubits)
             span = range(min(rows), max(rows) + 1)
-            column = max(clock[end] for end in rows)
+            column = round(clock.add(rows, 1)) - 1
             while any((column, between) in filled for between in span):
-                column += 1
+                column = round(clock.add(rows, 1)) - 1
             filled.update((column, between) for between in span)
-            for end in rows:
-                clock[end] = column + 1
-            symbols = tuple(_ENDS.get(gate.name, [gate.name.upper()] * len(rows)))
+            symbols = tuple(gate.kind.symbols.split() or [gate.name.upper()] * len(rows))
             origins = dict.fromkeys(editor.origin(name) for name, _ in gate.needs())
             marks.append(Mark(column, rows, symbols, " + ".join(filter(None, origins))))
     return marks

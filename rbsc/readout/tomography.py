@@ -158,16 +158,11 @@ def _controlled(op: Op, control: int) -> list[Op]:
     """`op`, made to leave the empty state alone where `control` is 0. Most do so already."""
     if isinstance(op, Load):
         return [replace(op, control=control)]
-    if not isinstance(op, Gate) or op.name not in ("x", "h", "ry"):
+    if not isinstance(op, Gate) or op.kind.keeps_empty_state:
         return [op]
-    flip = Gate("cx", (control, *op.qubits))
-    if op.name == "x":
-        return [flip]
-    if op.name == "h":
-        turn = Gate("ry", op.qubits, Angle(math.pi / 4))
-        return [*undone([turn]), Gate("cz", flip.qubits), turn]
-    half = Gate("ry", op.qubits, (op.angle or Angle()) * 0.5)
-    return [half, flip, *undone([half]), flip]
+    if not op.kind.controlled:
+        raise RbscError(f"the gate table gives no controlled {op.name}, which signed readouts need")
+    return [*op.written_as(op.kind.controlled, control)]
 
 
 def _groups_with_reference(program: Program, readout: Readout) -> list[Group]:

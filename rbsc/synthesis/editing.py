@@ -1,4 +1,4 @@
-"""Helpers that passes share: naming derived arrays, and turning trees and meshes into gates."""
+"""Editing a program: naming derived arrays, and turning trees and meshes into gates."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate, Op, Orthogonal
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import Edges, Givens, Let, Recipe, TreeAngles
+from rbsc.ir.recipes import Edges, Givens, Let, PhasedGivens, Recipe, TreeAngles
 from rbsc.ir.registers import Register
 from rbsc.synthesis.givens import Mesh
 from rbsc.synthesis.loading import tree_angles
@@ -62,17 +62,17 @@ class Editor:
     def mesh(self, op: Orthogonal, mesh: Mesh, signed: bool = True) -> list[Gate]:
         """Gates for `op` on a mesh of its register's positions.
 
-        Unless `signed`, the last qubit may end with the wrong sign.
+        Unless `signed`, the last qubit of a real matrix may end with the wrong sign.
         """
-        size = len(op.qubits)
-        name = self.let("angles", Givens(op.name, (size, size), *mesh))
-        gates = [
-            Gate(op.gate, (op.qubits[a], op.qubits[b]), Angle.of(name, entry))
-            for entry, (a, b) in enumerate(mesh.pairs())
+        recipe = PhasedGivens if op.has_phases else Givens
+        name = self.let("angles", recipe(op.name, (len(op.qubits),) * 2, *mesh))
+        return [
+            Gate(
+                op.gate if on[1:] else "p", tuple([op.qubits[n] for n in on]), Angle.of(name, entry)
+            )
+            for entry, on in enumerate(mesh.steps(op.has_phases))
+            if on[1:] or signed or op.has_phases
         ]
-        if signed and len(mesh.wanted) == size:
-            gates.append(Gate("p", op.qubits[-1:], Angle.of(name, len(gates))))
-        return gates
 
 
 def spread_evenly(register: Register, tree: Edges) -> list[Gate]:
@@ -85,8 +85,8 @@ def root_of(register: Register, tree: Edges) -> int:
     return tree[0][0] if tree else register[0]
 
 
-def undone(rotations: Sequence[Gate]) -> list[Gate]:
-    return [Gate(gate.name, gate.qubits, -(gate.angle or Angle())) for gate in reversed(rotations)]
+def undone(gates: Sequence[Gate]) -> list[Gate]:
+    return [part for gate in reversed(gates) for part in gate.written_as(gate.kind.inverse)]
 
 
 def frontier_of(ops: Iterable[Op]) -> Frontier:

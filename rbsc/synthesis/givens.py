@@ -1,4 +1,7 @@
-"""Givens elimination: the angles that make a fixed mesh of gates equal an orthogonal matrix."""
+"""Givens elimination: the angles that make a fixed mesh of gates equal a matrix.
+
+For an orthogonal matrix the gates are RBS. For a unitary one, each has a phase beside it.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,13 +28,34 @@ class Mesh(NamedTuple):
     path: tuple[int, ...]
     transposed: bool = False
 
-    def pairs(self) -> list[tuple[int, int]]:
-        """The two nodes of each gate, in time order."""
-        steps = list(_brick_steps(self.path))
-        pairs = [edge for funnel in self.funnels for edge in funnel]
-        pairs += [(keep, drop) for on_rows, _, keep, drop in steps if not on_rows]
-        pairs += [(keep, drop) for on_rows, _, keep, drop in reversed(steps) if on_rows]
-        return pairs[::-1] if self.transposed else pairs
+    @property
+    def size(self) -> int:
+        """The number of RBS gates."""
+        return sum(map(len, self.funnels)) + len(self.path) * (len(self.path) - 1) // 2
+
+    def steps(self, has_phases: bool = False) -> list[tuple[int, ...]]:
+        """The nodes of each gate, in time order: two for an RBS, and one for a phase.
+
+        RBS gates reach determinant +1 only. So a real mesh that wants every row ends in a phase of
+        0 or π on its last node. Any other hides that sign in a row that is not wanted.
+        """
+        early = [edge for funnel in self.funnels for edge in funnel]
+        late: list[tuple[int, int]] = []
+        for on_rows, _, keep, drop in _brick_steps(self.path):
+            (late if on_rows else early).append((keep, drop))
+        steps: list[tuple[int, ...]] = [*early, *reversed(late)]
+        if has_phases:
+            steps = [step for edge in early for step in (edge[1:], edge)]
+            steps += [(node,) for node in self.wanted]
+            steps += [step for edge in reversed(late) for step in (edge, edge[1:])]
+        steps = steps[::-1] if self.transposed else steps
+        return steps + [(len(self.wanted) - 1,)] * (not has_phases and self.is_square)
+
+    @property
+    def is_square(self) -> bool:
+        """Whether it wants every row."""
+        used = {node for funnel in self.funnels for edge in funnel for node in edge}
+        return bool(self.wanted) and used <= set(self.wanted)
 
 
 def brick(size: int) -> Mesh:
@@ -43,59 +67,75 @@ def pyramid(size: int) -> Mesh:
     return Mesh(tuple(range(size)), funnels, (0,))
 
 
-def eliminate(matrices: np.ndarray, mesh: Mesh) -> np.ndarray:
-    """The angles of `mesh.pairs()`, then a phase of 0 or π.
-
-    Gates reach determinant +1 only. A mesh that wants every row leaves the sign to a phase gate
-    on the last node, after the gates. Any other hides it in a row that is not wanted.
-    """
-    work = np.array(matrices, dtype=float)
-    size = work.shape[-1]
-    phase = np.zeros(work.shape[:-2])
-    if len(mesh.wanted) == size:
-        phase = _phase_of_determinant(work)
-        work[..., -1, :] *= np.cos(phase)[..., None]
+def eliminate(matrices: np.ndarray, mesh: Mesh, has_phases: bool = False) -> np.ndarray:
+    """The angles of `mesh.steps(has_phases)`. Without phases the last is always the sign's."""
+    work = np.array(matrices, dtype=complex if has_phases else float)
+    sign = np.zeros(work.shape[:-2])
+    if not has_phases and mesh.is_square:
+        sign = _phase_of_determinant(work)
+        work[..., -1, :] *= np.cos(sign)[..., None]
     if mesh.transposed:
         work = work.swapaxes(-1, -2)
-    angles = _funnel_angles(work, mesh) + _brick_angles(work, mesh.path)
-    if mesh.transposed:
-        angles = [-angle for angle in reversed(angles)]
-    return np.stack([*angles, phase], axis=-1)
+    early, late = _funnel_angles(work, mesh), []
+    for on_rows, line, keep, drop in _brick_steps(mesh.path):
+        if on_rows:
+            late += _transposed(_clear(work.swapaxes(-1, -2), line, keep, drop))[::-1]
+        else:
+            early += _clear(work, line, keep, drop)
+    middle = [_Turn(np.angle(work[..., node, node]), True) for node in mesh.wanted if has_phases]
+    turns = early + middle + late[::-1]
+    angles = [turn.angle for turn in (_transposed(turns) if mesh.transposed else turns)]
+    return np.stack(angles if has_phases else [*angles, sign], axis=-1)
+
+
+class _Turn(NamedTuple):
+    angle: np.ndarray
+    is_phase: bool = False
+
+
+def _transposed(turns: list[_Turn]) -> list[_Turn]:
+    """The gates of the transposed matrix: in reverse, and with each rotation the other way."""
+    return [turn if turn.is_phase else _Turn(-turn.angle) for turn in reversed(turns)]
 
 
 def _phase_of_determinant(matrices: np.ndarray) -> np.ndarray:
     return np.where(np.linalg.slogdet(matrices).sign < 0, np.pi, 0.0)
 
 
-def _clear(rows: np.ndarray, row: int, keep: int, drop: int) -> np.ndarray:
-    """Rotate two columns so that `row` is zero at `drop` and not negative at `keep`."""
-    angle = np.arctan2(-rows[..., row, drop], rows[..., row, keep])
+def _clear(rows: np.ndarray, row: int, keep: int, drop: int) -> list[_Turn]:
+    """Mix two columns so that `row` is zero at `drop`. A real row ends not negative at `keep`."""
+    kept, dropped, turns = rows[..., row, keep], rows[..., row, drop], []
+    if np.iscomplexobj(rows):
+        turns.append(_Turn(np.angle(dropped) - np.angle(kept), True))
+        kept, dropped = np.abs(kept), np.abs(dropped)
+        rows[..., drop] *= np.exp(-1j * turns[0].angle)[..., None]
+    angle = np.arctan2(-dropped, kept)
     rotate(rows, keep, drop, angle)
-    return angle
+    return [*turns, _Turn(angle)]
 
 
-def _funnel_angles(work: np.ndarray, mesh: Mesh) -> list[np.ndarray]:
-    angles: list[np.ndarray] = []
+def _funnel_angles(work: np.ndarray, mesh: Mesh) -> list[_Turn]:
+    turns: list[_Turn] = []
     pending = list(mesh.wanted)
     spare = work.shape[-1] - len(pending)
     for funnel in mesh.funnels:
         leaf, neighbour = funnel[-1]
-        if leaf in pending:
+        is_spare = leaf not in pending
+        if is_spare:
+            nodes = sorted({node for edge in funnel for node in edge})
+            block = work[..., pending, :][..., nodes].swapaxes(-1, -2)
+            work[..., leaf, :] = 0
+            work[..., leaf, nodes] = np.linalg.qr(block, mode="complete").Q[..., -1]
+            spare -= 1
+        else:
             pending.remove(leaf)
-            angles += [_clear(work, leaf, keep, drop) for keep, drop in funnel]
-            continue
-        nodes = sorted({node for edge in funnel for node in edge})
-        block = work[..., pending, :][..., nodes].swapaxes(-1, -2)
-        work[..., leaf, :] = 0
-        work[..., leaf, nodes] = np.linalg.qr(block, mode="complete").Q[..., -1]
-        angles += [_clear(work, leaf, keep, drop) for keep, drop in funnel]
-        spare -= 1
-        if not spare:
+        turns += [turn for keep, drop in funnel for turn in _clear(work, leaf, keep, drop)]
+        if is_spare and not spare and not np.iscomplexobj(work):
             # The last chance to hide the sign of what remains: a further half turn flips it.
             half_turn = _phase_of_determinant(work[..., pending, :][..., pending])
             rotate(work, leaf, neighbour, half_turn)
-            angles[-1] = angles[-1] + half_turn
-    return angles
+            turns[-1] = _Turn(turns[-1].angle + half_turn)
+    return turns
 
 
 def _brick_steps(path: tuple[int, ...]) -> Iterator[tuple[bool, int, int, int]]:
@@ -112,13 +152,3 @@ def _brick_steps(path: tuple[int, ...]) -> Iterator[tuple[bool, int, int, int]]:
             else:
                 column = diagonal - step
                 yield False, path[last - step], path[column + 1], path[column]
-
-
-def _brick_angles(work: np.ndarray, path: tuple[int, ...]) -> list[np.ndarray]:
-    early, late = [], []
-    for on_rows, line, keep, drop in _brick_steps(path):
-        if on_rows:
-            late.append(-_clear(work.swapaxes(-1, -2), line, keep, drop))
-        else:
-            early.append(_clear(work, line, keep, drop))
-    return early + late[::-1]

@@ -29,7 +29,7 @@ def _matrix(name: str, angle: float = 0.0) -> np.ndarray:
 
 
 # Each rotation is an Rz between the inverse of this gate and the gate.
-_AXES = {"rz": np.eye(2), "p": np.eye(2), "rx": _matrix("h"), "ry": _matrix("s") @ _matrix("h")}
+ROTATIONS = {"rz": np.eye(2), "p": np.eye(2), "rx": _matrix("h"), "ry": _matrix("s") @ _matrix("h")}
 
 
 @lru_cache(maxsize=4096)
@@ -41,14 +41,14 @@ def pulses(steps: Steps) -> tuple[Pulse, ...]:
         if angle is not None:
             fixed = _matrix(name, angle) @ fixed
             continue
-        fixed = _AXES[name].conj().T @ fixed
+        fixed = ROTATIONS[name].conj().T @ fixed
         if abs(fixed[0, 0]) < _CLOSE:
             # An X passes through the Rz by negating it, and may then cancel.
             found.append(Pulse("rz", 0.0, -1))
-            fixed = _AXES[name] @ fixed
+            fixed = ROTATIONS[name] @ fixed
         else:
             found += [*_euler(fixed), Pulse("rz", 0.0, 1)]
-            fixed = _AXES[name]
+            fixed = ROTATIONS[name]
     return _merged(found + _euler(fixed))
 
 

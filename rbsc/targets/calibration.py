@@ -5,10 +5,10 @@ from itertools import permutations
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
+from rbsc.ir.gates import GATES
 from rbsc.passes.device import Coupler, Device, Qubit
 from rbsc.synthesis.graph import Graph
 
-NATIVE_COUPLERS = ("cz", "cx", "ecr")
 # A gate that fails this often is dead, and a readout this wrong says next to nothing.
 DEAD_GATE = 0.5
 _DEAD_READOUT = 0.4
@@ -53,7 +53,8 @@ def _working_qubits(target: Target) -> dict[int, Qubit]:
 
 
 def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[int, int], Coupler]:
-    names = [name for name in NATIVE_COUPLERS if name in target] or [
+    """The gates of which the table can make a CZ; or, if there is none, any two-qubit gate."""
+    names = [name for name, kind in GATES.items() if kind.makes_cz and name in target] or [
         name
         for name in sorted(target.operation_names)
         if isinstance(gate := target.operation_from_name(name), Gate) and gate.num_qubits == 2
@@ -63,8 +64,7 @@ def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[in
         for a, b in sorted(target.qargs_for_operation_name(name) or permutations(qubits, 2)):
             error, duration = error_and_duration(target, name, (a, b))
             if a in qubits and b in qubits and error < DEAD_GATE:
-                # A gate that rbsc does not know stands in as CZ, which Qiskit then translates.
-                found = Coupler(name if name in NATIVE_COUPLERS else "cz", (a, b), error, duration)
+                found = Coupler(name, (a, b), error, duration)
                 pair = (min(a, b), max(a, b))
                 couplers[pair] = min(couplers.get(pair, found), found, key=lambda c: c[2:])
     return couplers

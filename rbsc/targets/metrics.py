@@ -1,12 +1,17 @@
 """Measuring any Qiskit circuit against a device."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
+from functools import cache
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit.transpiler import Target
+from qiskit.utils import apply_prefix
 
+from rbsc.errors import RbscError
+from rbsc.ir.schedule import Schedule, Step
 from rbsc.targets.calibration import error_and_duration
 from rbsc.targets.emit import uses
 
@@ -20,8 +25,9 @@ class Metrics(NamedTuple):
     two_qubit_gates: int
     two_qubit_depth: int
     pulses: int
-    duration: float  # seconds, with every gate as early as it can be
+    duration: float  # seconds
     log_success: float  # of the product of 1 − error over all gates and measurements
+    idle_time: dict[int, float]  # seconds that each qubit waits between its gates
 
     @property
     def success_probability(self) -> float:
@@ -29,25 +35,48 @@ class Metrics(NamedTuple):
 
 
 def measure(circuit: QuantumCircuit, target: Target) -> Metrics:
-    instructions = uses(circuit)
+    instructions, timed = uses(circuit), schedule(circuit, target)
     counts = Counter(instructions)
-    calibration = {use: error_and_duration(target, *use) for use in counts}
-    depth: dict[int, int] = defaultdict(int)
-    clock: dict[int, float] = defaultdict(float)
-    for use in instructions:
-        a, b = use[1][0], use[1][-1]
-        clock[a] = clock[b] = max(clock[a], clock[b]) + calibration[use][1]
-        if a != b:
-            depth[a] = depth[b] = max(depth[a], depth[b]) + 1
+    errors = [(error_and_duration(target, *use)[0], count) for use, count in counts.items()]
+    links = [Step(qubits, 1) for _, qubits in instructions if len(qubits) > 1]
     return Metrics(
-        qubits=tuple(sorted(clock)),
+        qubits=tuple(sorted({qubit for _, qubits in counts for qubit in qubits})),
         gates=dict(Counter(name for name, _ in instructions).most_common()),
-        two_qubit_gates=sum(count for (_, on), count in counts.items() if len(on) == 2),
-        two_qubit_depth=max(depth.values(), default=0),
+        two_qubit_gates=sum(len(link.qubits) == 2 for link in links),
+        two_qubit_depth=round(Schedule(links).duration),
         pulses=sum(n * _PULSES.get(name, 1) for (name, on), n in counts.items() if len(on) == 1),
-        duration=max(clock.values(), default=0.0),
+        duration=timed.duration,
         log_success=sum(
-            count * (math.log1p(-calibration[use][0]) if calibration[use][0] < 1 else -math.inf)
-            for use, count in counts.items()
+            n * (math.log1p(-error) if error < 1 else -math.inf) for error, n in errors
         ),
+        idle_time={q: sum(wait.duration for wait in w) for q, w in sorted(timed.waits.items())},
     )
+
+
+def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
+    """In seconds. Delays and barriers count, and the closing measurements start together."""
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    seconds = cache(lambda name, qubits: error_and_duration(target, name, qubits)[1])
+    steps: list[Step] = []
+    closing: dict[int, Step] = {}
+    for instruction in circuit.data:
+        name, qubits = instruction.name, tuple([index[qubit] for qubit in instruction.qubits])
+        if closing and name != "barrier":
+            # A measurement that something follows is not a closing one.
+            steps += [closing.pop(qubit) for qubit in qubits if qubit in closing]
+        if name == "measure":
+            closing[qubits[0]] = Step(qubits, seconds(name, qubits))
+        elif name == "delay":
+            steps.append(Step(qubits, _delay_seconds(instruction.operation, target), is_idle=True))
+        else:
+            steps.append(Step(qubits, seconds(name, qubits), is_idle=name == "barrier"))
+    longest = max((step.duration for step in closing.values()), default=0.0)
+    return Schedule([*steps, Step(tuple(closing), longest)])
+
+
+def _delay_seconds(delay: Delay, target: Target) -> float:
+    if delay.unit == "expr" or delay.is_parameterized():
+        raise RbscError("a delay must have a fixed duration for the circuit to be timed")
+    if delay.unit == "dt":
+        return delay.duration * (target.dt or 0.0)
+    return apply_prefix(delay.duration, delay.unit)

@@ -95,7 +95,7 @@ def test_no_inputs_prove_nothing():
     assert not built.verify({"x": np.ones((0, 2))}).ok
 
 
-PAIR = "qubits 2|load x 0:2|read amplitudes 0:2"
+LOADER = "qubits 3|load x 0:3|read amplitudes 0:3"
 
 
 @pytest.fixture
@@ -111,14 +111,14 @@ def _wrong_compiler(monkeypatch):
 
 @pytest.mark.usefixtures("_wrong_compiler")
 @pytest.mark.parametrize(
-    "command", ["compile -o out.qasm", "compile -o out.json", "run -ix=3,4 --folder out"]
+    "command", ["compile -o out.qasm", "compile -o out.json", "run -ix=3,4,5 --folder out"]
 )
 def test_a_command_writes_nothing_of_a_wrong_circuit(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "pair.rbs").write_text(PAIR.replace("|", "\n"))
+    (tmp_path / "loader.rbs").write_text(LOADER.replace("|", "\n"))
     for flags, code in [([], 1), (["--no-verify"], 0)]:
         with pytest.raises(SystemExit) as exit:
-            main([*command.split(), "pair.rbs", "--target=bogota", *flags])
+            main([*command.split(), "loader.rbs", "--target=bogota", *flags])
         assert exit.value.code == code
         assert ("do not give the program's values" in capsys.readouterr().err) == bool(code)
         assert any(tmp_path.glob("out*")) != bool(code)

@@ -75,7 +75,7 @@ def test_rbs_rewrites_stay_away_from_general_gates():
     for gate, is_matrix in (("rzz t 0 3", True), ("rxx t 0 3", False), ("cry t 0 3", False)):
         compiled = rbsc.compile(rbsc.parse(text.format(gate)), LINE, effort=QUICK)
         assert compiled.verify().ok
-        assert ("= givens" in str(compiled.stages()[-1].program)) == is_matrix
+        assert ("givens source" in str(compiled.stages()[-1].program)) == is_matrix
 
 
 def test_a_wrong_circuit_fails_verification():

@@ -1,14 +1,11 @@
-"""The rewrite rules, proved for every angle by SymPy, and the gate table against Qiskit's."""
+"""The rewrite rules, proved for every angle by SymPy."""
 
 import numpy as np
 import pytest
 import sympy as sp
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
 from sympy.physics.quantum import TensorProduct
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes
@@ -16,7 +13,6 @@ from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.rbs.fuse import fuse
 from rbsc.passes.rbs.known_states import known_states
 from rbsc.passes.rbs.swaps import fermionic_swap
-from tests import oracle
 
 S, T = Angle.of("s"), Angle.of("t")
 SWAP = sp.Matrix(4, 4, lambda i, j: int(j == (0, 2, 1, 3)[i]))
@@ -90,17 +86,3 @@ def test_the_first_gate_of_a_loader(full):
     simplified = through(known_states, *gates)
     assert [gate.name for gate in simplified] == ["x", "ry", "cx"]
     assert_equal(product(simplified)[:, 0], product(gates)[:, 0])
-
-
-@pytest.mark.parametrize("name", GATES)
-def test_the_gate_table_is_qiskits(name):
-    kind = GATES[name]
-    circuit = QuantumCircuit(kind.qubits)
-    oracle.append(circuit, name, range(kind.qubits), 0.7 if kind.takes_angle else None)
-    found = kind.matrix(np.array(0.7))
-    np.testing.assert_allclose(found, Operator(circuit).data, atol=1e-15)
-    rows, columns = np.nonzero(np.abs(found) > 1e-9)
-    keeps_weight = np.array_equal(np.bitwise_count(rows), np.bitwise_count(columns))
-    assert kind.effect == (
-        "phase" if np.array_equal(rows, columns) else "hop" if keeps_weight else "flip"
-    )

@@ -15,6 +15,7 @@ from rbsc.ir.readouts import METHODS
 SPECIAL_ANGLES = ("0", "pi/2", "pi", "-pi/2", "pi/4", "-pi", "2*pi", "3*pi/2")
 OTHER_ANGLES = ("0.7", "-2.1", "t", "-t", "u[0]", "-u[1]", "2*u[2]+t/3-1", "u[1]+pi/2")
 LAYERS = (*LAYOUTS, "orthogonal")
+PHASES = ("rz", "p", "s", "cp", "crz", "rzz", "unitary")
 LOADERS = ("load", "load_matrix", "encode")
 HOPS = ("rbs", "fbs", "fbs", "swap", "rbswap")
 KEEPING_WEIGHT = (*LAYERS, *HOPS, "z", "cz")
@@ -25,6 +26,10 @@ FAMILIES = {
     "one excitation": (KEEPING_WEIGHT, ("vector",)),
     "several excitations": (KEEPING_WEIGHT, ("ones", "vectors", "matrix")),
     "fermions": (("fbs", "fbs", "rbs", "rbs", "z", *LAYERS), ("ones", "ones", "vectors", "matrix")),
+    "phases": (
+        (*LAYERS, *LAYERS, *HOPS, *PHASES, "rz", "p"),
+        ("vector", "vector", "ones", "matrix"),
+    ),
     "real gates": ((*REAL, *LAYERS, *LOADERS), ("ones", "vector", "matrix", "nothing")),
     "general gates": ((*GENERAL, "encode"), ("encoding", "nothing")),
     "anything": ((*GATES, *LAYERS, *LOADERS), ("ones", "vectors", "matrix", "encoding", "nothing")),
@@ -126,7 +131,7 @@ class Writer:
     def operation(self, keyword):
         if keyword in GATES:
             self.gate(keyword)
-        elif keyword in LAYERS:
+        elif keyword in (*LAYERS, "unitary"):
             self.layer(keyword)
         elif keyword == "encode":
             method = self.random.choice(ENCODINGS)

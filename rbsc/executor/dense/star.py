@@ -32,12 +32,14 @@ _EIGENSTATES = {
 
 
 def is_star(gates: Sequence[Gate], hub: int) -> bool:
-    links = [gate for gate in gates if len(gate.qubits) == 2]
-    return bool(links) and all(hub in gate.qubits and _axis(gate, hub) != "?" for gate in links)
+    links = [gate for gate in gates if len(gate.qubits) > 1]
+    return bool(links) and all(
+        len(gate.qubits) == 2 and hub in gate.qubits and _axis(gate, hub) != "?" for gate in links
+    )
 
 
 def _axis(gate: Gate, hub: int) -> str:
-    return GATES[gate.name].axes[gate.qubits.index(hub)]
+    return gate.kind.axes[gate.qubits.index(hub)]
 
 
 class Star:

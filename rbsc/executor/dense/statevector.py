@@ -50,7 +50,7 @@ def flipped_bits(name: str) -> int | None:
     """Which of its qubits a gate flips together. None if a state has several partners under it."""
     rows, columns = np.nonzero(GATES[name].matrix(np.ones(())))
     flips = set((rows ^ columns).tolist()) - {0}
-    return None if len(flips) > 1 or name == "fbs" else sum(flips)
+    return None if len(flips) > 1 or name == "fbs" or GATES[name].qubits > 2 else sum(flips)
 
 
 class Statevector:

@@ -70,7 +70,14 @@ def _apply_matrices(state: State, op: Orthogonal, matrices: np.ndarray) -> None:
         state.multiply(matrices, op.qubits)
         return
     mesh = brick(len(op.qubits))
-    *angles, phase = eliminate(matrices, mesh).T
-    if angles:
-        state.rotate(np.array(op.qubits)[mesh.pairs()], np.array(angles), op.gate == "fbs")
-    state.apply(GATES["p"].matrix(phase).real, op.qubits[-1:])
+    angles = eliminate(matrices, mesh, op.has_phases).T
+    # Runs of gates of one kind: rotations on two nodes, or phases on one.
+    steps = zip(mesh.steps(op.has_phases), angles, strict=True)
+    for size, run in groupby(steps, lambda step: len(step[0])):
+        nodes, turns = map(np.array, zip(*run, strict=True))
+        qubits = np.array(op.qubits)[nodes]
+        if size == 2:
+            state.rotate(qubits, turns, op.gate == "fbs")
+            continue
+        for qubit, matrix in zip(qubits.tolist(), GATES["p"].matrix(turns), strict=True):
+            state.apply(matrix if op.has_phases else matrix.real, tuple(qubit))

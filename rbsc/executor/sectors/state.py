@@ -109,7 +109,8 @@ class State:
     def multiply(self, matrices: np.ndarray, register: Register) -> None:
         """Apply matrices, batch axis first, to a state of at most one excitation."""
         if 1 in self.sectors:
-            rows = list(register)
+            rows, dtype = list(register), np.result_type(matrices, self.sectors[1])
+            self.sectors[1] = self.sectors[1].astype(dtype, copy=False)
             part = self.sectors[1][rows]
             shared = len(matrices) == 1
             self.sectors[1][rows] = (

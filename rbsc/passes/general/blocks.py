@@ -1,6 +1,7 @@
 """Synthesise each stretch of gates on two qubits anew, where that takes fewer CZ gates."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
@@ -14,8 +15,8 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import TwoQubitAngles
 from rbsc.passes.context import Context
-from rbsc.passes.logical.lightcone import is_general
 from rbsc.passes.native.decompose import with_cz
+from rbsc.passes.stretches import cost, stretches
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.two_qubit import two_qubit_gates
 
@@ -29,33 +30,24 @@ def blocks(program: Program, context: Context) -> Program:
 
     A gate of any other input ends a stretch, so data and weights are never mixed.
     """
-    if not is_general(program):
+    if not any(map(_may_shrink, stretches(program.gates))):
         return program
     editor = Editor(program)
-    gates = [gate for stretch in _stretches(program.gates, 0) for gate in _if_fixed(stretch)]
-    if context.dense:
-        gates = [gate for stretch in _stretches(gates, 1) for gate in _if_long(stretch, editor)]
-    return program if _pairs(gates) == _pairs(program.gates) else editor.finish(gates)
+    gates = [gate for stretch in stretches(program.gates, 0) for gate in _if_fixed(stretch)]
+    if not context.keeps_angles:
+        gates = [gate for stretch in stretches(gates, 1) for gate in _if_long(stretch, editor)]
+    return program if cost(gates) == cost(program.gates) else editor.finish(gates)
 
 
-def _stretches(gates: Sequence[Gate], most_inputs: int) -> list[list[Gate]]:
-    """Each starts with a two-qubit gate, or is one gate alone."""
-    stretches: list[list[Gate]] = []
-    open_on: dict[int, tuple[list[Gate], set[str]] | None] = {}
-    for gate in gates:
-        names, found = {name for name, _ in gate.needs()}, open_on.get(gate.qubits[0])
-        if found and found is open_on.get(gate.qubits[-1]) and len(found[1] | names) <= most_inputs:
-            found[0].append(gate)
-            found[1].update(names)
-        else:
-            stretches.append([gate])
-            opened = (stretches[-1], names) if len(gate.qubits) == 2 else None
-            open_on.update(dict.fromkeys(gate.qubits, opened))
-    return stretches
+def _may_shrink(stretch: list[Gate]) -> bool:
+    """The table's decomposition of a lone gate is the shortest, unless its angle is a half turn."""
+    angle = stretch[0].angle
+    is_half_turn = angle is not None and not angle.terms and not angle.constant % math.pi
+    return cost(stretch[1:]) > 0 or (is_half_turn and len(stretch[0].qubits) == 2)
 
 
 def _if_fixed(stretch: list[Gate]) -> list[Gate]:
-    if _pairs(stretch) < 2:
+    if not _may_shrink(stretch):
         return stretch
     a, b = sorted(stretch[0].qubits)
     local = _synthesised(tuple(gate.on({a: 0, b: 1}) for gate in stretch))
@@ -63,7 +55,7 @@ def _if_fixed(stretch: list[Gate]) -> list[Gate]:
 
 
 def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:
-    if _pairs(stretch) <= _ANY_UNITARY:
+    if cost(stretch) <= _ANY_UNITARY:
         return stretch
     a, b = stretch[0].qubits
     angles = editor.let("angles", TwoQubitAngles(2, tuple(g.on({a: 0, b: 1}) for g in stretch)))
@@ -80,7 +72,7 @@ def _synthesised(gates: tuple[Gate, ...]) -> tuple[Gate, ...]:
     except QiskitError:
         # It gives up on a product that rounding has left a little short of unitary.
         return gates
-    if _pairs(found) >= _pairs(gates):
+    if cost(found) >= cost(gates):
         return gates
     ratio = two_qubit_matrices(found, {})[0].conj().T @ wanted
     return found if np.abs(ratio - ratio[0, 0] * np.eye(4)).max() < _EXACT else gates
@@ -96,7 +88,3 @@ def _by_qiskit(matrix: np.ndarray) -> Iterator[Gate]:
 @cache
 def _decomposer() -> TwoQubitBasisDecomposer:
     return TwoQubitBasisDecomposer(CZGate(), euler_basis="ZYZ")
-
-
-def _pairs(gates: Sequence[Gate]) -> int:
-    return sum(len(gate.qubits) == 2 for gate in gates)

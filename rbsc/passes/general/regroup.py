@@ -1,29 +1,40 @@
-"""Reorder general gates that commute, so that each pair of qubits meets as seldom as it can."""
+"""Reorder gates that commute, so that each pair of qubits meets as seldom as it can."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from rbsc.ir.gates import GATES
-from rbsc.ir.ops import Gate
+from rbsc.ir.ops import Gate, Op
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
-from rbsc.passes.logical.lightcone import encodings_of, is_general
+
+# One placement in this many keeps the gates as they were written, which may be best.
+_AS_WRITTEN = 3
 
 
 def regroup(program: Program, context: Context) -> Program:
-    """Swaps become a change of names. Some placements keep the written order, which may be best."""
-    if not is_general(program):
+    """Swaps become a change of names. It applies where there are swaps, or gates that commute."""
+    kinds = [GATES[name] for name in program.gate_names]
+    can_commute = any(kind.qubits == 2 and kind.axes != "??" for kind in kinds)
+    if not (can_commute or "swap" in program.gate_names):
+        return program
+    if context.placement % _AS_WRITTEN == _AS_WRITTEN - 1:
         return program
     where = {qubit: qubit for qubit in program.active}
-    gates = []
-    for gate in program.gates:
-        if gate.name == "swap":
-            a, b = gate.qubits
-            where[a], where[b] = where[b], where[a]
-        else:
-            gates.append(gate.on(where))
-    ordered = gates if context.placement % 3 == 2 else _latest_first(gates)
-    return program.with_ops([*encodings_of(program), *ordered]).read_on(where)
+    ops: list[Op] = []
+    for are_gates, run in groupby(program.ops, lambda op: isinstance(op, Gate)):
+        gates = []
+        for op in run:
+            if not isinstance(op, Gate):
+                ops.append(op.on(where))
+            elif op.name == "swap":
+                a, b = op.qubits
+                where[a], where[b] = where[b], where[a]
+            else:
+                gates.append(op.on(where))
+        ops += _latest_first(gates) if are_gates and can_commute else gates
+    return program.with_ops(ops).read_on(where)
 
 
 def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:
@@ -60,7 +71,7 @@ def _commuting_layers(gates: Sequence[Gate]) -> dict[int, deque[set[int]]]:
     layers: dict[int, deque[set[int]]] = defaultdict(deque)
     latest: dict[int, str] = {}
     for number, gate in enumerate(gates):
-        for qubit, axis in zip(gate.qubits, GATES[gate.name].axes, strict=False):
+        for qubit, axis in zip(gate.qubits, gate.kind.axes, strict=True):
             if axis == "?" or latest.get(qubit) != axis:
                 layers[qubit].append(set())
             layers[qubit][-1].add(number)

@@ -1,27 +1,24 @@
-"""Write encodings as gates."""
+"""Write encodings as gates, unless they can be fitted to the device later."""
 
 from rbsc.ir.ops import Encode, Op
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
-from rbsc.passes.logical.lightcone import is_general
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.textbook import plain_encoding
 
 
 def encode(program: Program, context: Context) -> Program:
-    """Amplitude encodings that open a general program move to its start, to be fitted later."""
+    """An amplitude encoding of untouched qubits stays, unless an ancilla is to control it."""
     if not any(isinstance(op, Encode) for op in program.ops):
         return program
-    editor, may_wait = Editor(program), is_general(program) and not context.published
-    waiting: list[Op] = []
+    editor, may_stay = Editor(program), not (program.readout.is_signed or context.published)
     ops: list[Op] = []
     touched: set[int] = set()
     for op in program.ops:
-        if not isinstance(op, Encode):
-            ops.append(op)
-        elif may_wait and op.method == "amplitude" and touched.isdisjoint(op.qubits):
-            waiting.append(op)
-        else:
+        is_opening = may_stay and touched.isdisjoint(op.qubits)
+        if isinstance(op, Encode) and not (is_opening and op.method == "amplitude"):
             ops += plain_encoding(op, editor)
+        else:
+            ops.append(op)
         touched.update(op.qubits)
-    return editor.finish(waiting + ops)
+    return editor.finish(ops)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Load, Op, is_fermionic, reach
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
@@ -29,7 +28,7 @@ def fermions(program: Program, context: Context) -> Program:
             return False
         if op.name == "rbs":
             return frozenset(op.qubits) in neighbours
-        return op.name == "fbs" or (len(op.qubits) == 1 and GATES[op.name].effect == "phase")
+        return op.name == "fbs" or (len(op.qubits) == 1 and op.kind.effect == "phase")
 
     runs = [list(run) for _, run in groupby(program.ops, follows_line)]
     ops: list[Op] = []

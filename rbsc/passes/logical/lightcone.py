@@ -1,58 +1,69 @@
-"""Remove the general gates that the measured qubits cannot tell from nothing."""
+"""Remove the operations that the readout cannot tell from nothing."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from rbsc.ir.gates import GATES
-from rbsc.ir.ops import Encode, Gate
+from rbsc.ir.gates import GATES, PAULIS, Gate
+from rbsc.ir.ops import Op, keeps_weight, reach
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Expectation, Probabilities
+from rbsc.ir.readouts import Expect, Expectation, Probabilities
+from rbsc.ir.weights import pooled
 from rbsc.passes.context import Context
 
 
-def is_general(program: Program) -> bool:
-    """Whether the program has only encodings and gates other than RBS, and reads no amplitude."""
-    return isinstance(program.readout, Probabilities | Expectation) and all(
-        isinstance(op, Encode)
-        or (isinstance(op, Gate) and (op.name == "swap" or GATES[op.name].effect != "hop"))
-        for op in program.ops
-    )
-
-
-def encodings_of(program: Program) -> list[Encode]:
-    """After the `encode` pass these are of amplitudes, and come before every gate."""
-    return [op for op in program.ops if isinstance(op, Encode)]
-
-
 def lightcone(program: Program, context: Context) -> Program:
-    """A gate goes if it commutes with the measurement and with every gate that stays after it."""
-    if not is_general(program):
-        return program
+    """An operation goes if it commutes with the readout and with all that stays after it.
+
+    One that changes the weight stays where the weight is checked, or where 0 is asked for.
+    """
+    is_counted, expects = program.readout.is_counted, program.expects
+    checked = {qubit for expect in expects for qubit in expect.qubits}
+    if not isinstance(program.readout, Probabilities | Expectation):
+        checked = set(program.active)
     # For each qubit that still matters, the Pauli operator that commutes with all that follows.
-    later = dict.fromkeys(program.measured, "z")
-    kept = []
-    for gate in reversed(program.gates):
-        axes = dict(zip(gate.qubits, GATES[gate.name].axes, strict=False))
+    later = dict.fromkeys(program.readout.qubits, "z" if is_counted else "?")
+    opaque = {qubit for qubit, axis in later.items() if axis == "?"}
+    ops, kept = list(program.ops), []
+    while ops and len(opaque) < len(program.active):
+        op = ops.pop()
+        axes = _axes(op)
         clashes = [q for q, axis in axes.items() if q in later and not later[q] == axis != "?"]
-        if not clashes:
+        if not clashes and (keeps_weight(op) or checked.isdisjoint(op.qubits)):
+            if any(axis != "z" for axis in axes.values()):
+                expects = pooled(expects, op.qubits)
             continue
-        kept.append(gate)
-        if len(axes) == 1 and gate.angle is None:
-            later[clashes[0]] = _before(gate.name, later[clashes[0]])
+        kept.append(op)
+        if clashes and is_counted and isinstance(op, Gate) and len(axes) == 1 and not op.angle:
+            later[clashes[0]] = _before(op.name, later[clashes[0]])
         else:
             later |= axes | dict.fromkeys(clashes, "?")
-    seen = [op for op in encodings_of(program) if not later.keys().isdisjoint(op.qubits)]
-    return program.with_ops([*seen, *reversed(kept)])
+        opaque.update([qubit for qubit in axes if later[qubit] == "?" and qubit in op.qubits])
+    if len(ops) + len(kept) == len(program.ops):
+        return program
+    return without_idle_checks(replace(program, ops=(*ops, *reversed(kept)), expects=expects))
+
+
+def without_idle_checks(program: Program) -> Program:
+    """A qubit that nothing acts on and nobody reads need not be measured."""
+    used = {qubit for op in program.ops for qubit in op.qubits}.union(program.readout.qubits)
+    expects = (Expect(tuple(sorted(used & {*e.qubits})), e.weights) for e in program.expects)
+    return replace(program, expects=tuple(expect for expect in expects if expect.qubits))
+
+
+def _axes(op: Op) -> dict[int, str]:
+    """An fbs takes a sign from the qubits between its own, as a CZ would."""
+    own = op.kind.axes if isinstance(op, Gate) else "?" * len(op.qubits)
+    return dict.fromkeys(reach(op), "z") | dict(zip(op.qubits, own, strict=True))
 
 
 @cache
 def _before(name: str, axis: str) -> str:
     """The axis that the fixed gate `name` turns into `axis`."""
     if axis != "?":
-        gate, pauli = (GATES[key].matrix(np.zeros(())) for key in (name, axis))
-        for other in "xyz":
-            overlap = np.vdot(GATES[other].matrix(np.zeros(())), gate.conj().T @ pauli @ gate)
-            if np.isclose(abs(overlap), 2):
+        gate = GATES[name].matrix(np.zeros(()))
+        for other, pauli in PAULIS.items():
+            if np.isclose(abs(np.vdot(pauli, gate.conj().T @ PAULIS[axis] @ gate)), 2):
                 return other
     return "?"

@@ -1,11 +1,20 @@
 """Replace runs of layers by their matrix, where that matrix says all that they do."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 
-from rbsc.ir.ops import Gate, Layer, Op, Orthogonal, cost_in_gates, is_fermionic, is_rotation
+from rbsc.ir.gates import Gate
+from rbsc.ir.ops import (
+    Layer,
+    Op,
+    Orthogonal,
+    cost_in_gates,
+    is_fermionic,
+    is_rotation,
+    keeps_weight,
+)
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import Matrix
+from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
@@ -13,42 +22,80 @@ from rbsc.synthesis.graph import Graph
 
 
 def merge(program: Program, context: Context) -> Program:
-    """A run is a matrix at weight 1, and at any weight if it moves its excitations as fermions."""
+    """A run is a matrix at weight 1, and at any weight if it moves its excitations as fermions.
+
+    Phases make the matrix complex, which costs no two-qubit gate. Encoded data ends a run.
+    """
     if not context.dense:
         return program
-    editor, weights = Editor(program), Weights()
-    ops: list[Op] = []
-    for rotates, group in groupby(program.ops, is_rotation):
-        run = list(group)
-        for part in _independent_parts(run) if rotates else [run]:
-            for piece in _loader_and_rest(part, weights) if rotates else [part]:
-                ops += _merged(piece, weights.most(_qubits(part)), editor) if rotates else piece
-            for op in part:
-                weights.apply(op)
-    return editor.finish(ops)
+
+    def may_merge(op: Op) -> bool:
+        return keeps_weight(op) and context.encoded.isdisjoint(name for name, _ in op.needs())
+
+    merger = _Merger(program)
+    for merges, run in groupby(program.ops, may_merge):
+        (merger.add_run if merges else merger.add)(list(run))
+    return merger.editor.finish(merger.ops)
 
 
-def _independent_parts(run: list[Op]) -> Iterator[list[Op]]:
-    if any(map(is_fermionic, run)):
-        yield run
-        return
+class _Merger:
+    def __init__(self, program: Program) -> None:
+        self.editor, self._weights = Editor(program), Weights()
+        self.ops: list[Op] = []
+
+    def add(self, ops: Sequence[Op], replacement: Sequence[Op] | None = None) -> None:
+        self.ops += ops if replacement is None else replacement
+        # The operations as written tell more of the weights than their matrix does.
+        for op in ops:
+            self._weights.apply(op)
+
+    def add_run(self, run: list[Op]) -> None:
+        for part in _independent_parts(run):
+            if self._weights.most(_qubits(part)) <= 1 and not any(map(is_fermionic, part)):
+                for piece in _loader_and_rest(part, self._weights):
+                    self._add_matrix(piece, "rbs")
+            elif all(map(_is_linear, part)):
+                self._add_matrix(part, _fermionic_gate(part))
+            else:
+                for is_linear, run_of_one_kind in groupby(part, _is_linear):
+                    (self.add_run if is_linear else self.add)(list(run_of_one_kind))
+
+    def _add_matrix(self, run: list[Op], gate: str | None) -> None:
+        # Fixed gates at the end fold in later, if they stay on the matrix's qubits.
+        stop = max((n + 1 for n, op in enumerate(run) if any(op.needs())), default=len(run))
+        before, body = _outer_phases(run[:stop])
+        after, body = (ops[::-1] for ops in _outer_phases(body[::-1]))
+        links = sum(cost_in_gates(op) for op in body if len(op.qubits) > 1)
+        if gate is None or links < 2 or (len(body) == 1 and isinstance(body[0], Orthogonal)):
+            return self.add(run)
+        qubits, has_phases = _qubits(body), not all(map(is_rotation, body))
+        position = {qubit: number for number, qubit in enumerate(qubits)}
+        recipe = Unitary if has_phases else Matrix
+        name = self.editor.let("matrix", recipe(len(qubits), tuple(op.on(position) for op in body)))
+        matrix = Orthogonal(name, qubits, gate, has_phases)
+        return self.add(run, [*before, matrix, *after, *run[stop:]])
+
+
+def _independent_parts(run: list[Op]) -> list[list[Op]]:
+    if len(run) == 1 or any(map(is_fermionic, run)):
+        return [run]
     links = {(op.qubits[0], qubit): 1.0 for op in run for qubit in op.qubits[1:]}
-    for part in map(set, Graph(_qubits(run), links).components()):
-        yield [op for op in run if op.qubits[0] in part]
+    parts = map(set, Graph(_qubits(run), links).components())
+    return [[op for op in run if op.qubits[0] in part] for part in parts]
 
 
-def _merged(run: list[Op], weight: int, editor: Editor) -> list[Op]:
-    # Fixed gates at the end fold in later, if they stay on the matrix's qubits.
-    stop = max((number + 1 for number, op in enumerate(run) if any(op.needs())), default=len(run))
-    body = run[:stop]
-    qubits = _qubits(body)
-    single = weight <= 1 and not any(map(is_fermionic, run))
-    gate = "rbs" if single else _fermionic_gate(body, qubits)
-    if gate is None or sum(map(cost_in_gates, body)) < 2 or _is_one_matrix(body):
-        return run
-    position = {qubit: number for number, qubit in enumerate(qubits)}
-    name = editor.let("matrix", Matrix(len(qubits), tuple(op.on(position) for op in body)))
-    return [Orthogonal(name, qubits, gate), *run[stop:]]
+def _outer_phases(run: list[Op]) -> tuple[list[Op], list[Op]]:
+    """The complex phases that can come first, and the rest, whose matrix may then be real."""
+    phases: list[Op] = []
+    rest: list[Op] = []
+    touched: set[int] = set()
+    for op in run:
+        if len(op.qubits) == 1 and not is_rotation(op) and op.qubits[0] not in touched:
+            phases.append(op)
+        else:
+            rest.append(op)
+            touched.update(op.qubits)
+    return phases, rest
 
 
 def _loader_and_rest(run: list[Op], weights: Weights) -> list[list[Op]]:
@@ -57,7 +104,7 @@ def _loader_and_rest(run: list[Op], weights: Weights) -> list[list[Op]]:
     Their angles may be data, which must never be multiplied into the weights that follow.
     """
     filled = {qubit for qubit in _qubits(run) if not weights.is_zero(qubit)}
-    if len(filled) != 1 or any(map(is_fermionic, run)):
+    if len(filled) != 1:
         return [run]
     loader: list[Op] = []
     rest: list[Op] = []
@@ -72,14 +119,16 @@ def _loader_and_rest(run: list[Op], weights: Weights) -> list[list[Op]]:
     return [loader, rest]
 
 
-def _fermionic_gate(ops: Sequence[Op], qubits: tuple[int, ...]) -> str | None:
-    """The gate whose mesh along `qubits` equals `ops` at every weight, if there is one."""
+def _is_linear(op: Op) -> bool:
+    return not isinstance(op, Gate) or op.kind.is_linear
+
+
+def _fermionic_gate(ops: Sequence[Op]) -> str | None:
+    """The gate whose mesh along the qubits equals `ops` at every weight, if there is one."""
     plain = [pair for op in ops if not is_fermionic(op) for pair in _pairs(op)]
-    if any(isinstance(op, Gate) and op.name in ("swap", "rbswap") for op in ops):
-        return None
     if any(map(is_fermionic, ops)):
         return "fbs" if all(abs(a - b) == 1 for a, b in plain) else None
-    position = {qubit: number for number, qubit in enumerate(qubits)}
+    position = {qubit: number for number, qubit in enumerate(_qubits(ops))}
     return "rbs" if all(abs(position[a] - position[b]) == 1 for a, b in plain) else None
 
 
@@ -87,10 +136,6 @@ def _pairs(op: Op) -> list[Sequence[int]]:
     if isinstance(op, Layer):
         return op.pairs.tolist()
     return [op.qubits[first : first + 2] for first in range(len(op.qubits) - 1)]
-
-
-def _is_one_matrix(ops: Sequence[Op]) -> bool:
-    return len(ops) == 1 and isinstance(ops[0], Orthogonal)
 
 
 def _qubits(ops: Sequence[Op]) -> tuple[int, ...]:

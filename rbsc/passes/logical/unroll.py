@@ -1,6 +1,6 @@
 """Write out as gates whatever will not be fitted to the device."""
 
-from rbsc.ir.ops import Layer, Load, Op, Orthogonal, is_fermionic
+from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, is_fermionic
 from rbsc.ir.program import Program
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
@@ -10,7 +10,7 @@ from rbsc.synthesis.textbook import textbook_load
 
 
 def unroll(program: Program, context: Context) -> Program:
-    """Expand layers, loaders of a named shape, and matrices that act on several excitations."""
+    """Expand layers, loaders of a named shape, matrices on several excitations, and wide gates."""
     editor, weights = Editor(program), Weights()
     ops: list[Op] = []
     for op in program.ops:
@@ -22,6 +22,13 @@ def unroll(program: Program, context: Context) -> Program:
         elif isinstance(op, Orthogonal) and (is_fermionic(op) or weights.most(op.qubits) > 1):
             ops += editor.mesh(op, brick(len(op.qubits)))
         else:
-            ops.append(op)
+            ops += _on_pairs(op)
         weights.apply(op)
     return editor.finish(ops)
+
+
+def _on_pairs(op: Op) -> list[Op]:
+    """Couplers join two qubits, so a gate on more is decomposed before it is placed."""
+    if not isinstance(op, Gate) or len(op.qubits) <= 2:
+        return [op]
+    return [part for step in op.decomposed() for part in _on_pairs(step)]

@@ -7,11 +7,12 @@ from random import Random
 
 import numpy as np
 
-from rbsc.ir.ops import Load, Orthogonal, cost_in_gates
+from rbsc.ir.ops import Load, Orthogonal, cost_in_gates, loaded_registers
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.passes.context import Context
 from rbsc.passes.costs import Costs
+from rbsc.passes.mapping.relocate import cheapest_copy
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.regions import Region, clusters, filled_up, linked, long_paths
 
@@ -20,7 +21,13 @@ _REGIONS = 12
 
 
 def place(program: Program, context: Context) -> Program:
-    """Put the program on the `context.placement`-th candidate; their kinds take turns."""
+    """Put the program on the `context.placement`-th candidate; their kinds take turns.
+
+    If all its gates are known, the first is a place where they need no swap.
+    """
+    is_whole = len(program.gates) == len(program.ops) and program.readout.is_counted
+    if is_whole and not context.placement and (where := cheapest_copy(program, context, False)):
+        return program.on(where, context.device.size)
     kinds = _kinds(program)
     turn, slot = divmod(context.placement, len(kinds))
     number = turn * kinds.count(kinds[slot]) + kinds[:slot].count(kinds[slot])
@@ -96,7 +103,7 @@ def _clusters(costs: Costs, size: int, uses: int) -> list[Region]:
 def assign(program: Program, region: Graph, random: Random) -> dict[int, int]:
     """Keep each register together, and the ancilla at the edge beside the one that it serves."""
     readout = program.readout
-    loaded = [part for op in program.ops if isinstance(op, Load) for part in op.registers]
+    loaded = loaded_registers(program.ops)
     blocks = loaded + list(readout.registers) if len(loaded) > 1 else [*readout.registers, *loaded]
     where: dict[int, int] = {}
     if isinstance(readout, Interference):

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
 
-from rbsc.ir.ops import Gate, Load, Op
+from rbsc.ir.ops import Encode, Gate, Load, Op, loaded_registers
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.ir.registers import Register
@@ -39,7 +39,7 @@ def route(program: Program, context: Context) -> Program:
         paired = [gate for gate in gates if len(gate.qubits) == 2]
         found = router_for(graph, context, len(paired), mirror_cost, pinned).route(
             [gate.qubits for gate in paired],
-            [gate.name == "rbs" for gate in paired],
+            [gate.name == "rbs" or not context.published for gate in paired],
             _interchangeable(ops, graph.nodes, pinned),
         )
         moved = dict(found.start)
@@ -47,6 +47,11 @@ def route(program: Program, context: Context) -> Program:
         ops += replay(gates, found, moved, lambda a, b: [Gate("swap", (a, b))])
         where = {qubit: moved[node] for qubit, node in where.items()}
     return program.with_ops(ops).read_on(where)
+
+
+def reroute(program: Program, context: Context) -> Program:
+    """Route again. A loader, mesh or detector on scattered qubits has gates across the gaps."""
+    return route(program, context)
 
 
 def needs_routing(ops: Sequence[Op], context: Context) -> bool:
@@ -101,8 +106,8 @@ def replay(
 
 def _interchangeable(before: Sequence[Op], nodes: Register, pinned: Register) -> list[list[int]]:
     """Classes of qubits that may start in any order: each loaded register, and the rest."""
-    if not all(isinstance(op, Load) or len(op.qubits) == 1 for op in before):
+    if not all(isinstance(op, Load | Encode) or len(op.qubits) == 1 for op in before):
         return []
-    registers = [part for op in before if isinstance(op, Load) for part in op.registers]
+    registers = loaded_registers(before)
     rest = tuple(sorted(set(nodes).difference(*registers)))
     return [[node for node in members if node not in pinned] for members in (*registers, rest)]

@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from rbsc.ir.ops import Gate
+from rbsc.ir.gates import GATES, Gate, circuit_of
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
-
-_OWN_INVERSES = frozenset({"h", "x", "cz"})
 
 
 def cancel(program: Program, context: Context) -> Program:
@@ -16,12 +14,21 @@ def cancel(program: Program, context: Context) -> Program:
 
 
 def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
+    """Without each fixed gate that is followed on all its qubits by its inverse."""
+    inverses = {name: circuit_of(kind.inverse) for name, kind in GATES.items()}
+    undoes = {
+        name: first.name
+        for name, (first, *more) in inverses.items()
+        if not more and first.angle is None and first.qubits == tuple(sorted(first.qubits))
+    }
     kept: list[Gate | None] = []
+    # For each qubit, where its gates stand in `kept`.
     stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
     for gate in gates:
         slot = stacks[gate.qubits[0]][-1]
-        meets = gate.name in _OWN_INVERSES and slot >= 0 and slot == stacks[gate.qubits[-1]][-1]
-        if meets and kept[slot] == gate:
+        last = kept[slot] if slot >= 0 else None
+        is_inverse = last and last.name == undoes.get(gate.name) and last.qubits == gate.qubits
+        if is_inverse and all(stacks[qubit][-1] == slot for qubit in gate.qubits[1:]):
             kept[slot] = None
             for qubit in gate.qubits:
                 stacks[qubit].pop()

@@ -1,43 +1,40 @@
-"""Write every two-qubit gate with CZ."""
+"""Write every gate with CZ and single-qubit gates, as the gate table says."""
 
-import math
-from collections.abc import Iterator
 from functools import lru_cache
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.ops import Gate
+from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.program import Program
+from rbsc.ir.registers import Register
 from rbsc.passes.context import Context
-from rbsc.passes.general.couplings import shared_cz
+from rbsc.synthesis.pulses import ROTATIONS
 
 
 def decompose(program: Program, context: Context) -> Program:
     """An RBS is two CZ gates around two Ry, between Hadamards; with a swap, it is three."""
-    return program.with_ops(part for gate in shared_cz(program.gates) for part in with_cz(gate))
+    return program.with_ops([part for gate in program.gates for part in with_cz(gate)])
 
 
-def with_cz(gate: Gate) -> Iterator[Gate]:
-    if len(gate.qubits) == 1:
-        yield gate
-        return
-    a, b = gate.qubits
-    on_a, on_b, cz = _fixed_gates(a, b)
-    both = (on_a, on_b)
-    if gate.angle is not None:
-        yield from (*both, cz, Gate("ry", (a,), gate.angle), Gate("ry", (b,), -gate.angle))
-        # The swap cancels one CZ of its own three against the second of the RBS.
-        yield from (cz, *both) if gate.name == "rbs" else (*both, cz, *both, cz)
-    elif gate.name == "swap":
-        yield from (on_b, cz, *both, cz, *both, cz, on_b)
-    elif gate.name == "cx":
-        yield from (on_b, cz, on_b)
-    elif gate.name == "ecr":
-        quarter = Gate("rx", (b,), Angle(math.pi / 2))
-        yield from (Gate("s", (a,)), quarter, on_b, cz, on_b, Gate("x", (a,)))
-    else:
-        yield cz
+def with_cz(gate: Gate) -> list[Gate]:
+    if gate.name in ROTATIONS:
+        return [gate]
+    parts, angle = _written_out(gate.name, gate.qubits), gate.angle
+    if angle is None:
+        return parts
+    return [
+        Gate(part.name, part.qubits, part.angle.at(angle))
+        if part.angle and part.angle.terms
+        else part
+        for part in parts
+    ]
 
 
-@lru_cache(maxsize=4096)
-def _fixed_gates(a: int, b: int) -> tuple[Gate, Gate, Gate]:
-    return Gate("h", (a,)), Gate("h", (b,)), Gate("cz", (min(a, b), max(a, b)))
+@lru_cache(maxsize=8192)
+def _written_out(name: str, qubits: Register) -> list[Gate]:
+    """For the angle `t`. Most pairs of qubits recur, and then share their fixed gates."""
+    if name == "cz":
+        return [Gate(name, (min(qubits), max(qubits)))]
+    gate = Gate(name, qubits, Angle.of("t") if Gate(name, qubits).kind.takes_angle else None)
+    if len(qubits) == 1 and not GATES[name].takes_angle:
+        return [gate]
+    return [part for step in gate.decomposed() for part in with_cz(step)]

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
@@ -41,7 +40,7 @@ def _signs_deferred(gates: Iterable[Gate], keep_last: bool) -> Iterator[Gate]:
     for gate in gates:
         if gate.name == "z":
             owed ^= {*gate.qubits}
-        elif owed.isdisjoint(gate.qubits) or GATES[gate.name].effect == "phase":
+        elif owed.isdisjoint(gate.qubits) or gate.kind.effect == "phase":
             yield gate
         elif gate.name in _SWAPS:
             is_split = not owed.issuperset(gate.qubits)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rbsc.ir.ops import Gate, Layer, Op, Orthogonal, is_rotation
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import Matrix
+from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import Weights, pooled
 from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
@@ -34,7 +34,7 @@ def resynthesise(program: Program, context: Context) -> Program:
                 expects = pooled(expects, set(op.qubits) - outputs)
             editor.notes.append(
                 f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} "
-                f"matrix, as {len(mesh.pairs())} gates with no swap"
+                f"matrix, as {mesh.size} gates with no swap"
             )
         else:
             ops.append(op)
@@ -56,8 +56,8 @@ def _fold_fixed_gates(
             open_qubits.difference_update(later.qubits)
             rest.append(later)
     if folded:
-        matrix = Matrix(len(position), (op.on(position), *folded))
-        op = Orthogonal(editor.let("matrix", matrix), op.qubits)
+        matrix = (Unitary if op.has_phases else Matrix)(len(position), (op.on(position), *folded))
+        op = replace(op, name=editor.let("matrix", matrix))
     return op, rest
 
 

@@ -3,21 +3,38 @@
 import math
 
 from rbsc.ir.angle import Angle
+from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Op
 from rbsc.ir.program import Program
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
+from rbsc.passes.stretches import stretches
 
 
 def swaps(program: Program, context: Context) -> Program:
-    """A swap of two qubits that are never both 1 is RBS(π/2) and a sign: two gates for three."""
-    if not any(gate.name == "swap" for gate in program.gates):
+    """A swap of two qubits that are never both 1 is RBS(π/2) and a sign: two gates for three.
+
+    Beside a general gate it is left to `join_swaps`, which makes it cheaper still.
+    """
+    if "swap" not in program.gate_names:
         return program
+    general = {
+        name
+        for name in program.gate_names
+        if GATES[name].qubits == 2 and GATES[name].effect != "hop"
+    }
+    mixed = (
+        (s for s in stretches(program.gates) if any(g.name in general for g in s))
+        if general
+        else ()
+    )
+    left = {id(gate) for stretch in mixed for gate in stretch}
     weights = Weights()
     ops: list[Op] = []
     for op in program.ops:
-        if isinstance(op, Gate) and op.name == "swap" and weights.most(op.qubits) <= 1:
-            ops += fermionic_swap(*op.qubits) if weights.most(op.qubits) else []
+        is_swap = isinstance(op, Gate) and op.name == "swap" and id(op) not in left
+        if is_swap and (most := weights.most(op.qubits)) <= 1:
+            ops += fermionic_swap(*op.qubits) if most else []
         else:
             ops.append(op)
         weights.apply(op)

@@ -1,0 +1,75 @@
+"""When each gate runs: the one source of depth, duration and waiting time."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from rbsc.ir.gates import Gate
+
+
+class Clock:
+    """Runs gates as early as they can be, one at a time."""
+
+    def __init__(self) -> None:
+        self.busy: dict[int, float] = {}  # until when, for each qubit
+
+    def add(self, qubits: Sequence[int], duration: float) -> float:
+        """The time at which the gate ends."""
+        busy, end = self.busy, duration
+        for qubit in qubits:
+            if qubit in busy and busy[qubit] + duration > end:
+                end = busy[qubit] + duration
+        for qubit in qubits:
+            busy[qubit] = end
+        return end
+
+    @property
+    def time(self) -> float:
+        return max(self.busy.values(), default=0)
+
+
+class Step(NamedTuple):
+    """A gate or a measurement. In a delay or a barrier, which `is_idle`, its qubits only wait."""
+
+    qubits: Sequence[int]
+    duration: float
+    is_idle: bool = False
+
+
+class Wait(NamedTuple):
+    start: float
+    duration: float
+
+
+class Schedule:
+    """Runs each step as late as it can be, as a device does."""
+
+    def __init__(self, steps: Iterable[Step]) -> None:
+        self.steps, clock = list(steps), Clock()
+        # Going backwards, a step ends where it starts going forwards.
+        remaining = [clock.add(step.qubits, step.duration) for step in reversed(self.steps)]
+        self.duration = clock.time
+        self.starts = [self.duration - time for time in reversed(remaining)]
+
+    @cached_property
+    def waits(self) -> dict[int, list[Wait]]:
+        """For each qubit, the gaps between its gates. Before its first gate it does not wait."""
+        waits: dict[int, list[Wait]] = {}
+        ends: dict[int, float] = {}
+        for step, start in zip(self.steps, self.starts, strict=True):
+            for qubit in () if step.is_idle else step.qubits:
+                gaps, gap = waits.setdefault(qubit, []), start - ends.get(qubit, start)
+                # Sums of durations differ in their last digits where they should agree.
+                if gap > 1e-9 * self.duration:
+                    gaps.append(Wait(ends[qubit], gap))
+                ends[qubit] = start + step.duration
+        return waits
+
+
+def two_qubit_depth(gates: Iterable[Gate]) -> int:
+    """In native gates, each of which is one step."""
+    clock = Clock()
+    for gate in gates:
+        if len(gate.qubits) > 1:
+            clock.add(gate.qubits, gate.kind.cost)
+    return round(clock.time)

@@ -1,0 +1,34 @@
+"""Join each swap to a CZ on the same two qubits, where it adds one gate rather than three."""
+
+from rbsc.ir.gates import Gate
+from rbsc.ir.program import Program
+from rbsc.passes.context import Context
+from rbsc.passes.stretches import stretches
+
+_CZ_AND_SWAP = "h 0; h 1; cz 0 1; h 0; h 1; cz 0 1; h 0; h 1"
+
+
+def join_swaps(program: Program, context: Context) -> Program:
+    """A swap moves along a stretch by exchanging the qubits of the gates that it passes."""
+    if not program.gate_names >= {"cz", "swap"}:
+        return program
+    return program.with_ops([gate for part in stretches(program.gates) for gate in _joined(part)])
+
+
+def _joined(stretch: list[Gate]) -> list[Gate]:
+    names = [gate.name for gate in stretch]
+    if "swap" not in names or "cz" not in names:
+        return stretch
+    a, b = sorted(stretch[0].qubits)
+    host, is_odd = names.index("cz"), names.count("swap") % 2 == 1
+    gates: list[Gate] = []
+    is_exchanged = False
+    for number, gate in enumerate(stretch):
+        if gate.name == "swap":
+            is_exchanged = not is_exchanged
+        elif number == host and is_odd:
+            gates += Gate("cz", (a, b)).written_as(_CZ_AND_SWAP)
+            is_exchanged = not is_exchanged
+        else:
+            gates.append(gate.on({a: b, b: a}) if is_exchanged else gate)
+    return gates
