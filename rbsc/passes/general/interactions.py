@@ -20,7 +20,9 @@ _KEPT = ("rbs", "rbswap", "swap", "cz")
 
 def interactions(program: Program, context: Context) -> Program:
     """Afterwards a swap can join any of their CZ gates, and the light cone can drop any."""
-    if all(name in _KEPT or GATES[name].qubits == 1 for name in program.gate_names):
+    names = {name for name in program.gate_names if GATES[name].qubits == 2}.difference(_KEPT)
+    # A CX is one CZ already, and only a swap has anything to gain from seeing that.
+    if not names or (names == {"cx"} and "swap" not in program.gate_names):
         return program
     shared = (gate for stretch in stretches(program.gates) for gate in _sharing_cz(stretch))
     gates = [part for gate in shared for part in ([gate] if gate.name in _KEPT else with_cz(gate))]
