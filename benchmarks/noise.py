@@ -10,8 +10,6 @@ from qiskit import transpile
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.peers import LOADERS
-from rbsc.readout.channels import channels
-from rbsc.readout.estimators import estimate
 from rbsc.readout.events import Events
 from rbsc.simulation.sampling import Simulator
 from rbsc.targets.catalog import resolve
@@ -43,7 +41,7 @@ def papers_way(program, device, inputs, seed):
     values = []
     for row, circuit in enumerate(circuits):
         outcomes = Simulator(circuit, target).sample(np.empty((1, 0)), SHOTS, 100 * seed + row)
-        values.append(estimate(scheme, [channels(scheme, events.tally(outcomes))]).values[0])
+        values.append(scheme.estimate([scheme.channels(events.tally(outcomes))]).values[0])
     return np.array(values)
 
 

@@ -14,7 +14,7 @@ from rbsc.ir.ops import Load
 from rbsc.passes.context import Context
 from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.pipeline import PRESETS, Stage, extended
-from rbsc.readout.tomography import tomography
+from rbsc.readout.tomography import experiments
 from rbsc.targets.catalog import resolve
 
 
@@ -23,7 +23,7 @@ def published_program(program, device, loader):
     ops = [replace(op, shape=loader) if isinstance(op, Load) else op for op in program.ops]
     context, pipeline = Context(resolve(device).device, published=True), PRESETS["paper"]
     analysed = extended([Stage("source", program.with_ops(ops))], pipeline.analyse, context)
-    (counted,), scheme = tomography(analysed[-1].program, True, True)
+    [((counted,), scheme)] = experiments(analysed[-1].program, True, True)
     return extended([Stage("tomography", counted)], pipeline.prepare, context)[-1].program, scheme
 
 

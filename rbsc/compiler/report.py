@@ -88,7 +88,7 @@ class Report:
 def report(build: Build) -> Report:
     pairs = zip(build.circuits, build.parts, strict=True)
     circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
-    return Report(build.machine.device.name, build.scheme.method, dict(build.settings), circuits)
+    return Report(build.machine.device.name, build.scheme.name, dict(build.settings), circuits)
 
 
 def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:

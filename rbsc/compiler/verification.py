@@ -14,8 +14,6 @@ from rbsc.executor.inputs import Batch, Inputs, checked, random_inputs
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
 from rbsc.ir.weights import Weights
-from rbsc.readout.channels import channels
-from rbsc.readout.estimators import estimate
 from rbsc.simulation.exact import Unreadable, exact_tally, seconds_to_simulate
 from rbsc.targets.build import Build
 
@@ -58,7 +56,7 @@ def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
     batch = checked(build.program.inputs, inputs)
     faults = tuple(fault for c in build.circuits for fault in build.machine.faults(c))
     try:
-        error = _largest_error(build, batch, every_sign=True)
+        error = _largest_error(build, batch, zero=0)
     except Unreadable as fault:
         error, faults = math.inf, (*faults, str(fault))
     return Verification(error, tolerance, batch.size, faults)
@@ -80,7 +78,7 @@ def verify_before_use(build: Build, batch: Batch | None = None) -> None:
     chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
     sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
     try:
-        error = _largest_error(build, checked(needs, sample), every_sign=False)
+        error = _largest_error(build, checked(needs, sample), zero=_HARMLESS_ERROR)
     except (Unreadable, RbscError) as reason:
         return _warn_unverified(str(reason))
     if not error <= _HARMLESS_ERROR:
@@ -95,8 +93,8 @@ def _warn_unverified(reason: str) -> None:
     warnings.warn(f"the circuits were not verified: {reason}", stacklevel=3)
 
 
-def _largest_error(build: Build, batch: Batch, every_sign: bool) -> float:
-    """Unless `every_sign`, those signs are left out that the readout is known not to measure."""
+def _largest_error(build: Build, batch: Batch, zero: float) -> float:
+    """A scheme is forgiven the signs that it loses at an amplitude smaller than `zero`."""
     if not batch.size:
         raise Unreadable("there is no input to verify on")
     if len(build.circuits) != len(build.parts):
@@ -110,22 +108,10 @@ def _largest_error(build: Build, batch: Batch, every_sign: bool) -> float:
     # With most shots of the wrong Hamming weight, there is nothing to estimate from.
     if lost > 0.5:
         return lost
-    found = estimate(scheme, [channels(scheme, tally) for tally in tallies]).values
+    found = scheme.estimate([scheme.channels(tally) for tally in tallies]).values
     exact = execute(build.program, batch.rows(0, batch.size)).reshape(found.shape)
-    if scheme.method == "pairs":
-        found = _with_unmeasured_signs(found, exact, bool(scheme.reference), every_sign)
+    found = scheme.with_unmeasured_signs(found, exact, zero)
     return max(float(np.abs(found - exact).max()), lost)
-
-
-def _with_unmeasured_signs(
-    found: np.ndarray, exact: np.ndarray, has_reference: bool, every_sign: bool
-) -> np.ndarray:
-    """`pairs` needs a reference for the overall sign, and its chain of signs breaks at a zero."""
-    is_zero = (np.abs(exact) < _HARMLESS_ERROR) & (not every_sign)
-    is_cut_off = np.logical_or.accumulate(is_zero[:, ::-1], axis=1)[:, ::-1]
-    if not has_reference:
-        found = found * np.where((found * exact * ~is_cut_off).sum(1, keepdims=True) < 0, -1, 1)
-    return np.where(is_cut_off, np.copysign(found, exact), found)
 
 
 def _bond_bound(program: Program) -> int:

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Amplitudes
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.passes.costs import log_success, size
 from rbsc.passes.logical.lightcone import is_general
 from rbsc.passes.mapping.route_general import general_cost
 from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
-from rbsc.readout.forecast import forecast
-from rbsc.readout.tomography import Scheme, has_one_excitation, tomography
+from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.tomography import Experiment, experiments
 from rbsc.synthesis.meshes import mesh_size
 
 # The search ends after about this much work, times the effort. A unit is one gate fitted.
@@ -39,11 +38,7 @@ def compile_stages(
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
     stages = extended([Stage("source", program)], pipeline.analyse, context)
-    programs, scheme = tomography(
-        _with_method(stages[-1].program, pipeline, context),
-        _has_spare_qubit(stages[-1].program, context),
-        context.published,
-    )
+    programs, scheme = _best_experiment(stages[-1].program, pipeline, context)
     circuits = []
     for counted in programs:
         best = _cheapest([*stages, Stage("tomography", counted)], pipeline, context)
@@ -51,29 +46,22 @@ def compile_stages(
     return circuits, scheme
 
 
-def _with_method(program: Program, pipeline: Pipeline, context: Context) -> Program:
+def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> Experiment:
     """Settle `method=auto` by a quick compilation with each, and a forecast of their errors."""
-    readout = program.readout
-    if not isinstance(readout, Amplitudes) or readout.method != "auto" or context.published:
-        return program
-    if len(readout.registers) > 1 or not has_one_excitation(program):
-        return program.noting("auto: ancilla, the only method for this state")
-    if not _has_spare_qubit(program, context):
-        return program.noting("auto: quadrature, since no qubit is left for an ancilla")
+    candidates = experiments(program, _has_spare_qubit(program, context), context.published)
+    if len(candidates) == 1:
+        return candidates[0]
     quick, errors = replace(context, effort=context.effort * _QUICK_LOOK), {}
-    # Not `pairs`: one amplitude near zero leaves it guessing the signs of all before it.
-    for method in ("ancilla", "quadrature"):
-        (counted,), scheme = tomography(
-            replace(program, readout=replace(readout, method=method)), True, False
-        )
+    for (counted, *_), scheme in candidates:
         fitted = _cheapest([Stage("tomography", counted)], pipeline, quick).stages[-1].program
-        outlook = forecast(scheme, log_success(fitted, context.device), len(program.active))
-        errors[method] = outlook.error(_TYPICAL_SHOTS)
-    best = min(errors, key=errors.__getitem__)
+        outlook = scheme.forecast(log_success(fitted, context.device), len(program.active))
+        errors[scheme.name] = outlook.error(_TYPICAL_SHOTS)
+    programs, best = min(candidates, key=lambda candidate: errors[candidate.scheme.name])
     figures = ", ".join(f"{method} {error:.2g}" for method, error in errors.items())
-    return replace(program, readout=replace(readout, method=best)).noting(
-        f"auto: {best}, for the least predicted error at {_TYPICAL_SHOTS:,} shots ({figures})"
+    note = (
+        f"auto: {best.name}, for the least predicted error at {_TYPICAL_SHOTS:,} shots ({figures})"
     )
+    return Experiment(tuple(counted.noting(note) for counted in programs), best)
 
 
 def _has_spare_qubit(program: Program, context: Context) -> bool:

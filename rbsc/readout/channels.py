@@ -1,11 +1,10 @@
-"""A circuit's frequencies, as the quantities that noise scales and shifts each in its own way."""
+"""Channels: the quantities that a circuit measures, each of which noise scales and shifts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rbsc.readout.events import Tally
-from rbsc.readout.tomography import Scheme
 
 
 class Channel(NamedTuple):
@@ -16,9 +15,9 @@ class Channel(NamedTuple):
 
 
 class Channels(NamedTuple):
-    """For interference: the amplitudes, their squares, and the covariance of the two.
+    """All that one circuit measures. Most have only a `first` channel.
 
-    For quadrature and Pauli products, `first` is the values. For all else it is the frequencies.
+    Interference measures amplitudes as its `first`, their `squares`, and the `covariance` of both.
     """
 
     first: Channel
@@ -27,21 +26,27 @@ class Channels(NamedTuple):
     is_calibrated: bool = False
 
 
-def channels(scheme: Scheme, tally: Tally) -> Channels:
-    """Every row must have kept a shot."""
+def seen_and_padded(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+    """Each event's frequency, and the same with one more shot for it and one against.
+
+    Error bars use the second, since at a frequency of 0 or 1 they would claim certainty.
+    """
     shots = tally.kept[:, None]
     seen = tally.counts / np.maximum(tally.total[:, None], shots / 2)
-    # Error bars take frequencies a little away from 0 and 1, where they would claim certainty.
-    padded = (seen.clip(0, 1) * shots + 1) / (shots + 2)
-    if scheme.method in ("quadrature", "pauli"):
-        return Channels(Channel(1 - 2 * seen, 4 * padded * (1 - padded) / shots))
-    if scheme.method not in ("ancilla", "overlap") or scheme.published:
-        return Channels(Channel(seen, padded * (1 - padded) / shots))
-    # Each of m amplitudes a has two events, of probability (1/√m ± a)²/4.
-    (plus, minus), (high, low) = np.split(seen, 2, axis=1), np.split(padded, 2, axis=1)
-    size, both, gap = plus.shape[1], high + low, high - low
-    return Channels(
-        Channel(size**0.5 * (plus - minus), size * (both - gap**2) / shots),
-        Channel(2 * (plus + minus) - 1 / size, 4 * both * (1 - both).clip(1 / (shots + 2)) / shots),
-        2 * size**0.5 * gap * (1 - both).clip(0) / shots,
-    )
+    return seen, (seen.clip(0, 1) * shots + 1) / (shots + 2)
+
+
+def frequencies(tally: Tally) -> Channel:
+    seen, padded = seen_and_padded(tally)
+    return Channel(seen, padded * (1 - padded) / tally.kept[:, None])
+
+
+def mean_signs(tally: Tally) -> Channel:
+    """The mean of a sign that is −1 where the event happens, and +1 elsewhere."""
+    values, variances = frequencies(tally)
+    return Channel(1 - 2 * values, 4 * variances)
+
+
+def roots(squares: Channel) -> Channel:
+    values, variances = squares.values.clip(0), squares.variances
+    return Channel(np.sqrt(values), variances / (4 * np.maximum(values, np.sqrt(variances))))

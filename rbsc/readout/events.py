@@ -1,5 +1,6 @@
 """The events that a counted readout names, and how often each happened."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from rbsc.readout.outcomes import Outcomes
 ANY = -1
 # Sets of bits, each with the weights that it may have.
 Checks = list[tuple[list[int], tuple[int, ...]]]
+# From outcomes and whether each passed the checks: what each adds to the events, and to the total.
+_Shares = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
 class Tally(NamedTuple):
@@ -26,6 +29,9 @@ class Tally(NamedTuple):
     total: np.ndarray
     kept: np.ndarray
     shots: np.ndarray
+
+    def of_rows(self, rows: slice | np.ndarray) -> "Tally":
+        return Tally(*(array[rows] for array in self))
 
 
 class Events:
@@ -58,21 +64,23 @@ class Events:
             wanted = self._exclusive_patterns()
             # At higher weights, post-selection has removed every single misread bit already.
             flips = flips if (wanted != ANY).all() else None
-        size = len(wanted)
         ones, zeros = (wanted == 1).T, (wanted == 0).T
-        sums = np.zeros((outcomes.rows, size + 2))
-        for row, bits, count in outcomes.unpacked(self.bits, size):
-            passed = passes(bits, checks)
+
+        def shares(bits: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
             mismatches = bits @ (zeros - 1.0 * ones) + ones.sum(axis=0)
             if flips is None:
-                shares = [(mismatches == 0) & passed[:, None], passed]
-            else:
-                shares = [
-                    _unflipped(bits, ones, zeros, mismatches, flips),
-                    _kept(bits, checks, flips),
-                ]
+                return [(mismatches == 0) & passed[:, None], passed]
+            return [_unflipped(bits, ones, zeros, mismatches, flips), _kept(bits, checks, flips)]
+
+        return self._summed(outcomes, checks, shares)
+
+    def _summed(self, outcomes: Outcomes, checks: Checks, shares: _Shares) -> Tally:
+        size = len(self.patterns)
+        sums = np.zeros((outcomes.rows, size + 2))
+        for row, bits, count in outcomes.unpacked(self.bits, size):
+            passed = _passes(bits, checks)
             adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
-            sums += adder @ np.column_stack([*shares, passed]).astype(float)
+            sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
         shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
         return Tally(sums[:, :size], sums[:, size], sums[:, size + 1], shots)
 
@@ -86,7 +94,7 @@ class Events:
         return wanted
 
 
-def passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
+def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
     passed = np.ones(len(bits), bool)
     for members, weights in checks:
         passed &= np.isin(bits[:, members].sum(axis=1), weights)
@@ -132,22 +140,18 @@ class ParityEvents(Events):
         self, outcomes: Outcomes, postselect: bool = True, flips: np.ndarray | None = None
     ) -> Tally:
         checks, marked = self.checks if postselect else [], (self.patterns == 1).T
-        sums = np.zeros((outcomes.rows, len(self.patterns) + 1))
-        for row, bits, count in outcomes.unpacked(self.bits, len(self.patterns)):
-            passed = passes(bits, checks)
-            odd = (bits @ marked.astype(float) % 2) * passed[:, None]
-            adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
-            sums += adder @ np.column_stack([odd, passed])
-        odd, kept = sums[:, :-1], sums[:, -1]
-        if flips is not None:
-            # Misreading a bit shrinks the mean of the sign, unless post-selection catches it.
-            contrast = np.where(marked, self._contrasts(flips, bool(checks))[:, None], 1).prod(0)
-            odd = kept[:, None] / 2 + (odd - kept[:, None] / 2) / contrast
-        return Tally(odd, kept, kept, np.bincount(outcomes.row, outcomes.times, outcomes.rows))
 
-    def _contrasts(self, flips: np.ndarray, postselects: bool) -> np.ndarray:
-        is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not postselects)
-        return np.where(is_exposed, 1 - 2 * flips, 1)
+        def shares(bits: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
+            return [(bits @ marked.astype(float) % 2) * passed[:, None], passed]
+
+        tally = self._summed(outcomes, checks, shares)
+        if flips is None:
+            return tally
+        # Misreading a bit shrinks the mean of the sign, unless post-selection catches it.
+        is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not checks)
+        contrast = np.where(marked & is_exposed[:, None], 1 - 2 * flips[:, None], 1).prod(axis=0)
+        half = tally.kept[:, None] / 2
+        return tally._replace(counts=half + (tally.counts - half) / contrast)
 
 
 def events_of(program: Program) -> Events:

@@ -9,9 +9,8 @@ import numpy as np
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
-from rbsc.readout.calibration import Calibration, calibrate, unshrunk
-from rbsc.readout.channels import Channel, Channels, channels
-from rbsc.readout.estimators import caveats, estimate, normalised
+from rbsc.readout.channels import Channels
+from rbsc.readout.corrections import Calibration, calibrate, normalised, unshrunk
 from rbsc.readout.events import Tally
 from rbsc.readout.outcomes import Outcomes
 from rbsc.readout.result import Result
@@ -70,14 +69,14 @@ class Decoder:
             total[start : start + outcomes.rows] += more
 
     def result(self) -> Result:
-        scheme, notes = self._build.scheme, caveats(self._build.scheme)
+        scheme, notes = self._build.scheme, list(self._build.scheme.caveats)
         tallies = [_rows_of(tally, slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
         seen = [self._corrected(circuit, tally, notes) for circuit, tally in enumerate(tallies)]
-        found = estimate(scheme, seen)
+        found = scheme.estimate(seen)
         if "norm" in self._corrections and scheme.complete:
             found = normalised(found)
-        values, variances = self._within_range(found)
+        values, variances = found.values.clip(*scheme.value_range), found.variances
         kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
         shape = self._shape + scheme.shape
         stderr = np.sqrt(variances).reshape(shape)
@@ -109,12 +108,7 @@ class Decoder:
         flips = self._flips(circuit)
         unguarded = self._sources[circuit].parts[circuit].events.unguarded
         contrast = 1.0 if flips is None or not unguarded else 1 - 2 * flips[unguarded].mean()
-        return channels(self._build.scheme, tally._replace(kept=tally.kept * contrast**2))
-
-    def _within_range(self, found: Channel) -> Channel:
-        """An estimate can overshoot what a probability or an amplitude can be."""
-        least = 0 if self._build.scheme.method == "direct" else -1
-        return found._replace(values=found.values.clip(least, 1))
+        return self._build.scheme.channels(tally._replace(kept=tally.kept * contrast**2))
 
     def _check_shots_left(self, tallies: Sequence[Tally]) -> None:
         is_empty = np.any([tally.kept == 0 for tally in tallies], axis=0)
@@ -143,7 +137,7 @@ class Decoder:
         kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
         ideal = Tally(true[usable], *np.ones((3, usable.sum())))
         seen = self._channels(circuit, _rows_of(tally, usable))
-        found = calibrate(seen, channels(scheme, ideal), kept)
+        found = calibrate(seen, scheme.channels(ideal), kept)
         if found.first.gain.min() < _FAINT:
             notes.append("noise has left under a fifth of the signal, so the values say little")
         return found

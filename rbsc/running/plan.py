@@ -7,7 +7,6 @@ from typing import Any
 from rbsc.errors import RbscError
 from rbsc.files.display import table
 from rbsc.limits import MAX_SHOTS, positive_number
-from rbsc.readout.forecast import forecast
 from rbsc.running.decoding import chosen_corrections
 from rbsc.running.jobs import calibration_share, share_out
 from rbsc.running.probes import inputs_to_vary
@@ -51,7 +50,7 @@ def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
     precision = positive_number("precision", precision)
     metrics = [measure(circuit, build.machine.target) for circuit in build.circuits]
     log_success = min(each.log_success for each in metrics) if noisy else 0.0
-    outlook = forecast(build.scheme, log_success, len(build.program.active))
+    outlook = build.scheme.forecast(log_success, len(build.program.active))
     calibrates = "calibration" in chosen_corrections(build, None, noisy)
     calibrates = calibrates and bool(inputs_to_vary(build.program))
     needed = outlook.variance / precision / precision

@@ -79,11 +79,7 @@ def _sound_build(given: Build, folder: RunFolder, jobs: Sequence[Job], live: Mac
 
 def _reads_alike(one: Build, other: Build) -> bool:
     """Whether each circuit counts the same events in both, so that their tallies add."""
-    first, second = (
-        (build.scheme._replace(order=tuple(build.scheme.order)), len(build.parts))
-        for build in (one, other)
-    )
-    return first == second
+    return one.scheme == other.scheme and len(one.parts) == len(other.parts)
 
 
 def _shots_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, int]:

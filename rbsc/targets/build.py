@@ -18,7 +18,7 @@ from rbsc.ir.recipes import Givens
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.events import Events, events_of
-from rbsc.readout.tomography import Scheme
+from rbsc.readout.schemes.base import Scheme
 from rbsc.targets.catalog import Machine
 from rbsc.targets.emit import emit, in_basis, parameters_of
 from rbsc.targets.results import measured_qubits

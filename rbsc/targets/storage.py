@@ -15,7 +15,7 @@ from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, positive_number
 from rbsc.passes.pipeline import Stage
-from rbsc.readout.tomography import Scheme
+from rbsc.readout.schemes import scheme_from_data, scheme_to_data
 from rbsc.targets.build import Build, Part
 from rbsc.targets.catalog import Machine, machine_of
 
@@ -27,7 +27,7 @@ def save_build(build: Build, path: PathLike) -> None:
     content = {
         "program": _text(build.program),
         "settings": build.settings,
-        "scheme": build.scheme._asdict(),
+        "scheme": scheme_to_data(build.scheme),
         "device": _machine_to_data(build.machine),
         "circuits": [list(_stages_to_data(build.program, part)) for part in build.parts],
     }
@@ -38,7 +38,7 @@ def load_build(path: PathLike) -> Build:
     with reading_document(path, *FORMAT) as content:
         program = parse(content["program"])
         parts = [Part(list(_stages_from_data(program, data))) for data in content["circuits"]]
-        scheme = Scheme(**content["scheme"] | {"shape": tuple(content["scheme"]["shape"])})
+        scheme = scheme_from_data(content["scheme"])
         if not parts or scheme.shape != program.readout.shape:
             raise RbscError("its circuits do not fit its program")
         machine = _machine_from_data(content["device"])

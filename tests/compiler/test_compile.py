@@ -14,7 +14,7 @@ from qiskit.transpiler import CouplingMap, Target
 
 import rbsc
 from rbsc import RbscError
-from rbsc.readout import forecast
+from rbsc.readout.schemes.interference import Ancilla
 from rbsc.targets.catalog import fake_backend, fake_backends, resolve
 from tests.common import SUITE, compiled, inputs_for, program, suite_program, two_qubit_gates
 from tests.passes.test_passes import count, depth
@@ -182,7 +182,7 @@ def test_auto_picks_a_method_and_says_why(size, device, method):
 
 
 def test_auto_follows_the_forecast(monkeypatch):
-    monkeypatch.setattr(forecast, "_KEPT", 30)
+    monkeypatch.setattr(Ancilla, "noise", Ancilla.noise._replace(kept=30))
     assert rbsc.compile(program(LAYER), "hanoi", effort=0.1).report().readout == "quadrature"
 
 

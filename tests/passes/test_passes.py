@@ -24,7 +24,7 @@ from rbsc.passes.rbs.fuse import fuse
 from rbsc.passes.rbs.loaders import loaders
 from rbsc.passes.rbs.resynthesise import resynthesise
 from rbsc.passes.rbs.swaps import swaps
-from rbsc.readout.tomography import tomography
+from rbsc.readout.tomography import experiments
 from rbsc.targets.catalog import resolve
 from tests.common import compiled, context, inputs_for, program
 
@@ -82,8 +82,8 @@ def test_weights(ops, expected):
     ],
 )
 def test_tomography(readout, method, circuits, qubits):
-    programs, scheme = tomography(program(f"qubits 4|load x 0:4|read {readout}"), True, False)
-    assert (scheme.method, len(programs), programs[0].qubits) == (method, circuits, qubits)
+    [(programs, scheme)] = experiments(program(f"qubits 4|load x 0:4|read {readout}"), True, False)
+    assert (scheme.name, len(programs), programs[0].qubits) == (method, circuits, qubits)
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def _wrong_result(case):
     if result is None or result.kept.min() < 1 - TOLERANCE:
         return Fault(first_wrong_pass(compiled, inputs), "good shots are discarded")
     values = result.values
-    if compiled._build.scheme.method == "pairs":
+    if compiled._build.scheme.name == "pairs":
         values = _with_signs_that_pairs_cannot_see(values, expected, compiled._build.scheme)
     if (gap := _gap(values, expected)) > TOLERANCE:
         return Fault(first_wrong_pass(compiled, inputs), f"a value is off by {gap:.2g}")

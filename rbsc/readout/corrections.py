@@ -1,4 +1,4 @@
-"""Undoing the shrinking that survives post-selection.
+"""Undoing the shrinking that survives post-selection: by calibration, by discards or by the norm.
 
 Under noise, each channel is close to a straight line in its true value. Calibration inputs, whose
 true values are known, give that line; the user's inputs are then read off it.
@@ -12,10 +12,12 @@ from rbsc.readout.channels import Channel, Channels
 
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
+# Dividing by a smaller gain would only blow up the noise.
 _LEAST_GAIN = 0.05
 # The errors that spoil shots and those that shrink values have the same causes, so the gain is
-# near this power of the share kept. The others are typical departures, as parts of the loss.
+# near this power of the share kept.
 _GAIN_BY_KEPT = 0.33
+# How far the gain and the offsets typically are from that guess, as parts of the signal lost.
 _DOUBT_OF_GAIN, _SHIFT_OF_AMPLITUDES, _SHIFT_OF_SQUARES = 0.35, 0.03, 0.3
 # Even where no misfit shows, qubits differ by this part of what they lose together.
 _UNEVENNESS = 0.03
@@ -66,6 +68,19 @@ def unshrunk(amplitudes: Channel, kept: np.ndarray) -> Channel:
     values = amplitudes.values / gain
     doubt = (_DOUBT_OF_GAIN * (1 - gain) * values) ** 2
     return Channel(values, (amplitudes.variances + doubt) / gain**2)
+
+
+def normalised(amplitudes: Channel) -> Channel:
+    """Rescale a whole state to norm 1. Of each error, only the part across the vector remains."""
+    norms = np.linalg.norm(amplitudes.values, axis=1, keepdims=True)
+    # A vector no longer than its own error has no direction worth stretching.
+    is_clear = norms**2 > amplitudes.variances.sum(axis=1, keepdims=True)
+    scale = np.where(is_clear, norms, 1)
+    values, variances = amplitudes.values / scale, amplitudes.variances / scale**2
+    along = (values**2 * variances).sum(axis=1, keepdims=True)
+    second_order = (values * variances.sum(axis=1, keepdims=True) / 2) ** 2
+    across = (variances * (1 - 2 * values**2) + values**2 * along).clip(0) + second_order
+    return Channel(values, np.where(is_clear, across, variances))
 
 
 def _fit(seen: Channel, true: np.ndarray, guess: float | None, shift: float) -> Line:

@@ -1,0 +1,100 @@
+"""What a readout scheme is, and what most schemes share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from rbsc.ir.program import Program
+from rbsc.readout.channels import Channel, Channels, frequencies
+from rbsc.readout.events import Tally
+
+# A circuit is forecast as no worse than this, so that powers of its success stay above zero.
+_LEAST_LOG_SUCCESS = -200
+
+
+class NoiseResponse(NamedTuple):
+    """How a scheme suffers as the circuit's success probability falls.
+
+    The figures were fitted to layers of 4 and 8 qubits under the simulated noise of guadalupe and
+    hanoi. They serve to choose a scheme and to plan shots; no value is corrected with them.
+    """
+
+    kept: float  # the share of shots kept, as a power of the success probability
+    gain: float  # the signal left in those shots, likewise
+    scatter: float  # the part of the lost signal that varies with the input, and so stays an error
+
+
+class Forecast(NamedTuple):
+    """A rough forecast of the error in a readout's values."""
+
+    variance: float  # of a value, from a budget of one shot: a bound on the mean over the values
+    floor: float  # the error that more shots do not remove
+
+    def error(self, shots: int) -> float:
+        return math.hypot(math.sqrt(self.variance / shots), self.floor)
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """A way to measure a program's value: circuits to run, and an estimator for their counts.
+
+    The estimator has two steps, so that corrections can come between: `channels` takes each
+    circuit's counts, and `estimate` takes the channels of all circuits.
+
+    The fields are saved with a compiled program, so they hold all that the estimator needs.
+    """
+
+    name: ClassVar[str]
+    value_range: ClassVar[tuple[float, float]] = (-1, 1)
+    noise: ClassVar[NoiseResponse] = NoiseResponse(kept=0.85, gain=0.33, scatter=0.125)
+
+    shape: tuple[int, ...]  # of the program's value
+    published: bool  # whether to do as the papers do
+    complete: bool  # whether the values are all of the state's amplitudes, so that their norm is 1
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        """The scheme with its own fields set for `program`. Raises if it cannot read that."""
+        return self
+
+    @abstractmethod
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        """The programs to run, whose readouts a device can count."""
+
+    def channels(self, tally: Tally) -> Channels:
+        """What one circuit measured. Every row of `tally` must have kept a shot."""
+        return Channels(frequencies(tally))
+
+    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+        """The program's values, flattened, with a row for each input."""
+        return circuits[0].first
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What every result must say of its values."""
+        return ()
+
+    def with_unmeasured_signs(
+        self, found: np.ndarray, exact: np.ndarray, zero: float
+    ) -> np.ndarray:
+        """For verification: `found`, with the signs that the scheme cannot measure as in `exact`.
+
+        An exact value that is smaller than `zero` counts as zero.
+        """
+        return found
+
+    @property
+    def shot_variance(self) -> float:
+        """The variance of a value from one shot without noise, at most, on average."""
+        return 1.0
+
+    def forecast(self, log_success: float, qubits: int) -> Forecast:
+        """The error to expect of circuits on `qubits` qubits, from their chance of no error."""
+        log_success = max(log_success, _LEAST_LOG_SUCCESS)
+        kept = math.exp(self.noise.kept * log_success)
+        gain = math.exp(self.noise.gain * log_success)
+        floor = self.noise.scatter * (1 - gain) / (gain * math.sqrt(qubits))
+        return Forecast(self.shot_variance / (kept * gain**2), floor)

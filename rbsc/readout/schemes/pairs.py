@@ -1,0 +1,93 @@
+"""Signs from comparing each amplitude with its neighbour."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbsc.ir.angle import Angle
+from rbsc.ir.ops import Gate
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Probabilities
+from rbsc.ir.weights import Weights
+from rbsc.readout.channels import Channel, Channels, roots
+from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.schemes.editing import check_reads_a_vector, expecting_total, load_with_reference
+from rbsc.synthesis.editing import Editor
+
+# The share of the shots that go to the qubit that anchors the chain of signs.
+_REFERENCE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Pairs(Scheme):
+    """One circuit for the sizes of the amplitudes, and two that compare the signs of neighbours.
+
+    The comparisons form a chain. It ends on a reference qubit, whose amplitude is positive; or,
+    without one, on the register's last qubit, whose amplitude is taken to be.
+    """
+
+    name = "pairs"
+
+    reference: float = 0.0  # the reference qubit's share of the state, or 0 if there is none
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        check_reads_a_vector(program, self.name)
+        has_reference = has_spare_qubit and not self.published
+        return replace(self, reference=_REFERENCE_SHARE if has_reference else 0.0)
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        editor, ops, (chain,) = Editor(program), list(program.ops), program.readout.registers
+        qubits, note = program.qubits, "signs come from comparing neighbours"
+        if self.reference:
+            ops[0] = load_with_reference(program, editor, self.reference)
+            chain, qubits, note = (*chain, qubits), qubits + 1, f"{note}, from a reference on"
+        readout = Probabilities((chain,))
+        sizes = replace(editor.finish(ops).noting(note), qubits=qubits, readout=readout, expects=())
+        sizes = expecting_total(sizes, Weights(ops))
+        mixers = [Gate("rbs", pair, Angle(math.pi / 4)) for pair in pairwise(chain)]
+        rounds = mixers[0::2], mixers[1::2]
+        return (sizes, *(sizes.with_ops(ops + mixing) for mixing in rounds if mixing))
+
+    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+        """RBS(π/4) on neighbours a and b leaves the second likelier than the first by 2ab."""
+        squares, *mixed = (circuit.first for circuit in circuits)
+        sizes, noise = roots(squares)
+        links = sizes.shape[1] - 1
+        products, variances = np.empty((2, len(sizes), links))
+        for first, seen in enumerate(mixed):
+            lefts, rights = np.s_[:, first:links:2], np.s_[:, first + 1 :: 2]
+            products[:, first::2] = seen.values[rights] - seen.values[lefts]
+            variances[:, first::2] = seen.variances[rights] + seen.variances[lefts]
+        signs = _from_last(np.where(products < 0, -1.0, 1.0))
+        # A sign is wrong if an odd number of the links after it are, and that widens its error.
+        strength = np.minimum(np.abs(products), 2 * sizes[:, 1:] * sizes[:, :-1])
+        wrong = (1 - _from_last(2 * ndtr(strength / np.sqrt(variances)) - 1)) / 2
+        noise = noise + 4 * sizes**2 * wrong
+        register, share = np.s_[:, : links if self.reference else None], 1 - self.reference
+        return Channel((signs * sizes)[register] / share**0.5, noise[register] / share)
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        chain = "a sign is unreliable beyond an amplitude near zero, as its standard error shows"
+        return (chain,) if self.reference else (chain, "the overall sign is not measured")
+
+    def with_unmeasured_signs(
+        self, found: np.ndarray, exact: np.ndarray, zero: float
+    ) -> np.ndarray:
+        """The overall sign needs a reference, and the chain of signs breaks at a zero."""
+        is_cut_off = np.logical_or.accumulate(np.abs(exact[:, ::-1]) < zero, axis=1)[:, ::-1]
+        if not self.reference:
+            agreement = (found * exact * ~is_cut_off).sum(axis=1, keepdims=True)
+            found = np.where(agreement < 0, -found, found)
+        return np.where(is_cut_off, np.copysign(found, exact), found)
+
+
+def _from_last(factors: np.ndarray) -> np.ndarray:
+    """For each qubit of a chain, the product of the links between it and the last."""
+    padded = np.pad(factors, [(0, 0), (0, 1)], constant_values=1)
+    return np.cumprod(padded[:, ::-1], axis=1)[:, ::-1]

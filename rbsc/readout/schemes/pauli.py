@@ -1,0 +1,68 @@
+"""The means of Pauli products."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rbsc.ir.gates import INTO_Z
+from rbsc.ir.ops import Gate
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Expectation, Parities
+from rbsc.readout.channels import Channel, Channels, mean_signs
+from rbsc.readout.events import Tally
+from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.schemes.editing import expecting_own_weights
+
+
+@dataclass(frozen=True)
+class Pauli(Scheme):
+    """One circuit for each set of products that agree on every qubit's axis."""
+
+    name = "pauli"
+
+    order: tuple[int, ...] = ()  # where each product is among the circuits' values, end to end
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        numbers = [number for _, products in _bases(program) for number in products]
+        return replace(self, order=tuple(np.argsort(numbers).tolist()))
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        return tuple(_measured_in(basis, program) for basis in _bases(program))
+
+    def channels(self, tally: Tally) -> Channels:
+        return Channels(mean_signs(tally))
+
+    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+        values_and_variances = zip(*(circuit.first for circuit in circuits), strict=True)
+        return Channel(*(np.hstack(parts)[:, list(self.order)] for parts in values_and_variances))
+
+
+class _Basis(NamedTuple):
+    axes: dict[int, str]  # of each qubit that is measured
+    products: dict[int, dict[int, str]]  # those that it measures, by their numbers
+
+
+def _bases(program: Program) -> list[_Basis]:
+    """Each product joins the first basis that it agrees with."""
+    assert isinstance(program.readout, Expectation)
+    bases: list[_Basis] = []
+    for number, product in enumerate(program.readout.factors):
+        for axes, products in bases:
+            if all(axes.get(qubit, axis) == axis for qubit, axis in product.items()):
+                axes.update(product)
+                products[number] = product
+                break
+        else:
+            bases.append(_Basis(dict(product), {number: product}))
+    return bases
+
+
+def _measured_in(basis: _Basis, program: Program) -> Program:
+    axes, products = basis
+    turns = [Gate(name, (qubit,)) for qubit, axis in axes.items() for name in INTO_Z[axis]]
+    words = ("".join("z" if q in product else "i" for q in axes) for product in products.values())
+    parities = Parities((tuple(axes),), tuple(words))
+    turned = replace(program, ops=(*program.ops, *turns), readout=parities, expects=())
+    return expecting_own_weights(turned)
