@@ -22,6 +22,8 @@ MODELS = ("orthogonal", "assisted", "transformer", "circuit-centric", "farhi-nev
 SPECIAL_METHODS = ("__bool__", "__getitem__", "__iter__", "__len__", "_repr_html_")
 # Of what a model inherits from scikit-learn these are held, by name: their arguments are not ours.
 INHERITED = ("get_params", "score", "set_params")
+# A snapshot knows these by their own names, from before they were exported.
+EXPORTED_LATER = ("Plan", "Report", "Verification")
 # scikit-learn writes these into each subclass.
 GENERATED = re.compile(r"set_\w+_request")
 
@@ -39,7 +41,7 @@ def describe():
             instance = next((each for each in objects.values() if type(each) is value), None)
             lines += members(name, value, instance)
     for name, instance in objects.items():
-        if type(instance) not in exported.values():
+        if type(instance) not in exported.values() or name in EXPORTED_LATER:
             lines += members(name, type(instance), instance)
     return lines + command_line(app)
 

@@ -150,14 +150,14 @@ def backend_from(name: str | None, hardware: bool, folder: Path | None) -> Any:
     """A real backend if `hardware` is asked for; or else the name, which stands for its fake."""
     if not hardware:
         return name
-    from rbsc.running.service import account_backend
+    from rbsc.running.engines.hardware.service import account_backend
 
     if name is None or folder is None:
         raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
     return account_backend(name)
 
 
-def _names(corrections: str | None) -> list[str] | None:
+def _names(corrections: str | None) -> list[Any] | None:
     if corrections is None:
         return None
     return [name for name in corrections.lower().replace(",", " ").split() if name != "none"]

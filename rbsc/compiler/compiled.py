@@ -17,11 +17,11 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
-from rbsc.running.choice import choose_engine
-from rbsc.running.decoding import chosen_corrections, decode
-from rbsc.running.engine import Verify
+from rbsc.running.budgets import Plan, plan
+from rbsc.running.decoding import Correction, chosen_corrections, decode
+from rbsc.running.engines.base import Verify
+from rbsc.running.engines.choice import choose_engine
 from rbsc.running.folder import RunFolder
-from rbsc.running.plan import Plan, plan
 from rbsc.running.runner import run
 from rbsc.targets.build import Build
 from rbsc.targets.storage import load_build, save_build
@@ -77,7 +77,7 @@ class Compiled:
             for i, circuit in enumerate(self.circuits)
         ]
 
-    def decode(self, result: Any, *, corrections: Iterable[str] | None = None) -> Result:
+    def decode(self, result: Any, *, corrections: Iterable[Correction] | None = None) -> Result:
         """The values in a sampler's result. By default, only what the counts show is used."""
         return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
@@ -103,7 +103,7 @@ class Compiled:
         shots: int = 4000,
         noise: bool = False,
         seed: int | None = None,
-        corrections: Iterable[str] | None = None,
+        corrections: Iterable[Correction] | None = None,
         sampler: Any = None,
         backend: Any = None,
         hardware: bool = False,
@@ -148,14 +148,33 @@ class Compiled:
         seed = None if seed is None else whole_number("seed", seed)
         stored = None if folder is None else RunFolder(folder)
         build = stored.build_to_resume(build) if stored else build
-        engine = choose_engine(build, noise, sampler, backend, hardware, timeout, executor, stored)
+        engine = choose_engine(
+            build,
+            noise=noise,
+            sampler=sampler,
+            backend=backend,
+            hardware=hardware,
+            timeout=timeout,
+            executor=executor,
+            has_folder=stored is not None,
+        )
         chosen = chosen_corrections(build, corrections, engine.is_noisy)
         check: Verify | None = None
         if engine.is_real if verify is None else verify:
             from rbsc.compiler.verification import verify_before_use
 
             check = verify_before_use
-        return run(build, batch, engine, shots, seed, chosen, stored, progress, check)
+        return run(
+            build,
+            batch,
+            engine,
+            shots=shots,
+            seed=seed,
+            corrections=chosen,
+            folder=stored,
+            progress=progress,
+            verify=check,
+        )
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.

@@ -4,13 +4,14 @@ from typing import Any
 
 from rbsc.compiler.compiled import Compiled
 from rbsc.errors import RbscError, check_choice
+from rbsc.files.display import ProgressOption
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
 from rbsc.passes.context import Context
-from rbsc.passes.costs import OBJECTIVES
+from rbsc.passes.costs import OBJECTIVES, Objective
 from rbsc.passes.device import Device
-from rbsc.passes.pipeline import PRESETS
+from rbsc.passes.pipeline import PRESETS, Preset
 from rbsc.passes.search import compile_stages
 from rbsc.targets.build import Build, Part
 from rbsc.targets.catalog import Machine, resolve
@@ -20,10 +21,12 @@ def compile(
     program: Program,
     target: Any,
     *,
-    preset: str = "default",
-    objective: str = "fidelity",
+    preset: Preset = "default",
+    objective: Objective = "fidelity",
     effort: float = 1.0,
     seed: int = 0,
+    progress: ProgressOption = None,
+    check_stages: bool = False,
 ) -> Compiled:
     """Compile `program` into parametrised circuits that are native to `target`.
 

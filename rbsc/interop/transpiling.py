@@ -1,4 +1,4 @@
-"""rbsc's gains for those who only call Qiskit."""
+"""The compiler as a Qiskit pass manager."""
 
 from typing import Any
 
@@ -12,12 +12,13 @@ from rbsc.errors import RbscError
 from rbsc.executor.inputs import checked
 from rbsc.interop.parameters import expressions_of
 from rbsc.interop.reading import from_qiskit, measurements
+from rbsc.passes.costs import Objective
 from rbsc.targets.catalog import Machine, resolve
 from rbsc.targets.emit import parameters_of
 
 
 def pass_manager(
-    target: Any, *, objective: str = "fidelity", effort: float = 1.0, seed: int = 0
+    target: Any, *, objective: Objective = "fidelity", effort: float = 1.0, seed: int = 0
 ) -> PassManager:
     """A pass manager that takes a measured circuit all the way to `target`'s own gates.
 
@@ -45,9 +46,8 @@ class _Compile(TransformationPass):
         (emitted,), native = built.circuits, built.parts[0].program
         if circuit.parameters:
             names = parameters_of(native)
-            values = dict(
-                zip(names.values(), expressions_of(names, circuit.parameters), strict=True)
-            )
+            angles = expressions_of(names, circuit.parameters)
+            values = dict(zip(names.values(), angles, strict=True))
         else:
             values = built.angles(0, checked({}, {}))[0]
         emitted = emitted.assign_parameters(values)

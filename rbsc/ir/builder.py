@@ -3,15 +3,26 @@
 import math
 from collections.abc import Iterable
 from numbers import Real
-from typing import Self
+from typing import Literal, Self
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import Angle, parse_angle
-from rbsc.ir.layouts import LAYOUTS
-from rbsc.ir.ops import Encode, Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.layouts import LAYOUTS, Layout
+from rbsc.ir.ops import (
+    Axis,
+    Encode,
+    Encoding,
+    Gate,
+    Layer,
+    LayerGate,
+    Load,
+    LoaderShape,
+    Op,
+    Orthogonal,
+)
 from rbsc.ir.parser import parse_register
 from rbsc.ir.program import Draft, Program
-from rbsc.ir.readouts import Amplitudes, Expectation, Overlap, Probabilities, Readout
+from rbsc.ir.readouts import Amplitudes, Expectation, Method, Overlap, Probabilities, Readout
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 
@@ -53,35 +64,40 @@ class Builder:
     def fbs(self, angle: float | str, a: int, b: int) -> Self:
         return self.gate("fbs", a, b, angle=angle)
 
-    def load(self, name: str, register: RegisterLike, *, shape: str = "auto") -> Self:
+    def load(self, name: str, register: RegisterLike, *, shape: LoaderShape = "auto") -> Self:
         return self._add(Load(name, (_register(register),), shape))
 
     def load_matrix(
-        self, name: str, rows: RegisterLike, columns: RegisterLike, *, shape: str = "auto"
+        self, name: str, rows: RegisterLike, columns: RegisterLike, *, shape: LoaderShape = "auto"
     ) -> Self:
         return self._add(Load(name, _registers(rows, columns), shape))
 
     def encode(
-        self, name: str, register: RegisterLike, *, method: str = "angle", axis: str = "x"
+        self, name: str, register: RegisterLike, *, method: Encoding = "angle", axis: Axis = "x"
     ) -> Self:
         return self._add(Encode(name, _register(register), method, axis))
 
     def pyramid(
-        self, name: str, register: RegisterLike, *, outputs: int | None = None, gate: str = "rbs"
+        self,
+        name: str,
+        register: RegisterLike,
+        *,
+        outputs: int | None = None,
+        gate: LayerGate = "rbs",
     ) -> Self:
         outputs = None if outputs is None else whole_number("outputs", outputs)
         return self._add(Layer("pyramid", name, _register(register), gate, outputs))
 
-    def butterfly(self, name: str, register: RegisterLike, *, gate: str = "rbs") -> Self:
+    def butterfly(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         return self._add(Layer("butterfly", name, _register(register), gate))
 
-    def cross(self, name: str, register: RegisterLike, *, gate: str = "rbs") -> Self:
+    def cross(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         return self._add(Layer("cross", name, _register(register), gate))
 
-    def diagonal(self, name: str, register: RegisterLike, *, gate: str = "rbs") -> Self:
+    def diagonal(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         return self._add(Layer("diagonal", name, _register(register), gate))
 
-    def orthogonal(self, name: str, register: RegisterLike, *, gate: str = "rbs") -> Self:
+    def orthogonal(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         return self._add(Orthogonal(name, _register(register), gate))
 
     def read_probabilities(
@@ -90,7 +106,11 @@ class Builder:
         return self._read(Probabilities(_registers(register, columns)))
 
     def read_amplitudes(
-        self, register: RegisterLike, columns: RegisterLike | None = None, *, method: str = "auto"
+        self,
+        register: RegisterLike,
+        columns: RegisterLike | None = None,
+        *,
+        method: Method = "auto",
     ) -> Program:
         return self._read(Amplitudes(_registers(register, columns), method))
 
@@ -146,7 +166,9 @@ def _registers(first: RegisterLike, second: RegisterLike | None) -> tuple[Regist
     return tuple(_register(part) for part in ([first] if second is None else [first, second]))
 
 
-def direct_attention(patches: int, features: int, *, layout: str = "butterfly") -> Program:
+def direct_attention(
+    patches: int, features: int, *, layout: Layout | Literal["orthogonal"] = "butterfly"
+) -> Program:
     """The program whose value is Σⱼ aⱼ·V·xⱼ / (‖a‖·‖X‖).
 
     Its inputs are `X`, with a row xⱼ for each patch attended to; their attention weights `a`; and

@@ -1,10 +1,12 @@
 """Where the gates of each layer stand, in the order of its angles."""
 
 from functools import lru_cache
+from typing import Literal, get_args
 
 import numpy as np
 
-LAYOUTS = ("pyramid", "butterfly", "cross", "diagonal")
+Layout = Literal["pyramid", "butterfly", "cross", "diagonal"]
+LAYOUTS = get_args(Layout)
 
 
 def gate_count(layout: str, size: int, outputs: int | None = None) -> int:

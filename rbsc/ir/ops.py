@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from rbsc.ir.layouts import LAYOUTS, gate_count, layer_pairs
 from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
 from rbsc.limits import MAX_AMPLITUDES
 
-ENCODINGS = ("angle", "basis", "amplitude")
-AXES = ("x", "y", "z")
+Encoding = Literal["angle", "basis", "amplitude"]
+ENCODINGS = get_args(Encoding)
+Axis = Literal["x", "y", "z"]
+AXES = get_args(Axis)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +70,9 @@ class Encode:
         return statement_text("encode", self.name, self.qubits, method=self.method, axis=axis)
 
 
-SHAPES = ("auto", "parallel", "diagonal", "semi_diagonal")
+LoaderShape = Literal["auto", "parallel", "diagonal", "semi_diagonal"]
+SHAPES = get_args(LoaderShape)
+LayerGate = Literal["rbs", "fbs"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -172,7 +177,7 @@ class Layer:
     def check(self) -> None:
         check_name(self.name)
         check_choice("layer", self.layout, LAYOUTS)
-        check_choice("layer gate", self.gate, ("rbs", "fbs"))
+        check_choice("layer gate", self.gate, get_args(LayerGate))
         check_registers(self.layout, self.qubits)
         if self.outputs is not None and self.layout != "pyramid":
             raise RbscError("only a pyramid takes outputs=")
@@ -204,7 +209,7 @@ class Orthogonal:
 
     def check(self) -> None:
         check_name(self.name)
-        check_choice("layer gate", self.gate, ("rbs", "fbs"))
+        check_choice("layer gate", self.gate, get_args(LayerGate))
         check_registers("orthogonal", self.qubits)
 
     def needs(self) -> Needs:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self, get_args
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.inputs import Input, Needs, check_name
 from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
 
-METHODS = ("auto", "ancilla", "pairs", "quadrature")
+Method = Literal["auto", "ancilla", "pairs", "quadrature"]
+METHODS = get_args(Method)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 
 from rbsc.errors import check_choice
 from rbsc.ir.builder import Builder
+from rbsc.ir.ops import Encoding
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.architecture import Run, Weights
@@ -35,7 +36,7 @@ class FarhiNeven(OneVersusAll):
 
     def define_programs(self) -> dict[str, Program]:
         readout = self.data_qubits
-        method = "basis" if self.encoding == "plain" else "amplitude"
+        method: Encoding = "basis" if self.encoding == "plain" else "amplitude"
         builder = Builder(readout + 1).encode("x", range(readout), method=method).x(readout)
         gates = product(range(self.alternations), ("rxx", "rzx"), range(readout))
         for entry, (_, name, qubit) in enumerate(gates):

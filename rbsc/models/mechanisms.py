@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from rbsc.ir.builder import Builder, direct_attention
+from rbsc.ir.layouts import Layout
 from rbsc.ir.program import Program
 from rbsc.models.architecture import Run, Weights
 from rbsc.models.functions import Array, norm, softmax, unit
@@ -96,7 +98,8 @@ class Direct(Orthogonal):
     """The orthogonal mechanism's function, with the weighted sum made by a circuit too."""
 
     def programs(self) -> dict[str, Program]:
-        total = direct_attention(self.window or self.patches, self.features, layout=self.layout)
+        layout = cast(Layout, self.layout)
+        total = direct_attention(self.window or self.patches, self.features, layout=layout)
         return {"score": super().programs()["score"], "sum": total}
 
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:

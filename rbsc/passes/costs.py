@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 from statistics import fmean, median
+from typing import Literal, get_args
 
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
@@ -10,7 +11,8 @@ from rbsc.passes.device import Device
 from rbsc.passes.general.couplings import INTERACTIONS
 from rbsc.synthesis.graph import Graph
 
-OBJECTIVES = ("fidelity", "gates", "depth")
+Objective = Literal["fidelity", "gates", "depth"]
+OBJECTIVES = get_args(Objective)
 
 # Native two-qubit gates in each gate of the language that takes more than one.
 _NATIVE_GATES = {"rbs": 2, "fbs": 2, "swap": 3, "rbswap": 3}

@@ -1,7 +1,7 @@
 """The order of the passes."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
@@ -43,6 +43,7 @@ class Pipeline(NamedTuple):
     finish: Sequence[Pass]
 
 
+Preset = Literal["default", "paper"]
 PRESETS = {
     "default": Pipeline(
         analyse=(encode, prune, weights),

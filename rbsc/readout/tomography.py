@@ -21,7 +21,6 @@ from rbsc.readout.schemes.quadrature import Quadrature
 from rbsc.synthesis.editing import Editor, root_of, undone
 from rbsc.synthesis.textbook import textbook_load, tree_on
 
-
 # Why `method=auto` has only one candidate, where that is so.
 _ONLY_CHOICE = {
     Ancilla.name: "auto: ancilla, the only method for this state",

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
+from qiskit.primitives import BitArray
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
@@ -14,10 +15,12 @@ from rbsc.readout.corrections import Calibration, calibrate, normalised, unshrun
 from rbsc.readout.events import Tally
 from rbsc.readout.outcomes import Outcomes
 from rbsc.readout.result import Result
+from rbsc.running.jobs import Counts, Job
 from rbsc.targets.build import Build
-from rbsc.targets.results import measured_bits, outcomes_in_pieces
+from rbsc.targets.emit import REGISTER
 
-CORRECTIONS = ("postselect", "norm", "discards", "readout", "calibration")
+Correction = Literal["postselect", "norm", "discards", "readout", "calibration"]
+CORRECTIONS = get_args(Correction)
 # `discards` is no default: it is a fit to gate noise, and harms under readout errors alone.
 _WITHOUT_NOISE = ("postselect", "norm")
 _WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration")
@@ -25,6 +28,9 @@ _WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration")
 _MOSTLY_KEPT = 0.9
 # Below this gain, a corrected value is mostly amplified noise.
 _FAINT = 0.2
+_FAINT_NOTE = "noise has left under a fifth of the signal, so the values say little"
+# A sampler's result is read in pieces of this many shots, to bound the memory that it takes.
+_SHOTS_AT_ONCE = 2**20
 
 
 def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> frozenset[str]:
@@ -47,45 +53,46 @@ class Decoder:
         self, build: Build, shape: tuple[int, ...], corrections: frozenset[str], probes: Arrays
     ) -> None:
         """`probes` are the calibration inputs, whose rows follow those of the batch."""
-        self._build, self._shape, self._corrections, self._probes = (
-            build,
-            shape,
-            corrections,
-            probes,
-        )
+        self._build, self._shape = build, shape
+        self._corrections, self._probes = corrections, probes
         self._rows = math.prod(shape)
         rows = self._rows + max(map(len, probes.values()), default=0)
         self._tallies = [part.events.empty(rows) for part in build.parts]
         self._sources = [build] * len(build.parts)
+        self._notes: list[str] = []
 
-    def add(
-        self, circuit: int, start: int, outcomes: Outcomes, source: Build | None = None
-    ) -> None:
-        """`source` is the build as it ran, if on other qubits or under another calibration."""
-        self._sources[circuit] = source or self._build
+    def add(self, circuit: int, rows: np.ndarray | Sequence[int], outcomes: Outcomes) -> None:
+        """`rows` has the input that each row of `outcomes` belongs to. Any beyond are left out."""
         events = self._sources[circuit].parts[circuit].events
         found = events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit))
         for total, more in zip(self._tallies[circuit], found, strict=True):
-            total[start : start + outcomes.rows] += more
+            np.add.at(total, rows, more[: len(rows)])
+
+    def add_job(self, job: Job, counts: Counts, with_probes: bool = True) -> None:
+        """The job may have run on other qubits than the build's, or under another calibration."""
+        self._notes += counts.notes
+        self._sources[job.circuit], rows = counts.source, job.inputs
+        self.add(job.circuit, rows if with_probes else rows[rows < self._rows], counts.outcomes)
 
     def result(self) -> Result:
-        scheme, notes = self._build.scheme, list(self._build.scheme.caveats)
-        tallies = [_rows_of(tally, slice(self._rows)) for tally in self._tallies]
+        scheme = self._build.scheme
+        self._notes += scheme.caveats
+        tallies = [tally.of_rows(slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
-        seen = [self._corrected(circuit, tally, notes) for circuit, tally in enumerate(tallies)]
-        found = scheme.estimate(seen)
+        found = scheme.estimate([self._corrected(*each) for each in enumerate(tallies)])
         if "norm" in self._corrections and scheme.complete:
             found = normalised(found)
-        values, variances = found.values.clip(*scheme.value_range), found.variances
         kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
-        shape = self._shape + scheme.shape
-        stderr = np.sqrt(variances).reshape(shape)
-        kept = np.reshape(kept, self._shape)
-        return Result(values.reshape(shape), stderr, kept, tuple(dict.fromkeys(notes)))
+        return Result(
+            values=found.values.clip(*scheme.value_range).reshape(self._shape + scheme.shape),
+            stderr=np.sqrt(found.variances).reshape(self._shape + scheme.shape),
+            kept=np.reshape(kept, self._shape),
+            notes=tuple(dict.fromkeys(self._notes)),
+        )
 
-    def _corrected(self, circuit: int, tally: Tally, notes: list[str]) -> Channels:
+    def _corrected(self, circuit: int, tally: Tally) -> Channels:
         seen = self._channels(circuit, tally)
-        if "calibration" in self._corrections and (found := self._calibration(circuit, notes)):
+        if "calibration" in self._corrections and (found := self._calibration(circuit)):
             return found.undo(seen)
         if seen.squares is None:
             return seen
@@ -93,7 +100,7 @@ class Decoder:
             return Channels(unshrunk(seen.first, tally.total / tally.shots))
         is_rescaled = "norm" in self._corrections and self._build.scheme.complete
         if not is_rescaled and tally.total.sum() < _MOSTLY_KEPT * tally.shots.sum():
-            notes.append(
+            self._notes.append(
                 "many shots were discarded, and gate noise may have shrunk the values; "
                 "the calibration correction measures by how much"
             )
@@ -120,31 +127,31 @@ class Decoder:
                 "program, or decode without the postselect correction"
             )
 
-    def _calibration(self, circuit: int, notes: list[str]) -> Calibration | None:
+    def _calibration(self, circuit: int) -> Calibration | None:
         scheme, part = self._build.scheme, self._build.parts[circuit]
-        tally = _rows_of(self._tallies[circuit], slice(self._rows, None))
+        tally = self._tallies[circuit].of_rows(slice(self._rows, None))
         usable = tally.kept > 0
         if not usable.any():
-            notes.append("not calibrated: that takes inputs to vary, and enough shots that pass")
+            self._notes.append(
+                "not calibrated: that takes inputs to vary, and enough shots that pass"
+            )
             return None
         # Pruning may have left the circuit with fewer inputs than the program, or with none.
         probes = {name: self._probes[name] for name in part.counted.inputs}
         true = execute(part.counted, probes).reshape(-1, tally.counts.shape[1])
         if len(true) < len(usable):
-            notes.append("not calibrated: the circuit does not depend on the inputs that vary")
+            self._notes.append(
+                "not calibrated: the circuit does not depend on the inputs that vary"
+            )
             return None
         is_selected = part.events.checks and "postselect" in self._corrections
         kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
         ideal = Tally(true[usable], *np.ones((3, usable.sum())))
-        seen = self._channels(circuit, _rows_of(tally, usable))
+        seen = self._channels(circuit, tally.of_rows(usable))
         found = calibrate(seen, scheme.channels(ideal), kept)
         if found.first.gain.min() < _FAINT:
-            notes.append("noise has left under a fifth of the signal, so the values say little")
+            self._notes.append(_FAINT_NOTE)
         return found
-
-
-def _rows_of(tally: Tally, rows: slice | np.ndarray) -> Tally:
-    return Tally(*(array[rows] for array in tally))
 
 
 def decode(build: Build, result: Any, corrections: frozenset[str]) -> Result:
@@ -154,6 +161,28 @@ def decode(build: Build, result: Any, corrections: frozenset[str]) -> Result:
     measured = measured_bits(result, [part.events.bits for part in build.parts])
     decoder = Decoder(build, measured[0].shape, corrections, {})
     for circuit, bits in enumerate(measured):
-        for start, outcomes in outcomes_in_pieces(bits):
-            decoder.add(circuit, start, outcomes)
+        step = max(1, _SHOTS_AT_ONCE // max(bits.num_shots, 1))
+        for start in range(0, bits.size, step):
+            outcomes = outcomes_of(bits, slice(start, start + step))
+            decoder.add(circuit, range(start, start + outcomes.rows), outcomes)
     return decoder.result()
+
+
+def measured_bits(result: Any, widths: Sequence[int]) -> list[BitArray]:
+    """The bits of each pub, which must be as many and as wide as `widths`, for one batch."""
+    if not isinstance(result, Iterable):
+        raise RbscError(f"expected a sampler's `job.result()`, not a {type(result).__name__}")
+    found = [getattr(getattr(pub, "data", None), REGISTER, None) for pub in result]
+    if len(found) != len(widths):
+        raise RbscError(f"the result has {len(found)} pubs, but the program has {len(widths)}")
+    for bits, width in zip(found, widths, strict=True):
+        if not isinstance(bits, BitArray) or bits.num_bits != width:
+            raise RbscError(f"the result is not this program's: it lacks its {width} measured bits")
+    arrays: list[BitArray] = list(found)
+    if len({bits.shape for bits in arrays}) > 1:
+        raise RbscError("the pubs of the result are for batches of different shapes")
+    return arrays
+
+
+def outcomes_of(bits: BitArray, rows: slice = slice(None)) -> Outcomes:
+    return Outcomes.of_shots(bits.array.reshape(bits.size, *bits.array.shape[-2:])[rows])

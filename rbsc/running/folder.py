@@ -18,16 +18,15 @@ from rbsc.files.atomic import PathLike, write_text
 from rbsc.files.documents import reading_document, write_document
 from rbsc.files.text import read_text
 from rbsc.readout.outcomes import Outcomes
-from rbsc.running.counts import Counts
-from rbsc.running.digests import (
+from rbsc.running.jobs import Counts, Job
+from rbsc.running.request import (
+    difference,
     digest,
     digest_of_circuits,
     digest_of_device,
     digest_of_edits,
     digest_of_program,
 )
-from rbsc.running.jobs import Job
-from rbsc.running.request import difference
 from rbsc.targets.build import Build
 from rbsc.targets.storage import load_build, save_build
 
@@ -127,6 +126,7 @@ class RunFolder:
         return self._read_manifest()
 
     def _read_manifest(self) -> Manifest:
+        """Not cached, since a folder whose run has not begun may still get another."""
         with reading_document(self.path / "run.json", *FORMAT) as content:
             found = Manifest(*(content[field] for field in Manifest._fields))
             jobs = [Job(*job) for job in found.jobs]
@@ -136,7 +136,7 @@ class RunFolder:
                 jobs=[job._replace(probes=tuple(job.probes)) for job in jobs],
             )
 
-    def settle(self, build: Build, batch: Batch, probes: Arrays) -> None:
+    def write_fixed(self, build: Build, batch: Batch, probes: Arrays) -> None:
         """Write what is missing of the things that stay fixed for the whole run."""
         inputs = {
             name: array.reshape(batch.leading[name] + array.shape[1:])

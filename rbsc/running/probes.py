@@ -10,10 +10,16 @@ from rbsc.ir.inputs import Input
 from rbsc.ir.ops import Encode
 from rbsc.ir.program import Program
 
+# Enough to find inputs with large values, and few enough to execute in no time.
 _CANDIDATES_PER_PROBE = 8
 
 
-def inputs_to_vary(program: Program) -> dict[str, Input]:
+def can_calibrate(program: Program, corrections: frozenset[str]) -> bool:
+    """Whether calibration is wanted, and the program has inputs to vary for it."""
+    return "calibration" in corrections and bool(_inputs_to_vary(program))
+
+
+def _inputs_to_vary(program: Program) -> dict[str, Input]:
     """The data, or else the weights. With neither, any known value would be the user's answer."""
     varied = {name: need for name, need in program.inputs.items() if math.prod(need.shape) > 1}
     data = {name: need for name, need in varied.items() if need.kind == "direction"}
@@ -33,7 +39,7 @@ def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arra
     if not count:
         return {}
     random, candidates = np.random.default_rng(seed), count * _CANDIDATES_PER_PROBE
-    varied = random_inputs(inputs_to_vary(program), candidates, random)
+    varied = random_inputs(_inputs_to_vary(program), candidates, random)
     samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
     borrowed = {
         name: array if len(array) == 1 else np.concatenate([sample[name] for sample in samples])

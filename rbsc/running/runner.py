@@ -1,6 +1,7 @@
 """One run, from checked inputs to a result."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Container, Iterable
 from contextlib import ExitStack
 from uuid import uuid4
 
@@ -11,12 +12,12 @@ from rbsc.executor.inputs import Batch, checked
 from rbsc.files.atomic import PathLike
 from rbsc.files.display import ProgressOption, reporting
 from rbsc.readout.result import Result
-from rbsc.running.counts import Counts, Decoding
-from rbsc.running.decoding import chosen_corrections
-from rbsc.running.engine import Engine, Verify, Work
+from rbsc.running.budgets import share_out
+from rbsc.running.decoding import Correction, Decoder, chosen_corrections
+from rbsc.running.engines.base import Engine, Verify, Work
 from rbsc.running.folder import Manifest, RunFolder, temporary_folder
-from rbsc.running.jobs import Job, share_out
-from rbsc.running.probes import choose_probes, inputs_to_vary
+from rbsc.running.jobs import Counts, Job
+from rbsc.running.probes import can_calibrate, choose_probes
 from rbsc.running.request import identity
 from rbsc.targets.build import Build
 
@@ -25,6 +26,7 @@ def run(
     build: Build,
     batch: Batch,
     engine: Engine,
+    *,
     shots: int,
     seed: int | None,
     corrections: frozenset[str],
@@ -32,11 +34,13 @@ def run(
     progress: ProgressOption,
     verify: Verify | None,
 ) -> Result:
+    """Sample the jobs that have no counts yet, and decode them all."""
     # A real device's engine verifies the circuits that it is about to send.
     if verify and not engine.is_real:
         verify(build, batch)
-    calibrates = "calibration" in corrections and bool(inputs_to_vary(build.program))
-    budget = share_out(shots, batch.size, len(build.parts), calibrates)
+    budget = share_out(
+        shots, batch.size, len(build.parts), can_calibrate(build.program, corrections)
+    )
     request = {
         "sampler": engine.name,
         "backend": engine.backend_name,
@@ -44,70 +48,73 @@ def run(
         "shots": shots,
         "calibration": bool(budget.probes),
     }
-    if folder is not None or engine.is_real:
-        request |= identity(build, batch) | ({} if seed is None else {"seed": seed})
-    seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
-    jobs = budget.jobs(engine.limits(build))
-    manifest = Manifest(
-        request, uuid4().hex, seed, batch.shape, (*sorted(corrections),), budget.probes, jobs
-    )
     with ExitStack() as stack:
         if folder is None and engine.is_real:
             folder = stack.enter_context(temporary_folder())
-        if folder is not None:
+        if folder:
+            request |= identity(build, batch) | ({} if seed is None else {"seed": seed})
+        seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
+        jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
+        manifest = Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
+        if folder:
             manifest = stack.enter_context(folder.claimed(manifest))
-        return _follow(manifest, build, batch, engine, corrections, folder, progress, verify)
+        probes = choose_probes(build.program, batch, manifest.probes, manifest.seed)
+        if folder:
+            folder.write_fixed(build, batch, probes)
+            # Counts mean something only beside the inputs that they came from.
+            probes = folder.probes
+        probe_batch = checked(build.program.inputs, probes) if probes else None
+        work = Work(manifest, build, batch, probe_batch, folder, verify)
+        if folder:
+            _sample(work, engine, folder.store, progress)
+            return _decode_folder(folder, corrections)
+        decoder = Decoder(build, batch.shape, corrections, probes)
+        _sample(work, engine, decoder.add_job, progress)
+        return decoder.result()
 
 
-def _follow(
-    manifest: Manifest,
-    build: Build,
-    batch: Batch,
-    engine: Engine,
-    corrections: frozenset[str],
-    folder: RunFolder | None,
-    progress: ProgressOption,
-    verify: Verify | None,
-) -> Result:
-    probes = choose_probes(build.program, batch, manifest.probes, manifest.seed)
-    if folder is not None:
-        folder.settle(build, batch, probes)
-        # Counts mean something only beside the inputs that they came from.
-        probes = folder.probes
-    probe_batch = checked(build.program.inputs, probes) if probes else None
-    work = Work(manifest.name, build, batch, probe_batch, manifest.seed, folder, verify)
-    sampled = _sampled(work, manifest.jobs, engine, progress)
-    if folder is None:
-        return Decoding(build, batch.shape, corrections, probes).result(sampled)
-    for _ in sampled:
-        pass
-    return _decoded(folder, corrections)
-
-
-def _sampled(
-    work: Work, jobs: list[Job], engine: Engine, progress: ProgressOption
-) -> Iterator[tuple[Job, Counts]]:
-    """The jobs that had no counts yet, each stored as it comes."""
-    folder = work.folder
+def _sample(
+    work: Work, engine: Engine, keep: Callable[[Job, Counts], None], progress: ProgressOption
+) -> None:
+    """Hand `keep` the counts of each job that has none yet, as they come."""
+    jobs, folder = work.manifest.jobs, work.folder
     missing = [job for job in jobs if not (folder and folder.has_counts(job))]
     with reporting(progress, "jobs", len(jobs)) as show:
         first = len(jobs) - len(missing) + 1
         for done, (job, counts) in enumerate(engine.sample(work, missing), first):
-            if folder:
-                folder.store(job, counts)
-            yield job, counts
+            keep(job, counts)
             show(done)
 
 
-def _decoded(folder: RunFolder, corrections: frozenset[str]) -> Result:
-    jobs = folder.manifest.jobs
-    decoding = Decoding(folder.builds[0], folder.manifest.shape, corrections, folder.probes)
-    if len(folder.builds) > 1:
-        return decoding.result_of_several_builds(jobs, folder.counts)
-    return decoding.result((job, folder.counts(job)) for job in jobs)
+def _decode_folder(folder: RunFolder, corrections: frozenset[str]) -> Result:
+    jobs, shape = folder.manifest.jobs, folder.manifest.shape
+
+    def calibrated_by(chosen: Container[Job]) -> Result:
+        decoder = Decoder(folder.builds[0], shape, corrections, folder.probes)
+        for job in jobs:
+            decoder.add_job(job, folder.counts(job), with_probes=job in chosen)
+        return decoder.result()
+
+    if len(folder.builds) == 1:
+        return calibrated_by(set(jobs))
+    # Part of the run moved to other qubits, which have other noise. So the rows are grouped by the
+    # circuits that they ran on, and each group is calibrated by those circuits alone.
+    ran = {job: folder.counts(job).source.parts[job.circuit] for job in jobs}
+    parts = list(dict.fromkeys(ran.values()))
+    uses = np.zeros((math.prod(shape), len(parts)), bool)
+    for job, part in ran.items():
+        uses[job.start : job.stop, parts.index(part)] = True
+    groups, group_of_row = np.unique(uses, axis=0, return_inverse=True)
+    results = [calibrated_by({j for j in jobs if used[parts.index(ran[j])]}) for used in groups]
+    values, stderr = results[0].values.copy(), results[0].stderr.copy()
+    for group, result in enumerate(results):
+        rows = group_of_row.reshape(shape) == group
+        values[rows], stderr[rows] = result.values[rows], result.stderr[rows]
+    notes = dict.fromkeys(note for result in results for note in result.notes)
+    return Result(values, stderr, results[0].kept, tuple(notes))
 
 
-def decode_run(folder: PathLike, *, corrections: Iterable[str] | None = None) -> Result:
+def decode_run(folder: PathLike, *, corrections: Iterable[Correction] | None = None) -> Result:
     """Decode the counts in a run folder again.
 
     Args:
@@ -129,4 +136,4 @@ def decode_run(folder: PathLike, *, corrections: Iterable[str] | None = None) ->
             "resume the run first"
         )
     names = manifest.corrections if corrections is None else corrections
-    return _decoded(stored, chosen_corrections(stored.builds[0], names, True))
+    return _decode_folder(stored, chosen_corrections(stored.builds[0], names, True))

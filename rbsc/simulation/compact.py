@@ -15,6 +15,11 @@ class Compact(NamedTuple):
     qubits: tuple[int, ...]  # of the device
 
 
+def width(circuit: QuantumCircuit) -> int:
+    """The number of qubits that the circuit uses."""
+    return len({qubit for _, qubits in uses(circuit) for qubit in qubits})
+
+
 def compact(circuit: QuantumCircuit) -> Compact:
     """Coupled qubits end up close in the order, which keeps a matrix product state quick."""
     used = {qubits for _, qubits in uses(circuit)}

@@ -10,12 +10,11 @@ from qiskit_aer import AerSimulator
 from rbsc.errors import RbscError
 from rbsc.readout.events import ANY, Events, ParityEvents, Tally
 from rbsc.readout.outcomes import Outcomes
-from rbsc.simulation.compact import compact
+from rbsc.simulation.compact import compact, width
 from rbsc.simulation.sampling import EXACT_MPS, finished, for_aer
-from rbsc.targets.emit import uses
 
-_ALWAYS_DENSE = 12
-_MOST_DENSE = 24
+# Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
+_ALWAYS_DENSE, _MOST_DENSE = 12, 24
 # Bond dimensions at which a matrix product state is quick, and at which it is still of use.
 _QUICK_BOND, _MOST_BOND = 64, 1024
 # Seconds on one core, roughly: to hand Aer a gate, for a gate on one amplitude, and for a step of
@@ -36,12 +35,13 @@ def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bon
         raise RbscError(f"the state of this {qubits}-qubit circuit is too entangled to verify")
     values = [dict(zip(circuit.parameters, row, strict=True)) for row in angles.tolist()]
     circuits = [body.assign_parameters(row) for row in values]
-    return (_from_statevectors if is_dense else _from_chains)(circuits, wires, events)
+    simulate = _from_statevectors if is_dense else _from_matrix_product_states
+    return simulate(circuits, wires, events)
 
 
 def seconds_to_simulate(circuit: QuantumCircuit, events: Events, bond: int) -> float:
     """A forecast for one input of `exact_tally`. It counts work, so it is the same everywhere."""
-    qubits = len({qubit for _, on in uses(circuit) for qubit in on})
+    qubits = width(circuit)
     if _is_dense(qubits, bond):
         return len(circuit) * (_GATE_TIME + _AMPLITUDE_TIME * 2**qubits)
     if bond > _MOST_BOND:
@@ -65,10 +65,8 @@ def _split(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int
             raise Unreadable(f"{instruction.name} acts on a qubit that is already measured")
         if instruction.name == "measure":
             done.update(instruction.qubits)
-            bit, wire = (
-                circuit.find_bit(b).index for b in (*instruction.clbits, *instruction.qubits)
-            )
-            wires[bit] = wire
+            (bit,), (wire,) = instruction.clbits, instruction.qubits
+            wires[circuit.find_bit(bit).index] = circuit.find_bit(wire).index
         else:
             body._append(instruction)
     if sorted(wires) != list(range(bits)):
@@ -88,7 +86,9 @@ def _from_statevectors(circuits: list[QuantumCircuit], wires: list[int], events:
     return Tally(*map(np.concatenate, zip(*tallies, strict=True)))
 
 
-def _from_chains(circuits: list[QuantumCircuit], wires: list[int], events: Events) -> Tally:
+def _from_matrix_product_states(
+    circuits: list[QuantumCircuit], wires: list[int], events: Events
+) -> Tally:
     wanted = np.full((len(events.patterns), circuits[0].num_qubits), ANY)
     wanted[:, wires] = events.patterns
     allowed = np.stack([wanted != 1, wanted != 0], axis=-1)

@@ -14,12 +14,17 @@ from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_reado
 
 from rbsc.errors import RbscError
 from rbsc.readout.outcomes import Outcomes
-from rbsc.simulation.compact import Compact, compact
+from rbsc.simulation.compact import Compact, compact, width
 from rbsc.targets.emit import uses
 
+# Noise is simulated shot by shot on a statevector, which beyond this takes too long.
 MAX_NOISY_QUBITS = 24
+# Qubits up to which a density matrix is worth its memory.
 _DENSITY_MATRIX_QUBITS = 12
+# Qubits up to which a statevector is quicker than a matrix product state.
 _STATEVECTOR_QUBITS = 16
+# Gates times the cost of each that take Aer seconds, and the rows that a job holds at most.
+_WORK_PER_JOB, _MOST_ROWS = 5e8, 256
 # Only what rounding left may be cut from a matrix product state.
 EXACT_MPS = {"method": "matrix_product_state", "matrix_product_state_truncation_threshold": 1e-26}
 
@@ -37,25 +42,21 @@ class Simulator:
     @property
     def rows_per_job(self) -> int:
         """Few enough that a job takes seconds."""
-        work = (4 if self._noise else 1.5) ** min(self._circuit.num_qubits, 16) * len(self._circuit)
-        return int(np.clip(5e8 / work, 1, 256))
+        growth = 4 if self._noise else 1.5
+        work = growth ** min(self._circuit.num_qubits, _STATEVECTOR_QUBITS) * len(self._circuit)
+        return int(np.clip(_WORK_PER_JOB / work, 1, _MOST_ROWS))
 
     def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
         """`angles` has a row for each input. With no limit on `threads`, all cores are used."""
-        circuit = self._circuit
-        options: dict[str, Any] = {"shots": shots, "seed_simulator": seed}
+        circuit, binds = self._circuit, None
         if circuit.parameters:
-            options["parameter_binds"] = [
-                dict(zip(circuit.parameters, angles.T.tolist(), strict=True))
-            ]
-        circuits = [circuit] * (1 if circuit.parameters else len(angles))
-        options |= {"noise_model": self._noise, "max_parallel_threads": threads}
+            binds = [dict(zip(circuit.parameters, angles.T.tolist(), strict=True))]
+        options = {"noise_model": self._noise, "max_parallel_threads": threads}
         # Aer's shared thread does not survive into a forked worker, and its jobs would never start.
         with ThreadPoolExecutor(1) as thread:
-            backend = AerSimulator(
-                executor=thread, max_parallel_experiments=0, **self._method(shots)
-            )
-            result = finished(backend.run(circuits, **options))
+            aer = AerSimulator(executor=thread, max_parallel_experiments=0, **self._method(shots))
+            circuits = [circuit] * (1 if binds else len(angles))
+            result = finished(aer.run(circuits, binds, shots=shots, seed_simulator=seed, **options))
         counts = [experiment.data.counts for experiment in result.results]
         rows = [{int(outcome, 16): count for outcome, count in row.items()} for row in counts]
         return Outcomes.of_counts(rows, circuit.num_clbits)
@@ -90,8 +91,7 @@ def _aer_instructions() -> frozenset[str]:
 
 
 def check_noisy_size(circuit: QuantumCircuit) -> None:
-    qubits = len({qubit for _, on in uses(circuit) for qubit in on})
-    if qubits > MAX_NOISY_QUBITS:
+    if (qubits := width(circuit)) > MAX_NOISY_QUBITS:
         raise RbscError(
             f"noise can be simulated on at most {MAX_NOISY_QUBITS} qubits, and this circuit uses "
             f"{qubits}; run it without noise, or on a device"

@@ -20,11 +20,15 @@ from rbsc.passes.pipeline import Stage
 from rbsc.readout.events import Events, events_of
 from rbsc.readout.schemes.base import Scheme
 from rbsc.targets.catalog import Machine
-from rbsc.targets.emit import emit, in_basis, parameters_of
-from rbsc.targets.results import measured_qubits
+from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of
 
-# Numbers that binding works on at once.
+# Binding works on pieces of a batch that hold about this many numbers, to bound its memory.
 _WORKING_SET = 2**20
+
+
+def text_of(program: Program) -> str:
+    """The program's text without its notes, which say nothing of its value."""
+    return str(replace(program, notes=()))
 
 
 class Part:
@@ -41,7 +45,7 @@ class Part:
 
     @cached_property
     def text(self) -> str:
-        return str(replace(self.program, notes=()))
+        return text_of(self.program)
 
     @cached_property
     def events(self) -> Events:
@@ -78,7 +82,7 @@ class Part:
 
 
 class Build:
-    """A program compiled for a machine: one part and one circuit for each that its scheme needs."""
+    """A program compiled for a machine: the circuits that its scheme needs, and a part for each."""
 
     def __init__(
         self,
@@ -117,8 +121,21 @@ class Build:
         if circuit in self._readout_errors:
             return self._readout_errors[circuit]
         qubits = self.machine.device.qubits
-        measured = measured_qubits(self.circuits[circuit], self.parts[circuit].events.bits)
+        measured = _measured_qubits(self.circuits[circuit], self.parts[circuit].events.bits)
         return np.array([qubits[q].readout_error if q in qubits else 0.0 for q in measured])
 
     def angles(self, circuit: int, batch: Batch) -> np.ndarray:
         return self.parts[circuit].angles(self.circuits[circuit], batch)
+
+
+def _measured_qubits(circuit: QuantumCircuit, bits: int) -> list[int]:
+    """The qubit that is last measured into each of the result's bits, or −1 if none is."""
+    register = next((list(found) for found in circuit.cregs if found.name == REGISTER), [])
+    wanted = {clbit: bit for bit, clbit in enumerate(register[:bits])}
+    qubits = [-1] * bits
+    for instruction in reversed(circuit.data):
+        if instruction.name == "measure" and instruction.clbits[0] in wanted:
+            qubits[wanted.pop(instruction.clbits[0])] = circuit.find_bit(instruction.qubits[0])[0]
+        if not wanted:
+            break
+    return qubits

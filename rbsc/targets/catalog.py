@@ -19,9 +19,10 @@ _USUAL_REP_DELAY = 250e-6
 
 
 class Machine(NamedTuple):
+    """A device, both as Qiskit describes it and as the passes see it."""
+
     target: Target
     device: Device
-    max_shots: int | None = None  # in one job, if the device says
     rep_delay: float | None = None  # seconds between shots, if the device says
     is_snapshot: bool = False  # whether the calibration is a fake backend's
 
@@ -44,7 +45,6 @@ def resolve(description: Any) -> Machine:
         return _named(short_name(description))
     if isinstance(description, BackendV2):
         return machine_of(description.target, short_name(description.name))._replace(
-            max_shots=configured(description, "max_shots"),
             rep_delay=configured(description, "default_rep_delay"),
             is_snapshot=is_fake(description),
         )

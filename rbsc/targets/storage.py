@@ -16,7 +16,7 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, positive_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.schemes import scheme_from_data, scheme_to_data
-from rbsc.targets.build import Build, Part
+from rbsc.targets.build import Build, Part, text_of
 from rbsc.targets.catalog import Machine, machine_of
 
 FORMAT = ("compiled program", 2)
@@ -25,7 +25,7 @@ FORMAT = ("compiled program", 2)
 def save_build(build: Build, path: PathLike) -> None:
     """The circuits are kept as their last stage, from which they are emitted again as they were."""
     content = {
-        "program": _text(build.program),
+        "program": text_of(build.program),
         "settings": build.settings,
         "scheme": scheme_to_data(build.scheme),
         "device": _machine_to_data(build.machine),
@@ -48,7 +48,6 @@ def load_build(path: PathLike) -> Build:
 def _machine_to_data(machine: Machine) -> dict[str, Any]:
     return {
         "name": machine.device.name,
-        "max_shots": machine.max_shots,
         "rep_delay": machine.rep_delay,
         "snapshot": machine.is_snapshot,
         **target_to_data(machine.target),
@@ -58,20 +57,15 @@ def _machine_to_data(machine: Machine) -> dict[str, Any]:
 def _machine_from_data(data: dict[str, Any]) -> Machine:
     # Version 1 has neither "rep_delay" nor "snapshot".
     delay = data.get("rep_delay")
-    return machine_of(target_from_data(data), data["name"])._replace(
-        max_shots=data["max_shots"],
+    return machine_of(_target_from_data(data), data["name"])._replace(
         rep_delay=delay and positive_number("rep_delay", delay),
         is_snapshot=bool(data.get("snapshot")),
     )
 
 
-def _text(program: Program) -> str:
-    return str(replace(program, notes=()))
-
-
 def _stages_to_data(source: Program, part: Part) -> Iterator[dict[str, Any]]:
     for (_, before), (name, after) in pairwise([Stage("", source), *part.stages]):
-        text = None if after == before else _text(after)
+        text = None if after == before else text_of(after)
         yield {"pass": name, "program": text, "notes": after.notes, "layout": after.layout}
 
 
@@ -97,7 +91,7 @@ def target_to_data(target: Target) -> dict[str, Any]:
     return {"qubits": target.num_qubits, "lifetimes": lifetimes, "instructions": instructions}
 
 
-def target_from_data(data: dict[str, Any]) -> Target:
+def _target_from_data(data: dict[str, Any]) -> Target:
     check_limit("qubits on the device", data["qubits"], MAX_QUBITS)
     lifetimes = [QubitProperties(t1, t2) for t1, t2 in data["lifetimes"]]
     target = Target(num_qubits=data["qubits"], qubit_properties=lifetimes or None)

@@ -26,7 +26,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import rbsc
 from rbsc import RbscError
 from rbsc.cli import main
-from rbsc.running.jobs import MAX_EXECUTIONS, Limits, share_out
+from rbsc.running.budgets import share_out
+from rbsc.running.jobs import MAX_EXECUTIONS, Limits
 from rbsc.simulation.sampling import Simulator
 from rbsc.targets.catalog import fake_backend
 from tests.common import DATA, compiled, inputs_for, program, rms

@@ -116,7 +116,7 @@ def decoded_exactly(compiled, inputs):
         for row, values in enumerate(np.broadcast_to(angles, (ROWS, circuit.num_parameters))):
             chances = oracle.outcome_chances(circuit.assign_parameters(values))
             counts = {int(i): chances[i] * ENDLESS_SHOTS for i in np.flatnonzero(chances)}
-            decoder.add(number, row, Outcomes.of_counts([counts], circuit.num_clbits))
+            decoder.add(number, [row], Outcomes.of_counts([counts], circuit.num_clbits))
     try:
         return decoder.result()
     except rbsc.RbscError:

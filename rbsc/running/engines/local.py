@@ -1,15 +1,15 @@
 """Sampling on Aer: in this process, or spread over an executor's workers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from rbsc.errors import RbscError
 from rbsc.readout.outcomes import Outcomes
-from rbsc.running.counts import Counts
-from rbsc.running.engine import Engine, Work
-from rbsc.running.jobs import Job, Limits
+from rbsc.running.engines.base import Engine, Work
+from rbsc.running.jobs import Counts, Job, Limits
 from rbsc.simulation.sampling import Simulator
 from rbsc.targets.build import Build
 
@@ -26,19 +26,16 @@ class LocalEngine(Engine):
             raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
         target = build.machine.target if noise else None
         self._simulators = [Simulator(circuit, target) for circuit in build.circuits]
-
-    def limits(self, build: Build) -> Limits:
-        return Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
+        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         if self._executor is not None:
             return self._spread(work, iter(jobs))
-        return (
-            (job, Counts(Simulator.sample(*self._arguments(work, job)), work.build)) for job in jobs
-        )
+        return ((job, Counts(self._task(work, job)(), work.build)) for job in jobs)
 
-    def _arguments(self, work: Work, job: Job) -> tuple[Simulator, Any, int, int]:
-        return self._simulators[job.circuit], work.angles(job), job.shots, work.seed_of(job)
+    def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
+        simulator = self._simulators[job.circuit]
+        return partial(simulator.sample, work.angles(job), job.shots, work.seed_of(job))
 
     def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Counts]]:
         running: dict[Future[Outcomes], Job] = {}
@@ -46,8 +43,7 @@ class LocalEngine(Engine):
             while True:
                 for job in islice(waiting, _IN_FLIGHT - len(running)):
                     # One thread each: the executor is what keeps the cores busy.
-                    future = self._executor.submit(Simulator.sample, *self._arguments(work, job), 1)
-                    running[future] = job
+                    running[self._executor.submit(self._task(work, job), threads=1)] = job
                 if not running:
                     return
                 done = wait(running, return_when=FIRST_COMPLETED).done

@@ -10,39 +10,46 @@ from typing import Any
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.running import notes
-from rbsc.running.counts import Counts
-from rbsc.running.digests import digest_of_circuits
-from rbsc.running.engine import Engine, Work
-from rbsc.running.jobs import Job, Limits
-from rbsc.running.preflight import Clearance, faults_of, preflight
-from rbsc.running.pubs import outcomes_from, runtime_pub_of
-from rbsc.running.sampler import name_of
-from rbsc.running.service import Service, in_words, is_passing, reason_of, refusals, status_of
-from rbsc.running.submitter import Submitter, submit
-from rbsc.running.timing import device_limits
+from rbsc.running.engines.base import Engine, Work
+from rbsc.running.engines.hardware.sending import Clearance, Submitter, faults_of, label, preflight
+from rbsc.running.engines.hardware.service import (
+    Service,
+    in_words,
+    is_transient,
+    reason_of,
+    refusals,
+    status_of,
+)
+from rbsc.running.engines.sampler import name_of, notes_on_device, outcomes_from, pub_for
+from rbsc.running.jobs import Counts, Job, device_limits
+from rbsc.running.request import digest_of_circuits
 from rbsc.targets.build import Build
 
 # Seconds between looks at the jobs: short at first, for the quick ones.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 10.0
+_PAUSE_GROWTH = 1.3
 _FAILURES_SHOWN = 3
+# A job's time limit is this many seconds, and this many times its forecast. It stops only runaways.
+_LIMIT_SECONDS, _LIMIT_FACTOR = 120, 4
+
+# What a result must say of how its jobs ran.
+_STALE = "the qubits were chosen from {basis} of {device}; the readout errors are the live ones"
+_MOVED = "a part of {device} died during the run, and the remaining jobs ran on other qubits"
+_DIED = "the device was calibrated anew while a job waited, and {fault}: values may be wrong"
 
 
 class HardwareEngine(Engine):
     is_noisy = is_real = True
 
-    def __init__(self, backend: Any, sampler: Any, timeout: float | None) -> None:
+    def __init__(self, build: Build, backend: Any, sampler: Any, timeout: float | None) -> None:
         self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
         self.backend_name, self._timeout = backend.name, timeout
-        self._service = Service(backend)
-        self._submitter = Submitter(self._service, sampler)
-
-    def limits(self, build: Build) -> Limits:
+        self._submitter = Submitter(Service(backend), sampler)
         pace = self._submitter.seconds_a_shot(build)
-        return device_limits(build, pace, self._submitter.shots_taken(1))
+        self.limits = device_limits(build, pace, shot_step=self._submitter.shots_taken(1))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        return _Attempt(work, self._service, self._submitter).finish(jobs, self._timeout)
+        return _Attempt(work, self._submitter).finish(jobs, self._timeout)
 
 
 class _Unreadable(RbscError):
@@ -52,10 +59,10 @@ class _Unreadable(RbscError):
 class _Attempt:
     """One try at a run's remaining jobs. No job's trouble keeps another from being collected."""
 
-    def __init__(self, work: Work, service: Service, submitter: Submitter) -> None:
+    def __init__(self, work: Work, submitter: Submitter) -> None:
         assert work.folder is not None
         self._work, self._folder = work, work.folder
-        self._service, self._submitter = service, submitter
+        self._service, self._submitter = submitter.service, submitter
         self._waiting: dict[Job, Any] = {}
         self._unsent: list[Job] = []
         self._failures: list[str] = []
@@ -64,10 +71,10 @@ class _Attempt:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         earlier = {}
         for job in jobs:
-            with self._apart(f"job {job.number}"):
+            with self._noting_failure(f"job {job.number}"):
                 earlier[job] = self._earlier(job)
         for job, remote in earlier.items():
-            with self._apart(f"job {job.number}"):
+            with self._noting_failure(f"job {job.number}"):
                 yield from self._take_up(job, remote)
         try:
             # While an earlier job cannot be traced, this may be the wrong account to spend from.
@@ -87,8 +94,8 @@ class _Attempt:
             raise RbscError("; ".join([*troubles, self._folder.how_to_resume]))
 
     @contextmanager
-    def _apart(self, job: str) -> Iterator[None]:
-        """Keep whatever goes wrong with one job for the end."""
+    def _noting_failure(self, job: str) -> Iterator[None]:
+        """Whatever goes wrong with this job is reported at the end, and stops no other."""
         try:
             with refusals("the service refused"):
                 yield
@@ -132,7 +139,7 @@ class _Attempt:
 
     def _tag(self, job: Job, circuits: str | None) -> str:
         """Other circuits get another tag, so that the tag finds only what the folder describes."""
-        tag = f"rbsc-{self._work.name}-{job.number}"
+        tag = f"rbsc-{self._work.manifest.name}-{job.number}"
         if circuits is None or circuits == digest_of_circuits(self._folder.builds[0]):
             return tag
         return f"{tag}-{circuits[:8]}"
@@ -140,9 +147,7 @@ class _Attempt:
     def _send_all(self) -> None:
         try:
             with refusals("the service refused"):
-                clearance = preflight(
-                    self._work, self._folder, self._unsent, self._service, self._submitter
-                )
+                clearance = preflight(self._work, self._folder, self._unsent, self._submitter)
                 with closing(self._submitter.samplers(self._unsent, clearance.seconds)) as samplers:
                     for job, sampler in samplers:
                         self._waiting[job] = self._send(job, sampler, clearance)
@@ -154,18 +159,20 @@ class _Attempt:
 
     def _send(self, job: Job, sampler: Any, clearance: Clearance) -> Any:
         build, folder = clearance.build, self._folder
-        pub, shots = runtime_pub_of(self._work._replace(build=build), job)
+        pub, shots = pub_for(sampler, self._work._replace(build=build), job)
         sending = folder.sending(job)._replace(
             circuits=digest_of_circuits(build),
             instances=clearance.instances,
             readout_errors=tuple(build.readout_errors(job.circuit).tolist()),
         )
-        # The limit only stops a runaway job. It is lifted on a second try, in case it was at fault.
-        limit = math.ceil(120 + 4 * clearance.seconds[job]) if folder.job_id(job) is None else None
+        # A second try has no time limit, in case that was at fault.
+        limit = math.ceil(_LIMIT_SECONDS + _LIMIT_FACTOR * clearance.seconds[job])
+        is_first_try = folder.job_id(job) is None
+        label(sampler, self._tag(job, sending.circuits), limit if is_first_try else None)
         # The intent is on disk first. If no id follows it, the job is found by its tag.
         folder.record(job, "")
         folder.record_sending(job, sending)
-        remote = submit(sampler, pub, shots, self._tag(job, sending.circuits), limit)
+        remote = sampler.run([pub], shots=shots)
         folder.record(job, remote.job_id())
         return remote
 
@@ -174,7 +181,7 @@ class _Attempt:
         while True:
             polled, self._waiting = self._waiting, {}
             for job, remote in polled.items():
-                with self._apart(f"job {remote.job_id()}"):
+                with self._noting_failure(f"job {remote.job_id()}"):
                     status = status_of(remote)
                     if status == "FAILED":
                         raise RbscError(reason_of(remote))
@@ -185,17 +192,17 @@ class _Attempt:
             if not self._waiting or time.monotonic() >= deadline:
                 return
             time.sleep(max(0, min(pause, deadline - time.monotonic())))
-            pause = min(1.3 * pause, _LONGEST_PAUSE)
+            pause = min(_PAUSE_GROWTH * pause, _LONGEST_PAUSE)
 
     def _counts(self, job: Job, remote: Any) -> Counts:
         # The result is fetched last, since that of a private job can be read only once.
-        source, said = self._as_run(job, remote)
+        source, notes = self._as_run(job, remote)
         try:
             if (result := remote.result()) is None:
                 raise RbscError("it is empty")
-            return Counts(outcomes_from(result, source, job), source, said)
+            return Counts(outcomes_from(result, source, job), source, notes)
         except Exception as error:
-            if is_passing(error):
+            if is_transient(error):
                 raise
             raise self._unreadable(job, remote.job_id(), error) from error
 
@@ -223,12 +230,14 @@ class _Attempt:
             errors = build.on(machine).readout_errors(job.circuit)
         source = build.with_readout_errors(job.circuit, errors) if errors.size else build
 
-        said = list(notes.other_device(build, service.device))
+        notes, device = notes_on_device(build, service.device), service.device
         has_drifted = not np.array_equal(errors, build.readout_errors(job.circuit))
-        if not said and errors.size and (build.machine.is_snapshot or has_drifted):
-            said.append(notes.stale_calibration(build))
-        if service.backend.is_mock:
-            said.append(notes.mock_device(service.backend.name))
+        if not notes and errors.size and (build.machine.is_snapshot or has_drifted):
+            basis = "a snapshot" if build.machine.is_snapshot else "an earlier calibration"
+            notes.append(_STALE.format(basis=basis, device=device))
+        notes += service.notes
         if build is not self._folder.builds[0]:
-            said.append(notes.recompiled(service.device))
-        return source, (*said, *map(notes.ran_on_a_dead_part, faults[:1]))
+            notes.append(_MOVED.format(device=device))
+        if faults:
+            notes.append(_DIED.format(fault=faults[0]))
+        return source, tuple(notes)

@@ -38,7 +38,7 @@ def in_words(error: Exception) -> str:
     return " ".join(str(getattr(error, "message", error)).split()) or type(error).__name__
 
 
-def is_passing(error: Exception) -> bool:
+def is_transient(error: Exception) -> bool:
     """Whether a failure to fetch a result says nothing about the result itself."""
     if isinstance(error, RequestsApiError):
         return error.status_code not in (404, 410)
@@ -77,6 +77,8 @@ class Service:
     def __init__(self, backend: IBMBackend) -> None:
         self.backend, self._account = backend, backend.service
         self.device = short_name(backend.name)
+        mock = f"{backend.name} is a mock device, whose counts are random: the values mean nothing"
+        self.notes = [mock] if backend.is_mock else []
 
     def live_machine(self) -> Machine:
         """A backend keeps the first calibration that it fetched, until it is refreshed."""

@@ -1,0 +1,163 @@
+"""Budgets of shots: planning one, sharing it out, and cutting it into jobs."""
+
+import math
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.files.display import table
+from rbsc.limits import MAX_SHOTS, positive_number
+from rbsc.running.decoding import chosen_corrections
+from rbsc.running.jobs import Job, Limits, device_limits, shot_seconds
+from rbsc.running.probes import can_calibrate
+from rbsc.targets.build import Build
+from rbsc.targets.catalog import rep_delay_of
+from rbsc.targets.metrics import measure
+
+# Calibration's share of the shots is the first over the root of the rows, and at most the second.
+_CALIBRATION_SCALE, _MOST_CALIBRATION = 0.3, 0.25
+# Calibration inputs: enough to fit a line and see the scatter around it, and one more a row.
+_FEWEST_PROBES, _MOST_PROBES = 8, 32
+# With fewer shots for each of them, calibration would add more error than it takes out.
+_FEWEST_PROBE_SHOTS = 10
+# A full job on a real device holds at least this many, so that each job meets its own drift.
+_PROBES_PER_JOB = 4
+
+
+class Budget(NamedTuple):
+    """Rows of the batch and of calibration, and the shots that each takes on each circuit."""
+
+    circuits: int
+    rows: int
+    shots: int
+    probes: int = 0
+    probe_shots: int = 0
+
+    @property
+    def executions(self) -> int:
+        return self.circuits * (self.rows * self.shots + self.probes * self.probe_shots)
+
+    def jobs(self, limits: Limits) -> list[Job]:
+        if self.probes and limits.carries_probes:
+            return self._jobs_with_probes(limits)
+        found: list[Job] = []
+        spans = (0, self.rows, self.shots), (self.rows, self.rows + self.probes, self.probe_shots)
+        for first, last, shots in spans:
+            repeats = math.ceil(shots / min(limits.shots, limits.executions))
+            for repeat in range(repeats):
+                share = (shots + repeat) // repeats
+                step = min(limits.rows, limits.executions // share)
+                for start in range(first, last, step):
+                    stop = min(start + step, last)
+                    for circuit in range(self.circuits):
+                        found.append(Job(len(found), circuit, start, stop, share))
+        return found
+
+    def _jobs_with_probes(self, limits: Limits) -> list[Job]:
+        """All rows of a job take the same shots, so an input that is due more is repeated."""
+        shots = self._shots_of_a_copy(limits)
+        copies = max(1, self.shots // shots)
+        inputs = self.rows * copies
+        probes = max(1, self.executions // self.circuits // shots - inputs)
+        capacity = min(limits.rows, limits.executions // shots)
+        room = max(1, capacity * inputs // (inputs + probes))
+        found: list[Job] = []
+        placed = 0
+        for first, last in _even_spans(copies, room):
+            share = last - first
+            for start, stop in _even_spans(self.rows, room // share):
+                # The calibration inputs take turns, and keep pace with the rows placed so far.
+                before, placed = placed, placed + (stop - start) * share
+                turns = range(probes * before // inputs, probes * placed // inputs)
+                carried = tuple(self.rows + turn % self.probes for turn in turns)
+                for circuit in range(self.circuits):
+                    found.append(Job(len(found), circuit, start, stop, shots, share, carried))
+        return found
+
+    def _shots_of_a_copy(self, limits: Limits) -> int:
+        """Few enough for every calibration input to be run, and for a full job to hold some."""
+        total, step = self.executions // self.circuits, limits.shot_step
+        for_probes = limits.executions * self.probes * self.probe_shots // total // _PROBES_PER_JOB
+        most = max(1, min(self.shots, self.probe_shots, limits.shots, for_probes) // step)
+        # Of the larger candidates, take the one that divides the budget best.
+        candidates = step * np.arange(most, most // 2, -1)
+        remainders = self.rows * (self.shots % candidates) + total % candidates
+        return int(candidates[remainders.argmin()])
+
+
+def _even_spans(count: int, longest: int) -> list[tuple[int, int]]:
+    spans = math.ceil(count / longest)
+    return list(pairwise(count * span // spans for span in range(spans + 1)))
+
+
+def _calibration_share(rows: int) -> float:
+    """One calibration serves a whole batch, so a larger batch pays less for it."""
+    return min(_MOST_CALIBRATION, _CALIBRATION_SCALE / math.sqrt(max(rows, 1)))
+
+
+def share_out(shots: int, rows: int, circuits: int, calibrates: bool) -> Budget:
+    """Never more than `shots` for each row, calibration included."""
+    if shots < circuits:
+        raise RbscError(f"this readout takes {circuits} circuits, so at least as many shots")
+    each = shots // circuits
+    spared = math.ceil(each * _calibration_share(rows))
+    probes = min(_MOST_PROBES, _FEWEST_PROBES + rows)
+    if not calibrates or spared * rows < _FEWEST_PROBE_SHOTS * probes or spared == each:
+        return Budget(circuits, rows, each)
+    return Budget(circuits, rows, each - spared, probes, spared * rows // probes)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`shots` is the budget for one input, to pass to `run`.
+
+    `noise_floor` is the forecast error that no number of shots removes. `seconds` is time on the
+    device, without queueing.
+    """
+
+    precision: float
+    inputs: int
+    shots: int
+    total_shots: int
+    jobs: int
+    seconds: float
+    noise_floor: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        rows = [
+            ("shots for each input", f"{self.shots:,}"),
+            ("shots in all", f"{self.total_shots:,}"),
+            ("jobs", self.jobs),
+            ("device time", f"{self.seconds:,.1f} s"),
+            ("error left by noise", f"about {self.noise_floor:.2g}"),
+        ]
+        return table([f"{self.inputs:,} inputs to ±{self.precision:g}", ""], rows)
+
+
+def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
+    precision = positive_number("precision", precision)
+    metrics = [measure(circuit, build.machine.target) for circuit in build.circuits]
+    log_success = min(each.log_success for each in metrics) if noisy else 0.0
+    outlook = build.scheme.forecast(log_success, len(build.program.active))
+    calibrates = can_calibrate(build.program, chosen_corrections(build, None, noisy))
+    needed = outlook.variance / precision / precision
+    if calibrates:
+        # Calibration takes its share of the shots, and adds about as much error again.
+        needed /= (1 - _calibration_share(rows)) ** 2
+    if needed > MAX_SHOTS:
+        raise RbscError(
+            f"a precision of {precision:g} would take {needed:.2g} shots for each input, "
+            f"and the limit is {MAX_SHOTS:,}"
+        )
+    shots = len(metrics) * math.ceil(needed / len(metrics))
+    budget = share_out(shots, rows, len(metrics), calibrates)
+    pace = shot_seconds(build, rep_delay_of(build.machine))
+    jobs = budget.jobs(device_limits(build, pace))
+    total = sum(job.executions for job in jobs)
+    return Plan(precision, rows, shots, total, len(jobs), total * pace, outlook.floor)
