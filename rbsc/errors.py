@@ -5,7 +5,15 @@ from difflib import get_close_matches
 
 
 class RbscError(ValueError):
-    """A program, an input, a device or a file that rbsc cannot accept."""
+    """A program, an input, a device or a file that rbsc cannot accept. It is a `ValueError`.
+
+    Example:
+        >>> try:
+        ...     rbsc.Builder(2).x(5)
+        ... except rbsc.RbscError as error:
+        ...     print(error)
+        there is no qubit 5: the qubits are 0 to 1
+    """
 
 
 class WrongCircuit(RbscError):

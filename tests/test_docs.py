@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, as do those of released manuals, and its links lead somewhere."""
 
 import re
 import shlex
@@ -15,6 +15,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|rbs)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Pages of results hold only the commands of long benchmarks.
 WITH_EXAMPLES = [p for p in PAGES if "results" not in p.name and BLOCK.search(p.read_text("utf-8"))]
+# The code blocks of each release's manual, page by page. They are never edited.
+RELEASED = sorted((ROOT / "tests" / "stored").glob("manual-*/*.md"))
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text("utf-8"))
 
 
 def run_line(line):
@@ -28,11 +34,9 @@ def run_line(line):
         assert exit.value.code == 0, command
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_page(page):
     names = {}
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
+    for language, code in blocks(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "rbs":
@@ -40,6 +44,25 @@ def test_examples(page, tmp_path, monkeypatch):
         else:
             for line in code.replace("\\\n", " ").splitlines():
                 run_line(line)
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page)
+
+
+@pytest.mark.parametrize("page", RELEASED, ids=lambda page: f"{page.parent.name}/{page.name}")
+def test_released_examples(page, tmp_path, monkeypatch):
+    if blocks(page) in map(blocks, WITH_EXAMPLES):
+        pytest.skip("today's manual has the same examples, and runs them")
+    monkeypatch.chdir(tmp_path)
+    run_page(page)
+
+
+def test_the_released_manual_is_stored():
+    assert RELEASED
+    assert all(map(blocks, RELEASED))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

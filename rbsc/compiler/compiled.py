@@ -31,13 +31,26 @@ if TYPE_CHECKING:
 
 
 class Compiled:
-    """Made by `rbsc.compile`, or read by `rbsc.load`."""
+    """A program's circuits for one device, with all that it takes to run and to read them.
+
+    It is compiled once, and serves any inputs.
+
+    Args:
+        build: What the compiler made. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> compiled = rbsc.compile(program, "manila")
+        >>> compiled.program is program, len(compiled.circuits)
+        (True, 1)
+    """
 
     def __init__(self, build: Build) -> None:
         self._build = build
 
     @property
     def program(self) -> Program:
+        """The program that was compiled."""
         return self._build.program
 
     @property
@@ -50,18 +63,53 @@ class Compiled:
         self._build = self._build.with_circuits(circuits)
 
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
-        """The name of each pass that led to a circuit, and the program as it left it."""
+        """The name of each pass that led to a circuit, and the program as that pass left it.
+
+        Args:
+            circuit: The circuit's index in `circuits`.
+
+        Raises:
+            RbscError: If there is no such circuit.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").stages()[0]
+            Stage(name='source', program=<Program: 2 qubits, 1 operations, read amplitudes 0:2>)
+        """
         if whole_number("circuit", circuit) >= len(self._build.parts):
             raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
         return self._build.parts[circuit].stages
 
     def report(self) -> Report:
+        """What each circuit costs on the device, and what each pass did.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2", method="pairs")
+            >>> report = rbsc.compile(program, "manila").report()
+            >>> report.readout, len(report.circuits)
+            ('pairs', 3)
+        """
         return report(self._build)
 
     def verify(
         self, inputs: Inputs | None = None, *, tolerance: float = 1e-7, seed: int = 0
     ) -> Verification:
-        """Check the Qiskit circuits against the program, on `inputs` or on random ones."""
+        """Simulate the Qiskit circuits exactly, and compare their values with the program's.
+
+        Args:
+            inputs: As for `run`. By default, two random ones.
+            tolerance: The largest error that passes.
+            seed: For the random inputs.
+
+        Raises:
+            RbscError: If an input is wrong, or the state is too entangled to simulate. Wrong
+                circuits raise nothing: they give a `Verification` that is false.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").verify({"x": [3, 4]}).ok
+            True
+        """
         from rbsc.compiler.verification import verify
 
         if inputs is None:
@@ -70,7 +118,23 @@ class Compiled:
         return verify(self._build, inputs, positive_number("tolerance", tolerance))
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
-        """A SamplerV2 pub for each circuit: the batch's axes, then `circuit.parameters`."""
+        """A SamplerV2 pub for each circuit, to run by yourself and then `decode`.
+
+        Args:
+            inputs: As for `run`.
+
+        Returns:
+            Each circuit with its angles, whose axes are the batch's and then `circuit.parameters`.
+
+        Raises:
+            RbscError: If an input is missing, unknown, misshapen or not finite.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> [(circuit, angles)] = rbsc.compile(program, "manila").bind({"x": np.ones((5, 2))})
+            >>> angles.shape == (5, circuit.num_parameters)
+            True
+        """
         batch = checked(self.program.inputs, inputs)
         return [
             (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
@@ -78,7 +142,24 @@ class Compiled:
         ]
 
     def decode(self, result: Any, *, corrections: Iterable[Correction] | None = None) -> Result:
-        """The values in a sampler's result. By default, only what the counts show is used."""
+        """The values in a sampler's result, as a `Result` with the axes of the bound batch.
+
+        Args:
+            result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
+            corrections: As for `run`, but not "calibration". By default "postselect" and "norm",
+                which rest on the counts alone.
+
+        Raises:
+            RbscError: If the result is not of these circuits, or an input has no shot left.
+
+        Example:
+            >>> from qiskit.primitives import StatevectorSampler
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> compiled = rbsc.compile(program, "manila")
+            >>> job = StatevectorSampler(seed=0).run(compiled.bind({"x": [3, 4]}), shots=4000)
+            >>> compiled.decode(job.result()).values.round(1)
+            array([0.6, 0.8])
+        """
         return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
     def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
@@ -88,6 +169,9 @@ class Compiled:
             precision: The RMS standard error wanted of the values.
             inputs: How many inputs are to be run.
             noise: Whether to allow for the device's noise, and for calibration.
+
+        Raises:
+            RbscError: If the precision is not positive, or takes more shots than are allowed.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -132,6 +216,13 @@ class Compiled:
             progress: Whether to show it (by default, on a terminal), or a callback(done, total).
             verify: Whether to check the circuits first, if that takes seconds at most. A warning
                 says if it would take longer. By default, only a real device's are checked.
+
+        Returns:
+            A `Result`, whose values have the axes of the batch and then those of the readout.
+
+        Raises:
+            RbscError: If an input or an option is wrong, if the folder is another run's, if the
+                circuits fail their check, if jobs fail or time out, or if no shot is left.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -182,6 +273,9 @@ class Compiled:
         Args:
             path: Where to write. Edits to `circuits` are not saved.
 
+        Raises:
+            RbscError: If the file cannot be written.
+
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
             >>> rbsc.compile(program, "manila").save("pair.json")
@@ -200,6 +294,9 @@ def load(path: PathLike) -> Compiled:
 
     Args:
         path: The JSON file.
+
+    Raises:
+        RbscError: If the file is missing, damaged, of another kind, or from a newer rbsc.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")

@@ -28,7 +28,7 @@ def compile(
     progress: ProgressOption = None,
     check_stages: bool = False,
 ) -> Compiled:
-    """Compile `program` into parametrised circuits that are native to `target`.
+    """Compile a program into parametrised circuits that are native to a device.
 
     Args:
         program: From `parse` or a `Builder`.
@@ -38,6 +38,19 @@ def compile(
         objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
         effort: How long to search, as a multiple of the default.
         seed: The same seed gives the same circuits.
+        progress: Whether to show it (by default, on a terminal), or a callback(done, total).
+        check_stages: Execute every stage on random inputs, and raise an error that names the first
+            pass which changes the value.
+
+    Raises:
+        RbscError: If the device or a setting is unknown, if the program needs more qubits than the
+            device has working, or if its readout method cannot read its state.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> compiled = rbsc.compile(program, "manila")
+        >>> compiled.run({"x": [3, 4]}, seed=0).values.round(1)
+        array([0.6, 0.8])
     """
     if not isinstance(program, Program):
         raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")

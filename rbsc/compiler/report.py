@@ -34,6 +34,8 @@ class PassReport:
 
 @dataclass(frozen=True)
 class CircuitReport:
+    """One circuit's cost on the device, and the passes that led to it."""
+
     qubits: list[int]
     layout: dict[int, int]  # each of the program's qubits, and the device's on which it ends
     gates: dict[str, int]
@@ -47,7 +49,23 @@ class CircuitReport:
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """Prints as tables. Where a readout takes several circuits, the headline is the costliest."""
+    """What a compiled program costs, from `Compiled.report`. It prints as tables.
+
+    Args:
+        device: The device's name.
+        readout: The scheme that measures the value: "direct", "ancilla", "overlap", "pairs",
+            "quadrature" or "pauli".
+        settings: The preset, objective, effort and seed that it was compiled with.
+        circuits: For each circuit, its `qubits`, `layout`, `gates`, `two_qubit_gates`,
+            `two_qubit_depth`, single-qubit `pulses`, `duration` in seconds and
+            `success_probability`; and its `passes`, each with its size and decisions.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
+        >>> report = rbsc.compile(program, "manila").report()
+        >>> report.device, report.readout, report.circuits[0].two_qubit_gates
+        ('manila', 'direct', 1)
+    """
 
     device: str
     readout: str
@@ -55,6 +73,13 @@ class Report:
     circuits: list[CircuitReport]
 
     def to_dict(self) -> dict[str, Any]:
+        """The report, fit for JSON. The costliest circuit's figures are also at the top level.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
+            >>> rbsc.compile(program, "manila").report().to_dict()["two_qubit_gates"]
+            1
+        """
         circuits = [asdict(circuit) for circuit in self.circuits]
         for circuit in circuits:
             circuit["layout"] = {str(qubit): on for qubit, on in circuit["layout"].items()}

@@ -17,16 +17,29 @@ from rbsc.ir.weights import Weights
 from rbsc.simulation.exact import Unreadable, exact_tally, seconds_to_simulate
 from rbsc.targets.build import Build
 
-# What a check that nobody asked for may cost: forecast seconds, and inputs.
+# The check before circuits are used takes at most this many forecast seconds, and inputs.
 _QUICK_SECONDS, _QUICK_ROWS = 5.0, 4
-# Less than the standard error of the most shots allowed, and more than a matrix that was stored in
-# single precision is off by.
+# An error that this check lets pass. No budget of shots could show it, and a matrix that was stored
+# in single precision causes less.
 _HARMLESS_ERROR = 1e-4
 
 
 @dataclass(frozen=True)
 class Verification:
-    """`error` is the largest difference in a value, or the largest share of shots discarded."""
+    """Whether circuits give their program's values, from `Compiled.verify`. It is true if `ok`.
+
+    Args:
+        error: The largest difference in a value, or the largest share of shots discarded.
+        tolerance: The largest error that passes.
+        inputs: How many inputs were tried.
+        faults: Why the circuits cannot run on the device or cannot be read, if that is so.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> verification = rbsc.compile(program, "manila").verify()
+        >>> verification.ok, verification.inputs, verification.faults
+        (True, 2, ())
+    """
 
     error: float
     tolerance: float
@@ -35,12 +48,19 @@ class Verification:
 
     @property
     def ok(self) -> bool:
+        """Whether the error is within the tolerance, and there is no fault."""
         return self.error <= self.tolerance and not self.faults
 
     def __bool__(self) -> bool:
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields and `ok`, fit for JSON. An error that is not finite becomes None.
+
+        Example:
+            >>> rbsc.Verification(error=0.5, tolerance=1e-7, inputs=2).to_dict()
+            {'ok': False, 'error': 0.5, 'tolerance': 1e-07, 'inputs': 2, 'faults': []}
+        """
         error = self.error if math.isfinite(self.error) else None
         fields = {"tolerance": self.tolerance, "inputs": self.inputs, "faults": list(self.faults)}
         return {"ok": self.ok, "error": error, **fields}
@@ -63,7 +83,7 @@ def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
 
 
 def verify_before_use(build: Build, batch: Batch | None = None) -> None:
-    """Refuse wrong circuits, if that is quick to find out; or else warn that it was not.
+    """Refuse wrong circuits. If checking them would be slow, warn that they were not checked.
 
     They are tried on a few rows of `batch`, or on random inputs.
     """

@@ -29,7 +29,26 @@ from rbsc.synthesis.loading import unit
 
 
 def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
-    """The exact value of `program`'s readout. Leading axes of the inputs broadcast."""
+    """The exact value of a program, without compiling it.
+
+    Args:
+        program: From `parse` or a `Builder`.
+        inputs: Arrays by name, shaped as `program.inputs` says. Further leading axes are a batch,
+            and broadcast against each other.
+
+    Returns:
+        An array with the axes of the batch, and then those of `program.readout.shape`.
+
+    Raises:
+        RbscError: If an input is missing, unknown, misshapen or not finite, or if the state is too
+            large to hold.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.execute(program, {"x": [[3, 4], [4, -3]]})
+        array([[ 0.6,  0.8],
+               [ 0.8, -0.6]])
+    """
     if not isinstance(program, Program):
         raise RbscError(f"execute takes a Program, as from parse, not a {type(program).__name__}")
     batch = checked(program.inputs, inputs)

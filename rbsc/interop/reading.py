@@ -23,12 +23,25 @@ _IDLE = ("id", "barrier", "delay", "global_phase")
 
 
 def from_qiskit(circuit: QuantumCircuit, *, read: str | None = None) -> Program:
-    """The program that `circuit` is, started from all zeros, with its RBS gates recognised.
+    """The program that a Qiskit circuit is, started from all zeros, with its RBS gates recognised.
 
-    Parameters become inputs of the same names, and a `ParameterVector` one vector. The program
-    reads the probabilities of the measured qubits in the order of their bits, or of all qubits if
-    none is measured. `read` gives another readout, such as "amplitudes 0:4"; those are amplitudes
-    up to the circuit's global phase.
+    Args:
+        circuit: Its parameters become inputs of the same names, and a `ParameterVector` one vector.
+        read: A readout, such as "amplitudes 0:4"; amplitudes are up to the circuit's global phase.
+            By default, the probabilities of the measured qubits in the order of their bits, or of
+            all qubits if none is measured.
+
+    Raises:
+        RbscError: For control flow, a measurement or reset in mid-circuit, an instruction that is
+            no gate, or an angle that is not linear in its parameters.
+
+    Example:
+        >>> from qiskit.circuit import Parameter, QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.x(0), circuit.append(rbsc.RBSGate(Parameter("t")), [0, 1])
+        >>> program = rbsc.from_qiskit(circuit, read="amplitudes 0:2")
+        >>> rbsc.execute(program, {"t": -np.pi / 6}).round(3)
+        array([ 0.866, -0.5  ])
     """
     if not isinstance(circuit, QuantumCircuit):
         raise RbscError(f"from_qiskit takes a QuantumCircuit, not a {type(circuit).__name__}")

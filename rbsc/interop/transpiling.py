@@ -20,12 +20,29 @@ from rbsc.targets.emit import parameters_of
 def pass_manager(
     target: Any, *, objective: Objective = "fidelity", effort: float = 1.0, seed: int = 0
 ) -> PassManager:
-    """A pass manager that takes a measured circuit all the way to `target`'s own gates.
+    """A Qiskit pass manager that takes a measured circuit all the way to a device's own gates.
 
     It assumes that every qubit starts at 0, and keeps only the distribution of the measured bits,
     not the unitary. The circuit keeps its classical registers and its parameters. While it has
     parameters, dense layers are routed rather than resynthesised: their new angles would be no
     expressions of the old. `from_qiskit` and `compile` do not have that limit.
+
+    Args:
+        target: The device, in any form that `compile` takes.
+        objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
+        effort: How long to search, as a multiple of the default.
+        seed: The same seed gives the same circuit.
+
+    Raises:
+        RbscError: If the device is unknown. Its `run` raises what `from_qiskit` and `compile` do,
+            and refuses a circuit that measures nothing.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.x(0), circuit.append(rbsc.RBSGate(0.3), [0, 1]), circuit.measure_all()
+        >>> rbsc.pass_manager("manila").run(circuit).count_ops()["cx"]
+        1
     """
     settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
     return PassManager([_Compile(resolve(target), settings)])

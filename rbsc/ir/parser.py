@@ -135,7 +135,23 @@ def parse_register(word: str) -> Register:
 
 
 def parse(text: str) -> Program:
-    """The program that `text` spells. An error names the line and column."""
+    """Read a program from its text.
+
+    Args:
+        text: One statement a line, from `qubits N` to a `read`. `#` starts a comment.
+
+    Raises:
+        RbscError: If the text is no valid program. The message names the line and column.
+
+    Example:
+        >>> rbsc.parse('''
+        ...     qubits 4
+        ...     load x 0:4
+        ...     pyramid w 0:4 outputs=2
+        ...     read amplitudes 2:4
+        ... ''')
+        <Program: 4 qubits, 2 operations, read amplitudes 2:4>
+    """
     if not isinstance(text, str):
         raise RbscError(f"parse takes a program's text, not a {type(text).__name__}")
     parser = _Parser()

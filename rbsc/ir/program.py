@@ -23,25 +23,46 @@ Statement = Let | Op | Expect | Readout
 
 @dataclass(frozen=True, repr=False)
 class Program:
-    """Statements on `qubits` qubits that start at 0. Make one with `parse` or a `Builder`."""
+    """Statements on qubits that start at 0. Make one with `parse` or a `Builder`.
+
+    A program never changes, and `str` gives the text that parses back to it.
+
+    Args:
+        qubits: How many qubits it has.
+        ops: Its gates, loaders and layers, in order.
+        readout: Its `read` statement. `readout.shape` is the shape of its value.
+        lets: Its `let` statements: arrays that the compiler derives from the inputs.
+        expects: Its `expect` statements: the Hamming weights that a good shot has.
+        notes: What the passes decided and why. They are printed as comments.
+        layout: Once it is placed, each qubit of the source program with the qubit that it ends on.
+
+    Example:
+        >>> program = rbsc.Builder(3).load("x", "0:2").read_amplitudes("0:2")
+        >>> print(program)
+        qubits 3
+        load x 0:2
+        read amplitudes 0:2
+        <BLANKLINE>
+        >>> program.inputs["x"].shape, program.active
+        ((2,), (0, 1))
+    """
 
     qubits: int
     ops: tuple[Op, ...]
     readout: Readout
     lets: tuple[Let, ...] = ()
     expects: tuple[Expect, ...] = ()
-    # What the passes decided and why; printed as comments.
     notes: tuple[str, ...] = field(default=(), compare=False)
-    # Once placed: each qubit of the source program, and the qubit on which it ends.
     layout: tuple[tuple[int, int], ...] = field(default=(), compare=False)
 
     @property
     def statements(self) -> tuple[Statement, ...]:
+        """All statements after `qubits`, in the order of the text."""
         return (*self.lets, *self.ops, *self.expects, self.readout)
 
     @property
     def inputs(self) -> Mapping[str, Input]:
-        """The inputs to give at run time, by name."""
+        """The inputs to give at run time, by name. Each has a `shape` and a `kind`."""
         return MappingProxyType(self._inputs)
 
     @cached_property
@@ -71,18 +92,55 @@ class Program:
         return [op for op in self.ops if isinstance(op, Gate)]
 
     def with_ops(self, ops: Iterable[Op]) -> Program:
+        """The same program with other operations. They are not checked.
+
+        Args:
+            ops: The new operations, such as some of `program.ops`.
+
+        Example:
+            >>> program = rbsc.Builder(2).x(0).x(1).read_probabilities("0:2")
+            >>> rbsc.execute(program.with_ops(program.ops[:1]))
+            array([1., 0.])
+        """
         return replace(self, ops=tuple(ops))
 
     def noting(self, *notes: str) -> Program:
+        """The same program with more notes.
+
+        Args:
+            notes: Lines to add to the comments at its head.
+
+        Example:
+            >>> rbsc.Builder(1).x(0).read_probabilities([0]).noting("always 1").notes
+            ('always 1',)
+        """
         return replace(self, notes=self.notes + notes)
 
     def on(self, where: Relabelling, qubits: int) -> Program:
-        """The same program on other qubits. An fbs gate keeps its meaning only if order is kept."""
+        """The same program on other qubits. An fbs gate keeps its meaning only if order is kept.
+
+        Args:
+            where: The new number of each qubit that the program uses.
+            qubits: How many qubits the new program has.
+
+        Example:
+            >>> rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2").on({0: 3, 1: 4}, 5)
+            <Program: 5 qubits, 1 operations, read amplitudes 3:5>
+        """
         moved = replace(self, qubits=qubits, ops=tuple(op.on(where) for op in self.ops))
         return moved.read_on(where)
 
     def read_on(self, where: Relabelling) -> Program:
-        """The program with its end relabelled, after swaps have left qubit q at `where[q]`."""
+        """The program with only its readout and `expect` statements moved, as after swaps.
+
+        Args:
+            where: For each qubit that the program uses, the qubit on which its state has ended.
+
+        Example:
+            >>> program = rbsc.Builder(2).x(0).gate("swap", 0, 1).read_probabilities("0:2")
+            >>> rbsc.execute(program.read_on({0: 1, 1: 0}))
+            array([1., 0.])
+        """
         expects = tuple(expect.on(where) for expect in self.expects)
         before = self.layout or [(qubit, qubit) for qubit in self.active]
         layout = tuple((source, where[qubit]) for source, qubit in before if qubit in where)

@@ -8,10 +8,20 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Estimates shaped as `execute` would return them.
+    """What a run measured, from `Compiled.run`, `Compiled.decode` or `decode_run`.
 
-    `stderr` is the standard error of each, from the finite number of shots. `kept` is the share of
-    each input's shots that passed post-selection. `notes` say what the values cannot show.
+    Args:
+        values: The estimates, shaped as `execute` gives them: the batch's axes, then the readout's.
+        stderr: The standard error of each, of the same shape.
+        kept: The share of each input's shots that passed post-selection, of the batch's shape.
+        notes: What the values cannot show, such as that a sign is not measured.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> compiled = rbsc.compile(program, "manila")
+        >>> result = compiled.run({"x": [[3, 4], [4, 3], [1, 0]]}, seed=0)
+        >>> result.values.shape, result.stderr.shape, result.kept
+        ((3, 2), (3, 2), array([1., 1., 1.]))
     """
 
     values: np.ndarray
@@ -20,5 +30,11 @@ class Result:
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain lists and numbers, fit for JSON.
+
+        Example:
+            >>> rbsc.Result(np.array([0.6]), np.array([0.01]), np.array(1.0)).to_dict()
+            {'values': [0.6], 'stderr': [0.01], 'kept': 1.0, 'notes': []}
+        """
         arrays = {name: getattr(self, name).tolist() for name in ("values", "stderr", "kept")}
         return {**arrays, "notes": list(self.notes)}

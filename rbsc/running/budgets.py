@@ -57,7 +57,7 @@ class Budget(NamedTuple):
         return found
 
     def _jobs_with_probes(self, limits: Limits) -> list[Job]:
-        """All rows of a job take the same shots, so an input that is due more is repeated."""
+        """All rows of a job take the same shots, so an input that needs more has several rows."""
         shots = self._shots_of_a_copy(limits)
         copies = max(1, self.shots // shots)
         inputs = self.rows * copies
@@ -112,10 +112,22 @@ def share_out(shots: int, rows: int, circuits: int, calibrates: bool) -> Budget:
 
 @dataclass(frozen=True)
 class Plan:
-    """`shots` is the budget for one input, to pass to `run`.
+    """What a precision will cost, from `Compiled.plan`. It prints as a table.
 
-    `noise_floor` is the forecast error that no number of shots removes. `seconds` is time on the
-    device, without queueing.
+    Args:
+        precision: The RMS standard error that was asked for.
+        inputs: How many inputs it is for.
+        shots: The budget for one input, to pass to `run`.
+        total_shots: The shots over all inputs, circuits and calibration.
+        jobs: How many jobs they take on a real device.
+        seconds: The time on the device, without queueing.
+        noise_floor: The forecast error that no number of shots removes.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> plan = rbsc.compile(program, "manila").plan(0.01, inputs=10, noise=False)
+        >>> plan.total_shots == 10 * plan.shots, plan.noise_floor
+        (True, 0.0)
     """
 
     precision: float
@@ -127,6 +139,13 @@ class Plan:
     noise_floor: float
 
     def to_dict(self) -> dict[str, Any]:
+        """The plan's fields by name, fit for JSON.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").plan(0.02).to_dict()["precision"]
+            0.02
+        """
         return asdict(self)
 
     def __str__(self) -> str:

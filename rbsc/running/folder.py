@@ -64,7 +64,7 @@ class RunFolder:
         self._first: Build | None = None
 
     def build_to_resume(self, build: Build) -> Build:
-        """The folder's own, if another version of rbsc compiled the program differently."""
+        """`build`, or the folder's own if that is the same program as another rbsc compiled it."""
         if not (self.has_jobs() and (self.path / "run.json").exists()) or digest_of_edits(build):
             return build
         if self._read_manifest().request.get("circuits") in (None, digest_of_circuits(build)):
@@ -150,7 +150,7 @@ class RunFolder:
             return
         path = self.path / "compiled.json"
         if path.exists():
-            # The file has the circuits as compiled. The request vouches for any edits to them.
+            # The file has the circuits as compiled. Any edits are the caller's, as the request shows.
             self._first = self._loaded(path).with_circuits(build.circuits)
         else:
             save_build(build, path)

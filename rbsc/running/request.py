@@ -40,13 +40,16 @@ def difference(stored: Request, request: Request) -> str | None:
     """The first thing that keeps `request` from resuming the `stored` one."""
     ignored = _SINCE_VERSION_2 - stored.keys()
     if request["hardware"]:
-        ignored |= _free_on_hardware(stored, request)
+        ignored |= _may_differ_on_hardware(stored, request)
     differing = (key for key, value in request.items() if stored.get(key) != value)
     return next((key for key in differing if key not in ignored), None)
 
 
-def _free_on_hardware(stored: Request, request: Request) -> set[str]:
-    """The program may be compiled again for the device as it is now: each job names its build."""
+def _may_differ_on_hardware(stored: Request, request: Request) -> set[str]:
+    """What may differ when a run on a real device resumes.
+
+    The program may have been compiled for a newer calibration, since each job names its build.
+    """
     free = {"circuits", "device's calibration"}
     if request["device"] == short_name(request["backend"]):
         free.add("device")

@@ -121,6 +121,12 @@ def decode_run(folder: PathLike, *, corrections: Iterable[Correction] | None = N
         folder: The `folder` of a finished run.
         corrections: As for `Compiled.run`. By default, those of the run itself.
 
+    Returns:
+        A `Result`, shaped as the run's was.
+
+    Raises:
+        RbscError: If the folder holds no run, is damaged, or has jobs without counts.
+
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
         >>> _ = rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0, folder="pair")

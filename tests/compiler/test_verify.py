@@ -1,14 +1,12 @@
 """`verify` must notice a wrong Qiskit circuit, whatever the stages say."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from qiskit.circuit.library import RZGate
 
 import rbsc
 from rbsc.cli import main
-from rbsc.passes.native import decompose
+from rbsc.targets.build import Part
 from tests.common import program
 
 PROGRAMS = {
@@ -100,13 +98,9 @@ PAIR = "qubits 2|load x 0:2|read amplitudes 0:2"
 
 @pytest.fixture
 def _wrong_compiler(monkeypatch):
-    """Every RBS turns the wrong way."""
-    with_cz = decompose.with_cz
-
-    def reversed_rbs(gate):
-        return with_cz(replace(gate, qubits=gate.qubits[::-1]) if gate.name == "rbs" else gate)
-
-    monkeypatch.setattr(decompose, "with_cz", reversed_rbs)
+    """Every angle that depends on the inputs is too large."""
+    angles = Part.angles
+    monkeypatch.setattr(Part, "angles", lambda *arguments: angles(*arguments) + 0.3)
 
 
 @pytest.mark.usefixtures("_wrong_compiler")

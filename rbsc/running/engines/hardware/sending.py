@@ -72,7 +72,7 @@ class Submitter:
                         break
 
     def _option(self, group: str, name: str) -> Any:
-        """None unless the caller has set it. The server-side sampler has a marker for that."""
+        """The sampler's option, or None. The server-side sampler holds a marker where it is unset."""
         value = self._sampler and getattr(getattr(self._sampler.options, group), name)
         return value if isinstance(value, str | int | float) else None
 
@@ -136,7 +136,7 @@ def faults_of(build: Build, circuits: set[int], machine: Machine) -> list[str]:
 
 
 def _working_build(given: Build, folder: RunFolder, jobs: Sequence[Job], live: Machine) -> Build:
-    """The run keeps its circuits while they work. After that, the caller's take over."""
+    """The first of the folder's builds that still fits the device, or else the `given` one."""
     circuits, first = {job.circuit for job in jobs}, folder.builds[0]
     for build in (*folder.builds, given):
         if _reads_alike(build, first) and not faults_of(build, circuits, live):

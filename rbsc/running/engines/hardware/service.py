@@ -25,7 +25,7 @@ def account_backend(name: str) -> BackendV2:
 
 @contextmanager
 def refusals(what: str) -> Iterator[None]:
-    """Besides its own errors and the network's, Runtime lets those of its parsers through."""
+    """Turn any error into an `RbscError`: Runtime raises its own, the network's and others."""
     try:
         yield
     except RbscError:
@@ -39,7 +39,7 @@ def in_words(error: Exception) -> str:
 
 
 def is_transient(error: Exception) -> bool:
-    """Whether a failure to fetch a result says nothing about the result itself."""
+    """Whether fetching the result again may succeed, as after a broken connection."""
     if isinstance(error, RequestsApiError):
         return error.status_code not in (404, 410)
     return isinstance(error, IBMNotAuthorizedError | OSError | MemoryError)
