@@ -1,33 +1,27 @@
 """A compiled program: bind inputs to it, run it, decode what comes back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from rbsc.compiler.report import Report, report
+from rbsc.compiler.verification import Verification, verify, verify_before_use
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Inputs, checked, random_inputs
 from rbsc.files.atomic import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.ir.program import Program
-from rbsc.limits import MAX_SHOTS, check_limit, positive_number, whole_number
+from rbsc.limits import positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
 from rbsc.running.budgets import Plan, plan
 from rbsc.running.decoding import Correction, chosen_corrections, decode
-from rbsc.running.engines.base import Verify
-from rbsc.running.engines.choice import choose_engine
-from rbsc.running.folder import RunFolder
+from rbsc.running.engines.choice import RunOptions
 from rbsc.running.runner import run
 from rbsc.targets.build import Build
 from rbsc.targets.storage import load_build, save_build
-
-if TYPE_CHECKING:
-    from rbsc.compiler.verification import Verification
 
 
 class Compiled:
@@ -110,8 +104,6 @@ class Compiled:
             >>> rbsc.compile(program, "manila").verify({"x": [3, 4]}).ok
             True
         """
-        from rbsc.compiler.verification import verify
-
         if inputs is None:
             random = np.random.default_rng(whole_number("seed", seed))
             inputs = random_inputs(self.program.inputs, 2, random)
@@ -229,43 +221,21 @@ class Compiled:
             >>> rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0).values.round(1)
             array([0.6, 0.8])
         """
-        build, batch = self._build, checked(self.program.inputs, inputs)
-        if len(build.circuits) != len(build.parts):
-            raise RbscError(
-                f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}"
-            )
-        shots = whole_number("shots", shots, least=1)
-        check_limit("shots for one input", shots, MAX_SHOTS)
-        seed = None if seed is None else whole_number("seed", seed)
-        stored = None if folder is None else RunFolder(folder)
-        build = stored.build_to_resume(build) if stored else build
-        engine = choose_engine(
-            build,
+        options = RunOptions(
+            shots=shots,
             noise=noise,
+            seed=seed,
+            corrections=corrections,
             sampler=sampler,
             backend=backend,
             hardware=hardware,
             timeout=timeout,
             executor=executor,
-            has_folder=stored is not None,
-        )
-        chosen = chosen_corrections(build, corrections, engine.is_noisy)
-        check: Verify | None = None
-        if engine.is_real if verify is None else verify:
-            from rbsc.compiler.verification import verify_before_use
-
-            check = verify_before_use
-        return run(
-            build,
-            batch,
-            engine,
-            shots=shots,
-            seed=seed,
-            corrections=chosen,
-            folder=stored,
+            folder=folder,
             progress=progress,
-            verify=check,
+            verify=verify,
         )
+        return run(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.

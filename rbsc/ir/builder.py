@@ -8,18 +8,7 @@ from typing import Literal, Self
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import Angle, parse_angle
 from rbsc.ir.layouts import LAYOUTS, Layout
-from rbsc.ir.ops import (
-    Axis,
-    Encode,
-    Encoding,
-    Gate,
-    Layer,
-    LayerGate,
-    Load,
-    LoaderShape,
-    Op,
-    Orthogonal,
-)
+from rbsc.ir.ops import Axis, Encode, Encoding, Gate, Layer, LayerGate, Load, Op, Orthogonal, Shape
 from rbsc.ir.parser import parse_register
 from rbsc.ir.program import Draft, Program
 from rbsc.ir.readouts import Amplitudes, Expectation, Method, Overlap, Probabilities, Readout
@@ -151,7 +140,7 @@ class Builder:
         """
         return self.gate("fbs", a, b, angle=angle)
 
-    def load(self, name: str, register: RegisterLike, *, shape: LoaderShape = "auto") -> Self:
+    def load(self, name: str, register: RegisterLike, *, shape: Shape = "auto") -> Self:
         """Load a vector as one excitation, whose amplitude on the j-th qubit is entry j.
 
         Args:
@@ -170,7 +159,7 @@ class Builder:
         return self._add(Load(name, (_register(register),), shape))
 
     def load_matrix(
-        self, name: str, rows: RegisterLike, columns: RegisterLike, *, shape: LoaderShape = "auto"
+        self, name: str, rows: RegisterLike, columns: RegisterLike, *, shape: Shape = "auto"
     ) -> Self:
         """Load a matrix as two excitations: entry (i, j) on row qubit i and column qubit j.
 

@@ -70,8 +70,8 @@ class Encode:
         return statement_text("encode", self.name, self.qubits, method=self.method, axis=axis)
 
 
-LoaderShape = Literal["auto", "parallel", "diagonal", "semi_diagonal"]
-SHAPES = get_args(LoaderShape)
+Shape = Literal["auto", "parallel", "diagonal", "semi_diagonal"]
+SHAPES = get_args(Shape)
 LayerGate = Literal["rbs", "fbs"]
 
 

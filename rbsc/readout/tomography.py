@@ -4,23 +4,32 @@ This is the one step of compiling that changes a program's value. Its result is 
 programs, and the scheme that gets the original value back from theirs.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from typing import Any, NamedTuple
 
+from rbsc.errors import check_choice
 from rbsc.ir.ops import Load, Op
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Expectation, Overlap, Squares
 from rbsc.ir.weights import Weights
-from rbsc.readout.schemes import scheme_class
-from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.schemes.base import Scheme, expecting_own_weights, reads_a_vector
 from rbsc.readout.schemes.direct import Direct
-from rbsc.readout.schemes.editing import expecting_own_weights, reads_a_vector
-from rbsc.readout.schemes.interference import Ancilla, SignedOverlap
+from rbsc.readout.schemes.interference import (
+    Ancilla,
+    PublishedAncilla,
+    PublishedOverlap,
+    SignedOverlap,
+)
+from rbsc.readout.schemes.pairs import Pairs
 from rbsc.readout.schemes.pauli import Pauli
 from rbsc.readout.schemes.quadrature import Quadrature
 from rbsc.synthesis.editing import Editor, root_of, undone
 from rbsc.synthesis.textbook import textbook_load, tree_on
 
+SCHEMES: list[type[Scheme]] = [Direct, Ancilla, SignedOverlap, Pairs, Quadrature, Pauli]
+# Under the paper preset, each of these takes the place of the scheme with its name.
+_PUBLISHED: list[type[Scheme]] = [PublishedAncilla, PublishedOverlap]
 # Why `method=auto` has only one candidate, where that is so.
 _ONLY_CHOICE = {
     Ancilla.name: "auto: ancilla, the only method for this state",
@@ -47,10 +56,28 @@ def experiments(program: Program, has_spare_qubit: bool, as_published: bool) -> 
         program = program.noting(_ONLY_CHOICE[names[0]])
     found = []
     for name in names:
-        scheme = scheme_class(name, as_published)(readout.shape, as_published, complete)
+        scheme = _scheme_class(name, as_published)(readout.shape, as_published, complete)
         scheme = scheme.fitted(program, has_spare_qubit)
         found.append(Experiment(scheme.circuits(program), scheme))
     return found
+
+
+def _scheme_class(name: str, published: bool) -> type[Scheme]:
+    classes = {kind.name: kind for kind in (SCHEMES + _PUBLISHED if published else SCHEMES)}
+    check_choice("readout scheme", name, classes)
+    return classes[name]
+
+
+def scheme_to_data(scheme: Scheme) -> dict[str, Any]:
+    return {"method": scheme.name, **asdict(scheme)}
+
+
+def scheme_from_data(data: Mapping[str, Any]) -> Scheme:
+    """Older files hold the fields of every scheme; each class takes only its own."""
+    kind = _scheme_class(data["method"], data["published"])
+    own = {field.name: data[field.name] for field in fields(kind) if field.name in data}
+    own |= {name: tuple(value) for name, value in own.items() if isinstance(value, list)}
+    return kind(**own)
 
 
 def _candidates(program: Program, has_spare_qubit: bool) -> list[str]:

@@ -21,6 +21,7 @@ from rbsc.targets.emit import REGISTER
 
 Correction = Literal["postselect", "norm", "discards", "readout", "calibration"]
 CORRECTIONS = get_args(Correction)
+Chosen = frozenset[str]  # the corrections that a run applies
 # `discards` is no default: it is a fit to gate noise, and harms under readout errors alone.
 _WITHOUT_NOISE = ("postselect", "norm")
 _WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration")
@@ -33,7 +34,7 @@ _FAINT_NOTE = "noise has left under a fifth of the signal, so the values say lit
 _SHOTS_AT_ONCE = 2**20
 
 
-def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> frozenset[str]:
+def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> Chosen:
     """By default: what the papers did under their preset, and otherwise all that cannot harm."""
     if names is None:
         default = _WITH_NOISE if noisy else _WITHOUT_NOISE
@@ -50,7 +51,7 @@ class Decoder:
     """Gathers outcomes in any order, holding only their tallies."""
 
     def __init__(
-        self, build: Build, shape: tuple[int, ...], corrections: frozenset[str], probes: Arrays
+        self, build: Build, shape: tuple[int, ...], corrections: Chosen, probes: Arrays
     ) -> None:
         """`probes` are the calibration inputs, whose rows follow those of the batch."""
         self._build, self._shape = build, shape
@@ -154,7 +155,7 @@ class Decoder:
         return found
 
 
-def decode(build: Build, result: Any, corrections: frozenset[str]) -> Result:
+def decode(build: Build, result: Any, corrections: Chosen) -> Result:
     """`result` is a sampler's, for the pubs that `bind` gave."""
     if "calibration" in corrections:
         raise RbscError("the calibration correction needs inputs of its own, which only run sends")

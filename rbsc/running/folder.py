@@ -23,9 +23,9 @@ from rbsc.running.request import (
     difference,
     digest,
     digest_of_circuits,
-    digest_of_device,
     digest_of_edits,
     digest_of_program,
+    source_of,
 )
 from rbsc.targets.build import Build
 from rbsc.targets.storage import load_build, save_build
@@ -70,11 +70,7 @@ class RunFolder:
         if self._read_manifest().request.get("circuits") in (None, digest_of_circuits(build)):
             return build
         stored = load_build(self.path / "compiled.json")
-        asked, found = (
-            (digest_of_program(each), digest_of_device(each), each.settings)
-            for each in (build, stored)
-        )
-        return stored if asked == found else build
+        return stored if source_of(stored) == source_of(build) else build
 
     @contextmanager
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:
@@ -150,7 +146,7 @@ class RunFolder:
             return
         path = self.path / "compiled.json"
         if path.exists():
-            # The file has the circuits as compiled. Any edits are the caller's, as the request shows.
+            # The file holds no edits. The request has shown that the caller's are the same.
             self._first = self._loaded(path).with_circuits(build.circuits)
         else:
             save_build(build, path)
@@ -163,11 +159,11 @@ class RunFolder:
         return [first, *map(self._loaded, sorted(self.path.glob("compiled-*.json")))]
 
     def _loaded(self, path: Path) -> Build:
-        build, request = load_build(path), self.manifest.request
+        build, asked = load_build(path), self.manifest.request
         digests = {"program": digest_of_program(build)}
         if path.name == "compiled.json":
             digests["circuits"] = digest_of_circuits(build)
-        if any(request.get(key, value) != value for key, value in digests.items()):
+        if any(asked.get(key, value) != value for key, value in digests.items()):
             raise RbscError(f"{path} does not hold the circuits that this run was made with")
         return build
 

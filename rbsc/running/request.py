@@ -23,7 +23,7 @@ _SINCE_VERSION_2 = {"backend", "device's calibration", "hardware"}
 _DETAILS = ("unit", "condition", "target", "base_op", "modifiers")
 
 
-def identity(build: Build, batch: Batch) -> dict[str, Any]:
+def identity(build: Build, batch: Batch, seed: int | None) -> dict[str, Any]:
     """The part of a request that says what is run. Errors quote its keys."""
     return {
         "program": digest_of_program(build),
@@ -32,8 +32,15 @@ def identity(build: Build, batch: Batch) -> dict[str, Any]:
         "compiler settings": build.settings,
         "circuits": digest_of_circuits(build),
         "edits to the circuits": digest_of_edits(build),
-        "device's calibration": digest_of_device(build),
+        "device's calibration": _digest_of_device(build),
+        # A call without a seed resumes a run with any.
+        **({} if seed is None else {"seed": seed}),
     }
+
+
+def source_of(build: Build) -> tuple[object, ...]:
+    """All that was given to the compiler."""
+    return digest_of_program(build), _digest_of_device(build), build.settings
 
 
 def difference(stored: Request, request: Request) -> str | None:
@@ -88,7 +95,7 @@ def digest_of_circuits(build: Build) -> str:
     return digest(*(part.text for part in build.parts))
 
 
-def digest_of_device(build: Build) -> str:
+def _digest_of_device(build: Build) -> str:
     return digest(json.dumps(target_to_data(build.machine.target)))
 
 

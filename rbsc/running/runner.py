@@ -11,10 +11,12 @@ from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch, checked
 from rbsc.files.atomic import PathLike
 from rbsc.files.display import ProgressOption, reporting
+from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.readout.result import Result
 from rbsc.running.budgets import share_out
-from rbsc.running.decoding import Correction, Decoder, chosen_corrections
+from rbsc.running.decoding import Chosen, Correction, Decoder, chosen_corrections
 from rbsc.running.engines.base import Engine, Verify, Work
+from rbsc.running.engines.choice import RunOptions, choose_engine
 from rbsc.running.folder import Manifest, RunFolder, temporary_folder
 from rbsc.running.jobs import Counts, Job
 from rbsc.running.probes import can_calibrate, choose_probes
@@ -22,41 +24,27 @@ from rbsc.running.request import identity
 from rbsc.targets.build import Build
 
 
-def run(
-    build: Build,
-    batch: Batch,
-    engine: Engine,
-    *,
-    shots: int,
-    seed: int | None,
-    corrections: frozenset[str],
-    folder: RunFolder | None,
-    progress: ProgressOption,
-    verify: Verify | None,
-) -> Result:
+def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Result:
     """Sample the jobs that have no counts yet, and decode them all."""
+    if len(build.circuits) != len(build.parts):
+        raise RbscError(f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}")
+    shots = whole_number("shots", options.shots, least=1)
+    check_limit("shots for one input", shots, MAX_SHOTS)
+    seed = None if options.seed is None else whole_number("seed", options.seed)
+    folder = None if options.folder is None else RunFolder(options.folder)
+    build = folder.build_to_resume(build) if folder else build
+    engine = choose_engine(build, options)
+    corrections = chosen_corrections(build, options.corrections, engine.is_noisy)
+    verifies = engine.is_real if options.verify is None else options.verify
     # A real device's engine verifies the circuits that it is about to send.
-    if verify and not engine.is_real:
+    if verifies and not engine.is_real:
         verify(build, batch)
-    budget = share_out(
-        shots, batch.size, len(build.parts), can_calibrate(build.program, corrections)
-    )
-    request = {
-        "sampler": engine.name,
-        "backend": engine.backend_name,
-        "hardware": engine.is_real,
-        "shots": shots,
-        "calibration": bool(budget.probes),
-    }
+    manifest = _new_manifest(build, batch, engine, shots=shots, seed=seed, corrections=corrections)
     with ExitStack() as stack:
         if folder is None and engine.is_real:
             folder = stack.enter_context(temporary_folder())
         if folder:
-            request |= identity(build, batch) | ({} if seed is None else {"seed": seed})
-        seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
-        jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
-        manifest = Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
-        if folder:
+            manifest.request.update(identity(build, batch, seed))
             manifest = stack.enter_context(folder.claimed(manifest))
         probes = choose_probes(build.program, batch, manifest.probes, manifest.seed)
         if folder:
@@ -64,13 +52,31 @@ def run(
             # Counts mean something only beside the inputs that they came from.
             probes = folder.probes
         probe_batch = checked(build.program.inputs, probes) if probes else None
-        work = Work(manifest, build, batch, probe_batch, folder, verify)
+        work = Work(manifest, build, batch, probe_batch, folder, verify if verifies else None)
         if folder:
-            _sample(work, engine, folder.store, progress)
+            _sample(work, engine, folder.store, options.progress)
             return _decode_folder(folder, corrections)
         decoder = Decoder(build, batch.shape, corrections, probes)
-        _sample(work, engine, decoder.add_job, progress)
+        _sample(work, engine, decoder.add_job, options.progress)
         return decoder.result()
+
+
+def _new_manifest(
+    build: Build, batch: Batch, engine: Engine, *, shots: int, seed: int | None, corrections: Chosen
+) -> Manifest:
+    """The run as it will go, unless its folder has begun it already."""
+    calibrates = can_calibrate(build.program, corrections)
+    budget = share_out(shots, batch.size, len(build.parts), calibrates)
+    request = {
+        "sampler": engine.name,
+        "backend": engine.backend_name,
+        "hardware": engine.is_real,
+        "shots": shots,
+        "calibration": bool(budget.probes),
+    }
+    seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
+    jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
+    return Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
 
 
 def _sample(
@@ -86,7 +92,7 @@ def _sample(
             show(done)
 
 
-def _decode_folder(folder: RunFolder, corrections: frozenset[str]) -> Result:
+def _decode_folder(folder: RunFolder, corrections: Chosen) -> Result:
     jobs, shape = folder.manifest.jobs, folder.manifest.shape
 
     def calibrated_by(chosen: Container[Job]) -> Result:

@@ -15,7 +15,7 @@ from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, positive_number
 from rbsc.passes.pipeline import Stage
-from rbsc.readout.schemes import scheme_from_data, scheme_to_data
+from rbsc.readout.tomography import scheme_from_data, scheme_to_data
 from rbsc.targets.build import Build, Part, text_of
 from rbsc.targets.catalog import Machine, machine_of
 

@@ -8,11 +8,10 @@ import pytest
 import rbsc
 from rbsc import RbscError
 from rbsc.ir import readouts
-from rbsc.readout import schemes
+from rbsc.readout import tomography
 from rbsc.readout.channels import roots
-from rbsc.readout.schemes import scheme_from_data, scheme_to_data
 from rbsc.readout.schemes.base import Scheme
-from rbsc.readout.tomography import experiments
+from rbsc.readout.tomography import experiments, scheme_from_data, scheme_to_data
 from tests.common import program
 
 VECTOR = "qubits 3|load x 0:3|read "
@@ -80,7 +79,7 @@ def test_a_new_class_compiles_verifies_plans_saves_and_runs(monkeypatch, tmp_pat
         def with_unmeasured_signs(self, found, exact, zero):
             return np.copysign(found, exact)
 
-    monkeypatch.setattr(schemes, "SCHEMES", [*schemes.SCHEMES, Sizes])
+    monkeypatch.setattr(tomography, "SCHEMES", [*tomography.SCHEMES, Sizes])
     monkeypatch.setattr(readouts, "METHODS", (*readouts.METHODS, "sizes"))
     source = rbsc.Builder(3).load("x", "0:3").read_amplitudes("0:3", method="sizes")
     built = rbsc.compile(source, "manila", effort=0.1)

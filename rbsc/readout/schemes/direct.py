@@ -5,8 +5,7 @@ from dataclasses import replace
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap
 from rbsc.ir.weights import Group, Weights, expectations
-from rbsc.readout.schemes.base import Scheme
-from rbsc.readout.schemes.editing import expecting_total, groups_with_reference
+from rbsc.readout.schemes.base import Scheme, expecting_total, groups_with_reference
 
 
 class Direct(Scheme):

@@ -18,8 +18,8 @@ from rbsc.ir.readouts import Interference, Overlap
 from rbsc.ir.weights import Weights, expectations
 from rbsc.readout.channels import Channel, Channels, frequencies, roots, seen_and_padded
 from rbsc.readout.events import Tally
-from rbsc.readout.schemes.base import Scheme
-from rbsc.readout.schemes.editing import (
+from rbsc.readout.schemes.base import (
+    Scheme,
     expecting_total,
     groups_with_reference,
     has_one_excitation,

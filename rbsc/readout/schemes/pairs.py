@@ -15,8 +15,12 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.ir.weights import Weights
 from rbsc.readout.channels import Channel, Channels, roots
-from rbsc.readout.schemes.base import Scheme
-from rbsc.readout.schemes.editing import check_reads_a_vector, expecting_total, load_with_reference
+from rbsc.readout.schemes.base import (
+    Scheme,
+    check_reads_a_vector,
+    expecting_total,
+    load_with_reference,
+)
 from rbsc.synthesis.editing import Editor
 
 # The share of the shots that go to the qubit that anchors the chain of signs.

@@ -12,8 +12,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Parities
 from rbsc.readout.channels import Channel, Channels, mean_signs
 from rbsc.readout.events import Tally
-from rbsc.readout.schemes.base import Scheme
-from rbsc.readout.schemes.editing import expecting_own_weights
+from rbsc.readout.schemes.base import Scheme, expecting_own_weights
 
 
 @dataclass(frozen=True)

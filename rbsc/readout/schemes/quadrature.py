@@ -8,8 +8,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.readout.channels import Channels, mean_signs
 from rbsc.readout.events import Tally
-from rbsc.readout.schemes.base import NoiseResponse, Scheme
-from rbsc.readout.schemes.editing import check_reads_a_vector, opening_load
+from rbsc.readout.schemes.base import NoiseResponse, Scheme, check_reads_a_vector, opening_load
 from rbsc.synthesis.editing import Editor
 
 

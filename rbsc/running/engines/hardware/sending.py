@@ -72,7 +72,7 @@ class Submitter:
                         break
 
     def _option(self, group: str, name: str) -> Any:
-        """The sampler's option, or None. The server-side sampler holds a marker where it is unset."""
+        """The sampler's option, or None. The server-side sampler marks an unset one its own way."""
         value = self._sampler and getattr(getattr(self._sampler.options, group), name)
         return value if isinstance(value, str | int | float) else None
 
@@ -90,9 +90,8 @@ def _copy_of(sampler: Any) -> Any:
     """A sampler of the same class and mode, with options of its own."""
     copied = copy(sampler)
     # The server-side sampler's `options` is a read-only property.
-    setattr(
-        copied, "options" if "options" in vars(copied) else "_options", deepcopy(sampler.options)
-    )
+    name = "options" if "options" in vars(copied) else "_options"
+    setattr(copied, name, deepcopy(sampler.options))
     return copied
 
 
