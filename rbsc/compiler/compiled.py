@@ -1,43 +1,50 @@
 """A compiled program: bind inputs to it, run it, decode what comes back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from rbsc.compiler.report import Report, report
+from rbsc.compiler.verification import Verification, verify, verify_before_use
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Inputs, checked, random_inputs
 from rbsc.files.atomic import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.ir.program import Program
-from rbsc.limits import MAX_SHOTS, check_limit, positive_number, whole_number
+from rbsc.limits import positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
-from rbsc.running.choice import choose_engine
-from rbsc.running.decoding import chosen_corrections, decode
-from rbsc.running.engine import Verify
-from rbsc.running.folder import RunFolder
-from rbsc.running.plan import Plan, plan
+from rbsc.running.budgets import Plan, plan
+from rbsc.running.decoding import Correction, chosen_corrections, decode
+from rbsc.running.engines.choice import RunOptions
 from rbsc.running.runner import run
 from rbsc.targets.build import Build
 from rbsc.targets.storage import load_build, save_build
 
-if TYPE_CHECKING:
-    from rbsc.compiler.verification import Verification
-
 
 class Compiled:
-    """Made by `rbsc.compile`, or read by `rbsc.load`."""
+    """A program's circuits for one device, with all that it takes to run and to read them.
+
+    It is compiled once, and serves any inputs.
+
+    Args:
+        build: What the compiler made. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> compiled = rbsc.compile(program, "manila")
+        >>> compiled.program is program, len(compiled.circuits)
+        (True, 1)
+    """
 
     def __init__(self, build: Build) -> None:
         self._build = build
 
     @property
     def program(self) -> Program:
+        """The program that was compiled."""
         return self._build.program
 
     @property
@@ -50,35 +57,101 @@ class Compiled:
         self._build = self._build.with_circuits(circuits)
 
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
-        """The name of each pass that led to a circuit, and the program as it left it."""
+        """The name of each pass that led to a circuit, and the program as that pass left it.
+
+        Args:
+            circuit: The circuit's index in `circuits`.
+
+        Raises:
+            RbscError: If there is no such circuit.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").stages()[0]
+            Stage(name='source', program=<Program: 2 qubits, 1 operations, read amplitudes 0:2>)
+        """
         if whole_number("circuit", circuit) >= len(self._build.parts):
             raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
         return self._build.parts[circuit].stages
 
     def report(self) -> Report:
+        """What each circuit costs on the device, and what each pass did.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2", method="pairs")
+            >>> report = rbsc.compile(program, "manila").report()
+            >>> report.readout, len(report.circuits)
+            ('pairs', 3)
+        """
         return report(self._build)
 
     def verify(
         self, inputs: Inputs | None = None, *, tolerance: float = 1e-7, seed: int = 0
     ) -> Verification:
-        """Check the Qiskit circuits against the program, on `inputs` or on random ones."""
-        from rbsc.compiler.verification import verify
+        """Simulate the Qiskit circuits exactly, and compare their values with the program's.
 
+        Args:
+            inputs: As for `run`. By default, two random ones.
+            tolerance: The largest error that passes.
+            seed: For the random inputs.
+
+        Raises:
+            RbscError: If an input is wrong, or the state is too entangled to simulate. Wrong
+                circuits raise nothing: they give a `Verification` that is false.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").verify({"x": [3, 4]}).ok
+            True
+        """
         if inputs is None:
             random = np.random.default_rng(whole_number("seed", seed))
             inputs = random_inputs(self.program.inputs, 2, random)
         return verify(self._build, inputs, positive_number("tolerance", tolerance))
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
-        """A SamplerV2 pub for each circuit: the batch's axes, then `circuit.parameters`."""
+        """A SamplerV2 pub for each circuit, to run by yourself and then `decode`.
+
+        Args:
+            inputs: As for `run`.
+
+        Returns:
+            Each circuit with its angles, whose axes are the batch's and then `circuit.parameters`.
+
+        Raises:
+            RbscError: If an input is missing, unknown, misshapen or not finite.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> [(circuit, angles)] = rbsc.compile(program, "manila").bind({"x": np.ones((5, 2))})
+            >>> angles.shape == (5, circuit.num_parameters)
+            True
+        """
         batch = checked(self.program.inputs, inputs)
         return [
             (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
             for i, circuit in enumerate(self.circuits)
         ]
 
-    def decode(self, result: Any, *, corrections: Iterable[str] | None = None) -> Result:
-        """The values in a sampler's result. By default, only what the counts show is used."""
+    def decode(self, result: Any, *, corrections: Iterable[Correction] | None = None) -> Result:
+        """The values in a sampler's result, as a `Result` with the axes of the bound batch.
+
+        Args:
+            result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
+            corrections: As for `run`, but not "calibration". By default "postselect" and "norm",
+                which rest on the counts alone.
+
+        Raises:
+            RbscError: If the result is not of these circuits, or an input has no shot left.
+
+        Example:
+            >>> from qiskit.primitives import StatevectorSampler
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> compiled = rbsc.compile(program, "manila")
+            >>> job = StatevectorSampler(seed=0).run(compiled.bind({"x": [3, 4]}), shots=4000)
+            >>> compiled.decode(job.result()).values.round(1)
+            array([0.6, 0.8])
+        """
         return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
     def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
@@ -88,6 +161,9 @@ class Compiled:
             precision: The RMS standard error wanted of the values.
             inputs: How many inputs are to be run.
             noise: Whether to allow for the device's noise, and for calibration.
+
+        Raises:
+            RbscError: If the precision is not positive, or takes more shots than are allowed.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -103,7 +179,7 @@ class Compiled:
         shots: int = 4000,
         noise: bool = False,
         seed: int | None = None,
-        corrections: Iterable[str] | None = None,
+        corrections: Iterable[Correction] | None = None,
         sampler: Any = None,
         backend: Any = None,
         hardware: bool = False,
@@ -133,35 +209,42 @@ class Compiled:
             verify: Whether to check the circuits first, if that takes seconds at most. A warning
                 says if it would take longer. By default, only a real device's are checked.
 
+        Returns:
+            A `Result`, whose values have the axes of the batch and then those of the readout.
+
+        Raises:
+            RbscError: If an input or an option is wrong, if the folder is another run's, if the
+                circuits fail their check, if jobs fail or time out, or if no shot is left.
+
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
             >>> rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0).values.round(1)
             array([0.6, 0.8])
         """
-        build, batch = self._build, checked(self.program.inputs, inputs)
-        if len(build.circuits) != len(build.parts):
-            raise RbscError(
-                f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}"
-            )
-        shots = whole_number("shots", shots, least=1)
-        check_limit("shots for one input", shots, MAX_SHOTS)
-        seed = None if seed is None else whole_number("seed", seed)
-        stored = None if folder is None else RunFolder(folder)
-        build = stored.build_to_resume(build) if stored else build
-        engine = choose_engine(build, noise, sampler, backend, hardware, timeout, executor, stored)
-        chosen = chosen_corrections(build, corrections, engine.is_noisy)
-        check: Verify | None = None
-        if engine.is_real if verify is None else verify:
-            from rbsc.compiler.verification import verify_before_use
-
-            check = verify_before_use
-        return run(build, batch, engine, shots, seed, chosen, stored, progress, check)
+        options = RunOptions(
+            shots=shots,
+            noise=noise,
+            seed=seed,
+            corrections=corrections,
+            sampler=sampler,
+            backend=backend,
+            hardware=hardware,
+            timeout=timeout,
+            executor=executor,
+            folder=folder,
+            progress=progress,
+            verify=verify,
+        )
+        return run(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.
 
         Args:
             path: Where to write. Edits to `circuits` are not saved.
+
+        Raises:
+            RbscError: If the file cannot be written.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -181,6 +264,9 @@ def load(path: PathLike) -> Compiled:
 
     Args:
         path: The JSON file.
+
+    Raises:
+        RbscError: If the file is missing, damaged, of another kind, or from a newer rbsc.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")

@@ -1,31 +1,40 @@
 """From a program and a device to a compiled program."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rbsc.compiler.compiled import Compiled
+from rbsc.compiler.verification import verify_stages
 from rbsc.errors import RbscError, check_choice
-from rbsc.ir.ops import cost_in_gates
+from rbsc.files.display import ProgressOption, reporting
+from rbsc.ir.ops import Encode, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
 from rbsc.passes.context import Context
-from rbsc.passes.costs import OBJECTIVES
+from rbsc.passes.costs import OBJECTIVES, Objective
 from rbsc.passes.device import Device
-from rbsc.passes.pipeline import PRESETS
+from rbsc.passes.pipeline import PRESETS, Preset
 from rbsc.passes.search import compile_stages
 from rbsc.targets.build import Build, Part
 from rbsc.targets.catalog import Machine, resolve
+
+# Programs with fewer gates than this compile in under a second.
+_GATES_WORTH_A_BAR = 1000
 
 
 def compile(
     program: Program,
     target: Any,
     *,
-    preset: str = "default",
-    objective: str = "fidelity",
+    preset: Preset = "default",
+    objective: Objective = "fidelity",
     effort: float = 1.0,
     seed: int = 0,
+    progress: ProgressOption = None,
+    check_stages: bool = False,
 ) -> Compiled:
-    """Compile `program` into parametrised circuits that are native to `target`.
+    """Compile a program into parametrised circuits that are native to a device.
 
     Args:
         program: From `parse` or a `Builder`.
@@ -35,28 +44,68 @@ def compile(
         objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
         effort: How long to search, as a multiple of the default.
         seed: The same seed gives the same circuits.
+        progress: Whether to show it (by default, for a large program on a terminal), or a callback(done, total).
+        check_stages: Execute every stage on random inputs, and raise an error that names the first
+            pass which changes the value.
+
+    Raises:
+        RbscError: If the device or a setting is unknown, if the program needs more qubits than the
+            device has working, or if its readout method cannot read its state.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> compiled = rbsc.compile(program, "manila")
+        >>> compiled.run({"x": [3, 4]}, seed=0).values.round(1)
+        array([0.6, 0.8])
     """
     if not isinstance(program, Program):
         raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
     settings = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
-    return Compiled(build(program, resolve(target), settings))
+    with _watching(progress, program) as show:
+        built = build(program, resolve(target), settings, progress=show)
+    if check_stages:
+        verify_stages(built)
+    return Compiled(built)
 
 
 def build(
-    program: Program, machine: Machine, settings: dict[str, Any], dense: bool = True
+    program: Program,
+    machine: Machine,
+    settings: dict[str, Any],
+    keeps_angles: bool = False,
+    progress: Callable[[float], object] | None = None,
 ) -> Build:
-    """Unless `dense`, no layer is resynthesised, and every angle stays linear in the inputs."""
-    preset, objective, effort = settings["preset"], settings["objective"], settings["effort"]
+    """With `keeps_angles`, nothing is resynthesised, and every angle stays a sum of inputs."""
+    preset, objective = settings["preset"], settings["objective"]
     check_choice("preset", preset, PRESETS)
     check_choice("objective", objective, OBJECTIVES)
-    effort = positive_number("effort", effort, MAX_EFFORT)
-    numbers: dict[str, Any] = {"effort": effort, "seed": whole_number("seed", settings["seed"])}
+    effort = positive_number("effort", settings["effort"], MAX_EFFORT)
+    seed = whole_number("seed", settings["seed"])
     _check_fits(program, machine.device)
+    encoded = frozenset(op.name for op in program.ops if isinstance(op, Encode))
     context = Context(
-        machine.device, objective, published=preset == "paper", dense=dense, **numbers
+        machine.device, objective, effort, seed, preset == "paper", encoded, keeps_angles, progress
     )
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
-    return Build(program, machine, list(map(Part, circuits)), scheme, settings | numbers)
+    settings = settings | {"effort": effort, "seed": seed}
+    return Build(program, machine, list(map(Part, circuits)), scheme, settings)
+
+
+@contextmanager
+def _watching(option: ProgressOption, program: Program) -> Iterator[Callable[[float], None] | None]:
+    """Reports whole percentages as they are reached. Unasked, it does so only for a long wait."""
+    if option is None and sum(map(cost_in_gates, program.ops)) < _GATES_WORTH_A_BAR:
+        yield None
+        return
+    with reporting(option, "compiling", 100) as show:
+        shown = 0
+
+        def reach(share: float) -> None:
+            nonlocal shown
+            if round(100 * share) > shown:
+                show(shown := round(100 * share))
+
+        yield reach
 
 
 def _check_fits(program: Program, device: Device) -> None:

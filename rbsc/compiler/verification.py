@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,39 @@ from rbsc.executor.inputs import Batch, Inputs, checked, random_inputs
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
 from rbsc.ir.weights import Weights
-from rbsc.readout.channels import channels
-from rbsc.readout.estimators import estimate
+from rbsc.passes.pipeline import TOMOGRAPHY, Stage
+from rbsc.readout.events import Tally
 from rbsc.simulation.exact import Unreadable, exact_tally, seconds_to_simulate
-from rbsc.targets.build import Build
+from rbsc.targets.build import Build, Part
+from rbsc.targets.emit import can_emit, emit
 
-# What a check that nobody asked for may cost: forecast seconds, and inputs.
+# The check before circuits are used takes at most this many forecast seconds, and inputs.
 _QUICK_SECONDS, _QUICK_ROWS = 5.0, 4
-# Less than the standard error of the most shots allowed, and more than a matrix that was stored in
-# single precision is off by.
+# An error that this check lets pass. No budget of shots could show it, and a matrix that was stored
+# in single precision causes less.
 _HARMLESS_ERROR = 1e-4
+# Estimators that take a root turn the rounding error of a probability into this much.
+_STAGE_TOLERANCE = 1e-6
+# Two random inputs give an orthogonal matrix both determinants.
+_STAGE_ROWS = 2
 
 
 @dataclass(frozen=True)
 class Verification:
-    """`error` is the largest difference in a value, or the largest share of shots discarded."""
+    """Whether circuits give their program's values, from `Compiled.verify`. It is true if `ok`.
+
+    Args:
+        error: The largest difference in a value, or the largest share of shots discarded.
+        tolerance: The largest error that passes.
+        inputs: How many inputs were tried.
+        faults: Why the circuits cannot run on the device or cannot be read, if that is so.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> verification = rbsc.compile(program, "manila").verify()
+        >>> verification.ok, verification.inputs, verification.faults
+        (True, 2, ())
+    """
 
     error: float
     tolerance: float
@@ -37,12 +56,19 @@ class Verification:
 
     @property
     def ok(self) -> bool:
+        """Whether the error is within the tolerance, and there is no fault."""
         return self.error <= self.tolerance and not self.faults
 
     def __bool__(self) -> bool:
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields and `ok`, fit for JSON. An error that is not finite becomes None.
+
+        Example:
+            >>> rbsc.Verification(error=0.5, tolerance=1e-7, inputs=2).to_dict()
+            {'ok': False, 'error': 0.5, 'tolerance': 1e-07, 'inputs': 2, 'faults': []}
+        """
         error = self.error if math.isfinite(self.error) else None
         fields = {"tolerance": self.tolerance, "inputs": self.inputs, "faults": list(self.faults)}
         return {"ok": self.ok, "error": error, **fields}
@@ -58,14 +84,14 @@ def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
     batch = checked(build.program.inputs, inputs)
     faults = tuple(fault for c in build.circuits for fault in build.machine.faults(c))
     try:
-        error = _largest_error(build, batch, every_sign=True)
+        error = _largest_error(build, batch, zero=0)
     except Unreadable as fault:
         error, faults = math.inf, (*faults, str(fault))
     return Verification(error, tolerance, batch.size, faults)
 
 
 def verify_before_use(build: Build, batch: Batch | None = None) -> None:
-    """Refuse wrong circuits, if that is quick to find out; or else warn that it was not.
+    """Refuse wrong circuits. If checking them would be slow, warn that they were not checked.
 
     They are tried on a few rows of `batch`, or on random inputs.
     """
@@ -80,7 +106,7 @@ def verify_before_use(build: Build, batch: Batch | None = None) -> None:
     chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
     sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
     try:
-        error = _largest_error(build, checked(needs, sample), every_sign=False)
+        error = _largest_error(build, checked(needs, sample), zero=_HARMLESS_ERROR)
     except (Unreadable, RbscError) as reason:
         return _warn_unverified(str(reason))
     if not error <= _HARMLESS_ERROR:
@@ -95,8 +121,46 @@ def _warn_unverified(reason: str) -> None:
     warnings.warn(f"the circuits were not verified: {reason}", stacklevel=3)
 
 
-def _largest_error(build: Build, batch: Batch, every_sign: bool) -> float:
-    """Unless `every_sign`, those signs are left out that the readout is known not to measure."""
+def verify_stages(build: Build) -> None:
+    """Execute every stage on random inputs, and refuse the first that changes the value."""
+    inputs = random_inputs(build.program.inputs, _STAGE_ROWS, np.random.default_rng(0))
+    bond, scheme = _bond_bound(build.program), build.scheme
+
+    def values_of(program: Program) -> np.ndarray:
+        own, size = (
+            {name: inputs[name] for name in program.inputs},
+            math.prod(program.readout.shape),
+        )
+        # Between its Hadamards an RBS fills too many sectors for the executor, but not for Aer.
+        if can_emit(program):
+            unchecked = replace(program, expects=())
+            part, circuit = Part([Stage("", unchecked)]), emit(unchecked)
+            angles = part.angles(circuit, checked(program.inputs, own))
+            values = exact_tally(circuit, angles, part.events, bond).counts
+        else:
+            values = execute(program, own)
+        return np.broadcast_to(values.reshape(-1, size), (_STAGE_ROWS, size))
+
+    def compare(name: str, found: np.ndarray, expected: np.ndarray) -> None:
+        if not (error := np.abs(found - expected).max()) <= _STAGE_TOLERANCE:
+            raise WrongCircuit(f"the {name} pass changed a value of the program by {error:.2g}")
+
+    exact = values_of(build.program)
+    counted = [values_of(part.counted) for part in build.parts]
+    for part, frequencies in zip(build.parts, counted, strict=True):
+        expected = exact
+        for (_, before), (name, after) in pairwise(part.stages):
+            if name == TOMOGRAPHY:
+                # It turns the value into frequencies, from which the scheme must get it back.
+                found = scheme.estimate([scheme.channels(Tally.ideal(f)) for f in counted]).values
+                compare(name, scheme.with_unmeasured_signs(found, exact, _HARMLESS_ERROR), exact)
+                expected = frequencies
+            elif after != before:
+                compare(name, values_of(after), expected)
+
+
+def _largest_error(build: Build, batch: Batch, zero: float) -> float:
+    """A scheme is forgiven the signs that it loses at an amplitude smaller than `zero`."""
     if not batch.size:
         raise Unreadable("there is no input to verify on")
     if len(build.circuits) != len(build.parts):
@@ -110,22 +174,10 @@ def _largest_error(build: Build, batch: Batch, every_sign: bool) -> float:
     # With most shots of the wrong Hamming weight, there is nothing to estimate from.
     if lost > 0.5:
         return lost
-    found = estimate(scheme, [channels(scheme, tally) for tally in tallies]).values
+    found = scheme.estimate([scheme.channels(tally) for tally in tallies]).values
     exact = execute(build.program, batch.rows(0, batch.size)).reshape(found.shape)
-    if scheme.method == "pairs":
-        found = _with_unmeasured_signs(found, exact, bool(scheme.reference), every_sign)
+    found = scheme.with_unmeasured_signs(found, exact, zero)
     return max(float(np.abs(found - exact).max()), lost)
-
-
-def _with_unmeasured_signs(
-    found: np.ndarray, exact: np.ndarray, has_reference: bool, every_sign: bool
-) -> np.ndarray:
-    """`pairs` needs a reference for the overall sign, and its chain of signs breaks at a zero."""
-    is_zero = (np.abs(exact) < _HARMLESS_ERROR) & (not every_sign)
-    is_cut_off = np.logical_or.accumulate(is_zero[:, ::-1], axis=1)[:, ::-1]
-    if not has_reference:
-        found = found * np.where((found * exact * ~is_cut_off).sum(1, keepdims=True) < 0, -1, 1)
-    return np.where(is_cut_off, np.copysign(found, exact), found)
 
 
 def _bond_bound(program: Program) -> int:

@@ -1,6 +1,9 @@
 """What a pass may know besides the program."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from random import Random
 
 from rbsc.passes.costs import Costs, costs_of
@@ -16,6 +19,8 @@ class Context:
     published: bool = False  # follow the papers, rather than optimise
     encoded: frozenset[str] = frozenset()  # the inputs that `encode` statements take as data
     keeps_angles: bool = False  # every angle must stay a sum of inputs
+    # Takes the share of the present task that is done, if anyone is watching.
+    progress: Callable[[float], object] | None = None
     # The search varies these three, and keeps the cheapest result.
     dense: bool = True  # treat runs of layers as matrices
     placement: int = 0
@@ -27,3 +32,9 @@ class Context:
 
     def random(self, purpose: str) -> Random:
         return Random(f"{purpose} {self.seed} {self.placement} {self.variant}")
+
+    def within(self, first: float, last: float) -> Context:
+        """For a step of the task, which takes it from the share `first` to the share `last`."""
+        if (show := self.progress) is None:
+            return self
+        return replace(self, progress=lambda done: show(first + done * (last - first)))

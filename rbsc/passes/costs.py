@@ -3,13 +3,15 @@
 import math
 from functools import lru_cache
 from statistics import fmean, median
+from typing import Literal, get_args
 
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import Clock
 from rbsc.passes.device import Device
 from rbsc.synthesis.graph import Graph
 
-OBJECTIVES = ("fidelity", "gates", "depth")
+Objective = Literal["fidelity", "gates", "depth"]
+OBJECTIVES = get_args(Objective)
 
 # Error rates drift between a calibration and a run, so a gate counts half as its coupler's last
 # figure and half as the device's typical one.

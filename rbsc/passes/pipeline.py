@@ -1,7 +1,7 @@
 """The order of the passes. Each states its own condition, and applies wherever that holds."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
@@ -32,6 +32,8 @@ from rbsc.passes.rbs.resynthesise import resynthesise
 from rbsc.passes.rbs.swaps import swaps
 
 Pass = Callable[[Program, Context], Program]
+# The name of the stage that the readout's scheme makes.
+TOMOGRAPHY = "tomography"
 
 
 class Pipeline(NamedTuple):
@@ -49,6 +51,7 @@ class Pipeline(NamedTuple):
     finish: Sequence[Pass]
 
 
+Preset = Literal["default", "paper"]
 PRESETS = {
     "default": Pipeline(
         analyse=(encode, prune, weights),
@@ -83,6 +86,9 @@ class Stage(NamedTuple):
 def extended(stages: Sequence[Stage], passes: Sequence[Pass], context: Context) -> list[Stage]:
     """`stages`, and one more for each of `passes`."""
     stages = list(stages)
-    for step in passes:
-        stages.append(Stage(step.__name__, step(stages[-1].program, context)))
+    for number, step in enumerate(passes):
+        own = context.within(number / len(passes), (number + 1) / len(passes))
+        stages.append(Stage(step.__name__, step(stages[-1].program, own)))
+        if own.progress:
+            own.progress(1)
     return stages

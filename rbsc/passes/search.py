@@ -1,30 +1,33 @@
-"""Running the pipeline many ways, and keeping the cheapest result."""
+"""Running the pipeline several ways, and keeping the cheapest result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import pairwise
 from typing import NamedTuple
 
-from rbsc.ir.ops import Encode, Orthogonal, cost_in_gates
+from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Amplitudes
 from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.passes.costs import log_success
-from rbsc.passes.pipeline import Pass, Pipeline, Stage, extended
+from rbsc.passes.pipeline import TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.passes.stretches import cost
-from rbsc.readout.forecast import forecast
-from rbsc.readout.tomography import Scheme, has_one_excitation, tomography
+from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.tomography import Experiment, experiments
 from rbsc.synthesis.meshes import mesh_size
 
-# The search ends after about this much work, times the effort. A unit is one gate fitted.
-_BUDGET = 3600
-_TRIAL_OVERHEAD = 60
-_ROUTING_OVERHEAD = 6
-# Placements that get a second look, and results that are polished.
-_FINALISTS = 3
-_QUICK_LOOK = 0.12
+# The search counts work rather than seconds, so that its result is the same on every machine. A
+# unit is one operation that a pass writes, and a trial costs a little even if it writes none. These
+# figures are for effort 1.
+_BUDGET, _TRIAL_OVERHEAD = 12_000, 100
+# It stops sooner, after this many trials in a row have failed to save this share of the cost.
+_PATIENCE, _WORTHWHILE = 4, 0.002
+# Trials that get variants, and that are polished.
+_FINALISTS = 2
+# `method=auto` compares the errors that are forecast for this many shots.
 _TYPICAL_SHOTS = 10_000
+# The share of the time that the trials take, roughly. The rest writes the winner in native gates.
+_TRIALS_SHARE = 0.7
 
 
 class Trial(NamedTuple):
@@ -32,85 +35,82 @@ class Trial(NamedTuple):
     context: Context
     stages: list[Stage]
 
+    @property
+    def program(self) -> Program:
+        return self.stages[-1].program
+
 
 def compile_stages(
     program: Program, pipeline: Pipeline, context: Context
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
-    encoded = frozenset(op.name for op in program.ops if isinstance(op, Encode))
-    context = replace(context, encoded=encoded, keeps_angles=not context.dense)
     stages = extended([Stage("source", program)], pipeline.analyse, context)
-    programs, scheme = tomography(
-        _with_method(stages[-1].program, pipeline, context),
-        _has_spare_qubit(stages[-1].program, context),
-        context.published,
-    )
+    programs, scheme = _best_experiment(stages[-1].program, pipeline, context.within(0, 0))
     circuits = []
-    for counted in programs:
-        best = _cheapest([*stages, Stage("tomography", counted)], pipeline, context)
-        circuits.append(extended(best.stages, pipeline.finish, best.context))
+    for number, counted in enumerate(programs):
+        own = context.within(number / len(programs), (number + 1) / len(programs))
+        start = [*stages, Stage(TOMOGRAPHY, counted)]
+        finalists = _finalists(start, pipeline, own.within(0, _TRIALS_SHARE))
+        best = min((_trial(t.stages, pipeline.polish, t.context) for t in finalists), key=_by_cost)
+        circuits.append(extended(best.stages, pipeline.finish, own.within(_TRIALS_SHARE, 1)))
     return circuits, scheme
 
 
-def _with_method(program: Program, pipeline: Pipeline, context: Context) -> Program:
-    """Settle `method=auto` by a quick compilation with each, and a forecast of their errors."""
-    readout = program.readout
-    if not isinstance(readout, Amplitudes) or readout.method != "auto" or context.published:
-        return program
-    if len(readout.registers) > 1 or not has_one_excitation(program):
-        return program.noting("auto: ancilla, the only method for this state")
-    if not _has_spare_qubit(program, context):
-        return program.noting("auto: quadrature, since no qubit is left for an ancilla")
-    quick, errors = replace(context, effort=context.effort * _QUICK_LOOK), {}
-    # Not `pairs`: one amplitude near zero leaves it guessing the signs of all before it.
-    for method in ("ancilla", "quadrature"):
-        (counted,), scheme = tomography(
-            replace(program, readout=replace(readout, method=method)), True, False
-        )
-        fitted = _cheapest([Stage("tomography", counted)], pipeline, quick).stages[-1].program
-        outlook = forecast(scheme, log_success(fitted, context.device), len(program.active))
-        errors[method] = outlook.error(_TYPICAL_SHOTS)
-    best = min(errors, key=errors.__getitem__)
+def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> Experiment:
+    """Settle `method=auto` by one trial of each candidate, and a forecast of their errors."""
+    has_spare_qubit = len(program.active) < len(context.device.qubits)
+    candidates = experiments(program, has_spare_qubit, context.published)
+    if len(candidates) == 1:
+        return candidates[0]
+    errors = {}
+    for (counted, *_), scheme in candidates:
+        trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, context, is_quick=True)
+        success = log_success(min(trials, key=_by_cost).program, context.device)
+        errors[scheme.name] = scheme.forecast(success, len(program.active)).error(_TYPICAL_SHOTS)
+    programs, best = min(candidates, key=lambda candidate: errors[candidate.scheme.name])
     figures = ", ".join(f"{method} {error:.2g}" for method, error in errors.items())
-    return replace(program, readout=replace(readout, method=best)).noting(
-        f"auto: {best}, for the least predicted error at {_TYPICAL_SHOTS:,} shots ({figures})"
-    )
+    note = f"auto: {best.name}, for the least predicted error at {_TYPICAL_SHOTS:,} shots"
+    return Experiment(tuple(counted.noting(f"{note} ({figures})") for counted in programs), best)
 
 
-def _has_spare_qubit(program: Program, context: Context) -> bool:
-    return len(program.active) < len(context.device.qubits)
-
-
-def _cheapest(stages: list[Stage], pipeline: Pipeline, context: Context) -> Trial:
-    """Try the layers as matrices and as routed gates, skipping what cannot win."""
-    dense, sparse = context, replace(context, dense=False)
-    starts = [(dense, extended(stages, pipeline.prepare, dense))]
+def _finalists(
+    stages: list[Stage], pipeline: Pipeline, context: Context, is_quick: bool = False
+) -> list[Trial]:
+    """The best trials with the layers as routed gates and as matrices, but for what cannot win."""
+    dense = extended(stages, pipeline.prepare, context.within(0, 0))
+    search = _first_trial if is_quick else _explore
     # Routing can only add gates, so it may win only where the layers have fewer than a matrix.
-    merged = starts[0][1][len(stages)].program
-    if _least_gates(stages[-1].program) < _least_gates(merged):
-        starts.insert(0, (sparse, extended(stages, pipeline.prepare, sparse)))
-    finalists: list[Trial] = []
-    for strategy, start in starts:
-        if not finalists or _least_gates(start[-1].program) <= _gates_used(finalists[0]):
-            finalists += _explore(start, pipeline, strategy)
-    polished = [_trial(trial.stages, pipeline.polish, trial.context) for trial in finalists]
-    return min(polished, key=_by_cost)
+    if _least_gates(stages[-1].program) >= _least_gates(dense[len(stages)].program):
+        return search(dense, pipeline.fit, context)
+    sparse = replace(context, dense=False)
+    routed = search(extended(stages, pipeline.prepare, sparse.within(0, 0)), pipeline.fit, sparse)
+    if 2 * _least_gates(dense[-1].program) > cost(routed[0].program.gates):
+        return routed
+    return routed + search(dense, pipeline.fit, context.within(1, 1))
 
 
-def _explore(start: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:
-    """Half the budget goes to new placements, and half to variants of the best ones."""
-    budget, spent = _BUDGET * context.effort, 0
-    best: list[Trial] = []
-    for number in count():
-        if spent < budget / 2:
-            choice = replace(context, placement=number, variant=number // _FINALISTS)
-        else:
-            choice = replace(best[number % len(best)].context, variant=number)
-        trial = _trial(start, pipeline.fit, choice)
-        best = sorted([*best, trial], key=_by_cost)[:_FINALISTS]
-        spent += _work(trial)
-        if spent + spent / (number + 1) > budget:
-            break
+def _first_trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> list[Trial]:
+    return [_trial(start, passes, context)]
+
+
+def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> list[Trial]:
+    """Try new placements while that pays, and then variants of the best ones. Best first."""
+    budget, patience = _BUDGET * context.effort, max(1, round(_PATIENCE * context.effort))
+    best = [_trial(start, passes, context)]
+    if _is_unbeatable(start, best[0]):
+        return best
+    spent, trials = _work(start, best[0]), 1
+    choices: list[Callable[[], Context]] = [
+        lambda: replace(context, placement=trials, variant=trials // _FINALISTS),
+        lambda: replace(best[trials % len(best)].context, variant=trials),
+    ]
+    for share, choice in zip((0.5, 1), choices, strict=True):
+        failures = 0
+        while failures < patience and spent + spent / trials <= share * budget:
+            trial = _trial(start, passes, choice().within(1, 1))
+            failures = 0 if trial.cost < (1 - _WORTHWHILE) * best[0].cost else failures + 1
+            best = sorted([*best, trial], key=_by_cost)[:_FINALISTS]
+            spent, trials = spent + _work(start, trial), trials + 1
     return best
 
 
@@ -123,28 +123,25 @@ def _by_cost(trial: Trial) -> float:
     return trial.cost
 
 
-def _work(trial: Trial) -> int:
-    programs = [stage.program for stage in trial.stages]
-    routed = sum(
-        len(stage.program.ops)
-        for stage, before in zip(trial.stages[1:], programs, strict=False)
-        if stage.name == "route" and stage.program is not before
-    )
-    return _TRIAL_OVERHEAD + len(programs[-1].ops) + _ROUTING_OVERHEAD * routed
+def _is_unbeatable(start: list[Stage], trial: Trial) -> bool:
+    """Where every gate was given and none needed a swap, only the choice of qubits is left."""
+    given = start[-1].program
+    has_swaps = any("swap" in stage.program.gate_names for stage in trial.stages[len(start) :])
+    return len(given.gates) == len(given.ops) and given.readout.is_counted and not has_swaps
 
 
-def _gates_used(trial: Trial) -> float:
-    return cost(trial.stages[-1].program.gates) / 2
+def _work(start: list[Stage], trial: Trial) -> int:
+    programs = (stage.program for stage in trial.stages[len(start) - 1 :])
+    return _TRIAL_OVERHEAD + sum(len(new.ops) for old, new in pairwise(programs) if new is not old)
 
 
 def _least_gates(program: Program) -> int:
-    """About how many gates the program takes if nothing needs routing."""
+    """About how many RBS gates the program takes if nothing needs routing."""
     weights, count = Weights(), 0
     for number, op in enumerate(program.ops):
         if isinstance(op, Orthogonal):
-            used = {
-                q for later in (*program.ops[number + 1 :], program.readout) for q in later.qubits
-            }
+            later = (*program.ops[number + 1 :], program.readout)
+            used = {qubit for statement in later for qubit in statement.qubits}
             filled = sum(not weights.is_zero(qubit) for qubit in op.qubits)
             count += mesh_size(len(op.qubits), min(filled, len(used.intersection(op.qubits))))
         else:

@@ -18,16 +18,15 @@ from rbsc.files.atomic import PathLike, write_text
 from rbsc.files.documents import reading_document, write_document
 from rbsc.files.text import read_text
 from rbsc.readout.outcomes import Outcomes
-from rbsc.running.counts import Counts
-from rbsc.running.digests import (
+from rbsc.running.jobs import Counts, Job
+from rbsc.running.request import (
+    difference,
     digest,
     digest_of_circuits,
-    digest_of_device,
     digest_of_edits,
     digest_of_program,
+    source_of,
 )
-from rbsc.running.jobs import Job
-from rbsc.running.request import difference
 from rbsc.targets.build import Build
 from rbsc.targets.storage import load_build, save_build
 
@@ -65,17 +64,13 @@ class RunFolder:
         self._first: Build | None = None
 
     def build_to_resume(self, build: Build) -> Build:
-        """The folder's own, if another version of rbsc compiled the program differently."""
+        """`build`, or the folder's own if that is the same program as another rbsc compiled it."""
         if not (self.has_jobs() and (self.path / "run.json").exists()) or digest_of_edits(build):
             return build
         if self._read_manifest().request.get("circuits") in (None, digest_of_circuits(build)):
             return build
         stored = load_build(self.path / "compiled.json")
-        asked, found = (
-            (digest_of_program(each), digest_of_device(each), each.settings)
-            for each in (build, stored)
-        )
-        return stored if asked == found else build
+        return stored if source_of(stored) == source_of(build) else build
 
     @contextmanager
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:
@@ -127,6 +122,7 @@ class RunFolder:
         return self._read_manifest()
 
     def _read_manifest(self) -> Manifest:
+        """Not cached, since a folder whose run has not begun may still get another."""
         with reading_document(self.path / "run.json", *FORMAT) as content:
             found = Manifest(*(content[field] for field in Manifest._fields))
             jobs = [Job(*job) for job in found.jobs]
@@ -136,7 +132,7 @@ class RunFolder:
                 jobs=[job._replace(probes=tuple(job.probes)) for job in jobs],
             )
 
-    def settle(self, build: Build, batch: Batch, probes: Arrays) -> None:
+    def write_fixed(self, build: Build, batch: Batch, probes: Arrays) -> None:
         """Write what is missing of the things that stay fixed for the whole run."""
         inputs = {
             name: array.reshape(batch.leading[name] + array.shape[1:])
@@ -150,7 +146,7 @@ class RunFolder:
             return
         path = self.path / "compiled.json"
         if path.exists():
-            # The file has the circuits as compiled. The request vouches for any edits to them.
+            # The file holds no edits. The request has shown that the caller's are the same.
             self._first = self._loaded(path).with_circuits(build.circuits)
         else:
             save_build(build, path)
@@ -163,11 +159,11 @@ class RunFolder:
         return [first, *map(self._loaded, sorted(self.path.glob("compiled-*.json")))]
 
     def _loaded(self, path: Path) -> Build:
-        build, request = load_build(path), self.manifest.request
+        build, asked = load_build(path), self.manifest.request
         digests = {"program": digest_of_program(build)}
         if path.name == "compiled.json":
             digests["circuits"] = digest_of_circuits(build)
-        if any(request.get(key, value) != value for key, value in digests.items()):
+        if any(asked.get(key, value) != value for key, value in digests.items()):
             raise RbscError(f"{path} does not hold the circuits that this run was made with")
         return build
 

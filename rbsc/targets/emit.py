@@ -21,6 +21,12 @@ def parameters_of(program: Program) -> dict[Angle, str]:
     return {angle: f"p{number:0{len(str(len(angles)))}}" for number, angle in enumerate(angles)}
 
 
+def can_emit(program: Program) -> bool:
+    """Whether it has only gates that Qiskit knows by name, and a readout that counts outcomes."""
+    is_gates = len(program.gates) == len(program.ops) and program.gate_names <= _STANDARD.keys()
+    return is_gates and program.readout.is_counted
+
+
 def emit(program: Program) -> QuantumCircuit:
     """Each parameter stands alone in an rz gate. Bit i is the program's i-th measured qubit."""
     gates, measured = program.gates, program.measured

@@ -14,7 +14,8 @@ from qiskit.transpiler import CouplingMap, Target
 
 import rbsc
 from rbsc import RbscError
-from rbsc.readout import forecast
+from rbsc.passes.pipeline import PRESETS
+from rbsc.readout.schemes.interference import Ancilla
 from rbsc.targets.catalog import fake_backend, fake_backends, resolve
 from tests.common import SUITE, compiled, inputs_for, program, suite_program, two_qubit_gates
 from tests.passes.test_passes import count, depth
@@ -182,7 +183,7 @@ def test_auto_picks_a_method_and_says_why(size, device, method):
 
 
 def test_auto_follows_the_forecast(monkeypatch):
-    monkeypatch.setattr(forecast, "_KEPT", 30)
+    monkeypatch.setattr(Ancilla, "noise", Ancilla.noise._replace(kept=30))
     assert rbsc.compile(program(LAYER), "hanoi", effort=0.1).report().readout == "quadrature"
 
 
@@ -251,3 +252,28 @@ def test_matrices_of_any_shape_with_zero_rows_and_low_rank(rows, columns, gate):
 def test_routing_past_a_pinned_ancilla_raises_no_warning():
     program = rbsc.parse("qubits 3\nload x 0:3\nbutterfly w 0:3\nread amplitudes 0:3")
     assert rbsc.compile(program, CouplingMap.from_line(8), effort=0.1).verify().ok
+
+
+def test_progress_rises_to_its_total_and_changes_nothing():
+    source, seen = program(LAYER + " method=pairs"), []
+    watched = rbsc.compile(source, "hanoi", progress=lambda *figures: seen.append(figures))
+    assert len(seen) > 10
+    assert seen == sorted(set(seen))
+    assert seen[-1] == (100, 100)
+    assert watched.circuits == rbsc.compile(source, "hanoi").circuits
+
+
+@pytest.mark.parametrize(
+    ("text", "most"),
+    [("qubits 2|x 0|rbs t 0 1|read probabilities 0:2", 1), (LAYER + " method=ancilla", 25)],
+)
+def test_the_search_stops_when_nothing_is_left_to_gain(text, most, monkeypatch):
+    trials, pipeline = [], PRESETS["default"]
+
+    def count(stage, context):
+        trials.append(context)
+        return stage
+
+    monkeypatch.setitem(PRESETS, "default", pipeline._replace(fit=(*pipeline.fit, count)))
+    rbsc.compile(program(text), "hanoi")
+    assert 1 <= len(trials) <= most

@@ -1,6 +1,6 @@
 """`verify` must notice a wrong Qiskit circuit, whatever the stages say."""
 
-from dataclasses import replace
+from functools import wraps
 
 import numpy as np
 import pytest
@@ -8,7 +8,9 @@ from qiskit.circuit.library import RZGate
 
 import rbsc
 from rbsc.cli import main
-from rbsc.passes.native import decompose
+from rbsc.ir.gates import Gate
+from rbsc.passes.pipeline import PRESETS
+from rbsc.targets.build import Part
 from tests.common import program
 
 PROGRAMS = {
@@ -100,13 +102,9 @@ LOADER = "qubits 3|load x 0:3|read amplitudes 0:3"
 
 @pytest.fixture
 def _wrong_compiler(monkeypatch):
-    """Every RBS turns the wrong way."""
-    with_cz = decompose.with_cz
-
-    def reversed_rbs(gate):
-        return with_cz(replace(gate, qubits=gate.qubits[::-1]) if gate.name == "rbs" else gate)
-
-    monkeypatch.setattr(decompose, "with_cz", reversed_rbs)
+    """Every angle that depends on the inputs is too large."""
+    angles = Part.angles
+    monkeypatch.setattr(Part, "angles", lambda *arguments: angles(*arguments) + 0.3)
 
 
 @pytest.mark.usefixtures("_wrong_compiler")
@@ -142,3 +140,36 @@ def test_what_a_readout_is_known_not_to_give_stops_no_run(preset):
     for matrix in (np.eye(4), rounded):
         inputs = {"x": [[-1, 0, 2, -3], [1, 0, 2, 3]], "W": matrix}
         assert built.run(inputs, seed=0, verify=True).values.shape == (2, 4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "qubits 40|load x 0:40|butterfly w 0:40|read amplitudes 38:40",
+        "qubits 4|load x 0:4|cross w 0:4|read amplitudes 0:4 method=pairs",
+        "qubits 3|encode x 0:3 method=amplitude|rzx t 0 2|read expectation xiy,zzi 0:3",
+        "qubits 2|x 0|read probabilities 0:2",
+    ],
+)
+def test_right_stages_pass_their_check(text):
+    assert rbsc.compile(program(text), "kingston", effort=0.1, check_stages=True).circuits
+
+
+@pytest.mark.parametrize(
+    ("phase", "name"), [("analyse", "weights"), ("fit", "fuse"), ("finish", "cancel")]
+)
+def test_the_check_of_stages_names_the_first_wrong_pass(phase, name, monkeypatch):
+    def spoiled(step):
+        @wraps(step)
+        def wrong(before, context):
+            after = step(before, context)
+            return after.with_ops([*after.ops, Gate("x", after.readout.qubits[:1])])
+
+        return wrong if step.__name__ == name else step
+
+    pipeline = PRESETS["default"]
+    passes = [spoiled(step) for step in getattr(pipeline, phase)]
+    monkeypatch.setitem(PRESETS, "default", pipeline._replace(**{phase: passes}))
+    source = program("qubits 4|load x 0:4|cross w 0:4|read probabilities 0:4")
+    with pytest.raises(rbsc.RbscError, match=f"the {name} pass changed a value"):
+        rbsc.compile(source, "manila", check_stages=True)

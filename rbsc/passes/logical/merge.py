@@ -26,7 +26,7 @@ def merge(program: Program, context: Context) -> Program:
 
     Phases make the matrix complex, which costs no two-qubit gate. Encoded data ends a run.
     """
-    if not context.dense:
+    if not context.dense or context.keeps_angles:
         return program
 
     def may_merge(op: Op) -> bool:

@@ -1,0 +1,1 @@
+"""One class for each readout scheme: its circuits, its estimator and its forecast."""

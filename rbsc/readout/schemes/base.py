@@ -1,0 +1,174 @@
+"""What a readout scheme is, and the edits to a program that several schemes make."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.ir.ops import Gate, Load, keeps_weight
+from rbsc.ir.program import Program
+from rbsc.ir.recipes import Ones, WithReference
+from rbsc.ir.weights import Group, Weights, added, expectations
+from rbsc.readout.channels import Channel, Channels, frequencies
+from rbsc.readout.corrections import normalised
+from rbsc.readout.events import Tally
+from rbsc.synthesis.editing import Editor
+
+# A circuit is forecast as no worse than this, so that powers of its success stay above zero.
+_LEAST_LOG_SUCCESS = -200
+
+
+class NoiseResponse(NamedTuple):
+    """How a scheme suffers as the circuit's success probability falls.
+
+    The figures were fitted to layers of 4 and 8 qubits under the simulated noise of guadalupe and
+    hanoi. They serve to choose a scheme and to plan shots; no value is corrected with them.
+    """
+
+    kept: float  # the share of shots kept, as a power of the success probability
+    gain: float  # the signal left in those shots, likewise
+    scatter: float  # the part of the lost signal that varies with the input, and so stays an error
+
+
+class Forecast(NamedTuple):
+    """A rough forecast of the error in a readout's values."""
+
+    variance: float  # of a value, from a budget of one shot: a bound on the mean over the values
+    floor: float  # the error that more shots do not remove
+
+    def error(self, shots: int) -> float:
+        return math.hypot(math.sqrt(self.variance / shots), self.floor)
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """A way to measure a program's value: circuits to run, and an estimator for their counts.
+
+    The estimator has two steps, so that corrections can come between: `channels` takes each
+    circuit's counts, and `estimate` takes the channels of all circuits.
+
+    The fields are saved with a compiled program, so they hold all that the estimator needs.
+    """
+
+    name: ClassVar[str]
+    value_range: ClassVar[tuple[float, float]] = (-1, 1)
+    noise: ClassVar[NoiseResponse] = NoiseResponse(kept=0.85, gain=0.33, scatter=0.125)
+
+    shape: tuple[int, ...]  # of the program's value
+    published: bool  # whether to do as the papers do
+    complete: bool  # whether the values are all of the state's amplitudes, so that their norm is 1
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        """The scheme with its own fields set for `program`. Raises if it cannot read that."""
+        return self
+
+    @abstractmethod
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        """The programs to run, whose readouts a device can count."""
+
+    def channels(self, tally: Tally) -> Channels:
+        """What one circuit measured. Every row of `tally` must have kept a shot."""
+        return Channels(frequencies(tally))
+
+    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+        """The program's values, flattened, with a row for each input."""
+        return circuits[0].first
+
+    def unit_estimate(self, circuits: Sequence[Channels]) -> Channel:
+        """The same, rescaled to norm 1."""
+        return normalised(self.estimate(circuits))
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What every result must say of its values."""
+        return ()
+
+    def with_unmeasured_signs(
+        self, found: np.ndarray, exact: np.ndarray, zero: float
+    ) -> np.ndarray:
+        """For verification: `found`, with the signs that the scheme cannot measure as in `exact`.
+
+        An exact value that is smaller than `zero` counts as zero.
+        """
+        return found
+
+    @property
+    def shot_variance(self) -> float:
+        """The variance of a value from one shot without noise, at most, on average."""
+        return 1.0
+
+    def forecast(self, log_success: float, qubits: int) -> Forecast:
+        """The error to expect of circuits on `qubits` qubits, from their chance of no error."""
+        log_success = max(log_success, _LEAST_LOG_SUCCESS)
+        kept = math.exp(self.noise.kept * log_success)
+        gain = math.exp(self.noise.gain * log_success)
+        floor = self.noise.scatter * (1 - gain) / (gain * math.sqrt(qubits))
+        return Forecast(self.shot_variance / (kept * gain**2), floor)
+
+
+def has_one_excitation(program: Program) -> bool:
+    """Whether the program makes one excitation, first of all, and then only moves it."""
+    if not program.ops or not all(map(keeps_weight, program.ops[1:])):
+        return False
+    first = program.ops[0]
+    if isinstance(first, Load):
+        return len(first.registers) == 1 and not first.vacuum and first.control is None
+    return isinstance(first, Gate) and first.name == "x"
+
+
+def reads_a_vector(program: Program) -> bool:
+    """Whether the program reads one register of a state with one excitation."""
+    return has_one_excitation(program) and len(program.readout.registers) == 1
+
+
+def check_reads_a_vector(program: Program, method: str) -> None:
+    if not reads_a_vector(program):
+        raise RbscError(
+            f"method={method} reads one register of a state with a single excitation; "
+            "use method=ancilla for this program"
+        )
+
+
+def opening_load(program: Program, editor: Editor) -> Load:
+    """The operation that makes the program's one excitation, as a load even if it is an X gate."""
+    first = program.ops[0]
+    return first if isinstance(first, Load) else Load(editor.let("one", Ones(1)), (first.qubits,))
+
+
+def load_with_reference(program: Program, editor: Editor, share: float) -> Load:
+    """The opening load, made to put `share` of the excitation on a new qubit after the others."""
+    load = opening_load(program, editor)
+    name = editor.let("vector", WithReference(load.name, (len(load.loaded),), share))
+    return Load(name, ((*load.loaded, program.qubits),), load.shape)
+
+
+def expecting_total(program: Program, weights: Weights, *also: int) -> Program:
+    """Post-select on the weight of all qubits together: one that `weights` allow, or `also`.
+
+    That is all that is known where later gates, such as an unloader, may pass through any qubit.
+    """
+    total = frozenset({0})
+    for group in weights.groups:
+        total = added(total, group.weights)
+    everything = Group(frozenset(program.active), total.union(also))
+    return replace(program, expects=expectations([everything]))
+
+
+def groups_with_reference(program: Program) -> list[Group]:
+    """The weights of either branch, once the reference has one excitation in each register."""
+    weights, registers = Weights(program.ops), program.readout.registers
+    for register in registers:
+        weights.mix(register)
+    return [
+        Group(qubits, allowed | {sum(register[0] in qubits for register in registers)})
+        for qubits, allowed in weights.partition(program.active)
+    ]
+
+
+def expecting_own_weights(program: Program) -> Program:
+    """Post-select on every weight that the program's operations fix."""
+    return replace(program, expects=expectations(Weights(program.ops).partition(program.active)))
