@@ -44,7 +44,8 @@ def compile(
         objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
         effort: How long to search, as a multiple of the default.
         seed: The same seed gives the same circuits.
-        progress: Whether to show it (by default, for a large program on a terminal), or a callback(done, total).
+        progress: Whether to show it, or a callback(done, total). By default it is shown for a
+            large program, on a terminal.
         check_stages: Execute every stage on random inputs, and raise an error that names the first
             pass which changes the value.
 

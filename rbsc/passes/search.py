@@ -44,7 +44,7 @@ def compile_stages(
     program: Program, pipeline: Pipeline, context: Context
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
-    stages = extended([Stage("source", program)], pipeline.analyse, context)
+    stages = extended([Stage("source", program)], pipeline.analyse, context.within(0, 0))
     programs, scheme = _best_experiment(stages[-1].program, pipeline, context.within(0, 0))
     circuits = []
     for number, counted in enumerate(programs):
