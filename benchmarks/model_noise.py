@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.model_experiments import EXPERIMENTS
 from benchmarks.model_tables import Run, arguments
 from rbsc.data import evaluate
-from rbsc.models import runners
-from rbsc.models.compiled import device_runner
+from rbsc.models.core import runners
+from rbsc.models.device.running import device_runner
 
 KEYS = (
     "landman2-orthogonal-4-2-angles-retinamnist",

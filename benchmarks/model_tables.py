@@ -26,9 +26,9 @@ from sklearn.preprocessing import Normalizer
 
 import rbsc
 from benchmarks.model_experiments import EXPERIMENTS, PNEUMONIA, RETINA, Experiment
-from benchmarks.noise_sampler import NoiseSampler
 from rbsc.data import Dataset, evaluate
 from rbsc.files.atomic import write_text
+from tests.models.device.noise_sampler import NoiseSampler
 
 TOLERANCE = 0.02
 TITLES = {

@@ -1,29 +1,14 @@
 """The data sets of Schuld et al. and of Wu et al."""
 
-import gzip
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 from sklearn import datasets
 
+from tests.models.variational.references import mnist
+
 MNIST256_SAMPLES = 2766
-
-
-def mnist(folder, split):
-    """`split` is "train" or "t10k"."""
-
-    def contents(name, header):
-        with gzip.open(Path(folder, f"{split}-{name}-ubyte.gz")) as file:
-            return np.frombuffer(file.read(), np.uint8, offset=header)
-
-    return contents("images-idx3", 16).reshape(-1, 28, 28), contents("labels-idx1", 8)
-
-
-def three_or_six(folder, split):
-    images, labels = mnist(folder, split)
-    kept = np.isin(labels, (3, 6))
-    return images[kept], labels[kept]
 
 
 def schuld_set(folder, name):

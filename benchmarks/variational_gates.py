@@ -7,20 +7,11 @@ import argparse
 import time
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import StatePreparation, get_standard_gate_name_mapping
 
-from rbsc.executor.angles import AngleTable
-from rbsc.executor.derive import derive
-from rbsc.executor.inputs import checked, random_inputs
 from rbsc.files.display import table
-from rbsc.ir.angle import Angle
-from rbsc.ir.gates import INTO_Z
-from rbsc.ir.ops import Encode
 from rbsc.models import create
-from rbsc.passes.context import Context
-from rbsc.passes.logical.encode import encode
 from rbsc.targets.catalog import resolve
+from tests.models.variational.references import qiskit_gates
 
 CASES = {
     "circuit-centric, 4 qubits": ("circuit-centric", 13, {}),
@@ -42,38 +33,6 @@ def fitted(kind, features, settings):
     """Gate counts do not depend on what was learned, so one epoch on random data will do."""
     X = np.random.default_rng(0).normal(size=(32, features))
     return create(kind, epochs=1, random_state=0, **settings).fit(X, np.arange(32) % 2)
-
-
-def as_qiskit(program, inputs):
-    """Amplitudes are prepared by Qiskit's own `StatePreparation`."""
-    arrays = derive(program.lets, checked(program.inputs, inputs).rows(0, 1))
-    circuit, standard = QuantumCircuit(program.qubits, 1), get_standard_gate_name_mapping()
-    for op in program.ops:
-        if not isinstance(op, Encode):
-            angles = AngleTable([op.angle or Angle()])(arrays)[0, : op.angle is not None]
-            circuit.append(standard[op.name].base_class(*angles.tolist()), op.qubits)
-        elif op.method == "amplitude":
-            circuit.append(StatePreparation(arrays[op.name][0], normalize=True), op.qubits)
-        else:
-            for qubit, value in zip(op.qubits, arrays[op.name][0], strict=True):
-                circuit.rx(value * (np.pi if op.method == "basis" else 1), qubit)
-    ((qubit, axis),) = program.readout.factors[0].items()
-    for name in INTO_Z[axis]:
-        circuit.append(standard[name], [qubit])
-    circuit.measure(qubit, 0)
-    return circuit
-
-
-def qiskit_gates(program, device, seeds=range(3)):
-    inputs = random_inputs(program.inputs, 1, np.random.default_rng(0))
-    target = resolve(device).target
-    return min(
-        transpile(
-            as_qiskit(spelling, inputs), target=target, optimization_level=3, seed_transpiler=seed
-        ).num_nonlocal_gates()
-        for spelling in {program, encode(program, Context(resolve(device).device, published=True))}
-        for seed in seeds
-    )
 
 
 def main():

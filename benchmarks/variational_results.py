@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 from sklearn.model_selection import RepeatedStratifiedKFold
 
-from benchmarks.variational_data import schuld_set, three_or_six
+from benchmarks.variational_data import schuld_set
 from rbsc.data import bars_and_stripes
 from rbsc.files.display import table
 from rbsc.models import CircuitCentricClassifier, FarhiNevenClassifier, ScalableQNNClassifier
+from tests.models.variational.references import three_or_six
 
 PIXELS = {"features": 256, "padding": 0, "scaling": "none"}
 # The paper's validation error, the repeats of five folds, and our settings.

@@ -13,8 +13,8 @@ import numpy as np
 import pennylane as qml
 
 from rbsc.files.display import table
-from rbsc.models.descent import Descent
-from rbsc.models.extractors import BLOCKS, Extractors
+from rbsc.models.training.descent import Descent
+from rbsc.models.variational.extractors import BLOCKS, Extractors
 
 INPUTS, RATE = 16, 0.02
 ISING = {"xx": qml.IsingXX, "yy": qml.IsingYY, "zz": qml.IsingZZ}

@@ -39,8 +39,7 @@ def describe():
             instance = next((each for each in objects.values() if type(each) is value), None)
             lines += members(name, value, instance)
     for name, instance in objects.items():
-        if type(instance) not in exported.values():
-            lines += members(name, type(instance), instance)
+        lines += members(name, type(instance), instance)
     return lines + command_line(app)
 
 

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from rbsc.cli import compare, compiler, devices, drawing, models, running
+from rbsc.cli import compiler, models, running
+from rbsc.cli.options import with_groups
 from rbsc.errors import RbscError, WrongCircuit
 from rbsc.version import __version__
 
@@ -22,7 +23,7 @@ for command in (
     compiler.compile,
     compiler.report,
     compiler.verify,
-    drawing.draw,
+    compiler.draw,
     running.execute,
     running.plan,
     running.run,
@@ -30,10 +31,10 @@ for command in (
     models.train,
     models.evaluate,
     models.predict,
-    compare.compare,
-    devices.targets,
+    models.compare,
+    compiler.targets,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _print_version(is_asked_for: bool) -> None:

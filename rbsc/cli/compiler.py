@@ -1,32 +1,30 @@
-"""The commands that compile, and look at the result."""
+"""The commands that compile a program, show the result, and list the devices."""
 
 import json
+import warnings
 from pathlib import Path
-from typing import Annotated
+from statistics import median
+from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
-from rbsc.cli.model_source import program_or_model
-from rbsc.cli.options import (
-    AsJson,
-    Effort,
-    Html,
+from rbsc.cli.options import AsJson, Html, Verify
+from rbsc.cli.output import check_not_read, check_output, check_page, show, show_texts, show_written
+from rbsc.cli.sources import (
+    Compilation,
     InputSpecs,
-    Objective,
-    Preset,
-    Seed,
-    Source,
-    Target,
-    Verify,
+    inputs_from,
+    is_model,
+    is_saved,
+    program_from,
+    programs_of,
 )
-from rbsc.cli.output import check_not_read, check_output, check_page, show
-from rbsc.cli.sources import inputs_from, is_model, is_saved
 from rbsc.errors import RbscError, check_choice
+from rbsc.files.atomic import replacing
 
 
 def compile(
-    source: Source,
-    target: Target = None,
+    job: Compilation,
     output: Annotated[
         Path | None,
         Option(
@@ -39,10 +37,6 @@ def compile(
     qasm: Annotated[int, Option(help="The version of OpenQASM: 3, or 2 for bound circuits.")] = 3,
     inputs: InputSpecs = None,
     verify: Verify = True,
-    preset: Preset = "default",
-    objective: Objective = "fidelity",
-    effort: Effort = 1.0,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
@@ -51,71 +45,118 @@ def compile(
     from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
 
     check_output(output, (*SUFFIXES, ".json"))
-    check_not_read(output, source, *inputs or ())
-    if inputs and output and is_saved(output):
-        raise RbscError("a saved program takes its inputs when it is run; leave out --input")
-    compiled = program_or_model(source, target, preset, objective, effort, seed, inputs, output)
+    check_not_read(output, job.source, *inputs or ())
+    if output and is_saved(output):
+        if inputs:
+            raise RbscError("a saved program takes its inputs when it is run; leave out --input")
+        if is_model(job.source):
+            raise RbscError("a model may have several programs, so write them as .qasm or .qpy")
+    compiled = job.of_program_or_model(inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None
     circuits = compiled.circuits if given is None else bound(compiled.bind(given))
     if verify:
-        for each in compiled.programs.values() if is_model(source) else [compiled]:
+        for each in programs_of(compiled).values():
             batch = None if given is None else checked(each.program.inputs, given)
             verify_before_use(each._build, batch)
     if output is None:
-        texts = [qasm_text(circuit, qasm) for circuit in circuits]
-        print(json.dumps({"circuits": texts}) if as_json else "\n".join(texts))
-        return
-    if is_saved(output):
+        show_texts("circuits", [qasm_text(circuit, qasm) for circuit in circuits], as_json)
+    elif is_saved(output):
         compiled.save(output)
-    paths = [
-        str(path)
-        for path in ([output] if is_saved(output) else write_circuits(circuits, output, qasm))
-    ]
-    print(json.dumps({"files": paths}) if as_json else f"wrote {', '.join(paths)}")
+        show_written([output], as_json)
+    else:
+        show_written(write_circuits(circuits, output, qasm), as_json)
 
 
 def report(
-    source: Source,
-    target: Target = None,
+    job: Compilation,
     stage: Annotated[
         str | None, Option(metavar="PASS", help="Print the program as this pass left it.")
     ] = None,
     html: Html = None,
-    preset: Preset = "default",
-    objective: Objective = "fidelity",
-    effort: Effort = 1.0,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Show qubits, gates, depth, success probability, and what each pass changed."""
     check_page(html)
-    compiled = program_or_model(source, target, preset, objective, effort, seed)
+    compiled = job.of_program_or_model()
     if html is not None:
         from rbsc.cli.pages import write_report
 
-        write_report(html, source, compiled)
+        write_report(html, job.source, compiled)
     if stage is None:
         show(compiled.report(), as_json)
         return
     circuits = [dict(compiled.stages(number)) for number in range(len(compiled.circuits))]
     check_choice("pass", stage, circuits[0])
-    texts = [str(stages[stage]) for stages in circuits]
-    print(json.dumps({"programs": texts}) if as_json else "\n".join(texts))
+    show_texts("programs", [str(stages[stage]) for stages in circuits], as_json)
 
 
 def verify(
-    source: Source,
-    target: Target = None,
+    job: Compilation,
     inputs: InputSpecs = None,
-    preset: Preset = "default",
-    objective: Objective = "fidelity",
-    effort: Effort = 1.0,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Check the emitted circuits against the program, on given or random inputs."""
-    compiled = program_or_model(source, target, preset, objective, effort, seed, inputs)
+    compiled = job.of_program_or_model(inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None
-    verification = compiled.verify(given, seed=seed)
+    verification = compiled.verify(given, seed=job.seed)
     show(verification, as_json)
     raise Exit(0 if verification.ok else 1)
+
+
+def draw(
+    job: Compilation,
+    picture: Annotated[
+        str, Option(help="circuit; or, for a device, placement or passes.")
+    ] = "circuit",
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="An .svg or .png file. Without it, print text.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw the circuit, its place on a device, or its size after each pass."""
+    from rbsc import pictures
+    from rbsc.pictures.page import picture_bytes
+
+    picture = picture.lower()
+    check_choice("picture", picture, ("circuit", "placement", "passes"))
+    check_output(output, (".png", ".svg"))
+    if output is None:
+        if picture != "circuit":
+            raise RbscError(f"the {picture} picture has no text form; name a file with --output")
+        text = pictures.circuit_text(program_from(job.source))
+        print(json.dumps({"text": text}) if as_json else text)
+        return
+    if picture == "circuit":
+        figure = pictures.circuit(program_from(job.source))
+    else:
+        figure = getattr(pictures, picture)(job.of_program())
+    with replacing(output) as file:
+        file.write(picture_bytes(figure, output.suffix.lower()[1:]))
+    show_written([output], as_json)
+
+
+def targets(
+    names: Annotated[
+        list[str] | None, Argument(help="Devices to describe; all of them by default.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the devices that can be named as a target."""
+    from rbsc.files.display import table
+    from rbsc.targets.catalog import fake_backends, resolve
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        rows = [_describe(resolve(name).device) for name in names or fake_backends()]
+    headings = [key.replace("_", " ") for key in rows[0]]
+    print(json.dumps(rows, indent=1) if as_json else table(headings, [[*r.values()] for r in rows]))
+
+
+def _describe(device: Any) -> dict[str, Any]:
+    couplers = device.couplers.values()
+    return {
+        "name": device.name,
+        "qubits": device.size,
+        "working_qubits": len(device.qubits),
+        "gates": " ".join(sorted({coupler.gate for coupler in couplers})),
+        "median_error": round(median([coupler.error for coupler in couplers] or [0]), 4),
+    }

@@ -1,52 +1,31 @@
-"""The commands that train a model, and use it."""
+"""The commands that train models, use them, and compare them."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from rbsc.cli.options import AsJson, Html, Noise, Seed, Target
+from rbsc.cli.model_options import (
+    NoisySimulation,
+    Samples,
+    Simulation,
+    SimulationOrBackend,
+    TrainingData,
+    VersusRest,
+    model_from,
+)
+from rbsc.cli.options import AsJson, Html, Output
 from rbsc.cli.output import check_not_read, check_output, check_page, show
-from rbsc.cli.running import Backend, Folder, Hardware, Output
+from rbsc.errors import RbscError
 from rbsc.files.atomic import check_writable
 
-Data = Annotated[
-    str,
-    Argument(
-        metavar="DATA",
-        help="cancer, digits, iris, wine, a MedMNIST name such as retinamnist, "
-        "an .npz file, or a table as text or .xlsx.",
-    ),
-]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file that `rbsc train` wrote.")]
-Labels = Annotated[
-    list[str] | None,
-    Option("--label", help="A table's column of labels, by heading or number. Repeat for several."),
-]
-Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")]
-VersusRest = Annotated[
-    str | None, Option(metavar="LABEL", help="Make this label class 0, and all others class 1.")
-]
-Download = Annotated[bool, Option("--download", help="Fetch a MedMNIST set that is missing.")]
-Part = Annotated[
-    str | None,
-    Option(
-        "--split",
-        help="train, validation or test. By default test, or all of a file that has no splits.",
-    ),
-]
-VerifyOnHardware = Annotated[
-    bool | None,
-    Option(
-        help="First check the circuits, if that takes only seconds; by default, for --hardware."
-    ),
-]
-Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
+_COMPARED = ("orthogonal", "assisted", "circuit-centric", "farhi-neven", "scalable")
 
 
 def train(
-    data: Data,
+    source: TrainingData,
+    device: Simulation,
     model: Annotated[
         str, Option("--model", "-m", help="A model, such as assisted or transformer, or a preset.")
     ] = "orthogonal",
@@ -58,121 +37,115 @@ def train(
     checkpoint: Annotated[
         Path | None, Option(help="Written after every epoch; training resumes from it.")
     ] = None,
-    labels: Labels = None,
-    ignore: Annotated[
-        list[str] | None, Option(help="A table's column to leave out. Repeat for several.")
-    ] = None,
-    versus_rest: VersusRest = None,
-    sheet: Sheet = None,
-    download: Download = False,
-    target: Target = None,
-    noise: Noise = False,
-    shots: Shots = 4000,
     html: Html = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Train and test a model. With a target, also compile, verify and test it there."""
-    from rbsc.cli.modelling import Assessment, DeviceRun, settings_from, trained
-    from rbsc.data.sources import load
-    from rbsc.models.registry import create
+    from rbsc.cli.assessment import Assessment, check_room, train_on
 
     if output is not None:
         check_writable(output)
     check_page(html)
-    check_not_read(output, data, checkpoint, html)
-    check_not_read(checkpoint, data, html)
-    device = DeviceRun(target, shots, noise, seed)
-    classifier = create(model.lower(), **{"random_state": seed, **settings_from(settings)})
-    dataset = load(data, label=labels or (), ignore=ignore or (), sheet=sheet, download=download)
-    dataset = dataset if versus_rest is None else dataset.versus_rest(versus_rest)
-    device.check_room(classifier, dataset)
-    trained(classifier, dataset, checkpoint, output)
-    assessment = Assessment(classifier, dataset.name)
-    assessment.measure("validation", dataset.validation)
-    assessment.measure("test", dataset.test)
-    if target is not None:
-        assessment.measure_on(device, "test", dataset.test, verify=True)
+    check_not_read(output, source.data, checkpoint, html)
+    check_not_read(checkpoint, source.data, html)
+    classifier, data = model_from(model, settings, device.seed), source.load()
+    if device.compile_for:
+        check_room(data, classifier, device)
+    train_on(data, classifier, checkpoint, output)
+    assessment = Assessment(classifier, data.name)
+    assessment.measure("validation", data.validation)
+    assessment.measure("test", data.test)
+    if device.compile_for:
+        assessment.measure_on(device, "test", data.test, verify=True)
     _present(assessment, html, as_json)
     raise Exit(0 if assessment.ok else 1)
 
 
 def evaluate(
     model: ModelFile,
-    data: Data,
-    split: Part = None,
-    labels: Labels = None,
+    source: Samples,
+    device: SimulationOrBackend,
     versus_rest: VersusRest = None,
-    sheet: Sheet = None,
-    download: Download = False,
-    target: Target = None,
-    noise: Noise = False,
-    shots: Shots = 4000,
-    backend: Backend = None,
-    hardware: Hardware = False,
-    folder: Folder = None,
-    verify: VerifyOnHardware = None,
     html: Html = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Measure AUC and accuracy: exactly, and also on a target's simulator or a backend."""
-    from rbsc.cli.modelling import Assessment, DeviceRun, opened_model
-    from rbsc.data.selection import Selection
+    from rbsc.cli.assessment import Assessment
 
     check_page(html)
-    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder, verify)
-    classifier, columns = opened_model(model)
-    selection = Selection(data, split, labels or (), sheet, download)
-    name, part = selection.labelled(columns, classifier.sample_shape_)
+    classifier, selection = source.for_model(model)
+    name, part = selection.labelled()
     part = part if versus_rest is None else part.versus_rest(versus_rest)
-    assessment = Assessment(classifier, Path(data).stem)
+    assessment = Assessment(classifier, Path(source.data).stem)
     assessment.measure(name, part)
-    if device.is_asked_for:
+    if device.compile_for:
         assessment.measure_on(device, name, part, verify=False)
     _present(assessment, html, as_json)
 
 
 def predict(
     model: ModelFile,
-    data: Data,
+    source: Samples,
+    device: SimulationOrBackend,
     output: Output = None,
-    split: Part = None,
-    labels: Labels = None,
-    sheet: Sheet = None,
-    download: Download = False,
-    target: Target = None,
-    noise: Noise = False,
-    shots: Shots = 4000,
-    backend: Backend = None,
-    hardware: Hardware = False,
-    folder: Folder = None,
-    verify: VerifyOnHardware = None,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Give each sample's label and probabilities: exactly, on a simulator or on a backend."""
-    from rbsc.cli.modelling import DeviceRun, opened_model
-    from rbsc.cli.predictions import Predictions
-    from rbsc.data.selection import Selection
+    from rbsc.cli.arrays import deliver_predictions
 
     check_output(output)
-    check_not_read(output, model, data)
-    device = DeviceRun(target, shots, noise, seed, backend, hardware, folder, verify)
-    classifier, columns = opened_model(model)
-    selection = Selection(data, split, labels or (), sheet, download)
-    X = selection.samples(columns, classifier.sample_shape_)
-    if device.is_asked_for:
-        probabilities = device.probabilities(device.compiled(classifier), X)
+    check_not_read(output, model, source.data)
+    classifier, selection = source.for_model(model)
+    X = selection.samples()
+    if device.compile_for:
+        compiled = classifier.compile(device.compile_for, seed=device.seed)
+        probabilities = compiled.predict_proba(X, **device.run_options)
     else:
         probabilities = classifier.predict_proba(X)
-    predictions = Predictions(probabilities, classifier.classes_, classifier.multilabel_)
-    if output is not None:
-        predictions.write(output)
-    if as_json:
-        print(json.dumps(predictions.to_dict()))
-    else:
-        print(predictions if output is None else f"wrote {len(X)} rows to {output}")
+    deliver_predictions(probabilities, classifier, output, as_json)
+
+
+def compare(
+    source: TrainingData,
+    device: NoisySimulation,
+    models: Annotated[
+        list[str] | None,
+        Option(
+            "--model",
+            "-m",
+            metavar="'NAME [SETTING=VALUE …]'",
+            help="A model and its settings, such as 'orthogonal layers=4,2'. Repeat for several; "
+            f"by default {', '.join(_COMPARED)}.",
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", "-s", metavar="NAME=VALUE", help="A setting for every model."),
+    ] = None,
+    samples: Annotated[int, Option(help="The most test samples to run under noise.")] = 50,
+    noisy_qubits: Annotated[
+        int, Option(help="The most qubits to simulate with noise; each one more takes 4× the time.")
+    ] = 10,
+    as_json: AsJson = False,
+) -> None:
+    """Train models on one data set, and tabulate their accuracy and their cost on a device."""
+    from rbsc.cli.assessment import Comparison, architecture_for
+
+    chosen = []
+    for spec in models or _COMPARED:
+        name, *own = spec.split() or [""]
+        chosen.append((spec, model_from(name, [*(settings or ()), *own], device.seed)))
+    data = source.load()
+    comparison = Comparison(data, device, samples, noisy_qubits)
+    for spec, model in chosen:
+        try:
+            architecture_for(data, model)
+        except RbscError as error:
+            raise RbscError(f"{spec}: {error}") from None
+    for spec, model in chosen:
+        comparison.add(spec, model)
+    show(comparison, as_json)
+    raise Exit(0 if comparison.ok else 1)
 
 
 def _present(assessment: Any, html: Path | None, as_json: bool) -> None:

@@ -1,25 +1,26 @@
-"""Printing and saving results."""
-
-from __future__ import annotations
+"""Printing results, and checking where they are to be saved."""
 
 import json
-import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rbsc.errors import RbscError, check_choice
-from rbsc.files.atomic import check_writable, replacing, write_text
-
-if TYPE_CHECKING:
-    import numpy as np
-
-_SHOWN_ROWS = 20
+from rbsc.files.atomic import check_writable
 
 
 def show(result: Any, as_json: bool) -> None:
     """Print anything that has a text form and a `to_dict`."""
     print(json.dumps(result.to_dict(), indent=1) if as_json else result)
+
+
+def show_texts(key: str, texts: list[str], as_json: bool) -> None:
+    print(json.dumps({key: texts}) if as_json else "\n".join(texts))
+
+
+def show_written(paths: Iterable[Path], as_json: bool) -> None:
+    names = list(map(str, paths))
+    print(json.dumps({"files": names}) if as_json else f"wrote {', '.join(names)}")
 
 
 def check_output(path: Path | None, suffixes: tuple[str, ...] = (".csv", ".json", ".npz")) -> None:
@@ -38,45 +39,3 @@ def check_not_read(output: Path | None, *read: str | Path | None) -> None:
 
 def check_page(path: Path | None) -> None:
     check_output(path, (".html", ".htm"))
-
-
-def deliver(
-    arrays: Mapping[str, np.ndarray], batch_axes: int, output: Path | None, as_json: bool
-) -> None:
-    """Print named arrays that share their first `batch_axes` axes, and save them if asked to."""
-    import numpy as np
-
-    from rbsc.files.arrays import write_named
-    from rbsc.files.display import table
-
-    def as_text() -> str:
-        return json.dumps({name: array.tolist() for name, array in arrays.items()})
-
-    cells = {
-        name + "".join(f"[{i}]" for i in index): array[..., *index].ravel()
-        for name, array in arrays.items()
-        for index in np.ndindex(array.shape[batch_axes:])
-    }
-    rows = np.column_stack(list(cells.values()))
-    match output and output.suffix.lower():
-        case ".json" if output:
-            write_text(output, as_text())
-        case ".npz" if output:
-            write_named(output, arrays)
-        case ".csv" if output:
-            with replacing(output) as file:
-                np.savetxt(file, rows, "%.17g", ",", header=",".join(cells), comments="")
-    if as_json:
-        print(as_text())
-    elif output:
-        print(f"wrote {len(rows)} rows to {output}")
-    else:
-        shown = zip(*(_texts(array, batch_axes) for array in arrays.values()), strict=True)
-        print(table(["row", *arrays], [(number, *row) for number, row in enumerate(shown)]))
-        if len(rows) > _SHOWN_ROWS:
-            print(f"… of {len(rows)} rows; --output or --json gives them all")
-
-
-def _texts(array: np.ndarray, batch_axes: int) -> list[str]:
-    rows = array.reshape(math.prod(array.shape[:batch_axes]), math.prod(array.shape[batch_axes:]))
-    return [" ".join(f"{value: .4f}" for value in row) for row in rows[:_SHOWN_ROWS]]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rbsc import pictures
+from rbsc.cli.sources import programs_of
 from rbsc.executor.run import execute
 from rbsc.files.atomic import write_text
 from rbsc.files.display import html_table
@@ -14,9 +15,8 @@ from rbsc.readout.result import Result
 
 
 def _compilations(compiled: Any) -> list[str]:
-    """Of a compiled program, or of each program of a compiled model."""
-    programs = getattr(compiled, "programs", {"Program": compiled})
-    return [section for name, each in programs.items() for section in compilation(each, name)]
+    programs = programs_of(compiled).items()
+    return [section for name, each in programs for section in compilation(each, name)]
 
 
 def write_report(path: Path, source: Path, compiled: Any) -> None:

@@ -9,36 +9,22 @@ from typer import Argument, Option
 
 from rbsc.cli.options import (
     AsJson,
-    Effort,
+    Backend,
+    Folder,
+    Hardware,
     Html,
-    InputSpecs,
     Noise,
-    Objective,
-    Preset,
-    Seed,
-    Shots,
-    Source,
-    Target,
+    Output,
     Verify,
+    backend_from,
 )
-from rbsc.cli.output import check_not_read, check_output, check_page, deliver, show
-from rbsc.cli.sources import compiled_from, inputs_from, is_saved, program_from
+from rbsc.cli.output import check_not_read, check_output, check_page, show
+from rbsc.cli.sources import Compilation, InputSpecs, Source, inputs_from, program_from
 from rbsc.errors import RbscError
 
 if TYPE_CHECKING:
     from rbsc.readout.result import Result
 
-Output = Annotated[Path | None, Option("--output", "-o", help="A .csv, .json or .npz file.")]
-Backend = Annotated[
-    str | None,
-    Option(help="Run through qiskit-ibm-runtime on this device: its fake, unless --hardware."),
-]
-Hardware = Annotated[
-    bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
-]
-Folder = Annotated[
-    Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
-]
 Corrections = Annotated[
     str | None,
     Option(
@@ -52,38 +38,34 @@ def execute(
     source: Source, inputs: InputSpecs = None, output: Output = None, as_json: AsJson = False
 ) -> None:
     """Compute the exact values, with no device."""
+    from rbsc.cli.arrays import deliver_values
     from rbsc.executor.run import execute
 
     check_output(output)
     check_not_read(output, source, *inputs or ())
     program = program_from(source)
     values = execute(program, inputs_from(inputs, program.inputs))
-    deliver({"values": values}, values.ndim - len(program.readout.shape), output, as_json)
+    deliver_values({"values": values}, values.ndim - len(program.readout.shape), output, as_json)
 
 
 def plan(
-    source: Source,
+    job: Compilation,
     precision: Annotated[float, Option(help="The standard error wanted of each value.")],
-    target: Target = None,
     count: Annotated[int, Option(help="How many inputs are to be run.")] = 1,
-    preset: Preset = "default",
-    objective: Objective = "fidelity",
-    effort: Effort = 1.0,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Work out the shots, jobs and device time that a precision takes."""
-    compiled = compiled_from(source, target, preset, objective, effort, seed)
-    show(compiled.plan(precision, inputs=count), as_json)
+    show(job.of_program().plan(precision, inputs=count), as_json)
 
 
 def run(
-    source: Source,
-    target: Target = None,
+    job: Compilation,
     inputs: InputSpecs = None,
     output: Output = None,
     html: Html = None,
-    shots: Shots = 4000,
+    shots: Annotated[
+        int, Option(help="The budget for one input, over all circuits that it needs.")
+    ] = 4000,
     noise: Noise = False,
     corrections: Corrections = None,
     backend: Backend = None,
@@ -97,26 +79,21 @@ def run(
         bool | None, Option(help="Show progress; by default, on a terminal.")
     ] = None,
     verify: Verify = True,
-    preset: Preset = "default",
-    objective: Objective = "fidelity",
-    effort: Effort = 1.0,
-    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Compile, sample and decode: on Aer, or on a backend."""
     check_output(output)
-    check_not_read(output, source, *inputs or ())
+    check_not_read(output, job.source, *inputs or ())
     check_page(html)
     device = backend_from(backend, hardware, folder)
-    compile_for = target if target or is_saved(source) else device
-    compiled = compiled_from(source, compile_for, preset, objective, effort, seed)
+    compiled = job.of_program(device)
     given = inputs_from(inputs, compiled.program.inputs)
     with _cluster(scheduler) as executor:
         result = compiled.run(
             given,
             shots=shots,
             noise=noise,
-            seed=seed,
+            seed=job.seed,
             corrections=_names(corrections),
             backend=device,
             hardware=hardware,
@@ -130,7 +107,7 @@ def run(
     if html is not None:
         from rbsc.cli.pages import write_run
 
-        write_run(html, source, compiled, given, result)
+        write_run(html, job.source, compiled, given, result)
 
 
 def decode(
@@ -144,17 +121,6 @@ def decode(
 
     check_output(output)
     _deliver(decode_run(folder, corrections=_names(corrections)), output, as_json)
-
-
-def backend_from(name: str | None, hardware: bool, folder: Path | None) -> Any:
-    """A real backend if `hardware` is asked for; or else the name, which stands for its fake."""
-    if not hardware:
-        return name
-    from rbsc.running.service import account_backend
-
-    if name is None or folder is None:
-        raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
-    return account_backend(name)
 
 
 def _names(corrections: str | None) -> list[str] | None:
@@ -177,7 +143,9 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
 
 
 def _deliver(result: "Result", output: Path | None, as_json: bool) -> None:
+    from rbsc.cli.arrays import deliver_values
+
     arrays = {"values": result.values, "stderr": result.stderr, "kept": result.kept}
-    deliver(arrays, result.kept.ndim, output, as_json)
+    deliver_values(arrays, result.kept.ndim, output, as_json)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)

@@ -1,12 +1,14 @@
 """From what is typed on the command line to programs and inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 from zipfile import BadZipFile, ZipFile
 
+from typer import Argument, Option
+
+from rbsc.cli.options import Seed, Target
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.inputs import NAME, Input
 
@@ -14,28 +16,67 @@ if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
     from rbsc.ir.program import Program
 
+InputSpecs = Annotated[
+    list[str] | None,
+    Option(
+        "--input",
+        "-i",
+        metavar="[NAME=]FILE",
+        help="An input from .npy, .npz, CSV, .xlsx or JSON, or written out as x=1,2,3. "
+        "An .npz or JSON file without a name gives all of its arrays. Repeat as needed.",
+    ),
+]
+Source = Annotated[
+    Path,
+    Argument(metavar="FILE", help="An .rbs, OpenQASM or QPY program, or a saved compiled program."),
+]
 _ZIP_MARK = b"PK\x03\x04"
 
 
-def compiled_from(
-    source: Path, target: Any, preset: str, objective: str, effort: float, seed: int
-) -> Compiled:
-    """A saved compiled program as it is, or a program compiled for `target`."""
-    from rbsc.compiler.compiled import load
-    from rbsc.compiler.compiling import compile
+@dataclass
+class Compilation:
+    """A file, and how to compile it: the options of every command that compiles."""
 
-    if is_saved(source):
-        if target is not None:
-            raise RbscError(f"{source} is compiled already, so it takes no --target")
-        return load(source)
-    program = program_from(source)
-    if target is None:
-        raise RbscError("name a device with --target; `rbsc targets` lists them")
-    settings: dict[str, Any] = {"preset": preset.lower(), "objective": objective.lower()}
-    return compile(program, target, effort=effort, seed=seed, **settings)
+    source: Source
+    target: Target = None
+    preset: Annotated[str, Option(help="default, or paper for the circuits as published.")] = (
+        "default"
+    )
+    objective: Annotated[str, Option(help="What to optimise: fidelity, gates or depth.")] = (
+        "fidelity"
+    )
+    effort: Annotated[float, Option(help="How long to search, as a multiple of the default.")] = 1.0
+    seed: Seed = 0
+
+    def of_program(self, backend: Any = None) -> "Compiled":
+        """A saved compiled program as it is, or one compiled for the target or else `backend`."""
+        from rbsc.compiler.compiled import load
+        from rbsc.compiler.compiling import compile
+
+        if not is_saved(self.source):
+            return compile(program_from(self.source), **self._keywords(self.target or backend))
+        if self.target is not None:
+            raise RbscError(f"{self.source} is compiled already, so it takes no --target")
+        return load(self.source)
+
+    def of_program_or_model(self, inputs: list[str] | None = None) -> Any:
+        """Both kinds have `circuits`, `stages`, `report` and `verify`."""
+        if not is_model(self.source):
+            return self.of_program()
+        from rbsc.models.registry import load
+
+        if inputs:
+            raise RbscError(f"{self.source} is a model, which takes no --input; see `rbsc predict`")
+        return load(self.source).compile(**self._keywords(self.target))
+
+    def _keywords(self, target: Any) -> dict[str, Any]:
+        if target is None:
+            raise RbscError("name a device with --target; `rbsc targets` lists them")
+        words = {"preset": self.preset.lower(), "objective": self.objective.lower()}
+        return {"target": target, "effort": self.effort, "seed": self.seed, **words}
 
 
-def program_from(source: Path) -> Program:
+def program_from(source: Path) -> "Program":
     from rbsc.interop.programs import read_program
 
     if is_model(source):
@@ -44,11 +85,7 @@ def program_from(source: Path) -> Program:
         )
     if _is_zip(source):
         raise RbscError(f"{source} is no program and no model; give a table of inputs with --input")
-    if is_saved(source):
-        from rbsc.compiler.compiled import load
-
-        return load(source).program
-    return read_program(source)
+    return Compilation(source).of_program().program if is_saved(source) else read_program(source)
 
 
 def is_model(source: Path) -> bool:
@@ -100,3 +137,8 @@ def _value(text: str, name: str, need: Input) -> Any:
     except ValueError:
         return read_input(text, name, need)
     return numbers[0] if len(numbers) == 1 and not need.shape else numbers
+
+
+def programs_of(compiled: Any) -> dict[str, "Compiled"]:
+    """The programs of a compiled model, or the one compiled program."""
+    return getattr(compiled, "programs", {"Program": compiled})

@@ -9,15 +9,39 @@ from sklearn.model_selection import train_test_split
 from rbsc.errors import RbscError, check_choice
 
 SPLITS = ("train", "validation", "test")
+# The share of the samples for testing, and again for validation.
 _HELD_OUT = 0.2
 
 
 class Split(NamedTuple):
+    """Samples and their labels. It unpacks as `X, y`, so `model.fit(*split)` works.
+
+    Args:
+        X: Of shape (samples, features), (samples, height, width), or that and channels.
+        y: Of shape (samples,); or (samples, labels), of zeros and ones, for several labels.
+
+    Example:
+        >>> X, y = rbsc.data.load("iris").train
+        >>> X.shape, y.shape
+        ((90, 4), (90,))
+    """
+
     X: np.ndarray
     y: np.ndarray
 
     def versus_rest(self, label: object) -> "Split":
-        """The binary task of `label`, as class 0, against all others, as class 1."""
+        """The binary task of `label`, as class 0, against all others, as class 1.
+
+        Args:
+            label: One of the labels, or its text.
+
+        Raises:
+            RbscError: No sample has that label, or the labels are in several columns.
+
+        Example:
+            >>> rbsc.data.Split(np.eye(3), np.array(["a", "b", "c"])).versus_rest("b").y
+            array([1, 0, 1])
+        """
         if self.y.ndim > 1:
             raise RbscError("one label against the rest needs a single column of labels")
         texts = self.y.astype(str)
@@ -27,7 +51,20 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dataset:
-    """Made by `rbsc.data.load`. `columns` names the features of a table with a header."""
+    """A data set in three splits, as `rbsc.data.load` makes it.
+
+    Args:
+        name: That of the set, or of its file.
+        train: The samples to fit a model to.
+        validation: Those to choose its settings and its best epoch by.
+        test: Those to score it on.
+        columns: The headings of the features, if they come from a table with a header.
+
+    Example:
+        >>> data = rbsc.data.load("wine")
+        >>> data.name, data.test.X.shape
+        ('wine', (36, 13))
+    """
 
     name: str
     train: Split
@@ -36,7 +73,18 @@ class Dataset:
     columns: tuple[str, ...] | None = None
 
     def versus_rest(self, label: object) -> Self:
-        """`Split.versus_rest` on each split."""
+        """A data set in which `label` is class 0, and all others are class 1, in every split.
+
+        Args:
+            label: One of the labels, or its text.
+
+        Raises:
+            RbscError: No sample has that label, or the labels are in several columns.
+
+        Example:
+            >>> np.bincount(rbsc.data.load("iris").versus_rest("setosa").test.y)
+            array([10, 20])
+        """
         return replace(self, **{name: getattr(self, name).versus_rest(label) for name in SPLITS})
 
     def __repr__(self) -> str:

@@ -13,11 +13,23 @@ from rbsc.errors import RbscError
 def evaluate(
     labels: ArrayLike, probabilities: ArrayLike, classes: ArrayLike | None = None
 ) -> dict[str, float]:
-    """The "auc" and "acc" of a column of `probabilities` for each of `classes`: 0, 1, … by default.
+    """A classifier's "auc" and "acc", as MedMNIST's evaluator defines them.
 
     AUC is the mean over classes of one against the rest; ordinal grades count as classes. A class
     that all samples or none have is left out, and AUC is NaN if that leaves none. For labels in
     several columns, ACC is the mean over columns, at a threshold of 0.5.
+
+    Args:
+        labels: The true ones, of shape (samples,); or zeros and ones of shape (samples, classes).
+        probabilities: Of shape (samples, classes).
+        classes: The label of each column, as in a model's `classes_`. By default 0, 1, …
+
+    Raises:
+        RbscError: The shapes differ, a probability is not finite, or a label is not a class.
+
+    Example:
+        >>> rbsc.data.evaluate(["a", "b"], [[0.9, 0.1], [0.6, 0.4]], classes=["a", "b"])
+        {'auc': 1.0, 'acc': 0.5}
     """
     found = _checked_probabilities(probabilities)
     targets = indicators(labels, np.arange(found.shape[1]) if classes is None else classes)

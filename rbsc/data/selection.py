@@ -18,15 +18,17 @@ from rbsc.files.tables.table import check_no_sheet, read_table
 
 @dataclass(frozen=True)
 class Selection:
-    """What the user asked for. The methods take a model's headings and its shape of a sample."""
+    """What the user asked for; then the model's headings, and its shape of a sample."""
 
     source: str
     split: str | None
     labels: Sequence[str]
     sheet: str | None
     download: bool
+    columns: Headings
+    shape: tuple[int, ...]
 
-    def labelled(self, columns: Headings, shape: tuple[int, ...]) -> tuple[str, Split]:
+    def labelled(self) -> tuple[str, Split]:
         """The split asked for, and its name: by default the test split, or all of a plain file."""
         path, name = Path(self.source), (self.split or "test").lower()
         check_choice("split", name, SPLITS)
@@ -38,18 +40,19 @@ class Selection:
             found = read_arrays(path)
         else:
             table = read_table(path, self.sheet)
-            found = labelled_for_model(table, columns, math.prod(shape), self.labels)
+            found = labelled_for_model(table, self.columns, math.prod(self.shape), self.labels)
         if isinstance(found, Dataset):
             return name, getattr(found, name)
         return ("all", found) if self.split is None else (name, getattr(load(found), name))
 
-    def samples(self, columns: Headings, shape: tuple[int, ...]) -> np.ndarray:
+    def samples(self) -> np.ndarray:
         """As `labelled`, but a file need have no labels, and may hold a single sample."""
         path = Path(self.source)
         if self.split is not None or not path.is_file():
-            return self.labelled(columns, shape)[1].X
+            return self.labelled()[1].X
         if not is_numpy(path):
-            return features_of(read_table(path, self.sheet), columns, math.prod(shape), self.labels)
+            table = read_table(path, self.sheet)
+            return features_of(table, self.columns, math.prod(self.shape), self.labels)
         check_no_sheet(path, self.sheet)
         found = read_numpy(path)
         if isinstance(found, dict):
@@ -59,4 +62,4 @@ class Selection:
             if not names:
                 raise RbscError(f"{path} has no array X; it has {', '.join(found) or 'none'}")
             found = found[names[0]]
-        return found[None] if found.shape == shape else found
+        return found[None] if found.shape == self.shape else found

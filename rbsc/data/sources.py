@@ -48,8 +48,12 @@ def load(
         download: Whether a MedMNIST set that is not in ~/.medmnist may be fetched.
         seed: For the split.
 
+    Raises:
+        RbscError: The source is missing or unreadable, its labels are in doubt, or a class has too
+            few samples to be split.
+
     Example:
-        >>> load("iris")
+        >>> rbsc.data.load("iris")
         <Dataset iris: 90 / 30 / 30 samples of shape (4,)>
     """
     seed = whole_number("seed", seed)

@@ -1,4 +1,4 @@
-"""Tables for a terminal and for a notebook. Nothing in a cell is read as markup."""
+"""Tables and progress, for a terminal or a notebook. Nothing in a cell is read as markup."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,11 +8,13 @@ from io import StringIO
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
 Rows = Iterable[Sequence[object]]
+# A log gets a line for the first step, and then one for each tenth of the work.
+_LINES_IN_A_LOG = 10
 
 
 def table(headings: Sequence[str], rows: Rows) -> str:
@@ -38,15 +40,27 @@ ProgressOption = bool | Callable[[int, int], object] | None
 
 
 @contextmanager
-def reporting(option: ProgressOption, label: str, total: int) -> Iterator[Callable[[int], object]]:
-    """A function to call with the amount done so far."""
+def reporting(option: ProgressOption, label: str, total: int) -> Iterator[Callable[..., object]]:
+    """Yields `show(done, note="")`: a bar on a terminal or in a notebook, or lines in a log."""
+    console, logged = Console(stderr=True), -1
+
+    def log(done: int, note: str = "") -> None:
+        nonlocal logged
+        reached = done * _LINES_IN_A_LOG // max(total, 1)
+        if reached > logged:
+            line = f"{label} {done}/{total}: {note}" if note else f"{label}: {done} of {total}"
+            print(line, file=sys.stderr)
+            logged = reached
+
     if callable(option):
-        yield lambda done: option(done, total)
-    elif option is False or not (option or sys.stderr.isatty()):
-        yield lambda done: None
-    elif sys.stderr.isatty():
-        with Progress(console=Console(stderr=True), transient=True) as bar:
+        yield lambda done, note="": option(done, total)
+    elif not (sys.stderr.isatty() if option is None else option):
+        yield lambda done, note="": None
+    elif sys.stderr.isatty() or console.is_jupyter:
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        # A bar that nobody asked for leaves no trace.
+        with Progress(*columns, console=console, transient=option is None) as bar:
             task = bar.add_task(label, total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done, note="": bar.update(task, completed=done, description=note or label)
     else:
-        yield lambda done: print(f"{label}: {done} of {total}", file=sys.stderr)
+        yield log

@@ -1,25 +1,64 @@
-"""JSON files that name their format and its version."""
+"""Files that name their format and its version.
+
+A document is a JSON file. An archive is an `.npz` file that holds a document beside its arrays.
+"""
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
+import numpy as np
+
 from rbsc.errors import RbscError
+from rbsc.files.arrays import read_numpy, write_named
 from rbsc.files.atomic import PathLike, write_text
 from rbsc.files.text import read_json
 
+Content = Mapping[str, Any]
+# The array of an archive that holds the bytes of its document.
+_HEADER = "header"
+# What code raises when a file's content is not as it expects.
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
 
-def write_document(path: PathLike, kind: str, version: int, content: Mapping[str, Any]) -> None:
-    write_text(path, json.dumps({"format": f"rbsc {kind}", "version": version, **content}))
+
+def write_document(path: PathLike, kind: str, version: int, content: Content) -> None:
+    write_text(path, _text(kind, version, content))
+
+
+def write_archive(
+    path: PathLike, kind: str, version: int, content: Content, arrays: Mapping[str, Any]
+) -> None:
+    header = np.frombuffer(_text(kind, version, content).encode(), np.uint8)
+    write_named(path, {_HEADER: header, **arrays})
+
+
+def reading_document(path: PathLike, kind: str, version: int) -> AbstractContextManager[Content]:
+    """The content of a file of `version` or older. An error in the block is blamed on the file."""
+    return _reading(path, kind, version, read_json(path))
 
 
 @contextmanager
-def reading_document(path: PathLike, kind: str, version: int) -> Iterator[dict[str, Any]]:
-    """The content of a file of `version` or older. What goes wrong in the block is blamed on it."""
-    content = read_json(path)
-    if not isinstance(content, dict) or content.get("format") != f"rbsc {kind}":
-        raise RbscError(f"{path} is not an rbsc {kind}")
+def reading_archive(path: PathLike, kind: str, version: int) -> Iterator[tuple[Content, Content]]:
+    """As `reading_document`, but yields the content and the arrays."""
+    found, header = read_numpy(path), None
+    arrays = found if isinstance(found, dict) else {}
+    with suppress(*_DAMAGE):
+        header = json.loads(arrays.pop(_HEADER).tobytes())
+    with _reading(path, kind, version, header) as content:
+        yield content, arrays
+
+
+def _text(kind: str, version: int, content: Content) -> str:
+    return json.dumps({"format": f"rbsc {kind}", "version": version, **content})
+
+
+@contextmanager
+def _reading(path: PathLike, kind: str, version: int, content: Any) -> Iterator[Content]:
+    found = str(content.get("format")) if isinstance(content, dict) else ""
+    if found != f"rbsc {kind}":
+        other = f"; it is an {found}" if found.startswith("rbsc ") else ""
+        raise RbscError(f"{path} is not an rbsc {kind}{other}")
     if content.get("version") not in range(1, version + 1):
         raise RbscError(
             f"{path} is version {content.get('version')} of its format, and this rbsc reads "
@@ -27,5 +66,6 @@ def reading_document(path: PathLike, kind: str, version: int) -> Iterator[dict[s
         )
     try:
         yield content
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise RbscError(f"{path} is damaged: {error}") from None
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise RbscError(f"{path} is damaged: {cause}") from None

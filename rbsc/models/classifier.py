@@ -1,198 +1,237 @@
-"""scikit-learn's interface, written once for every model."""
+"""The base of every classifier: its settings, and `fit`, `compile` and `save`."""
 
 import hashlib
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import Tags
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from rbsc.data.metrics import decide, indicators
-from rbsc.errors import RbscError, check_choice
+from rbsc.data.metrics import indicators
+from rbsc.errors import RbscError
 from rbsc.files.atomic import PathLike
-from rbsc.ir.program import Program
-from rbsc.models import checks, runners
-from rbsc.models.architecture import Architecture, Run, Weights
-from rbsc.models.archive import encoded
-from rbsc.models.compiled import CompiledModel
-from rbsc.models.device_training import TrainingDevice, check_no_options
-from rbsc.models.options import check_compile_settings, check_path, run_keywords
-from rbsc.models.preparation import Preparation, chunks, fit_preparation
-from rbsc.models.progress import OnEpoch, showing
-from rbsc.models.storage import write_model
-from rbsc.models.training import Examples, Schedule, Training
+from rbsc.models.core import checks
+from rbsc.models.core.architecture import Architecture, RunForKey
+from rbsc.models.core.model import Model
+from rbsc.models.core.preparation import Preparation, Scaling, chunks, fit_preparation
+from rbsc.models.core.storage import encoded, write_model
+from rbsc.models.device.compiled import CompiledModel
+from rbsc.models.device.options import (
+    FitOptions,
+    Objective,
+    Preset,
+    check_fit_options,
+    checking_settings,
+)
+from rbsc.models.device.running import training_device
+from rbsc.models.training.descent import descent_for
+from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training
+
+ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
+RandomState = int | np.random.RandomState | np.random.Generator | None
+# Every kind of classifier that has been defined, for `create` and `load`.
+KINDS: dict[str, type["Classifier"]] = {}
 
 
-class Classifier(ClassifierMixin, BaseEstimator, ABC):
-    """A model names its `kind`, takes at least the settings below, and gives its architecture.
+@dataclass(eq=False, repr=False, kw_only=True)
+class Classifier(Model):
+    """A scikit-learn classifier whose quantum parts are programs. Derive your own from it.
 
-    After `fit` it has `classes_`, `weights_` (arrays by name), `history_` (a dict for each
-    epoch) and `programs_` (its quantum parts by name).
+    A subclass names its `kind` and writes `architecture`. For settings of its own, make it a
+    `dataclass(eq=False, repr=False)`. Those typed as a `Literal` are checked by `fit`.
+
+    Args:
+        epochs: How often training goes through the samples.
+        batch_size: The samples in one step.
+        learning_rate: The size of the first steps.
+        decay: The learning rate's factor after a half, and after three quarters, of the epochs.
+        scaling: "standard" scales each feature, "shared" centres each and scales all alike, and
+            "none" does neither. "auto" is "shared" for images and "standard" for tables.
+        class_weight: "balanced", or a dict from labels to weights.
+        random_state: Fixes the first weights and the order of the batches.
+
+    Attributes:
+        kind: The model's name in files, in `create` and on the command line.
+        presets: Other names for `create`, with the settings that each stands for.
+        classes_: After `fit`, the labels in the order of the columns of probabilities.
+        multilabel_: Whether a sample may have several labels.
+        sample_shape_: The shape of one sample.
+        weights_: The trained arrays, by name.
+        history_: For each epoch its "loss", and any "validation_loss" and "validation_auc".
+
+    Example:
+        >>> class Linear(rbsc.models.Architecture):
+        ...     def define_programs(self):
+        ...         return {}
+        ...     def initial(self, random):
+        ...         return {"matrix": np.zeros((2, 2))}
+        ...     def scores(self, weights, x, run):
+        ...         return x @ weights["matrix"]
+        >>> class LinearClassifier(rbsc.models.Classifier):
+        ...     kind = "linear"
+        ...     def architecture(self, shape, classes):
+        ...         return Linear()
+        >>> LinearClassifier(epochs=1).fit(np.eye(2), ["a", "b"]).predict([[1, 0]]).tolist()
+        ['a']
     """
 
-    # Its name in files and on the command line, and other names that stand for settings.
-    kind: ClassVar[str]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
-    epochs: int
-    batch_size: int
-    learning_rate: float
-    decay: float
-    scaling: str
-    class_weight: Any
-    random_state: Any
+    epochs: int = 50
+    batch_size: int = 32
+    learning_rate: float = 0.05
+    decay: float = 0.1
+    scaling: Scaling = "auto"
+    class_weight: ClassWeight = None
+    random_state: RandomState = None
 
-    classes_: np.ndarray
-    multilabel_: bool
-    sample_shape_: tuple[int, ...]
-    weights_: Weights
-    _preparation: Preparation
-
-    @abstractmethod
-    def _architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """Check the settings, and build the structure for samples of this `shape`."""
-
-    def _width(self, shape: tuple[int, ...]) -> int | None:
-        """How many features the architecture takes, if not all: PCA or padding makes it so."""
-        return None
-
-    def _is_image(self, shape: tuple[int, ...]) -> bool:
-        return len(shape) > 1
-
-    def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
-        return fit_preparation(rows, self.scaling, self._width(shape), self._is_image(shape))
-
-    def _trainee(self, architecture: Architecture) -> Architecture:
-        """What gradient descent works on, if that is not the architecture itself."""
-        return architecture
-
-    def _trainee_on(self, device: TrainingDevice) -> Architecture:
-        """The same, where `device` runs the circuits."""
-        raise RbscError(
-            f"the {self.kind} model cannot be trained on a device, so fit takes no target; "
-            "fit it, and then compile it"
-        )
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # A user's class may be defined again, but never takes the place of one of rbsc's own.
+        earlier = KINDS.get(cls.kind)
+        if "kind" in vars(cls) and not (earlier and earlier.__module__.startswith("rbsc.")):
+            KINDS[cls.kind] = cls
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: ArrayLike,
+        y: ArrayLike,
         *,
-        X_val: Any = None,
-        y_val: Any = None,
+        X_val: ArrayLike | None = None,
+        y_val: ArrayLike | None = None,
         checkpoint: PathLike | None = None,
         progress: bool | OnEpoch = False,
         target: Any = None,
-        **options: Any,
+        shots: int | None = None,
+        noise: bool = False,
+        seed: int | None = None,
+        **options: Unpack[FitOptions],
     ) -> Self:
         """Train from fresh weights, or from `checkpoint` if that file exists.
 
         Args:
-            X: A row or an image for each sample.
+            X: Of shape (samples, features), (samples, height, width), or that and channels.
             y: A label for each sample, or a column of zeros and ones for each of several labels.
             X_val, y_val: With these, the epoch with the lowest validation loss is kept.
-            checkpoint: Written after every epoch.
+            checkpoint: A file that is written after every epoch.
             progress: True to show it, or a function of the epoch's number and its figures.
             target: A device whose circuits take part in training. The assisted network and the
-                variational classifiers take one.
-            options: With a `target`, keywords of `rbsc.compile`, such as `effort`, and of
-                `Compiled.run`, such as `shots`, `noise` or `sampler`. `seed` fixes the simulated
-                shots, and stands in for a `random_state` of None.
+                variational classifiers take one. All keywords below need it.
+            shots: For each run of a program: by default an assisted network's own, or 4000.
+            noise: Whether to simulate the device's noise.
+            seed: Fixes the simulated shots, and stands in for a `random_state` of None.
+            options: The other keywords of `rbsc.compile` and `Compiled.run`, such as `effort`
+                or `sampler`.
+
+        Raises:
+            RbscError: The data, a setting or an option is wrong, the checkpoint is of another run,
+                or training diverges. The model then stays as it was.
 
         Example:
-            >>> model.fit(X, y, target="bogota", shots=100, seed=1)
+            >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
+            >>> len(model.fit(np.eye(2), ["a", "b"]).history_)
+            1
         """
-        for name in options.keys() & self.get_params().keys():
-            if target is None or name not in run_keywords():
-                raise RbscError(
-                    f"{name} is a setting of the model; give it to the constructor"
-                    + ", or give fit a target" * (name in run_keywords())
-                )
+        named = {"shots": shots, "noise": noise or None, "seed": seed}
+        given = {name: value for name, value in named.items() if value is not None} | dict(options)
+        check_fit_options(given, self.get_params(), target)
         if checkpoint is not None:
-            check_path("checkpoint", checkpoint)
-        if target is None:
-            check_no_options(options)
-        device = None if target is None else TrainingDevice(target, options)
-        return self._fit(X, y, (X_val, y_val), checkpoint, progress, device)
-
-    def set_params(self, **settings: Any) -> Self:
-        """As in scikit-learn. The settings take effect at the next `fit`."""
-        for name in settings:
-            check_choice("setting", name, self.get_params())
-        return super().set_params(**settings)
-
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """Exact, from `rbsc.execute` on the model's programs."""
-        return self._probabilities(X, runners.exact(self.programs_))
-
-    def predict(self, X: Any) -> np.ndarray:
-        return decide(self.predict_proba(X), self.classes_, self.multilabel_)
-
-    def compile(self, target: Any, **settings: Any) -> CompiledModel:
-        """Compile each of the model's programs once. `settings` are those of `rbsc.compile`."""
-        check_compile_settings(settings)
-        return CompiledModel(self, target, **settings)
-
-    def save(self, path: PathLike) -> None:
-        """Write the model, with its scaling and PCA, for `rbsc.models.load`."""
-        check_is_fitted(self)
-        check_path("the model's file", path)
-        write_model(self, path)
-
-    @property
-    def programs_(self) -> dict[str, Program]:
-        check_is_fitted(self)
-        return dict(self._structure.programs)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "weights_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_label = True
-        tags.input_tags.three_d_array = True
-        return tags
-
-    def _fit(
-        self,
-        X: Any,
-        y: Any,
-        held_out: tuple[Any, Any],
-        checkpoint: PathLike | None,
-        progress: bool | OnEpoch,
-        device: TrainingDevice | None,
-    ) -> Self:
+            checks.check_path("checkpoint", checkpoint)
+        fallback = checks.generator(seed)
         schedule = Schedule(self.epochs, self.batch_size, self.learning_rate, self.decay)
         with checks.undone_on_failure(self):
             rows, labels = checks.training_data(self, X, y)
-            shape = self.sample_shape_
             self._build()
-            self._preparation = self._fit_preparation(rows, shape)
-            held = checks.validation_data(self, *held_out)
-            training = Training(
-                self._trainee(self._structure) if device is None else self._trainee_on(device),
-                schedule,
-                self._examples(rows, labels),
-                held and self._examples(*held),
-                self.multilabel_,
-            )
+            self._preparation = self._fit_preparation(rows, self.sample_shape_)
+            held = checks.validation_data(self, X_val, y_val)
+            device = None if target is None else self._device(target, given)
+            descent = descent_for(self._trainee(), self.multilabel_, device)
+            examples = self._examples(rows, labels)
+            training = Training(descent, schedule, examples, held and self._examples(*held))
             identity = {} if checkpoint is None else self._identity(rows, training)
-            random_state = self.random_state
-            if random_state is None and device is not None and device.seed is not None:
-                random_state = np.random.default_rng(device.seed)
-            with showing(progress, self.epochs) as on_epoch:
-                self.weights_, self.history_ = training.run(
-                    checks.seed_from(random_state), identity, checkpoint, on_epoch
-                )
+            start = checks.seed_from(fallback if self.random_state is None else self.random_state)
+            self.weights_, self.history_ = training.run(start, identity, checkpoint, progress)
         return self
 
-    def _build(self) -> None:
-        """Fix the structure, and the settings that it came from: `set_params` may change them."""
-        self._structure = self._architecture(self.sample_shape_, len(self.classes_))
-        self._settings = self.get_params()
+    @checking_settings
+    def compile(
+        self,
+        target: Any,
+        *,
+        preset: Preset = "default",
+        objective: Objective = "fidelity",
+        effort: float = 1.0,
+        seed: int = 0,
+    ) -> CompiledModel:
+        """Compile each of the model's programs once. Its weights are bound at run time.
+
+        Args:
+            target: A device, as for `rbsc.compile`. A scalable network also takes a list: one
+                for each extractor, which then run side by side, and one for the predictor.
+            preset: "default", or "paper" for the circuits and estimators as published.
+            objective: What to make best: the expected "fidelity", two-qubit "gates", or "depth".
+            effort: How long to search, as a multiple of the default.
+            seed: The same seed gives the same circuits.
+
+        Returns:
+            A `CompiledModel`; for a variational classifier, a `CompiledVariational`.
+
+        Raises:
+            RbscError: The model is classical or does not fit the device, or a setting is wrong.
+            NotFittedError: Before `fit`.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.compile("lima", effort=0.1).verify().ok
+            True
+        """
+        kind = self._compiled_type(target)
+        return kind(self, target, preset=preset, objective=objective, effort=effort, seed=seed)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model, with its scaling and PCA, for `rbsc.models.load`.
+
+        Args:
+            path: The file, which is an `.npz` archive whatever its suffix.
+
+        Raises:
+            RbscError: The file cannot be written, or JSON cannot hold a setting.
+            NotFittedError: Before `fit`.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.save("model.npz")
+        """
+        check_is_fitted(self)
+        checks.check_path("the model's file", path)
+        write_model(self, path)
+
+    def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
+        return fit_preparation(rows, self.scaling, self._width(shape), is_image=len(shape) > 1)
+
+    def _trainee(self) -> Architecture:
+        """What gradient descent works on."""
+        return self._structure
+
+    def _compiled_type(self, target: Any) -> type[CompiledModel]:
+        return CompiledModel
+
+    def _device_defaults(self) -> dict[str, Any]:
+        """The options of training on a device, where `fit` is not given them."""
+        return {}
+
+    def _device(self, target: Any, options: dict[str, Any]) -> RunForKey:
+        programs = self._structure._device_programs()
+        if not programs:
+            raise RbscError(
+                f"the {self.kind} model cannot be trained on a device, so fit takes no target; "
+                "fit it, and then compile it"
+            )
+        return training_device(programs, target, self._device_defaults() | options)
 
     def _identity(self, rows: np.ndarray, training: Training) -> dict[str, Any]:
         """What a checkpoint must agree with. More epochs may be asked for on resuming."""
@@ -209,9 +248,3 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             )
         targets = indicators(labels, self.classes_).astype(np.float32)
         return Examples(x, targets, checks.importance(self, labels))
-
-    def _probabilities(self, X: Any, run: Run, at_once: bool = False) -> np.ndarray:
-        rows = checks.samples(self, X)
-        pieces = [rows] if at_once else chunks(rows)
-        scores = [self._structure.scores(self.weights_, self._preparation(p), run) for p in pieces]
-        return self._structure.probabilities(np.concatenate(scores), self.multilabel_)

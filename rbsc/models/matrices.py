@@ -6,19 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
-from rbsc.errors import RbscError, check_choice
+from rbsc.errors import RbscError
 from rbsc.executor.inputs import ORTHOGONALITY_TOLERANCE
 from rbsc.executor.run import execute
 from rbsc.ir.builder import Builder
-from rbsc.ir.layouts import LAYOUTS, layer_pairs
+from rbsc.ir.layouts import layer_pairs
 from rbsc.ir.program import Program
-from rbsc.models.layers import extent, loaded_qubits
+from rbsc.models.layers import Layout, extent, loaded_qubits
 from rbsc.synthesis.givens import Mesh, eliminate, pyramid
 
 
-def layer_program(inputs: int, outputs: int | None, layout: str) -> Program:
+def layer_program(inputs: int, outputs: int | None, layout: Layout) -> Program:
     """Loads `x`, applies the layer with angles `w`, and reads the signed amplitudes."""
-    check_choice("layout", layout, LAYOUTS)
     size, kept = extent(inputs, outputs, layout)
     builder = Builder(size).load("x", loaded_qubits(inputs, size, layout))
     getattr(builder, layout)("w", range(size), **({"outputs": kept} if kept else {}))
@@ -26,16 +25,42 @@ def layer_program(inputs: int, outputs: int | None, layout: str) -> Program:
 
 
 def angles_to_matrix(
-    angles: ArrayLike, inputs: int, outputs: int | None = None, *, layout: str = "pyramid"
+    angles: ArrayLike, inputs: int, outputs: int | None = None, *, layout: Layout = "pyramid"
 ) -> np.ndarray:
-    """The layer's matrix, with a row for each output and a column for each input."""
+    """A layer's matrix, of shape (outputs, inputs).
+
+    Args:
+        angles: A vector of `layers.angle_count(inputs, outputs, layout=layout)` angles.
+        inputs: The size of the layer's input.
+        outputs: The size of its output, if that differs.
+        layout: "pyramid", "butterfly", "cross" or "diagonal".
+
+    Raises:
+        RbscError: The number of angles is wrong, or the layout is unknown.
+
+    Example:
+        >>> rbsc.models.angles_to_matrix([np.arccos(0.6)], 2)
+        array([[ 0.6, -0.8],
+               [ 0.8,  0.6]])
+    """
     if np.ndim(angles) != 1:
         raise RbscError(f"the angles must be a vector, not an array of shape {np.shape(angles)}")
     return execute(layer_program(inputs, outputs, layout), {"x": np.eye(inputs), "w": angles}).T
 
 
 def matrix_to_angles(matrix: ArrayLike) -> np.ndarray:
-    """The angles of the pyramid with this matrix, whose rows or columns are orthonormal."""
+    """The vector of angles of the pyramid that has this matrix.
+
+    Args:
+        matrix: Of shape (outputs, inputs), with orthonormal rows or columns.
+
+    Raises:
+        RbscError: The matrix is not orthogonal, or is square with determinant −1.
+
+    Example:
+        >>> rbsc.models.matrix_to_angles(rbsc.models.angles_to_matrix([0.1, 0.2, 0.3], 3))
+        array([0.1, 0.2, 0.3])
+    """
     wanted = _orthonormal(matrix)
     outputs, inputs = wanted.shape
     size = max(inputs, outputs)
@@ -58,12 +83,25 @@ def matrix_to_angles(matrix: ArrayLike) -> np.ndarray:
 
 
 def symbolic_matrix(
-    inputs: int, outputs: int | None = None, *, layout: str = "pyramid", symbol: str = "t"
+    inputs: int, outputs: int | None = None, *, layout: Layout = "pyramid", symbol: str = "t"
 ) -> Any:
-    """`angles_to_matrix` as a SymPy matrix in the real symbols t0, t1, …"""
+    """`angles_to_matrix` as a SymPy matrix of shape (outputs, inputs).
+
+    Args:
+        inputs: The size of the layer's input.
+        outputs: The size of its output, if that differs.
+        layout: "pyramid", "butterfly", "cross" or "diagonal".
+        symbol: The angles are the real symbols of this name and a number: t0, t1, …
+
+    Raises:
+        RbscError: A size is not a whole number from 1 up, or the layout is unknown.
+
+    Example:
+        >>> rbsc.models.symbolic_matrix(2).tolist()
+        [[cos(t0), -sin(t0)], [sin(t0), cos(t0)]]
+    """
     import sympy
 
-    check_choice("layout", layout, LAYOUTS)
     size, kept = extent(inputs, outputs, layout)
     matrix = sympy.eye(size)[:, list(loaded_qubits(inputs, size, layout))]
     for number, (a, b) in enumerate(layer_pairs(layout, size, kept).tolist()):

@@ -17,7 +17,19 @@ from rbsc.targets.emit import uses
 
 
 def placement(compiled: Compiled, circuit: int = 0) -> Figure:
-    """The device's working qubits. Couplers in use are coloured by their number of gates."""
+    """The device's working qubits. Couplers in use are coloured by their number of gates.
+
+    Args:
+        compiled: A compiled program, such as one of a compiled model's `programs`.
+        circuit: Which of its `circuits`.
+
+    Raises:
+        RbscError: `compiled` is something else, or has no such circuit.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.pictures.placement(rbsc.compile(program, "lima")).savefig("placement.svg")
+    """
     circuit = _circuit_number(compiled, circuit)
     device = compiled._build.machine.device
     graph = Graph(device.qubits, dict.fromkeys(device.couplers, 1.0))
@@ -81,7 +93,19 @@ def _positions(graph: Graph) -> np.ndarray:
 
 
 def passes(compiled: Compiled, circuit: int = 0) -> Figure:
-    """Two-qubit gates and depth after each pass that changed the program."""
+    """Two-qubit gates and depth after each pass that changed the program.
+
+    Args:
+        compiled: A compiled program, such as one of a compiled model's `programs`.
+        circuit: Which of its `circuits`.
+
+    Raises:
+        RbscError: `compiled` is something else, or has no such circuit.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.pictures.passes(rbsc.compile(program, "lima")).savefig("passes.svg")
+    """
     circuit = _circuit_number(compiled, circuit)
     steps = [step for step in compiled.report().circuits[circuit].passes if step.changed]
     figure = Figure((7.5, 0.24 * len(steps) + 0.9), layout="constrained")

@@ -11,8 +11,11 @@ from sklearn.metrics import auc, confusion_matrix, roc_curve
 from rbsc.errors import RbscError
 from rbsc.readout.result import Result
 
+# More points or labels than these would hide each other.
 _MOST_POINTS = 2000
 _MOST_LABELS = 20
+# The half-width of a 95% interval, in standard errors.
+_INTERVAL = 1.96
 
 
 def _square() -> tuple[Figure, Axes]:
@@ -28,7 +31,22 @@ def _numbers(what: str, values: ArrayLike) -> np.ndarray:
 
 
 def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
-    """With 95% intervals. The title's error is over all values, however many are drawn."""
+    """Measured values against exact ones, with 95% intervals.
+
+    Of a large batch only some are drawn, but the error in the title is over all.
+
+    Args:
+        result: From `Compiled.run` or `decode`.
+        exact: From `rbsc.execute`, of the shape of `result.values`.
+
+    Raises:
+        RbscError: `result` is no `Result`, or the shapes differ.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> result = rbsc.compile(program, "lima").run({"x": [3, 4]}, seed=0)
+        >>> rbsc.pictures.measured_against_exact(result, [0.6, 0.8]).savefig("values.svg")
+    """
     if not isinstance(result, Result):
         raise RbscError(f"this picture takes the Result of a run, not a {type(result).__name__}")
     true = _numbers("the exact values", exact)
@@ -40,7 +58,7 @@ def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
     step = -(-true.size // _MOST_POINTS)
     x, y, stderr = (array.ravel()[::step] for array in (true, result.values, result.stderr))
     axes.axline((0, 0), slope=1, color="0.7", linewidth=0.8)
-    axes.errorbar(x, y, 1.96 * stderr, fmt=".", markersize=4, elinewidth=0.6)
+    axes.errorbar(x, y, _INTERVAL * stderr, fmt=".", markersize=4, elinewidth=0.6)
     error = np.sqrt(np.mean((result.values - true) ** 2))
     axes.set(xlabel="exact", ylabel="measured", title=f"RMS error {error:.2g}")
     return figure
@@ -59,7 +77,19 @@ def _membership(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) 
 
 
 def roc(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> Figure:
-    """Each class against the rest. `probabilities` has a column for each of `classes`."""
+    """The ROC curve of each class against the rest; with two classes, that of the second.
+
+    Args:
+        labels: The true ones, of shape (samples,); or zeros and ones of shape (samples, classes).
+        probabilities: Of shape (samples, classes).
+        classes: The label of each column, as in a model's `classes_`.
+
+    Raises:
+        RbscError: The shapes do not fit each other.
+
+    Example:
+        >>> rbsc.pictures.roc(["a", "b"], [[0.9, 0.1], [0.3, 0.7]], ["a", "b"]).savefig("roc.svg")
+    """
     members, scores = _membership(labels, probabilities, classes), np.asarray(probabilities)
     figure, axes = _square()
     axes.plot([0, 1], [0, 1], color="0.7", linewidth=0.8)
@@ -77,7 +107,20 @@ def roc(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> Figur
 
 
 def confusion(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> Figure:
-    """How often each true class is taken for each class, by the largest probability."""
+    """How often each true class is taken for each class, by the largest probability.
+
+    Args:
+        labels: The true ones, of shape (samples,).
+        probabilities: Of shape (samples, classes).
+        classes: The label of each column, as in a model's `classes_`.
+
+    Raises:
+        RbscError: The shapes do not fit each other, or no label is among the classes.
+
+    Example:
+        >>> figure = rbsc.pictures.confusion(["a", "b"], [[0.9, 0.1], [0.6, 0.4]], ["a", "b"])
+        >>> figure.savefig("confusion.svg")
+    """
     if np.ndim(labels) != 1:
         raise RbscError("a confusion matrix needs one label for each sample")
     members = _membership(labels, probabilities, classes)

@@ -58,7 +58,23 @@ def _marks(program: Program) -> list[Mark]:
 
 
 def circuit_text(program: Program) -> str:
-    """A loader whose shape is left to the compiler is drawn semi-diagonal."""
+    """The circuit as text, with a line for each qubit.
+
+    A loader whose shape is left to the compiler is drawn semi-diagonal.
+
+    Args:
+        program: From `parse` or a `Builder`, or a stage of a compiled program.
+
+    Raises:
+        RbscError: `program` is something else, or has too many gates to draw.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> print(rbsc.pictures.circuit_text(program))
+        0 ─X─●─ read
+             │
+        1 ───●─ read
+    """
     marks, wires = _marks(program), program.active
     widths = [1] * (max((mark.column for mark in marks), default=0) + 1)
     cells = [["─" if line % 2 == 0 else " " for _ in widths] for line in range(2 * len(wires) - 1)]
@@ -79,7 +95,20 @@ def circuit_text(program: Program) -> str:
 
 
 def circuit(program: Program) -> Figure:
-    """Gates are coloured by the input that their angle comes from."""
+    """The circuit as a figure. Gates are coloured by the input that their angle comes from.
+
+    A loader whose shape is left to the compiler is drawn semi-diagonal.
+
+    Args:
+        program: From `parse` or a `Builder`, or a stage of a compiled program.
+
+    Raises:
+        RbscError: `program` is something else, or has too many gates to draw.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.pictures.circuit(program).savefig("circuit.svg")
+    """
     marks, wires = _marks(program), program.active
     end = max((mark.column for mark in marks), default=0) + 1
     scale = min(0.36, 24 / max(end, len(wires)))

@@ -1,0 +1,83 @@
+"""Arrays of results, printed or saved: a program's values, or a model's predictions."""
+
+import codecs
+import csv
+import json
+import math
+from collections.abc import Mapping
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rbsc.files.arrays import write_named
+from rbsc.files.atomic import replacing, write_text
+from rbsc.files.display import Rows, table
+
+Arrays = Mapping[str, np.ndarray]
+_SHOWN_ROWS = 20
+
+
+def deliver_values(arrays: Arrays, batch_axes: int, output: Path | None, as_json: bool) -> None:
+    """The arrays share their first `batch_axes` axes, whose entries become the rows."""
+    count = math.prod(arrays["values"].shape[:batch_axes])
+    flat = [a.reshape(count, math.prod(a.shape[batch_axes:])) for a in arrays.values()]
+    headings = [
+        name + "".join(f"[{i}]" for i in index)
+        for name, array in arrays.items()
+        for index in np.ndindex(array.shape[batch_axes:])
+    ]
+    rows = ([f"{value:.17g}" for value in row] for row in np.hstack(flat))
+    shown = ([n, *(" ".join(f"{v: .4f}" for v in a[n]) for a in flat)] for n in range(count))
+    _deliver(arrays, count, chain([headings], rows), (["row", *arrays], shown), output, as_json)
+
+
+def deliver_predictions(
+    probabilities: np.ndarray, model: Any, output: Path | None, as_json: bool
+) -> None:
+    classes, labels = model.classes_, model._labels(probabilities)
+    arrays = {"classes": classes, "labels": labels, "probabilities": probabilities}
+    headings = [f"label {name}" for name in classes] if model.multilabel_ else ["label"]
+    headings += [f"p({name})" for name in classes]
+    pairs = list(zip(labels.reshape(len(labels), -1).tolist(), probabilities.tolist(), strict=True))
+    rows = ([*map(_not_a_formula, label), *chances] for label, chances in pairs)
+    shown = ([*label, *(f"{chance:.4f}" for chance in chances)] for label, chances in pairs)
+    _deliver(arrays, len(labels), chain([headings], rows), (headings, shown), output, as_json)
+
+
+def _deliver(
+    arrays: Arrays,
+    count: int,
+    csv_rows: Rows,
+    printed: tuple[list[str], Rows],
+    output: Path | None,
+    as_json: bool,
+) -> None:
+    """`arrays` make the JSON and `.npz` forms. `printed` is the headings and the `count` rows."""
+
+    def json_text() -> str:
+        return json.dumps({name: array.tolist() for name, array in arrays.items()})
+
+    match output and output.suffix.lower():
+        case ".json" if output:
+            write_text(output, json_text())
+        case ".npz" if output:
+            write_named(output, arrays)
+        case ".csv" if output:
+            with replacing(output) as file:
+                csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n").writerows(csv_rows)
+    if as_json:
+        print(json_text())
+    elif output:
+        print(f"wrote {count} rows to {output}")
+    else:
+        headings, rows = printed
+        print(table(headings, islice(rows, _SHOWN_ROWS)))
+        if count > _SHOWN_ROWS:
+            print(f"… of {count} rows; --output or --json gives them all")
+
+
+def _not_a_formula(cell: object) -> object:
+    """A spreadsheet would run a label such as `=A1` as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell

@@ -1,0 +1,156 @@
+"""A fitted model: what it holds, and its exact predictions."""
+
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal, Self, get_args, get_origin
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from rbsc.data.metrics import decide
+from rbsc.errors import RbscError, check_choice, unknown
+from rbsc.ir.program import Program
+from rbsc.models.core import checks, runners
+from rbsc.models.core.architecture import Architecture, Run, Weights
+from rbsc.models.core.preparation import Preparation, chunks
+
+
+class Model(ClassifierMixin, BaseEstimator, ABC):
+    """The part of `Classifier` that files and compiled models need: all but training."""
+
+    kind: ClassVar[str] = "custom"
+
+    classes_: np.ndarray
+    multilabel_: bool
+    sample_shape_: tuple[int, ...]
+    weights_: Weights
+    history_: list[dict[str, float]]
+    _preparation: Preparation
+
+    @abstractmethod
+    def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
+        """Build the structure that the settings describe. Every kind of model writes this.
+
+        Args:
+            shape: Of one sample, as `fit` receives it. The architecture gets it flattened.
+            classes: How many classes, or labels, there are.
+
+        Raises:
+            RbscError: A setting is wrong, or does not fit such samples.
+
+        Example:
+            >>> list(rbsc.models.create("orthogonal").architecture((8,), 3).programs)
+            ['8to3']
+        """
+
+    @property
+    def programs_(self) -> dict[str, Program]:
+        """The fitted model's quantum parts, by name.
+
+        Raises:
+            NotFittedError: Before `fit`.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.programs_["2to2"].qubits
+            2
+        """
+        check_is_fitted(self)
+        return dict(self._structure.programs)
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """Exact probabilities, of shape (samples, classes), in the order of `classes_`.
+
+        Args:
+            X: A row or an image for each sample, shaped as in `fit`.
+
+        Raises:
+            RbscError: The samples have another shape, or are not finite numbers.
+            NotFittedError: Before `fit`.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.predict_proba([[3, 4]]).sum(axis=1)
+            array([1.])
+        """
+        return self._probabilities(X, runners.exact(self.programs_))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The likeliest label of each sample; for several labels, a column of 0 and 1 for each.
+
+        Args:
+            X: A row or an image for each sample, shaped as in `fit`.
+
+        Raises:
+            RbscError, NotFittedError: As `predict_proba` does.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.predict([[3, 4], [1, 0], [0, 1]]).shape
+            (3,)
+        """
+        return self._labels(self.predict_proba(X))
+
+    def set_params(self, **settings: Any) -> Self:
+        """Change settings, as in scikit-learn. They take effect at the next `fit`.
+
+        Args:
+            settings: Any arguments of the constructor.
+
+        Raises:
+            RbscError: The model has no such setting.
+
+        Example:
+            >>> rbsc.models.create("orthogonal").set_params(epochs=5)
+            OrthogonalNetworkClassifier(epochs=5)
+        """
+        for name in settings:
+            check_choice("setting", name, self.get_params())
+        return super().set_params(**settings)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "weights_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _checked_architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
+        """`architecture`, once every setting that is typed as a `Literal` has been checked."""
+        for name, setting in inspect.signature(type(self)).parameters.items():
+            if get_origin(setting.annotation) is Literal:
+                choices, value = get_args(setting.annotation), getattr(self, name)
+                if not any(isinstance(value, type(each)) and value == each for each in choices):
+                    raise unknown(name, value, map(str, choices))
+        found = self.architecture(shape, classes)
+        if not isinstance(found, Architecture):
+            raise RbscError(f"architecture must return an Architecture, not {found!r}")
+        return found
+
+    def _build(self) -> None:
+        """Fix the structure, and the settings that it came from: `set_params` may change them."""
+        self._structure = self._checked_architecture(self.sample_shape_, len(self.classes_))
+        self._settings = self.get_params()
+
+    def _width(self, shape: tuple[int, ...]) -> int | None:
+        """How many features the architecture takes, if not all: PCA or padding makes it so."""
+        return None
+
+    def _scores(self, rows: np.ndarray, run: Run) -> np.ndarray:
+        return self._structure.scores(self.weights_, self._preparation(rows), run)
+
+    def _probabilities(self, X: ArrayLike, run: Run, at_once: bool = False) -> np.ndarray:
+        rows = checks.samples(self, X)
+        scores = [self._scores(piece, run) for piece in ([rows] if at_once else chunks(rows))]
+        return self._structure.probabilities(np.concatenate(scores), self.multilabel_)
+
+    def _labels(self, probabilities: np.ndarray) -> np.ndarray:
+        return decide(probabilities, self.classes_, self.multilabel_)

@@ -1,0 +1,1 @@
+"""Models on a device: compiling their programs, running them, and reporting on them."""

@@ -1,0 +1,239 @@
+"""A model whose programs are compiled for a device."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbsc.errors import RbscError
+from rbsc.executor.run import execute
+from rbsc.limits import index_among, whole_number
+from rbsc.models.core import checks, runners
+from rbsc.models.core.architecture import Run
+from rbsc.models.core.model import Model
+from rbsc.models.device.options import (
+    SHOTS,
+    CompileSettings,
+    RunOptions,
+    check_run_options,
+    checking_settings,
+)
+from rbsc.models.device.reports import ModelReport, ModelVerification
+from rbsc.models.device.running import compile_each, device_runner
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+    from rbsc.compiler.compiled import Compiled
+    from rbsc.passes.pipeline import Stage
+
+# Circuits are the same for every input, so a few inputs are enough to show a wrong one.
+_VERIFIED_ROWS = 3
+
+
+class CompiledModel:
+    """A fitted model whose programs are compiled for a device. A model's `compile` makes one.
+
+    Args:
+        model: A fitted classifier.
+        target: A device, as for `rbsc.compile`.
+        settings: `preset`, `objective`, `effort` and `seed`, as for `rbsc.compile`.
+
+    Attributes:
+        model: A copy of the model. Its weights are bound when the circuits run.
+        programs: The `Compiled` programs, by name.
+
+    Raises:
+        RbscError: The model is classical or does not fit the device, or a setting is wrong.
+
+    Example:
+        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+        >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+        >>> list(compiled.programs)
+        ['2to2']
+    """
+
+    @checking_settings
+    def __init__(self, model: Model, target: Any, **settings: Unpack[CompileSettings]) -> None:
+        if not isinstance(model, Model):
+            raise RbscError(f"a CompiledModel is made from a model, not a {type(model).__name__}")
+        if not model.programs_:
+            raise RbscError("this model is classical: it has no circuit to compile")
+        # A copy, so that a later fit cannot part the weights from the circuits.
+        self.model, self._target, self._settings = deepcopy(model), target, settings
+        self.programs = self._compile(target, settings)
+
+    @property
+    def circuits(self) -> list[QuantumCircuit]:
+        """The distinct Qiskit circuits, program by program.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> compiled.circuits == compiled.programs["2to2"].circuits
+            True
+        """
+        return [circuit for compiled in self.programs.values() for circuit in compiled.circuits]
+
+    def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
+        """The name of each pass that led to a circuit, and the program as it left it.
+
+        Args:
+            circuit: Its place in `circuits`.
+
+        Raises:
+            RbscError: There is no such circuit.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> name, program = compiled.stages()[0]
+            >>> name
+            'source'
+        """
+        owners = [(own, n) for own in self.programs.values() for n in range(len(own.circuits))]
+        compiled, number = owners[index_among("circuit", circuit, len(owners))]
+        return compiled.stages(number)
+
+    def report(self, *, shots: int = SHOTS) -> ModelReport:
+        """What one sample costs, and the report of each program.
+
+        Args:
+            shots: The budget for each run of a program on one input.
+
+        Raises:
+            RbscError: `shots` is not a whole number from 1 up.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> compiled.report(shots=100).runs
+            {'2to2': 1}
+        """
+        runs: Counter[str] = Counter()
+
+        def count(name: str, /, **inputs: np.ndarray) -> np.ndarray:
+            program = self.programs[name].program
+            batch = runners.batch_shape(program, inputs)
+            runs[name] += math.prod(batch)
+            return np.ones(batch + program.readout.shape)
+
+        self.model._scores(self._stand_ins(1, seed=0), count)
+        parameters = sum(array.size for array in self.model.weights_.values())
+        reports = {name: compiled.report() for name, compiled in self.programs.items()}
+        shots = whole_number("shots", shots, 1)
+        return ModelReport(self.model.kind, parameters, shots, reports, dict(runs))
+
+    def verify(self, X: ArrayLike | None = None, *, seed: int = 0) -> ModelVerification:
+        """Check the circuits with the trained weights, on a few inputs that each layer receives.
+
+        Args:
+            X: Samples to draw from, shaped as in `fit`. By default they are random.
+            seed: For the draw.
+
+        Raises:
+            RbscError: The samples do not fit the model. A wrong circuit raises nothing: see `ok`.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> compiled.verify().ok
+            True
+        """
+        random = np.random.default_rng(whole_number("seed", seed))
+        rows = self._stand_ins(_VERIFIED_ROWS, seed) if X is None else checks.samples(self.model, X)
+        found: dict[str, list[Any]] = {name: [] for name in self.programs}
+
+        def check(name: str, inputs: runners.Arrays) -> np.ndarray:
+            compiled = self.programs[name]
+            chosen = np.zeros(runners.batch_shape(compiled.program, inputs), dtype=bool)
+            chosen.flat[random.permutation(chosen.size)[:_VERIFIED_ROWS]] = True
+            found[name].append(compiled.verify(runners.rows_of(compiled.program, inputs, chosen)))
+            return execute(compiled.program, inputs)
+
+        drawn = rows[random.permutation(len(rows))[:_VERIFIED_ROWS]]
+        self.model._scores(drawn, runners.runner(self.model.programs_, check))
+        # A program that blank samples never reached is checked on random inputs instead.
+        return ModelVerification(
+            {name: done or [self.programs[name].verify(seed=seed)] for name, done in found.items()}
+        )
+
+    def predict_proba(
+        self,
+        X: ArrayLike,
+        *,
+        shots: int = SHOTS,
+        noise: bool = False,
+        seed: int | None = None,
+        **options: Unpack[RunOptions],
+    ) -> np.ndarray:
+        """Probabilities from the circuits, of shape (samples, classes).
+
+        The model runs layer by layer, with one call of `Compiled.run` for all samples at each.
+
+        Args:
+            X: A row or an image for each sample, shaped as in `fit`.
+            shots: The budget for each run of a program on one input.
+            noise: Whether to simulate the device's noise.
+            seed: The same seed gives the same simulated result.
+            options: The other keywords of `Compiled.run`, such as `sampler` or `backend`. A
+                `folder` gets a run folder for each call, so the whole prediction resumes.
+
+        Raises:
+            RbscError: The samples do not fit the model, an option is wrong, or a run fails.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> found = compiled.predict_proba([[3, 4]], shots=4000, seed=0)
+            >>> np.allclose(found, model.predict_proba([[3, 4]]), atol=0.05)
+            True
+        """
+        check_run_options(options)
+        return self._probabilities(X, shots=shots, noise=noise, seed=seed, **options)
+
+    def predict(
+        self,
+        X: ArrayLike,
+        *,
+        shots: int = SHOTS,
+        noise: bool = False,
+        seed: int | None = None,
+        **options: Unpack[RunOptions],
+    ) -> np.ndarray:
+        """The likeliest label of each sample; for several labels, a column of 0 and 1 for each.
+
+        Args:
+            X, shots, noise, seed, options: As for `predict_proba`.
+
+        Raises:
+            RbscError: As `predict_proba` does.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> compiled.predict([[3, 4], [1, 0], [0, 1]], shots=100, seed=0).shape
+            (3,)
+        """
+        found = self.predict_proba(X, shots=shots, noise=noise, seed=seed, **options)
+        return self.model._labels(found)
+
+    def _compile(self, target: Any, settings: Mapping[str, Any]) -> dict[str, Compiled]:
+        return compile_each(self.model.programs_, target, settings)
+
+    def _runner(self, programs: dict[str, Compiled], **options: Any) -> Run:
+        return device_runner(programs, **options)
+
+    def _probabilities(self, X: ArrayLike, **options: Any) -> np.ndarray:
+        return self.model._probabilities(X, self._runner(self.programs, **options), at_once=True)
+
+    def _stand_ins(self, count: int, seed: int) -> np.ndarray:
+        """Random rows with the training data's mean and spread."""
+        mean, scale, _ = self.model._preparation
+        return np.random.default_rng(seed).normal(mean, scale, (count, len(mean)))

@@ -1,0 +1,1 @@
+"""The orthogonal and the quantum-assisted networks of Landman et al."""

@@ -1,0 +1,105 @@
+"""Orthogonal neural networks (Landman et al., section 2.3)."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.executor.jax.arrays import Array, namespace, norm
+from rbsc.ir.program import Program
+from rbsc.models.core.architecture import Architecture, Run, Weights
+from rbsc.models.layers import Layout, angle_count
+from rbsc.models.matrices import angles_to_matrix, layer_program
+from rbsc.models.networks.baselines import BASELINES
+from rbsc.models.networks.network import Network, NetworkClassifier
+
+
+@dataclass(frozen=True)
+class OrthogonalNetwork(Network):
+    layout: Layout
+
+    def define_programs(self) -> dict[str, Program]:
+        return {f"{n}to{d}": layer_program(n, d, self.layout) for n, d in self.shapes}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        weights = super().initial(random)
+        for layer, (inputs, outputs) in enumerate(self.shapes):
+            count = angle_count(inputs, outputs, layout=self.layout)
+            weights[f"angles{layer}"] = random.uniform(-np.pi, np.pi, count)
+            weights[f"log_gain{layer}"] = np.zeros(())
+        return weights
+
+    def product(self, layer: int, weights: Weights, x: Array, run: Run) -> Array:
+        inputs, outputs = self.shapes[layer]
+        amplitudes = run(f"{inputs}to{outputs}", x=x, w=weights[f"angles{layer}"])
+        return namespace(x).exp(weights[f"log_gain{layer}"]) * norm(x) * amplitudes
+
+
+@dataclass(eq=False, repr=False)
+class OrthogonalNetworkClassifier(NetworkClassifier):
+    """Each layer is activation(g·W·x + b), where a circuit of RBS gates applies the orthogonal W.
+
+    The number g lets the scores leave the unit sphere, so that probabilities can near 0 and 1.
+
+    Args:
+        layers: The sizes, from the input on. PCA or padding fits the data to the first, and the
+            last becomes the number of classes.
+        layout: "pyramid", "butterfly", "cross" or "diagonal".
+        trainer: "angles" descends on the gates' angles. The baselines "svb" and "stiefel"
+            descend on the matrices, and end by turning them into a pyramid's angles.
+        activation: "sigmoid", "tanh" or "relu".
+        normalize: Whether each sample is scaled to length 1, as in the paper.
+
+    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
+    raises an `RbscError` in `fit`.
+
+    Example:
+        >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
+        >>> model.fit(np.eye(2), ["a", "b"]).predict_proba([[3, 4]]).shape
+        (1, 2)
+    """
+
+    kind = "orthogonal"
+
+    layers: Sequence[int] = (8, 2)
+    _: KW_ONLY
+    layout: Layout = "pyramid"
+    trainer: Literal["angles", "svb", "stiefel"] = "angles"
+
+    @property
+    def matrices_(self) -> list[np.ndarray]:
+        """Each layer's W, of shape (outputs, inputs).
+
+        Raises:
+            NotFittedError: Before `fit`.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> (matrix,) = model.matrices_
+            >>> np.allclose(matrix @ matrix.T, np.eye(2))
+            True
+        """
+        sizes, layout = self.layers_, self._settings["layout"]
+        return [
+            angles_to_matrix(self.weights_[f"angles{n}"], *sizes[n : n + 2], layout=layout)
+            for n in range(len(sizes) - 1)
+        ]
+
+    def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
+        """As `Classifier.architecture`. A program for each shape of layer.
+
+        Example:
+            >>> list(rbsc.models.create("orthogonal").architecture((8,), 3).programs)
+            ['8to3']
+        """
+        if self.trainer != "angles" and self.layout != "pyramid":
+            raise RbscError(f"trainer {self.trainer!r} needs the pyramid, which reaches any matrix")
+        return OrthogonalNetwork(*self._network(classes), self.layout)
+
+    def _trainee(self) -> Architecture:
+        if self.trainer == "angles":
+            return self._structure
+        return BASELINES[self.trainer](*self._network(len(self.classes_)))

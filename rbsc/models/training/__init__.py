@@ -1,0 +1,1 @@
+"""Gradient descent, epoch by epoch."""

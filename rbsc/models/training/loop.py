@@ -1,0 +1,136 @@
+"""The training loop: shuffled batches, a stepped learning rate, validation and checkpoints."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbsc.data.metrics import mean_auc
+from rbsc.errors import RbscError
+from rbsc.files.atomic import PathLike, check_writable
+from rbsc.files.display import reporting
+from rbsc.limits import positive_number, whole_number
+from rbsc.models.core.architecture import Weights
+from rbsc.models.training.checkpoints import Checkpoint
+from rbsc.models.training.descent import Descent
+
+Epoch = dict[str, float]
+# Called with the number of an epoch that has ended, and its figures.
+OnEpoch = Callable[[int, Epoch], object]
+# Validation needs no gradient, so its batches can be larger.
+_VALIDATION_BATCH = 128
+# Filling a batch up to this size costs less than compiling a step for another.
+_SMALL_BATCH = 32
+
+
+class Examples(NamedTuple):
+    """Prepared samples, a column of zeros and ones for each class, and each sample's weight."""
+
+    x: np.ndarray
+    targets: np.ndarray
+    importance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Schedule:
+    epochs: int
+    batch_size: int
+    learning_rate: float
+    decay: float
+
+    def __post_init__(self) -> None:
+        whole_number("epochs", self.epochs, 1)
+        whole_number("batch_size", self.batch_size, 1)
+        positive_number("learning_rate", self.learning_rate)
+        positive_number("decay", self.decay)
+
+    def rate(self, epoch: int) -> float:
+        """It falls by `decay` after a half and after three quarters of the epochs."""
+        falls = sum(epoch >= share * self.epochs for share in (0.5, 0.75))
+        return self.learning_rate * self.decay**falls
+
+
+@dataclass(frozen=True)
+class Training:
+    descent: Descent
+    schedule: Schedule
+    examples: Examples
+    validation: Examples | None
+
+    def run(
+        self, seed: int, identity: dict[str, Any], path: PathLike | None, progress: bool | OnEpoch
+    ) -> tuple[Weights, list[Epoch]]:
+        """The weights of the epoch with the lowest validation loss, or else of the last.
+
+        A checkpoint is kept at `path`, and resumed if it has the same `identity`.
+        """
+        descent, epochs = self.descent, self.schedule.epochs
+        flat, state = descent.start(np.random.default_rng(seed))
+        now = Checkpoint(identity, seed, flat, state, flat)
+        if path is not None:
+            check_writable(path)
+            if Path(path).exists():
+                now.resume(path, epochs)
+        with reporting(bool(progress) and not callable(progress), "epoch", epochs) as show:
+            for number in range(len(now.history) + 1, epochs + 1):
+                epoch = self._epoch(now)
+                if path is not None:
+                    now.save(path)
+                show(number, ", ".join(f"{k.replace('_', ' ')} {v:.4f}" for k, v in epoch.items()))
+                if callable(progress):
+                    progress(number, epoch)
+        best = {name: np.asarray(a, float) for name, a in descent.unflatten(now.best).items()}
+        return descent.architecture._finished(best), now.history
+
+    def _epoch(self, now: Checkpoint) -> Epoch:
+        epoch = {"loss": self._descend(now)}
+        if self.validation is not None:
+            epoch |= self._validate(now, self.validation)
+        # By loss, since AUC can peak while the threshold between the classes is still wrong.
+        loss = epoch.get("validation_loss", 0)
+        if all(loss <= earlier.get("validation_loss", 0) for earlier in now.history):
+            now.best = now.weights
+        now.history.append(epoch)
+        return epoch
+
+    def _descend(self, now: Checkpoint) -> float:
+        """An epoch's mean loss. Its randomness follows from its number, so it resumes exactly."""
+        x, targets, importance = self.examples
+        random = np.random.default_rng([now.seed, len(now.history)])
+        rate = np.float32(self.schedule.rate(len(now.history)))
+        size = min(self.schedule.batch_size, max(len(x), _SMALL_BATCH))
+        # The last batch is filled with samples that count for nothing: one shape, one compilation.
+        order = np.resize(random.permutation(len(x)), (-(-len(x) // size), size))
+        is_real = np.arange(order.size).reshape(order.shape) < len(x)
+        shares = (importance[order] * is_real / min(size, len(x))).astype(np.float32)
+        seeds = random.integers(2**31, size=len(order), dtype=np.int32)
+        losses = []
+        for rows, share, seed in zip(order, shares, seeds, strict=True):
+            # On a device, the filling would only cost shots.
+            kept = share > 0 if self.descent.device else slice(None)
+            batch = (x[rows[kept]], targets[rows[kept]], share[kept])
+            now.weights, now.optimiser, loss = self.descent.step(
+                now.weights, now.optimiser, batch, rate, seed
+            )
+            losses.append(loss)
+        mean = math.fsum(map(float, losses)) * min(size, len(x)) / len(x)
+        if not (math.isfinite(mean) and np.isfinite(now.weights).all()):
+            raise RbscError(
+                f"training diverged in epoch {len(now.history) + 1}; "
+                "lower learning_rate, or scale the data"
+            )
+        return mean
+
+    def _validate(self, now: Checkpoint, held: Examples) -> Epoch:
+        descent, count = self.descent, len(held.x)
+        order = np.resize(np.arange(count), (-(-count // _VALIDATION_BATCH), _VALIDATION_BATCH))
+        batches = [descent.assess(now.weights, held.x[rows], held.targets[rows]) for rows in order]
+        scores, losses = (
+            np.concatenate(a, dtype=float)[:count] for a in zip(*batches, strict=True)
+        )
+        auc = mean_auc(held.targets, descent.architecture.probabilities(scores, descent.multilabel))
+        loss = {"validation_loss": float(np.mean(losses * held.importance))}
+        return loss if math.isnan(auc) else {**loss, "validation_auc": auc}

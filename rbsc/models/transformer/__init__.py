@@ -1,0 +1,1 @@
+"""The quantum vision transformers of Cherrat et al."""

@@ -1,0 +1,1 @@
+"""Classifiers of general gates, in which each circuit answers yes or no."""
