@@ -14,7 +14,7 @@ import pennylane as qml
 
 from rbsc.files.display import table
 from rbsc.models.training.descent import Descent
-from rbsc.models.variational.extractors import BLOCKS, Extractors
+from rbsc.models.variational.scalable import BLOCKS, Extractors
 
 INPUTS, RATE = 16, 0.02
 ISING = {"xx": qml.IsingXX, "yy": qml.IsingYY, "zz": qml.IsingZZ}

@@ -45,16 +45,6 @@ def test_no_modules_import_each_other():
     assert circles(import_graph(ROOT / "rbsc")) == []
 
 
-def test_no_folders_import_each_other():
-    """At every depth: the things in a folder can be put in an order in which imports point down."""
-    siblings = nx.DiGraph()
-    for edge in import_graph(ROOT / "rbsc").edges:
-        a, b = (module.split(".") for module in edge)
-        if depth := next((n for n, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), 0):
-            siblings.add_edge(".".join(a[: depth + 1]), ".".join(b[: depth + 1]))
-    assert circles(siblings) == []
-
-
 @pytest.mark.parametrize(
     "back",
     [

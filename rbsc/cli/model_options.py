@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from rbsc.data.selection import Selection
     from rbsc.models.classifier import Classifier
 
+Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")]
+Download = Annotated[bool, Option("--download", help="Fetch a MedMNIST set that is missing.")]
+Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
 VersusRest = Annotated[
     str | None, Option(metavar="LABEL", help="Make this label class 0, and all others class 1.")
 ]
@@ -35,12 +38,8 @@ class _Data:
         list[str] | None,
         Option(help="A table's column of labels, by heading or number. Repeat for several."),
     ] = None
-    sheet: Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")] = (
-        None
-    )
-    download: Annotated[
-        bool, Option("--download", help="Fetch a MedMNIST set that is missing.")
-    ] = False
+    sheet: Sheet = None
+    download: Download = False
 
 
 @dataclass
@@ -84,9 +83,7 @@ class Simulation:
 
     target: Target = None
     noise: Noise = False
-    shots: Annotated[
-        int, Option(help="The budget for each run of one of the model's programs.")
-    ] = 4000
+    shots: Shots = 4000
     seed: Seed = 0
 
     def __post_init__(self) -> None:
@@ -101,7 +98,7 @@ class Simulation:
 
     @property
     def compile_for(self) -> Any:
-        """What to compile for, or None if the model is only to be run exactly."""
+        """A name or a backend; or None if the model is only to be run exactly."""
         return self.target
 
     @property

@@ -30,6 +30,8 @@ Source = Annotated[
     Path,
     Argument(metavar="FILE", help="An .rbs, OpenQASM or QPY program, or a saved compiled program."),
 ]
+Preset = Annotated[str, Option(help="default, or paper for the circuits as published.")]
+Objective = Annotated[str, Option(help="What to optimise: fidelity, gates or depth.")]
 _ZIP_MARK = b"PK\x03\x04"
 
 
@@ -39,12 +41,8 @@ class Compilation:
 
     source: Source
     target: Target = None
-    preset: Annotated[str, Option(help="default, or paper for the circuits as published.")] = (
-        "default"
-    )
-    objective: Annotated[str, Option(help="What to optimise: fidelity, gates or depth.")] = (
-        "fidelity"
-    )
+    preset: Preset = "default"
+    objective: Objective = "fidelity"
     effort: Annotated[float, Option(help="How long to search, as a multiple of the default.")] = 1.0
     seed: Seed = 0
 

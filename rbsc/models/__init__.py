@@ -6,7 +6,7 @@ from rbsc.models.classifier import Classifier
 from rbsc.models.core.architecture import Architecture
 from rbsc.models.device.compiled import CompiledModel
 from rbsc.models.device.reports import ModelReport, ModelVerification
-from rbsc.models.matrices import angles_to_matrix, matrix_to_angles, symbolic_matrix
+from rbsc.models.layers import angles_to_matrix, matrix_to_angles, symbolic_matrix
 from rbsc.models.networks.assisted import AssistedNetworkClassifier
 from rbsc.models.networks.orthogonal import OrthogonalNetworkClassifier
 from rbsc.models.registry import create, load

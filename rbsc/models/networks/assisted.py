@@ -114,9 +114,11 @@ class AssistedNetworkClassifier(NetworkClassifier):
         shots: For each inner product in training, forwards and backwards. None trains exactly.
         activation: "sigmoid", "tanh" or "relu".
         normalize: Whether each sample is scaled to length 1, as in the paper.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
+            `Classifier`, which also lists the attributes after `fit`.
 
-    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
-    raises an `RbscError` in `fit`.
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
 
     Example:
         >>> model = rbsc.models.AssistedNetworkClassifier((2, 2), epochs=1)

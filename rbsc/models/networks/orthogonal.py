@@ -1,19 +1,29 @@
-"""Orthogonal neural networks (Landman et al., section 2.3)."""
+"""Orthogonal neural networks (Landman et al., section 2.3), and their classical baselines."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+import jax.numpy as jnp
 import numpy as np
+from scipy.linalg import polar
 
 from rbsc.errors import RbscError
 from rbsc.executor.jax.arrays import Array, namespace, norm
 from rbsc.ir.program import Program
 from rbsc.models.core.architecture import Architecture, Run, Weights
-from rbsc.models.layers import Layout, angle_count
-from rbsc.models.matrices import angles_to_matrix, layer_program
-from rbsc.models.networks.baselines import BASELINES
+from rbsc.models.layers import (
+    Layout,
+    angle_count,
+    angles_to_matrix,
+    layer_program,
+    matrix_to_angles,
+)
 from rbsc.models.networks.network import Network, NetworkClassifier
+
+# Singular values are kept within this factor of 1.
+SINGULAR_VALUE_BOUND = 1.05
 
 
 @dataclass(frozen=True)
@@ -51,9 +61,11 @@ class OrthogonalNetworkClassifier(NetworkClassifier):
             descend on the matrices, and end by turning them into a pyramid's angles.
         activation: "sigmoid", "tanh" or "relu".
         normalize: Whether each sample is scaled to length 1, as in the paper.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
+            `Classifier`, which also lists the attributes after `fit`.
 
-    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
-    raises an `RbscError` in `fit`.
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
 
     Example:
         >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
@@ -103,3 +115,76 @@ class OrthogonalNetworkClassifier(NetworkClassifier):
         if self.trainer == "angles":
             return self._structure
         return BASELINES[self.trainer](*self._network(len(self.classes_)))
+
+
+@dataclass(frozen=True)
+class MatrixNetwork(Network):
+    """A baseline: it trains the matrices themselves, at O(n³) a step (Landman et al., A.1)."""
+
+    @abstractmethod
+    def restored(self, matrix: Array) -> Array:
+        """A matrix that a step has moved, brought back to the allowed ones."""
+
+    def define_programs(self) -> dict[str, Program]:
+        return {}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        weights = super().initial(random)
+        for layer, (inputs, outputs) in enumerate(self.shapes):
+            weights[f"matrix{layer}"] = polar(random.normal(size=(outputs, inputs)))[0]
+            weights[f"log_gain{layer}"] = np.zeros(())
+        return weights
+
+    def product(self, layer: int, weights: Weights, x: Array, run: Run) -> Array:
+        return jnp.exp(weights[f"log_gain{layer}"]) * x @ weights[f"matrix{layer}"].T
+
+    def moved(self, weights: Weights, step: Weights) -> Weights:
+        return {
+            name: self.restored(array) if name.startswith("matrix") else array
+            for name, array in super().moved(weights, step).items()
+        }
+
+    def _finished(self, weights: Weights) -> Weights:
+        """The nearest exactly orthogonal matrices, as angles."""
+        kept = {name: array for name, array in weights.items() if not name.startswith("matrix")}
+        for layer in range(len(self.shapes)):
+            kept[f"angles{layer}"] = matrix_to_angles(polar(weights[f"matrix{layer}"])[0])
+        return kept
+
+
+def _proper(matrix: Array) -> Array:
+    """A pyramid has determinant +1, so a square matrix must keep that sign."""
+    if matrix.shape[0] != matrix.shape[1]:
+        return matrix
+    return matrix.at[0].multiply(jnp.linalg.slogdet(matrix).sign)
+
+
+@dataclass(frozen=True)
+class SingularValueBounded(MatrixNetwork):
+    def restored(self, matrix: Array) -> Array:
+        left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
+        return _proper(left * values.clip(1 / SINGULAR_VALUE_BOUND, SINGULAR_VALUE_BOUND) @ right)
+
+
+@dataclass(frozen=True)
+class Stiefel(MatrixNetwork):
+    def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
+        return {
+            name: _tangent(weights[name], slope) if name.startswith("matrix") else slope
+            for name, slope in gradient.items()
+        }
+
+    def restored(self, matrix: Array) -> Array:
+        if matrix.shape[0] < matrix.shape[1]:
+            return self.restored(matrix.T).T
+        q, r = jnp.linalg.qr(matrix)
+        return _proper(q * jnp.where(jnp.diag(r) < 0, -1, 1))
+
+
+def _tangent(matrix: Array, gradient: Array) -> Array:
+    if matrix.shape[0] < matrix.shape[1]:
+        return _tangent(matrix.T, gradient.T).T
+    return gradient - matrix @ (matrix.T @ gradient + gradient.T @ matrix) / 2
+
+
+BASELINES: dict[str, type[MatrixNetwork]] = {"svb": SingularValueBounded, "stiefel": Stiefel}

@@ -11,8 +11,7 @@ from rbsc.ir.builder import Builder, direct_attention
 from rbsc.ir.program import Program
 from rbsc.models.core.architecture import Run, Weights
 from rbsc.models.core.functions import softmax
-from rbsc.models.layers import LayerGate, Layout, angle_count
-from rbsc.models.matrices import layer_program
+from rbsc.models.layers import LayerGate, Layout, angle_count, layer_program
 
 
 @dataclass(frozen=True)

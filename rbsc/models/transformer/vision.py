@@ -1,5 +1,6 @@
-"""Quantum vision transformers (Cherrat et al.)."""
+"""Quantum vision transformers (Cherrat et al.): from patches of an image to its class."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
@@ -17,8 +18,9 @@ from rbsc.models.core.functions import gelu, repeated, standardise
 from rbsc.models.core.preparation import Preparation, fit_preparation
 from rbsc.models.layers import LayerGate, Layout
 from rbsc.models.transformer.attention import MECHANISMS, Mechanism
-from rbsc.models.transformer.patches import Patches, image_shape, patches_of
 
+# A shorter row whose length is a square, such as 4 or 16, is more likely from a table.
+_SMALLEST_GUESSED_SIDE = 8
 Pooling = Literal["mean", "flatten", "token"]
 # Far beyond the paper's 4: a larger depth is a slip, and would exhaust the memory.
 _MAX_DEPTH = 256
@@ -26,6 +28,64 @@ _MAX_DEPTH = 256
 _EMBEDDING_SPREAD = 0.02
 # Weights with this prefix have a first axis for the layers.
 _LAYERS = "layers/"
+
+
+@dataclass(frozen=True)
+class Patches:
+    """A grid of `down` × `across` patches. Zeros pad an image that the grid does not divide."""
+
+    image: tuple[int, int, int]
+    down: int
+    across: int
+
+    @property
+    def count(self) -> int:
+        return self.down * self.across
+
+    @property
+    def size(self) -> int:
+        """The numbers in one patch."""
+        return math.prod(self._sides) * self.image[2]
+
+    @property
+    def _sides(self) -> tuple[int, int]:
+        return math.ceil(self.image[0] / self.down), math.ceil(self.image[1] / self.across)
+
+    def cut(self, rows: Array) -> Array:
+        """For each row, its patches in reading order."""
+        height, width = self._sides
+        margins = (height * self.down - self.image[0], width * self.across - self.image[1])
+        images = rows.reshape(len(rows), *self.image)
+        padded = namespace(rows).pad(images, [(0, 0), (0, margins[0]), (0, margins[1]), (0, 0)])
+        grid = padded.reshape(len(rows), self.down, height, self.across, width * self.image[2])
+        return grid.swapaxes(2, 3).reshape(len(rows), self.count, self.size)
+
+
+def image_shape(shape: tuple[int, ...]) -> tuple[int, int, int] | None:
+    """Height, width and channels. A flat row is an image if it is as long as a square one."""
+    match shape:
+        case (height, width):
+            return height, width, 1
+        case (height, width, channels) if channels <= 4:
+            return height, width, channels
+        case (length,):
+            for channels in (1, 3):
+                side = math.isqrt(length // channels)
+                if side >= _SMALLEST_GUESSED_SIDE and side * side * channels == length:
+                    return side, side, channels
+            return None
+    raise RbscError(
+        f"an image has a height, a width and up to 4 channels, in that order, not shape {shape}"
+    )
+
+
+def patches_of(shape: tuple[int, ...], count: int) -> Patches:
+    """The squarest grid of `count` patches. A row of a table is cut into equal runs."""
+    image = image_shape(shape)
+    if image is None:
+        return Patches((shape[0], 1, 1), count, 1)
+    across = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
+    return Patches(image, count // across, across)
 
 
 @dataclass(frozen=True)
@@ -116,9 +176,11 @@ class VisionTransformerClassifier(Classifier):
         pooling: The last layer reads the patches' "mean", all of them ("flatten"), or a class
             "token", which takes one more row and so one more qubit.
         weight_decay: An L2 penalty on the dense layers' matrices, for small data sets.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
+            `Classifier`, which also lists the attributes after `fit`.
 
-    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
-    raises an `RbscError` in `fit`.
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
 
     Example:
         >>> sizes = {"patches": 2, "features": 2, "depth": 1}

@@ -147,9 +147,11 @@ class CircuitCentricClassifier(VariationalClassifier):
         dropout: The share of the training steps in which a random qubit is set aside.
         loss: "logistic", or "squares" as published, which does worse on rare classes.
         features: The most to keep, or an image's height and width. None keeps all.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
+            `Classifier`, which also lists the attributes after `fit`.
 
-    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
-    raises an `RbscError` in `fit`.
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
 
     Example:
         >>> model = rbsc.models.CircuitCentricClassifier(ranges=1, epochs=1)

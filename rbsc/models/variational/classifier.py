@@ -39,7 +39,7 @@ class VariationalClassifier(Classifier):
         """Check the settings, and build the structure for reduced samples of this `shape`."""
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """As `Classifier.architecture`. Two classes take one set of weights, and more take one each.
+        """As `Classifier.architecture`. Two classes share one set of weights; more have one each.
 
         Example:
             >>> list(rbsc.models.create("scalable").architecture((8,), 3).programs)
@@ -113,7 +113,10 @@ def _exact_gradients(architecture: OneVersusAll, weights: Weights, x: np.ndarray
 class CompiledVariational(CompiledModel):
     """A compiled variational classifier, whose gradient a device can measure too.
 
-    The model's `compile` makes one. Its arguments and errors are those of `CompiledModel`.
+    The model's `compile` makes one. Its attributes and errors are those of `CompiledModel`.
+
+    Args:
+        model, target, settings: As for `CompiledModel`.
 
     Example:
         >>> model = rbsc.models.create("farhi-neven", epochs=1).fit(np.eye(2), [0, 1])

@@ -83,9 +83,11 @@ class FarhiNevenClassifier(VariationalClassifier):
             logarithmically many qubits; a sample with no 1 has the output 0.
         update: "scaled" steps by the gradient times loss/|gradient|², as published; or "adam".
         features: The most to keep, or an image's height and width. None keeps all.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
+            `Classifier`, which also lists the attributes after `fit`.
 
-    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
-    raises an `RbscError` in `fit`.
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
 
     Example:
         >>> model = rbsc.models.FarhiNevenClassifier(epochs=1).fit(np.eye(2), [0, 1])

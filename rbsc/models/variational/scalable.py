@@ -1,28 +1,155 @@
 """The scalable quantum neural network (Wu, Tao and Li)."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.errors import RbscError, check_choice
+from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.ir.builder import Builder
+from rbsc.ir.program import Program
+from rbsc.limits import whole_number
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Run
+from rbsc.models.core.architecture import Run, Weights
 from rbsc.models.core.checks import LISTS
 from rbsc.models.core.preparation import Features
 from rbsc.models.device.compiled import CompiledModel
 from rbsc.models.device.running import compile_each, device_runner, seeds_from
 from rbsc.models.variational.classifier import CompiledVariational, VariationalClassifier
-from rbsc.models.variational.extractors import BLOCKS, Block, Extractors, Parts, partition
 from rbsc.models.variational.one_versus_all import OneVersusAll
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
+
+Parts = tuple[tuple[int, ...], ...]
+Block = Literal["xx", "yy", "zz"]
+BLOCKS: tuple[Block, ...] = get_args(Block)
+PREDICTOR = "predictor"
+
+
+def partition(parts: Any, overlap: Any, shape: tuple[int, ...]) -> Parts:
+    """`parts` is how many, the size of each, or the features of each, numbered row by row."""
+    overlap, count = whole_number("overlap", overlap), math.prod(shape)
+    if not isinstance(parts, LISTS):
+        return _tiles(min(whole_number("parts", parts, 1), count), overlap, shape)
+    if overlap or not len(parts):
+        raise RbscError("parts that are listed must be at least one, and take no overlap")
+    if not all(isinstance(part, LISTS) for part in parts):
+        ends = np.cumsum([whole_number("the size of a part", size, 1) for size in parts])
+        if ends[-1] != count:
+            raise RbscError(f"the sizes of the parts add up to {ends[-1]}, not to {count} features")
+        parts = np.split(np.arange(count), ends[:-1])
+    listed = tuple(tuple(whole_number("a feature", n) for n in part) for part in parts)
+    if not all(part and max(part) < count for part in listed):
+        raise RbscError(f"each part must list some of the features 0 to {count - 1}")
+    return listed
+
+
+def _tiles(count: int, overlap: int, shape: tuple[int, ...]) -> Parts:
+    """Runs of a row, or the squarest grid of tiles of an image, each grown by `overlap`."""
+    features = np.arange(math.prod(shape)).reshape(-1, shape[-1])
+    height, width = features.shape
+    grids = [(n, count // n) for n in range(1, height + 1) if not count % n and count // n <= width]
+    if not grids:
+        raise RbscError(f"an image of {height}×{width} features has no grid of {count} parts")
+    down, across = min(grids, key=lambda grid: height / grid[0] + width / grid[1])
+    tiles = product(_spans(height, down, overlap), _spans(width, across, overlap))
+    return tuple(tuple(features[tile].ravel().tolist()) for tile in tiles)
+
+
+def _spans(size: int, count: int, overlap: int) -> list[slice]:
+    pieces = np.array_split(np.arange(size), count)
+    return [slice(max(piece[0] - overlap, 0), piece[-1] + 1 + overlap) for piece in pieces]
+
+
+def basic_model(inputs: int, blocks: tuple[str, ...]) -> Program:
+    """Rx encodes `x`; in each block, one kind of Ising gate joins every input to the readout.
+
+    The readout starts across the first block's axis and is measured across the last one's, since
+    a block along either would leave it alone.
+    """
+    start = "x" if blocks[0] == "zz" else "z"
+    measured = next(axis for axis in "yxz" if axis not in (start, blocks[-1][0]))
+    builder = Builder(inputs + 1).encode("x", range(inputs))
+    if start == "x":
+        builder.h(inputs)
+    for entry, (block, qubit) in enumerate(product(blocks, range(inputs))):
+        builder.gate(f"r{block}", qubit, inputs, angle=f"w[{entry}]")
+    return builder.read_expectation(measured, [inputs])
+
+
+@dataclass(frozen=True)
+class Extractors(OneVersusAll):
+    """An extractor for each part, and a predictor of their outputs if there are several.
+
+    Unless `are_apart`, extractors of one size are one program, and run as one batch.
+    """
+
+    shifts_angles = True
+    parts: Parts
+    blocks: tuple[str, ...]
+    predictor_blocks: tuple[str, ...]
+    is_scaled: bool
+    are_apart: bool = False
+
+    @cached_property
+    def groups(self) -> dict[str, list[int]]:
+        """The parts that each extractor's program serves."""
+        groups = defaultdict(list)
+        for number, part in enumerate(self.parts):
+            groups[f"part{number}" if self.are_apart else f"extractor{len(part)}"].append(number)
+        return dict(groups)
+
+    def define_programs(self) -> dict[str, Program]:
+        programs = {
+            name: basic_model(len(self.parts[numbers[0]]), self.blocks)
+            for name, numbers in self.groups.items()
+        }
+        if len(self.parts) > 1:
+            programs[PREDICTOR] = basic_model(len(self.parts), self.predictor_blocks)
+        return programs
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        """An output is a product over the qubits, which large angles would make vanish."""
+        counts = {f"part{n}": len(part) * len(self.blocks) for n, part in enumerate(self.parts)}
+        if len(self.parts) > 1:
+            counts[PREDICTOR] = len(self.parts) * len(self.predictor_blocks)
+        return {name: random.normal(0, n**-0.5, (self.heads, n)) for name, n in counts.items()}
+
+    def trained_inputs(self, program: str) -> tuple[str, ...]:
+        return ("x", "w") if program == PREDICTOR else ("w",)
+
+    def outputs(
+        self, weights: Weights, x: Array, run: Run, each: Callable[..., Iterable[Array]] = map
+    ) -> Array:
+        """`each` maps over the extractors' programs, in turn or side by side."""
+        angles = math.pi / 2 * (1 + namespace(x).tanh(x / 2)) if self.is_scaled else x
+
+        def extracted(name: str) -> Array:
+            numbers = self.groups[name]
+            rows = [weights[f"part{number}"] for number in numbers]
+            segments = angles[:, np.array([self.parts[number] for number in numbers])]
+            stacked = namespace(rows[0]).stack(rows)[:, :, None]
+            return run(name, x=segments.swapaxes(0, 1)[:, None], w=stacked)[..., 0]
+
+        found = list(each(extracted, self.groups))
+        if len(self.parts) == 1:
+            return found[0][0]
+        xp = namespace(found[0])
+        order = np.argsort(np.concatenate(list(self.groups.values())))
+        features = xp.moveaxis(xp.concatenate(found)[order], 0, -1)
+        encoded = math.pi / 2 * (1 + features)
+        return run(PREDICTOR, x=encoded, w=weights[PREDICTOR][:, None])[..., 0]
 
 
 @dataclass(eq=False, repr=False)
@@ -39,9 +166,11 @@ class ScalableQNNClassifier(VariationalClassifier):
         blocks: The extractors' blocks of Ising gates, each "xx", "yy" or "zz".
         predictor_blocks: The same for the predictor.
         features: The most to keep, or an image's height and width. None keeps all.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
+            `Classifier`, which also lists the attributes after `fit`.
 
-    The other settings, and the attributes after `fit`, are those of `Classifier`. A wrong setting
-    raises an `RbscError` in `fit`.
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
 
     Example:
         >>> model = rbsc.models.ScalableQNNClassifier(parts=2, blocks="zz", epochs=1)

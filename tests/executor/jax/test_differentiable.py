@@ -20,6 +20,14 @@ BATCHES = [(), (), (1,), (3,), (2, 1), (2, 3)]
 LAYER = "qubits 3|load x 0:3|orthogonal W 0:3|pyramid w 0:3|read amplitudes 0:3"
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _fresh_caches():
+    """JAX keeps a gate's constant matrices in the precision that it first met them in."""
+    jax.clear_caches()
+    yield
+    jax.clear_caches()
+
+
 def pick(random, choices):
     return choices[random.integers(len(choices))]
 

@@ -10,7 +10,7 @@ import rbsc
 from rbsc.data import evaluate
 from rbsc.models import create
 from rbsc.models.networks.assisted import AssistedNetwork
-from rbsc.models.networks.baselines import SingularValueBounded, Stiefel
+from rbsc.models.networks.orthogonal import SingularValueBounded, Stiefel
 from tests.common import shared_data
 from tests.models.common import LINE, MODELS, untrained
 

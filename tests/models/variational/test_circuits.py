@@ -11,8 +11,8 @@ from scipy.linalg import expm
 from rbsc.models.core import runners
 from rbsc.models.training.descent import Descent
 from rbsc.models.variational.circuit_centric import CircuitCentric, CodeBlocks
-from rbsc.models.variational.extractors import BLOCKS, Extractors, partition
 from rbsc.models.variational.farhi_neven import FarhiNeven
+from rbsc.models.variational.scalable import BLOCKS, Extractors, partition
 
 PAULI = {"x": np.array([[0, 1], [1, 0]]), "y": np.array([[0, -1j], [1j, 0]]), "z": np.diag([1, -1])}
 ZERO, ONE = np.diag([1, 0]), np.diag([0, 1])
