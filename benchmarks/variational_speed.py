@@ -78,7 +78,7 @@ def main():
     w = model.initial(random)["part0"][0]
 
     def our_loss(w):
-        return ((model.outputs({"part0": w[None]}, x, model.differentiate) - signs) ** 2).mean()
+        return ((model.outputs({"part0": w[None]}, x, model._in_jax) - signs) ** 2).mean()
 
     expected, ours = jax.jit(jax.grad(our_loss))(w), seconds(our_step(x, signs), 200)
     rows = [("rbsc", f"{ours * 1e3:.3f}", 1, "")]

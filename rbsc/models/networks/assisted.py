@@ -177,7 +177,10 @@ class AssistedNetworkClassifier(NetworkClassifier):
         return self._labels(self.predict_proba(X, shots=shots, seed=seed))
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """As `Classifier.architecture`. A program for each size of inner product.
+        """The network, with a program for each size of inner product.
+
+        Args:
+            shape, classes: As for `Classifier.architecture`.
 
         Example:
             >>> list(rbsc.models.create("assisted").architecture((8,), 3).programs)

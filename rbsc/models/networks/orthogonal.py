@@ -101,7 +101,10 @@ class OrthogonalNetworkClassifier(NetworkClassifier):
         ]
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """As `Classifier.architecture`. A program for each shape of layer.
+        """The network, with a program for each shape of layer.
+
+        Args:
+            shape, classes: As for `Classifier.architecture`.
 
         Example:
             >>> list(rbsc.models.create("orthogonal").architecture((8,), 3).programs)

@@ -218,7 +218,10 @@ class VisionTransformerClassifier(Classifier):
         return fit_preparation(rows, self.scaling, None, is_image=image_shape(shape) is not None)
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """As `Classifier.architecture`. The programs are the attention's.
+        """The transformer, whose programs are those of its attention.
+
+        Args:
+            shape, classes: As for `Classifier.architecture`.
 
         Example:
             >>> list(rbsc.models.create("transformer").architecture((8,), 3).programs)

@@ -39,7 +39,10 @@ class VariationalClassifier(Classifier):
         """Check the settings, and build the structure for reduced samples of this `shape`."""
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """As `Classifier.architecture`. Two classes share one set of weights; more have one each.
+        """The circuits. Two classes share one set of weights; more have one each.
+
+        Args:
+            shape, classes: As for `Classifier.architecture`.
 
         Example:
             >>> list(rbsc.models.create("scalable").architecture((8,), 3).programs)
