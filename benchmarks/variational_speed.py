@@ -13,8 +13,8 @@ import numpy as np
 import pennylane as qml
 
 from rbsc.files.display import table
-from rbsc.models.descent import Descent
-from rbsc.models.extractors import BLOCKS, Extractors
+from rbsc.models.training.descent import Descent
+from rbsc.models.variational.scalable import BLOCKS, Extractors
 
 INPUTS, RATE = 16, 0.02
 ISING = {"xx": qml.IsingXX, "yy": qml.IsingYY, "zz": qml.IsingZZ}
@@ -78,7 +78,7 @@ def main():
     w = model.initial(random)["part0"][0]
 
     def our_loss(w):
-        return ((model.outputs({"part0": w[None]}, x, model.differentiate) - signs) ** 2).mean()
+        return ((model.outputs({"part0": w[None]}, x, model._in_jax) - signs) ** 2).mean()
 
     expected, ours = jax.jit(jax.grad(our_loss))(w), seconds(our_step(x, signs), 200)
     rows = [("rbsc", f"{ours * 1e3:.3f}", 1, "")]

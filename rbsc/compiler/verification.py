@@ -14,7 +14,7 @@ from rbsc.executor.dense.star import Star
 from rbsc.executor.inputs import Batch, Inputs, checked, random_inputs
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.pipeline import TOMOGRAPHY, Stage
 from rbsc.readout.events import Tally
 from rbsc.simulation.exact import Unreadable, exact_tally, seconds_to_simulate
@@ -185,5 +185,5 @@ def _bond_bound(program: Program) -> int:
     if isinstance(executor := general_executor(program), Star):
         return 2 * executor.branches
     half = len(program.active) // 2 + 1
-    weight = min(Weights(program.ops).most(program.active), half)
+    weight = min(HammingWeights(program.ops).most(program.active), half)
     return 2 * sum(math.comb(half, min(left, weight - left)) for left in range(weight + 1))

@@ -14,7 +14,7 @@ from rbsc.ir.ops import Encode, Gate, Load, Op, Orthogonal, cost_in_gates, turns
 from rbsc.ir.readouts import Expect, Expectation, Probabilities, Readout
 from rbsc.ir.recipes import Let, Matrix, Unitary
 from rbsc.ir.registers import Register, Relabelling
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.limits import MAX_GATES, MAX_QUBITS, check_limit, whole_number
 
 Statement = Let | Op | Expect | Readout
@@ -171,7 +171,7 @@ class Draft:
         self.ops: list[Op] = []
         self._expects: list[Expect] = []
         self._readout: Readout | None = None
-        self._weights = Weights()
+        self._weights = HammingWeights()
         self._gate_count = 0
 
     def add(self, statement: Statement) -> None:

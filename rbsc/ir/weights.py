@@ -20,7 +20,7 @@ def added(first: Iterable[int], second: Iterable[int]) -> Counts:
     return frozenset(a + b for a in first for b in second)
 
 
-class Weights:
+class HammingWeights:
     """Disjoint groups of qubits, each with the weights it may have. All other qubits are 0."""
 
     def __init__(self, ops: Iterable[Op] = ()) -> None:

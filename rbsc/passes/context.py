@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from random import Random
+from typing import Literal
 
 from rbsc.passes.costs import Costs, costs_of
 from rbsc.passes.device import Device
+
+Preset = Literal["default", "paper"]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The order of the passes. Each states its own condition, and applies wherever that holds."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
@@ -14,8 +14,8 @@ from rbsc.passes.logical.encode import encode
 from rbsc.passes.logical.fermions import fermions
 from rbsc.passes.logical.lightcone import lightcone
 from rbsc.passes.logical.merge import merge
+from rbsc.passes.logical.paper_choices import paper_choices
 from rbsc.passes.logical.prune import prune, prune_layers
-from rbsc.passes.logical.publish import publish
 from rbsc.passes.logical.unroll import unroll
 from rbsc.passes.logical.weights import weights
 from rbsc.passes.mapping.place import place
@@ -51,7 +51,6 @@ class Pipeline(NamedTuple):
     finish: Sequence[Pass]
 
 
-Preset = Literal["default", "paper"]
 PRESETS = {
     "default": Pipeline(
         analyse=(encode, prune, weights),
@@ -68,7 +67,7 @@ PRESETS = {
     ),
     "paper": Pipeline(
         analyse=(encode, prune, weights),
-        prepare=(publish, unroll, fermions),
+        prepare=(paper_choices, unroll, fermions),
         fit=(place, route),
         polish=(relocate,),
         finish=(decompose, cancel, lower),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.passes.costs import log_success
 from rbsc.passes.pipeline import TOMOGRAPHY, Pass, Pipeline, Stage, extended
@@ -137,7 +137,7 @@ def _work(start: list[Stage], trial: Trial) -> int:
 
 def _least_gates(program: Program) -> int:
     """About how many RBS gates the program takes if nothing needs routing."""
-    weights, count = Weights(), 0
+    weights, count = HammingWeights(), 0
     for number, op in enumerate(program.ops):
         if isinstance(op, Orthogonal):
             later = (*program.ops[number + 1 :], program.readout)

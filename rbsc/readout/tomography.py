@@ -12,7 +12,7 @@ from rbsc.errors import check_choice
 from rbsc.ir.ops import Load, Op
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Expectation, Overlap, Squares
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.readout.schemes.base import Scheme, expecting_own_weights, reads_a_vector
 from rbsc.readout.schemes.direct import Direct
 from rbsc.readout.schemes.interference import (
@@ -99,7 +99,7 @@ def _candidates(program: Program, has_spare_qubit: bool) -> list[str]:
 
 def _is_complete(program: Program) -> bool:
     """Whether amplitudes are read, and each register holds just one of the state's excitations."""
-    groups, registers = Weights(program.ops).groups, program.readout.registers
+    groups, registers = HammingWeights(program.ops).groups, program.readout.registers
     held = [
         [group.weights for group in groups if group.qubits <= set(register)] == [{1}]
         for register in registers

@@ -4,7 +4,7 @@ from qiskit.quantum_info import Operator
 
 import rbsc
 from rbsc.ir.gates import GATES
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from tests.general_programs import (
     GENERAL,
     STANDARD,
@@ -57,7 +57,7 @@ def test_expectation_of_a_wide_unary_state():
 def test_general_gates_loosen_the_known_weight():
     def most(statement):
         program = rbsc.parse(f"qubits 4\nload x 0:3\n{statement}\nread probabilities 0:4")
-        return Weights(program.ops).most(range(4))
+        return HammingWeights(program.ops).most(range(4))
 
     assert most("rzz t 0 1") == most("cry t 3 0") == 1
     assert most("cry t 0 1") == 2

@@ -16,7 +16,7 @@ import rbsc
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Orthogonal
 from rbsc.ir.parser import _PRODUCTS, _READOUTS, _STATEMENTS
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.rbs import fuse
 from tests import oracle
 from tests.common import ROOT, program
@@ -58,7 +58,7 @@ def test_the_weight_analysis_allows_every_state_that_occurs(family):
         source = case.program
         state = oracle.final_state(source, rows_of(source, case.inputs)[0])
         for index in np.flatnonzero(state.probabilities() > 1e-20):
-            for qubits, weights in Weights(source.ops).partition(range(source.qubits)):
+            for qubits, weights in HammingWeights(source.ops).partition(range(source.qubits)):
                 assert sum(index >> qubit & 1 for qubit in qubits) in weights, case
 
 

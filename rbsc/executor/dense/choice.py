@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from rbsc.executor.dense.products import Array
 from rbsc.executor.dense.star import Star, is_star
 from rbsc.executor.dense.statevector import Statevector, flipped_bits
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import Batch
+from rbsc.executor.products import Array
 from rbsc.ir.ops import Encode, Gate, turns_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Parities, Probabilities, Readout
-from rbsc.ir.weights import Weights, added
+from rbsc.ir.weights import HammingWeights, added
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.synthesis.loading import unit
 
@@ -31,7 +31,7 @@ def general_executor(program: Program) -> Star | Statevector | None:
     if has_rbs and len(program.gates) == len(program.ops):
         return None
     weights = frozenset({0})
-    for group in Weights(program.ops).groups:
+    for group in HammingWeights(program.ops).groups:
         weights = added(weights, group.weights)
     qubits = len(program.active)
     is_sparse = 2 * sum(math.comb(qubits, weight) for weight in weights) <= 2**qubits

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.executor.dense.products import (
+from rbsc.executor.products import (
     Array,
     Values,
     matrices_of,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbsc.executor.dense.products import Array, Values, opening, products
+from rbsc.executor.products import Array, Values, opening, products
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Encode, Gate
 

@@ -9,7 +9,7 @@ from qiskit.circuit.library import CZGate
 from qiskit.exceptions import QiskitError
 from qiskit.synthesis import TwoQubitBasisDecomposer
 
-from rbsc.executor.dense.products import two_qubit_matrices
+from rbsc.executor.products import two_qubit_matrices
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program

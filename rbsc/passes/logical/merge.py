@@ -15,7 +15,7 @@ from rbsc.ir.ops import (
 )
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Matrix, Unitary
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import Graph
@@ -40,7 +40,7 @@ def merge(program: Program, context: Context) -> Program:
 
 class _Merger:
     def __init__(self, program: Program) -> None:
-        self.editor, self._weights = Editor(program), Weights()
+        self.editor, self._weights = Editor(program), HammingWeights()
         self.ops: list[Op] = []
 
     def add(self, ops: Sequence[Op], replacement: Sequence[Op] | None = None) -> None:
@@ -98,7 +98,7 @@ def _outer_phases(run: list[Op]) -> tuple[list[Op], list[Op]]:
     return phases, rest
 
 
-def _loader_and_rest(run: list[Op], weights: Weights) -> list[list[Op]]:
+def _loader_and_rest(run: list[Op], weights: HammingWeights) -> list[list[Op]]:
     """Set apart the operations that spread a lone excitation, as a loader written by hand does.
 
     Their angles may be data, which must never be multiplied into the weights that follow.

@@ -9,7 +9,7 @@ import numpy as np
 from rbsc.ir.gates import Gate
 from rbsc.ir.ops import Encode, Load, Op, is_fermionic, keeps_weight, reach
 from rbsc.ir.program import Program
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.passes.logical.lightcone import lightcone, without_idle_checks
 
@@ -26,7 +26,7 @@ def prune_layers(program: Program, context: Context) -> Program:
 
 
 def _effective(ops: Iterable[Op]) -> Iterator[Op]:
-    weights = Weights()
+    weights = HammingWeights()
     for op in ops:
         if keeps_weight(op) and all(map(weights.is_zero, op.qubits)):
             continue
@@ -56,7 +56,7 @@ def _at_special_angle(gate: Gate) -> Gate | None:
     return Gate("z", gate.qubits) if is_z else gate
 
 
-def _takes_signs(op: Op, weights: Weights) -> bool:
+def _takes_signs(op: Op, weights: HammingWeights) -> bool:
     """Whether one excitation can lie between an fbs gate's qubits while another is on them."""
     between = reach(op)[1:-1]
     # A layer's own gates can move an excitation in between the qubits of its later ones.

@@ -2,7 +2,7 @@
 
 from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, is_fermionic
 from rbsc.ir.program import Program
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.givens import brick
@@ -11,7 +11,7 @@ from rbsc.synthesis.textbook import textbook_load
 
 def unroll(program: Program, context: Context) -> Program:
     """Expand layers, loaders of a named shape, matrices on several excitations, and wide gates."""
-    editor, weights = Editor(program), Weights()
+    editor, weights = Editor(program), HammingWeights()
     ops: list[Op] = []
     for op in program.ops:
         if isinstance(op, Layer):

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from rbsc.ir.program import Program
-from rbsc.ir.weights import Weights, expectations
+from rbsc.ir.weights import HammingWeights, expectations
 from rbsc.passes.context import Context
 
 
 def weights(program: Program, context: Context) -> Program:
     """Add an `expect` for each group of qubits whose weight is limited."""
-    groups = Weights(program.ops).partition(program.active)
+    groups = HammingWeights(program.ops).partition(program.active)
     expects = expectations(groups)
     notes = [
         f"weight {' or '.join(map(str, e.weights))} on {len(e.qubits)} qubits" for e in expects

@@ -9,7 +9,7 @@ from rbsc.ir.ops import Encode, Gate, Load, Op, loaded_registers
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.ir.registers import Register
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.routing.router import Route, Router
@@ -26,7 +26,7 @@ def route(program: Program, context: Context) -> Program:
     graph = device_graph.among(device_graph.with_relays(program.active))
     readout = program.readout
     pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()
-    is_free = Weights(program.ops).most(program.active) <= 1
+    is_free = HammingWeights(program.ops).most(program.active) <= 1
     mirror_cost = 1.0 if context.published else 0.0 if is_free else 1 / 3
     where = {node: node for node in graph.nodes}
     ops: list[Op] = []

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rbsc.ir.ops import Gate, Layer, Op, Orthogonal, is_rotation
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Matrix, Unitary
-from rbsc.ir.weights import Weights, pooled
+from rbsc.ir.weights import HammingWeights, pooled
 from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.givens import Mesh
@@ -17,7 +17,7 @@ def resynthesise(program: Program, context: Context) -> Program:
     """Fixed rotations that follow a matrix fold into it; rows and columns that nothing uses go."""
     if not any(isinstance(op, Orthogonal) for op in program.ops):
         return program
-    editor, weights = Editor(program), Weights()
+    editor, weights = Editor(program), HammingWeights()
     ops: list[Op] = []
     rest, expects = list(program.ops), program.expects
     while rest:

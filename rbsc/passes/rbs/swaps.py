@@ -6,7 +6,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Op
 from rbsc.ir.program import Program
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.passes.stretches import stretches
 
@@ -29,7 +29,7 @@ def swaps(program: Program, context: Context) -> Program:
         else ()
     )
     left = {id(gate) for stretch in mixed for gate in stretch}
-    weights = Weights()
+    weights = HammingWeights()
     ops: list[Op] = []
     for op in program.ops:
         is_swap = isinstance(op, Gate) and op.name == "swap" and id(op) not in left

@@ -12,7 +12,7 @@ from rbsc.errors import RbscError
 from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
-from rbsc.ir.weights import Group, Weights, added, expectations
+from rbsc.ir.weights import Group, HammingWeights, added, expectations
 from rbsc.readout.channels import Channel, Channels, frequencies
 from rbsc.readout.corrections import normalised
 from rbsc.readout.events import Tally
@@ -146,7 +146,7 @@ def load_with_reference(program: Program, editor: Editor, share: float) -> Load:
     return Load(name, ((*load.loaded, program.qubits),), load.shape)
 
 
-def expecting_total(program: Program, weights: Weights, *also: int) -> Program:
+def expecting_total(program: Program, weights: HammingWeights, *also: int) -> Program:
     """Post-select on the weight of all qubits together: one that `weights` allow, or `also`.
 
     That is all that is known where later gates, such as an unloader, may pass through any qubit.
@@ -160,7 +160,7 @@ def expecting_total(program: Program, weights: Weights, *also: int) -> Program:
 
 def groups_with_reference(program: Program) -> list[Group]:
     """The weights of either branch, once the reference has one excitation in each register."""
-    weights, registers = Weights(program.ops), program.readout.registers
+    weights, registers = HammingWeights(program.ops), program.readout.registers
     for register in registers:
         weights.mix(register)
     return [
@@ -171,4 +171,6 @@ def groups_with_reference(program: Program) -> list[Group]:
 
 def expecting_own_weights(program: Program) -> Program:
     """Post-select on every weight that the program's operations fix."""
-    return replace(program, expects=expectations(Weights(program.ops).partition(program.active)))
+    return replace(
+        program, expects=expectations(HammingWeights(program.ops).partition(program.active))
+    )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap
-from rbsc.ir.weights import Group, Weights, expectations
+from rbsc.ir.weights import Group, HammingWeights, expectations
 from rbsc.readout.schemes.base import Scheme, expecting_total, groups_with_reference
 
 
@@ -18,7 +18,7 @@ class Direct(Scheme):
     def circuits(self, program: Program) -> tuple[Program, ...]:
         match program.readout:
             case Overlap() | Interference(name=str()):
-                return (expecting_total(program, Weights(program.ops)),)
+                return (expecting_total(program, HammingWeights(program.ops)),)
             case Interference(ancilla=ancilla):
                 # The program brings its own ancilla, and the closing gates change the weights.
                 groups = groups_with_reference(program)

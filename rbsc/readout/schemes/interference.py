@@ -14,7 +14,7 @@ from rbsc.errors import RbscError
 from rbsc.ir.ops import Gate, Load, Op
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap
-from rbsc.ir.weights import Weights, expectations
+from rbsc.ir.weights import HammingWeights, expectations
 from rbsc.readout.channels import Channel, Channels, frequencies, roots, seen_and_padded
 from rbsc.readout.events import Tally
 from rbsc.readout.schemes.base import (
@@ -83,7 +83,7 @@ class SignedOverlap(Ancilla):
     def circuits(self, program: Program) -> tuple[Program, ...]:
         branched = _branched(program, has_one_excitation(program))
         # The reference branch has weight 1, whatever the program's is.
-        return (expecting_total(branched, Weights(program.ops), 1),)
+        return (expecting_total(branched, HammingWeights(program.ops), 1),)
 
 
 class PublishedAncilla(Ancilla):

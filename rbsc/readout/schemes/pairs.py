@@ -13,7 +13,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
-from rbsc.ir.weights import Weights
+from rbsc.ir.weights import HammingWeights
 from rbsc.readout.channels import Channel, Channels, roots
 from rbsc.readout.corrections import normalised
 from rbsc.readout.schemes.base import (
@@ -53,7 +53,7 @@ class Pairs(Scheme):
             chain, qubits, note = (*chain, qubits), qubits + 1, f"{note}, from a reference on"
         readout = Probabilities((chain,))
         sizes = replace(editor.finish(ops).noting(note), qubits=qubits, readout=readout, expects=())
-        sizes = expecting_total(sizes, Weights(ops))
+        sizes = expecting_total(sizes, HammingWeights(ops))
         mixers = [Gate("rbs", pair, Angle(math.pi / 4)) for pair in pairwise(chain)]
         rounds = mixers[0::2], mixers[1::2]
         return (sizes, *(sizes.with_ops(ops + mixing) for mixing in rounds if mixing))
