@@ -1,6 +1,5 @@
 """Insert swaps until every gate acts on coupled qubits."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
@@ -13,9 +12,6 @@ from rbsc.ir.weights import Weights
 from rbsc.passes.context import Context
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.routing.router import Route, Router
-
-# The router's beam narrows as the gates times the qubits grow past this.
-_FULL_WIDTH_WORK = 3000
 
 
 def route(program: Program, context: Context) -> Program:
@@ -37,7 +33,7 @@ def route(program: Program, context: Context) -> Program:
             continue
         gates = [op for op in run if isinstance(op, Gate)]
         paired = [gate for gate in gates if len(gate.qubits) == 2]
-        found = router_for(graph, context, len(paired), mirror_cost, pinned).route(
+        found = router_for(graph, context, mirror_cost, pinned).route(
             [gate.qubits for gate in paired],
             [gate.name == "rbs" for gate in paired],
             _interchangeable(ops, graph.nodes, pinned),
@@ -56,13 +52,10 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 
 
 def router_for(
-    graph: Graph, context: Context, gates: int, mirror_cost: float, pinned: Collection[int] = ()
+    graph: Graph, context: Context, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
-    width = 32 * math.sqrt(context.effort * min(1, _FULL_WIDTH_WORK / (gates * len(graph))))
-    rounds = 2 if gates < 100 else 4
     depth_cost = context.costs.step(len(graph))
-    random = context.random("route")
-    return Router(graph, random, mirror_cost, depth_cost, max(2, round(width)), rounds, pinned)
+    return Router(graph, context.random("route"), mirror_cost, depth_cost, context.effort, pinned)
 
 
 def replay(

@@ -99,7 +99,7 @@ def _routes(program: Program, context: Context) -> Iterator[tuple[str, Route]]:
     is_confined = registers or context.variant % 2
     yield "Qiskit's SABRE", sabre_route(pairs, region if is_confined else device, seed)
     classes = [*registers, sorted(set(region.nodes).difference(*registers))]
-    router = router_for(region, context, len(pairs), _JOINED_SWAP)
+    router = router_for(region, context, _JOINED_SWAP)
     yield "the beam router", router.route(pairs, [True] * len(pairs), classes)
 
 

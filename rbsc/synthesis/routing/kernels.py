@@ -1,11 +1,11 @@
-"""The steps of the router's search, compiled by Numba.
+"""The steps of the router's beam search, compiled by Numba.
 
-Tokens are the program's qubits and nodes the device's. A search state is ranked by what it has
-spent and by a potential: the distances of all gates still to run, the later ones weighing less.
+A state of the search is ranked by what it has spent plus a potential: the distances of the coming
+gates, the later ones weighing less. Each state knows the price of every swap, and a step corrects
+only the prices that it changes.
 
-Everything here is a plain loop over scalars: array expressions would multiply the time that Numba
-takes to compile this file on first use. Nothing allocates, so reference counting is switched off,
-which makes the search five times as fast.
+Everything here is a plain loop over scalars. That is quick to compile, adds in the same order on
+every processor, and allocates nothing, so that Numba's reference counting can be switched off.
 """
 
 from typing import NamedTuple
@@ -13,134 +13,325 @@ from typing import NamedTuple
 import numpy as np
 
 from rbsc.synthesis.jit import kernel
+from rbsc.synthesis.routing.problem import Coupling, Queues
 
-# Rows of a state, by token or by node. Partners share a last gate that absorbs swaps.
-NODE, DONE, TOKEN, CLOCK, PARTNER = range(5)
-# A state's running totals. Its mark is a hash of where the tokens are and which gates have run.
-SPENT, POTENTIAL, LEFT, IDLE_STEPS, MARK = range(5)
+# Rows of a state. By token: its node, its starting node, and the slot of its next gate. By node:
+# its token, its depth so far, and the node with which it shares a last gate that absorbs swaps.
+NODE, START, NEXT, TOKEN, CLOCK, PARTNER = range(STATE_ROWS := 6)
+# Rows of prices, by edge: the change in potential as the token on the lower node moves up, the
+# change as the other moves down, and the cost of the swap.
+UP, DOWN, FEE = range(PRICE_ROWS := 3)
+# A state's totals. LEFT counts gates, STALLS the swaps since the last gate that did not lower the
+# potential, and CLOCKS adds up that row. TAIL is the state's last row in the log.
+SPENT, POTENTIAL, LEFT, STALLS, DEPTH, CLOCKS, HASH, TAIL = range(TOTALS := 8)
+# The search's counters: the states alive, the first of them, rows logged, and the current layer.
+ALIVE, FIRST, LOGGED, LAYER = range(4)
 SWAP = -1
 
+# A smaller fall in the potential may be a rounding error.
+_LEAST_GAIN = 1e-3
+# After more stalls than this, one gate is routed along a shortest path. So every search ends.
+_PATIENCE = 3
+# A swap that gains less than it costs goes behind the others by this much, however cheap it is.
+_USELESS = 2.0
+# A swap goes behind by this much for each step that it lies after the mean clock, up to a limit.
+# The whole device then moves on together, which keeps the depth down.
+_LATENESS, _MOST_LATENESS = 0.2, 1.5
 
-class Problem(NamedTuple):
-    queues: np.ndarray  # the gates of each token, in order, then −1
-    others: np.ndarray  # the other token of each of those gates
-    weights: np.ndarray  # of each gate in the potential; the search updates them in place
-    absorbs: np.ndarray  # whether a swap beside the gate costs only `mirror_cost`
-    edges: np.ndarray  # the pairs of nodes that may swap
-    costs: np.ndarray  # between nodes; infinite if they are not coupled
-    strain: np.ndarray  # between nodes: what a gate that far apart adds to the potential
-    movable: np.ndarray  # by node
-    keys: np.ndarray  # random whole numbers for the mark, by token and node
-    mirror_cost: float  # as a share of a lone swap
-    wait_cost: float  # of one node standing idle for one step
-    lookahead: int  # gates of a token that count towards the potential
+_helper = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@kernel(inline="always")
-def _pull(problem: Problem, states: np.ndarray, s: int, here: int, there: int) -> float:
-    """The change in potential when the token on `here` trades places with the one on `there`."""
-    token, change = states[s, TOKEN, here], 0.0
-    for slot in range(states[s, DONE, token], states[s, DONE, token] + problem.lookahead):
-        gate = problem.queues[token, slot]
-        if gate < 0:
-            break
-        other = states[s, NODE, problem.others[token, slot]]
-        if other != there:
-            gain = problem.strain[other, there] - problem.strain[other, here]
-            change += problem.weights[gate] * gain
-    return change
+class Beam(NamedTuple):
+    """Two generations of states, and the memory in which the search works."""
+
+    states: np.ndarray
+    prices: np.ndarray
+    totals: np.ndarray
+    counters: np.ndarray
+    weights: np.ndarray  # of a gate, by how many layers it lies ahead
+    choices: np.ndarray  # the best swaps of a step: rank, hash, state, edge
+    seen: np.ndarray  # a table of hashes, in which a new one may push out an old one
+    stack: np.ndarray  # tokens whose next gate may be ready
+    log: np.ndarray  # rows of a gate or SWAP, its edge, and the row before
+    mirror_cost: float
+    depth_cost: float
 
 
-@kernel(inline="always")
-def _fee(problem: Problem, states: np.ndarray, s: int, u: int, v: int) -> float:
-    if states[s, PARTNER, u] == v and states[s, PARTNER, v] == u:
-        return problem.mirror_cost * problem.costs[u, v]
-    return problem.costs[u, v] + problem.wait_cost * abs(states[s, CLOCK, u] - states[s, CLOCK, v])
+@_helper
+def _weight(queues: Queues, beam: Beam, slot: int) -> float:
+    """Zero beyond the horizon."""
+    ahead = queues.layers[slot] - beam.counters[LAYER]
+    return beam.weights[min(max(ahead, 0), len(beam.weights) - 1)]
 
 
-@kernel(_nrt=False)
-def price_swaps(
-    problem: Problem, states: np.ndarray, totals: np.ndarray, prices: np.ndarray
-) -> None:
-    """For each state and edge, the rank that a swap there would leave."""
-    for s in range(len(states)):
-        for edge in range(len(problem.edges)):
-            u, v = problem.edges[edge, 0], problem.edges[edge, 1]
-            change = _pull(problem, states, s, u, v) + _pull(problem, states, s, v, u)
-            fee = _fee(problem, states, s, u, v)
-            # Free swaps that gain nothing would crowd out every swap that makes progress.
-            if fee < problem.costs[u, v] and change + fee > -1e-9:
-                fee = 2 * problem.costs[u, v]
-            prices[s, edge] = totals[s, SPENT] + totals[s, POTENTIAL] + change + fee
+@_helper
+def _is_relabelling(queues: Queues, state: np.ndarray, a: int, b: int) -> bool:
+    """Tokens of one class that have had no gate swap for free: each starts where the other did."""
+    is_fresh = state[NEXT, a] == queues.first_slot[a] and state[NEXT, b] == queues.first_slot[b]
+    return is_fresh and queues.classes[a] == queues.classes[b]
 
 
-@kernel(_nrt=False)
-def advance(
-    problem: Problem,
-    states: np.ndarray,
-    totals: np.ndarray,
-    edges: np.ndarray,
-    stack: np.ndarray,
-    log: np.ndarray,
-) -> int:
-    """Swap on each state's edge (or nowhere, if it is negative), and run every gate that can run.
+@_helper
+def _are_partners(state: np.ndarray, u: int, v: int) -> bool:
+    return state[PARTNER, u] == v and state[PARTNER, v] == u
 
-    A gate takes a cheap swap with it if that pays. Rows of (gate or SWAP, node, node) go to `log`
-    while it has room; their number is returned.
-    """
-    logged = 0
-    for s in range(len(states)):
-        gate, u, v, height = SWAP, -1, -1, 0
-        if edges[s] >= 0:
-            u, v = problem.edges[edges[s], 0], problem.edges[edges[s], 1]
-            totals[s, IDLE_STEPS] += 1
+
+@_helper
+def _reprice(coupling: Coupling, queues: Queues, beam: Beam, s: int, u: int) -> None:
+    """Price anew the moves of the token on node `u`."""
+    state, prices, potentials = beam.states[s], beam.prices[s], coupling.potentials
+    token = state[TOKEN, u]
+    for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
+        v, edge = coupling.heads[arc], coupling.edges[arc]
+        change = np.float32(0)
+        for slot in range(state[NEXT, token], len(queues.gates)):
+            weight = _weight(queues, beam, slot)
+            if not weight:
+                break
+            other = state[NODE, queues.others[slot]]
+            change += weight * (potentials[other, v] - potentials[other, u])
+        prices[UP if u < v else DOWN, edge] = change
+        if coupling.pinned[u] or coupling.pinned[v]:
+            prices[FEE, edge] = np.inf
+        elif _are_partners(state, u, v):
+            prices[FEE, edge] = beam.mirror_cost * coupling.costs[edge]
+        elif _is_relabelling(queues, state, token, state[TOKEN, v]):
+            prices[FEE, edge] = 0
         else:
-            for height in range(1, states.shape[2] + 1):
-                stack[height - 1] = height - 1
-        forced = True
-        while u >= 0 or height:
-            if u < 0:
-                # Look for a gate whose two tokens both wait for it, side by side.
-                height -= 1
-                a = stack[height]
-                gate = problem.queues[a, states[s, DONE, a]]
-                b = problem.others[a, states[s, DONE, a]]
-                if gate >= 0 and gate == problem.queues[b, states[s, DONE, b]]:
-                    u, v = states[s, NODE, a], states[s, NODE, b]
-                    u = u if problem.costs[u, v] < np.inf else -1
+            prices[FEE, edge] = coupling.costs[edge]
+
+
+@_helper
+def _move(coupling: Coupling, queues: Queues, beam: Beam, s: int, token: int, goal: int) -> None:
+    """Move a token, and correct the prices of the tokens that it is soon to meet."""
+    state, prices = beam.states[s], beam.prices[s]
+    before, after = coupling.potentials[state[NODE, token]], coupling.potentials[goal]
+    for slot in range(state[NEXT, token], len(queues.gates)):
+        weight = _weight(queues, beam, slot)
+        if not weight:
+            break
+        u = state[NODE, queues.others[slot]]
+        here = after[u] - before[u]
+        for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
+            v = coupling.heads[arc]
+            change = weight * (after[v] - before[v] - here)
+            prices[UP if u < v else DOWN, coupling.edges[arc]] += change
+    state[NODE, token], state[TOKEN, goal] = goal, token
+
+
+@_helper
+def _hash_change(coupling: Coupling, state: np.ndarray, edge: int) -> float:
+    u, v, keys = coupling.ends[edge, 0], coupling.ends[edge, 1], coupling.keys
+    return (keys[0, state[TOKEN, u]] - keys[0, state[TOKEN, v]]) * (keys[1, v] - keys[1, u])
+
+
+@_helper
+def _record(coupling: Coupling, beam: Beam, s: int, gate: int, edge: int) -> None:
+    """Log and pay for a gate or a swap."""
+    state, totals, row = beam.states[s], beam.totals[s], beam.counters[LOGGED]
+    u, v = coupling.ends[edge, 0], coupling.ends[edge, 1]
+    beam.log[row, 0], beam.log[row, 1], beam.log[row, 2] = gate, edge, totals[TAIL]
+    totals[TAIL], beam.counters[LOGGED] = row, row + 1
+    if _are_partners(state, u, v):
+        totals[SPENT] += beam.mirror_cost * coupling.costs[edge]
+    else:
+        # Every route runs every gate, so a gate pays only for a worse coupler than usual.
+        totals[SPENT] += coupling.costs[edge] - (gate != SWAP)
+        time = max(state[CLOCK, u], state[CLOCK, v]) + 1
+        totals[CLOCKS] += 2.0 * time - state[CLOCK, u] - state[CLOCK, v]
+        totals[DEPTH] = max(totals[DEPTH], time)
+        state[CLOCK, u] = state[CLOCK, v] = time
+        state[PARTNER, u], state[PARTNER, v] = u, v
+
+
+@_helper
+def _ready_edge(coupling: Coupling, queues: Queues, state: np.ndarray, token: int) -> int:
+    """The edge on which the token's next gate can run now, or −1."""
+    slot, u = state[NEXT, token], state[NODE, token]
+    other = queues.others[slot]
+    if queues.gates[slot] >= 0 and queues.gates[slot] == queues.gates[state[NEXT, other]]:
+        for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
+            if coupling.heads[arc] == state[NODE, other]:
+                return np.int64(coupling.edges[arc])
+    return -1
+
+
+@_helper
+def _advance(coupling: Coupling, queues: Queues, beam: Beam, s: int, edge: int) -> None:
+    """Swap on `edge`, unless it is −1. Then run all gates that can run, mirrored where it pays."""
+    state, prices, totals, stack = beam.states[s], beam.prices[s], beam.totals[s], beam.stack
+    is_swap, height = True, 0
+    while edge < 0 and height < state.shape[1]:
+        stack[height], height = height, height + 1
+    while edge >= 0 or height:
+        if edge < 0:
+            height -= 1
+            is_swap, edge = False, _ready_edge(coupling, queues, state, stack[height])
+            continue
+        u, v = coupling.ends[edge, 0], coupling.ends[edge, 1]
+        a, b = state[TOKEN, u], state[TOKEN, v]
+        gate = SWAP if is_swap else queues.gates[state[NEXT, a]]
+        if is_swap and _is_relabelling(queues, state, a, b):
+            state[START, a], state[START, b] = state[START, b], state[START, a]
+        else:
+            _record(coupling, beam, s, gate, edge)
+        if is_swap:
+            change = prices[UP, edge] + prices[DOWN, edge]
+            totals[POTENTIAL] += change
+            totals[STALLS] += change > -_LEAST_GAIN
+            totals[HASH] += _hash_change(coupling, state, edge)
+            for token, goal in ((a, v), (b, u)):
+                _move(coupling, queues, beam, s, token, goal)
+        else:
+            totals[POTENTIAL] -= _weight(queues, beam, state[NEXT, a]) * coupling.potentials[u, v]
+            totals[HASH] += coupling.keys[0, a] * coupling.keys[0, b]
+            totals[LEFT], totals[STALLS] = totals[LEFT] - 1, 0
+            state[NEXT, a] += 1
+            state[NEXT, b] += 1
+            if queues.absorbs[gate]:
+                state[PARTNER, u], state[PARTNER, v] = v, u
+        for node in (u, v):
+            _reprice(coupling, queues, beam, s, node)
+        stack[height], stack[height + 1], height = a, b, height + 2
+        price = prices[UP, edge] + prices[DOWN, edge] + prices[FEE, edge]
+        is_swap = not is_swap and _are_partners(state, u, v) and price < -_LEAST_GAIN
+        edge = edge if is_swap else -1
+
+
+@_helper
+def _reweigh(coupling: Coupling, queues: Queues, beam: Beam, s: int) -> None:
+    """Work out a state's prices and potential from nothing."""
+    state, potential = beam.states[s], 0.0
+    for token in range(state.shape[1]):
+        u = state[NODE, token]
+        _reprice(coupling, queues, beam, s, u)
+        for slot in range(state[NEXT, token], len(queues.gates)):
+            weight = _weight(queues, beam, slot)
+            if not weight:
+                break
+            potential += weight * coupling.potentials[u, state[NODE, queues.others[slot]]]
+    beam.totals[s, POTENTIAL] = potential / 2
+
+
+@_helper
+def _most_urgent(queues: Queues, state: np.ndarray) -> int:
+    """A token whose next gate is in the earliest layer."""
+    best, least = 0, queues.layers[state[NEXT, 0]]
+    for token in range(state.shape[1]):
+        if queues.layers[state[NEXT, token]] < least:
+            best, least = token, queues.layers[state[NEXT, token]]
+    return best
+
+
+@_helper
+def _handicap(coupling: Coupling, beam: Beam, s: int, edge: int, price: float) -> float:
+    """What puts a swap behind others of the same price: being useless, or being late."""
+    state, totals, fee = beam.states[s], beam.totals[s], beam.prices[s, FEE, edge]
+    time = max(state[CLOCK, coupling.ends[edge, 0]], state[CLOCK, coupling.ends[edge, 1]])
+    lateness = min(_LATENESS * max(0.0, time - totals[CLOCKS] / state.shape[1]), _MOST_LATENESS)
+    useless = _USELESS + coupling.costs[edge] - fee if price > -_LEAST_GAIN else 0.0
+    return useless + beam.depth_cost * (lateness + (time >= totals[DEPTH]))
+
+
+@_helper
+def _choose(coupling: Coupling, beam: Beam) -> int:
+    """Put the best swaps that lead to new states into `choices`, in order, and count them."""
+    choices, count, worst = beam.choices, 0, np.inf
+    for s in range(beam.counters[FIRST], beam.counters[FIRST] + beam.counters[ALIVE]):
+        prices, totals = beam.prices[s], beam.totals[s]
+        if totals[STALLS] > _PATIENCE:
+            return 0
+        base = totals[SPENT] + totals[POTENTIAL] + beam.depth_cost * totals[DEPTH]
+        for edge in range(prices.shape[1]):
+            price = prices[UP, edge] + prices[DOWN, edge] + prices[FEE, edge]
+            if price >= worst - base:
                 continue
-            a, b = states[s, TOKEN, u], states[s, TOKEN, v]
-            fee = _fee(problem, states, s, u, v)
-            if gate == SWAP:
-                change = _pull(problem, states, s, u, v) + _pull(problem, states, s, v, u)
-                if not forced and change + fee > -1e-9:
-                    u = -1
-                    continue
-                states[s, TOKEN, u], states[s, TOKEN, v] = b, a
-                states[s, NODE, a], states[s, NODE, b] = v, u
-                totals[s, MARK] += problem.keys[a, v] + problem.keys[b, u]
-                totals[s, MARK] -= problem.keys[a, u] + problem.keys[b, v]
-            else:
-                change = -problem.weights[gate] * problem.strain[u, v]
-                fee = max(fee - 1, 0.0)
-                states[s, DONE, a] += 1
-                states[s, DONE, b] += 1
-                totals[s, LEFT] -= 1
-                totals[s, MARK] += problem.keys[a, b] / 2 + problem.keys[b, a] / 2
-                totals[s, IDLE_STEPS] = 0
-            totals[s, SPENT] += fee
-            totals[s, POTENTIAL] += change
-            if states[s, PARTNER, u] != v or states[s, PARTNER, v] != u:
-                time = max(states[s, CLOCK, u], states[s, CLOCK, v]) + 1
-                states[s, CLOCK, u] = states[s, CLOCK, v] = time
-                states[s, PARTNER, u] = states[s, PARTNER, v] = -1
-            if logged < len(log):
-                log[logged, 0], log[logged, 1], log[logged, 2] = gate, u, v
-                logged += 1
-            stack[height], stack[height + 1], height = a, b, height + 2
-            if gate != SWAP and problem.absorbs[gate] and problem.movable[u] & problem.movable[v]:
-                states[s, PARTNER, u], states[s, PARTNER, v] = v, u
-                gate, forced = SWAP, False
-            else:
-                u = -1
-    return logged
+            rank = base + price + _handicap(coupling, beam, s, edge, price)
+            key = totals[HASH] + _hash_change(coupling, beam.states[s], edge)
+            if rank >= worst or beam.seen[int(key) & (len(beam.seen) - 1)] == key:
+                continue
+            # The new choice pushes out another way to the same state, or else the worst choice.
+            row = 0
+            while row < count and choices[row, 1] != key:
+                row += 1
+            if row < count and choices[row, 0] <= rank:
+                continue
+            row = min(row, len(choices) - 1)
+            count = max(count, row + 1)
+            while row and choices[row - 1, 0] > rank:
+                for column in range(4):
+                    choices[row, column] = choices[row - 1, column]
+                row -= 1
+            choices[row, 0], choices[row, 1], choices[row, 2], choices[row, 3] = rank, key, s, edge
+            if count == len(choices):
+                worst = choices[count - 1, 0]
+    return count
+
+
+@_helper
+def _way_out(coupling: Coupling, queues: Queues, state: np.ndarray) -> int:
+    """The edge whose swap brings the tokens of the most urgent gate closest."""
+    token = _most_urgent(queues, state)
+    u, goal = state[NODE, token], state[NODE, queues.others[state[NEXT, token]]]
+    if coupling.pinned[u]:
+        u, goal = goal, u
+    best, least = 0, np.inf
+    for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
+        v = coupling.heads[arc]
+        if not coupling.pinned[v] and coupling.potentials[goal, v] < least:
+            best, least = coupling.edges[arc], coupling.potentials[goal, v]
+    return best
+
+
+@_helper
+def _copy(array: np.ndarray, source: int, target: int) -> None:
+    old, new = array[source].flat, array[target].flat
+    for position in range(array[source].size):
+        new[position] = old[position]
+
+
+@kernel(_nrt=False)
+def take_steps(coupling: Coupling, queues: Queues, beam: Beam, room: int) -> int:
+    """Search until a state has run every gate, or `room` rows are logged. Return the best state."""
+    counters, totals, choices, left = beam.counters, beam.totals, beam.choices, -1.0
+    while counters[LOGGED] < room:
+        first, is_beginning = counters[FIRST], counters[LAYER] < 0
+        if totals[first, LEFT] != left:
+            # Weights count from the earliest layer that the best state has not finished.
+            left, state = totals[first, LEFT], beam.states[first]
+            layer = queues.layers[state[NEXT, _most_urgent(queues, state)]]
+            if layer > counters[LAYER]:
+                counters[LAYER] = layer
+                for s in range(first, first + counters[ALIVE]):
+                    _reweigh(coupling, queues, beam, s)
+        count = 0 if is_beginning else _choose(coupling, beam)
+        if not count:
+            # The best state goes on alone. If it is stuck, it stays so until it has run a gate.
+            count, totals[first, STALLS] = 1, 0 if is_beginning else np.inf
+            edge = -1 if is_beginning else _way_out(coupling, queues, beam.states[first])
+            choices[0, 1], choices[0, 2], choices[0, 3] = totals[first, HASH], first, edge
+        # The next generation goes to the other half of the memory; an only child needs no copy.
+        other_half = len(choices) if first < len(choices) else 0
+        counters[FIRST], counters[ALIVE] = other_half if count > 1 else int(choices[0, 2]), count
+        for row in range(count):
+            s, parent = counters[FIRST] + row, int(choices[row, 2])
+            if s != parent:
+                _copy(beam.states, parent, s)
+                _copy(beam.prices, parent, s)
+                _copy(totals, parent, s)
+            _advance(coupling, queues, beam, s, int(choices[row, 3]))
+            if not totals[s, LEFT]:
+                return s
+            for key in (choices[row, 1], totals[s, HASH]):
+                beam.seen[int(key) & (len(beam.seen) - 1)] = key
+    return counters[FIRST]
+
+
+@kernel(_nrt=False)
+def trace(log: np.ndarray, row: int, rows: np.ndarray) -> int:
+    """Follow the log back from `row`, writing the numbers of its rows to `rows`; count them."""
+    count = 0
+    while row >= 0:
+        rows[count], row = row, log[row, 2]
+        count += 1
+    return count

@@ -1,7 +1,13 @@
-"""Swaps that bring the qubits of each gate together, and the best places for them to start."""
+"""Swaps that bring the qubits of each gate together, and the best places for them to start.
 
-from collections.abc import Collection, Sequence
+Several starting layouts each get a greedy search forwards, backwards and forwards again: where the
+reversed gates end is a good start for the real ones. The best start then gets a wide beam.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from random import Random
 from typing import NamedTuple
 
@@ -9,12 +15,17 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rbsc.synthesis.graph import Graph
-from rbsc.synthesis.routing.beam import Beam
+from rbsc.synthesis.routing.beam import Run, Search, search
 from rbsc.synthesis.routing.kernels import SWAP
-from rbsc.synthesis.trees import Frontier
+from rbsc.synthesis.routing.layout import annealed
+from rbsc.synthesis.routing.problem import Coupling, Queues, coupling_of, queues_of
 
-# How much less each later step of gates counts. Searches draw from this range, to differ.
-_DECAYS = (0.45, 0.7)
+# How much less each later layer of gates counts. Searches draw from this range, to differ.
+_DECAYS = (0.3, 0.55)
+# At an effort of 1. The two share the effort, since each alone soon stops helping.
+_WIDTH, _LAYOUTS = 8, 3
+# Both shrink as the gates times the nodes grow past this: in a large circuit, luck averages out.
+_FULL_EFFORT_WORK = 10_000
 
 
 class Route(NamedTuple):
@@ -29,16 +40,17 @@ class Router:
     """Routes on a connected `graph`. The token on a `pinned` node stays, unless in the way.
 
     `mirror_cost` is the price of a swap beside a gate that absorbs it, and `depth_cost` that of a
-    step of depth, both as shares of a lone swap. `width` and `rounds` are the effort.
+    step of depth, both as shares of a lone swap. The time grows as the square root of `effort`.
+    `progress` is called now and then with the work done and the work in all.
     """
 
     graph: Graph
     random: Random
     mirror_cost: float
     depth_cost: float
-    width: int
-    rounds: int
+    effort: float = 1.0
     pinned: Collection[int] = ()
+    progress: Callable[[int, int], object] | None = None
 
     def route(
         self,
@@ -48,61 +60,70 @@ class Router:
     ) -> Route:
         """Route gates on `pairs` of tokens. The tokens of one class may trade starting places."""
         index, nodes = self.graph.index, self.graph.nodes
-        gates = np.array([[index[a], index[b]] for a, b in pairs])
-        groups = [np.array([index[node] for node in members]) for members in classes if members]
-        runs = self._runs(gates, np.array(absorbs), groups)
-        start, log = min(runs, key=lambda run: self._cost(run[1]))
-        steps = [(None if g == SWAP else g, nodes[u], nodes[v]) for g, u, v in log.tolist()]
-        return Route({nodes[token]: nodes[node] for token, node in enumerate(start)}, steps)
+        gates = np.array([(index[a], index[b]) for a, b in pairs], int).reshape(-1, 2)
+        coupling, labels = self._coupling(gates), np.arange(len(nodes))
+        for members in classes:
+            group = [index[node] for node in members if not coupling.pinned[index[node]]]
+            labels[group] = group[:1]
+        best = self._best_run(coupling, gates, np.array(absorbs, bool), labels)
+        ends = [(nodes[u], nodes[v]) for u, v in coupling.ends.tolist()]
+        return Route(
+            {token: nodes[node] for token, node in zip(nodes, best.start.tolist(), strict=True)},
+            [(None if gate == SWAP else gate, *ends[edge]) for gate, edge in best.steps.tolist()],
+        )
 
-    def _runs(
-        self, gates: np.ndarray, absorbs: np.ndarray, groups: list[np.ndarray]
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Starts and logs. Where the reversed gates end is a good start for the real ones."""
-        staying = set(self.pinned).intersection(self.graph.removable())
-        movable = np.array([node not in staying for node in self.graph.nodes])
-        forward = Beam(self.graph, gates, absorbs, movable, self.mirror_cost)
-        start = np.arange(len(self.graph))
-        runs = [(start, self._search(forward, start))]
-        if not groups:
-            return runs
-        backward = Beam(self.graph, gates[::-1], absorbs[::-1], movable, self.mirror_cost)
-        for turn in range(self.rounds):
-            # If only the first gates are apart, it is the given places that suit the end.
-            end = _after(*runs[-1]) if turn or self._ends_apart(gates) else start
-            log = self._search(backward, end)
-            wish = _after(end, log)
-            start = self._nearest_allowed(wish, groups)
-            if np.array_equal(start, wish):
-                log[log[:, 0] != SWAP, 0] = len(gates) - 1 - log[log[:, 0] != SWAP, 0]
-                runs.append((start, log[::-1]))
-            runs.append((start, self._search(forward, start)))
-        return runs
+    def _coupling(self, gates: np.ndarray) -> Coupling:
+        """Pins are in the way if they cut the graph apart, or hold both tokens of a gate."""
+        pinned = np.array([node in self.pinned for node in self.graph.nodes])
+        coupling = coupling_of(self.graph, pinned)
+        if np.isinf(coupling.potentials).any() or pinned[gates].all(axis=1).any():
+            return coupling_of(self.graph, np.zeros_like(pinned))
+        return coupling
 
-    def _search(self, beam: Beam, start: np.ndarray) -> np.ndarray:
-        return beam.search(start, self.width, decay=self.random.uniform(*_DECAYS))
+    def _best_run(
+        self, coupling: Coupling, gates: np.ndarray, absorbs: np.ndarray, labels: np.ndarray
+    ) -> Run:
+        given = np.arange(len(labels))
+        share = min(1, math.sqrt(_FULL_EFFORT_WORK / max(1, len(gates) * len(labels))))
+        scale = math.sqrt(self.effort * share)
+        forward = queues_of(gates, absorbs, labels)
+        # The tokens may end anywhere, so backwards they are all of one class.
+        backward = queues_of(gates[::-1], absorbs[::-1], np.zeros_like(labels))
+        is_free = len(gates) > 0 and (labels != given).any()
+        layouts = math.ceil(_LAYOUTS * scale) if is_free else 0
+        searches, total = count(), (3 if is_free else 1) * (layouts + 2) * len(gates)
 
-    def _ends_apart(self, gates: np.ndarray) -> bool:
-        return bool(np.any(self.graph.hops[*gates[len(gates) // 2 :].T] > 1))
+        def searched(queues: Queues, start: np.ndarray, width: int) -> Run:
+            before, tell = next(searches) * len(gates), self.progress or (lambda *_: None)
+            decay = self.random.uniform(*_DECAYS)
+            settings = Search(width, decay, self.mirror_cost, self.depth_cost)
+            return search(coupling, queues, start, settings, lambda n: tell(before + n, total))
 
-    def _nearest_allowed(self, wish: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
-        start = np.arange(len(wish))
-        for group in groups:
-            _, chosen = linear_sum_assignment(self.graph.hops[np.ix_(wish[group], group)] ** 2)
-            start[group] = group[chosen]
-        return start
+        def there_and_back(start: np.ndarray, width: int) -> Iterator[Run]:
+            yield (there := searched(forward, start, width))
+            if is_free:
+                back = searched(backward, there.end, width)
+                if is_allowed := np.array_equal(labels[back.end], labels):
+                    yield _reversed(back, len(gates))
+                start = back.end if is_allowed else self._nearest_allowed(back.end, labels)
+                yield searched(forward, start, width)
 
-    def _cost(self, log: np.ndarray) -> float:
-        frontier, nodes = Frontier(), self.graph.nodes
-        separate = frontier.extend((nodes[u], nodes[v]) for u, v in log[:, 1:].tolist())
-        spent = sum(self.graph.neighbours[a][b] for a, b in separate)
-        absorbed = self.mirror_cost * (len(log) - len(separate))
-        return spent + absorbed + self.depth_cost * frontier.depth
+        starts = [given, *(annealed(coupling, forward, self.random) for _ in range(layouts))]
+        best = min((run for start in starts for run in there_and_back(start, 1)), key=_by_cost)
+        return min(best, *there_and_back(best.start, math.ceil(_WIDTH * scale)), key=_by_cost)
+
+    def _nearest_allowed(self, wish: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """The start nearest to `wish` in which each class keeps its own nodes."""
+        hops = self.graph.hops[wish]
+        return linear_sum_assignment(np.where(labels[:, None] == labels, hops * hops, np.inf))[1]
 
 
-def _after(start: np.ndarray, log: np.ndarray) -> np.ndarray:
-    """The node of each token once the swaps of `log` are done."""
-    tokens = np.argsort(start).tolist()
-    for _, u, v in log[log[:, 0] == SWAP].tolist():
-        tokens[u], tokens[v] = tokens[v], tokens[u]
-    return np.argsort(tokens)
+def _by_cost(run: Run) -> float:
+    return run.cost
+
+
+def _reversed(run: Run, gates: int) -> Run:
+    """A route of the reversed gates, read backwards, is a route of the real ones."""
+    steps = run.steps[::-1].copy()
+    steps[:, 0] = np.where(steps[:, 0] == SWAP, SWAP, gates - 1 - steps[:, 0])
+    return Run(run.cost, run.end, run.start, steps)
