@@ -7,10 +7,12 @@ processor seconds, so that neither other jobs nor Qiskit's threads distort them.
 """
 
 import argparse
+import math
 import multiprocessing
 import resource
 import sys
 import time
+from itertools import product
 from statistics import geometric_mean, median
 
 import numpy as np
@@ -100,7 +102,7 @@ def print_times(title, cases, repeats):
     return ratios
 
 
-def large_butterfly(qubits, spelling):
+def large_run(qubits, spelling):
     """By Qiskit, or by rbsc if `spelling` is None. The peak memory is that of the whole process."""
     device = resolve(CouplingMap.from_heavy_hex(LARGE[qubits])).target
 
@@ -117,34 +119,34 @@ def large_butterfly(qubits, spelling):
     return seconds, measure(circuit, device), peak
 
 
-def print_large():
-    print_head("Butterfly", "Compiler", "Seconds", "Ratio", "Gates", "Depth", "Peak memory, MB")
-    for qubits in LARGE:
-        runs = {}
-        for spelling in (None, *SPELLINGS):
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                runs[spelling] = pool.apply(large_butterfly, (qubits, spelling))
-        fastest = min(runs[spelling][0] for spelling in SPELLINGS)
-        for spelling, (seconds, metrics, peak) in runs.items():
-            print_row(
-                qubits,
-                f"Qiskit, {spelling}" if spelling else "rbsc",
-                f"{seconds:.2f}",
-                f"{seconds / fastest:.2f}",
-                metrics.two_qubit_gates,
-                metrics.two_qubit_depth,
-                round(peak / 1e6),
-            )
+def print_large(cap):
+    """Each run has a process of its own, which is stopped after `cap` seconds on the clock."""
+    print_head("Butterfly", "Compiler", "Seconds", "rbsc's share", "Gates", "Depth", "Peak MB")
+    for qubits, spelling in product(LARGE, (None, *SPELLINGS)):
+        name = f"Qiskit, {spelling}" if spelling else "rbsc"
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            try:
+                seconds, found, peak = pool.apply_async(large_run, (qubits, spelling)).get(cap)
+            except multiprocessing.TimeoutError:
+                seconds, found = math.nan, None
+        if spelling is None:
+            ours = seconds
+        if found is None:
+            print_row(qubits, name, f"stopped after {cap:g}", *[""] * 4)
+            continue
+        size = found.two_qubit_gates, found.two_qubit_depth, round(peak / 1e6)
+        print_row(qubits, name, f"{seconds:.2f}", f"{ours / seconds:.2f}", *size)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5, help="timed runs of each row")
     parser.add_argument("--large", action="store_true", help="256 and 1,024 qubits instead")
+    parser.add_argument("--cap", type=float, default=900, help="seconds for each large run")
     options = parser.parse_args()
     print_setting("rbsc", "qiskit", "numba")
     if options.large:
-        print_large()
+        print_large(options.cap)
         return
     suite = [(row["case"], suite_program(row["case"]), row["device"]) for row in suite_rows()]
     others = [(f"{layer or 'load'}{n}", layer_program(layer, n), name) for layer, n, name in OTHERS]

@@ -2,12 +2,27 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx as rx
+
+
+class Arcs(NamedTuple):
+    """A graph for compiled kernels, by `Graph.index`. Each edge is an arc in either direction.
+
+    Indices are unsigned, which spares Numba a test for negative ones.
+    """
+
+    first: np.ndarray  # the arcs out of node u are those from `first[u]` to `first[u + 1]`
+    heads: np.ndarray  # the node to which each arc leads
+    edges: np.ndarray  # the edge of each arc
+    ends: np.ndarray  # the lower and the higher node of each edge
+    costs: np.ndarray  # by edge
 
 
 class Graph:
@@ -61,6 +76,15 @@ class Graph:
         return graph
 
     @cached_property
+    def arcs(self) -> Arcs:
+        indices = [self.index[node] for edge in self.edges for node in edge]
+        ends = np.sort(np.array(indices, np.uint32).reshape(-1, 2))
+        order = np.argsort(ends.ravel(), kind="stable").astype(np.uint32)
+        first = np.searchsorted(ends.ravel()[order], np.arange(len(self) + 1)).astype(np.uint32)
+        costs = np.array(list(self.edges.values()), float)
+        return Arcs(first, ends.ravel()[order ^ 1], order // 2, ends, costs)
+
+    @cached_property
     def hops(self) -> np.ndarray:
         """Distances in edges, by `index`."""
         return rx.distance_matrix(self.indexed, null_value=np.inf)
@@ -80,15 +104,21 @@ class Graph:
 
     def path(self, start: int, goals: Collection[int]) -> list[int]:
         """The cheapest way from `start` to any of `goals`; empty if there is none."""
-        if start in goals:
-            return [start]
-        costs = rx.dijkstra_shortest_path_lengths(self.indexed, self.index[start], float)
-        reachable = [self.index[goal] for goal in goals if self.index[goal] in costs]
-        if not reachable:
-            return []
-        goal = min(sorted(reachable), key=costs.__getitem__)
-        paths = rx.dijkstra_shortest_paths(self.indexed, self.index[start], goal, float)
-        return [self.nodes[step] for step in paths[goal]]
+        parents: dict[int, int] = {}
+        offers = [(0.0, start, start)]
+        while offers:
+            cost, node, parent = heapq.heappop(offers)
+            if node in parents:
+                continue
+            parents[node] = parent
+            if node in goals:
+                way = [node]
+                while way[-1] != start:
+                    way.append(parents[way[-1]])
+                return way[::-1]
+            for other, step in self.neighbours[node].items():
+                heapq.heappush(offers, (cost + step, other, node))
+        return []
 
     def components(self) -> list[list[int]]:
         """Largest first."""
@@ -104,24 +134,31 @@ class Graph:
 
     def with_relays(self, nodes: Iterable[int]) -> list[int]:
         """`nodes`, then other nodes that join them up, as far as this graph can."""
-        chosen = list(nodes)
+        chosen = dict.fromkeys(nodes)
         main, *parts = self.among(chosen).components()
         joined = set(main)
         for part in sorted(parts, key=lambda part: self.distance(part[0], main[0])):
             way = self.path(part[0], joined)
-            chosen += [node for node in way if node not in chosen]
+            chosen.update(dict.fromkeys(way))
             joined.update(way, part if way else ())
-        return chosen
+        return list(chosen)
 
     def bridged(self) -> Graph:
         """This graph made connected by the shortest false edges, which routing must later mend."""
         parts = self.components()
         if len(parts) == 1:
             return self
-        groups = rx.PyGraph()
-        groups.add_nodes_from(parts)
-        for (i, first), (j, second) in combinations(enumerate(parts), 2):
-            groups.add_edge(i, j, min((self.price(a, b), a, b) for a in first for b in second))
-        links = rx.minimum_spanning_edges(groups, lambda link: link[0])
-        bridges = {(a, b): price for _, _, (price, a, b) in links}
+        # Prim's algorithm, a part at a time: `gaps` are the distances from the parts joined so far.
+        whole, nodes = self._whole, [node for part in parts for node in part]
+        labels = np.repeat(range(len(parts)), [len(part) for part in parts])
+        rows = [whole.index[node] for node in nodes]
+        hops, nearest = whole.hops[np.ix_(rows, rows)], np.zeros(len(nodes), int)
+        gaps, is_apart, bridges, end = np.full(len(nodes), np.inf), labels > 0, {}, 0
+        while is_apart.any():
+            for place in np.flatnonzero(labels == labels[end]):
+                nearest[hops[place] < gaps] = place
+                gaps = np.minimum(gaps, hops[place])
+            end = np.flatnonzero(is_apart)[gaps[is_apart].argmin()]
+            pair = nodes[nearest[end]], nodes[end]
+            bridges[pair], is_apart[labels == labels[end]] = self.price(*pair), False
         return Graph(self.nodes, self.edges | bridges, self._whole)

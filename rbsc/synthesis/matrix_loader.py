@@ -1,20 +1,20 @@
 """The plan of a matrix loader on a graph.
 
-Run backwards, the loader lays every row along one common direction. For each row but the last, it
-gathers a mirror's normal into a column qubit, and reflects there with one CZ from that row's
-qubit. What remains is a product of two vectors, which two trees unload. That is nd − 1 RBS gates,
-as many as the matrix has degrees of freedom, n − 1 CZ gates, and the swaps that bring each row
-beside a column. The state has one excitation in each register throughout.
+It is easiest to follow backwards, as it unloads the matrix. Each row but the last is reflected onto
+the direction of the last: a tree gathers the mirror's normal into one column qubit, and a CZ from
+the row's qubit reflects there. What remains is a product of two vectors, which two trees unload.
+That is nd − 1 RBS gates, as many as the matrix has degrees of freedom, n − 1 CZ gates, and the
+swaps that bring each row beside a column. Each register holds one excitation throughout.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 from random import Random
 from typing import NamedTuple
 
 from rbsc.ir.recipes import Edges
 from rbsc.ir.registers import Register
 from rbsc.synthesis.graph import Graph
-from rbsc.synthesis.trees import Frontier, grow_tree
+from rbsc.synthesis.trees import OVERLAPPING_DEPTH_COSTS, Frontier, grow_tree
 
 
 class Reflection(NamedTuple):
@@ -47,16 +47,16 @@ def plan_matrix(
     links = _links(graph, rows, columns)
     random.shuffle(links)
     # Rows are served link by link, nearest first, so that the trees of one link overlap in time.
-    ways = {qubit: row_graph.path(qubit, [row for row, _ in links]) for qubit in rows}
     turn = {row: position for position, (row, _) in enumerate(links)}
+    ways = {qubit: row_graph.path(qubit, turn) for qubit in rows}
     farthest = max(rows, key=lambda qubit: len(ways[qubit]))
     served = sorted(set(rows) - {farthest}, key=lambda q: (turn[ways[q][-1]], len(ways[q]), q))
     held = {qubit: row for row, qubit in enumerate(rows)}
     frontier, reflections, link = after.copy(), [], links[0]
-    haste = random.choice((2.0, 0.5))
+    depth_cost = random.choice(OVERLAPPING_DEPTH_COSTS)
     for qubit in served:
         swaps, link = tuple(pairwise(ways[qubit])), links[turn[ways[qubit][-1]]]
-        tree = grow_tree(column_graph, link[1], frontier, random, haste)
+        tree = grow_tree(column_graph, link[1], frontier, random, depth_cost)
         reflections.append(Reflection(held[qubit], link, swaps[::-1], tree))
         frontier.extend((*tree[::-1], *swaps, link))
         for a, b in swaps:
@@ -65,8 +65,8 @@ def plan_matrix(
     return MatrixPlan(
         start=tuple(sorted(held, key=held.__getitem__)),
         link=link,
-        row_tree=grow_tree(row_graph, link[0], frontier, random, haste),
-        column_tree=grow_tree(column_graph, link[1], frontier, random, haste),
+        row_tree=grow_tree(row_graph, link[0], frontier, random, depth_cost),
+        column_tree=grow_tree(column_graph, link[1], frontier, random, depth_cost),
         last_row=last_row,
         reflections=tuple(reflections),
     )
@@ -79,5 +79,4 @@ def _links(graph: Graph, rows: Register, columns: Register) -> list[tuple[int, i
         touching = [(cost, q) for q, cost in graph.neighbours[row].items() if q in columns]
         if touching:
             links.append((row, min(touching)[1]))
-    pairs = [(row, column) for row in rows for column in columns]
-    return links or [min(pairs, key=lambda pair: graph.distance(*pair))]
+    return links or [min(product(rows, columns), key=lambda pair: graph.distance(*pair))]

@@ -7,9 +7,13 @@ from random import Random
 from rbsc.synthesis.givens import Mesh
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.regions import long_paths
-from rbsc.synthesis.trees import Frontier, grow_tree
+from rbsc.synthesis.trees import OVERLAPPING_DEPTH_COSTS, Frontier, grow_tree
 
 STYLES = ("brick", "spine", "depth first", "breadth first")
+# A path over this share of the nodes is long enough to spare the search for a longer one.
+_LONG_ENOUGH = 2 / 3
+# Trials differ by drawing their path from this many of the best.
+_SPINES = 3
 
 
 def mesh_size(nodes: int, wanted: int) -> int:
@@ -18,13 +22,14 @@ def mesh_size(nodes: int, wanted: int) -> int:
 
 
 def fit_mesh(
-    graph: Graph, wanted: Collection[int], style: str, steady: bool, random: Random
+    graph: Graph, wanted: Collection[int], style: str, pipelined: bool, random: Random
 ) -> Mesh:
     """A mesh on a connected graph, in the graph's own node names.
 
-    Nodes leave one by one, never cutting the rest apart. Every order takes `mesh_size` gates;
-    `style` picks the order, and so the depth and the gates that fuse with a loader's. `steady`
-    funnels all follow one tree: the first is slower, but the others run close behind it.
+    Nodes are eliminated one by one, in an order that keeps the rest connected. Each gets a funnel:
+    a tree of rotations that gathers a row into it. Every order takes `mesh_size` gates; `style`
+    picks the order, and so the depth and the gates that fuse with a loader's. If `pipelined`, all
+    funnels follow one spanning tree: the first is slower, but the others run close behind it.
     """
     spine: tuple[int, ...] = ()
     if style in ("brick", "spine"):
@@ -34,17 +39,17 @@ def fit_mesh(
         anchor = random.choice(sorted(random.choice((wanted, graph.nodes))))
         parents = _outward(graph, (anchor,), style == "depth first")
     order = list(parents)
-    if steady:
+    if pipelined:
         graph = Graph(order, {edge: graph.price(*edge) for edge in list(parents.items())[1:]})
     pending, remaining = set(wanted), set(graph.nodes)
-    haste = random.choice((2.0, 0.5))
+    depth_cost = random.choice(OVERLAPPING_DEPTH_COSTS)
     frontier, funnels = Frontier(), []
     while pending and len(order) > 1:
         if style == "brick" and len(pending) == len(order) <= len(spine):
             break
         leaf = order.pop()
         size = None if leaf in pending else len(pending) + 1
-        funnel = grow_tree(graph, leaf, frontier, random, haste, remaining, size)[::-1]
+        funnel = grow_tree(graph, leaf, frontier, random, depth_cost, remaining, size)[::-1]
         frontier.extend(funnel)
         funnels.append(funnel)
         remaining.remove(leaf)
@@ -56,9 +61,9 @@ def _spine(graph: Graph, random: Random) -> tuple[int, ...]:
     """A long path. Placement may have laid the first nodes along one already."""
     joined = takewhile(lambda pair: pair[1] in graph.neighbours[pair[0]], pairwise(graph.nodes))
     given = graph.nodes[: len(list(joined)) + 1]
-    if 3 * len(given) >= 2 * len(graph):
+    if len(given) >= _LONG_ENOUGH * len(graph):
         return given
-    return random.choice(long_paths(graph, len(graph), {})[:3])
+    return random.choice(long_paths(graph, len(graph), {})[:_SPINES])
 
 
 def _outward(graph: Graph, core: tuple[int, ...], depth_first: bool) -> dict[int, int]:

@@ -12,10 +12,19 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 from random import Random
 
+import numpy as np
 import rustworkx as rx
 
 from rbsc.ir.recipes import Edges
 from rbsc.synthesis.graph import Graph
+
+# Random amounts up to these break near ties, so that each trial sees another tree. They are in edge
+# costs for a node's next child, in steps for the root, and in neighbours for a leaf.
+_EDGE_JITTER, _ROOT_JITTER, _LEAF_JITTER = 0.2, 2.0, 1.5
+# Costs of a step of depth that give the shallowest tree, the cheapest, and one in between.
+_SHALLOW, _CHEAP, _BALANCED = 10.0, 0.2, 1.0
+# The same for the many trees of a mesh or a matrix loader, which overlap in time: either may win.
+OVERLAPPING_DEPTH_COSTS = (2.0, 0.5)
 
 
 class Frontier:
@@ -79,13 +88,13 @@ def grow_tree(
     root: int,
     frontier: Frontier,
     random: Random,
-    haste: float,
+    depth_cost: float,
     within: Collection[int] | None = None,
     size: int | None = None,
 ) -> Edges:
     """A tree from `root` over `size` nodes, or over all that it can reach `within`.
 
-    `haste` is the edge cost that is worth paying to reach a node one step sooner.
+    `depth_cost` is the edge cost that is worth paying to reach a node one step sooner.
     """
     allowed = graph.neighbours if within is None else within
     clock: dict[int, int] = {}
@@ -95,12 +104,12 @@ def grow_tree(
     def offer(parent: int) -> None:
         if waiting[parent]:
             cost, child = waiting[parent].pop()
-            heapq.heappush(offers, (cost + haste * clock[parent], parent, child))
+            heapq.heappush(offers, (cost + depth_cost * clock[parent], parent, child))
 
     def reach(node: int, time: int) -> None:
         clock[node] = time
         choices = [
-            (cost + 0.2 * random.random() - frontier.fuses(node, other), other)
+            (cost + _EDGE_JITTER * random.random() - frontier.fuses(node, other), other)
             for other, cost in graph.neighbours[node].items()
             if other in allowed and other not in clock
         ]
@@ -120,7 +129,7 @@ def grow_tree(
 
 
 def _fastest_order(root: int, edges: list[tuple[int, int]], frontier: Frontier) -> Edges:
-    """Each node serves first the child with most still to do, and last one whose gate fuses."""
+    """Order each node's children: first those with most work below them, last a leaf that fuses."""
     children: dict[int, list[int]] = defaultdict(list)
     for parent, child in edges:
         children[parent].append(child)
@@ -150,15 +159,15 @@ def best_tree(
         gates = extended.extend(reversed(tree))
         return sum(graph.neighbours[a][b] for a, b in gates) + depth_cost * extended.depth
 
-    def latest_finish(root: int) -> float:
-        hops = graph.hops[graph.index[root]].tolist()
-        return max(h + frontier.busy.get(n, 0) for h, n in zip(hops, graph.nodes, strict=True))
-
-    central = sorted(roots, key=lambda root: latest_finish(root) + 2 * random.random())
-    trees = [grow_tree(graph, central[0], frontier, random, haste) for haste in (10.0, 0.2)]
+    # For each root, the soonest that a tree from it could reach every node and be done there.
+    busy = [frontier.busy.get(node, 0) for node in graph.nodes]
+    finish = dict(zip(graph.nodes, np.max(graph.hops + busy, axis=1).tolist(), strict=True))
+    central = sorted(roots, key=lambda root: finish[root] + _ROOT_JITTER * random.random())
+    trees = [grow_tree(graph, central[0], frontier, random, each) for each in (_SHALLOW, _CHEAP)]
     leaves = _fusing_leaves(graph, frontier, random)
     for root in [root for root in central if root not in leaves][:1]:
-        trunk = grow_tree(graph, root, frontier, random, 1.0, set(graph.nodes) - leaves.keys())
+        inner = set(graph.nodes) - leaves.keys()
+        trunk = grow_tree(graph, root, frontier, random, _BALANCED, inner)
         twigs = [(parent, leaf) for leaf, parent in leaves.items()]
         trees.append(_fastest_order(root, [*trunk, *twigs], frontier))
     return min(trees, key=cost)
@@ -168,11 +177,13 @@ def _fusing_leaves(graph: Graph, frontier: Frontier, random: Random) -> dict[int
     """Nodes that a tree can reach last, by a gate that fuses; each with its parent."""
     pairs = [pair for edge in graph.edges if frontier.fuses(*edge) for pair in (edge, edge[::-1])]
     # The fewer neighbours a leaf has, the fewer ways it blocks.
-    pairs.sort(key=lambda pair: len(graph.neighbours[pair[0]]) + 1.5 * random.random())
+    pairs.sort(key=lambda pair: len(graph.neighbours[pair[0]]) + _LEAF_JITTER * random.random())
     rest = graph.indexed.copy()
+    cuts = rx.articulation_points(rest)
     leaves: dict[int, int] = {}
     for leaf, parent in pairs:
-        if parent not in leaves and graph.index[leaf] not in rx.articulation_points(rest):
+        if parent not in leaves and graph.index[leaf] not in cuts:
             rest.remove_node(graph.index[leaf])
+            cuts = rx.articulation_points(rest)
             leaves[leaf] = parent
     return leaves

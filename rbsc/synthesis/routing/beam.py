@@ -46,7 +46,7 @@ def search(
     step_rows = 2 * gates + 1
     beam = Beam(
         states=np.zeros((2 * width, kernels.STATE_ROWS, size), np.uint32),
-        prices=np.zeros((2 * width, kernels.PRICE_ROWS, len(coupling.ends)), np.float32),
+        prices=np.zeros((2 * width, kernels.PRICE_ROWS, len(coupling.arcs.ends)), np.float32),
         totals=np.zeros((2 * width, kernels.TOTALS)),
         counters=np.array([1, 0, 0, -1]),
         weights=np.array([1.0, *[settings.decay] * (_HORIZON - 1), 0.0], np.float32).cumprod(),
@@ -62,13 +62,13 @@ def search(
     state[NODE] = state[START] = start
     state[TOKEN, start] = state[PARTNER] = np.arange(size)
     state[NEXT], totals[LEFT], totals[TAIL] = queues.first_slot, gates, -1
-    room = _ROWS_AT_A_TIME
+    room, done = _ROWS_AT_A_TIME, 0
     while totals[LEFT]:
         if room + width * step_rows > len(beam.log):
             beam = beam._replace(log=np.concatenate([beam.log, beam.log]))
         best = kernels.take_steps(coupling, queues, beam, room)
         state, totals, room = beam.states[best], beam.totals[best], room + _ROWS_AT_A_TIME
-        progress(gates - int(totals[LEFT]))
+        progress(done := max(done, gates - int(totals[LEFT])))
     rows = np.empty(beam.counters[kernels.LOGGED], np.int64)
     count = kernels.trace(beam.log, int(totals[TAIL]), rows)
     cost = totals[kernels.SPENT] + settings.depth_cost * totals[kernels.DEPTH]

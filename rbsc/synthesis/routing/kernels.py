@@ -81,8 +81,8 @@ def _reprice(coupling: Coupling, queues: Queues, beam: Beam, s: int, u: int) -> 
     """Price anew the moves of the token on node `u`."""
     state, prices, potentials = beam.states[s], beam.prices[s], coupling.potentials
     token = state[TOKEN, u]
-    for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
-        v, edge = coupling.heads[arc], coupling.edges[arc]
+    for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
+        v, edge = coupling.arcs.heads[arc], coupling.arcs.edges[arc]
         change = np.float32(0)
         for slot in range(state[NEXT, token], len(queues.gates)):
             weight = _weight(queues, beam, slot)
@@ -94,11 +94,11 @@ def _reprice(coupling: Coupling, queues: Queues, beam: Beam, s: int, u: int) -> 
         if coupling.pinned[u] or coupling.pinned[v]:
             prices[FEE, edge] = np.inf
         elif _are_partners(state, u, v):
-            prices[FEE, edge] = beam.mirror_cost * coupling.costs[edge]
+            prices[FEE, edge] = beam.mirror_cost * coupling.arcs.costs[edge]
         elif _is_relabelling(queues, state, token, state[TOKEN, v]):
             prices[FEE, edge] = 0
         else:
-            prices[FEE, edge] = coupling.costs[edge]
+            prices[FEE, edge] = coupling.arcs.costs[edge]
 
 
 @_helper
@@ -112,16 +112,16 @@ def _move(coupling: Coupling, queues: Queues, beam: Beam, s: int, token: int, go
             break
         u = state[NODE, queues.others[slot]]
         here = after[u] - before[u]
-        for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
-            v = coupling.heads[arc]
+        for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
+            v = coupling.arcs.heads[arc]
             change = weight * (after[v] - before[v] - here)
-            prices[UP if u < v else DOWN, coupling.edges[arc]] += change
+            prices[UP if u < v else DOWN, coupling.arcs.edges[arc]] += change
     state[NODE, token], state[TOKEN, goal] = goal, token
 
 
 @_helper
 def _hash_change(coupling: Coupling, state: np.ndarray, edge: int) -> float:
-    u, v, keys = coupling.ends[edge, 0], coupling.ends[edge, 1], coupling.keys
+    u, v, keys = coupling.arcs.ends[edge, 0], coupling.arcs.ends[edge, 1], coupling.keys
     return (keys[0, state[TOKEN, u]] - keys[0, state[TOKEN, v]]) * (keys[1, v] - keys[1, u])
 
 
@@ -129,14 +129,14 @@ def _hash_change(coupling: Coupling, state: np.ndarray, edge: int) -> float:
 def _record(coupling: Coupling, beam: Beam, s: int, gate: int, edge: int) -> None:
     """Log and pay for a gate or a swap."""
     state, totals, row = beam.states[s], beam.totals[s], beam.counters[LOGGED]
-    u, v = coupling.ends[edge, 0], coupling.ends[edge, 1]
+    u, v = coupling.arcs.ends[edge, 0], coupling.arcs.ends[edge, 1]
     beam.log[row, 0], beam.log[row, 1], beam.log[row, 2] = gate, edge, totals[TAIL]
     totals[TAIL], beam.counters[LOGGED] = row, row + 1
     if _are_partners(state, u, v):
-        totals[SPENT] += beam.mirror_cost * coupling.costs[edge]
+        totals[SPENT] += beam.mirror_cost * coupling.arcs.costs[edge]
     else:
         # Every route runs every gate, so a gate pays only for a worse coupler than usual.
-        totals[SPENT] += coupling.costs[edge] - (gate != SWAP)
+        totals[SPENT] += coupling.arcs.costs[edge] - (gate != SWAP)
         time = max(state[CLOCK, u], state[CLOCK, v]) + 1
         totals[CLOCKS] += 2.0 * time - state[CLOCK, u] - state[CLOCK, v]
         totals[DEPTH] = max(totals[DEPTH], time)
@@ -150,9 +150,9 @@ def _ready_edge(coupling: Coupling, queues: Queues, state: np.ndarray, token: in
     slot, u = state[NEXT, token], state[NODE, token]
     other = queues.others[slot]
     if queues.gates[slot] >= 0 and queues.gates[slot] == queues.gates[state[NEXT, other]]:
-        for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
-            if coupling.heads[arc] == state[NODE, other]:
-                return np.int64(coupling.edges[arc])
+        for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
+            if coupling.arcs.heads[arc] == state[NODE, other]:
+                return np.int64(coupling.arcs.edges[arc])
     return -1
 
 
@@ -168,7 +168,7 @@ def _advance(coupling: Coupling, queues: Queues, beam: Beam, s: int, edge: int) 
             height -= 1
             is_swap, edge = False, _ready_edge(coupling, queues, state, stack[height])
             continue
-        u, v = coupling.ends[edge, 0], coupling.ends[edge, 1]
+        u, v = coupling.arcs.ends[edge, 0], coupling.arcs.ends[edge, 1]
         a, b = state[TOKEN, u], state[TOKEN, v]
         gate = SWAP if is_swap else queues.gates[state[NEXT, a]]
         if is_swap and _is_relabelling(queues, state, a, b):
@@ -227,9 +227,9 @@ def _most_urgent(queues: Queues, state: np.ndarray) -> int:
 def _handicap(coupling: Coupling, beam: Beam, s: int, edge: int, price: float) -> float:
     """What puts a swap behind others of the same price: being useless, or being late."""
     state, totals, fee = beam.states[s], beam.totals[s], beam.prices[s, FEE, edge]
-    time = max(state[CLOCK, coupling.ends[edge, 0]], state[CLOCK, coupling.ends[edge, 1]])
+    time = max(state[CLOCK, coupling.arcs.ends[edge, 0]], state[CLOCK, coupling.arcs.ends[edge, 1]])
     lateness = min(_LATENESS * max(0.0, time - totals[CLOCKS] / state.shape[1]), _MOST_LATENESS)
-    useless = _USELESS + coupling.costs[edge] - fee if price > -_LEAST_GAIN else 0.0
+    useless = _USELESS + coupling.arcs.costs[edge] - fee if price > -_LEAST_GAIN else 0.0
     return useless + beam.depth_cost * (lateness + (time >= totals[DEPTH]))
 
 
@@ -276,10 +276,10 @@ def _way_out(coupling: Coupling, queues: Queues, state: np.ndarray) -> int:
     if coupling.pinned[u]:
         u, goal = goal, u
     best, least = 0, np.inf
-    for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
-        v = coupling.heads[arc]
+    for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
+        v = coupling.arcs.heads[arc]
         if not coupling.pinned[v] and coupling.potentials[goal, v] < least:
-            best, least = coupling.edges[arc], coupling.potentials[goal, v]
+            best, least = coupling.arcs.edges[arc], coupling.potentials[goal, v]
     return best
 
 

@@ -53,8 +53,8 @@ def _anneal(
         pair = seed * len(pairs) // _MODULUS
         seed = seed * _MULTIPLIER % _MODULUS
         a, near = pairs[pair, 0], nodes[pairs[pair, 1]]
-        arcs = coupling.first_arc[near + 1] - coupling.first_arc[near]
-        u, v = nodes[a], coupling.heads[coupling.first_arc[near] + seed * arcs // _MODULUS]
+        arcs = coupling.arcs.first[near + 1] - coupling.arcs.first[near]
+        u, v = nodes[a], coupling.arcs.heads[coupling.arcs.first[near] + seed * arcs // _MODULUS]
         seed = seed * _MULTIPLIER % _MODULUS
         v = near if v == u else v
         b, change = tokens[v], 0.0

@@ -1,7 +1,7 @@
 """A routing problem as the flat arrays that compiled kernels can read.
 
 Tokens are the program's qubits and nodes the device's, both numbered by `Graph.index`. Costs are
-in lone swaps. Indices are unsigned, which spares Numba a test for negative ones.
+in lone swaps.
 """
 
 from random import Random
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.synthesis.graph import Graph
+from rbsc.synthesis.graph import Arcs, Graph
 from rbsc.synthesis.jit import kernel
 
 # A gate d edges apart adds _SLOPE · ((d − 1)^1.25 + _UNDONE) to the potential. The power serves
@@ -23,13 +23,9 @@ _NEVER = 2**40
 
 
 class Coupling(NamedTuple):
-    """The device. The arcs out of node u are those from `first_arc[u]` to `first_arc[u + 1]`."""
+    """The device."""
 
-    first_arc: np.ndarray
-    heads: np.ndarray  # the node to which each arc leads
-    edges: np.ndarray  # the edge of each arc
-    ends: np.ndarray  # the lower and the higher node of each edge
-    costs: np.ndarray  # by edge
+    arcs: Arcs
     pinned: np.ndarray  # by node
     potentials: np.ndarray  # of a gate of weight 1, by its two nodes; infinite if there is no way
     keys: np.ndarray  # random whole numbers for hashing: a row for tokens, and one for nodes
@@ -47,18 +43,11 @@ class Queues(NamedTuple):
 
 
 def coupling_of(graph: Graph, pinned: np.ndarray) -> Coupling:
-    size, index, random = len(graph), graph.index, Random(0)
-    ends = np.sort(np.array([(index[a], index[b]) for a, b in graph.edges], np.uint32))
-    costs = np.array(list(graph.edges.values()))
+    size, arcs, random = len(graph), graph.arcs, Random(0)
     # Halfway between counting gates and weighing them: a detour also costs depth.
-    costs = (1 + costs / np.sort(costs)[len(costs) // 2]) / 2
-    arcs = np.argsort(ends.ravel(), kind="stable")
+    costs = (1 + arcs.costs / np.sort(arcs.costs)[len(arcs.costs) // 2]) / 2
     coupling = Coupling(
-        first_arc=np.searchsorted(ends.ravel()[arcs], np.arange(size + 1)).astype(np.uint32),
-        heads=ends.ravel()[arcs ^ 1],
-        edges=(arcs // 2).astype(np.uint32),
-        ends=ends,
-        costs=costs.astype(np.float32),
+        arcs=arcs._replace(costs=costs.astype(np.float32)),
         pinned=pinned,
         potentials=np.full((size, size), np.inf, np.float32),
         keys=np.reshape([random.getrandbits(_KEY_BITS) + 1.0 for _ in range(2 * size)], (2, size)),
@@ -66,7 +55,7 @@ def coupling_of(graph: Graph, pinned: np.ndarray) -> Coupling:
     _fill_distances(coupling, np.empty(size, np.uint32), np.zeros(size, bool))
     excess = (coupling.potentials - 1).clip(0)
     # A gate between neighbours runs where it is, however poor their coupler.
-    excess[*ends.T] = excess[*ends.T[::-1]] = 0
+    excess[*arcs.ends.T] = excess[*arcs.ends.T[::-1]] = 0
     # Square roots round alike on every processor, which NumPy's powers do not.
     coupling.potentials[:] = _SLOPE * (excess * np.sqrt(np.sqrt(excess)) + _UNDONE)
     return coupling
@@ -81,8 +70,11 @@ def _fill_distances(coupling: Coupling, queue: np.ndarray, is_queued: np.ndarray
         while done < added:
             u = queue[done % len(queue)]
             done, is_queued[u] = done + 1, False
-            for arc in range(coupling.first_arc[u], coupling.first_arc[u + 1]):
-                v, length = coupling.heads[arc], max(coupling.costs[coupling.edges[arc]], _SHORTEST)
+            for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
+                v, length = (
+                    coupling.arcs.heads[arc],
+                    max(coupling.arcs.costs[coupling.arcs.edges[arc]], _SHORTEST),
+                )
                 if np.float32(distances[u] + length) < distances[v]:
                     distances[v] = distances[u] + length
                     if not (is_queued[v] or coupling.pinned[v]):

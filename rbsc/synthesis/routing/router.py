@@ -66,7 +66,7 @@ class Router:
             group = [index[node] for node in members if not coupling.pinned[index[node]]]
             labels[group] = group[:1]
         best = self._best_run(coupling, gates, np.array(absorbs, bool), labels)
-        ends = [(nodes[u], nodes[v]) for u, v in coupling.ends.tolist()]
+        ends = [(nodes[u], nodes[v]) for u, v in coupling.arcs.ends.tolist()]
         return Route(
             {token: nodes[node] for token, node in zip(nodes, best.start.tolist(), strict=True)},
             [(None if gate == SWAP else gate, *ends[edge]) for gate, edge in best.steps.tolist()],
