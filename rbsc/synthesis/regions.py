@@ -40,7 +40,7 @@ def long_paths(graph: Graph, size: int, node_costs: Mapping[int, float]) -> list
     """Cheap paths of `size` nodes, or the longest that a beam search finds; best first."""
     own = np.array([node_costs.get(node, 0.0) for node in graph.nodes], float)
     is_roomy = size < max(_CROWDED_SHARE * len(graph), _CROWDED_SIZE)
-    found = _beam_paths(graph, size, own, 0.0) if is_roomy else [()]
+    found: list[Region] = _beam_paths(graph, size, own, 0.0) if is_roomy else [()]
     if len(found[0]) < size:
         winding = _beam_paths(graph, size, own, _PERIMETER_COST)
         found = max(found, winding, key=lambda paths: len(paths[0]))
@@ -161,8 +161,8 @@ def linked(graph: Graph, rows: int, columns: int) -> list[tuple[Region, Region]]
         costs = (row_edges * gaps.clip(1)).sum(axis=1) + rows * edges.sum(axis=1)
         best = np.argsort(costs, kind="stable")[: min(_KEPT, np.isfinite(costs).sum())]
         sides = _named(graph, first[best]), _named(graph, second[best])
-        for cost, *pair in zip(costs[best].tolist(), *sides, strict=True):
-            found[tuple(map(frozenset, pair))] = cost, tuple(pair)
+        for cost, one, other in zip(costs[best].tolist(), *sides, strict=True):
+            found[frozenset(one), frozenset(other)] = cost, (one, other)
     return [pair for _, pair in sorted(found.values())[:_KEPT]]
 
 

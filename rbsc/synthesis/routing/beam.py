@@ -10,7 +10,7 @@ from rbsc.synthesis.routing.kernels import LEFT, NEXT, NODE, PARTNER, START, TAI
 from rbsc.synthesis.routing.problem import Coupling, Queues
 
 # Layers of gates that count towards the potential. Later ones would weigh next to nothing.
-_HORIZON = 6
+_HORIZON = 8
 # The kernel comes back after logging this many rows, which lets Python see Ctrl-C.
 _ROWS_AT_A_TIME = 2**15
 # States remembered, so that the search does not walk in circles. A power of two.

@@ -152,7 +152,7 @@ def _ready_edge(coupling: Coupling, queues: Queues, state: np.ndarray, token: in
     if queues.gates[slot] >= 0 and queues.gates[slot] == queues.gates[state[NEXT, other]]:
         for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
             if coupling.arcs.heads[arc] == state[NODE, other]:
-                return np.int64(coupling.arcs.edges[arc])
+                return coupling.arcs.edges[arc]
     return -1
 
 

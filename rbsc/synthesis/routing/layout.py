@@ -14,7 +14,7 @@ _EARLY_GATES, _DECAY = 10, 0.75
 # Exchanges tried for each token. More tokens need more each, but little is gained past the limit.
 _TRIES_PER_NODE, _MOST_TRIES = 16, 1200
 # The first temperature, over the square root of the size: about the width of a planar device.
-_HEAT = 6.0
+_HEAT = 9.0
 # Park and Miller's random numbers, which are the same in every version of Numba.
 _MULTIPLIER, _MODULUS = 48271, 2**31 - 1
 

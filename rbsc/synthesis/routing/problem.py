@@ -14,7 +14,7 @@ from rbsc.synthesis.jit import kernel
 
 # A gate d edges apart adds _SLOPE · ((d − 1)^1.25 + _UNDONE) to the potential. The power serves
 # the farthest gates first, and the slope lets progress outweigh the price of a swap.
-_SLOPE, _UNDONE = 3.0, 0.5
+_SLOPE, _UNDONE = 3.5, 0.5
 # No edge is shorter, so that two good edges never seem closer than one ordinary edge.
 _SHORTEST = 0.75
 # Two such numbers multiply, and a million products add up, with no rounding in a float.

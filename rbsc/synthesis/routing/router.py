@@ -23,7 +23,7 @@ from rbsc.synthesis.routing.problem import Coupling, Queues, coupling_of, queues
 # How much less each later layer of gates counts. Searches draw from this range, to differ.
 _DECAYS = (0.3, 0.55)
 # At an effort of 1. The two share the effort, since each alone soon stops helping.
-_WIDTH, _LAYOUTS = 8, 3
+_WIDTH, _LAYOUTS = 12, 3
 # Both shrink as the gates times the nodes grow past this: in a large circuit, luck averages out.
 _FULL_EFFORT_WORK = 10_000
 
@@ -66,10 +66,12 @@ class Router:
             group = [index[node] for node in members if not coupling.pinned[index[node]]]
             labels[group] = group[:1]
         best = self._best_run(coupling, gates, np.array(absorbs, bool), labels)
-        ends = [(nodes[u], nodes[v]) for u, v in coupling.arcs.ends.tolist()]
+        steps = zip(
+            best.steps[:, 0].tolist(), coupling.arcs.ends[best.steps[:, 1]].tolist(), strict=True
+        )
         return Route(
             {token: nodes[node] for token, node in zip(nodes, best.start.tolist(), strict=True)},
-            [(None if gate == SWAP else gate, *ends[edge]) for gate, edge in best.steps.tolist()],
+            [(None if gate == SWAP else gate, nodes[u], nodes[v]) for gate, (u, v) in steps],
         )
 
     def _coupling(self, gates: np.ndarray) -> Coupling:
