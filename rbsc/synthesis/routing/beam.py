@@ -48,7 +48,7 @@ def search(
         states=np.zeros((2 * width, kernels.STATE_ROWS, size), np.uint32),
         prices=np.zeros((2 * width, kernels.PRICE_ROWS, len(coupling.arcs.ends)), np.float32),
         totals=np.zeros((2 * width, kernels.TOTALS)),
-        counters=np.array([1, 0, 0, -1]),
+        counters=np.array([1, 0, 0, -1, -1]),  # one state, and no layer yet
         weights=np.array([1.0, *[settings.decay] * (_HORIZON - 1), 0.0], np.float32).cumprod(),
         choices=np.empty((width, 4)),
         seen=np.zeros(_REMEMBERED),

@@ -24,8 +24,9 @@ UP, DOWN, FEE = range(PRICE_ROWS := 3)
 # A state's totals. LEFT counts gates, STALLS the swaps since the last gate that did not lower the
 # potential, and CLOCKS adds up that row. TAIL is the state's last row in the log.
 SPENT, POTENTIAL, LEFT, STALLS, DEPTH, CLOCKS, HASH, TAIL = range(TOTALS := 8)
-# The search's counters: the states alive, the first of them, rows logged, and the current layer.
-ALIVE, FIRST, LOGGED, LAYER = range(4)
+# The search's counters: the states alive, the first of them, rows logged, the current layer, and
+# the gates that were left when that layer was last checked.
+ALIVE, FIRST, LOGGED, LAYER, CHECKED = range(5)
 SWAP = -1
 
 # A smaller fall in the potential may be a rounding error.
@@ -293,12 +294,12 @@ def _copy(array: np.ndarray, source: int, target: int) -> None:
 @kernel(_nrt=False)
 def take_steps(coupling: Coupling, queues: Queues, beam: Beam, room: int) -> int:
     """Search until a state has run every gate, or `room` rows are logged. Return the best state."""
-    counters, totals, choices, left = beam.counters, beam.totals, beam.choices, -1.0
+    counters, totals, choices = beam.counters, beam.totals, beam.choices
     while counters[LOGGED] < room:
         first, is_beginning = counters[FIRST], counters[LAYER] < 0
-        if totals[first, LEFT] != left:
+        if totals[first, LEFT] != counters[CHECKED]:
             # Weights count from the earliest layer that the best state has not finished.
-            left, state = totals[first, LEFT], beam.states[first]
+            counters[CHECKED], state = totals[first, LEFT], beam.states[first]
             layer = queues.layers[state[NEXT, _most_urgent(queues, state)]]
             if layer > counters[LAYER]:
                 counters[LAYER] = layer
