@@ -9,7 +9,6 @@ import numpy as np
 
 from rbsc.executor.jax.arrays import Array, norm, unit
 from rbsc.ir.builder import Builder, direct_attention
-from rbsc.ir.layouts import Layout
 from rbsc.ir.program import Program
 from rbsc.models.core.architecture import Run, Weights
 from rbsc.models.core.functions import softmax
