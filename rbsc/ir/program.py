@@ -94,6 +94,11 @@ class Program:
     def gate_names(self) -> frozenset[str]:
         return frozenset([gate.name for gate in self.gates])
 
+    @property
+    def is_all_gates(self) -> bool:
+        """Whether only single gates are left, and a readout that counts outcomes."""
+        return len(self.gates) == len(self.ops) and self.readout.is_counted
+
     def with_ops(self, ops: Iterable[Op]) -> Program:
         """The same program with other operations. They are not checked.
 

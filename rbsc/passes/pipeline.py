@@ -56,11 +56,11 @@ PRESETS = {
         analyse=(encode, prune, weights),
         prepare=(merge, unroll, prune_layers, fermions),
         fit=(
-            *(regroup, place, route),
+            *(regroup, interactions, place, route),
             # Build what was left whole, on the qubits where routing has put it.
             *(detectors, resynthesise, loaders, encodings, reroute),
             # Shorten the gates, which all act on coupled qubits now.
-            *(swaps, fuse, known_states, interactions, join_swaps, lightcone, blocks),
+            *(swaps, fuse, known_states, join_swaps, lightcone, blocks),
         ),
         polish=(relocate,),
         finish=(decompose, cancel, lower),

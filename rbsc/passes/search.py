@@ -17,9 +17,9 @@ from rbsc.readout.tomography import Experiment, experiments
 from rbsc.synthesis.meshes import mesh_size
 
 # The search counts work rather than seconds, so that its result is the same on every machine. A
-# unit is one operation that a pass writes, and a trial costs a little even if it writes none. These
+# unit is one two-qubit gate that a pass writes, and a trial costs a little even if it writes none. These
 # figures are for effort 1.
-_BUDGET, _TRIAL_OVERHEAD = 12_000, 100
+_BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 4, 0.002
 # Trials that get variants, and that are polished.
@@ -108,7 +108,9 @@ def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> li
         failures = 0
         while failures < patience and spent + spent / trials <= share * budget:
             trial = _trial(start, passes, choice().within(1, 1))
-            failures = 0 if trial.cost < (1 - _WORTHWHILE) * best[0].cost else failures + 1
+            gain = 1 - trial.cost / best[0].cost if best[0].cost else 0
+            # To find the best cost again is a strong sign that there is no better one.
+            failures = 0 if gain > _WORTHWHILE else failures + (2 if gain > -_WORTHWHILE else 1)
             best = sorted([*best, trial], key=_by_cost)[:_FINALISTS]
             spent, trials = spent + _work(start, trial), trials + 1
     return best
@@ -125,14 +127,14 @@ def _by_cost(trial: Trial) -> float:
 
 def _is_unbeatable(start: list[Stage], trial: Trial) -> bool:
     """Where every gate was given and none needed a swap, only the choice of qubits is left."""
-    given = start[-1].program
     has_swaps = any("swap" in stage.program.gate_names for stage in trial.stages[len(start) :])
-    return len(given.gates) == len(given.ops) and given.readout.is_counted and not has_swaps
+    return start[-1].program.is_all_gates and not has_swaps
 
 
 def _work(start: list[Stage], trial: Trial) -> int:
     programs = (stage.program for stage in trial.stages[len(start) - 1 :])
-    return _TRIAL_OVERHEAD + sum(len(new.ops) for old, new in pairwise(programs) if new is not old)
+    written = (new for old, new in pairwise(programs) if new is not old)
+    return _TRIAL_OVERHEAD + sum([len(op.qubits) > 1 for program in written for op in program.ops])
 
 
 def _least_gates(program: Program) -> int:

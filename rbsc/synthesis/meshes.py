@@ -9,7 +9,7 @@ from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.regions import long_paths
 from rbsc.synthesis.trees import OVERLAPPING_DEPTH_COSTS, Frontier, grow_tree
 
-STYLES = ("brick", "spine", "depth first", "breadth first")
+STYLES = ("brick", "spine", "depth first", "breadth first", "wanted first")
 # A path over this share of the nodes is long enough to spare the search for a longer one.
 _LONG_ENOUGH = 2 / 3
 # Trials differ by drawing their path from this many of the best.
@@ -30,11 +30,17 @@ def fit_mesh(
     a tree of rotations that gathers a row into it. Every order takes `mesh_size` gates; `style`
     picks the order, and so the depth and the gates that fuse with a loader's. If `pipelined`, all
     funnels follow one spanning tree: the first is slower, but the others run close behind it.
+
+    A wanted node's funnel starts at every leaf, where a loader's gates can fuse with it. So for a
+    few rows it pays to take the "wanted first", as soon as each can go.
     """
     spine: tuple[int, ...] = ()
     if style in ("brick", "spine"):
         spine = _spine(graph, random)[:: random.choice((1, -1))]
         parents = _outward(graph, spine, depth_first=False)
+    elif style == "wanted first":
+        gaps = graph.hops[[graph.index[node] for node in wanted]].sum(axis=0)
+        parents = _outward(graph, (graph.nodes[gaps.argmax()],), depth_first=False)
     else:
         anchor = random.choice(sorted(random.choice((wanted, graph.nodes))))
         parents = _outward(graph, (anchor,), style == "depth first")
@@ -47,7 +53,10 @@ def fit_mesh(
     while pending and len(order) > 1:
         if style == "brick" and len(pending) == len(order) <= len(spine):
             break
-        leaf = order.pop()
+        leaf = order[-1]
+        if style == "wanted first":
+            leaf = max(graph.among(order).removable(), key=lambda n: (n in pending, order.index(n)))
+        order.remove(leaf)
         size = None if leaf in pending else len(pending) + 1
         funnel = grow_tree(graph, leaf, frontier, random, depth_cost, remaining, size)[::-1]
         frontier.extend(funnel)

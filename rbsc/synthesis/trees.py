@@ -16,6 +16,7 @@ import numpy as np
 import rustworkx as rx
 
 from rbsc.ir.recipes import Edges
+from rbsc.ir.schedule import Clock
 from rbsc.synthesis.graph import Graph
 
 # Random amounts up to these break near ties, so that each trial sees another tree. They are in edge
@@ -27,14 +28,14 @@ _SHALLOW, _CHEAP, _BALANCED = 10.0, 0.2, 1.0
 OVERLAPPING_DEPTH_COSTS = (2.0, 0.5)
 
 
-class Frontier:
+class Frontier(Clock):
     """The edge of a run of gates: how long each node is busy, and which gates are outermost.
 
     A spreading tree faces the gates after it, given last first; a gathering tree, those before.
     """
 
     def __init__(self, pairs: Iterable[Sequence[int]] = ()) -> None:
-        self.busy: dict[int, int] = {}
+        super().__init__()
         self._partner: dict[int, int] = {}
         self.extend(pairs)
 
@@ -48,18 +49,14 @@ class Frontier:
 
     def extend(self, pairs: Iterable[Sequence[int]]) -> list[Sequence[int]]:
         """Add gates, and return those that did not fuse with the one before."""
-        busy, partner, new = self.busy, self._partner, []
+        partner, new = self._partner, []
         for pair in pairs:
             a, b = pair
             if not self.fuses(a, b):
-                busy[a] = busy[b] = max(busy.get(a, 0), busy.get(b, 0)) + 1
+                self.add(pair, 1)
                 partner[a], partner[b] = b, a
                 new.append(pair)
         return new
-
-    @property
-    def depth(self) -> int:
-        return max(self.busy.values(), default=0)
 
 
 def named_tree(shape: str, size: int) -> Edges:
@@ -75,7 +72,7 @@ def shape_of(tree: Edges) -> str:
     """The papers' name for `tree`, or "tree" if it has none."""
     children = Counter(parent for parent, _ in tree)
     forks = [node for node, count in children.items() if count > 1]
-    depth = Frontier(tree).depth
+    depth = Frontier(tree).time
     if not forks:
         return "diagonal"
     if len(forks) == 1 and children[tree[0][0]] == 2 and depth == len(tree) // 2 + 1:
@@ -133,7 +130,7 @@ def _fastest_order(root: int, edges: list[tuple[int, int]], frontier: Frontier) 
     children: dict[int, list[int]] = defaultdict(list)
     for parent, child in edges:
         children[parent].append(child)
-    remaining: dict[int, int] = {}
+    remaining: dict[int, float] = {}
     for node in [child for _, child in reversed(edges)] + [root]:
         served = children[node]
         served.sort(key=lambda c: (frontier.fuses(node, c) and not children[c], -remaining[c]))
@@ -157,7 +154,7 @@ def best_tree(
     def cost(tree: Edges) -> float:
         extended = frontier.copy()
         gates = extended.extend(reversed(tree))
-        return sum(graph.neighbours[a][b] for a, b in gates) + depth_cost * extended.depth
+        return sum(graph.neighbours[a][b] for a, b in gates) + depth_cost * extended.time
 
     # For each root, the soonest that a tree from it could reach every node and be done there.
     busy = [frontier.busy.get(node, 0) for node in graph.nodes]

@@ -23,8 +23,7 @@ def parameters_of(program: Program) -> dict[Angle, str]:
 
 def can_emit(program: Program) -> bool:
     """Whether it has only gates that Qiskit knows by name, and a readout that counts outcomes."""
-    is_gates = len(program.gates) == len(program.ops) and program.gate_names <= _STANDARD.keys()
-    return is_gates and program.readout.is_counted
+    return program.is_all_gates and program.gate_names <= _STANDARD.keys()
 
 
 def emit(program: Program) -> QuantumCircuit:

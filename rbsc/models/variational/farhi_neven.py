@@ -19,7 +19,7 @@ from rbsc.models.core.preparation import Features
 from rbsc.models.variational.classifier import VariationalClassifier
 from rbsc.models.variational.one_versus_all import OneVersusAll
 
-Bits = Literal["plain", "dense"]
+BitEncoding = Literal["plain", "dense"]
 Update = Literal["scaled", "adam"]
 # Keeps the scaled step finite where the gradient vanishes.
 _LEAST_SQUARED_GRADIENT = 1e-2
@@ -29,7 +29,7 @@ _LEAST_SQUARED_GRADIENT = 1e-2
 class FarhiNeven(OneVersusAll):
     bits: int
     alternations: int
-    encoding: Bits
+    encoding: BitEncoding
     update: Update
 
     @property
@@ -100,7 +100,7 @@ class FarhiNevenClassifier(VariationalClassifier):
 
     alternations: int = 1
     _: KW_ONLY
-    encoding: Bits = "plain"
+    encoding: BitEncoding = "plain"
     update: Update = "scaled"
     features: Features = 9
     epochs: int = 40

@@ -1,10 +1,11 @@
 """Write controlled and Ising gates with CZ, sharing the two CZ gates among neighbours."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product, takewhile
+from itertools import groupby, product, takewhile
 
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, INTO_Z, Gate
+from rbsc.ir.ops import Op
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
 from rbsc.passes.native.cancel import without_pairs
@@ -14,26 +15,34 @@ from rbsc.synthesis.editing import undone
 
 _EULER = ["crz", "cry", "crz"]
 _ISING = ("rxx", "ryy", "rzz", "rzx")
-# Later passes know these whole.
-_KEPT = ("rbs", "rbswap", "swap", "cz")
 
 
 def interactions(program: Program, context: Context) -> Program:
-    """Afterwards a swap can join any of their CZ gates, and the light cone can drop any."""
-    names = {name for name in program.gate_names if GATES[name].qubits == 2}.difference(_KEPT)
-    # A CX is one CZ already, and only a swap has anything to gain from seeing that.
-    if not names or (names == {"cx"} and "swap" not in program.gate_names):
+    """The router then sees their true number, and the light cone can drop any of their parts."""
+    # Where the weight is known, a gate that keeps it stays whole: its parts would hide that.
+    effects = ("flip",) if program.expects else ("flip", "phase")
+    kinds = {name: GATES[name] for name in program.gate_names - {"cx", "cz"}}
+    written = {name for name, kind in kinds.items() if kind.qubits == 2 and kind.effect in effects}
+    if not written:
         return program
-    shared = (gate for stretch in stretches(program.gates) for gate in _sharing_cz(stretch))
-    gates = [part for gate in shared for part in ([gate] if gate.name in _KEPT else with_cz(gate))]
-    return program.with_ops(without_pairs(gates))
+    # Several axes serve equally. The light cone may drop the last CZ for one, so trials differ.
+    axes = "zyx" if context.placement % 2 else "zxy"
+    ops: list[Op] = []
+    for are_gates, run in groupby(program.ops, lambda op: isinstance(op, Gate)):
+        if not are_gates:
+            ops += run
+            continue
+        given = stretches(op for op in run if isinstance(op, Gate))
+        shared = (gate for stretch in given for gate in _sharing_cz(stretch, axes))
+        ops += without_pairs(p for g in shared for p in (with_cz(g) if g.name in written else [g]))
+    return program.with_ops(ops)
 
 
-def _sharing_cz(stretch: Sequence[Gate]) -> Iterator[Gate]:
+def _sharing_cz(stretch: Sequence[Gate], axes: str) -> Iterator[Gate]:
     start = 0
     while start < len(stretch):
         rest = stretch[start:]
-        written, count = _euler(rest) or _ising(rest) or ([rest[0]], 1)
+        written, count = _euler(rest) or _ising(rest, axes) or ([rest[0]], 1)
         yield from written
         start += count
 
@@ -59,7 +68,7 @@ def _euler(gates: Sequence[Gate]) -> tuple[list[Gate], int] | None:
     return None
 
 
-def _ising(gates: Sequence[Gate]) -> tuple[list[Gate], int] | None:
+def _ising(gates: Sequence[Gate], axes: str) -> tuple[list[Gate], int] | None:
     """Between two controlled Paulis, a rotation of one qubit acts as an Ising gate on both.
 
     That covers each Ising gate that shares exactly one of its two axes with the controlled Pauli.
@@ -76,6 +85,6 @@ def _ising(gates: Sequence[Gate]) -> tuple[list[Gate], int] | None:
             qubit, axis = (b, on_b) if on_a == control else (a, on_a)
             yield Gate(f"r{axis}", (qubit,), gate.angle)
 
-    best = max(product("zxy", repeat=2), key=lambda axes: len(list(inside(*axes))))
+    best = max(product(axes, repeat=2), key=lambda pair: len(list(inside(*pair))))
     flip, turns = _controlled_pauli(a, b, *best), list(inside(*best))
     return [*flip, *turns, *flip], len(turns)

@@ -3,6 +3,7 @@
 from rbsc.ir.gates import Gate
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
+from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.stretches import stretches
 
 _CZ_AND_SWAP = "h 0; h 1; cz 0 1; h 0; h 1; cz 0 1; h 0; h 1"
@@ -10,16 +11,25 @@ _CZ_AND_SWAP = "h 0; h 1; cz 0 1; h 0; h 1; cz 0 1; h 0; h 1"
 
 def join_swaps(program: Program, context: Context) -> Program:
     """A swap moves along a stretch by exchanging the qubits of the gates that it passes."""
-    if not program.gate_names >= {"cz", "swap"}:
+    if not can_join_a_swap(program.gates):
         return program
     return program.with_ops([gate for part in stretches(program.gates) for gate in _joined(part)])
 
 
+def can_join_a_swap(stretch: list[Gate]) -> bool:
+    """Whether it has a swap and another two-qubit gate, which is no RBS: `fuse` does that better."""
+    names = {gate.name for gate in stretch if len(gate.qubits) == 2}
+    return "swap" in names and bool(names - {"swap", "rbs", "rbswap"})
+
+
 def _joined(stretch: list[Gate]) -> list[Gate]:
-    names = [gate.name for gate in stretch]
-    if "swap" not in names or "cz" not in names:
+    if not can_join_a_swap(stretch):
         return stretch
     a, b = sorted(stretch[0].qubits)
+    stretch = [
+        part for gate in stretch for part in ([gate] if gate.name == "swap" else with_cz(gate))
+    ]
+    names = [gate.name for gate in stretch]
     host, is_odd = names.index("cz"), names.count("swap") % 2 == 1
     gates: list[Gate] = []
     is_exchanged = False

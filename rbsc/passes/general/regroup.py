@@ -40,38 +40,41 @@ def regroup(program: Program, context: Context) -> Program:
 def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:
     """Of the gates that may come next, always the one whose qubits have waited least.
 
-    A qubit that meets many others in blocks then goes back the way it came.
+    A qubit that meets many others in blocks then goes back the way it came. Gates that were written
+    together on the same qubits stay together, since they may share their CZ gates.
     """
-    layers = _commuting_layers(gates)
+    runs = [list(run) for _, run in groupby(gates, lambda gate: set(gate.qubits))]
+    qubits, layers = [run[0].qubits for run in runs], _commuting_layers(runs)
     used = dict.fromkeys(layers, -1)
 
     def is_ready(number: int) -> bool:
-        return all(number in layers[qubit][0] for qubit in gates[number].qubits)
+        return all(number in layers[qubit][0] for qubit in qubits[number])
 
     def urgency(number: int) -> tuple[int, int, int]:
-        qubits = gates[number].qubits
-        return -len(qubits), min(used[qubit] for qubit in qubits), -number
+        return -len(qubits[number]), min(used[qubit] for qubit in qubits[number]), -number
 
     ready = {number for queue in layers.values() for number in queue[0] if is_ready(number)}
-    for time in range(len(gates)):
+    for time in range(len(runs)):
         chosen = max(ready, key=urgency)
         ready.remove(chosen)
-        yield gates[chosen]
-        for qubit in gates[chosen].qubits:
-            used[qubit] = time if len(gates[chosen].qubits) == 2 else used[qubit]
+        yield from runs[chosen]
+        for qubit in qubits[chosen]:
+            used[qubit] = time if len(qubits[chosen]) == 2 else used[qubit]
             layers[qubit][0].remove(chosen)
-        for queue in (layers[qubit] for qubit in gates[chosen].qubits):
+        for queue in (layers[qubit] for qubit in qubits[chosen]):
             if not queue[0]:
                 queue.popleft()
                 ready.update(filter(is_ready, queue[0] if queue else ()))
 
 
-def _commuting_layers(gates: Sequence[Gate]) -> dict[int, deque[set[int]]]:
-    """For each qubit, the numbers of its gates, in sets of neighbours that share an axis there."""
+def _commuting_layers(runs: Sequence[list[Gate]]) -> dict[int, deque[set[int]]]:
+    """For each qubit, the numbers of its runs, in sets of neighbours that share an axis there."""
     layers: dict[int, deque[set[int]]] = defaultdict(deque)
     latest: dict[int, str] = {}
-    for number, gate in enumerate(gates):
-        for qubit, axis in zip(gate.qubits, gate.kind.axes, strict=True):
+    for number, run in enumerate(runs):
+        for qubit in run[0].qubits:
+            axis, *others = {gate.kind.axes[gate.qubits.index(qubit)] for gate in run}
+            axis = "?" if others else axis
             if axis == "?" or latest.get(qubit) != axis:
                 layers[qubit].append(set())
             layers[qubit][-1].add(number)

@@ -25,8 +25,11 @@ def place(program: Program, context: Context) -> Program:
 
     If all its gates are known, the first is a place where they need no swap.
     """
-    is_whole = len(program.gates) == len(program.ops) and program.readout.is_counted
-    if is_whole and not context.placement and (where := cheapest_copy(program, context, False)):
+    if (
+        program.is_all_gates
+        and not context.placement
+        and (where := cheapest_copy(program, context, False))
+    ):
         return program.on(where, context.device.size)
     kinds = _kinds(program)
     turn, slot = divmod(context.placement, len(kinds))

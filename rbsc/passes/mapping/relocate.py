@@ -11,8 +11,9 @@ from rbsc.ir.program import Program
 from rbsc.passes.context import Context
 from rbsc.synthesis.graph import Graph
 
-# At effort 1: the copies that are compared, and the steps that the search for them may take.
-_COPIES = 2000
+# At effort 1: the qubits in all the copies that are compared, and the steps that finding them may
+# take. A large shape gets few copies, since those that are found first differ little anyway.
+_COPIES = 12_000
 _SEARCH_STEPS = 20_000
 
 
@@ -38,7 +39,7 @@ def cheapest_copy(program: Program, context: Context, is_placed: bool) -> dict[i
     )
     # A copy gives each node of the shape an index of the device's graph.
     copies = [[device.index[qubit] for qubit in shape.nodes]] if is_placed else []
-    for match in islice(matches, math.ceil(_COPIES * context.effort)):
+    for match in islice(matches, math.ceil(_COPIES * context.effort / len(shape))):
         copies.append(sorted(match.keys(), key=match.__getitem__))
     if not copies:
         return {}

@@ -19,7 +19,11 @@ def route(program: Program, context: Context) -> Program:
     if not needs_routing(program.ops, context):
         return program
     device_graph = context.costs.graph
-    graph = device_graph.among(device_graph.with_relays(program.active))
+    nodes = device_graph.with_relays(program.active)
+    if program.is_all_gates and context.variant % 2:
+        # Nothing is left to fit, so the router may choose the shape too, among a few more qubits.
+        nodes += [other for node in nodes for other in device_graph.neighbours[node]]
+    graph = device_graph.among(nodes)
     readout = program.readout
     pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()
     is_free = HammingWeights(program.ops).most(program.active) <= 1
@@ -59,8 +63,13 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 def router_for(
     graph: Graph, context: Context, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
-    depth_cost = context.costs.step(len(graph))
-    return Router(graph, context.random("route"), mirror_cost, depth_cost, context.effort, pinned)
+    depth_cost, random, show = (
+        context.costs.step(len(graph)),
+        context.random("route"),
+        context.progress,
+    )
+    progress = show and (lambda done, total: show(done / max(total, 1)))
+    return Router(graph, random, mirror_cost, depth_cost, context.effort, pinned, progress)
 
 
 def replay(

@@ -47,7 +47,7 @@ def _vector(
     if tree:
         editor.notes.append(
             f"{editor.origin(load.name) or 'excitation'}: {shape_of(tree)} loader, "
-            f"{Frontier(tree).depth} steps deep: the cheapest tree found among the couplers"
+            f"{Frontier(tree).time} steps deep: the cheapest tree found among the couplers"
         )
     return [excite(load, root), *editor.spread(load.name, load.loaded, tree)]
 
@@ -59,7 +59,7 @@ def _matrix(
         (rows, _), plan = choice
         frontier = after.copy()
         pairs = [*frontier.extend(plan.pairs()), *pairwise(_way_in(load, graph, rows, plan))]
-        return step * frontier.depth + sum(graph.price(a, b) for a, b in pairs)
+        return step * frontier.time + sum(graph.price(a, b) for a, b in pairs)
 
     # Either register can play the rows.
     orders = [load.registers, load.registers[::-1]] * 2

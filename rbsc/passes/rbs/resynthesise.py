@@ -12,6 +12,9 @@ from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.givens import Mesh
 from rbsc.synthesis.meshes import STYLES, fit_mesh
 
+# A square matrix may be realised by its columns too. That seldom wins, so few trials try it.
+_TRANSPOSED_SHARE = 0.25
+
 
 def resynthesise(program: Program, context: Context) -> Program:
     """Fixed rotations that follow a matrix fold into it; rows and columns that nothing uses go."""
@@ -65,16 +68,18 @@ def _mesh(
     op: Orthogonal, inputs: Collection[int], outputs: Collection[int], context: Context
 ) -> Mesh:
     """A mesh over the positions in `op`'s register, for the fewer of its inputs and outputs."""
-    random = context.random("resynthesise")
+    random, is_first = context.random("resynthesise"), not context.variant
     transposed = len(inputs) < len(outputs) or (
-        len(inputs) == len(outputs) and context.variant > 0 and random.random() < 0.25
+        len(inputs) == len(outputs) and not is_first and random.random() < _TRANSPOSED_SHARE
     )
-    style = random.choice(STYLES) if context.variant else STYLES[0]
-    steady = not context.variant or random.random() < 0.5
     position = {qubit: number for number, qubit in enumerate(op.qubits)}
     graph = context.costs.graph.among(op.qubits).bridged().renamed(position)
     wanted = [position[qubit] for qubit in (inputs if transposed else outputs)]
-    return fit_mesh(graph, wanted, style, steady, random)._replace(transposed=transposed)
+    # The first trial and half of the others take the style that usually wins.
+    style = "wanted first" if 2 * len(wanted) <= len(graph) else "brick"
+    style = style if is_first or random.random() < 0.5 else random.choice(STYLES)
+    pipelined = is_first or random.random() < 0.5
+    return fit_mesh(graph, wanted, style, pipelined, random)._replace(transposed=transposed)
 
 
 def _keeps_orientation(op: Op, editor: Editor) -> bool:

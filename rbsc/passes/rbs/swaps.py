@@ -3,11 +3,11 @@
 import math
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Op
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
+from rbsc.passes.general.join_swaps import can_join_a_swap
 from rbsc.passes.stretches import stretches
 
 
@@ -18,17 +18,8 @@ def swaps(program: Program, context: Context) -> Program:
     """
     if "swap" not in program.gate_names:
         return program
-    general = {
-        name
-        for name in program.gate_names
-        if GATES[name].qubits == 2 and GATES[name].effect != "hop"
-    }
-    mixed = (
-        (s for s in stretches(program.gates) if any(g.name in general for g in s))
-        if general
-        else ()
-    )
-    left = {id(gate) for stretch in mixed for gate in stretch}
+    parts = stretches(program.gates) if can_join_a_swap(program.gates) else []
+    left = {id(gate) for part in filter(can_join_a_swap, parts) for gate in part}
     weights = HammingWeights()
     ops: list[Op] = []
     for op in program.ops:
