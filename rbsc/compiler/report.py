@@ -45,6 +45,7 @@ class CircuitReport:
     duration: float  # seconds
     success_probability: float
     passes: list[PassReport]
+    idle_time: float = 0.0  # seconds that its qubits wait between their gates, in sum
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +58,7 @@ class Report:
             "quadrature" or "pauli".
         settings: The preset, objective, effort and seed that it was compiled with.
         circuits: For each circuit, its `qubits`, `layout`, `gates`, `two_qubit_gates`,
-            `two_qubit_depth`, single-qubit `pulses`, `duration` in seconds and
+            `two_qubit_depth`, single-qubit `pulses`, `duration` and `idle_time` in seconds, and
             `success_probability`; and its `passes`, each with its size and decisions.
 
     Example:
@@ -127,6 +128,7 @@ def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitRep
         two_qubit_depth=metrics.two_qubit_depth,
         pulses=metrics.pulses,
         duration=metrics.duration,
+        idle_time=sum(metrics.idle_time.values()),
         success_probability=metrics.success_probability,
         passes=[_describe_pass(before.program, stage) for before, stage in steps],
     )
@@ -155,5 +157,6 @@ def _summary(circuit: CircuitReport) -> list[tuple[str, object]]:
         ("two-qubit depth", circuit.two_qubit_depth),
         ("single-qubit pulses", circuit.pulses),
         ("duration", f"{circuit.duration * 1e6:.3g} µs" if circuit.duration else "not known"),
+        ("idle time", f"{circuit.idle_time * 1e6:.3g} µs" if circuit.duration else "not known"),
         ("success probability", f"{circuit.success_probability:.3g}"),
     ]

@@ -63,12 +63,11 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 def router_for(
     graph: Graph, context: Context, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
-    depth_cost, random, show = (
-        context.costs.step(len(graph)),
-        context.random("route"),
-        context.progress,
-    )
-    progress = show and (lambda done, total: show(done / max(total, 1)))
+    def progress(done: int, total: int) -> None:
+        if context.progress:
+            context.progress(done / max(total, 1))
+
+    depth_cost, random = context.costs.step(len(graph)), context.random("route")
     return Router(graph, random, mirror_cost, depth_cost, context.effort, pinned, progress)
 
 

@@ -31,9 +31,9 @@ def detectors(program: Program, context: Context) -> Program:
         graph = costs.graph.among(set(program.active) - {ancilla} if is_alone else register)
         roots = nodes = graph.with_relays(register)
         if ancilla is not None:
-            doors = graph.nearest(ancilla, graph.nodes)
-            if not set(doors) & set(nodes):
-                nodes = list(dict.fromkeys(nodes + graph.path(register[0], doors)))
+            closest = graph.nearest(ancilla, graph.nodes)
+            if not set(closest) & set(nodes):
+                nodes = list(dict.fromkeys(nodes + graph.path(register[0], closest)))
             roots = graph.nearest(ancilla, nodes)
         spanned = graph.among(nodes).bridged()
         return best_tree(spanned, roots, frontier, random, costs.step(len(program.active)))

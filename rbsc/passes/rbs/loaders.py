@@ -96,8 +96,8 @@ def _way_in(load: Load, graph: Graph, rows: Register, plan: MatrixPlan) -> list[
     """From the control, if there is one, through the empty rows to where the loader begins."""
     if load.control is None:
         return []
-    doors = graph.nearest(load.control, rows)
-    return [load.control, *graph.among(rows).bridged().path(plan.link[0], doors)[::-1]]
+    closest = graph.nearest(load.control, rows)
+    return [load.control, *graph.among(rows).bridged().path(plan.link[0], closest)[::-1]]
 
 
 def _seeds(load: Load, graph: Graph, rows: Register, plan: MatrixPlan) -> list[Gate]:
