@@ -11,9 +11,7 @@ from rbsc.files.display import ProgressOption, reporting
 from rbsc.ir.ops import Encode, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
-from rbsc.passes.context import Context, Preset
-from rbsc.passes.costs import OBJECTIVES, Objective
-from rbsc.passes.device import Device
+from rbsc.passes.context import OBJECTIVES, Context, Device, Objective, Preset
 from rbsc.passes.pipeline import PRESETS
 from rbsc.passes.search import compile_stages
 from rbsc.targets.build import Build, Part

@@ -12,7 +12,7 @@ from rbsc.errors import RbscError
 from rbsc.executor.inputs import checked
 from rbsc.interop.parameters import expressions_of
 from rbsc.interop.reading import from_qiskit, measurements
-from rbsc.passes.costs import Objective
+from rbsc.passes.context import Objective
 from rbsc.targets.catalog import Machine, resolve
 from rbsc.targets.emit import parameters_of
 

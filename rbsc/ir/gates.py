@@ -134,12 +134,7 @@ class Gate:
 
     def written_as(self, circuit: str, *more_qubits: int) -> list[Gate]:
         """One of its entry's circuits, on its own qubits and with its own angle."""
-        return [
-            part
-            if part.angle is None or not part.angle.terms or self.angle is None
-            else Gate(part.name, part.qubits, part.angle.at(self.angle))
-            for part in placed(circuit, self.qubits + more_qubits)
-        ]
+        return with_angle(placed(circuit, self.qubits + more_qubits), self.angle)
 
     def decomposed(self) -> list[Gate]:
         """One step towards CZ and single-qubit gates."""
@@ -167,6 +162,14 @@ def circuit_of(text: str) -> tuple[Gate, ...]:
 def placed(circuit: str, qubits: Register) -> list[Gate]:
     """The same, on `qubits`."""
     return [gate.on(dict(enumerate(qubits))) for gate in circuit_of(circuit)]
+
+
+def with_angle(gates: list[Gate], t: Angle | None) -> list[Gate]:
+    """The gates of a circuit in the table, with an angle in the place of its `t`."""
+    return [
+        Gate(g.name, g.qubits, g.angle.at(t)) if t and g.angle and g.angle.terms else g
+        for g in gates
+    ]
 
 
 def fixed(matrix: np.ndarray) -> MatrixOf:

@@ -1,14 +1,132 @@
-"""What a pass may know besides the program."""
+"""What a pass may know besides the program: the device, what its parts cost, and the settings."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from random import Random
-from typing import Literal
+from statistics import fmean, median
+from typing import Literal, NamedTuple, get_args
 
-from rbsc.passes.costs import Costs, costs_of
-from rbsc.passes.device import Device
+from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
+from rbsc.synthesis.graph import Graph
+
+
+class Qubit(NamedTuple):
+    pulse_error: float = 0.0
+    readout_error: float = 0.0
+    decay_rate: float = 0.0  # errors a second while idle
+
+
+class Coupler(NamedTuple):
+    """The best native gate between two qubits, and the direction in which it runs."""
+
+    gate: str
+    qubits: tuple[int, int]
+    error: float = 0.0
+    duration: float = 0.0  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """Plain data, with all that is dead left out.
+
+    `qubits` is the largest connected set of working qubits, out of `size` in all.
+    """
+
+    name: str
+    size: int
+    qubits: Mapping[int, Qubit]
+    couplers: Mapping[tuple[int, int], Coupler]  # the lower qubit first
+
+    def coupler(self, a: int, b: int) -> Coupler:
+        return self.couplers[(a, b) if a < b else (b, a)]
+
+
+Objective = Literal["fidelity", "gates", "depth"]
+OBJECTIVES = get_args(Objective)
+
+# Error rates drift between a calibration and a run, so a gate counts half as its coupler's last
+# figure and half as the device's typical one.
+_TRUST = 0.5
+# How much calibration counts where it is only to break ties.
+_TIE_BREAK = 1e-3
+# The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
+_TYPICAL_WAIT = 0.1
+# Costs are multiples of this, so their sums are exact. A choice between two equal sums then cannot
+# depend on the order of adding, or on the last digit of a logarithm, which differ among machines.
+_GRAIN = 2.0**-30
+
+
+class Costs:
+    """What an objective makes of a device, in units of one typical RBS gate."""
+
+    def __init__(self, device: Device, objective: str) -> None:
+        qubits, couplers = device.qubits, device.couplers
+        losses = {pair: _coupler_loss(device, *pair) for pair in couplers}
+        typical = median(losses.values() or [0]) or 1.0
+        trust = _TRUST if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
+        edges = {pair: 1 - trust + trust * loss / typical for pair, loss in losses.items()}
+        self.graph = Graph(qubits, {pair: _rounded(cost) for pair, cost in edges.items()})
+        self.readout = {
+            q: _rounded(trust * _loss(qubit.readout_error) / (2 * typical))
+            for q, qubit in qubits.items()
+        }
+        duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
+        decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
+        waiting = decay_rate * duration / typical or _TYPICAL_WAIT
+        self._waiting = {"fidelity": _TRUST * waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
+
+    def step(self, qubits: int) -> float:
+        """The cost of one more RBS gate of depth."""
+        return _rounded(self._waiting) * qubits
+
+    def readout_beside(self, uses: int) -> dict[int, float]:
+        """Readout costs on the scale of the edges, if each edge carries `uses` gates."""
+        return {qubit: _rounded(cost / uses) for qubit, cost in self.readout.items()}
+
+    def of(self, program: Program) -> float:
+        """The cost of a program of gates between neighbours."""
+        total = sum(self.readout[qubit] for qubit in program.measured)
+        clock, neighbours = Clock(), self.graph.neighbours
+        for gate in program.gates:
+            if len(gate.qubits) == 2:
+                (a, b), size = gate.qubits, gate.kind.cost / 2
+                total += size * neighbours[a][b]
+                clock.add(gate.qubits, size)
+        return total + self.step(len(program.active)) * clock.time
+
+
+@lru_cache(maxsize=16)
+def costs_of(device: Device, objective: str) -> Costs:
+    return Costs(device, objective)
+
+
+def log_success(program: Program, device: Device) -> float:
+    """Of a fitted program: about what the report will give once it is in native gates."""
+    loss = sum(_loss(device.qubits[qubit].readout_error) for qubit in program.measured)
+    for gate in program.gates:
+        if len(gate.qubits) == 2:
+            loss += gate.kind.cost * _coupler_loss(device, *gate.qubits)
+    return -loss
+
+
+def _coupler_loss(device: Device, a: int, b: int) -> float:
+    # Each two-qubit gate comes with about one pulse on either qubit.
+    errors = device.coupler(a, b).error, device.qubits[a].pulse_error, device.qubits[b].pulse_error
+    return sum(map(_loss, errors))
+
+
+def _rounded(cost: float) -> float:
+    return round(cost / _GRAIN) * _GRAIN
+
+
+def _loss(error: float) -> float:
+    return -math.log1p(-error)
+
 
 Preset = Literal["default", "paper"]
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
-from rbsc.passes.context import Context
-from rbsc.passes.costs import log_success
+from rbsc.passes.context import Context, log_success
 from rbsc.passes.pipeline import TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.passes.stretches import cost
 from rbsc.readout.schemes.base import Scheme
@@ -17,8 +16,8 @@ from rbsc.readout.tomography import Experiment, experiments
 from rbsc.synthesis.meshes import mesh_size
 
 # The search counts work rather than seconds, so that its result is the same on every machine. A
-# unit is one two-qubit gate that a pass writes, and a trial costs a little even if it writes none. These
-# figures are for effort 1.
+# unit is one two-qubit gate that a pass writes, and a trial costs a little even if it writes none.
+# These figures are for effort 1.
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 4, 0.002

@@ -6,7 +6,7 @@ from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
 from rbsc.ir.gates import GATES
-from rbsc.passes.device import Coupler, Device, Qubit
+from rbsc.passes.context import Coupler, Device, Qubit
 from rbsc.synthesis.graph import Graph
 
 # A gate that fails this often is dead, and a readout this wrong says next to nothing.

@@ -10,7 +10,7 @@ from qiskit.transpiler import CouplingMap, Target
 
 from rbsc.errors import RbscError, unknown
 from rbsc.limits import MAX_QUBITS, check_limit
-from rbsc.passes.device import Device
+from rbsc.passes.context import Device
 from rbsc.targets.calibration import DEAD_GATE, error_and_duration, read_device
 from rbsc.targets.emit import uses
 

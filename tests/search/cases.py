@@ -11,7 +11,7 @@ from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, SXGate, XGat
 from qiskit.transpiler import InstructionProperties, Target
 
 import rbsc
-from rbsc.passes.costs import OBJECTIVES
+from rbsc.passes.context import OBJECTIVES
 from rbsc.targets.catalog import fake_backends, resolve
 from tests import oracle
 from tests.search.programs import random_program

@@ -12,8 +12,7 @@ from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.atomic import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.models.core import checks
-from rbsc.passes.context import Preset
-from rbsc.passes.costs import Objective
+from rbsc.passes.context import Objective, Preset
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 # The default budget for each run of a program, as in `Compiled.run`.

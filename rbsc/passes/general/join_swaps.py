@@ -17,7 +17,7 @@ def join_swaps(program: Program, context: Context) -> Program:
 
 
 def can_join_a_swap(stretch: list[Gate]) -> bool:
-    """Whether it has a swap and another two-qubit gate, which is no RBS: `fuse` does that better."""
+    """Whether it has a swap and a general two-qubit gate. `fuse` joins a swap to an RBS."""
     names = {gate.name for gate in stretch if len(gate.qubits) == 2}
     return "swap" in names and bool(names - {"swap", "rbs", "rbswap"})
 

@@ -10,14 +10,15 @@ import numpy as np
 from rbsc.ir.ops import Load, Orthogonal, cost_in_gates, loaded_registers
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
-from rbsc.passes.context import Context
-from rbsc.passes.costs import Costs
+from rbsc.passes.context import Context, Costs
 from rbsc.passes.mapping.relocate import cheapest_copy
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.regions import Region, clusters, filled_up, linked, long_paths
 
-# Placements cycle through this many of the best regions of each kind.
-_REGIONS = 12
+# Where this share of the gates join qubits that are numbered next to each other, a path suits them.
+_MOSTLY_NEIGHBOURS = 0.8
+# Random ways to cut a register out of a region, of which the least scattered is taken.
+_CUTS = 4
 
 
 def place(program: Program, context: Context) -> Program:
@@ -43,7 +44,7 @@ def _kinds(program: Program) -> list[Callable[[Program, Context, int], dict[int,
     gaps = [abs(position[g.qubits[0]] - position[g.qubits[-1]]) for g in program.gates]
     # A path suits a dense layer, or gates between neighbours; a cluster, loaders and swaps.
     is_dense = any(isinstance(op, Orthogonal) for op in program.ops)
-    on_path = [_along_path] if is_dense or gaps.count(1) > 0.8 * len(gaps) else []
+    on_path = [_along_path] if is_dense or gaps.count(1) > _MOSTLY_NEIGHBOURS * len(gaps) else []
     has_matrix = any(isinstance(op, Load) and len(op.registers) == 2 for op in program.ops)
     return [*on_path, _in_cluster, _around_link if has_matrix else _in_cluster]
 
@@ -88,19 +89,19 @@ def _uses(program: Program) -> int:
 
 @lru_cache(maxsize=32)
 def _linked(costs: Costs, rows: int, columns: int) -> list[tuple[Region, Region]]:
-    return linked(costs.graph, rows, columns)[:_REGIONS]
+    return linked(costs.graph, rows, columns)
 
 
 @lru_cache(maxsize=32)
 def _paths(costs: Costs, size: int, uses: int) -> list[Region]:
     """Where no path is long enough, the longest are filled up with their cheapest neighbours."""
-    paths = long_paths(costs.graph, size, costs.readout_beside(uses))[:_REGIONS]
+    paths = long_paths(costs.graph, size, costs.readout_beside(uses))
     return [filled_up(costs.graph, path, size, costs.readout_beside(uses)) for path in paths]
 
 
 @lru_cache(maxsize=32)
 def _clusters(costs: Costs, size: int, uses: int) -> list[Region]:
-    return clusters(costs.graph, size, costs.readout_beside(uses))[:_REGIONS]
+    return clusters(costs.graph, size, costs.readout_beside(uses))
 
 
 def assign(program: Program, region: Graph, random: Random) -> dict[int, int]:
@@ -112,7 +113,7 @@ def assign(program: Program, region: Graph, random: Random) -> dict[int, int]:
     if isinstance(readout, Interference):
         where[readout.ancilla] = random.choice(region.removable())
     # The rest may fall apart only where no register needs it whole.
-    tidy = len(loaded) > 1 or random.random() < 0.5
+    keeps_rest_whole = len(loaded) > 1 or random.random() < 0.5
     for block in [*blocks, program.active]:
         waiting = [qubit for qubit in block if qubit not in where]
         free = [node for node in region.nodes if node not in where.values()]
@@ -121,26 +122,34 @@ def assign(program: Program, region: Graph, random: Random) -> dict[int, int]:
         if len(waiting) < len(free):
             placed = [where[qubit] for qubit in block if qubit in where]
             anchors = placed or list(where.values())
-            tries = [_carve(region, free, anchors, len(waiting), tidy, random) for _ in range(4)]
-            free = min(tries, key=lambda part: _awkwardness(region, free, part))
+            tries = [
+                _cut_out(region, free, anchors, len(waiting), keeps_rest_whole, random)
+                for _ in range(_CUTS)
+            ]
+            free = min(tries, key=lambda part: _scatter(region, free, part))
         where.update(zip(waiting, free, strict=True))
     return where
 
 
-def _carve(
-    region: Graph, free: list[int], anchors: Collection[int], count: int, tidy: bool, random: Random
+def _cut_out(
+    region: Graph,
+    free: list[int],
+    anchors: Collection[int],
+    count: int,
+    keeps_rest_whole: bool,
+    random: Random,
 ) -> list[int]:
     """`count` of the `free` nodes, grown from beside the `anchors`."""
     taken: list[int] = []
     rest = set(free)
     for _ in range(count):
         beside = {other for node in taken or anchors for other in region.neighbours[node]} & rest
-        loose = set(region.among(rest).removable()) if tidy else rest
+        removable = set(region.among(rest).removable()) if keeps_rest_whole else rest
         # Where every neighbour cuts something off, the small part comes along in the next steps.
-        choices = beside & loose or beside or loose
+        choices = beside & removable or beside or removable
         taken.append(random.choice(sorted(choices)))
         rest.remove(taken[-1])
-        if tidy and taken[-1] not in loose:
+        if keeps_rest_whole and taken[-1] not in removable:
             for part in region.among(rest).components()[1:]:
                 taken += part
                 rest -= set(part)
@@ -149,7 +158,7 @@ def _carve(
     return taken[:count]
 
 
-def _awkwardness(region: Graph, free: list[int], part: list[int]) -> tuple[int, float]:
+def _scatter(region: Graph, free: list[int], part: list[int]) -> tuple[int, float]:
     """The pieces that the two sides fall into, then how far one side lies from the other."""
     sides = part, [node for node in free if node not in part]
     gaps = region.hops[np.ix_(*([region.index[node] for node in side] for side in sides))]

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES, Gate
+from rbsc.ir.gates import Gate, with_angle
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.passes.context import Context
@@ -18,15 +18,7 @@ def decompose(program: Program, context: Context) -> Program:
 def with_cz(gate: Gate) -> list[Gate]:
     if gate.name in ROTATIONS:
         return [gate]
-    parts, angle = _written_out(gate.name, gate.qubits), gate.angle
-    if angle is None:
-        return parts
-    return [
-        Gate(part.name, part.qubits, part.angle.at(angle))
-        if part.angle and part.angle.terms
-        else part
-        for part in parts
-    ]
+    return with_angle(_written_out(gate.name, gate.qubits), gate.angle)
 
 
 @lru_cache(maxsize=8192)
@@ -35,6 +27,6 @@ def _written_out(name: str, qubits: Register) -> list[Gate]:
     if name == "cz":
         return [Gate(name, (min(qubits), max(qubits)))]
     gate = Gate(name, qubits, Angle.of("t") if Gate(name, qubits).kind.takes_angle else None)
-    if len(qubits) == 1 and not GATES[name].takes_angle:
+    if len(qubits) == 1 and gate.angle is None:
         return [gate]
     return [part for step in gate.decomposed() for part in with_cz(step)]

@@ -6,8 +6,7 @@ from functools import lru_cache
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate, placed
 from rbsc.ir.program import Program
-from rbsc.passes.context import Context
-from rbsc.passes.device import Coupler
+from rbsc.passes.context import Context, Coupler
 from rbsc.synthesis.pulses import Steps, pulses
 
 

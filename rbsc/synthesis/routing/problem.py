@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbsc.ir.schedule import Clock
 from rbsc.synthesis.graph import Arcs, Graph
 from rbsc.synthesis.jit import kernel
 
@@ -82,10 +83,8 @@ def _fill_distances(coupling: Coupling, queue: np.ndarray, is_queued: np.ndarray
 
 
 def queues_of(pairs: np.ndarray, absorbs: np.ndarray, classes: np.ndarray) -> Queues:
-    clock, layers = [0] * len(classes), []
-    for a, b in pairs.tolist():
-        layers.append(max(clock[a], clock[b]))
-        clock[a] = clock[b] = layers[-1] + 1
+    clock = Clock()
+    layers = [round(clock.add(pair, 1)) - 1 for pair in pairs.tolist()]
     tokens = np.concatenate([pairs.ravel(), np.arange(len(classes))])
     slots = np.argsort(tokens, kind="stable")
     gates = np.where(slots < pairs.size, slots // 2, -1)
