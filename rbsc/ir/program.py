@@ -92,6 +92,7 @@ class Program:
 
     @cached_property
     def gate_names(self) -> frozenset[str]:
+        """The names that occur among `gates`."""
         return frozenset([gate.name for gate in self.gates])
 
     @property
