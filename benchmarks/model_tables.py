@@ -27,7 +27,7 @@ from sklearn.preprocessing import Normalizer
 import rbsc
 from benchmarks.model_experiments import EXPERIMENTS, PNEUMONIA, RETINA, Experiment
 from rbsc.data import Dataset, evaluate
-from rbsc.files.atomic import write_text
+from rbsc.files.disk import write_text
 from tests.models.device.noise_sampler import NoiseSampler
 
 TOLERANCE = 0.02

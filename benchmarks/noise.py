@@ -11,7 +11,7 @@ import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.peers import LOADERS
 from rbsc.readout.events import Events
-from rbsc.simulation.sampling import Simulator
+from rbsc.simulation import Simulator
 from rbsc.targets.catalog import resolve
 from rbsc.targets.metrics import measure
 from tests.published import bound_circuit, published_program

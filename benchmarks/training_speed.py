@@ -16,7 +16,7 @@ import numpy as np
 import rbsc
 from rbsc.ir.layouts import layer_pairs
 from rbsc.models import OrthogonalNetworkClassifier, VisionTransformerClassifier, layers
-from rbsc.models.training.descent import Descent
+from rbsc.models.training import Descent
 
 BATCH, QUBITS = 32, 16
 WIDTHS = (49, 98, 196, 392, 784)

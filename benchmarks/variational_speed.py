@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qml
 
 from rbsc.files.display import table
-from rbsc.models.training.descent import Descent
+from rbsc.models.training import Descent
 from rbsc.models.variational.scalable import BLOCKS, Extractors
 
 INPUTS, RATE = 16, 0.02

@@ -3,44 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError as RbscError
 from rbsc.version import __version__ as __version__
-
-if TYPE_CHECKING:
-    from rbsc.compiler.compiled import Compiled, load
-    from rbsc.compiler.compiling import compile
-    from rbsc.compiler.report import Report
-    from rbsc.compiler.verification import Verification
-    from rbsc.executor.run import execute
-    from rbsc.interop.gate import RBSGate
-    from rbsc.interop.reading import from_qiskit
-    from rbsc.interop.transpiling import pass_manager
-    from rbsc.ir.builder import Builder, direct_attention
-    from rbsc.ir.parser import parse
-    from rbsc.ir.program import Program
-    from rbsc.readout.result import Result
-    from rbsc.running.budgets import Plan
-    from rbsc.running.runner import decode_run
-
-__all__ = [
-    "Builder",
-    "Compiled",
-    "Plan",
-    "Program",
-    "RBSGate",
-    "RbscError",
-    "Report",
-    "Result",
-    "Verification",
-    "compile",
-    "decode_run",
-    "direct_attention",
-    "execute",
-    "from_qiskit",
-    "load",
-    "parse",
-    "pass_manager",
-]
 
 # Imported on first use, so that `import rbsc` loads no heavy library.
 _HOMES = {
@@ -59,6 +23,28 @@ _HOMES = {
     "running.budgets": ("Plan",),
     "running.runner": ("decode_run",),
 }
+_NAMES = sorted(["RbscError", *(name for names in _HOMES.values() for name in names)])
+
+# Type checkers cannot follow `__getattr__`, so they are shown the same names as plain imports.
+if TYPE_CHECKING:
+    from rbsc.compiler.compiled import Compiled as Compiled
+    from rbsc.compiler.compiled import load as load
+    from rbsc.compiler.compiling import compile as compile
+    from rbsc.compiler.report import Report as Report
+    from rbsc.compiler.verification import Verification as Verification
+    from rbsc.executor.run import execute as execute
+    from rbsc.interop.gate import RBSGate as RBSGate
+    from rbsc.interop.reading import from_qiskit as from_qiskit
+    from rbsc.interop.transpiling import pass_manager as pass_manager
+    from rbsc.ir.builder import Builder as Builder
+    from rbsc.ir.builder import direct_attention as direct_attention
+    from rbsc.ir.parser import parse as parse
+    from rbsc.ir.program import Program as Program
+    from rbsc.readout.result import Result as Result
+    from rbsc.running.budgets import Plan as Plan
+    from rbsc.running.runner import decode_run as decode_run
+else:
+    __all__ = _NAMES
 
 
 def __getattr__(name: str) -> Any:
@@ -71,4 +57,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_NAMES, "__version__"]

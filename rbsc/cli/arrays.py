@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rbsc.files.arrays import write_named
-from rbsc.files.atomic import replacing, write_text
+from rbsc.files.disk import replacing, write_text
 from rbsc.files.display import Rows, table
 
 Arrays = Mapping[str, np.ndarray]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.cli.model_options import Simulation
+from rbsc.cli.options import Simulation
 from rbsc.data.dataset import Dataset, Split
 from rbsc.data.metrics import evaluate
 from rbsc.errors import RbscError

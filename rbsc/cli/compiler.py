@@ -1,29 +1,149 @@
-"""The commands that compile a program, show the result, and list the devices."""
+"""From what is typed to programs and inputs, and the commands that compile and show them."""
 
 import json
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Annotated, Any
+from zipfile import BadZipFile, ZipFile
 
 from typer import Argument, Exit, Option
 
-from rbsc.cli.options import AsJson, Html, Verify
-from rbsc.cli.output import check_not_read, check_output, check_page, show, show_texts, show_written
-from rbsc.cli.sources import (
-    Compilation,
-    InputSpecs,
-    inputs_from,
-    is_model,
-    is_saved,
-    program_from,
-    programs_of,
-)
+import rbsc
+from rbsc.cli.options import AsJson, Html, Seed, Target, Verify
+from rbsc.cli.output import check_output, check_page, show, show_texts, show_written
 from rbsc.errors import RbscError, check_choice
-from rbsc.files.atomic import replacing
+from rbsc.files.disk import replacing
+from rbsc.ir.inputs import NAME, Input
+
+InputSpecs = Annotated[
+    list[str] | None,
+    Option(
+        "--input",
+        "-i",
+        metavar="[NAME=]FILE",
+        help="An input from .npy, .npz, CSV, .xlsx or JSON, or written out as x=1,2,3. "
+        "An .npz or JSON file without a name gives all of its arrays. Repeat as needed.",
+    ),
+]
+Source = Annotated[
+    Path,
+    Argument(metavar="FILE", help="An .rbs, OpenQASM or QPY program, or a saved compiled program."),
+]
+Preset = Annotated[str, Option(help="default, or paper for the circuits as published.")]
+Objective = Annotated[str, Option(help="What to optimise: fidelity, gates or depth.")]
+_ZIP_MARK = b"PK\x03\x04"
 
 # Names that scripts may still use, and the passes that do that work now.
 _FORMER_PASSES = {"route_general": "reroute", "publish": "paper_choices"}
+
+
+@dataclass
+class Compilation:
+    """A file, and how to compile it: the options of every command that compiles."""
+
+    source: Source
+    target: Target = None
+    preset: Preset = "default"
+    objective: Objective = "fidelity"
+    effort: Annotated[float, Option(help="How long to search, as a multiple of the default.")] = 1.0
+    seed: Seed = 0
+    check_stages: Annotated[
+        bool, Option(help="Execute every stage, and name the first pass that changes the value.")
+    ] = False
+
+    def of_program(self, backend: Any = None) -> "rbsc.Compiled":
+        """A saved compiled program as it is, or one compiled for the target or else `backend`."""
+        if not is_saved(self.source):
+            return rbsc.compile(program_from(self.source), **self._keywords(self.target or backend))
+        if self.target is not None:
+            raise RbscError(f"{self.source} is compiled already, so it takes no --target")
+        return rbsc.load(self.source)
+
+    def of_program_or_model(self, inputs: list[str] | None = None) -> Any:
+        """A compiled program or model. Both have `circuits`, `stages`, `report` and `verify`."""
+        if not is_model(self.source):
+            return self.of_program()
+        if inputs:
+            raise RbscError(f"{self.source} is a model, which takes no --input; see `rbsc predict`")
+        return rbsc.models.load(self.source).compile(**self._keywords(self.target))
+
+    def _keywords(self, target: Any) -> dict[str, Any]:
+        if target is None:
+            raise RbscError("name a device with --target; `rbsc targets` lists them")
+        words = {"preset": self.preset.lower(), "objective": self.objective.lower()}
+        search = {"effort": self.effort, "seed": self.seed, "check_stages": self.check_stages}
+        return {"target": target, **search, **words}
+
+
+def program_from(source: Path) -> "rbsc.Program":
+    from rbsc.interop.programs import read_program
+
+    if is_model(source):
+        raise RbscError(
+            f"{source} is no program; for a model, see `rbsc report` and `rbsc predict`"
+        )
+    if _is_zip(source):
+        raise RbscError(f"{source} is no program and no model; give a table of inputs with --input")
+    return Compilation(source).of_program().program if is_saved(source) else read_program(source)
+
+
+def is_model(source: Path) -> bool:
+    """A zip archive of arrays, which a workbook is not."""
+    if not _is_zip(source):
+        return False
+    try:
+        with ZipFile(source) as archive:
+            return all(name.endswith(".npy") for name in archive.namelist())
+    except (BadZipFile, NotImplementedError, ValueError, OSError):
+        # A model that is cut short is still refused as a model.
+        return source.suffix.lower() != ".xlsx"
+
+
+def _is_zip(source: Path) -> bool:
+    try:
+        with open(source, "rb") as file:
+            return file.read(len(_ZIP_MARK)) == _ZIP_MARK
+    except OSError:
+        return False
+
+
+def is_saved(source: Path) -> bool:
+    return source.suffix.lower() == ".json"
+
+
+def inputs_from(specs: list[str] | None, needs: Mapping[str, Input]) -> dict[str, Any]:
+    from rbsc.files.arrays import read_named
+
+    inputs: dict[str, Any] = {}
+    for spec in specs or ():
+        name, equals, value = spec.partition("=")
+        if equals and NAME.fullmatch(name):
+            check_choice("input", name, needs)
+            found = {name: _value(value, name, needs[name])}
+        else:
+            found = read_named(spec)
+        for name in found.keys() & inputs.keys():
+            raise RbscError(f"input {name!r} is given twice")
+        inputs |= found
+    return inputs
+
+
+def _value(text: str, name: str, need: Input) -> Any:
+    from rbsc.files.arrays import read_input
+
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        return read_input(text, name, need)
+    return numbers[0] if len(numbers) == 1 and not need.shape else numbers
+
+
+def programs_of(compiled: Any) -> dict[str, "rbsc.Compiled"]:
+    """The programs of a compiled model, or the one compiled program."""
+    return getattr(compiled, "programs", {"Program": compiled})
 
 
 def compile(
@@ -45,10 +165,9 @@ def compile(
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
     from rbsc.compiler.verification import verify_before_use
     from rbsc.executor.inputs import checked
-    from rbsc.targets.export import SUFFIXES, bound, qasm_text, write_circuits
+    from rbsc.targets.emit import SUFFIXES, bound, qasm_text, write_circuits
 
-    check_output(output, (*SUFFIXES, ".json"))
-    check_not_read(output, job.source, *inputs or ())
+    check_output(output, job.source, *inputs or (), suffixes=(*SUFFIXES, ".json"))
     if output and is_saved(output):
         if inputs:
             raise RbscError("a saved program takes its inputs when it is run; leave out --input")
@@ -84,7 +203,7 @@ def report(
     if html is not None:
         from rbsc.cli.pages import write_report
 
-        write_report(html, job.source, compiled)
+        write_report(html, job.source, programs_of(compiled))
     if stage is None:
         show(compiled.report(), as_json)
         return
@@ -119,11 +238,11 @@ def draw(
 ) -> None:
     """Draw the circuit, its place on a device, or its size after each pass."""
     from rbsc import pictures
-    from rbsc.pictures.page import picture_bytes
+    from rbsc.cli.pages import picture_bytes
 
     picture = picture.lower()
     check_choice("picture", picture, ("circuit", "placement", "passes"))
-    check_output(output, (".png", ".svg"))
+    check_output(output, suffixes=(".png", ".svg"))
     if output is None:
         if picture != "circuit":
             raise RbscError(f"the {picture} picture has no text form; name a file with --output")

@@ -1,26 +1,104 @@
-"""The commands that train models, use them, and compare them."""
+"""The commands that train models, use them and compare them, and what they are told of data."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from rbsc.cli.model_options import (
-    NoisySimulation,
-    Samples,
-    Simulation,
-    SimulationOrBackend,
-    TrainingData,
-    VersusRest,
-    model_from,
-)
-from rbsc.cli.options import AsJson, Html, Output
+import rbsc
+from rbsc.cli.options import AsJson, Html, NoisySimulation, Output, Simulation, SimulationOrBackend
 from rbsc.cli.output import check_not_read, check_output, check_page, show
 from rbsc.errors import RbscError
-from rbsc.files.atomic import check_writable
+from rbsc.files.disk import check_writable
+
+if TYPE_CHECKING:
+    from rbsc.data.dataset import Dataset
+    from rbsc.data.sources import Selection
+    from rbsc.models.classifier import Classifier
+
+
+Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")]
+Download = Annotated[bool, Option("--download", help="Fetch a MedMNIST set that is missing.")]
+VersusRest = Annotated[
+    str | None, Option(metavar="LABEL", help="Make this label class 0, and all others class 1.")
+]
+_WORDS = {"none": None, "true": True, "false": False}
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file that `rbsc train` wrote.")]
 _COMPARED = ("orthogonal", "assisted", "circuit-centric", "farhi-neven", "scalable")
+
+
+@dataclass
+class _Data:
+    data: Annotated[
+        str,
+        Argument(
+            metavar="DATA",
+            help="cancer, digits, iris, wine, a MedMNIST name such as retinamnist, "
+            "an .npz file, or a table as text or .xlsx.",
+        ),
+    ]
+    label: Annotated[
+        list[str] | None,
+        Option(help="A table's column of labels, by heading or number. Repeat for several."),
+    ] = None
+    sheet: Sheet = None
+    download: Download = False
+
+
+@dataclass
+class TrainingData(_Data):
+    ignore: Annotated[
+        list[str] | None, Option(help="A table's column to leave out. Repeat for several.")
+    ] = None
+    versus_rest: VersusRest = None
+
+    def load(self) -> "Dataset":
+        columns: dict[str, Any] = {"label": self.label or (), "ignore": self.ignore or ()}
+        whole = rbsc.data.load(self.data, sheet=self.sheet, download=self.download, **columns)
+        return whole if self.versus_rest is None else whole.versus_rest(self.versus_rest)
+
+
+@dataclass
+class Samples(_Data):
+    split: Annotated[
+        str | None,
+        Option(help="train, validation or test. By default test, or all of a file with no splits."),
+    ] = None
+
+    def for_model(self, path: Path) -> "tuple[Classifier, Selection]":
+        """The model in `path`, and the samples as it takes them."""
+        from rbsc.data.sources import Selection
+
+        model = rbsc.models.load(path)
+        # Tables are read by these headings into plain arrays, which scikit-learn would warn of.
+        headings = model.__dict__.pop("feature_names_in_", None)
+        columns = None if headings is None else headings.tolist()
+        asked = self.data, self.split, self.label or (), self.sheet, self.download
+        return model, Selection(*asked, columns, model.sample_shape_)
+
+
+def model_from(name: str, specs: list[str] | None, seed: int) -> "Classifier":
+    settings: dict[str, Any] = {"random_state": seed}
+    for spec in specs or ():
+        key, equals, text = spec.partition("=")
+        if not equals:
+            raise RbscError(f"a setting is written NAME=VALUE, such as layers=4,2, not {spec!r}")
+        settings[key.strip().lower().replace("-", "_")] = _value(text.strip())
+    return rbsc.models.create(name.lower(), **settings)
+
+
+def _value(text: str) -> Any:
+    """A word, a number, or several of them with commas between."""
+    if "," in text:
+        return tuple(_value(part.strip()) for part in text.strip("()[]").split(",") if part.strip())
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.lower(), text.lower())
 
 
 def train(
@@ -93,8 +171,7 @@ def predict(
     """Give each sample's label and probabilities: exactly, on a simulator or on a backend."""
     from rbsc.cli.arrays import deliver_predictions
 
-    check_output(output)
-    check_not_read(output, model, source.data)
+    check_output(output, model, source.data)
     classifier, selection = source.for_model(model)
     X = selection.samples()
     if device.compile_for:

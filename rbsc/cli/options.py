@@ -1,7 +1,7 @@
 """Options that several commands share, singly or in groups."""
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,22 +9,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from rbsc.errors import RbscError
+from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 
 Target = Annotated[
     str | None, Option("--target", "-t", help="A device, as listed by `rbsc targets`.")
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Noise = Annotated[bool, Option(help="Simulate the device's noise.")]
-Backend = Annotated[
-    str | None,
-    Option(help="Run through qiskit-ibm-runtime on this device: its fake, unless --hardware."),
-]
-Hardware = Annotated[
-    bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
-]
-Folder = Annotated[
-    Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
-]
+Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
 Verify = Annotated[
     bool, Option(help="First check the circuits against the program, if that takes only seconds.")
 ]
@@ -54,12 +46,90 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def backend_from(name: str | None, hardware: bool, folder: Path | None) -> Any:
-    """A real backend if `hardware` is asked for; or else the name, which stands for its fake."""
-    if not hardware:
-        return name
-    from rbsc.running.engines.hardware.service import account_backend
+@dataclass
+class Remote:
+    """The options of a run through qiskit-ibm-runtime."""
 
-    if name is None or folder is None:
-        raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
-    return account_backend(name)
+    backend: Annotated[
+        str | None,
+        Option(help="Run through qiskit-ibm-runtime on this device: its fake, unless --hardware."),
+    ] = None
+    hardware: Annotated[
+        bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
+    ] = False
+    folder: Annotated[
+        Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
+    ] = None
+
+    def find_backend(self) -> Any:
+        """A real backend if `hardware` is asked for; else the name, which stands for its fake."""
+        if not self.hardware:
+            return self.backend
+        from rbsc.running.runtime.service import account_backend
+
+        if self.backend is None or self.folder is None:
+            raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
+        return account_backend(self.backend)
+
+
+@dataclass
+class Simulation:
+    """A simulated device. It is checked at once, so that a typo shows before any training."""
+
+    target: Target = None
+    noise: Noise = False
+    shots: Shots = 4000
+    seed: Seed = 0
+
+    def __post_init__(self) -> None:
+        from rbsc.targets.catalog import resolve
+
+        check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
+        whole_number("seed", self.seed)
+        if self.compile_for:
+            self.machine = resolve(self.compile_for)
+        elif self.noise or self.run_options.get("folder"):
+            raise RbscError("--noise and --folder need a device; name one with --target")
+
+    @property
+    def compile_for(self) -> Any:
+        """A name or a backend; or None if the model is only to be run exactly."""
+        return self.target
+
+    @property
+    def run_options(self) -> dict[str, Any]:
+        return {"shots": self.shots, "noise": self.noise, "seed": self.seed}
+
+    def __str__(self) -> str:
+        return f"{self.target}, {'simulated' if self.noise else 'no'} noise, {self.shots} shots"
+
+
+@dataclass
+class NoisySimulation(Simulation):
+    target: Target = "guadalupe"
+    noise: Annotated[bool, Option(help="Also test under the device's simulated noise.")] = True
+
+
+@dataclass
+class SimulationOrBackend(Remote, Simulation):
+    verify: Annotated[
+        bool | None,
+        Option(help="First check the circuits, if that takes seconds; by default, for --hardware."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        self._backend = self.find_backend()
+        super().__post_init__()
+
+    @property
+    def compile_for(self) -> Any:
+        return self.target or self._backend
+
+    @property
+    def run_options(self) -> dict[str, Any]:
+        where = {"backend": self._backend, "hardware": self.hardware, "folder": self.folder}
+        return super().run_options | where | {"verify": self.verify}
+
+    def __str__(self) -> str:
+        kind = "hardware" if self.hardware else "simulated noise"
+        return f"{self.backend}, {kind}, {self.shots} shots" if self.backend else super().__str__()

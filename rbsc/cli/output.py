@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from rbsc.errors import RbscError, check_choice
-from rbsc.files.atomic import check_writable
+from rbsc.files.disk import check_writable
+
+_DATA = (".csv", ".json", ".npz")
 
 
 def show(result: Any, as_json: bool) -> None:
@@ -23,10 +25,12 @@ def show_written(paths: Iterable[Path], as_json: bool) -> None:
     print(json.dumps({"files": names}) if as_json else f"wrote {', '.join(names)}")
 
 
-def check_output(path: Path | None, suffixes: tuple[str, ...] = (".csv", ".json", ".npz")) -> None:
+def check_output(path: Path | None, *read: str | Path, suffixes: Iterable[str] = _DATA) -> None:
+    """`read` are the files that the command reads, which `path` must not replace."""
     if path is not None:
         check_choice("output format", path.suffix.lower(), suffixes)
         check_writable(path)
+        check_not_read(path, *read)
 
 
 def check_not_read(output: Path | None, *read: str | Path | None) -> None:
@@ -38,4 +42,4 @@ def check_not_read(output: Path | None, *read: str | Path | None) -> None:
 
 
 def check_page(path: Path | None) -> None:
-    check_output(path, (".html", ".htm"))
+    check_output(path, suffixes=(".html", ".htm"))

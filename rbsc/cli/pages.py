@@ -1,32 +1,90 @@
-"""The HTML pages that commands write."""
+"""The HTML pages that commands write. Each holds its pictures, and fetches nothing."""
 
+from base64 import b64encode
+from collections.abc import Iterable, Mapping
+from html import escape
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 from rbsc import pictures
-from rbsc.cli.sources import programs_of
+from rbsc.compiler.compiled import Compiled
+from rbsc.errors import RbscError
 from rbsc.executor.run import execute
-from rbsc.files.atomic import write_text
+from rbsc.files.disk import write_text
 from rbsc.files.display import html_table
-from rbsc.pictures.page import compilation, heading, image, page
+from rbsc.pictures.circuits import circuit, passes, placement
 from rbsc.readout.result import Result
 
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
+table { border-collapse: collapse; margin: 1rem 0 }
+th, td { border-bottom: 1px solid #ddd; padding: .2rem .8rem .2rem 0; text-align: left }
+td { vertical-align: top; white-space: pre-line }
+pre { background: #f5f5f5; padding: .8rem; overflow: auto; max-height: 24rem }
+img { max-width: 100%; vertical-align: top; margin: .5rem 1rem .5rem 0 }
+"""
 
-def _compilations(compiled: Any) -> list[str]:
-    programs = programs_of(compiled).items()
-    return [section for name, each in programs for section in compilation(each, name)]
+
+def picture_bytes(figure: Figure, kind: str) -> bytes:
+    """`kind` is "svg" or "png". In SVG, names stay text."""
+    data = BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "rbsc"}):
+        figure.savefig(
+            data, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
+        )
+    return data.getvalue()
 
 
-def write_report(path: Path, source: Path, compiled: Any) -> None:
-    write_text(path, page(source.name, _compilations(compiled)))
+def image(figure: Figure, description: str) -> str:
+    data = b64encode(picture_bytes(figure, "svg")).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 
-def write_run(path: Path, source: Path, compiled: Any, inputs: Any, result: Result) -> None:
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>"
+
+
+def compilation(compiled: Compiled, title: str = "Program") -> list[str]:
+    """The sections on one compiled program."""
+    try:
+        drawing = image(circuit(compiled.program), "the circuit")
+    except RbscError as refusal:
+        drawing = f"<p>Not drawn: {escape(str(refusal))}.</p>"
+    sections = [
+        heading(title),
+        compiled.program._repr_html_(),
+        drawing,
+        compiled.report()._repr_html_(),
+    ]
+    for number in range(len(compiled.circuits)):
+        sections.append(image(placement(compiled, number), "the qubits in use on the device"))
+        sections.append(image(passes(compiled, number), "gates and depth after each pass"))
+    return sections
+
+
+def page(title: str, sections: Iterable[str]) -> str:
+    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
+    body = "\n".join([f"<h1>{escape(title)}</h1>", *sections])
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+
+
+def _compilations(programs: Mapping[str, Compiled]) -> list[str]:
+    return [section for name, each in programs.items() for section in compilation(each, name)]
+
+
+def write_report(path: Path, source: Path, programs: Mapping[str, Compiled]) -> None:
+    write_text(path, page(source.name, _compilations(programs)))
+
+
+def write_run(path: Path, source: Path, compiled: Compiled, inputs: Any, result: Result) -> None:
     figure = pictures.measured_against_exact(result, execute(compiled.program, inputs))
     values = [heading("Values"), image(figure, "measured against exact values")]
-    write_text(path, page(source.name, values + _compilations(compiled)))
+    write_text(path, page(source.name, values + compilation(compiled)))
 
 
 def write_assessment(path: Path, assessment: Any) -> None:
@@ -36,5 +94,5 @@ def write_assessment(path: Path, assessment: Any) -> None:
         sections += [heading(title), image(pictures.roc(labels, probabilities, classes), "ROC")]
         if np.ndim(labels) == 1:
             sections.append(image(pictures.confusion(labels, probabilities, classes), "confusion"))
-    sections += _compilations(assessment.compiled) if assessment.compiled else []
+    sections += _compilations(assessment.compiled.programs) if assessment.compiled else []
     write_text(path, page(f"{assessment.model.kind} on {assessment.data}", sections))

@@ -3,27 +3,15 @@
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rbsc.cli.options import (
-    AsJson,
-    Backend,
-    Folder,
-    Hardware,
-    Html,
-    Noise,
-    Output,
-    Verify,
-    backend_from,
-)
-from rbsc.cli.output import check_not_read, check_output, check_page, show
-from rbsc.cli.sources import Compilation, InputSpecs, Source, inputs_from, program_from
+import rbsc
+from rbsc.cli.compiler import Compilation, InputSpecs, Source, inputs_from, program_from
+from rbsc.cli.options import AsJson, Html, Noise, Output, Remote, Verify
+from rbsc.cli.output import check_output, check_page, show
 from rbsc.errors import RbscError
-
-if TYPE_CHECKING:
-    from rbsc.readout.result import Result
 
 Corrections = Annotated[
     str | None,
@@ -39,12 +27,10 @@ def execute(
 ) -> None:
     """Compute the exact values, with no device."""
     from rbsc.cli.arrays import deliver_values
-    from rbsc.executor.run import execute
 
-    check_output(output)
-    check_not_read(output, source, *inputs or ())
+    check_output(output, source, *inputs or ())
     program = program_from(source)
-    values = execute(program, inputs_from(inputs, program.inputs))
+    values = rbsc.execute(program, inputs_from(inputs, program.inputs))
     deliver_values({"values": values}, values.ndim - len(program.readout.shape), output, as_json)
 
 
@@ -68,9 +54,8 @@ def run(
     ] = 4000,
     noise: Noise = False,
     corrections: Corrections = None,
-    backend: Backend = None,
-    hardware: Hardware = False,
-    folder: Folder = None,
+    *,
+    remote: Remote,
     timeout: Annotated[float | None, Option(help="Seconds to wait for a --backend.")] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
@@ -82,10 +67,9 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Compile, sample and decode: on Aer, or on a backend."""
-    check_output(output)
-    check_not_read(output, job.source, *inputs or ())
+    check_output(output, job.source, *inputs or ())
     check_page(html)
-    device = backend_from(backend, hardware, folder)
+    device = remote.find_backend()
     compiled = job.of_program(device)
     given = inputs_from(inputs, compiled.program.inputs)
     with _cluster(scheduler) as executor:
@@ -96,10 +80,10 @@ def run(
             seed=job.seed,
             corrections=_names(corrections),
             backend=device,
-            hardware=hardware,
+            hardware=remote.hardware,
             timeout=timeout,
             executor=executor,
-            folder=folder,
+            folder=remote.folder,
             progress=progress,
             verify=verify,
         )
@@ -117,10 +101,8 @@ def decode(
     as_json: AsJson = False,
 ) -> None:
     """Decode a run's saved counts again, perhaps with other corrections."""
-    from rbsc.running.runner import decode_run
-
     check_output(output)
-    _deliver(decode_run(folder, corrections=_names(corrections)), output, as_json)
+    _deliver(rbsc.decode_run(folder, corrections=_names(corrections)), output, as_json)
 
 
 def _names(corrections: str | None) -> list[Any] | None:
@@ -142,7 +124,7 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
         raise RbscError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _deliver(result: "Result", output: Path | None, as_json: bool) -> None:
+def _deliver(result: "rbsc.Result", output: Path | None, as_json: bool) -> None:
     from rbsc.cli.arrays import deliver_values
 
     arrays = {"values": result.values, "stderr": result.stderr, "kept": result.kept}

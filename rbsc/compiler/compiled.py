@@ -10,7 +10,7 @@ from rbsc.compiler.report import Report, report
 from rbsc.compiler.verification import Verification, verify, verify_before_use
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Inputs, checked, random_inputs
-from rbsc.files.atomic import PathLike
+from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.ir.program import Program
 from rbsc.limits import positive_number, whole_number
@@ -18,10 +18,8 @@ from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
 from rbsc.running.budgets import Plan, plan
 from rbsc.running.decoding import Correction, chosen_corrections, decode
-from rbsc.running.engines.choice import RunOptions
-from rbsc.running.runner import run
-from rbsc.targets.build import Build
-from rbsc.targets.storage import load_build, save_build
+from rbsc.running.runner import RunOptions, run
+from rbsc.targets.build import Build, load_build, save_build
 
 
 class Compiled:

@@ -81,11 +81,5 @@ def indicators(labels: ArrayLike, classes: ArrayLike) -> np.ndarray:
     return np.array(chosen)[:, None] == np.arange(len(known))
 
 
-def decide(probabilities: np.ndarray, classes: np.ndarray, multilabel: bool) -> np.ndarray:
-    return (
-        (probabilities > 0.5).astype(int) if multilabel else classes[probabilities.argmax(axis=1)]
-    )
-
-
 def _is_multilabel(labels: np.ndarray) -> bool:
     return labels.ndim > 1 and labels.shape[1] > 1

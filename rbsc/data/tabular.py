@@ -8,15 +8,16 @@ import numpy as np
 
 from rbsc.data.dataset import Split
 from rbsc.errors import RbscError
-from rbsc.files.tables.columns import (
+from rbsc.files.tables.table import (
+    Table,
     can_be_left_out,
+    folded,
     holds_text,
     may_name_classes,
     may_number_classes,
     note_left_out,
     varies,
 )
-from rbsc.files.tables.table import Table, folded
 
 _LABEL_WORDS = ("label", "class", "target")
 _LABEL_HEADINGS = (*_LABEL_WORDS, "y")

@@ -11,10 +11,8 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike, replacing
-from rbsc.files.tables.columns import can_be_left_out, holds_text, note_left_out
-from rbsc.files.tables.table import Table, read_table
-from rbsc.files.text import read_json
+from rbsc.files.disk import PathLike, read_json, replacing
+from rbsc.files.tables.table import Table, can_be_left_out, holds_text, note_left_out, read_table
 from rbsc.ir.inputs import Input
 
 _DAMAGE = (

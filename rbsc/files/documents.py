@@ -12,8 +12,7 @@ import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.files.arrays import read_numpy, write_named
-from rbsc.files.atomic import PathLike, write_text
-from rbsc.files.text import read_json
+from rbsc.files.disk import PathLike, read_json, write_text
 
 Content = Mapping[str, Any]
 # The array of an archive that holds the bytes of its document.

@@ -7,7 +7,7 @@ from io import StringIO
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
 from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike
+from rbsc.files.disk import PathLike
 
 
 @contextmanager

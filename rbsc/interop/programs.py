@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike
-from rbsc.files.text import read_text
+from rbsc.files.disk import PathLike, read_text
 from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
 

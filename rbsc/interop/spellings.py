@@ -7,7 +7,7 @@ some single-qubit gates and their inverses. Candidates are judged by their matri
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -44,12 +44,9 @@ def with_rbs(gates: Sequence[Gate]) -> list[Gate]:
             yield wires[qubit][place]
 
     def singles(number: int, qubit: int, step: int) -> list[int]:
-        found: list[int] = []
-        for other in beside(number, qubit, step, _FRAME_GATES):
-            if len(gates[other].qubits) > 1:
-                break
-            found.append(other)
-        return found
+        """The single-qubit gates next along a wire."""
+        nearest = beside(number, qubit, step, _FRAME_GATES)
+        return list(takewhile(lambda other: len(gates[other].qubits) == 1, nearest))
 
     for first, opening in enumerate(gates):
         if first in taken or opening.name not in ("cx", "cz"):

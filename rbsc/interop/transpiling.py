@@ -10,8 +10,7 @@ from qiskit.transpiler import PassManager, TransformationPass
 from rbsc.compiler.compiling import build
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import checked
-from rbsc.interop.parameters import expressions_of
-from rbsc.interop.reading import from_qiskit, measurements
+from rbsc.interop.reading import expressions_of, from_qiskit, measurements
 from rbsc.passes.costs import Objective
 from rbsc.targets.catalog import Machine, resolve
 from rbsc.targets.emit import parameters_of

@@ -2,17 +2,15 @@
 
 from rbsc.executor.jax.programs import differentiable
 from rbsc.models import layers
-from rbsc.models.classifier import Classifier
+from rbsc.models.classifier import Classifier, create, load
 from rbsc.models.core.architecture import Architecture
-from rbsc.models.device.compiled import CompiledModel
-from rbsc.models.device.reports import ModelReport, ModelVerification
+from rbsc.models.device.compiled import CompiledModel, ModelReport, ModelVerification
 from rbsc.models.layers import angles_to_matrix, matrix_to_angles, symbolic_matrix
 from rbsc.models.networks.assisted import AssistedNetworkClassifier
 from rbsc.models.networks.orthogonal import OrthogonalNetworkClassifier
-from rbsc.models.registry import create, load
-from rbsc.models.transformer.vision import VisionTransformerClassifier
+from rbsc.models.transformer import VisionTransformerClassifier
+from rbsc.models.variational.base import CompiledVariational
 from rbsc.models.variational.circuit_centric import CircuitCentricClassifier
-from rbsc.models.variational.classifier import CompiledVariational
 from rbsc.models.variational.farhi_neven import FarhiNevenClassifier
 from rbsc.models.variational.scalable import ScalableQNNClassifier
 

@@ -1,4 +1,4 @@
-"""The base of every classifier: its settings, and `fit`, `compile` and `save`."""
+"""The base of every classifier, and making one by its name or from its file."""
 
 import hashlib
 from collections.abc import Mapping
@@ -10,25 +10,23 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.data.metrics import indicators
-from rbsc.errors import RbscError
-from rbsc.files.atomic import PathLike
+from rbsc.errors import RbscError, check_choice
+from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture, RunForKey
-from rbsc.models.core.model import Model
+from rbsc.models.core.model import Model, encoded, read_model, write_model
 from rbsc.models.core.preparation import Preparation, Scaling, chunks, fit_preparation
-from rbsc.models.core.storage import encoded, write_model
 from rbsc.models.device.compiled import CompiledModel
-from rbsc.models.device.options import (
+from rbsc.models.device.running import (
     FitOptions,
     Objective,
     Preset,
     check_fit_options,
     checking_settings,
+    training_device,
 )
-from rbsc.models.device.running import training_device
-from rbsc.models.training.descent import descent_for
-from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training
+from rbsc.models.training import Examples, OnEpoch, Schedule, Training, descent_for
 
 ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
 RandomState = int | np.random.RandomState | np.random.Generator | None
@@ -253,3 +251,46 @@ class Classifier(Model):
             )
         targets = indicators(labels, self.classes_).astype(np.float32)
         return Examples(x, targets, checks.importance(self, labels))
+
+
+def create(name: str, /, **settings: Any) -> Classifier:
+    """An untrained model.
+
+    Args:
+        name: A model's `kind`, such as "orthogonal", or a preset, such as "compound-6q".
+        settings: Arguments of that model's constructor. They override the preset's.
+
+    Raises:
+        RbscError: There is no such model or setting.
+
+    Example:
+        >>> rbsc.models.create("orthogonal", layers=(4, 2))
+        OrthogonalNetworkClassifier(layers=(4, 2))
+    """
+    known: dict[str, tuple[type[Classifier], Mapping[str, Any]]] = {}
+    for kind, model in KINDS.items():
+        # A subclass inherits its parent's presets, which still stand for the parent.
+        known = {alias: (model, own) for alias, own in {kind: {}, **model.presets}.items()} | known
+    check_choice("model", name, known)
+    model, preset = known[name]
+    return model(**preset).set_params(**settings)
+
+
+def load(path: PathLike) -> Classifier:
+    """The model that `save` wrote. Nothing in the file is unpickled or run.
+
+    Args:
+        path: The file. If it holds a model of your own, define or import its class first.
+
+    Raises:
+        RbscError: The file is missing, damaged, of a newer version or of an unknown kind.
+
+    Example:
+        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+        >>> model = model.fit(np.eye(2), ["a", "b"])
+        >>> model.save("model.npz")
+        >>> rbsc.models.load("model.npz").classes_.tolist()
+        ['a', 'b']
+    """
+    checks.check_path("the model's file", path)
+    return read_model(path, KINDS)

@@ -1,8 +1,7 @@
 """Pictures of programs, compilations and results. Each but the text is a Matplotlib figure."""
 
-from rbsc.pictures.compilation import passes, placement
+from rbsc.pictures.circuits import circuit, circuit_text, passes, placement
 from rbsc.pictures.results import confusion, measured_against_exact, roc
-from rbsc.pictures.wires import circuit, circuit_text
 
 __all__ = [
     "circuit",

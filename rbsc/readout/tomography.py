@@ -14,16 +14,14 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Expectation, Overlap, Squares
 from rbsc.ir.weights import HammingWeights
 from rbsc.readout.schemes.base import Scheme, expecting_own_weights, reads_a_vector
-from rbsc.readout.schemes.direct import Direct
 from rbsc.readout.schemes.interference import (
     Ancilla,
     PublishedAncilla,
     PublishedOverlap,
     SignedOverlap,
 )
-from rbsc.readout.schemes.pairs import Pairs
-from rbsc.readout.schemes.pauli import Pauli
-from rbsc.readout.schemes.quadrature import Quadrature
+from rbsc.readout.schemes.means import Direct, Pauli
+from rbsc.readout.schemes.vectors import Pairs, Quadrature
 from rbsc.synthesis.editing import Editor, root_of, undone
 from rbsc.synthesis.textbook import textbook_load, tree_on
 

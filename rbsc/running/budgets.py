@@ -1,4 +1,8 @@
-"""Budgets of shots: planning one, sharing it out, and cutting it into jobs."""
+"""Budgets of shots: planning one, sharing it out, and cutting it into jobs.
+
+Part of a budget goes to calibration inputs, or probes: random data, unrelated to the user's, that
+runs through the user's own weights.
+"""
 
 import math
 from dataclasses import asdict, dataclass
@@ -8,16 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.executor.inputs import Arrays, Batch, random_inputs
+from rbsc.executor.run import execute
 from rbsc.files.display import table
+from rbsc.ir.inputs import Input
+from rbsc.ir.ops import Encode
+from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.running.decoding import chosen_corrections
 from rbsc.running.jobs import Job, Limits, device_limits, shot_seconds
-from rbsc.running.probes import can_calibrate
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import rep_delay_of
 from rbsc.targets.metrics import measure
 
-# Calibration's share of the shots is the first over the root of the rows, and at most the second.
+# Calibration's share of the shots is _CALIBRATION_SCALE / √rows, and at most _MOST_CALIBRATION.
 _CALIBRATION_SCALE, _MOST_CALIBRATION = 0.3, 0.25
 # Calibration inputs: enough to fit a line and see the scatter around it, and one more a row.
 _FEWEST_PROBES, _MOST_PROBES = 8, 32
@@ -25,6 +33,9 @@ _FEWEST_PROBES, _MOST_PROBES = 8, 32
 _FEWEST_PROBE_SHOTS = 10
 # A full job on a real device holds at least this many, so that each job meets its own drift.
 _PROBES_PER_JOB = 4
+
+# Enough to find inputs with large values, and few enough to execute in no time.
+_CANDIDATES_PER_PROBE = 8
 
 
 class Budget(NamedTuple):
@@ -78,7 +89,7 @@ class Budget(NamedTuple):
         return found
 
     def _shots_of_a_copy(self, limits: Limits) -> int:
-        """Few enough for every calibration input to be run, and for a full job to hold some."""
+        """The shots of each row: few enough that every probe is run, and a full job holds some."""
         total, step = self.executions // self.circuits, limits.shot_step
         for_probes = limits.executions * self.probes * self.probe_shots // total // _PROBES_PER_JOB
         most = max(1, min(self.shots, self.probe_shots, limits.shots, for_probes) // step)
@@ -180,3 +191,44 @@ def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
     jobs = budget.jobs(device_limits(build, pace))
     total = sum(job.executions for job in jobs)
     return Plan(precision, rows, shots, total, len(jobs), total * pace, outlook.floor)
+
+
+def can_calibrate(program: Program, corrections: frozenset[str]) -> bool:
+    """Whether calibration is wanted, and the program has inputs to vary for it."""
+    return "calibration" in corrections and bool(_inputs_to_vary(program))
+
+
+def _inputs_to_vary(program: Program) -> dict[str, Input]:
+    """The data, or else the weights. With neither, a probe would just be the user's own input."""
+    varied = {name: need for name, need in program.inputs.items() if math.prod(need.shape) > 1}
+    data = {name: need for name, need in varied.items() if need.kind == "direction"}
+    data |= {
+        op.name: varied[op.name]
+        for op in program.ops
+        if isinstance(op, Encode) and op.name in varied
+    }
+    if data:
+        return data
+    angles = [need for need in program.inputs.values() if need.kind in ("angles", "indexed")]
+    return dict(program.inputs) if varied or angles else {}
+
+
+def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arrays:
+    """Of some random candidates, those with the largest values: they show a gain most clearly."""
+    if not count:
+        return {}
+    random, candidates = np.random.default_rng(seed), count * _CANDIDATES_PER_PROBE
+    varied = random_inputs(_inputs_to_vary(program), candidates, random)
+    samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
+    borrowed = {
+        name: array if len(array) == 1 else np.concatenate([sample[name] for sample in samples])
+        for name, array in batch.arrays.items()
+        if name not in varied
+    }
+    inputs = borrowed | varied
+    sizes = np.linalg.norm(execute(program, inputs).reshape(candidates, -1), axis=1)
+    # Half stay as they come, so that small values are calibrated too.
+    plain = count // 2 if math.prod(program.readout.shape) == 1 else 0
+    largest = plain + np.argsort(-sizes[plain:].round(9), kind="stable")[: count - plain]
+    chosen = [*range(plain), *largest]
+    return {name: array if len(array) == 1 else array[chosen] for name, array in inputs.items()}

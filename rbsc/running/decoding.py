@@ -10,10 +10,8 @@ from qiskit.primitives import BitArray
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
-from rbsc.readout.channels import Channels
-from rbsc.readout.corrections import Calibration, calibrate, unshrunk
-from rbsc.readout.events import Tally
-from rbsc.readout.outcomes import Outcomes
+from rbsc.readout.channels import Calibration, Channels, calibrate, unshrunk
+from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
 from rbsc.running.jobs import Counts, Job
 from rbsc.targets.build import Build

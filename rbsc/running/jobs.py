@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.readout.outcomes import Outcomes
+from rbsc.readout.events import Outcomes
 from rbsc.targets.build import Build
 from rbsc.targets.metrics import measure
 

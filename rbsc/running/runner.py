@@ -1,27 +1,109 @@
-"""One run, from checked inputs to a result."""
+"""One run: from its options and checked inputs, through the engine they ask for, to a result."""
 
 import math
+import warnings
 from collections.abc import Callable, Container, Iterable
 from contextlib import ExitStack
+from numbers import Real
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
+from qiskit.providers import BackendV2
 
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch, checked
-from rbsc.files.atomic import PathLike
+from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption, reporting
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.readout.result import Result
-from rbsc.running.budgets import share_out
+from rbsc.running.budgets import can_calibrate, choose_probes, share_out
 from rbsc.running.decoding import Chosen, Correction, Decoder, chosen_corrections
-from rbsc.running.engines.base import Engine, Verify, Work
-from rbsc.running.engines.choice import RunOptions, choose_engine
-from rbsc.running.folder import Manifest, RunFolder, temporary_folder
+from rbsc.running.engines import (
+    Engine,
+    LocalEngine,
+    SamplerEngine,
+    Verify,
+    Work,
+    backend_of,
+    is_from_runtime,
+)
+from rbsc.running.folder import Manifest, RunFolder, identity, temporary_folder
 from rbsc.running.jobs import Counts, Job
-from rbsc.running.probes import can_calibrate, choose_probes
-from rbsc.running.request import identity
 from rbsc.targets.build import Build
+from rbsc.targets.catalog import fake_backend, short_name
+
+
+class RunOptions(NamedTuple):
+    """The keywords of `Compiled.run`, which describes them, as the caller gave them."""
+
+    shots: int
+    noise: bool
+    seed: int | None
+    corrections: Iterable[str] | None
+    sampler: Any
+    backend: Any
+    hardware: bool
+    timeout: float | None
+    executor: Any
+    folder: PathLike | None
+    progress: ProgressOption
+    verify: bool | None
+
+
+def choose_engine(build: Build, options: RunOptions) -> Engine:
+    sampler, backend, timeout = options.sampler, options.backend, options.timeout
+    if sum(place is not None for place in (sampler, backend, options.executor)) > 1:
+        raise RbscError("give only one of sampler, backend and executor")
+    if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
+        raise RbscError(f"timeout must be a number of seconds, not {timeout!r}")
+    if backend is not None:
+        return _backend_engine(build, options)
+    if is_from_runtime(sampler) and _is_real(device := backend_of(sampler)):
+        # Whoever makes a sampler on a real device means to pay, and need not confirm it.
+        from rbsc.running.runtime.hardware import HardwareEngine
+
+        if options.folder is None:
+            warnings.warn(
+                f"{device.name} is a real device, and the run has no folder: if it is "
+                "interrupted, the same call pays for its jobs again",
+                stacklevel=4,
+            )
+        return HardwareEngine(build, device, sampler, timeout)
+    if options.hardware or timeout is not None:
+        raise RbscError(
+            "hardware and timeout are for a run on a backend, or a sampler on a real device"
+        )
+    if sampler is not None:
+        return SamplerEngine(build, sampler, options.noise)
+    return LocalEngine(build, options.noise, options.executor)
+
+
+def _is_real(backend: Any) -> bool:
+    from qiskit_ibm_runtime import IBMBackend
+
+    return isinstance(backend, IBMBackend)
+
+
+def _backend_engine(build: Build, options: RunOptions) -> Engine:
+    from rbsc.running.runtime.fake import FakeEngine
+    from rbsc.running.runtime.hardware import HardwareEngine
+
+    given = options.backend
+    backend = fake_backend(short_name(given)) if isinstance(given, str) else given
+    if not isinstance(backend, BackendV2):
+        raise RbscError(
+            f"backend is a BackendV2 or a fake one's name, not a {type(given).__name__}"
+        )
+    if not _is_real(backend):
+        if options.hardware:
+            raise RbscError(f"hardware was asked for, but {backend.name} is simulated")
+        return FakeEngine(build, backend, options.timeout)
+    if not options.hardware:
+        raise RbscError(f"{backend.name} is a real device; confirm with hardware=True (--hardware)")
+    if options.folder is None:
+        raise RbscError("a run on a real device needs a folder (--folder), so that no job is lost")
+    return HardwareEngine(build, backend, None, options.timeout)
 
 
 def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Result:

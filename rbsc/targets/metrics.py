@@ -12,7 +12,7 @@ from qiskit.utils import apply_prefix
 
 from rbsc.errors import RbscError
 from rbsc.ir.schedule import Schedule, Step
-from rbsc.targets.calibration import error_and_duration
+from rbsc.targets.catalog import error_and_duration
 from rbsc.targets.emit import uses
 
 # Physical pulses in each single-qubit instruction that does not take exactly one.

@@ -5,9 +5,8 @@ import pytest
 
 from rbsc import RbscError
 from rbsc.files.arrays import read_input, read_named, write_named
-from rbsc.files.atomic import replacing
+from rbsc.files.disk import read_json, read_text, replacing
 from rbsc.files.tables.table import read_table
-from rbsc.files.text import read_json, read_text
 from rbsc.ir.inputs import Input
 
 CLEAN = [[1.5, -2, 0], [0.25, 3e-4, 7]]

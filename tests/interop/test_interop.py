@@ -14,9 +14,9 @@ from qiskit_aer.primitives import SamplerV2
 import rbsc
 from rbsc import RbscError
 from rbsc.interop.programs import read_program
-from rbsc.simulation.compact import compact
+from rbsc.simulation import compact
 from rbsc.targets.catalog import fake_backend
-from rbsc.targets.export import bound, qasm_text
+from rbsc.targets.emit import bound, qasm_text
 from tests import oracle
 from tests.common import compiled, inputs_for, two_qubit_gates
 

@@ -5,8 +5,8 @@ from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
 import rbsc
-from rbsc.pictures.wires import circuit_text
-from rbsc.simulation.compact import compact
+from rbsc.pictures.circuits import circuit_text
+from rbsc.simulation import compact
 from tests.general_programs import GENERAL, ISING, by_qiskit, inputs_for, random_program
 
 LINE, QUICK = CouplingMap.from_line(6), 0.1

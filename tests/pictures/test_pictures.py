@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rbsc import RbscError, pictures
-from rbsc.pictures import page
+from rbsc.cli import pages
 from tests.common import compiled, program
 
 NAMES = ["<script>alert(1)</script>", "$\\oops$", "_a & b"]
@@ -37,7 +37,7 @@ def test_the_pictures_of_a_compilation_show_its_numbers():
 @pytest.mark.parametrize("draw", [pictures.roc, pictures.confusion])
 def test_names_from_files_stay_text_in_svg(draw):
     settings = dict(matplotlib.rcParams)
-    svg = page.picture_bytes(draw(NAMES * 2, np.tile(np.eye(3), (2, 1)), NAMES), "svg")
+    svg = pages.picture_bytes(draw(NAMES * 2, np.tile(np.eye(3), (2, 1)), NAMES), "svg")
     texts = [
         element.text
         for element in ElementTree.fromstring(svg).iter()
@@ -55,7 +55,7 @@ def test_the_confusion_matrix_has_true_classes_in_rows():
 
 def test_the_page_is_self_contained_and_escapes_names():
     built = compiled("qubits 2|load x 0:2|read amplitudes 0:2")
-    html = page.page(NAMES[0], page.compilation(built, NAMES[0]))
+    html = pages.page(NAMES[0], pages.compilation(built, NAMES[0]))
     assert "<script" not in html
     assert html.count("src=") == html.count('src="data:image/svg+xml') == 3
     assert "<td>two-qubit depth</td>" in built._repr_html_()

@@ -13,9 +13,8 @@ from sklearn.decomposition import PCA
 
 import rbsc
 from rbsc import RbscError
-from rbsc.readout.events import Events
-from rbsc.readout.outcomes import Outcomes
-from rbsc.running import probes
+from rbsc.readout.events import Events, Outcomes
+from rbsc.running import budgets
 from rbsc.targets.catalog import resolve
 from tests.common import compiled, inputs_for, program, rms, shared_data, suite_program
 
@@ -118,7 +117,7 @@ def test_calibration_never_evaluates_the_users_data(monkeypatch):
         evaluated.append(inputs["x"])
         return rbsc.execute(source, inputs)
 
-    monkeypatch.setattr(probes, "execute", spy)
+    monkeypatch.setattr(budgets, "execute", spy)
     monkeypatch.setattr("rbsc.running.decoding.execute", spy)
     built = compiled(READOUTS[1])
     inputs = inputs_for(built.program, 3, seed=5)

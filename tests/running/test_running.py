@@ -28,7 +28,7 @@ from rbsc import RbscError
 from rbsc.cli import main
 from rbsc.running.budgets import share_out
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
-from rbsc.simulation.sampling import Simulator
+from rbsc.simulation import Simulator
 from rbsc.targets.catalog import fake_backend
 from tests.common import DATA, compiled, inputs_for, program, rms
 

@@ -18,7 +18,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 import rbsc
 from rbsc import RbscError
 from rbsc.cli import main
-from rbsc.running.engines.hardware import engine, service
+from rbsc.running.runtime import hardware, service
 from tests.common import DATA, compiled, inputs_for, program
 from tests.running.cloud import CANCELLED, DONE, FAILED, QUEUED, RUNNING, Cloud
 
@@ -47,7 +47,7 @@ def _offline(monkeypatch):
     for name in ("connect", "connect_ex"):
         monkeypatch.setattr(socket.socket, name, refuse)
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    monkeypatch.setattr(engine, "_FIRST_PAUSE", 0)
+    monkeypatch.setattr(hardware, "_FIRST_PAUSE", 0)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import numpy as np
 
 import rbsc
 from rbsc.executor.derive import derive
-from rbsc.readout.outcomes import Outcomes
+from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import Decoder, chosen_corrections
 from tests import oracle
 from tests.search.cases import ROWS

@@ -1,19 +1,30 @@
-"""The value of a program as a JAX expression, so that training follows from the program."""
+"""The value of a program as a JAX expression, so that training follows from the program.
+
+General gates act on a statevector. Its gradient is taken by running the circuit backwards, which
+needs no stored states, and its steps are one loop, so that a deep circuit compiles no slower.
+"""
 
 from collections.abc import Mapping
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.executor.dense.choice import amplitude_inputs, cheapest_executor, values_from
+from rbsc.executor.dense.star import Star
+from rbsc.executor.dense.statevector import Steps, places
 from rbsc.executor.inputs import broadcast_batch, leading_axes
 from rbsc.executor.jax.arrays import Array, unit
 from rbsc.executor.jax.rotations import rotate, rotate_pairs
-from rbsc.executor.jax.statevector import general_values
 from rbsc.ir.ops import Encode, Gate, Layer, Load, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Overlap, Probabilities
 from rbsc.ir.registers import Register
+
+Shape = tuple[int, ...]
+# The real and the imaginary part. XLA vectorises real arithmetic far better than complex.
+Parts = tuple[Array, Array]
 
 
 def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
@@ -41,9 +52,9 @@ def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
     """
     if not isinstance(program, Program):
         raise RbscError(f"differentiable takes a Program, not a {type(program).__name__}")
-    arrays = _checked(program, inputs)
+    arrays, batch = _checked(program, inputs)
     if all(isinstance(op, Gate | Encode) for op in program.ops):
-        return general_values(program, arrays)
+        return _general_values(program, arrays, batch)
     if program.lets:
         raise _unsupported(program.lets[0])
     weights = [op.name for op in program.ops if isinstance(op, Layer | Orthogonal)]
@@ -57,8 +68,8 @@ def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
     return jnp.vectorize(of_one, signature=_signature(program))(*arrays.values())
 
 
-def _checked(program: Program, inputs: Mapping[str, Array]) -> dict[str, Array]:
-    """The program's inputs, in its order, as arrays of floats whose batches broadcast."""
+def _checked(program: Program, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], Shape]:
+    """The program's inputs, in its order, as arrays of floats; and the shape of their batch."""
     if not isinstance(inputs, Mapping):
         raise RbscError(f"inputs are a dict from names to arrays, not a {type(inputs).__name__}")
     arrays, leading = {}, {}
@@ -73,8 +84,7 @@ def _checked(program: Program, inputs: Mapping[str, Array]) -> dict[str, Array]:
             raise RbscError(f"input {name!r} is complex; rbsc takes real numbers")
         arrays[name] = array if array.dtype == jnp.float32 else array.astype(float)
         leading[name] = leading_axes(name, array.shape, need)
-    broadcast_batch(leading)
-    return arrays
+    return arrays, broadcast_batch(leading)
 
 
 def _signature(program: Program) -> str:
@@ -173,3 +183,90 @@ def _unsupported(statement: object) -> RbscError:
         f"cannot differentiate `{statement}`: the program must be one loader, then layers on "
         "whole registers, then a readout of those registers"
     )
+
+
+def _general_values(program: Program, inputs: Mapping[str, Array], batch: Shape) -> Array:
+    """`rbsc.execute` in JAX. Any input may be a batch; a zero vector encodes as zeros."""
+    executor = None if program.lets else cheapest_executor(program)
+    if executor is None:
+        raise RbscError(
+            "cannot differentiate this program: it must be encodings and gates other than ecr and "
+            "fbs, with an expectation or one register's probabilities read, on a state that fits"
+        )
+    arrays = {
+        name: jnp.array(inputs[name], float, ndmin=len(batch) + len(need.shape))
+        for name, need in program.inputs.items()
+    }
+    arrays |= {name: unit(arrays[name]) for name in amplitude_inputs(program)}
+    if isinstance(executor, Star):
+        means = executor.means(arrays, len(batch), jnp)
+    else:
+        means = executor.means(arrays, len(batch), jnp, _evolve)
+    return jnp.broadcast_to(values_from(means, program.readout), batch + program.readout.shape)
+
+
+def _evolve(state: Array, steps: Steps) -> Array:
+    split = steps._replace(own=_parts(steps.own), other=_parts(steps.other))
+    return jax.lax.complex(*_forwards(_parts(state), split))
+
+
+def _parts(array: Array) -> Parts:
+    return array.real, array.imag
+
+
+def _rows(parts: Parts, rows: Array) -> Parts:
+    real, imaginary = (part.at[rows].get(mode="promise_in_bounds") for part in parts)
+    return real, imaginary
+
+
+def _times(a: Parts, b: Parts) -> Parts:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def _conjugate(a: Parts) -> Parts:
+    return a[0], -a[1]
+
+
+def _mixed(state: Parts, own: Parts, other: Parts, partners: Array) -> Parts:
+    kept, taken = _times(own, state), _times(other, _rows(state, partners))
+    return kept[0] + taken[0], kept[1] + taken[1]
+
+
+@jax.custom_vjp
+def _forwards(state: Parts, steps: Steps) -> Parts:
+    def apply(state: Parts, step: Steps) -> tuple[Parts, None]:
+        inner, partners = places(len(state[0]), step, jnp)
+        return _mixed(state, _rows(step.own, inner), _rows(step.other, inner), partners), None
+
+    return jax.lax.scan(apply, state, steps)[0]
+
+
+def _remembering(state: Parts, steps: Steps) -> tuple[Parts, tuple[Parts, Steps]]:
+    final = _forwards(state, steps)
+    return final, (final, steps)
+
+
+def _backwards(remembered: tuple[Parts, Steps], slope: Parts) -> tuple[Parts, Steps]:
+    final, steps = remembered
+    shared = tuple(axis for axis, size in enumerate(steps.own[0].shape[1:]) if axis and size == 1)
+
+    def undo(after: tuple[Parts, Parts], step: Steps) -> tuple[tuple[Parts, Parts], Steps]:
+        state, slope = after
+        inner, partners = places(len(state[0]), step, jnp)
+        own = _conjugate(_rows(step.own, inner))
+        other = _conjugate(_rows(step.other, inner[partners]))
+        state = _mixed(state, own, other, partners)
+        members = jax.nn.one_hot(inner, 4, dtype=state[0].dtype, axis=0)
+
+        def of_factor(multiplied: Parts) -> tuple[Array, ...]:
+            terms = _times(slope, _conjugate(multiplied))
+            return tuple(jnp.tensordot(members, t.sum(shared, keepdims=True), 1) for t in terms)
+
+        found = Steps(of_factor(state), of_factor(_rows(state, partners)), None, None, None)
+        return (state, _mixed(slope, own, other, partners)), found
+
+    (_, first), slopes = jax.lax.scan(undo, (final, slope), steps, reverse=True)
+    return first, slopes
+
+
+_forwards.defvjp(_remembering, _backwards)

@@ -124,7 +124,11 @@ def rotate_pairs(angles: Array, matrix: Array, layout: str, gate: str) -> Array:
 
 
 def _hard_core(angles: Array, matrix: Array, steps: Steps) -> Array:
-    """The state is a symmetric matrix S. A step G makes it G·S·Gᵀ, but leaves `11` alone."""
+    """Two excitations that cannot share a qubit, and pick up no sign when they pass each other.
+
+    The state is a symmetric matrix S. A step G makes it G·S·Gᵀ, except where both excitations are
+    in one gate: RBS leaves `11` alone.
+    """
     rows, size = matrix.shape[-2], steps.partner.shape[1]
     top, bottom, everything = slice(rows), slice(rows, None), slice(None)
     cosines, sines = _coefficients(angles, steps)

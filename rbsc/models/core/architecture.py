@@ -1,22 +1,31 @@
-"""What a model computes, apart from its trained arrays and from where its circuits run."""
+"""What a model computes, apart from its trained arrays and from where its circuits run.
 
+The classical steps take JAX arrays in training, and NumPy arrays after it.
+"""
+
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Literal
 
+import jax
 import numpy as np
 import optax
 
-from rbsc.executor.jax.arrays import Array
+from rbsc.executor.jax.arrays import Array, namespace
 from rbsc.executor.jax.programs import differentiable
 from rbsc.ir.program import Program
-from rbsc.models.core.functions import sigmoid, softmax
 
 Weights = dict[str, Array]
 # run(name, **inputs) gives the value of the architecture's program of that name.
 Run = Callable[..., Array]
 # Gives a `Run` on a device, whose shots follow from a JAX random key.
 RunForKey = Callable[[Array], Run]
+
+Activation = Literal["sigmoid", "tanh", "relu"]
+# Keeps layer normalisation finite where all features are equal.
+_LEAST_VARIANCE = 1e-5
 
 
 class Architecture(ABC):
@@ -195,3 +204,43 @@ class Architecture(ABC):
     def _device_scores(self, weights: Weights, x: Array, key: Array, device: RunForKey) -> Array:
         """`training_scores`, with the values and gradients that a device measures."""
         raise NotImplementedError
+
+
+def sigmoid(x: Array) -> Array:
+    return (1 + namespace(x).tanh(x / 2)) / 2
+
+
+def softmax(x: Array) -> Array:
+    if isinstance(x, jax.Array):
+        return jax.nn.softmax(x)
+    powers = np.exp(x - x.max(axis=-1, keepdims=True))
+    return powers / powers.sum(axis=-1, keepdims=True)
+
+
+def gelu(x: Array) -> Array:
+    """In the usual approximation, of Hendrycks and Gimpel."""
+    return x * sigmoid(math.sqrt(8 / math.pi) * (x + 0.044715 * x**3))
+
+
+def standardise(x: Array) -> Array:
+    """Layer normalisation, before its trained scale and shift."""
+    centred = x - x.mean(axis=-1, keepdims=True)
+    return centred / namespace(x).sqrt(
+        (centred * centred).mean(axis=-1, keepdims=True) + _LEAST_VARIANCE
+    )
+
+
+def repeated(layer: Callable[[Array, dict], Array], x: Array, stacked: dict[str, Array]) -> Array:
+    """Apply `layer` once for each row of the `stacked` weights. JAX compiles it only once."""
+    if isinstance(x, jax.Array):
+        return jax.lax.scan(lambda x, weights: (layer(x, weights), None), x, stacked)[0]
+    for row in zip(*stacked.values(), strict=True):
+        x = layer(x, dict(zip(stacked, row, strict=True)))
+    return x
+
+
+ACTIVATIONS: dict[Activation, Callable[[Array], Array]] = {
+    "sigmoid": sigmoid,
+    "tanh": lambda x: namespace(x).tanh(x),
+    "relu": lambda x: x * (x > 0),
+}

@@ -16,7 +16,7 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Architecture, Run, RunForKey, Weights
-from rbsc.models.device.options import SHOTS
+from rbsc.models.device.running import SHOTS
 from rbsc.models.networks.network import Network, NetworkClassifier
 
 

@@ -12,9 +12,8 @@ from rbsc.errors import RbscError
 from rbsc.executor.jax.arrays import Array, unit
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
-from rbsc.models.core.architecture import Architecture, Run, Weights
+from rbsc.models.core.architecture import ACTIVATIONS, Activation, Architecture, Run, Weights
 from rbsc.models.core.checks import LISTS
-from rbsc.models.core.functions import ACTIVATIONS, Activation
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,9 @@ from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_AMPLITUDES, check_limit, whole_number
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Run, Weights
-from rbsc.models.core.checks import LISTS
-from rbsc.models.core.functions import sigmoid
+from rbsc.models.core.architecture import Run, Weights, sigmoid
 from rbsc.models.core.preparation import Features
-from rbsc.models.variational.classifier import VariationalClassifier
-from rbsc.models.variational.one_versus_all import OneVersusAll
+from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
 
 Form = Literal["full", "reduced"]
 Loss = Literal["logistic", "squares"]
@@ -196,7 +193,7 @@ class CircuitCentricClassifier(VariationalClassifier):
         return noisy
 
     def _circuits(self, heads: int, shape: tuple[int, ...]) -> OneVersusAll:
-        given = self.ranges if isinstance(self.ranges, LISTS) else [self.ranges]
+        given = self.ranges if isinstance(self.ranges, checks.LISTS) else [self.ranges]
         ranges = tuple(whole_number("a range", reach, 1) for reach in given)
         if not ranges:
             raise RbscError("ranges needs at least one code block, such as (1, 3)")

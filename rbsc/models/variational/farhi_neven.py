@@ -16,8 +16,7 @@ from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.core.architecture import Run, Weights
 from rbsc.models.core.preparation import Features
-from rbsc.models.variational.classifier import VariationalClassifier
-from rbsc.models.variational.one_versus_all import OneVersusAll
+from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
 
 BitEncoding = Literal["plain", "dense"]
 Update = Literal["scaled", "adam"]

@@ -21,12 +21,10 @@ from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Run, Weights
-from rbsc.models.core.checks import LISTS
 from rbsc.models.core.preparation import Features
 from rbsc.models.device.compiled import CompiledModel
 from rbsc.models.device.running import compile_each, device_runner, seeds_from
-from rbsc.models.variational.classifier import CompiledVariational, VariationalClassifier
-from rbsc.models.variational.one_versus_all import OneVersusAll
+from rbsc.models.variational.base import CompiledVariational, OneVersusAll, VariationalClassifier
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
@@ -40,11 +38,11 @@ PREDICTOR = "predictor"
 def partition(parts: Any, overlap: Any, shape: tuple[int, ...]) -> Parts:
     """`parts` is how many, the size of each, or the features of each, numbered row by row."""
     overlap, count = whole_number("overlap", overlap), math.prod(shape)
-    if not isinstance(parts, LISTS):
+    if not isinstance(parts, checks.LISTS):
         return _tiles(min(whole_number("parts", parts, 1), count), overlap, shape)
     if overlap or not len(parts):
         raise RbscError("parts that are listed must be at least one, and take no overlap")
-    if not all(isinstance(part, LISTS) for part in parts):
+    if not all(isinstance(part, checks.LISTS) for part in parts):
         ends = np.cumsum([whole_number("the size of a part", size, 1) for size in parts])
         if ends[-1] != count:
             raise RbscError(f"the sizes of the parts add up to {ends[-1]}, not to {count} features")
@@ -215,7 +213,7 @@ class ScalableQNNClassifier(VariationalClassifier):
 
 
 def _blocks(setting: str, given: Any) -> tuple[str, ...]:
-    blocks = tuple(given) if isinstance(given, LISTS) else (given,)
+    blocks = tuple(given) if isinstance(given, checks.LISTS) else (given,)
     for block in blocks:
         check_choice("block", block, BLOCKS)
     if set(blocks) <= {"xx"}:

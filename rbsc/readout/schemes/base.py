@@ -13,8 +13,7 @@ from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, added, expectations
-from rbsc.readout.channels import Channel, Channels, frequencies
-from rbsc.readout.corrections import normalised
+from rbsc.readout.channels import Channel, Channels, frequencies, normalised
 from rbsc.readout.events import Tally
 from rbsc.synthesis.editing import Editor
 

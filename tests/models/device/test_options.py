@@ -9,7 +9,7 @@ import pytest
 import rbsc
 from rbsc import RbscError, models, pictures
 from rbsc.compiler.compiled import Compiled
-from rbsc.models.device import options as device_options
+from rbsc.models.device import running as device_options
 from tests.common import DATA
 
 X, Y = np.random.default_rng(0).normal(size=(4, 2)), np.arange(4) % 2

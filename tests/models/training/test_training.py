@@ -7,7 +7,7 @@ from sklearn.metrics import log_loss
 import rbsc
 from rbsc.data import evaluate
 from rbsc.models import create
-from rbsc.models.training.loop import Schedule
+from rbsc.models.training import Schedule
 
 
 def test_the_papers_schedule():

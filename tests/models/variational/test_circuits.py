@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import expm
 
 from rbsc.models.core import runners
-from rbsc.models.training.descent import Descent
+from rbsc.models.training import Descent
 from rbsc.models.variational.circuit_centric import CircuitCentric, CodeBlocks
 from rbsc.models.variational.farhi_neven import FarhiNeven
 from rbsc.models.variational.scalable import BLOCKS, Extractors, partition

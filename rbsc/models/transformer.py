@@ -1,6 +1,10 @@
-"""Quantum vision transformers (Cherrat et al.): from patches of an image to its class."""
+"""Quantum vision transformers (Cherrat et al.): from patches of an image to its class.
+
+The attention mechanisms, which mix the patches in each layer, are those of the paper's section 3.
+"""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
@@ -8,26 +12,149 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.executor.jax.arrays import Array, namespace, norm, unit
+from rbsc.ir.builder import Builder, direct_attention
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Architecture, Run, Weights
-from rbsc.models.core.functions import gelu, repeated, standardise
+from rbsc.models.core.architecture import (
+    Architecture,
+    Run,
+    Weights,
+    gelu,
+    repeated,
+    softmax,
+    standardise,
+)
 from rbsc.models.core.preparation import Preparation, fit_preparation
-from rbsc.models.layers import LayerGate, Layout
-from rbsc.models.transformer.attention import MECHANISMS, Mechanism
+from rbsc.models.layers import LayerGate, Layout, angle_count, layer_program
 
 # A shorter row whose length is a square, such as 4 or 16, is more likely from a table.
 _SMALLEST_GUESSED_SIDE = 8
 Pooling = Literal["mean", "flatten", "token"]
-# Far beyond the paper's 4: a larger depth is a slip, and would exhaust the memory.
+# Far beyond the paper's 4: a larger depth is a typo, and would exhaust the memory.
 _MAX_DEPTH = 256
 # Position embeddings start small beside the patches, as is usual in vision transformers.
 _EMBEDDING_SPREAD = 0.02
 # Weights with this prefix have a first axis for the layers.
 _LAYERS = "layers/"
+
+
+@dataclass(frozen=True)
+class Mechanism(ABC):
+    """Maps `patches` × `features` matrices. Circuits see directions, and lengths are put back."""
+
+    patches: int
+    features: int
+    layout: Layout
+    gate: LayerGate
+    window: int | None
+
+    @abstractmethod
+    def programs(self) -> dict[str, Program]: ...
+
+    @abstractmethod
+    def initial(self, random: np.random.Generator) -> Weights: ...
+
+    @abstractmethod
+    def __call__(self, weights: Weights, x: Array, run: Run) -> Array: ...
+
+    def _angles(self, random: np.random.Generator, qubits: int) -> np.ndarray:
+        return random.uniform(-np.pi, np.pi, angle_count(qubits, layout=self.layout))
+
+    def _attended(self, x: Array) -> Array:
+        """For each patch, those that it attends to: all, or itself and the next few."""
+        if self.window is None:
+            return x[:, None]
+        return x[:, (np.arange(self.patches)[:, None] + np.arange(self.window)) % self.patches]
+
+    def _weighted(self, coefficients: Array, values: Array) -> Array:
+        if self.window is None:
+            return coefficients @ values
+        return (coefficients[..., None] * self._attended(values)).sum(axis=-2)
+
+
+class Classical(Mechanism):
+    def programs(self) -> dict[str, Program]:
+        return {}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        shape = (self.features, self.features)
+        return {name: random.normal(0, self.features**-0.5, shape) for name in "vw"}
+
+    def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
+        scores = x @ (x @ weights["w"].T).mT / math.sqrt(self.features)
+        return softmax(scores) @ (x @ weights["v"].T)
+
+
+class Patchwise(Mechanism):
+    def programs(self) -> dict[str, Program]:
+        return {"value": layer_program(self.features, None, self.layout)}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        return {"v": self._angles(random, self.features)}
+
+    def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
+        return norm(x) * run("value", x=x, w=weights["v"])
+
+
+class Orthogonal(Patchwise):
+    def programs(self) -> dict[str, Program]:
+        qubits = range(self.features)
+        builder = getattr(Builder(self.features).load("key", qubits), self.layout)("w", qubits)
+        return {**super().programs(), "score": builder.read_overlap("query", qubits, signed=False)}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        return {name: self._angles(random, self.features) for name in "vw"}
+
+    def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
+        return self._weighted(
+            self._coefficients(weights, x, run), super().__call__(weights, x, run)
+        )
+
+    def _coefficients(self, weights: Weights, x: Array, run: Run) -> Array:
+        squares = run("score", key=self._attended(x), query=x[:, :, None], w=weights["w"])
+        lengths = norm(x) * self._attended(norm(x))[..., 0]
+        return softmax(squares * lengths / math.sqrt(self.features))
+
+
+class Direct(Orthogonal):
+    """The orthogonal mechanism's function, with the weighted sum made by a circuit too."""
+
+    def programs(self) -> dict[str, Program]:
+        total = direct_attention(self.window or self.patches, self.features, layout=self.layout)
+        return {"score": super().programs()["score"], "sum": total}
+
+    def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
+        coefficients, attended = self._coefficients(weights, x, run), self._attended(x)
+        total = run("sum", X=attended, a=coefficients, v=weights["v"])
+        return norm(coefficients) * norm(attended, 2)[..., 0] * total
+
+
+class Compound(Mechanism):
+    def programs(self) -> dict[str, Program]:
+        width = self.patches + self.features
+        rows, columns = range(self.patches), range(self.patches, width)
+        builder = Builder(width).load_matrix("X", rows, columns)
+        getattr(builder, self.layout)("v", range(width), gate=self.gate)
+        return {"compound": builder.read_amplitudes(rows, columns)}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        return {"v": self._angles(random, self.patches + self.features)}
+
+    def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
+        # Normalising again is the paper's post-selection on one excitation in each register.
+        return norm(x, 2) * unit(run("compound", X=x, v=weights["v"]), 2)
+
+
+MECHANISMS: dict[str, type[Mechanism]] = {
+    "patchwise": Patchwise,
+    "orthogonal": Orthogonal,
+    "direct": Direct,
+    "compound": Compound,
+    "classical": Classical,
+}
 
 
 @dataclass(frozen=True)

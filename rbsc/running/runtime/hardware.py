@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.running.engines.base import Engine, Work
-from rbsc.running.engines.hardware.sending import Clearance, Submitter, faults_of, label, preflight
-from rbsc.running.engines.hardware.service import (
+from rbsc.running.engines import Engine, Work, name_of, notes_on_device, outcomes_from, pub_for
+from rbsc.running.folder import digest_of_circuits
+from rbsc.running.jobs import Counts, Job, device_limits
+from rbsc.running.runtime.sending import Clearance, Submitter, faults_of, label, preflight
+from rbsc.running.runtime.service import (
     Service,
     in_words,
     is_transient,
@@ -20,9 +22,6 @@ from rbsc.running.engines.hardware.service import (
     refusals,
     status_of,
 )
-from rbsc.running.engines.sampler import name_of, notes_on_device, outcomes_from, pub_for
-from rbsc.running.jobs import Counts, Job, device_limits
-from rbsc.running.request import digest_of_circuits
 from rbsc.targets.build import Build
 
 # Seconds between looks at the jobs: short at first, for the quick ones.

@@ -1,24 +1,26 @@
-"""The training loop: shuffled batches, a stepped learning rate, validation and checkpoints."""
+"""Training by gradient descent: one step, and the epochs with their validation and checkpoints."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
 from rbsc.data.metrics import mean_auc
 from rbsc.errors import RbscError
 from rbsc.executor.jax.arrays import Array
-from rbsc.files.atomic import PathLike, check_writable
+from rbsc.files.disk import PathLike, check_writable
 from rbsc.files.display import reporting
 from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import positive_number, whole_number
-from rbsc.models.core.architecture import Weights
-from rbsc.models.core.storage import stored_array
-from rbsc.models.training.descent import Descent
+from rbsc.models.core.architecture import Architecture, RunForKey, Weights
+from rbsc.models.core.model import stored_array
 
 _FORMAT = ("checkpoint", 1)
 Epoch = dict[str, float]
@@ -28,6 +30,76 @@ OnEpoch = Callable[[int, Epoch], object]
 _VALIDATION_BATCH = 128
 # Filling a batch up to this size costs less than compiling a step for another.
 _SMALL_BATCH = 32
+
+
+class Descent:
+    """With one vector the optimiser is one loop, and a step is cheap to dispatch.
+
+    With a `device`, the steps use what it measures. Validation is exact either way.
+    """
+
+    def __init__(
+        self, architecture: Architecture, multilabel: bool, device: RunForKey | None = None
+    ) -> None:
+        self.architecture, self.multilabel, self.device = architecture, multilabel, device
+        self.optimiser = architecture.optimiser()
+        template = architecture.initial(np.random.default_rng(0))
+        self.unflatten: Callable[[Array], Weights] = ravel_pytree(_single(template))[1]
+        # JAX cannot compile a call to a device.
+        self.step = self._step if device else jax.jit(self._step)
+        self.assess = jax.jit(self._assess)
+
+    def start(self, random: np.random.Generator) -> tuple[Array, Any]:
+        """The first weights, and the optimiser's state."""
+        weights = _single(self.architecture.initial(random))
+        flat = np.concatenate([weights[name].ravel() for name in sorted(weights)])
+        return flat, self.optimiser.init(flat)
+
+    def _step(
+        self, flat: Array, state: Any, batch: tuple[Array, ...], rate: Array, seed: Array
+    ) -> tuple[Array, Any, Array]:
+        """`batch` is the samples, their targets, and each one's share of the loss."""
+        model = self.architecture
+        x, targets, shares = map(jnp.asarray, batch)
+
+        def mean_loss(weights: Weights) -> Array:
+            key = jax.random.key(seed)
+            if self.device:
+                scores = model._device_scores(weights, x, key, self.device)
+            else:
+                scores = model.training_scores(weights, x, key)
+            if scores.shape != targets.shape:
+                raise RbscError(f"scores must have shape {targets.shape}, not {scores.shape}")
+            return model.losses(scores, targets, self.multilabel) @ shares
+
+        weights = self.unflatten(flat)
+        loss, gradient = jax.value_and_grad(mean_loss)(weights)
+        direction = ravel_pytree(model.direction(weights, gradient, loss))[0]
+        change, state = self.optimiser.update(direction, state, flat)
+        moved = ravel_pytree(model.moved(weights, self.unflatten(-rate * change)))[0]
+        return moved.astype(flat.dtype), state, loss
+
+    def _assess(self, flat: Array, x: Array, targets: Array) -> tuple[Array, Array]:
+        """Scores and losses, with no noise."""
+        scores = self.architecture.training_scores(self.unflatten(flat), x, None)
+        return scores, self.architecture.losses(scores, targets, self.multilabel)
+
+
+# Each entry holds compiled code, so only the latest few are kept.
+_shared = lru_cache(maxsize=32)(Descent)
+
+
+def descent_for(architecture: Architecture, multilabel: bool, device: RunForKey | None) -> Descent:
+    """Refits, folds and seeds of one architecture compile its step once, if it can be hashed."""
+    try:
+        hash(architecture)
+    except TypeError:
+        return Descent(architecture, multilabel, device)
+    return (Descent if device else _shared)(architecture, multilabel, device)
+
+
+def _single(weights: Weights) -> Weights:
+    return {name: np.asarray(array, np.float32) for name, array in weights.items()}
 
 
 @dataclass

@@ -9,11 +9,10 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
 
 from rbsc.errors import RbscError
-from rbsc.running.engines.base import Work
-from rbsc.running.engines.hardware.service import refusals
-from rbsc.running.engines.sampler import SamplerEngine, pub_for
+from rbsc.running.engines import SamplerEngine, Work, pub_for
 from rbsc.running.jobs import Job
-from rbsc.simulation.sampling import check_noisy_size
+from rbsc.running.runtime.service import refusals
+from rbsc.simulation import check_noisy_size
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import resolve
 

@@ -9,11 +9,10 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
 from rbsc.errors import RbscError
-from rbsc.running.engines.base import Work
-from rbsc.running.engines.hardware.service import Service, lifetime_of
-from rbsc.running.engines.sampler import notes_on_device
+from rbsc.running.engines import Work, notes_on_device
 from rbsc.running.folder import RunFolder
 from rbsc.running.jobs import Job, shot_seconds
+from rbsc.running.runtime.service import Service, lifetime_of
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import Machine, configured, rep_delay_of
 

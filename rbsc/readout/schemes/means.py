@@ -1,4 +1,4 @@
-"""The means of Pauli products."""
+"""Values that are means over the shots: probabilities, and the means of Pauli products."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +9,36 @@ import numpy as np
 from rbsc.ir.gates import INTO_Z
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Expectation, Parities
+from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities
+from rbsc.ir.weights import Group, HammingWeights, expectations
 from rbsc.readout.channels import Channel, Channels, mean_signs
 from rbsc.readout.events import Tally
-from rbsc.readout.schemes.base import Scheme, expecting_own_weights
+from rbsc.readout.schemes.base import (
+    Scheme,
+    expecting_own_weights,
+    expecting_total,
+    groups_with_reference,
+)
+
+
+class Direct(Scheme):
+    """One circuit, in which each value is the frequency of an event."""
+
+    name = "direct"
+    value_range = (0, 1)
+    shot_variance = 0.25
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        match program.readout:
+            case Overlap() | Interference(name=str()):
+                return (expecting_total(program, HammingWeights(program.ops)),)
+            case Interference(ancilla=ancilla):
+                # The program brings its own ancilla, and the closing gates change the weights.
+                groups = groups_with_reference(program)
+                others = (Group(qubits - {ancilla}, allowed) for qubits, allowed in groups)
+                expects = expectations(group for group in others if group.qubits)
+                return (replace(program, expects=expects),)
+        return (program,)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Signs from comparing each amplitude with its neighbour."""
+"""The signs of one vector, without an ancilla: from the empty state, or from its neighbours."""
 
 import math
 from collections.abc import Sequence
@@ -14,18 +14,42 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.ir.weights import HammingWeights
-from rbsc.readout.channels import Channel, Channels, roots
-from rbsc.readout.corrections import normalised
+from rbsc.readout.channels import Channel, Channels, mean_signs, normalised, roots
+from rbsc.readout.events import Tally
 from rbsc.readout.schemes.base import (
+    NoiseResponse,
     Scheme,
     check_reads_a_vector,
     expecting_total,
     load_with_reference,
+    opening_load,
 )
 from rbsc.synthesis.editing import Editor
 
 # The share of the shots that go to the qubit that anchors the chain of signs.
 _REFERENCE_SHARE = 0.25
+
+
+class Quadrature(Scheme):
+    """Half of the state stays empty. The mean of X on each qubit is then its amplitude."""
+
+    name = "quadrature"
+    # Nothing is post-selected, so every shot is kept, errors and all.
+    noise = NoiseResponse(kept=0, gain=0.6, scatter=0.2)
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        check_reads_a_vector(program, self.name)
+        return self
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        editor, (register,) = Editor(program), program.readout.registers
+        load = replace(opening_load(program, editor), vacuum=True)
+        editor.notes.append("signs come from measuring X beside the empty state; no post-selection")
+        turned = editor.finish([load, *program.ops[1:], *(Gate("h", (q,)) for q in register)])
+        return (replace(turned, readout=Probabilities((register,)), expects=()),)
+
+    def channels(self, tally: Tally) -> Channels:
+        return Channels(mean_signs(tally))
 
 
 @dataclass(frozen=True)
@@ -59,12 +83,12 @@ class Pairs(Scheme):
         return (sizes, *(sizes.with_ops(ops + mixing) for mixing in rounds if mixing))
 
     def estimate(self, circuits: Sequence[Channels]) -> Channel:
-        return _doubted(*self._signed_sizes(circuits))
+        return _with_sign_errors(*self._signed_sizes(circuits))
 
     def unit_estimate(self, circuits: Sequence[Channels]) -> Channel:
-        """A wrong sign leaves the norm as it is, so its doubt must not spread to other values."""
+        """A wrong sign leaves the norm as it is, so its error must not spread to other values."""
         found, wrong = self._signed_sizes(circuits)
-        return _doubted(normalised(found), wrong)
+        return _with_sign_errors(normalised(found), wrong)
 
     def _signed_sizes(self, circuits: Sequence[Channels]) -> tuple[Channel, np.ndarray]:
         """The values with the errors of their sizes, and the chance that each sign is wrong.
@@ -84,9 +108,8 @@ class Pairs(Scheme):
         strength = np.minimum(np.abs(products), 2 * sizes[:, 1:] * sizes[:, :-1])
         wrong = (1 - _from_last(2 * ndtr(strength / np.sqrt(variances)) - 1)) / 2
         register, share = np.s_[:, : links if self.reference else None], 1 - self.reference
-        return Channel((signs * sizes)[register] / share**0.5, noise[register] / share), wrong[
-            register
-        ]
+        found = Channel((signs * sizes)[register] / share**0.5, noise[register] / share)
+        return found, wrong[register]
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -104,7 +127,7 @@ class Pairs(Scheme):
         return np.where(is_cut_off, np.copysign(found, exact), found)
 
 
-def _doubted(found: Channel, wrong: np.ndarray) -> Channel:
+def _with_sign_errors(found: Channel, wrong: np.ndarray) -> Channel:
     return Channel(found.values, found.variances + 4 * found.values**2 * wrong)
 
 

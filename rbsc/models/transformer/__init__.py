@@ -1,1 +1,0 @@
-"""The quantum vision transformers of Cherrat et al."""

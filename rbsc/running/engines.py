@@ -1,0 +1,180 @@
+"""The engines that sample jobs: what the runner asks of one, Aer, and any SamplerV2.
+
+Those that need qiskit-ibm-runtime are in `runtime`, since it takes seconds to import.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.executor.inputs import Batch
+from rbsc.readout.events import Outcomes
+from rbsc.running.decoding import measured_bits, outcomes_of
+from rbsc.running.folder import Manifest, RunFolder
+from rbsc.running.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
+from rbsc.simulation import Simulator
+from rbsc.targets.build import Build
+from rbsc.targets.catalog import configured, is_fake, resolve, short_name
+
+# Refuses a build whose circuits are wrong for the batch.
+Verify = Callable[[Build, Batch], None]
+
+# Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
+_IN_FLIGHT = 256
+
+
+class Work(NamedTuple):
+    """One run. Angles are bound job by job, so a long batch never has them all in memory."""
+
+    manifest: Manifest
+    build: Build
+    batch: Batch
+    probes: Batch | None
+    folder: RunFolder | None
+    verify: Verify | None
+
+    def angles(self, job: Job) -> np.ndarray:
+        """A row for each of the job's rows."""
+        size, angles = self.batch.size, []
+        if job.start < size:
+            own = self.build.angles(job.circuit, self.batch.part(job.start, job.stop))
+            angles.append(own.repeat(job.copies, axis=0))
+        if self.probes and (rows := job.inputs[job.inputs >= size]).size:
+            angles.append(self.build.angles(job.circuit, self.probes)[rows - size])
+        return np.concatenate(angles)
+
+    def seed_of(self, job: Job) -> int:
+        """Depends on the job alone, not on who samples it or when."""
+        return int(np.random.default_rng([self.manifest.seed, job.number]).integers(2**31))
+
+
+class Engine(ABC):
+    """Samples the jobs of one build."""
+
+    name: str  # as a run folder records it
+    limits: Limits
+    is_noisy: bool
+    # A real device is paid for, and is calibrated anew, so compiling again gives other circuits.
+    is_real = False
+    backend_name: str | None = None
+
+    @abstractmethod
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        """Each job with its counts, in any order."""
+
+
+class LocalEngine(Engine):
+    def __init__(self, build: Build, noise: bool, executor: Any = None) -> None:
+        self.name, self.is_noisy = "Aer with noise" if noise else "Aer", noise
+        # A Dask client is not an executor itself, but has one.
+        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        if self._executor is not None and not hasattr(self._executor, "submit"):
+            raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
+        target = build.machine.target if noise else None
+        self._simulators = [Simulator(circuit, target) for circuit in build.circuits]
+        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        if self._executor is not None:
+            return self._spread(work, iter(jobs))
+        return ((job, Counts(self._task(work, job)(), work.build)) for job in jobs)
+
+    def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
+        simulator = self._simulators[job.circuit]
+        return partial(simulator.sample, work.angles(job), job.shots, work.seed_of(job))
+
+    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Counts]]:
+        running: dict[Future[Outcomes], Job] = {}
+        try:
+            while True:
+                for job in islice(waiting, _IN_FLIGHT - len(running)):
+                    # One thread each: the executor is what keeps the cores busy.
+                    running[self._executor.submit(self._task(work, job), threads=1)] = job
+                if not running:
+                    return
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                # Finished jobs come first, so that a failure beside them loses none.
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield running.pop(future), Counts(future.result(), work.build)
+        except BrokenExecutor as error:
+            raise RbscError(f"the executor lost a worker: {error}") from error
+        finally:
+            for future in running:
+                future.cancel()
+
+
+class SamplerEngine(Engine):
+    def __init__(self, build: Build, sampler: Any, noise: bool) -> None:
+        if not callable(getattr(sampler, "run", None)):
+            raise RbscError(f"a {type(sampler).__name__} is no SamplerV2")
+        self._sampler, self.name = sampler, name_of(sampler)
+        self._backend = backend_of(sampler)
+        self.backend_name = getattr(self._backend, "name", None)
+        self.is_noisy = noise or short_name(self.backend_name or "") == build.machine.device.name
+        shots = configured(self._backend, "max_shots") or MAX_EXECUTIONS
+        self.limits = Limits(rows_per_job(build), shots)
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        source, notes = work.build, []
+        if is_fake(self._backend):
+            # It misreads bits by its own calibration, whatever the build was made for.
+            source = source.on(resolve(self._backend))
+            notes = notes_on_device(work.build, source.machine.device.name)
+        for job, result in zip(jobs, self._results(work, jobs), strict=True):
+            yield job, Counts(outcomes_from(result, source, job), source, tuple(notes))
+
+    def _results(self, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
+        for job in jobs:
+            pub, shots = pub_for(self._sampler, work, job)
+            yield self._sampler.run([pub], shots=shots).result()
+
+
+def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
+    """The job as the sampler takes it: a pub, and its shots."""
+    circuit = work.build.circuits[job.circuit]
+    # Runtime drops the rows of a circuit without parameters, so they go as one.
+    if is_from_runtime(sampler) and not circuit.num_parameters:
+        return circuit, job.executions
+    return (circuit, work.angles(job)), job.shots
+
+
+def outcomes_from(result: Any, build: Build, job: Job) -> Outcomes:
+    """Twirling gives more shots than were asked for. All of them count."""
+    (bits,) = measured_bits(result, [build.parts[job.circuit].events.bits])
+    if bits.size == job.rows and bits.num_shots >= job.shots:
+        return outcomes_of(bits)
+    is_constant = not build.circuits[job.circuit].num_parameters
+    if is_constant and bits.size == 1 and bits.num_shots >= job.executions:
+        shots = Outcomes.of_shots(bits.array.reshape(bits.num_shots, 1, -1))
+        return shots._replace(rows=job.rows, row=np.mod(shots.row, job.rows))
+    raise RbscError(
+        f"job {job.number} returned {bits.size} rows of {bits.num_shots} shots, "
+        f"not {job.rows} of {job.shots}"
+    )
+
+
+def notes_on_device(build: Build, device: str) -> list[str]:
+    """A note if the circuits were not compiled for `device`."""
+    name = build.machine.device.name
+    note = f"the circuits were compiled for {name} but run on {device}; compile for {device}"
+    return [] if name == device else [note]
+
+
+def name_of(sampler: Any) -> str:
+    return f"sampler {type(sampler).__name__}"
+
+
+def backend_of(sampler: Any) -> Any:
+    backend = getattr(sampler, "backend", None)
+    return backend() if callable(backend) else backend
+
+
+def is_from_runtime(sampler: Any) -> bool:
+    """Judged by the modules of its classes, since importing Runtime would take seconds."""
+    return any(kind.__module__.startswith("qiskit_ibm_runtime.") for kind in type(sampler).__mro__)

@@ -1,1 +1,0 @@
-"""The engines that sample jobs: Aer, any sampler, a fake backend and a real device."""

@@ -1,1 +1,0 @@
-"""A real device, through IBM's service."""

@@ -1,0 +1,1 @@
+"""The engines that go through qiskit-ibm-runtime: a fake backend, and a real device."""

@@ -1,0 +1,273 @@
+"""Device circuits on Aer: sampled, with or without the device's noise, or tallied exactly."""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from rbsc.errors import RbscError
+from rbsc.readout.events import ANY, Events, Outcomes, ParityEvents, Tally
+from rbsc.targets.emit import uses
+
+# Noise is simulated shot by shot on a statevector, which beyond this takes too long.
+MAX_NOISY_QUBITS = 24
+# Qubits up to which a density matrix is worth its memory.
+_DENSITY_MATRIX_QUBITS = 12
+# Qubits up to which a statevector is quicker than a matrix product state.
+_STATEVECTOR_QUBITS = 16
+# A job holds a few seconds of work for Aer (rows × gates × the cost of a gate), up to so many rows.
+_WORK_PER_JOB, _MOST_ROWS = 5e8, 256
+# Only what rounding left may be cut from a matrix product state.
+EXACT_MPS = {"method": "matrix_product_state", "matrix_product_state_truncation_threshold": 1e-26}
+
+# Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
+_ALWAYS_DENSE, _MOST_DENSE = 12, 24
+# Bond dimensions at which a matrix product state is quick, and at which it is still of use.
+_QUICK_BOND, _MOST_BOND = 64, 1024
+# Seconds on one core, roughly: to hand Aer a gate, for a gate on one amplitude, and for a step of
+# a matrix product state with a bond dimension of 1. The last grows as the dimension's cube.
+_GATE_TIME, _AMPLITUDE_TIME, _BOND_TIME = 3e-5, 1e-9, 3e-9
+
+
+class Compact(NamedTuple):
+    circuit: QuantumCircuit
+    qubits: tuple[int, ...]  # of the device
+
+
+def width(circuit: QuantumCircuit) -> int:
+    """The number of qubits that the circuit uses."""
+    return len({qubit for _, qubits in uses(circuit) for qubit in qubits})
+
+
+def compact(circuit: QuantumCircuit) -> Compact:
+    """Coupled qubits end up close in the order, which keeps a matrix product state quick."""
+    used = {qubits for _, qubits in uses(circuit)}
+    rows, columns = np.array([(qubits[0], qubits[-1]) for qubits in sorted(used)] or [(0, 0)]).T
+    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(circuit.num_qubits,) * 2)
+    touched = {*rows.tolist(), *columns.tolist()}
+    order = tuple(qubit for qubit in reverse_cuthill_mckee(links).tolist() if qubit in touched)
+    small = QuantumCircuit(len(order))
+    small.add_bits(circuit.clbits)
+    wires = {circuit.qubits[qubit]: wire for qubit, wire in zip(order, small.qubits, strict=True)}
+    for instruction in circuit.data:
+        if instruction.name != "barrier":
+            small._append(
+                instruction.replace(qubits=[wires[qubit] for qubit in instruction.qubits])
+            )
+    return Compact(small, order)
+
+
+class Simulator:
+    """One circuit on the qubits that it uses, with the noise of `target` if that is given."""
+
+    def __init__(self, circuit: QuantumCircuit, target: Target | None) -> None:
+        if target is not None:
+            check_noisy_size(circuit)
+        small = compact(circuit)
+        self._circuit = for_aer(small.circuit)
+        self._noise = None if target is None else _noise_model(small, target)
+
+    @property
+    def rows_per_job(self) -> int:
+        """Few enough that a job takes seconds."""
+        growth = 4 if self._noise else 1.5
+        work = growth ** min(self._circuit.num_qubits, _STATEVECTOR_QUBITS) * len(self._circuit)
+        return int(np.clip(_WORK_PER_JOB / work, 1, _MOST_ROWS))
+
+    def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
+        """`angles` has a row for each input. With no limit on `threads`, all cores are used."""
+        circuit, binds = self._circuit, None
+        if circuit.parameters:
+            binds = [dict(zip(circuit.parameters, angles.T.tolist(), strict=True))]
+        options = {"noise_model": self._noise, "max_parallel_threads": threads}
+        # Aer's shared thread does not survive into a forked worker, and its jobs would never start.
+        with ThreadPoolExecutor(1) as thread:
+            aer = AerSimulator(executor=thread, max_parallel_experiments=0, **self._method(shots))
+            circuits = [circuit] * (1 if binds else len(angles))
+            result = finished(aer.run(circuits, binds, shots=shots, seed_simulator=seed, **options))
+        counts = [experiment.data.counts for experiment in result.results]
+        rows = [{int(outcome, 16): count for outcome, count in row.items()} for row in counts]
+        return Outcomes.of_counts(rows, circuit.num_clbits)
+
+    def _method(self, shots: int) -> dict[str, Any]:
+        qubits = self._circuit.num_qubits
+        if self._noise is None:
+            return {"method": "statevector"} if qubits <= _STATEVECTOR_QUBITS else EXACT_MPS
+        # One density matrix costs about as much as 2ⁿ noisy statevectors.
+        is_cheaper = qubits <= _DENSITY_MATRIX_QUBITS and 2**qubits <= 4 * shots
+        return {"method": "density_matrix" if is_cheaper else "statevector"}
+
+
+def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
+    """With any gate that Aer lacks as its matrix, labelled so that its noise still applies."""
+    foreign = circuit.count_ops().keys() - _aer_instructions()
+    if not foreign:
+        return circuit
+    known = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        if instruction.name in foreign:
+            if instruction.is_parameterized():
+                raise RbscError(f"Aer cannot simulate the {instruction.name} gate")
+            instruction = instruction.replace(UnitaryGate(instruction.matrix, instruction.name))
+        known.append(instruction)
+    return known
+
+
+@cache
+def _aer_instructions() -> frozenset[str]:
+    return frozenset(AerSimulator(method="statevector").operation_names)
+
+
+def check_noisy_size(circuit: QuantumCircuit) -> None:
+    if (qubits := width(circuit)) > MAX_NOISY_QUBITS:
+        raise RbscError(
+            f"noise can be simulated on at most {MAX_NOISY_QUBITS} qubits, and this circuit uses "
+            f"{qubits}; run it without noise, or on a device"
+        )
+
+
+def finished(job: Any) -> Any:
+    result = job.result()
+    if not result.success:
+        raise RbscError(f"Aer could not simulate the circuit: {result.status}")
+    return result
+
+
+def _noise_model(small: Compact, target: Target) -> NoiseModel | None:
+    """Aer's model of the device, built for just the instructions in the circuit."""
+    lifetimes = target.qubit_properties and [target.qubit_properties[q] for q in small.qubits]
+    part = Target(num_qubits=len(small.qubits), qubit_properties=lifetimes)
+    used: dict[str, dict[tuple[int, ...], Any]] = {}
+    for name, wires in dict.fromkeys(uses(small.circuit)):
+        used.setdefault(name, {})[wires] = target[name].get(tuple(small.qubits[w] for w in wires))
+    for name, properties in used.items():
+        part.add_instruction(target.operation_from_name(name), properties)
+    model = NoiseModel(basis_gates=[name for name in used if name != "measure"])
+    for name, wires, error in basic_device_gate_errors(target=part):
+        model.add_quantum_error(error, name, wires)
+    for wires, error in basic_device_readout_errors(target=part):
+        model.add_readout_error(error, wires)
+    return None if model.is_ideal() else model
+
+
+class Unreadable(Exception):
+    """The circuit does not end in one measurement for each bit of the readout."""
+
+
+def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bond: int) -> Tally:
+    """`bond` bounds the entanglement of the circuit's states, and picks the method."""
+    body, wires = _split(for_aer(compact(circuit).circuit), events.bits)
+    qubits = body.num_qubits
+    is_dense = _is_dense(qubits, bond)
+    if not is_dense and bond > _MOST_BOND:
+        raise RbscError(f"the state of this {qubits}-qubit circuit is too entangled to verify")
+    values = [dict(zip(circuit.parameters, row, strict=True)) for row in angles.tolist()]
+    circuits = [body.assign_parameters(row) for row in values]
+    simulate = _from_statevectors if is_dense else _from_matrix_product_states
+    return simulate(circuits, wires, events)
+
+
+def seconds_to_simulate(circuit: QuantumCircuit, events: Events, bond: int) -> float:
+    """A forecast for one input of `exact_tally`. It counts work, so it is the same everywhere."""
+    qubits = width(circuit)
+    if _is_dense(qubits, bond):
+        return len(circuit) * (_GATE_TIME + _AMPLITUDE_TIME * 2**qubits)
+    if bond > _MOST_BOND:
+        return math.inf
+    # Reading an event passes over every qubit, at about an eighth of a gate's cost for each.
+    steps = circuit.num_nonlocal_gates() + len(events.patterns) * qubits / 8
+    return len(circuit) * _GATE_TIME + steps * _BOND_TIME * bond**3
+
+
+def _is_dense(qubits: int, bond: int) -> bool:
+    return qubits <= (_ALWAYS_DENSE if bond <= _QUICK_BOND else _MOST_DENSE)
+
+
+def _split(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int]]:
+    """The gates, and the qubit that each bit measures."""
+    body = QuantumCircuit(circuit.qubits)
+    wires: dict[int, int] = {}
+    done: set[object] = set()
+    for instruction in circuit.data:
+        if not done.isdisjoint(instruction.qubits):
+            raise Unreadable(f"{instruction.name} acts on a qubit that is already measured")
+        if instruction.name == "measure":
+            done.update(instruction.qubits)
+            (bit,), (wire,) = instruction.clbits, instruction.qubits
+            wires[circuit.find_bit(bit).index] = circuit.find_bit(wire).index
+        else:
+            body._append(instruction)
+    if sorted(wires) != list(range(bits)):
+        raise Unreadable(f"the circuit measures {len(wires)} bits, and the readout needs {bits}")
+    return body, [wires[bit] for bit in range(bits)]
+
+
+def _from_statevectors(circuits: list[QuantumCircuit], wires: list[int], events: Events) -> Tally:
+    for circuit in circuits:
+        circuit.save_probabilities(wires)
+    tallies = []
+    for result in _run(circuits, {"method": "statevector"}):
+        (possible,) = result["probabilities"].nonzero()
+        packed = possible.astype("<u4").view(np.uint8).reshape(-1, 4)
+        outcomes = Outcomes(1, np.zeros_like(possible), packed, result["probabilities"][possible])
+        tallies.append(events.tally(outcomes))
+    return Tally(*map(np.concatenate, zip(*tallies, strict=True)))
+
+
+def _from_matrix_product_states(
+    circuits: list[QuantumCircuit], wires: list[int], events: Events
+) -> Tally:
+    wanted = np.full((len(events.patterns), circuits[0].num_qubits), ANY)
+    wanted[:, wires] = events.patterns
+    allowed = np.stack([wanted != 1, wanted != 0], axis=-1)
+    for circuit in circuits:
+        circuit.save_matrix_product_state()
+    counts, kept = [], []
+    for result in _run(circuits, EXACT_MPS):
+        gammas, lambdas = result["matrix_product_state"]
+        sites = [
+            np.array(gamma) * scale for gamma, scale in zip(gammas, [*lambdas, 1], strict=True)
+        ]
+        if isinstance(events, ParityEvents):
+            signs = np.where(allowed, 1 + 0j, -1)[..., ::-1]
+            counts.append((1 - _contract(sites, signs).real) / 2)
+        else:
+            counts.append(_contract(sites, allowed))
+        losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
+        kept.append(1 - sum(losses))
+    return Tally(np.array(counts), *np.array([kept, kept, np.ones(len(kept))]))
+
+
+def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
+    simulator = AerSimulator(zero_threshold=0.0, **options)
+    for circuit in circuits:
+        yield finished(simulator.run(circuit, shots=1)).data(0)
+
+
+def _contract(sites: Sequence[np.ndarray], factors: np.ndarray) -> np.ndarray:
+    """For each row, the mean of the product over qubits of `factors[row, qubit, bit]`."""
+    left = np.ones((len(factors), 1, 1), complex)
+    for qubit, site in enumerate(sites):
+        branches = site.conj().swapaxes(1, 2) @ left[:, None] @ site
+        left = (factors[:, qubit, :, None, None] * branches).sum(axis=1)
+    return left[:, 0, 0] if np.iscomplexobj(factors) else left[:, 0, 0].real.clip(0)
+
+
+def _loss(sites: Sequence[np.ndarray], wires: list[int], weights: Sequence[int]) -> float:
+    """The probability of any other weight on `wires`, from the weight's Fourier transform."""
+    size = len(wires) + 1
+    factors = np.ones((size, len(sites), 2), complex)
+    factors[:, wires, 1] = np.exp(2j * math.pi * np.arange(size) / size)[:, None]
+    distribution = np.fft.fft(_contract(sites, factors)).real / size
+    return 1 - sum(distribution[weight] for weight in weights if weight < size)

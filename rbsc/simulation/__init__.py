@@ -1,1 +1,0 @@
-"""Simulating a device's circuits, with or without its noise."""
