@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import filterfalse
 from typing import Any
 
 from rbsc.compiler.compiled import Compiled
 from rbsc.compiler.verification import verify_stages
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.display import ProgressOption, reporting
-from rbsc.ir.ops import Encode, cost_in_gates
+from rbsc.ir.ops import cost_in_gates, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
 from rbsc.passes.context import OBJECTIVES, Context, Device, Objective, Preset
@@ -81,9 +82,10 @@ def build(
     effort = positive_number("effort", settings["effort"], MAX_EFFORT)
     seed = whole_number("seed", settings["seed"])
     _check_fits(program, machine.device)
-    encoded = frozenset(op.name for op in program.ops if isinstance(op, Encode))
+    loading = [*filterfalse(keeps_weight, program.ops), program.readout]
+    data = frozenset(name for statement in loading for name, _ in statement.needs())
     context = Context(
-        machine.device, objective, effort, seed, preset == "paper", encoded, keeps_angles, progress
+        machine.device, objective, effort, seed, preset == "paper", data, keeps_angles, progress
     )
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
     settings = settings | {"effort": effort, "seed": seed}

@@ -142,6 +142,12 @@ class Gate:
             raise RbscError(f"the gate table gives no decomposition for {self.name}")
         return self.written_as(self.kind.decomposition)
 
+    def on_pairs(self) -> list[Gate]:
+        """Itself, or its decomposition into gates on at most two qubits."""
+        if len(self.qubits) <= 2:
+            return [self]
+        return [part for step in self.decomposed() for part in step.on_pairs()]
+
     def __str__(self) -> str:
         angle = [] if self.angle is None else [str(self.angle)]
         return statement_text(self.name, *angle, *self.qubits)

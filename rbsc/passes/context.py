@@ -138,7 +138,7 @@ class Context:
     effort: float = 1.0
     seed: int = 0
     published: bool = False  # follow the papers, rather than optimise
-    encoded: frozenset[str] = frozenset()  # the inputs that `encode` statements take as data
+    data: frozenset[str] = frozenset()  # the inputs that are, or may be, data rather than weights
     keeps_angles: bool = False  # every angle must stay a sum of inputs
     # Takes the share of the present task that is done, if anyone is watching.
     progress: Callable[[float], object] | None = None

@@ -8,10 +8,14 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from rbsc.errors import RbscError
-from rbsc.readout.events import ANY, Events, ParityEvents, Tally
-from rbsc.readout.outcomes import Outcomes
-from rbsc.simulation.compact import compact, width
-from rbsc.simulation.sampling import EXACT_MPS, finished, for_aer
+from rbsc.readout.events import ANY, Events, Outcomes, ParityEvents, Tally
+from rbsc.simulation.sampling import (
+    EXACT_MPS,
+    compact,
+    finished,
+    for_aer,
+    width,
+)
 
 # Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
 _ALWAYS_DENSE, _MOST_DENSE = 12, 24

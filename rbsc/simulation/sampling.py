@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -11,10 +11,11 @@ from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rbsc.errors import RbscError
-from rbsc.readout.outcomes import Outcomes
-from rbsc.simulation.compact import Compact, compact, width
+from rbsc.readout.events import Outcomes
 from rbsc.targets.emit import uses
 
 # Noise is simulated shot by shot on a statevector, which beyond this takes too long.
@@ -23,10 +24,38 @@ MAX_NOISY_QUBITS = 24
 _DENSITY_MATRIX_QUBITS = 12
 # Qubits up to which a statevector is quicker than a matrix product state.
 _STATEVECTOR_QUBITS = 16
-# Gates times the cost of each that take Aer seconds, and the rows that a job holds at most.
+# A job holds a few seconds of work for Aer (rows × gates × the cost of a gate), up to so many rows.
 _WORK_PER_JOB, _MOST_ROWS = 5e8, 256
 # Only what rounding left may be cut from a matrix product state.
 EXACT_MPS = {"method": "matrix_product_state", "matrix_product_state_truncation_threshold": 1e-26}
+
+
+class Compact(NamedTuple):
+    circuit: QuantumCircuit
+    qubits: tuple[int, ...]  # of the device
+
+
+def width(circuit: QuantumCircuit) -> int:
+    """The number of qubits that the circuit uses."""
+    return len({qubit for _, qubits in uses(circuit) for qubit in qubits})
+
+
+def compact(circuit: QuantumCircuit) -> Compact:
+    """Coupled qubits end up close in the order, which keeps a matrix product state quick."""
+    used = {qubits for _, qubits in uses(circuit)}
+    rows, columns = np.array([(qubits[0], qubits[-1]) for qubits in sorted(used)] or [(0, 0)]).T
+    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(circuit.num_qubits,) * 2)
+    touched = {*rows.tolist(), *columns.tolist()}
+    order = tuple(qubit for qubit in reverse_cuthill_mckee(links).tolist() if qubit in touched)
+    small = QuantumCircuit(len(order))
+    small.add_bits(circuit.clbits)
+    wires = {circuit.qubits[qubit]: wire for qubit, wire in zip(order, small.qubits, strict=True)}
+    for instruction in circuit.data:
+        if instruction.name != "barrier":
+            small._append(
+                instruction.replace(qubits=[wires[qubit] for qubit in instruction.qubits])
+            )
+    return Compact(small, order)
 
 
 class Simulator:

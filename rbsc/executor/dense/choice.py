@@ -94,7 +94,7 @@ def _parts(program: Program) -> tuple[list[Encode], list[Gate]] | None:
     touched: set[int] = set()
     for op in program.ops:
         if isinstance(op, Gate):
-            gates.append(op)
+            gates += op.on_pairs()
         elif isinstance(op, Encode) and op.method != "amplitude":
             gates += turns_of(op)
         elif isinstance(op, Encode) and touched.isdisjoint(op.qubits):

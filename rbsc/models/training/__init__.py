@@ -1,1 +1,1 @@
-"""Gradient descent, epoch by epoch."""
+"""Training by gradient descent."""

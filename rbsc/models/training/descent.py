@@ -1,4 +1,4 @@
-"""One step of gradient descent, on all weights as a single vector."""
+"""Steps of gradient descent, compiled by JAX."""
 
 from collections.abc import Callable
 from functools import lru_cache

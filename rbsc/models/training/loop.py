@@ -1,4 +1,4 @@
-"""The training loop: shuffled batches, a stepped learning rate, validation and checkpoints."""
+"""The epochs of training, with their validation and checkpoints."""
 
 import math
 from collections.abc import Callable
@@ -12,12 +12,12 @@ import numpy as np
 from rbsc.data.metrics import mean_auc
 from rbsc.errors import RbscError
 from rbsc.executor.jax.arrays import Array
-from rbsc.files.atomic import PathLike, check_writable
+from rbsc.files.disk import PathLike, check_writable
 from rbsc.files.display import reporting
 from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import positive_number, whole_number
 from rbsc.models.core.architecture import Weights
-from rbsc.models.core.storage import stored_array
+from rbsc.models.core.model import stored_array
 from rbsc.models.training.descent import Descent
 
 _FORMAT = ("checkpoint", 1)

@@ -1,1 +1,1 @@
-"""The quantum vision transformers of Cherrat et al."""
+"""Quantum vision transformers (Cherrat et al.)."""

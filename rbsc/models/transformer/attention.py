@@ -1,17 +1,19 @@
-"""The attention mechanisms of Cherrat et al., section 3: how a layer mixes its patches."""
+"""The attention mechanisms of the paper's section 3, which mix the patches in each layer."""
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
 from rbsc.executor.jax.arrays import Array, norm, unit
 from rbsc.ir.builder import Builder, direct_attention
 from rbsc.ir.program import Program
-from rbsc.models.core.architecture import Run, Weights
-from rbsc.models.core.functions import softmax
+from rbsc.models.core.architecture import (
+    Run,
+    Weights,
+    softmax,
+)
 from rbsc.models.layers import LayerGate, Layout, angle_count, layer_program
 
 
@@ -97,8 +99,7 @@ class Direct(Orthogonal):
     """The orthogonal mechanism's function, with the weighted sum made by a circuit too."""
 
     def programs(self) -> dict[str, Program]:
-        layout = cast(Layout, self.layout)
-        total = direct_attention(self.window or self.patches, self.features, layout=layout)
+        total = direct_attention(self.window or self.patches, self.features, layout=self.layout)
         return {"score": super().programs()["score"], "sum": total}
 
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
@@ -121,12 +122,3 @@ class Compound(Mechanism):
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
         # Normalising again is the paper's post-selection on one excitation in each register.
         return norm(x, 2) * unit(run("compound", X=x, v=weights["v"]), 2)
-
-
-MECHANISMS: dict[str, type[Mechanism]] = {
-    "patchwise": Patchwise,
-    "orthogonal": Orthogonal,
-    "direct": Direct,
-    "compound": Compound,
-    "classical": Classical,
-}

@@ -1,4 +1,4 @@
-"""Quantum vision transformers (Cherrat et al.): from patches of an image to its class."""
+"""The vision transformer: from patches of an image to its class."""
 
 import math
 from collections.abc import Mapping
@@ -13,21 +13,43 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Architecture, Run, Weights
-from rbsc.models.core.functions import gelu, repeated, standardise
+from rbsc.models.core.architecture import (
+    Architecture,
+    Run,
+    Weights,
+    gelu,
+    repeated,
+    standardise,
+)
 from rbsc.models.core.preparation import Preparation, fit_preparation
 from rbsc.models.layers import LayerGate, Layout
-from rbsc.models.transformer.attention import MECHANISMS, Mechanism
+from rbsc.models.transformer.attention import (
+    Classical,
+    Compound,
+    Direct,
+    Mechanism,
+    Orthogonal,
+    Patchwise,
+)
 
 # A shorter row whose length is a square, such as 4 or 16, is more likely from a table.
 _SMALLEST_GUESSED_SIDE = 8
 Pooling = Literal["mean", "flatten", "token"]
-# Far beyond the paper's 4: a larger depth is a slip, and would exhaust the memory.
+# Far beyond the paper's 4: a larger depth is a typo, and would exhaust the memory.
 _MAX_DEPTH = 256
 # Position embeddings start small beside the patches, as is usual in vision transformers.
 _EMBEDDING_SPREAD = 0.02
 # Weights with this prefix have a first axis for the layers.
 _LAYERS = "layers/"
+
+
+MECHANISMS: dict[str, type[Mechanism]] = {
+    "patchwise": Patchwise,
+    "orthogonal": Orthogonal,
+    "direct": Direct,
+    "compound": Compound,
+    "classical": Classical,
+}
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,12 @@ def lightcone(program: Program, context: Context) -> Program:
             continue
         kept.append(op)
         if clashes and is_counted and isinstance(op, Gate) and len(axes) == 1 and not op.angle:
-            later[clashes[0]] = _before(op.name, later[clashes[0]])
-        else:
-            later |= axes | dict.fromkeys(clashes, "?")
+            axes, clashes = {clashes[0]: _before(op.name, later[clashes[0]])}, []
+        # A check measures Z, so no other axis of a checked qubit is safe.
+        clashes += [
+            q for q, axis in axes.items() if q in checked and q not in later and axis != "z"
+        ]
+        later |= axes | dict.fromkeys(clashes, "?")
         opaque.update([qubit for qubit in axes if later[qubit] == "?" and qubit in op.qubits])
     if len(ops) + len(kept) == len(program.ops):
         return program

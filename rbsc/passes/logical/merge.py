@@ -24,41 +24,46 @@ from rbsc.synthesis.graph import Graph
 def merge(program: Program, context: Context) -> Program:
     """A run is a matrix at weight 1, and at any weight if it moves its excitations as fermions.
 
-    Phases make the matrix complex, which costs no two-qubit gate. Encoded data ends a run.
+    Phases make the matrix complex, which costs no two-qubit gate. A phase that takes its angle from
+    the data ends a run, since data must never be multiplied into weights.
     """
     if not context.dense or context.keeps_angles:
         return program
-
-    def may_merge(op: Op) -> bool:
-        return keeps_weight(op) and context.encoded.isdisjoint(name for name, _ in op.needs())
-
-    merger = _Merger(program)
-    for merges, run in groupby(program.ops, may_merge):
-        (merger.add_run if merges else merger.add)(list(run))
+    merger = _Merger(program, set(context.data))
+    merger.add_merged(program.ops)
     return merger.editor.finish(merger.ops)
 
 
 class _Merger:
-    def __init__(self, program: Program) -> None:
-        self.editor, self._weights = Editor(program), HammingWeights()
+    def __init__(self, program: Program, data: set[str]) -> None:
+        self.editor, self._weights, self._data = Editor(program), HammingWeights(), data
         self.ops: list[Op] = []
 
-    def add(self, ops: Sequence[Op], replacement: Sequence[Op] | None = None) -> None:
+    def add_merged(self, ops: Sequence[Op]) -> None:
+        def may_merge(op: Op) -> bool:
+            return is_rotation(op) or (keeps_weight(op) and self._data.isdisjoint(dict(op.needs())))
+
+        for merges, run in groupby(ops, may_merge):
+            (self._add_run if merges else self._add)(list(run))
+
+    def _add(self, ops: Sequence[Op], replacement: Sequence[Op] | None = None) -> None:
         self.ops += ops if replacement is None else replacement
         # The operations as written tell more of the weights than their matrix does.
         for op in ops:
             self._weights.apply(op)
 
-    def add_run(self, run: list[Op]) -> None:
+    def _add_run(self, run: list[Op]) -> None:
         for part in _independent_parts(run):
             if self._weights.most(_qubits(part)) <= 1 and not any(map(is_fermionic, part)):
-                for piece in _loader_and_rest(part, self._weights):
-                    self._add_matrix(piece, "rbs")
+                loader, rest = _loader_and_rest(part, self._weights)
+                self._add_matrix(loader or rest, "rbs")
+                self._data.update(name for op in loader for name, _ in op.needs())
+                self.add_merged(rest if loader else [])
             elif all(map(_is_linear, part)):
                 self._add_matrix(part, _fermionic_gate(part))
             else:
                 for is_linear, run_of_one_kind in groupby(part, _is_linear):
-                    (self.add_run if is_linear else self.add)(list(run_of_one_kind))
+                    (self._add_run if is_linear else self._add)(list(run_of_one_kind))
 
     def _add_matrix(self, run: list[Op], gate: str | None) -> None:
         # Fixed gates at the end fold in later, if they stay on the matrix's qubits.
@@ -67,13 +72,13 @@ class _Merger:
         after, body = (ops[::-1] for ops in _outer_phases(body[::-1]))
         links = sum(cost_in_gates(op) for op in body if len(op.qubits) > 1)
         if gate is None or links < 2 or (len(body) == 1 and isinstance(body[0], Orthogonal)):
-            return self.add(run)
+            return self._add(run)
         qubits, has_phases = _qubits(body), not all(map(is_rotation, body))
         position = {qubit: number for number, qubit in enumerate(qubits)}
         recipe = Unitary if has_phases else Matrix
         name = self.editor.let("matrix", recipe(len(qubits), tuple(op.on(position) for op in body)))
         matrix = Orthogonal(name, qubits, gate, has_phases)
-        return self.add(run, [*before, matrix, *after, *run[stop:]])
+        return self._add(run, [*before, matrix, *after, *run[stop:]])
 
 
 def _independent_parts(run: list[Op]) -> list[list[Op]]:
@@ -98,14 +103,14 @@ def _outer_phases(run: list[Op]) -> tuple[list[Op], list[Op]]:
     return phases, rest
 
 
-def _loader_and_rest(run: list[Op], weights: HammingWeights) -> list[list[Op]]:
+def _loader_and_rest(run: list[Op], weights: HammingWeights) -> tuple[list[Op], list[Op]]:
     """Set apart the operations that spread a lone excitation, as a loader written by hand does.
 
     Their angles may be data, which must never be multiplied into the weights that follow.
     """
     filled = {qubit for qubit in _qubits(run) if not weights.is_zero(qubit)}
     if len(filled) != 1:
-        return [run]
+        return [], run
     loader: list[Op] = []
     rest: list[Op] = []
     closed: set[int] = set()
@@ -116,7 +121,7 @@ def _loader_and_rest(run: list[Op], weights: HammingWeights) -> list[list[Op]]:
         else:
             rest.append(op)
             closed.update(op.qubits)
-    return [loader, rest]
+    return loader, rest
 
 
 def _is_linear(op: Op) -> bool:

@@ -22,13 +22,6 @@ def unroll(program: Program, context: Context) -> Program:
         elif isinstance(op, Orthogonal) and (is_fermionic(op) or weights.most(op.qubits) > 1):
             ops += editor.mesh(op, brick(len(op.qubits)))
         else:
-            ops += _on_pairs(op)
+            ops += op.on_pairs() if isinstance(op, Gate) else [op]
         weights.apply(op)
     return editor.finish(ops)
-
-
-def _on_pairs(op: Op) -> list[Op]:
-    """Couplers join two qubits, so a gate on more is decomposed before it is placed."""
-    if not isinstance(op, Gate) or len(op.qubits) <= 2:
-        return [op]
-    return [part for step in op.decomposed() for part in _on_pairs(step)]

@@ -13,6 +13,10 @@ from rbsc.passes.context import Context
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.routing.router import Route, Router
 
+# How far beyond the placed qubits each placement in turn may reach. A ring of gates needs room to
+# close round a cell of a heavy-hex lattice, but in more room a route also strays more.
+_SPARE_HOPS = (0, 4, 1, 2)
+
 
 def route(program: Program, context: Context) -> Program:
     """Route each run of gates. Loads and matrices are fitted later, wherever their qubits lie."""
@@ -20,9 +24,11 @@ def route(program: Program, context: Context) -> Program:
         return program
     device_graph = context.costs.graph
     nodes = device_graph.with_relays(program.active)
-    if program.is_all_gates and context.variant % 2:
-        # Nothing is left to fit, so the router may choose the shape too, among a few more qubits.
-        nodes += [other for node in nodes for other in device_graph.neighbours[node]]
+    # Where nothing is left to fit, the router may choose the shape too, among more qubits.
+    for _ in range(_SPARE_HOPS[context.placement % len(_SPARE_HOPS)] * program.is_all_gates):
+        nodes = [
+            *dict.fromkeys(nodes + [n for node in nodes for n in device_graph.neighbours[node]])
+        ]
     graph = device_graph.among(nodes)
     readout = program.readout
     pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()

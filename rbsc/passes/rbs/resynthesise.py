@@ -30,6 +30,11 @@ def resynthesise(program: Program, context: Context) -> Program:
             touched = {qubit for later in rest for qubit in later.qubits}
             inputs = [qubit for qubit in op.qubits if not weights.is_zero(qubit)]
             outputs = touched.union(program.readout.qubits).intersection(op.qubits)
+            if not (inputs and outputs):
+                # Nothing goes in, or nothing that comes out is seen.
+                expects = pooled(expects, op.qubits) if inputs else expects
+                weights.apply(op)
+                continue
             mesh = _mesh(op, inputs, outputs, context)
             signed = op.qubits[-1] in touched and not _keeps_orientation(op, editor)
             ops += editor.mesh(op, mesh, signed)

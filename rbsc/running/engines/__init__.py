@@ -1,1 +1,1 @@
-"""The engines that sample jobs: Aer, any sampler, a fake backend and a real device."""
+"""The engines that sample jobs: on Aer, a sampler, a fake backend or a real device."""

@@ -9,9 +9,8 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
 
 from rbsc.errors import RbscError
-from rbsc.running.engines.base import Work
-from rbsc.running.engines.hardware.service import refusals
-from rbsc.running.engines.sampler import SamplerEngine, pub_for
+from rbsc.running.engines.local import SamplerEngine, Work, pub_for
+from rbsc.running.engines.service import refusals
 from rbsc.running.jobs import Job
 from rbsc.simulation.sampling import check_noisy_size
 from rbsc.targets.build import Build
