@@ -43,7 +43,7 @@ def fermions(program: Program, context: Context) -> Program:
             for op in run
             if isinstance(op, Gate)
         ]
-        router = router_for(Graph.line(line), context, mirror_cost=0)
+        router = router_for(Graph.line(line), len(line), context, mirror_cost=0)
         pairs = [gate.qubits for gate in gates if len(gate.qubits) == 2]
         route = router.route(pairs, [True] * len(pairs), _free_registers(ops, line))
         where = {qubit: qubit for qubit in program.active} | route.start

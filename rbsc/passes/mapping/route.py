@@ -15,7 +15,7 @@ from rbsc.synthesis.routing.router import Route, Router
 
 # How far beyond the placed qubits each placement in turn may reach. A ring of gates needs room to
 # close round a cell of a heavy-hex lattice, but in more room a route also strays more.
-_SPARE_HOPS = (0, 4, 1, 2)
+_SPARE_HOPS = (0, 10, 1, 3)
 
 
 def route(program: Program, context: Context) -> Program:
@@ -43,7 +43,7 @@ def route(program: Program, context: Context) -> Program:
             continue
         gates = [op for op in run if isinstance(op, Gate)]
         paired = [gate for gate in gates if len(gate.qubits) == 2]
-        found = router_for(graph, context, mirror_cost, pinned).route(
+        found = router_for(graph, len(program.active), context, mirror_cost, pinned).route(
             [gate.qubits for gate in paired],
             [gate.name == "rbs" or not context.published for gate in paired],
             _interchangeable(ops, graph.nodes, pinned),
@@ -67,13 +67,13 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 
 
 def router_for(
-    graph: Graph, context: Context, mirror_cost: float, pinned: Collection[int] = ()
+    graph: Graph, qubits: int, context: Context, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
     def progress(done: int, total: int) -> None:
         if context.progress:
             context.progress(done / max(total, 1))
 
-    depth_cost, random = context.costs.step(len(graph)), context.random("route")
+    depth_cost, random = context.costs.step(qubits), context.random("route")
     return Router(graph, random, mirror_cost, depth_cost, context.effort, pinned, progress)
 
 
