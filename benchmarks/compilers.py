@@ -56,21 +56,11 @@ def print_sizes(results):
         print(f"\n{name} over the best peer's: {mean:.2f} by geometric mean, {total:.2f} in sum")
 
 
-def print_success_and_time(results):
-    print_head("Case", "Success", "Best peer's", "Seconds", "Qiskit 2", "Qiskit 3", "pytket")
-    totals = np.zeros(2)
+def print_success(results):
+    print_head("Case", "Success", "Best peer's")
     for (case, _), (ours, runs) in results.items():
-        times = [
-            np.median([run.seconds for run in runs if run.compiler == compiler] or math.nan)
-            for compiler in ("Qiskit 2", "Qiskit 3", "pytket")
-        ]
-        totals += ours.seconds, times[0]
         successes = ours.metrics.log_success, max(run.metrics.log_success for run in runs)
-        seconds = [f"{time:.2f}".replace("nan", "–") for time in (ours.seconds, *times)]
-        print_row(case, *map(probability, successes), *seconds)
-    print(
-        f"\nIn all, {totals[0]:.1f} s against level 2's {totals[1]:.1f} s: {np.divide(*totals):.2f}"
-    )
+        print_row(case, *map(probability, successes))
 
 
 def print_other_devices(peers):
@@ -126,12 +116,10 @@ def main():
     if arguments.elsewhere:
         print_other_devices(peers)
     else:
-        # Numba compiles the router once after installation; that is no part of any case.
-        rbsc.compile(suite_program("butterfly16"), "guadalupe")
         cases = {(row["case"], row["device"]): suite_program(row["case"]) for row in suite_rows()}
         results = {key: (with_rbsc(p, key[1]), peers.runs(p, key[1])) for key, p in cases.items()}
         print_sizes(results)
-        print_success_and_time(results)
+        print_success(results)
         if arguments.plot:
             plot(results, arguments.plot)
     peers.close()

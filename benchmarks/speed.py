@@ -1,7 +1,5 @@
-"""The executor, binding and a large compilation, each beside a peer in the same run."""
+"""The executor and binding, each beside a peer in the same run."""
 
-import multiprocessing
-import resource
 import tracemalloc
 
 import ffsim
@@ -11,7 +9,7 @@ from qiskit.transpiler import generate_preset_pass_manager
 
 import rbsc
 from benchmarks.common import best_times, print_head, print_row, print_setting, suite_program, timed
-from benchmarks.peers import bound_circuit, published_program, with_qiskit
+from benchmarks.peers import bound_circuit, published_program
 from rbsc.executor.inputs import random_inputs
 from rbsc.targets.catalog import resolve
 
@@ -64,26 +62,6 @@ def binding():
     show("Binding 1,000 inputs of `ortho8to2`", "transpiling each", ours, theirs)
 
 
-def compile_alone():
-    """In a process of its own, so that its memory is its own."""
-    resolve("kingston")
-    compile_program = rbsc.compile
-    seconds, _ = timed(lambda: compile_program(suite_program("pyramid128"), "kingston"))
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def large_compilation():
-    with multiprocessing.get_context("forkserver").Pool(1) as pool:
-        ours, megabytes = pool.apply(compile_alone)
-    published, _ = published_program(suite_program("pyramid128"), "kingston", "diagonal")
-    inputs = random_inputs(published.inputs, 1, RANDOM)
-    runs = [
-        with_qiskit(bound_circuit(published, inputs, s), "kingston", 2, 0) for s in ("figure", "xy")
-    ]
-    task = f"Compiling `pyramid128` ({megabytes:.0f} MB at most)"
-    show(task, "Qiskit, level 2", ours, min(run.seconds for run in runs))
-
-
 def long_batches():
     compiled = rbsc.compile(suite_program("ortho8to2"), "guadalupe")
     print_head("Inputs", "Bind", "Decode, 200 shots each", "Memory beyond the angles")
@@ -104,7 +82,7 @@ def long_batches():
 def main():
     print_setting("numpy", "numba", "ffsim", "qiskit")
     print_head("Task", "rbsc", "Peer", "Its time", "Ratio")
-    for benchmark in (large_compilation, wide_pyramid, heavy_pyramid, binding, long_batches):
+    for benchmark in (wide_pyramid, heavy_pyramid, binding, long_batches):
         benchmark()
 
 

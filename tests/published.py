@@ -6,9 +6,8 @@ from dataclasses import replace
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
 
-from rbsc.executor.angles import AngleTable
 from rbsc.executor.derive import derive
-from rbsc.executor.inputs import checked
+from rbsc.executor.inputs import AngleTable, checked
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Load
 from rbsc.passes.context import Context

@@ -14,8 +14,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
 from rbsc.passes.pipeline import Stage
 from rbsc.passes.stretches import cost
-from rbsc.synthesis.editing import Editor
-from rbsc.synthesis.textbook import as_gates
+from rbsc.synthesis.editing import Editor, as_gates
 from rbsc.targets.build import Build, Part
 from rbsc.targets.metrics import measure
 

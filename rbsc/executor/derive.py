@@ -12,7 +12,7 @@ from rbsc.ir import recipes
 from rbsc.ir.recipes import Derived, Let, Matrix, Recipe
 from rbsc.synthesis import loading
 from rbsc.synthesis.amplitudes import Plan, amplitude_angles
-from rbsc.synthesis.givens import Mesh, eliminate
+from rbsc.synthesis.meshes import Mesh, eliminate
 from rbsc.synthesis.two_qubit import two_qubit_angles
 
 

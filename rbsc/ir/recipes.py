@@ -242,7 +242,7 @@ class TreeAngles(Derived):
 class Givens(Derived):
     """The angles of a mesh that realises an orthogonal matrix, then a phase for its determinant.
 
-    The fields are those of `rbsc.synthesis.givens.Mesh`.
+    The fields are those of `rbsc.synthesis.meshes.Mesh`.
     """
 
     keyword = "givens"

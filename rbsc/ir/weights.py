@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from functools import reduce
 from typing import NamedTuple
 
 from rbsc.ir.ops import Encode, Gate, Load, Op
@@ -18,6 +19,11 @@ class Group(NamedTuple):
 
 def added(first: Iterable[int], second: Iterable[int]) -> Counts:
     return frozenset(a + b for a in first for b in second)
+
+
+def total_weights(parts: Iterable[Group | Expect]) -> Counts:
+    """The weights that disjoint sets of qubits may have together."""
+    return reduce(added, (part.weights for part in parts), frozenset({0}))
 
 
 class HammingWeights:
@@ -79,11 +85,7 @@ class HammingWeights:
         groups = {self._group_of[qubit] for qubit in members if qubit in self._group_of}
         if not groups or any(members <= group.qubits for group in groups):
             return
-        weights = frozenset({0})
-        for group in groups:
-            members |= group.qubits
-            weights = added(weights, group.weights)
-        self._assign(members, weights)
+        self._assign(members.union(*(group.qubits for group in groups)), total_weights(groups))
 
     def _swap(self, a: int, b: int) -> None:
         groups = {self._group_of.get(a), self._group_of.get(b)}
@@ -126,7 +128,4 @@ def pooled(expects: tuple[Expect, ...], qubits: Collection[int]) -> tuple[Expect
         return others
     if len(touched) < 2:
         return expects
-    total = frozenset({0})
-    for expect in touched:
-        total = added(total, expect.weights)
-    return others + expectations([Group(members, total)])
+    return others + expectations([Group(members, total_weights(touched))])

@@ -26,7 +26,7 @@ from rbsc.ir.layouts import LAYOUTS, Layout, gate_count, layer_pairs
 from rbsc.ir.ops import LayerGate
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
-from rbsc.synthesis.givens import Mesh, eliminate, pyramid
+from rbsc.synthesis.meshes import Mesh, eliminate, pyramid
 
 __all__ = ["angle_count", "attention", "compound", "inner_product", "orthogonal", "unit"]
 

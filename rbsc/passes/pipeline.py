@@ -12,10 +12,9 @@ from rbsc.passes.general.join_swaps import join_swaps
 from rbsc.passes.general.regroup import regroup
 from rbsc.passes.logical.encode import encode
 from rbsc.passes.logical.fermions import fermions
-from rbsc.passes.logical.lightcone import lightcone
 from rbsc.passes.logical.merge import merge
 from rbsc.passes.logical.paper_choices import paper_choices
-from rbsc.passes.logical.prune import prune, prune_layers
+from rbsc.passes.logical.prune import lightcone, prune, prune_layers
 from rbsc.passes.logical.unroll import unroll
 from rbsc.passes.logical.weights import weights
 from rbsc.passes.mapping.place import place

@@ -23,8 +23,8 @@ _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 _PATIENCE, _WORTHWHILE = 4, 0.002
 # Trials that get variants, and that are polished.
 _FINALISTS = 2
-# `method=auto` compares the errors that are forecast for this many shots.
-_TYPICAL_SHOTS = 10_000
+# `method=auto` compares forecasts for this many shots, at an effort that allows one trial.
+_TYPICAL_SHOTS, _ONE_TRIAL = 10_000, 0.01
 # The share of the time that the trials take, roughly. The rest writes the winner in native gates.
 _TRIALS_SHARE = 0.7
 
@@ -61,9 +61,9 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     candidates = experiments(program, has_spare_qubit, context.published)
     if len(candidates) == 1:
         return candidates[0]
-    errors = {}
+    quick, errors = replace(context, effort=_ONE_TRIAL), {}
     for (counted, *_), scheme in candidates:
-        trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, context, is_quick=True)
+        trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick)
         success = log_success(min(trials, key=_by_cost).program, context.device)
         errors[scheme.name] = scheme.forecast(success, len(program.active)).error(_TYPICAL_SHOTS)
     programs, best = min(candidates, key=lambda candidate: errors[candidate.scheme.name])
@@ -72,24 +72,17 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     return Experiment(tuple(counted.noting(f"{note} ({figures})") for counted in programs), best)
 
 
-def _finalists(
-    stages: list[Stage], pipeline: Pipeline, context: Context, is_quick: bool = False
-) -> list[Trial]:
+def _finalists(stages: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:
     """The best trials with the layers as routed gates and as matrices, but for what cannot win."""
     dense = extended(stages, pipeline.prepare, context.within(0, 0))
-    search = _first_trial if is_quick else _explore
     # Routing can only add gates, so it may win only where the layers have fewer than a matrix.
     if _least_gates(stages[-1].program) >= _least_gates(dense[len(stages)].program):
-        return search(dense, pipeline.fit, context)
+        return _explore(dense, pipeline.fit, context)
     sparse = replace(context, dense=False)
-    routed = search(extended(stages, pipeline.prepare, sparse.within(0, 0)), pipeline.fit, sparse)
+    routed = _explore(extended(stages, pipeline.prepare, sparse.within(0, 0)), pipeline.fit, sparse)
     if 2 * _least_gates(dense[-1].program) > cost(routed[0].program.gates):
         return routed
-    return routed + search(dense, pipeline.fit, context.within(1, 1))
-
-
-def _first_trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> list[Trial]:
-    return [_trial(start, passes, context)]
+    return routed + _explore(dense, pipeline.fit, context.within(1, 1))
 
 
 def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> list[Trial]:

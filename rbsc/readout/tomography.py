@@ -22,8 +22,7 @@ from rbsc.readout.schemes.interference import (
 )
 from rbsc.readout.schemes.means import Direct, Pauli
 from rbsc.readout.schemes.vectors import Pairs, Quadrature
-from rbsc.synthesis.editing import Editor, root_of, undone
-from rbsc.synthesis.textbook import textbook_load, tree_on
+from rbsc.synthesis.editing import Editor, root_of, textbook_load, tree_on, undone
 
 SCHEMES: list[type[Scheme]] = [Direct, Ancilla, SignedOverlap, Pairs, Quadrature, Pauli]
 # Under the paper preset, each of these takes the place of the scheme with its name.

@@ -9,13 +9,7 @@ from qiskit_aer import AerSimulator
 
 from rbsc.errors import RbscError
 from rbsc.readout.events import ANY, Events, Outcomes, ParityEvents, Tally
-from rbsc.simulation.sampling import (
-    EXACT_MPS,
-    compact,
-    finished,
-    for_aer,
-    width,
-)
+from rbsc.simulation.sampling import EXACT_MPS, compact, finished, for_aer, width
 
 # Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
 _ALWAYS_DENSE, _MOST_DENSE = 12, 24

@@ -1,13 +1,163 @@
-"""Meshes of Givens rotations that fit a graph, with no swap."""
+"""Meshes of Givens rotations: their gates on a graph, and their angles for a matrix.
 
-from collections.abc import Collection
+For an orthogonal matrix the gates are RBS. For a unitary one, each has a phase beside it.
+"""
+
+from collections.abc import Collection, Iterator
 from itertools import pairwise, takewhile
 from random import Random
+from typing import NamedTuple
 
-from rbsc.synthesis.givens import Mesh
+import numpy as np
+
+from rbsc.ir.recipes import Edges
 from rbsc.synthesis.graph import Graph
+from rbsc.synthesis.loading import rotate
 from rbsc.synthesis.regions import long_paths
 from rbsc.synthesis.trees import OVERLAPPING_DEPTH_COSTS, Frontier, grow_tree
+
+
+class Mesh(NamedTuple):
+    """Gates on nodes 0 to n − 1 that can realise the `wanted` rows of any orthogonal matrix.
+
+    Each funnel is a tree of (keep, drop) edges that gathers one row into the last node that it
+    keeps, which then leaves the mesh. For a wanted node, that is its row of the matrix. For any
+    other, it is a direction that no wanted row has a part of. The nodes left over lie on `path`,
+    where the brick order of Clements et al. finishes in as many steps as there are nodes.
+
+    A `transposed` mesh runs backwards, and realises the `wanted` columns instead.
+    """
+
+    wanted: tuple[int, ...]
+    funnels: tuple[Edges, ...]
+    path: tuple[int, ...]
+    transposed: bool = False
+
+    @property
+    def size(self) -> int:
+        """The number of RBS gates."""
+        return sum(map(len, self.funnels)) + len(self.path) * (len(self.path) - 1) // 2
+
+    def steps(self, has_phases: bool = False) -> list[tuple[int, ...]]:
+        """The nodes of each gate, in time order: two for an RBS, and one for a phase.
+
+        RBS gates reach determinant +1 only. So a real mesh that wants every row ends in a phase of
+        0 or π on its last node. Any other hides that sign in a row that is not wanted.
+        """
+        early = [edge for funnel in self.funnels for edge in funnel]
+        late: list[tuple[int, int]] = []
+        for on_rows, _, keep, drop in _brick_steps(self.path):
+            (late if on_rows else early).append((keep, drop))
+        steps: list[tuple[int, ...]] = [*early, *reversed(late)]
+        if has_phases:
+            steps = [step for edge in early for step in (edge[1:], edge)]
+            steps += [(node,) for node in self.wanted]
+            steps += [step for edge in reversed(late) for step in (edge, edge[1:])]
+        steps = steps[::-1] if self.transposed else steps
+        return steps + [(len(self.wanted) - 1,)] * (not has_phases and self.is_square)
+
+    @property
+    def is_square(self) -> bool:
+        """Whether it wants every row."""
+        used = {node for funnel in self.funnels for edge in funnel for node in edge}
+        return bool(self.wanted) and used <= set(self.wanted)
+
+
+def brick(size: int) -> Mesh:
+    return Mesh(tuple(range(size)), (), tuple(range(size)))
+
+
+def pyramid(size: int) -> Mesh:
+    funnels = tuple(tuple((i + 1, i) for i in range(last)) for last in range(size - 1, 0, -1))
+    return Mesh(tuple(range(size)), funnels, (0,))
+
+
+def eliminate(matrices: np.ndarray, mesh: Mesh, has_phases: bool = False) -> np.ndarray:
+    """The angles of `mesh.steps(has_phases)`. Without phases the last is always the sign's."""
+    work = np.array(matrices, dtype=complex if has_phases else float)
+    sign = np.zeros(work.shape[:-2])
+    if not has_phases and mesh.is_square:
+        sign = _phase_of_determinant(work)
+        work[..., -1, :] *= np.cos(sign)[..., None]
+    if mesh.transposed:
+        work = work.swapaxes(-1, -2)
+    early, late = _funnel_angles(work, mesh), []
+    for on_rows, line, keep, drop in _brick_steps(mesh.path):
+        if on_rows:
+            late += _transposed(_clear(work.swapaxes(-1, -2), line, keep, drop))[::-1]
+        else:
+            early += _clear(work, line, keep, drop)
+    middle = [_Turn(np.angle(work[..., node, node]), True) for node in mesh.wanted if has_phases]
+    turns = early + middle + late[::-1]
+    angles = [turn.angle for turn in (_transposed(turns) if mesh.transposed else turns)]
+    return np.stack(angles if has_phases else [*angles, sign], axis=-1)
+
+
+class _Turn(NamedTuple):
+    angle: np.ndarray
+    is_phase: bool = False
+
+
+def _transposed(turns: list[_Turn]) -> list[_Turn]:
+    """The gates of the transposed matrix: in reverse, and with each rotation the other way."""
+    return [turn if turn.is_phase else _Turn(-turn.angle) for turn in reversed(turns)]
+
+
+def _phase_of_determinant(matrices: np.ndarray) -> np.ndarray:
+    return np.where(np.linalg.slogdet(matrices).sign < 0, np.pi, 0.0)
+
+
+def _clear(rows: np.ndarray, row: int, keep: int, drop: int) -> list[_Turn]:
+    """Mix two columns so that `row` is zero at `drop`. A real row ends not negative at `keep`."""
+    kept, dropped, turns = rows[..., row, keep], rows[..., row, drop], []
+    if np.iscomplexobj(rows):
+        turns.append(_Turn(np.angle(dropped) - np.angle(kept), True))
+        kept, dropped = np.abs(kept), np.abs(dropped)
+        rows[..., drop] *= np.exp(-1j * turns[0].angle)[..., None]
+    angle = np.arctan2(-dropped, kept)
+    rotate(rows, keep, drop, angle)
+    return [*turns, _Turn(angle)]
+
+
+def _funnel_angles(work: np.ndarray, mesh: Mesh) -> list[_Turn]:
+    turns: list[_Turn] = []
+    pending = list(mesh.wanted)
+    spare = work.shape[-1] - len(pending)
+    for funnel in mesh.funnels:
+        leaf, neighbour = funnel[-1]
+        is_spare = leaf not in pending
+        if is_spare:
+            nodes = sorted({node for edge in funnel for node in edge})
+            block = work[..., pending, :][..., nodes].swapaxes(-1, -2)
+            work[..., leaf, :] = 0
+            work[..., leaf, nodes] = np.linalg.qr(block, mode="complete").Q[..., -1]
+            spare -= 1
+        else:
+            pending.remove(leaf)
+        turns += [turn for keep, drop in funnel for turn in _clear(work, leaf, keep, drop)]
+        if is_spare and not spare and not np.iscomplexobj(work):
+            # The last chance to hide the sign of what remains: a further half turn flips it.
+            half_turn = _phase_of_determinant(work[..., pending, :][..., pending])
+            rotate(work, leaf, neighbour, half_turn)
+            turns[-1] = _Turn(turns[-1].angle + half_turn)
+    return turns
+
+
+def _brick_steps(path: tuple[int, ...]) -> Iterator[tuple[bool, int, int, int]]:
+    """Clear the lower triangle by diagonals, mixing columns and rows in turn.
+
+    Yields whether rows are mixed, the line that is cleared, and the nodes to keep and to drop.
+    """
+    last = len(path) - 1
+    for diagonal in range(last):
+        for step in range(diagonal + 1):
+            if diagonal % 2:
+                row = last - diagonal + step
+                yield True, path[step], path[row - 1], path[row]
+            else:
+                column = diagonal - step
+                yield False, path[last - step], path[column + 1], path[column]
+
 
 STYLES = ("brick", "spine", "depth first", "breadth first", "wanted first")
 # A path over this share of the nodes is long enough to spare the search for a longer one.

@@ -16,9 +16,8 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import InstructionProperties, QubitProperties, Target
 
 from rbsc.errors import RbscError
-from rbsc.executor.angles import AngleTable
 from rbsc.executor.derive import derive
-from rbsc.executor.inputs import Arrays, Batch
+from rbsc.executor.inputs import AngleTable, Arrays, Batch
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_document, write_document
 from rbsc.ir.parser import parse

@@ -7,14 +7,7 @@ from rbsc.executor.dense.choice import cheapest_executor
 from rbsc.executor.dense.star import Star
 from rbsc.executor.dense.statevector import Statevector
 from rbsc.models import differentiable
-from tests.general_programs import (
-    GENERAL,
-    ISING,
-    add_gate,
-    by_qiskit,
-    inputs_for,
-    random_program,
-)
+from tests.general_programs import GENERAL, ISING, add_gate, by_qiskit, inputs_for, random_program
 
 PAIRING = [name for name in GENERAL if name != "ecr"]
 

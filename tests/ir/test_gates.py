@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
+from qiskit.circuit.library import XXPlusYYGate
+from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler import CouplingMap, Target
 
 import rbsc
@@ -151,3 +152,18 @@ def test_a_devices_gate_is_emitted_as_its_entry_says(monkeypatch):
     assert two_qubit_gates(direct) == 2
     assert translated.verify().ok
     assert direct.verify().ok
+
+
+def test_a_gate_on_three_qubits_can_be_differentiated():
+    source = program("qubits 3|encode x 0:3 axis=y|ccx 2 0 1|read expectation zzx 0:3")
+    inputs = {"x": np.array([0.3, 1.2, -0.8])}
+    found = rbsc.models.differentiable(source, inputs)
+    np.testing.assert_allclose(found, oracle.value(source, inputs), atol=1e-5)
+
+
+def test_an_entry_is_not_taken_for_qiskits_gate_of_more_angles(monkeypatch):
+    monkeypatch.setitem(GATES, "xx_plus_yy", GATES["rbs"])
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    circuit.append(XXPlusYYGate(0.4, 0.9), [0, 1])
+    assert oracle.final_state(rbsc.from_qiskit(circuit), {}).equiv(Statevector(circuit))

@@ -5,13 +5,7 @@ from qiskit.quantum_info import Operator
 import rbsc
 from rbsc.ir.gates import GATES
 from rbsc.ir.weights import HammingWeights
-from tests.general_programs import (
-    GENERAL,
-    STANDARD,
-    by_qiskit,
-    inputs_for,
-    random_program,
-)
+from tests.general_programs import GENERAL, STANDARD, by_qiskit, inputs_for, random_program
 
 
 @pytest.mark.parametrize("name", GENERAL)

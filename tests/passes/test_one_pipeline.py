@@ -4,15 +4,17 @@ from random import Random
 
 import numpy as np
 import pytest
+from qiskit import transpile
+from qiskit.circuit.library import efficient_su2
 from qiskit.transpiler import CouplingMap
 from scipy.stats import unitary_group
 
 import rbsc
 from rbsc.ir.gates import GATES
 from rbsc.passes.pipeline import PRESETS
-from rbsc.synthesis.givens import eliminate
 from rbsc.synthesis.graph import Graph
-from rbsc.synthesis.meshes import STYLES, fit_mesh
+from rbsc.synthesis.meshes import STYLES, eliminate, fit_mesh
+from rbsc.targets.catalog import resolve
 from tests.common import program, two_qubit_gates
 
 LINE = CouplingMap.from_line(8)
@@ -50,10 +52,28 @@ def test_phases_between_layers_of_fermions_merge():
     assert gates(text) <= 2 * 15
 
 
-def test_encoded_data_is_never_merged_into_the_weights():
-    text = "qubits 4|x 0|cross v 0:4|encode x 0:4 axis=z|cross w 0:4|read probabilities 0:4"
+@pytest.mark.parametrize(
+    "start",
+    [
+        "x 0|cross v 0:4|encode x 0:4 axis=z",
+        "load x 0:4|cross v 0:4|rz x[1] 1|rzz x[2] 2 3",
+        "rx x[0] 0|rx x[1] 3|cross v 0:4|rz x[2] 1",
+        "x 0|rbs x[0] 0 1|rbs x[1] 1 2|rbs x[2] 2 3|rzz x[3] 0 1|cross v 0:4|p x[4] 2",
+    ],
+)
+def test_data_in_a_phase_is_never_merged_into_the_weights(start):
+    text = f"qubits 4|{start}|pyramid w 0:4|read probabilities 0:4"
     for _, stage in rbsc.compile(program(text), LINE).stages():
-        assert all(name != "x" for let in stage.lets for name, _ in let.recipe.needs())
+        sources = [set(dict(let.recipe.needs())) for let in stage.lets]
+        assert all(names == {"x"} or "x" not in names for names in sources)
+
+
+@pytest.mark.parametrize("device", ["cairo", "kingston"])
+def test_a_ring_of_gates_closes_round_a_cell_of_the_lattice(device):
+    circuit = efficient_su2(10, entanglement="circular")
+    theirs = transpile(circuit, target=resolve("kingston").target, seed_transpiler=0)
+    ours = rbsc.compile(rbsc.from_qiskit(circuit), device)
+    assert two_qubit_gates(ours) <= theirs.num_nonlocal_gates()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from qiskit.transpiler import CouplingMap
 from rbsc.ir.ops import Orthogonal
 from rbsc.passes.logical.fermions import fermions
 from rbsc.passes.logical.merge import merge
-from rbsc.passes.logical.prune import prune
+from rbsc.passes.logical.prune import lightcone, prune
 from rbsc.passes.logical.unroll import unroll
 from rbsc.passes.logical.weights import weights
 from rbsc.passes.mapping.place import place
@@ -235,3 +235,9 @@ def test_the_device_does_the_multiplication(layer):
     )
     np.testing.assert_allclose(both - weight, data - base, atol=1e-12)
     assert np.sum(~np.isclose(weight, base)) >= len(first["w"])
+
+
+def test_the_light_cone_keeps_what_a_check_of_the_weight_would_miss():
+    flips = "x 2|h 1|cz 1 2|h 1|x 1"
+    source = program(f"qubits 3|load x 0:2|{flips}|expect 0:2 weight=1|read probabilities 0")
+    assert lightcone(source, LINE) == source

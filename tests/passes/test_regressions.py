@@ -38,6 +38,9 @@ PROGRAMS = {
         "qubits 5|h 3|cx 3 4|swap 1 4|cx 3 4|orthogonal W 1,0|swap 0 2|rbs t 1 2|x 3|"
         "read interference 2,1 0,4 ancilla=3"
     ),
+    "matrix with no output once a swap is renamed": (
+        "qubits 5|load x 0:3|load y 3:5|pyramid w 0:3|swap 2 3|read probabilities 2"
+    ),
     "load under an empty control": "qubits 3|load x 0:2 control=2|read amplitudes 0:2",
 }
 

@@ -462,7 +462,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(built):
 
 
 @pytest.mark.usefixtures("small_jobs")
-def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(tmp_path):
+@pytest.mark.parametrize("has_counts", [True, False])
+def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(has_counts, tmp_path):
     source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5")
     older, newer = (rbsc.compile(source, "hanoi", effort=effort) for effort in (0.01, 0.5))
     assert older.circuits != newer.circuits
@@ -470,4 +471,6 @@ def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(tmp_path):
     inputs, options = inputs_for(source, 4), {"noise": True, "seed": 0}
     with pytest.raises(Interrupted):
         older.run(inputs, folder=tmp_path, progress=stop_after(1), **options)
+    for path in [] if has_counts else tmp_path.glob("job-*"):
+        path.unlink()
     same(newer.run(inputs, folder=tmp_path, **options), older.run(inputs, **options))

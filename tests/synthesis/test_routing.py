@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from rbsc.synthesis.graph import Graph
-from rbsc.synthesis.routing import beam, kernels
+from rbsc.synthesis.routing import kernels
+from rbsc.synthesis.routing import router as beam
 from rbsc.synthesis.routing.router import Router
 from tests.synthesis.graphs import grid, random_graph
 

@@ -12,7 +12,7 @@ from rbsc.executor.products import Array
 from rbsc.ir.ops import Encode, Gate, turns_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Parities, Probabilities, Readout
-from rbsc.ir.weights import HammingWeights, added
+from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.synthesis.loading import unit
 
@@ -30,10 +30,7 @@ def general_executor(program: Program) -> Star | Statevector | None:
     has_rbs = any(gate.name in ("rbs", "fbs", "rbswap") for gate in program.gates)
     if has_rbs and len(program.gates) == len(program.ops):
         return None
-    weights = frozenset({0})
-    for group in HammingWeights(program.ops).groups:
-        weights = added(weights, group.weights)
-    qubits = len(program.active)
+    weights, qubits = total_weights(HammingWeights(program.ops).groups), len(program.active)
     is_sparse = 2 * sum(math.comb(qubits, weight) for weight in weights) <= 2**qubits
     return None if is_sparse else cheapest_executor(program)
 

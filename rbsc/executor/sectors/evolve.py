@@ -6,15 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
-from rbsc.executor.angles import AngleTable
-from rbsc.executor.inputs import Arrays
+from rbsc.executor.inputs import AngleTable, Arrays
 from rbsc.executor.sectors.state import State
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Encode, Gate, Layer, Load, Op, Orthogonal, turns_of
 from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates, plain_plan
-from rbsc.synthesis.givens import brick, eliminate
 from rbsc.synthesis.loading import unit
+from rbsc.synthesis.meshes import brick, eliminate
 
 
 def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:

@@ -9,11 +9,7 @@ import numpy as np
 from rbsc.executor.jax.arrays import Array, norm, unit
 from rbsc.ir.builder import Builder, direct_attention
 from rbsc.ir.program import Program
-from rbsc.models.core.architecture import (
-    Run,
-    Weights,
-    softmax,
-)
+from rbsc.models.core.architecture import Run, Weights, softmax
 from rbsc.models.layers import LayerGate, Layout, angle_count, layer_program
 
 
@@ -122,3 +118,12 @@ class Compound(Mechanism):
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
         # Normalising again is the paper's post-selection on one excitation in each register.
         return norm(x, 2) * unit(run("compound", X=x, v=weights["v"]), 2)
+
+
+MECHANISMS: dict[str, type[Mechanism]] = {
+    "patchwise": Patchwise,
+    "orthogonal": Orthogonal,
+    "direct": Direct,
+    "compound": Compound,
+    "classical": Classical,
+}

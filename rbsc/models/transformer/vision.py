@@ -13,24 +13,10 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import (
-    Architecture,
-    Run,
-    Weights,
-    gelu,
-    repeated,
-    standardise,
-)
+from rbsc.models.core.architecture import Architecture, Run, Weights, gelu, repeated, standardise
 from rbsc.models.core.preparation import Preparation, fit_preparation
 from rbsc.models.layers import LayerGate, Layout
-from rbsc.models.transformer.attention import (
-    Classical,
-    Compound,
-    Direct,
-    Mechanism,
-    Orthogonal,
-    Patchwise,
-)
+from rbsc.models.transformer.attention import MECHANISMS, Mechanism
 
 # A shorter row whose length is a square, such as 4 or 16, is more likely from a table.
 _SMALLEST_GUESSED_SIDE = 8
@@ -41,15 +27,6 @@ _MAX_DEPTH = 256
 _EMBEDDING_SPREAD = 0.02
 # Weights with this prefix have a first axis for the layers.
 _LAYERS = "layers/"
-
-
-MECHANISMS: dict[str, type[Mechanism]] = {
-    "patchwise": Patchwise,
-    "orthogonal": Orthogonal,
-    "direct": Direct,
-    "compound": Compound,
-    "classical": Classical,
-}
 
 
 @dataclass(frozen=True)

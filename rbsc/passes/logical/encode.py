@@ -3,8 +3,7 @@
 from rbsc.ir.ops import Encode, Op
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
-from rbsc.synthesis.editing import Editor
-from rbsc.synthesis.textbook import plain_encoding
+from rbsc.synthesis.editing import Editor, plain_encoding
 
 
 def encode(program: Program, context: Context) -> Program:

@@ -4,12 +4,9 @@ from dataclasses import replace
 
 from rbsc.ir.ops import Load, Op, Orthogonal
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import Edges
-from rbsc.ir.registers import Register
 from rbsc.passes.context import Context
 from rbsc.passes.rbs.detectors import detect_with
-from rbsc.synthesis.editing import Editor
-from rbsc.synthesis.textbook import as_gates, tree_on
+from rbsc.synthesis.editing import Editor, as_gates, tree_on
 
 
 def paper_choices(program: Program, context: Context) -> Program:
@@ -27,7 +24,4 @@ def paper_choices(program: Program, context: Context) -> Program:
         else:
             ops.append(op)
 
-    def tree_for(register: Register, ancilla: int | None) -> Edges:
-        return tree_on(register, shape)
-
-    return detect_with(editor.finish(ops), tree_for)
+    return detect_with(editor.finish(ops), lambda register, _: tree_on(register, shape))

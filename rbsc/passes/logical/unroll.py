@@ -4,9 +4,8 @@ from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, is_fermionic
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
-from rbsc.synthesis.editing import Editor
-from rbsc.synthesis.givens import brick
-from rbsc.synthesis.textbook import textbook_load
+from rbsc.synthesis.editing import Editor, textbook_load
+from rbsc.synthesis.meshes import brick
 
 
 def unroll(program: Program, context: Context) -> Program:

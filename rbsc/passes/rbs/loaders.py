@@ -9,10 +9,9 @@ from rbsc.ir.program import Program
 from rbsc.ir.recipes import MirroredNorms, Mirrors, Transpose
 from rbsc.ir.registers import Register
 from rbsc.passes.context import Context
-from rbsc.synthesis.editing import Editor, frontier_of, root_of
+from rbsc.synthesis.editing import Editor, excite, frontier_of, root_of
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.matrix_loader import MatrixPlan, plan_matrix
-from rbsc.synthesis.textbook import excite
 from rbsc.synthesis.trees import Frontier, best_tree, shape_of
 
 

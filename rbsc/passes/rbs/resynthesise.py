@@ -9,8 +9,7 @@ from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import HammingWeights, pooled
 from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
-from rbsc.synthesis.givens import Mesh
-from rbsc.synthesis.meshes import STYLES, fit_mesh
+from rbsc.synthesis.meshes import STYLES, Mesh, fit_mesh
 
 # A square matrix may be realised by its columns too. That seldom wins, so few trials try it.
 _TRANSPOSED_SHARE = 0.25

@@ -12,7 +12,7 @@ from rbsc.errors import RbscError
 from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
-from rbsc.ir.weights import Group, HammingWeights, added, expectations
+from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
 from rbsc.readout.channels import Channel, Channels, frequencies, normalised
 from rbsc.readout.events import Tally
 from rbsc.synthesis.editing import Editor
@@ -150,10 +150,7 @@ def expecting_total(program: Program, weights: HammingWeights, *also: int) -> Pr
 
     That is all that is known where later gates, such as an unloader, may pass through any qubit.
     """
-    total = frozenset({0})
-    for group in weights.groups:
-        total = added(total, group.weights)
-    everything = Group(frozenset(program.active), total.union(also))
+    everything = Group(frozenset(program.active), total_weights(weights.groups).union(also))
     return replace(program, expects=expectations([everything]))
 
 

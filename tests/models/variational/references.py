@@ -7,9 +7,8 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import StatePreparation, get_standard_gate_name_mapping
 
-from rbsc.executor.angles import AngleTable
 from rbsc.executor.derive import derive
-from rbsc.executor.inputs import checked, random_inputs
+from rbsc.executor.inputs import AngleTable, checked, random_inputs
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import INTO_Z
 from rbsc.ir.ops import Encode
