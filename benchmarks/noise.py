@@ -11,7 +11,7 @@ import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.peers import LOADERS
 from rbsc.readout.events import Events
-from rbsc.simulation.sampling import Simulator
+from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import resolve
 from rbsc.targets.metrics import measure
 from tests.published import bound_circuit, published_program
@@ -40,7 +40,7 @@ def papers_way(program, device, inputs, seed):
     circuits, events = max(candidates, key=lambda found: measure(found[0][0], target).log_success)
     values = []
     for row, circuit in enumerate(circuits):
-        outcomes = Simulator(circuit, target).sample(np.empty((1, 0)), SHOTS, 100 * seed + row)
+        outcomes = Aer(circuit, target).sample(np.empty((1, 0)), SHOTS, 100 * seed + row)
         values.append(scheme.estimate([scheme.channels(events.tally(outcomes))]).values[0])
     return np.array(values)
 

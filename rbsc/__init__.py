@@ -20,8 +20,10 @@ _HOMES = {
     "ir.parser": ("parse",),
     "ir.program": ("Program",),
     "readout.result": ("Result",),
-    "running.budgets": ("Plan",),
+    "running.planning": ("Plan",),
     "running.runner": ("decode_run",),
+    "simulation.noise": ("Noise",),
+    "simulation.sampler": ("NoisySampler",),
 }
 _NAMES = sorted(["RbscError", *(name for names in _HOMES.values() for name in names)])
 
@@ -41,8 +43,10 @@ if TYPE_CHECKING:
     from rbsc.ir.parser import parse as parse
     from rbsc.ir.program import Program as Program
     from rbsc.readout.result import Result as Result
-    from rbsc.running.budgets import Plan as Plan
+    from rbsc.running.planning import Plan as Plan
     from rbsc.running.runner import decode_run as decode_run
+    from rbsc.simulation.noise import Noise as Noise
+    from rbsc.simulation.sampler import NoisySampler as NoisySampler
 else:
     __all__ = _NAMES
 

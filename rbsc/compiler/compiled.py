@@ -16,9 +16,10 @@ from rbsc.ir.program import Program
 from rbsc.limits import positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
-from rbsc.running.budgets import Plan, plan
 from rbsc.running.decoding import Correction, chosen_corrections, decode
+from rbsc.running.planning import Plan, plan
 from rbsc.running.runner import RunOptions, run
+from rbsc.simulation.noise import NoiseOption, noise_of
 from rbsc.targets.build import Build, load_build, save_build
 
 
@@ -152,13 +153,16 @@ class Compiled:
         """
         return decode(self._build, result, chosen_corrections(self._build, corrections, False))
 
-    def plan(self, precision: float, *, inputs: int = 1, noise: bool = True) -> Plan:
+    def plan(self, precision: float, *, inputs: int = 1, noise: NoiseOption = True) -> Plan:
         """The shots, jobs and device time that it takes to reach a standard error.
+
+        Under noise it simulates runs of random inputs and weights, which takes seconds, and up to
+        a few minutes for a circuit that keeps few of its shots.
 
         Args:
             precision: The RMS standard error wanted of the values.
             inputs: How many inputs are to be run.
-            noise: Whether to allow for the device's noise, and for calibration.
+            noise: The noise to allow for, as in `run`. With any, calibration is allowed for too.
 
         Raises:
             RbscError: If the precision is not positive, or takes more shots than are allowed.
@@ -168,14 +172,14 @@ class Compiled:
             >>> rbsc.compile(program, "manila").plan(0.02, inputs=10).jobs
             1
         """
-        return plan(self._build, precision, whole_number("inputs", inputs, 1), noise)
+        return plan(self._build, precision, whole_number("inputs", inputs, 1), noise_of(noise))
 
     def run(
         self,
         inputs: Inputs | None = None,
         *,
         shots: int = 4000,
-        noise: bool = False,
+        noise: NoiseOption = False,
         seed: int | None = None,
         corrections: Iterable[Correction] | None = None,
         sampler: Any = None,
@@ -187,12 +191,14 @@ class Compiled:
         progress: ProgressOption = None,
         verify: bool | None = None,
     ) -> Result:
-        """Bind, sample and decode: on Aer, unless a `sampler` or a `backend` is given.
+        """Bind, sample and decode: on a simulator, unless a `sampler` or a `backend` is given.
 
         Args:
             inputs: Arrays by name; their leading axes broadcast.
             shots: The budget for one input, over all its circuits and its share of calibration.
-            noise: Simulate the device's noise; with a `sampler`, declare that it has that noise.
+            noise: True simulates all that the device's calibration gives, "gates" only its gate and
+                readout errors, and a `Noise` what you choose. With a `sampler`, True declares
+                that it has the device's noise.
             seed: The same seed gives the same simulated result.
             corrections: Some of "postselect", "norm", "readout", "calibration" and "discards". By
                 default the first two, and the first four where the device's noise is present.
@@ -201,7 +207,7 @@ class Compiled:
             backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
             hardware: Must be true for a real `backend`, since its shots are paid for.
             timeout: Seconds to wait for a `backend` or a real device. Jobs then stay queued.
-            executor: A `concurrent.futures` executor or a Dask client, to spread Aer's work over.
+            executor: A `concurrent.futures` executor or a Dask client, to spread a simulation over.
             folder: Where to keep job ids and counts. The same call then resumes the run.
             progress: Whether to show it (by default, on a terminal), or a callback(done, total).
             verify: Whether to check the circuits first, if that takes seconds at most. A warning
@@ -212,7 +218,8 @@ class Compiled:
 
         Raises:
             RbscError: If an input or an option is wrong, if the folder is another run's, if the
-                circuits fail their check, if jobs fail or time out, or if no shot is left.
+                circuits fail their check, if they are too large to simulate, if jobs fail or time
+                out, or if no shot is left.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")

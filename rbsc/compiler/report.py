@@ -14,6 +14,9 @@ from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
 from rbsc.passes.pipeline import Stage
 from rbsc.passes.stretches import cost
+from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, together
+from rbsc.running.planning import faults_of
+from rbsc.simulation.noise import Noise
 from rbsc.synthesis.editing import Editor, as_gates
 from rbsc.targets.build import Build, Part
 from rbsc.targets.metrics import measure
@@ -47,6 +50,16 @@ class CircuitReport:
     idle_time: float = 0.0  # seconds that its qubits wait between their gates, in sum
 
 
+@dataclass(frozen=True)
+class NoiseReport:
+    """What the device's noise does to a typical value, to first order."""
+
+    shots: int
+    kept: float
+    error: float
+    causes: dict[str, float]  # the share of the error's square: from the shots, and each effect
+
+
 @dataclass(frozen=True, repr=False)
 class Report:
     """What a compiled program costs, from `Compiled.report`. It prints as tables.
@@ -59,6 +72,9 @@ class Report:
         circuits: For each circuit, its `qubits`, `layout`, `gates`, `two_qubit_gates`,
             `two_qubit_depth`, single-qubit `pulses`, `duration` and `idle_time` in seconds, and
             `success_probability`; and its `passes`, each with its size and decisions.
+        noise: A quick estimate, which `Compiled.plan` improves on: the share of shots `kept`, and
+            the RMS `error` of the values at 10,000 `shots`. Its `causes` share that error's square
+            among "shots", "gates", "decay", "zz" and "readout".
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
@@ -71,6 +87,7 @@ class Report:
     readout: str
     settings: dict[str, Any]
     circuits: list[CircuitReport]
+    noise: NoiseReport | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The report, fit for JSON. The costliest circuit's figures are also at the top level.
@@ -85,7 +102,8 @@ class Report:
             circuit["layout"] = {str(qubit): on for qubit, on in circuit["layout"].items()}
         costliest = max(circuits, key=lambda circuit: circuit["two_qubit_gates"])
         head = {"device": self.device, "readout": self.readout, **self.settings}
-        return {**head, **costliest, "circuits": circuits}
+        noise = self.noise and asdict(self.noise)
+        return {**head, **costliest, "noise": noise, "circuits": circuits}
 
     def __str__(self) -> str:
         return "\n\n".join([self._title(), *self._tables(table)])
@@ -108,12 +126,40 @@ class Report:
                 if step.changed or step.notes
             ]
             yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
+        if self.noise and self.noise.causes["shots"] < 1:
+            yield render(["expected under noise", ""], _outlook(self.noise))
 
 
 def report(build: Build) -> Report:
     pairs = zip(build.circuits, build.parts, strict=True)
     circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
-    return Report(build.machine.device.name, build.scheme.name, dict(build.settings), circuits)
+    device, settings = build.machine.device.name, dict(build.settings)
+    return Report(device, build.scheme.name, settings, circuits, _describe_noise(build))
+
+
+def _describe_noise(build: Build) -> NoiseReport:
+    """Effects worsen each other, so what they add together is shared out as they add alone."""
+    faults, filling = faults_of(build, Noise())
+
+    def square(*met: Faults) -> float:
+        return build.scheme.forecast(together(met), filling).error(TYPICAL_SHOTS) ** 2
+
+    ideal, whole = square(), square(*faults.values())
+    added = {effect: max(square(own) - ideal, 0) for effect, own in faults.items()}
+    scale = (1 - ideal / whole) / (sum(added.values()) or 1)
+    causes = {"shots": ideal / whole} | {effect: more * scale for effect, more in added.items()}
+    kept = build.scheme.forecast(together(faults.values()), filling).kept
+    return NoiseReport(TYPICAL_SHOTS, kept, whole**0.5, causes)
+
+
+def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
+    causes = ", ".join(f"{cause} {share:.0%}" for cause, share in noise.causes.items())
+    error = f"about {noise.error:.2g}" if noise.error < 1 else "more than any value"
+    return [
+        ("shots kept", f"about {100 * noise.kept:.3g}%"),
+        (f"error at {noise.shots:,} shots", error),
+        ("its square comes from", causes),
+    ]
 
 
 def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:

@@ -17,7 +17,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.pipeline import TOMOGRAPHY, Stage
 from rbsc.readout.events import Tally
-from rbsc.simulation.exact import Unreadable, exact_tally, seconds_to_simulate
+from rbsc.simulation.ideal import Unreadable, exact_tally, seconds_to_simulate
 from rbsc.targets.build import Build, Part
 from rbsc.targets.emit import can_emit, emit
 

@@ -1,6 +1,6 @@
 """When each gate runs: the one source of depth, duration and waiting time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,6 +40,10 @@ class Wait(NamedTuple):
     start: float
     duration: float
 
+    @property
+    def end(self) -> float:
+        return self.start + self.duration
+
 
 class Schedule:
     """Runs each step as late as it can be, as a device does."""
@@ -50,6 +54,8 @@ class Schedule:
         remaining = [clock.add(step.qubits, step.duration) for step in reversed(self.steps)]
         self.duration = clock.time
         self.starts = [self.duration - time for time in reversed(remaining)]
+        # Sums of durations differ in their last digits where they should agree.
+        self.resolution = 1e-9 * self.duration
 
     @cached_property
     def waits(self) -> dict[int, list[Wait]]:
@@ -59,11 +65,23 @@ class Schedule:
         for step, start in zip(self.steps, self.starts, strict=True):
             for qubit in () if step.is_idle else step.qubits:
                 gaps, gap = waits.setdefault(qubit, []), start - ends.get(qubit, start)
-                # Sums of durations differ in their last digits where they should agree.
-                if gap > 1e-9 * self.duration:
+                if gap > self.resolution:
                     gaps.append(Wait(ends[qubit], gap))
                 ends[qubit] = start + step.duration
         return waits
+
+    def shared_waits(self, a: int, b: int) -> Iterator[Wait]:
+        """The times for which both qubits wait."""
+        firsts, seconds = iter(self.waits.get(a, ())), iter(self.waits.get(b, ()))
+        first, second = next(firsts, None), next(seconds, None)
+        while first and second:
+            start, end = max(first.start, second.start), min(first.end, second.end)
+            if end - start > self.resolution:
+                yield Wait(start, end - start)
+            if first.end == end:
+                first = next(firsts, None)
+            else:
+                second = next(seconds, None)
 
 
 def two_qubit_depth(gates: Iterable[Gate]) -> int:

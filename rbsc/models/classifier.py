@@ -28,6 +28,7 @@ from rbsc.models.device.running import (
 )
 from rbsc.models.training.descent import descent_for
 from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training
+from rbsc.simulation.noise import NoiseOption
 
 ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
 RandomState = int | np.random.RandomState | np.random.Generator | None
@@ -105,7 +106,7 @@ class Classifier(Model):
         progress: bool | OnEpoch = False,
         target: Any = None,
         shots: int | None = None,
-        noise: bool = False,
+        noise: NoiseOption = False,
         seed: int | None = None,
         **options: Unpack[FitOptions],
     ) -> Self:
@@ -120,7 +121,7 @@ class Classifier(Model):
             target: A device whose circuits take part in training. The assisted network and the
                 variational classifiers take one. All keywords below need it.
             shots: For each run of a program: by default an assisted network's own, or 4000.
-            noise: Whether to simulate the device's noise.
+            noise: The device's noise to simulate, as for `Compiled.run`.
             seed: Fixes the simulated shots, and stands in for a `random_state` of None.
             options: The other keywords of `rbsc.compile` and `Compiled.run`, such as `effort`
                 or `sampler`.

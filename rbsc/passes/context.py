@@ -18,7 +18,15 @@ from rbsc.synthesis.graph import Graph
 class Qubit(NamedTuple):
     pulse_error: float = 0.0
     readout_error: float = 0.0
-    decay_rate: float = 0.0  # errors a second while idle
+    damping: float = 0.0  # 1/T1
+    dephasing: float = 0.0  # 1/T2
+    pulse_duration: float = 0.0  # seconds
+    misreads: tuple[float, float] = (0.0, 0.0)  # how often a 0 reads as 1, and a 1 as 0
+
+    @property
+    def decay_rate(self) -> float:
+        """The average infidelity that a second of waiting adds."""
+        return self.damping / 6 + self.dephasing / 3
 
 
 class Coupler(NamedTuple):
@@ -28,6 +36,7 @@ class Coupler(NamedTuple):
     qubits: tuple[int, int]
     error: float = 0.0
     duration: float = 0.0  # seconds
+    zz: float = 0.0  # hertz
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +112,6 @@ class Costs:
 @lru_cache(maxsize=16)
 def costs_of(device: Device, objective: str) -> Costs:
     return Costs(device, objective)
-
-
-def log_success(program: Program, device: Device) -> float:
-    """Of a fitted program: about what the report will give once it is in native gates."""
-    loss = sum(_loss(device.qubits[qubit].readout_error) for qubit in program.measured)
-    for gate in program.gates:
-        if len(gate.qubits) == 2:
-            loss += gate.kind.cost * _coupler_loss(device, *gate.qubits)
-    return -loss
 
 
 def _coupler_loss(device: Device, a: int, b: int) -> float:

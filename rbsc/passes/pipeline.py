@@ -33,6 +33,8 @@ from rbsc.passes.rbs.swaps import swaps
 Pass = Callable[[Program, Context], Program]
 # The name of the stage that the readout's scheme makes.
 TOMOGRAPHY = "tomography"
+# The name of the first stage that breaks the program's gates up.
+DECOMPOSED = decompose.__name__
 
 
 class Pipeline(NamedTuple):

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
-from rbsc.passes.context import Context, log_success
+from rbsc.passes.context import Context
+from rbsc.passes.faults import expected_faults, filling_of
 from rbsc.passes.pipeline import TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.passes.stretches import cost
+from rbsc.readout.forecast import TYPICAL_SHOTS, together
 from rbsc.readout.schemes.base import Scheme
 from rbsc.readout.tomography import Experiment, experiments
 from rbsc.synthesis.meshes import mesh_size
@@ -23,8 +25,8 @@ _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 _PATIENCE, _WORTHWHILE = 4, 0.002
 # Trials that get variants, and that are polished.
 _FINALISTS = 2
-# `method=auto` compares forecasts for this many shots, at an effort that allows one trial.
-_TYPICAL_SHOTS, _ONE_TRIAL = 10_000, 0.01
+# `method=auto` compares its candidates at an effort that allows one trial.
+_ONE_TRIAL = 0.01
 # The share of the time that the trials take, roughly. The rest writes the winner in native gates.
 _TRIALS_SHARE = 0.7
 
@@ -64,11 +66,13 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     quick, errors = replace(context, effort=_ONE_TRIAL), {}
     for (counted, *_), scheme in candidates:
         trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick)
-        success = log_success(min(trials, key=_by_cost).program, context.device)
-        errors[scheme.name] = scheme.forecast(success, len(program.active)).error(_TYPICAL_SHOTS)
+        fitted = min(trials, key=_by_cost).program
+        filling = filling_of(fitted, program)
+        faults = together(expected_faults(fitted, context.device, filling.share).values())
+        errors[scheme.name] = scheme.forecast(faults, filling).error(TYPICAL_SHOTS)
     programs, best = min(candidates, key=lambda candidate: errors[candidate.scheme.name])
     figures = ", ".join(f"{method} {error:.2g}" for method, error in errors.items())
-    note = f"auto: {best.name}, for the least predicted error at {_TYPICAL_SHOTS:,} shots"
+    note = f"auto: {best.name}, for the least predicted error at {TYPICAL_SHOTS:,} shots"
     return Experiment(tuple(counted.noting(f"{note} ({figures})") for counted in programs), best)
 
 

@@ -1,29 +1,22 @@
-"""Budgets of shots: planning one, sharing it out, and cutting it into jobs.
+"""Budgets of shots: sharing one out, and cutting it into jobs.
 
 Part of a budget goes to calibration inputs, or probes: random data, unrelated to the user's, that
 runs through the user's own weights.
 """
 
 import math
-from dataclasses import asdict, dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Arrays, Batch, random_inputs
 from rbsc.executor.run import execute
-from rbsc.files.display import table
 from rbsc.ir.inputs import Input
 from rbsc.ir.ops import Encode
 from rbsc.ir.program import Program
-from rbsc.limits import MAX_SHOTS, positive_number
-from rbsc.running.decoding import chosen_corrections
-from rbsc.running.jobs import Job, Limits, device_limits, shot_seconds
-from rbsc.targets.build import Build
-from rbsc.targets.catalog import rep_delay_of
-from rbsc.targets.metrics import measure
+from rbsc.running.jobs import Job, Limits
 
 # Calibration's share of the shots is _CALIBRATION_SCALE / √rows, and at most _MOST_CALIBRATION.
 _CALIBRATION_SCALE, _MOST_CALIBRATION = 0.3, 0.25
@@ -104,7 +97,7 @@ def _even_spans(count: int, longest: int) -> list[tuple[int, int]]:
     return list(pairwise(count * span // spans for span in range(spans + 1)))
 
 
-def _calibration_share(rows: int) -> float:
+def calibration_share(rows: int) -> float:
     """One calibration serves a whole batch, so a larger batch pays less for it."""
     return min(_MOST_CALIBRATION, _CALIBRATION_SCALE / math.sqrt(max(rows, 1)))
 
@@ -114,91 +107,19 @@ def share_out(shots: int, rows: int, circuits: int, calibrates: bool) -> Budget:
     if shots < circuits:
         raise RbscError(f"this readout takes {circuits} circuits, so at least as many shots")
     each = shots // circuits
-    spared = math.ceil(each * _calibration_share(rows))
+    spared = math.ceil(each * calibration_share(rows))
     probes = min(_MOST_PROBES, _FEWEST_PROBES + rows)
     if not calibrates or spared * rows < _FEWEST_PROBE_SHOTS * probes or spared == each:
         return Budget(circuits, rows, each)
     return Budget(circuits, rows, each - spared, probes, spared * rows // probes)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What a precision will cost, from `Compiled.plan`. It prints as a table.
-
-    Args:
-        precision: The RMS standard error that was asked for.
-        inputs: How many inputs it is for.
-        shots: The budget for one input, to pass to `run`.
-        total_shots: The shots over all inputs, circuits and calibration.
-        jobs: How many jobs they take on a real device.
-        seconds: The time on the device, without queueing.
-        noise_floor: The forecast error that no number of shots removes.
-
-    Example:
-        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
-        >>> plan = rbsc.compile(program, "manila").plan(0.01, inputs=10, noise=False)
-        >>> plan.total_shots == 10 * plan.shots, plan.noise_floor
-        (True, 0.0)
-    """
-
-    precision: float
-    inputs: int
-    shots: int
-    total_shots: int
-    jobs: int
-    seconds: float
-    noise_floor: float
-
-    def to_dict(self) -> dict[str, Any]:
-        """The plan's fields by name, fit for JSON.
-
-        Example:
-            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
-            >>> rbsc.compile(program, "manila").plan(0.02).to_dict()["precision"]
-            0.02
-        """
-        return asdict(self)
-
-    def __str__(self) -> str:
-        rows = [
-            ("shots for each input", f"{self.shots:,}"),
-            ("shots in all", f"{self.total_shots:,}"),
-            ("jobs", self.jobs),
-            ("device time", f"{self.seconds:,.1f} s"),
-            ("error left by noise", f"about {self.noise_floor:.2g}"),
-        ]
-        return table([f"{self.inputs:,} inputs to ±{self.precision:g}", ""], rows)
-
-
-def plan(build: Build, precision: float, rows: int, noisy: bool) -> Plan:
-    precision = positive_number("precision", precision)
-    metrics = [measure(circuit, build.machine.target) for circuit in build.circuits]
-    log_success = min(each.log_success for each in metrics) if noisy else 0.0
-    outlook = build.scheme.forecast(log_success, len(build.program.active))
-    calibrates = can_calibrate(build.program, chosen_corrections(build, None, noisy))
-    needed = outlook.variance / precision / precision
-    if calibrates:
-        # Calibration takes its share of the shots, and adds about as much error again.
-        needed /= (1 - _calibration_share(rows)) ** 2
-    if needed > MAX_SHOTS:
-        raise RbscError(
-            f"a precision of {precision:g} would take {needed:.2g} shots for each input, "
-            f"and the limit is {MAX_SHOTS:,}"
-        )
-    shots = len(metrics) * math.ceil(needed / len(metrics))
-    budget = share_out(shots, rows, len(metrics), calibrates)
-    pace = shot_seconds(build, rep_delay_of(build.machine))
-    jobs = budget.jobs(device_limits(build, pace))
-    total = sum(job.executions for job in jobs)
-    return Plan(precision, rows, shots, total, len(jobs), total * pace, outlook.floor)
-
-
 def can_calibrate(program: Program, corrections: frozenset[str]) -> bool:
     """Whether calibration is wanted, and the program has inputs to vary for it."""
-    return "calibration" in corrections and bool(_inputs_to_vary(program))
+    return "calibration" in corrections and bool(inputs_to_vary(program))
 
 
-def _inputs_to_vary(program: Program) -> dict[str, Input]:
+def inputs_to_vary(program: Program) -> dict[str, Input]:
     """The data, or else the weights. With neither, a probe would just be the user's own input."""
     varied = {name: need for name, need in program.inputs.items() if math.prod(need.shape) > 1}
     data = {name: need for name, need in varied.items() if need.kind == "direction"}
@@ -218,7 +139,7 @@ def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arra
     if not count:
         return {}
     random, candidates = np.random.default_rng(seed), count * _CANDIDATES_PER_PROBE
-    varied = random_inputs(_inputs_to_vary(program), candidates, random)
+    varied = random_inputs(inputs_to_vary(program), candidates, random)
     samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
     borrowed = {
         name: array if len(array) == 1 else np.concatenate([sample[name] for sample in samples])

@@ -32,6 +32,10 @@ _FAINT_NOTE = "noise has left under a fifth of the signal, so the values say lit
 _SHOTS_AT_ONCE = 2**20
 
 
+class NoShotLeft(RbscError):
+    """Post-selection dropped every shot of an input."""
+
+
 def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> Chosen:
     """By default: what the papers did under their preset, and otherwise all that cannot harm."""
     if names is None:
@@ -121,7 +125,7 @@ class Decoder:
         if is_empty.any():
             others = f" and {is_empty.sum() - 1} more" * int(is_empty.sum() > 1)
             where = f" for {row_name(is_empty, self._shape)}{others}" if self._shape else ""
-            raise RbscError(
+            raise NoShotLeft(
                 f"no shot is left after post-selection{where}; take more shots or a smaller "
                 "program, or decode without the postselect correction"
             )

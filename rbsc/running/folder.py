@@ -67,10 +67,17 @@ class RunFolder:
         self.how_to_resume = "run the same command again to resume"
         self._first: Build | None = None
 
+    @property
+    def sampler(self) -> str | None:
+        """The engine's name, if a run has begun here."""
+        return self._read_manifest().request.get("sampler") if self._has_begun() else None
+
+    def _has_begun(self) -> bool:
+        return all((self.path / name).exists() for name in ("run.json", "compiled.json"))
+
     def build_to_resume(self, build: Build) -> Build:
         """`build`, or the folder's own if that is the same program as another rbsc compiled it."""
-        has_begun = all((self.path / name).exists() for name in ("run.json", "compiled.json"))
-        if not has_begun or digest_of_edits(build):
+        if not self._has_begun() or digest_of_edits(build):
             return build
         if self._read_manifest().request.get("circuits") in (None, digest_of_circuits(build)):
             return build

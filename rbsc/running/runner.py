@@ -20,8 +20,10 @@ from rbsc.readout.result import Result
 from rbsc.running.budgets import can_calibrate, choose_probes, share_out
 from rbsc.running.decoding import Chosen, Correction, Decoder, chosen_corrections
 from rbsc.running.engines.local import (
+    AER_WITH_NOISE,
+    AerEngine,
     Engine,
-    LocalEngine,
+    NoiseEngine,
     SamplerEngine,
     Verify,
     Work,
@@ -30,15 +32,19 @@ from rbsc.running.engines.local import (
 )
 from rbsc.running.folder import Manifest, RunFolder, identity, temporary_folder
 from rbsc.running.jobs import Counts, Job
+from rbsc.simulation.aer import MAX_NOISY_QUBITS
+from rbsc.simulation.noise import GATE_NOISE, Noise, NoiseOption, noise_of
+from rbsc.simulation.timeline import Unsupported
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import fake_backend, short_name
+from rbsc.targets.emit import width_of
 
 
 class RunOptions(NamedTuple):
     """The keywords of `Compiled.run`, which describes them, as the caller gave them."""
 
     shots: int
-    noise: bool
+    noise: NoiseOption
     seed: int | None
     corrections: Iterable[str] | None
     sampler: Any
@@ -51,12 +57,16 @@ class RunOptions(NamedTuple):
     verify: bool | None
 
 
-def choose_engine(build: Build, options: RunOptions) -> Engine:
+def choose_engine(build: Build, options: RunOptions, folder: RunFolder | None) -> Engine:
+    noise = noise_of(options.noise)
     sampler, backend, timeout = options.sampler, options.backend, options.timeout
     if sum(place is not None for place in (sampler, backend, options.executor)) > 1:
         raise RbscError("give only one of sampler, backend and executor")
     if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
         raise RbscError(f"timeout must be a number of seconds, not {timeout!r}")
+    is_preset = noise in (None, Noise(), GATE_NOISE)
+    if not is_preset and (sampler is not None or backend is not None):
+        raise RbscError("a sampler or a backend has noise of its own, which no Noise can change")
     if backend is not None:
         return _backend_engine(build, options)
     if is_from_runtime(sampler) and _is_real(device := backend_of(sampler)):
@@ -75,8 +85,20 @@ def choose_engine(build: Build, options: RunOptions) -> Engine:
             "hardware and timeout are for a run on a backend, or a sampler on a real device"
         )
     if sampler is not None:
-        return SamplerEngine(build, sampler, options.noise)
-    return LocalEngine(build, options.noise, options.executor)
+        return SamplerEngine(build, sampler, noise is not None)
+    if noise is None:
+        return AerEngine(build, False, options.executor)
+    if folder and folder.sampler == AER_WITH_NOISE and is_preset:
+        return AerEngine(build, True, options.executor)
+    try:
+        return NoiseEngine(build, noise, options.shots, options.executor)
+    except Unsupported as error:
+        # Aer also takes measurements in mid-circuit, and control flow.
+        if not is_preset or max(map(width_of, build.circuits)) > MAX_NOISY_QUBITS:
+            raise
+        if noise != GATE_NOISE:
+            warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=4)
+        return AerEngine(build, True, options.executor)
 
 
 def _is_real(backend: Any) -> bool:
@@ -115,35 +137,39 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
     seed = None if options.seed is None else whole_number("seed", options.seed)
     folder = None if options.folder is None else RunFolder(options.folder)
     build = folder.build_to_resume(build) if folder else build
-    engine = choose_engine(build, options)
+    engine = choose_engine(build, options, folder)
     corrections = chosen_corrections(build, options.corrections, engine.is_noisy)
     verifies = engine.is_real if options.verify is None else options.verify
     # A real device's engine verifies the circuits that it is about to send.
     if verifies and not engine.is_real:
         verify(build, batch)
-    manifest = _new_manifest(build, batch, engine, shots=shots, seed=seed, corrections=corrections)
+    manifest = new_manifest(build, batch, engine, shots=shots, seed=seed, corrections=corrections)
+    if folder is None and not engine.is_real:
+        return run_in_memory(build, batch, engine, manifest, options.progress)
     with ExitStack() as stack:
-        if folder is None and engine.is_real:
-            folder = stack.enter_context(temporary_folder())
-        if folder:
-            manifest.request.update(identity(build, batch, seed))
-            manifest = stack.enter_context(folder.claimed(manifest))
-        probes = choose_probes(build.program, batch, manifest.probes, manifest.seed)
-        if folder:
-            folder.write_fixed(build, batch, probes)
-            # Counts mean something only beside the inputs that they came from.
-            probes = folder.probes
-        probe_batch = checked(build.program.inputs, probes) if probes else None
-        work = Work(manifest, build, batch, probe_batch, folder, verify if verifies else None)
-        if folder:
-            _sample(work, engine, folder.store, options.progress)
-            return _decode_folder(folder, corrections)
-        decoder = Decoder(build, batch.shape, corrections, probes)
-        _sample(work, engine, decoder.add_job, options.progress)
-        return decoder.result()
+        folder = folder or stack.enter_context(temporary_folder())
+        manifest.request.update(identity(build, batch, seed))
+        manifest = stack.enter_context(folder.claimed(manifest))
+        chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
+        folder.write_fixed(build, batch, chosen)
+        # Counts mean something only beside the inputs that they came from.
+        probes = checked(build.program.inputs, folder.probes) if folder.probes else None
+        work = Work(manifest, build, batch, probes, folder, verify if verifies else None)
+        _sample(work, engine, folder.store, options.progress)
+        return _decode_folder(folder, corrections)
 
 
-def _new_manifest(
+def run_in_memory(
+    build: Build, batch: Batch, engine: Engine, manifest: Manifest, progress: ProgressOption
+) -> Result:
+    chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
+    probes = checked(build.program.inputs, chosen) if chosen else None
+    decoder = Decoder(build, batch.shape, frozenset(manifest.corrections), chosen)
+    _sample(Work(manifest, build, batch, probes, None, None), engine, decoder.add_job, progress)
+    return decoder.result()
+
+
+def new_manifest(
     build: Build, batch: Batch, engine: Engine, *, shots: int, seed: int | None, corrections: Chosen
 ) -> Manifest:
     """The run as it will go, unless its folder has begun it already."""
@@ -153,6 +179,7 @@ def _new_manifest(
         "sampler": engine.name,
         "backend": engine.backend_name,
         "hardware": engine.is_real,
+        "noise": engine.noise,
         "shots": shots,
         "calibration": bool(budget.probes),
     }

@@ -1,132 +1,106 @@
-"""The tally that a Qiskit circuit would give with endless shots, from Aer's exact state."""
+"""The exact simulator: a narrow circuit's density matrix under noise, for many inputs at once."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit_aer import AerSimulator
 
-from rbsc.errors import RbscError
-from rbsc.readout.events import ANY, Events, Outcomes, ParityEvents, Tally
-from rbsc.simulation.sampling import EXACT_MPS, compact, finished, for_aer, width
+from rbsc.readout.events import Outcomes
+from rbsc.simulation import transfer
+from rbsc.simulation.simulator import Simulator, Task
+from rbsc.simulation.timeline import Channels, Timeline, Unsupported
 
-# Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
-_ALWAYS_DENSE, _MOST_DENSE = 12, 24
-# Bond dimensions at which a matrix product state is quick, and at which it is still of use.
-_QUICK_BOND, _MOST_BOND = 64, 1024
-# Seconds on one core, roughly: to hand Aer a gate, for a gate on one amplitude, and for a step of
-# a matrix product state with a bond dimension of 1. The last grows as the dimension's cube.
-_GATE_TIME, _AMPLITUDE_TIME, _BOND_TIME = 3e-5, 1e-9, 3e-9
-
-
-class Unreadable(Exception):
-    """The circuit does not end in one measurement for each bit of the readout."""
+# The state may hold as much as the outcomes of so many qubits: twelve that are all in use at once.
+MOST_MEASURED = 24
+_MOST_ENTRIES = 2**MOST_MEASURED
+# Inputs go through together while their states hold this many numbers, which a cache keeps.
+_ENTRIES_AT_ONCE = 2**18
+# Seconds on one core for a block, for each entry of the state and besides.
+_ENTRY_TIME, _BLOCK_TIME = 4e-9, 5e-6
+_TRACE = np.eye(4)[None, :1]
 
 
-def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bond: int) -> Tally:
-    """`bond` bounds the entanglement of the circuit's states, and picks the method."""
-    body, wires = _split(for_aer(compact(circuit).circuit), events.bits)
-    qubits = body.num_qubits
-    is_dense = _is_dense(qubits, bond)
-    if not is_dense and bond > _MOST_BOND:
-        raise RbscError(f"the state of this {qubits}-qubit circuit is too entangled to verify")
-    values = [dict(zip(circuit.parameters, row, strict=True)) for row in angles.tolist()]
-    circuits = [body.assign_parameters(row) for row in values]
-    simulate = _from_statevectors if is_dense else _from_matrix_product_states
-    return simulate(circuits, wires, events)
+class ExactSimulator(Simulator):
+    """A qubit's axis has 1 entry before its first block, and 4 until its last.
 
+    That block also measures it, which leaves 2 entries, or 1 if it is not measured. So a wider
+    circuit fits too, if few of its qubits are in use at once.
+    """
 
-def seconds_to_simulate(circuit: QuantumCircuit, events: Events, bond: int) -> float:
-    """A forecast for one input of `exact_tally`. It counts work, so it is the same everywhere."""
-    qubits = width(circuit)
-    if _is_dense(qubits, bond):
-        return len(circuit) * (_GATE_TIME + _AMPLITUDE_TIME * 2**qubits)
-    if bond > _MOST_BOND:
-        return math.inf
-    # Reading an event passes over every qubit, at about an eighth of a gate's cost for each.
-    steps = circuit.num_nonlocal_gates() + len(events.patterns) * qubits / 8
-    return len(circuit) * _GATE_TIME + steps * _BOND_TIME * bond**3
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
+        self._last = {q: n for n, block in enumerate(timeline.blocks) for q in block.qubits}
+        self._measured = set(timeline.measured.values())
+        sizes = [2 ** len(self._measured), *self._sizes()]
+        self._entries = max(sizes)
+        if self._entries > _MOST_ENTRIES:
+            raise Unsupported(f"{len(timeline.qubits)} qubits are too many for a density matrix")
+        self.row_seconds = _ENTRY_TIME * sum(sizes) + _BLOCK_TIME * len(sizes)
 
+    def _sizes(self) -> Iterator[int]:
+        axes: dict[int, int] = {}
+        for number, block in enumerate(self.timeline.blocks):
+            for qubit in block.qubits:
+                axes[qubit] = 4 if number < self._last[qubit] else 1 + (qubit in self._measured)
+            yield math.prod(axes.values())
 
-def _is_dense(qubits: int, bond: int) -> bool:
-    return qubits <= (_ALWAYS_DENSE if bond <= _QUICK_BOND else _MOST_DENSE)
+    def probabilities(self, angles: np.ndarray, detunings: np.ndarray) -> np.ndarray:
+        """For each row of `angles`: of each outcome of the measured bits, the lowest bit first."""
+        channels = Channels(self.timeline, angles, detunings)
+        order = list(self.timeline.qubits)
+        state = np.ones((1, *[1] * len(order)))
+        for qubits, matrices, sizes in self._steps(channels):
+            places = range(1, 1 + len(qubits))
+            state = np.moveaxis(state, [1 + order.index(qubit) for qubit in qubits], places)
+            order = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
+            moved = matrices @ state.reshape(len(state), matrices.shape[-1], -1)
+            state = moved.reshape(len(moved), *sizes, *state.shape[places.stop :])
+        bits = [qubit for _, qubit in sorted(self.timeline.measured.items(), reverse=True)]
+        state = np.moveaxis(state, [1 + order.index(q) for q in bits], range(1, 1 + len(bits)))
+        found = state.reshape(len(state), -1).clip(0)
+        return np.broadcast_to(found, (len(angles), found.shape[1]))
 
+    def _steps(self, channels: Channels) -> Iterator[tuple[Sequence[int], np.ndarray, list[int]]]:
+        """Qubits, the most significant first; their matrices; and their axes' sizes afterwards."""
 
-def _split(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int]]:
-    """The gates, and the qubit that each bit measures."""
-    body = QuantumCircuit(circuit.qubits)
-    wires: dict[int, int] = {}
-    done: set[object] = set()
-    for instruction in circuit.data:
-        if not done.isdisjoint(instruction.qubits):
-            raise Unreadable(f"{instruction.name} acts on a qubit that is already measured")
-        if instruction.name == "measure":
-            done.update(instruction.qubits)
-            (bit,), (wire,) = instruction.clbits, instruction.qubits
-            wires[circuit.find_bit(bit).index] = circuit.find_bit(wire).index
-        else:
-            body._append(instruction)
-    if sorted(wires) != list(range(bits)):
-        raise Unreadable(f"the circuit measures {len(wires)} bits, and the readout needs {bits}")
-    return body, [wires[bit] for bit in range(bits)]
+        def end(qubit: int) -> np.ndarray:
+            return channels.of_measurement(qubit) if qubit in self._measured else _TRACE
 
+        started: set[int] = set()
+        for number, block in enumerate(self.timeline.blocks):
+            starts = [np.eye(4) if q in started else transfer.ZERO_STATE for q in block.qubits]
+            ends = [end(q) if number == self._last[q] else np.eye(4) for q in block.qubits]
+            matrices = (
+                transfer.on_pair(*ends) @ channels.of_block(block) @ transfer.on_pair(*starts)
+            )
+            started.update(block.qubits)
+            yield block.qubits[::-1], matrices, [each.shape[-2] for each in ends[::-1]]
+        for qubit in sorted(self._measured - started):
+            yield (qubit,), end(qubit) @ transfer.ZERO_STATE, [2]
 
-def _from_statevectors(circuits: list[QuantumCircuit], wires: list[int], events: Events) -> Tally:
-    for circuit in circuits:
-        circuit.save_probabilities(wires)
-    tallies = []
-    for result in _run(circuits, {"method": "statevector"}):
-        (possible,) = result["probabilities"].nonzero()
-        packed = possible.astype("<u4").view(np.uint8).reshape(-1, 4)
-        outcomes = Outcomes(1, np.zeros_like(possible), packed, result["probabilities"][possible])
-        tallies.append(events.tally(outcomes))
-    return Tally(*map(np.concatenate, zip(*tallies, strict=True)))
+    def _tasks(
+        self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
+    ) -> Iterator[list[Task]]:
+        def task(rows: slice) -> Task:
+            def sample(random: np.random.Generator) -> list[Outcomes]:
+                found = self.probabilities(angles[rows], detunings)
+                return [
+                    self._drawn(chances, own, shots, random)
+                    for chances, own in zip(found, copies[rows], strict=True)
+                ]
 
+            return sample
 
-def _from_matrix_product_states(
-    circuits: list[QuantumCircuit], wires: list[int], events: Events
-) -> Tally:
-    wanted = np.full((len(events.patterns), circuits[0].num_qubits), ANY)
-    wanted[:, wires] = events.patterns
-    allowed = np.stack([wanted != 1, wanted != 0], axis=-1)
-    for circuit in circuits:
-        circuit.save_matrix_product_state()
-    counts, kept = [], []
-    for result in _run(circuits, EXACT_MPS):
-        gammas, lambdas = result["matrix_product_state"]
-        sites = [
-            np.array(gamma) * scale for gamma, scale in zip(gammas, [*lambdas, 1], strict=True)
-        ]
-        if isinstance(events, ParityEvents):
-            signs = np.where(allowed, 1 + 0j, -1)[..., ::-1]
-            counts.append((1 - _contract(sites, signs).real) / 2)
-        else:
-            counts.append(_contract(sites, allowed))
-        losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
-        kept.append(1 - sum(losses))
-    return Tally(np.array(counts), *np.array([kept, kept, np.ones(len(kept))]))
+        step = max(1, _ENTRIES_AT_ONCE // self._entries)
+        yield [task(slice(start, start + step)) for start in range(0, len(angles), step)]
 
-
-def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
-    simulator = AerSimulator(zero_threshold=0.0, **options)
-    for circuit in circuits:
-        yield finished(simulator.run(circuit, shots=1)).data(0)
-
-
-def _contract(sites: Sequence[np.ndarray], factors: np.ndarray) -> np.ndarray:
-    """For each row, the mean of the product over qubits of `factors[row, qubit, bit]`."""
-    left = np.ones((len(factors), 1, 1), complex)
-    for qubit, site in enumerate(sites):
-        branches = site.conj().swapaxes(1, 2) @ left[:, None] @ site
-        left = (factors[:, qubit, :, None, None] * branches).sum(axis=1)
-    return left[:, 0, 0] if np.iscomplexobj(factors) else left[:, 0, 0].real.clip(0)
-
-
-def _loss(sites: Sequence[np.ndarray], wires: list[int], weights: Sequence[int]) -> float:
-    """The probability of any other weight on `wires`, from the weight's Fourier transform."""
-    size = len(wires) + 1
-    factors = np.ones((size, len(sites), 2), complex)
-    factors[:, wires, 1] = np.exp(2j * math.pi * np.arange(size) / size)[:, None]
-    distribution = np.fft.fft(_contract(sites, factors)).real / size
-    return 1 - sum(distribution[weight] for weight in weights if weight < size)
+    def _drawn(
+        self, chances: np.ndarray, rows: np.ndarray, shots: int, random: np.random.Generator
+    ) -> Outcomes:
+        counts = random.multinomial(shots, chances / chances.sum(), len(rows))
+        copy, outcome = counts.nonzero()
+        measured = sorted(self.timeline.measured)
+        bits = np.zeros((len(outcome), self.timeline.bits), np.uint8)
+        bits[:, measured] = outcome[:, None] >> np.arange(len(measured)) & 1
+        packed = np.packbits(bits, axis=1, bitorder="little")
+        return Outcomes(0, rows[copy], packed, counts[copy, outcome])

@@ -24,11 +24,11 @@ from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Givens
 from rbsc.limits import MAX_ARRAY_ENTRIES, MAX_QUBITS, check_limit, positive_number
-from rbsc.passes.pipeline import TOMOGRAPHY, Stage
+from rbsc.passes.pipeline import DECOMPOSED, TOMOGRAPHY, Stage
 from rbsc.readout.events import Events, events_of
 from rbsc.readout.schemes.base import Scheme
 from rbsc.readout.tomography import scheme_from_data, scheme_to_data
-from rbsc.targets.catalog import Machine, lifetimes_of, machine_of
+from rbsc.targets.catalog import Machine, fake_backends, lifetimes_of, machine_of, resolve
 from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of
 
 # Binding works on pieces of a batch that hold about this many numbers, to bound its memory.
@@ -53,6 +53,12 @@ class Part:
     def counted(self) -> Program:
         """The simplest program whose value is the circuit's frequencies."""
         return dict(self.stages)[TOMOGRAPHY]
+
+    @property
+    def fitted(self) -> Program:
+        """The last stage in the language's own gates, which are on the device's couplers."""
+        steps = pairwise(self.stages)
+        return next((old.program for old, new in steps if new.name == DECOMPOSED), self.program)
 
     @cached_property
     def text(self) -> str:
@@ -180,14 +186,35 @@ def _machine_to_data(machine: Machine) -> dict[str, Any]:
         "name": machine.device.name,
         "rep_delay": machine.rep_delay,
         "snapshot": machine.is_snapshot,
+        "dt": machine.target.dt,
         **target_to_data(machine.target),
+        **effects_to_data(machine),
+    }
+
+
+def effects_to_data(machine: Machine) -> dict[str, Any]:
+    """What the noise model needs besides the target."""
+    return {
+        "zz": [[*pair, hertz] for pair, hertz in machine.zz.items()],
+        "misreads": [[qubit, *chances] for qubit, chances in machine.misreads.items()],
     }
 
 
 def _machine_from_data(data: dict[str, Any]) -> Machine:
-    # Version 1 has neither "rep_delay" nor "snapshot".
-    delay = data.get("rep_delay")
-    return machine_of(_target_from_data(data), data["name"])._replace(
+    # Version 1 has only the name and the target.
+    target, delay = _target_from_data(data), data.get("rep_delay")
+    if "zz" not in data and data["name"] in fake_backends():
+        snapshot = resolve(data["name"])
+        if target_to_data(snapshot.target) == target_to_data(target):
+            data = data | effects_to_data(snapshot) | {"dt": snapshot.target.dt}
+    if data.get("dt"):
+        target.dt = positive_number("dt", data["dt"])
+    zz = {(int(a), int(b)): float(hertz) for a, b, hertz in data.get("zz", ())}
+    misreads = {int(q): (float(zero), float(one)) for q, zero, one in data.get("misreads", ())}
+    chances = [chance for pair in misreads.values() for chance in pair]
+    if not (np.isfinite([*zz.values()]).all() and all(0 <= chance <= 1 for chance in chances)):
+        raise RbscError("its device has a ZZ rate or a readout error that cannot be")
+    return machine_of(target, data["name"], zz, misreads)._replace(
         rep_delay=delay and positive_number("rep_delay", delay),
         is_snapshot=bool(data.get("snapshot")),
     )

@@ -1,5 +1,6 @@
 """Turning whatever names a device into a Qiskit `Target`, and reading its errors and faults."""
 
+from collections.abc import Mapping
 from functools import cache
 from itertools import permutations
 from typing import Any, NamedTuple
@@ -26,11 +27,19 @@ _DEAD_READOUT = 0.4
 _PULSES = ("sx", "u2", "rx", "ry", "u3", "u", "r", "h")
 
 
+# A Target holds neither of these. In hertz, for pairs with the lower qubit first.
+StaticZZ = Mapping[tuple[int, int], float]
+# For each qubit, how often a 0 reads as 1, and a 1 as 0.
+Misreads = Mapping[int, tuple[float, float]]
+
+
 class Machine(NamedTuple):
     """A device, both as Qiskit describes it and as the passes see it."""
 
     target: Target
     device: Device
+    zz: StaticZZ
+    misreads: Misreads
     rep_delay: float | None = None  # seconds between shots, if the device says
     is_snapshot: bool = False  # whether the calibration is a fake backend's
 
@@ -52,13 +61,32 @@ def resolve(description: Any) -> Machine:
     if isinstance(description, str):
         return _named(short_name(description))
     if isinstance(description, BackendV2):
-        return machine_of(description.target, short_name(description.name))._replace(
+        target = description.target
+        properties = description.properties() if hasattr(description, "properties") else None
+        effects = _static_zz(properties, target), _misreads(properties)
+        return machine_of(target, short_name(description.name), *effects)._replace(
             rep_delay=configured(description, "default_rep_delay"),
             is_snapshot=is_fake(description),
         )
     if isinstance(description, Target):
         return machine_of(description, description.description or "the target")
     return machine_of(_ideal_target(description), "the coupling graph")
+
+
+def _static_zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
+    """IBM's names run two qubits' numbers together, so only the couplers tell what they mean."""
+    given = {entry.name: entry.value for entry in getattr(properties, "general", None) or ()}
+    pairs = sorted({(min(qubits), max(qubits)) for qubits in target.qargs or () if qubits})
+    return {(a, b): 1e9 * ghz for a, b in pairs if a < b and (ghz := given.get(f"zz_{a}{b}"))}
+
+
+def _misreads(properties: Any) -> dict[int, tuple[float, float]]:
+    found = {}
+    for qubit, entries in enumerate(getattr(properties, "qubits", None) or ()):
+        given = {entry.name: entry.value for entry in entries}
+        if "prob_meas1_prep0" in given and "prob_meas0_prep1" in given:
+            found[qubit] = given["prob_meas1_prep0"], given["prob_meas0_prep1"]
+    return found
 
 
 def short_name(name: str) -> str:
@@ -110,11 +138,14 @@ def rep_delay_of(machine: Machine) -> float:
     return _USUAL_REP_DELAY if delay is None else delay
 
 
-def machine_of(target: Target, name: str) -> Machine:
+def machine_of(
+    target: Target, name: str, zz: StaticZZ | None = None, misreads: Misreads | None = None
+) -> Machine:
+    zz, misreads = zz or {}, misreads or {}
     if not target.num_qubits:
         raise RbscError(f"{name} has no qubits")
     check_limit("qubits on the device", target.num_qubits, MAX_QUBITS)
-    return Machine(target, read_device(target, name))
+    return Machine(target, _read_device(target, name, zz, misreads), zz, misreads)
 
 
 def _ideal_target(graph: Any) -> Target:
@@ -155,31 +186,41 @@ def lifetimes_of(target: Target) -> list[tuple[Any, Any]]:
     return [(getattr(q, "t1", None), getattr(q, "t2", None)) for q in target.qubit_properties or ()]
 
 
-def read_device(target: Target, name: str) -> Device:
-    qubits = _working_qubits(target)
+def decay_rates(t1: float | None, t2: float | None) -> tuple[float, float]:
+    """1/T1 and 1/T2. A measured T2 may pass its physical bound, which is 2·T1."""
+    damping = 1 / t1 if t1 else 0.0
+    return damping, max(1 / t2 if t2 else 0.0, damping / 2)
+
+
+def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) -> Device:
+    qubits = _working_qubits(target, misreads)
     couplers = _working_couplers(target, qubits)
     parts = Graph(qubits, dict.fromkeys(couplers, 1.0)).components()
     largest = {qubit: qubits[qubit] for qubit in (parts[0] if parts else ())}
-    inside = {pair: coupler for pair, coupler in couplers.items() if pair[0] in largest}
+    inside = {
+        pair: coupler._replace(zz=zz.get(pair, 0.0))
+        for pair, coupler in couplers.items()
+        if pair[0] in largest
+    }
     return Device(name, target.num_qubits, largest, inside)
 
 
-def _working_qubits(target: Target) -> dict[int, Qubit]:
+def _working_qubits(target: Target, misreads: Misreads) -> dict[int, Qubit]:
     pulse = next((name for name in _PULSES if name in target), None)
     lifetimes = lifetimes_of(target) or [(None, None)] * target.num_qubits
     # Where other qubits have a T1, one without it has failed its calibration.
     calibrated = any(t1 for t1, _ in lifetimes)
     qubits = {}
     for qubit, (t1, t2) in enumerate(lifetimes):
-        pulse_error, _ = error_and_duration(target, pulse or "", (qubit,))
+        pulse_error, duration = error_and_duration(target, pulse or "", (qubit,))
         readout_error, _ = error_and_duration(target, "measure", (qubit,))
         needed = [name for name in (pulse, "measure") if name in target]
         present = all(target.instruction_supported(name, (qubit,)) for name in needed)
         works = pulse_error < DEAD_GATE and readout_error < _DEAD_READOUT
         if present and works and (t1 or not calibrated):
-            # The average infidelity that relaxation and dephasing add.
-            decay_rate = 1 / (6 * t1) + 1 / (3 * (t2 or t1)) if t1 else 0.0
-            qubits[qubit] = Qubit(pulse_error, readout_error, decay_rate)
+            chances = misreads.get(qubit, (readout_error, readout_error))
+            rates = decay_rates(t1, t2)
+            qubits[qubit] = Qubit(pulse_error, readout_error, *rates, duration, chances)
     return qubits
 
 

@@ -66,6 +66,11 @@ def uses(circuit: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
     ]
 
 
+def width_of(circuit: QuantumCircuit) -> int:
+    """The number of qubits that the circuit uses. A delay uses none."""
+    return len({qubit for name, qubits in uses(circuit) if name != "delay" for qubit in qubits})
+
+
 def in_basis(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """The circuit itself, unless the target's gates are not IBM's current ones."""
     if all(name in target for name in circuit.count_ops()):

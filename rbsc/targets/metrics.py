@@ -71,7 +71,9 @@ def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
         else:
             steps.append(Step(qubits, seconds(name, qubits), is_idle=name == "barrier"))
     longest = max((step.duration for step in closing.values()), default=0.0)
-    return Schedule([*steps, Step(tuple(closing), longest)])
+    # A qubit that is not measured still waits beside the others, and disturbs them.
+    used = {qubit for step in steps if not step.is_idle for qubit in step.qubits}
+    return Schedule([*steps, Step(tuple(used.union(closing)) if closing else (), longest)])
 
 
 def _delay_seconds(delay: Delay, target: Target) -> float:

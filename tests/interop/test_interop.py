@@ -14,7 +14,7 @@ from qiskit_aer.primitives import SamplerV2
 import rbsc
 from rbsc import RbscError
 from rbsc.interop.programs import read_program
-from rbsc.simulation.sampling import compact
+from rbsc.simulation.aer import compact
 from rbsc.targets.catalog import fake_backend
 from rbsc.targets.emit import bound, qasm_text
 from tests import oracle

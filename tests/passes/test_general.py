@@ -6,7 +6,7 @@ from qiskit.transpiler import CouplingMap
 
 import rbsc
 from rbsc.pictures.circuits import circuit_text
-from rbsc.simulation.sampling import compact
+from rbsc.simulation.aer import compact
 from tests.general_programs import GENERAL, ISING, by_qiskit, inputs_for, random_program
 
 LINE, QUICK = CouplingMap.from_line(6), 0.1

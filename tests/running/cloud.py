@@ -21,7 +21,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.json import RuntimeEncoder
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 
-from rbsc.simulation.sampling import compact
+from rbsc.simulation.aer import compact
 from rbsc.targets.emit import uses
 
 EPOCH = datetime(2026, 1, 1, tzinfo=UTC)

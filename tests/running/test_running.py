@@ -28,7 +28,7 @@ from rbsc import RbscError
 from rbsc.cli import main
 from rbsc.running.budgets import share_out
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
-from rbsc.simulation.sampling import Simulator
+from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import fake_backend
 from tests.common import DATA, compiled, inputs_for, program, rms
 
@@ -43,7 +43,7 @@ def built():
 
 @pytest.fixture
 def small_jobs(monkeypatch):
-    monkeypatch.setattr(Simulator, "rows_per_job", 2)
+    monkeypatch.setattr(Aer, "rows_per_job", 2)
 
 
 def same(first, second):

@@ -29,6 +29,7 @@ from rbsc.models.device.running import (
     compile_each,
     device_runner,
 )
+from rbsc.simulation.noise import NoiseOption
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -175,7 +176,7 @@ class CompiledModel:
         X: ArrayLike,
         *,
         shots: int = SHOTS,
-        noise: bool = False,
+        noise: NoiseOption = False,
         seed: int | None = None,
         **options: Unpack[RunOptions],
     ) -> np.ndarray:
@@ -186,7 +187,7 @@ class CompiledModel:
         Args:
             X: A row or an image for each sample, shaped as in `fit`.
             shots: The budget for each run of a program on one input.
-            noise: Whether to simulate the device's noise.
+            noise: The device's noise to simulate, as for `Compiled.run`.
             seed: The same seed gives the same simulated result.
             options: The other keywords of `Compiled.run`, such as `sampler` or `backend`. A
                 `folder` gets a run folder for each call, so the whole prediction resumes.
@@ -209,7 +210,7 @@ class CompiledModel:
         X: ArrayLike,
         *,
         shots: int = SHOTS,
-        noise: bool = False,
+        noise: NoiseOption = False,
         seed: int | None = None,
         **options: Unpack[RunOptions],
     ) -> np.ndarray:

@@ -33,6 +33,7 @@ from rbsc.models.core.architecture import Architecture, Run, RunForKey, Weights
 from rbsc.models.core.preparation import Features, Preparation, chunks, fit_reduction, reduced_shape
 from rbsc.models.device.compiled import CompiledModel
 from rbsc.models.device.running import SHOTS, RunOptions, check_run_options, compile_each
+from rbsc.simulation.noise import NoiseOption
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
@@ -330,7 +331,7 @@ class CompiledVariational(CompiledModel):
         X: ArrayLike,
         *,
         shots: int = SHOTS,
-        noise: bool = False,
+        noise: NoiseOption = False,
         seed: int | None = None,
         **options: Unpack[RunOptions],
     ) -> dict[str, np.ndarray]:

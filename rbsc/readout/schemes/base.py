@@ -1,10 +1,9 @@
 """What a readout scheme is, and the edits to a program that several schemes make."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -15,32 +14,8 @@ from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
 from rbsc.readout.channels import Channel, Channels, frequencies, normalised
 from rbsc.readout.events import Tally
+from rbsc.readout.forecast import Faults, Filling, Forecast, forecast
 from rbsc.synthesis.editing import Editor
-
-# A circuit is forecast as no worse than this, so that powers of its success stay above zero.
-_LEAST_LOG_SUCCESS = -200
-
-
-class NoiseResponse(NamedTuple):
-    """How a scheme suffers as the circuit's success probability falls.
-
-    The figures were fitted to layers of 4 and 8 qubits under the simulated noise of guadalupe and
-    hanoi. They serve to choose a scheme and to plan shots; no value is corrected with them.
-    """
-
-    kept: float  # the share of shots kept, as a power of the success probability
-    gain: float  # the signal left in those shots, likewise
-    scatter: float  # the part of the lost signal that varies with the input, and so stays an error
-
-
-class Forecast(NamedTuple):
-    """A rough forecast of the error in a readout's values."""
-
-    variance: float  # of a value, from a budget of one shot: a bound on the mean over the values
-    floor: float  # the error that more shots do not remove
-
-    def error(self, shots: int) -> float:
-        return math.hypot(math.sqrt(self.variance / shots), self.floor)
 
 
 @dataclass(frozen=True)
@@ -55,7 +30,6 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     value_range: ClassVar[tuple[float, float]] = (-1, 1)
-    noise: ClassVar[NoiseResponse] = NoiseResponse(kept=0.85, gain=0.33, scatter=0.125)
 
     shape: tuple[int, ...]  # of the program's value
     published: bool  # whether to do as the papers do
@@ -100,13 +74,13 @@ class Scheme(ABC):
         """The variance of a value from one shot without noise, at most, on average."""
         return 1.0
 
-    def forecast(self, log_success: float, qubits: int) -> Forecast:
-        """The error to expect of circuits on `qubits` qubits, from their chance of no error."""
-        log_success = max(log_success, _LEAST_LOG_SUCCESS)
-        kept = math.exp(self.noise.kept * log_success)
-        gain = math.exp(self.noise.gain * log_success)
-        floor = self.noise.scatter * (1 - gain) / (gain * math.sqrt(qubits))
-        return Forecast(self.shot_variance / (kept * gain**2), floor)
+    def forecast(self, faults: Faults, filling: Filling) -> Forecast:
+        """The error to expect of a typical value, where a shot meets so many faults."""
+        return forecast(faults, filling, self.shot_variance, self._typical_square(filling) ** 0.5)
+
+    def _typical_square(self, filling: Filling) -> float:
+        """Of the amplitude that one qubit is 1, or one of each register."""
+        return filling.share ** max(len(self.shape), 1)
 
 
 def has_one_excitation(program: Program) -> bool:

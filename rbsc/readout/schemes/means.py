@@ -13,6 +13,7 @@ from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities
 from rbsc.ir.weights import Group, HammingWeights, expectations
 from rbsc.readout.channels import Channel, Channels, mean_signs
 from rbsc.readout.events import Tally
+from rbsc.readout.forecast import Faults, Filling, Forecast, forecast
 from rbsc.readout.schemes.base import (
     Scheme,
     expecting_own_weights,
@@ -39,6 +40,11 @@ class Direct(Scheme):
                 expects = expectations(group for group in others if group.qubits)
                 return (replace(program, expects=expects),)
         return (program,)
+
+    def forecast(self, faults: Faults, filling: Filling) -> Forecast:
+        chance = min(self._typical_square(filling), 0.5)
+        # The square of a random amplitude varies by about its mean.
+        return forecast(faults, filling, chance * (1 - chance), chance)
 
 
 @dataclass(frozen=True)

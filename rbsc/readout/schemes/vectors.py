@@ -17,7 +17,6 @@ from rbsc.ir.weights import HammingWeights
 from rbsc.readout.channels import Channel, Channels, mean_signs, normalised, roots
 from rbsc.readout.events import Tally
 from rbsc.readout.schemes.base import (
-    NoiseResponse,
     Scheme,
     check_reads_a_vector,
     expecting_total,
@@ -34,8 +33,6 @@ class Quadrature(Scheme):
     """Half of the state stays empty. The mean of X on each qubit is then its amplitude."""
 
     name = "quadrature"
-    # Nothing is post-selected, so every shot is kept, errors and all.
-    noise = NoiseResponse(kept=0, gain=0.6, scatter=0.2)
 
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         check_reads_a_vector(program, self.name)

@@ -12,7 +12,7 @@ from rbsc.errors import RbscError
 from rbsc.running.engines.local import SamplerEngine, Work, pub_for
 from rbsc.running.engines.service import refusals
 from rbsc.running.jobs import Job
-from rbsc.simulation.sampling import check_noisy_size
+from rbsc.simulation.aer import check_noisy_size
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import resolve
 

@@ -1,8 +1,9 @@
-"""What the runner asks of an engine; and the two that need no service: Aer, and any SamplerV2.
+"""What the runner asks of an engine; and those that need no service: simulators, and any SamplerV2.
 
 The others need qiskit-ibm-runtime, which takes seconds to import.
 """
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -16,17 +17,35 @@ from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import measured_bits, outcomes_of
-from rbsc.running.folder import Manifest, RunFolder
-from rbsc.running.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
-from rbsc.simulation.sampling import Simulator
-from rbsc.targets.build import Build
-from rbsc.targets.catalog import configured, is_fake, resolve, short_name
+from rbsc.running.folder import Manifest, RunFolder, digest
+from rbsc.running.jobs import (
+    MAX_EXECUTIONS,
+    Counts,
+    Job,
+    Limits,
+    device_limits,
+    rows_per_job,
+    shot_seconds,
+)
+from rbsc.simulation.aer import Aer
+from rbsc.simulation.choice import simulator_for, source_of
+from rbsc.simulation.model import NoiseModel
+from rbsc.simulation.noise import Noise, noise_to_data
+from rbsc.simulation.sampler import NoisySampler
+from rbsc.simulation.simulator import Simulator
+from rbsc.targets.build import Build, effects_to_data
+from rbsc.targets.catalog import configured, is_fake, rep_delay_of, resolve, short_name
 
 # Refuses a build whose circuits are wrong for the batch.
 Verify = Callable[[Build, Batch], None]
 
 # Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
 _IN_FLIGHT = 256
+# Seconds of work in a simulated job, so that progress shows; but at least this many times the work
+# of setting it up.
+_JOB_WORK, _SETUPS_PER_JOB = 3.0, 10
+# The name of the engine that `noise=True` meant, in run folders of version 1.
+AER_WITH_NOISE = "Aer with noise"
 
 
 class Work(NamedTuple):
@@ -63,6 +82,7 @@ class Engine(ABC):
     # A real device is paid for, and is calibrated anew, so compiling again gives other circuits.
     is_real = False
     backend_name: str | None = None
+    noise: dict[str, Any] | None = None  # what it simulates, as a run folder records it
 
     @abstractmethod
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
@@ -70,20 +90,20 @@ class Engine(ABC):
 
 
 class LocalEngine(Engine):
-    def __init__(self, build: Build, noise: bool, executor: Any = None) -> None:
-        self.name, self.is_noisy = "Aer with noise" if noise else "Aer", noise
+    """Simulates each circuit in this process, or on an executor."""
+
+    def __init__(self, simulators: Sequence[Aer | Simulator], executor: Any) -> None:
+        self._simulators = simulators
+        self._notes: tuple[str, ...] = ()
         # A Dask client is not an executor itself, but has one.
         self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         if self._executor is not None and not hasattr(self._executor, "submit"):
             raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
-        target = build.machine.target if noise else None
-        self._simulators = [Simulator(circuit, target) for circuit in build.circuits]
-        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         if self._executor is not None:
             return self._spread(work, iter(jobs))
-        return ((job, Counts(self._task(work, job)(), work.build)) for job in jobs)
+        return ((job, Counts(self._task(work, job)(), work.build, self._notes)) for job in jobs)
 
     def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
         simulator = self._simulators[job.circuit]
@@ -101,12 +121,47 @@ class LocalEngine(Engine):
                 done = wait(running, return_when=FIRST_COMPLETED).done
                 # Finished jobs come first, so that a failure beside them loses none.
                 for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield running.pop(future), Counts(future.result(), work.build)
+                    yield running.pop(future), Counts(future.result(), work.build, self._notes)
         except BrokenExecutor as error:
             raise RbscError(f"the executor lost a worker: {error}") from error
         finally:
             for future in running:
                 future.cancel()
+
+
+class AerEngine(LocalEngine):
+    def __init__(self, build: Build, gate_noise: bool, executor: Any = None) -> None:
+        self.name, self.is_noisy = AER_WITH_NOISE if gate_noise else "Aer", gate_noise
+        target = build.machine.target if gate_noise else None
+        simulators = [Aer(circuit, target) for circuit in build.circuits]
+        super().__init__(simulators, executor)
+        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
+        self._notes = ("only gate and readout errors were simulated, by Aer",) * gate_noise
+
+
+class NoiseEngine(LocalEngine):
+    name, is_noisy = "simulated noise", True
+
+    def __init__(self, build: Build, noise: Noise, shots: int, executor: Any = None) -> None:
+        model, each = NoiseModel(build.machine, noise), shots // len(build.circuits)
+        simulators = [
+            simulator_for(circuit, model, each, source_of(build, number))
+            for number, circuit in enumerate(build.circuits)
+        ]
+        super().__init__(simulators, executor)
+        self._notes = tuple(note for simulator in simulators for note in simulator.notes)
+        calibration = digest(json.dumps(effects_to_data(build.machine)))
+        self.noise = noise_to_data(noise) | {"calibration": calibration}
+        self.row_seconds = max(simulator.row_seconds for simulator in simulators)
+        self.shot_seconds = max(simulator.shot_seconds for simulator in simulators)
+        if noise.drift:
+            # Drift is from job to job, so the jobs must be those that the device would get.
+            self.limits = device_limits(build, shot_seconds(build, rep_delay_of(build.machine)))
+        else:
+            seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds * bool(self.shot_seconds))
+            rows = min(rows_per_job(build), max(1, int(_JOB_WORK / self.row_seconds)))
+            executions = int(seconds / max(self.shot_seconds, seconds / MAX_EXECUTIONS))
+            self.limits = Limits(rows, executions=max(1, executions))
 
 
 class SamplerEngine(Engine):
@@ -116,7 +171,10 @@ class SamplerEngine(Engine):
         self._sampler, self.name = sampler, name_of(sampler)
         self._backend = backend_of(sampler)
         self.backend_name = getattr(self._backend, "name", None)
-        self.is_noisy = noise or short_name(self.backend_name or "") == build.machine.device.name
+        is_on_device = short_name(self.backend_name or "") == build.machine.device.name
+        self.is_noisy = (
+            noise or is_on_device or (isinstance(sampler, NoisySampler) and sampler.is_noisy)
+        )
         shots = configured(self._backend, "max_shots") or MAX_EXECUTIONS
         self.limits = Limits(rows_per_job(build), shots)
 

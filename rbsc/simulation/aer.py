@@ -1,4 +1,4 @@
-"""Sampling device circuits on Aer, with or without the device's noise."""
+"""Sampling device circuits on Aer, without noise or with Aer's own model of the device."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rbsc.errors import RbscError
 from rbsc.readout.events import Outcomes
-from rbsc.targets.emit import uses
+from rbsc.targets.emit import uses, width_of
 
 # Noise is simulated shot by shot on a statevector, which beyond this takes too long.
 MAX_NOISY_QUBITS = 24
@@ -33,11 +33,6 @@ EXACT_MPS = {"method": "matrix_product_state", "matrix_product_state_truncation_
 class Compact(NamedTuple):
     circuit: QuantumCircuit
     qubits: tuple[int, ...]  # of the device
-
-
-def width(circuit: QuantumCircuit) -> int:
-    """The number of qubits that the circuit uses."""
-    return len({qubit for _, qubits in uses(circuit) for qubit in qubits})
 
 
 def compact(circuit: QuantumCircuit) -> Compact:
@@ -58,7 +53,7 @@ def compact(circuit: QuantumCircuit) -> Compact:
     return Compact(small, order)
 
 
-class Simulator:
+class Aer:
     """One circuit on the qubits that it uses, with the noise of `target` if that is given."""
 
     def __init__(self, circuit: QuantumCircuit, target: Target | None) -> None:
@@ -120,10 +115,10 @@ def _aer_instructions() -> frozenset[str]:
 
 
 def check_noisy_size(circuit: QuantumCircuit) -> None:
-    if (qubits := width(circuit)) > MAX_NOISY_QUBITS:
+    if (qubits := width_of(circuit)) > MAX_NOISY_QUBITS:
         raise RbscError(
-            f"noise can be simulated on at most {MAX_NOISY_QUBITS} qubits, and this circuit uses "
-            f"{qubits}; run it without noise, or on a device"
+            f"Aer simulates noise on at most {MAX_NOISY_QUBITS} qubits, and this circuit uses "
+            f"{qubits}; run it with noise=True (--noise) and no backend"
         )
 
 

@@ -1,0 +1,46 @@
+"""Choosing between the two noisy simulators."""
+
+from contextlib import suppress
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from rbsc.executor.inputs import checked, random_inputs
+from rbsc.simulation.exact import MOST_MEASURED, ExactSimulator
+from rbsc.simulation.model import NoiseModel
+from rbsc.simulation.simulator import Simulator
+from rbsc.simulation.timeline import Timeline, Unsupported
+from rbsc.simulation.wide.frames import Source
+from rbsc.simulation.wide.simulator import wide_simulator
+from rbsc.targets.build import Build
+
+# The exact simulator is taken if an input costs it no more than these seconds of work, or no more
+# than this many times what it costs the wide one.
+_QUICK, _WORTH_EXACTNESS = 0.25, 2
+
+
+def simulator_for(
+    circuit: QuantumCircuit, model: NoiseModel, shots: int, source: Source | None = None
+) -> Simulator:
+    """For `shots` of each input. Raises `Unsupported`, with the reason, if neither takes it."""
+    exact = None
+    if circuit.count_ops().get("measure", 0) <= MOST_MEASURED:
+        timeline = Timeline(circuit, model, whole_gates=False)
+        with suppress(Unsupported):
+            exact = ExactSimulator(timeline)
+    if exact and exact.row_seconds <= _QUICK:
+        return exact
+    try:
+        wide = wide_simulator(circuit, model, source)
+    except Unsupported:
+        if exact:
+            return exact
+        raise
+    return exact if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots) else wide
+
+
+def source_of(build: Build, circuit: int) -> Source:
+    """Two inputs are enough to tell what is the same for all."""
+    needs = build.program.inputs
+    batch = checked(needs, random_inputs(needs, 2, np.random.default_rng(0)))
+    return Source(build.parts[circuit].fitted, batch.arrays, build.angles(circuit, batch))

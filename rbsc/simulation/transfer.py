@@ -1,0 +1,75 @@
+"""Channels as Pauli transfer matrices, which are real, and compose by multiplying.
+
+A qubit's state is its coefficients of I, X, Y and Z. On a pair, the first qubit is the less
+significant, as in Qiskit. Leading axes are a batch, and broadcast.
+"""
+
+import math
+
+import numpy as np
+
+from rbsc.ir.gates import PAULIS
+
+_ONE_QUBIT = np.array([np.eye(2), PAULIS["x"], PAULIS["y"], PAULIS["z"]])
+_TWO_QUBITS = np.array([np.kron(second, first) for second in _ONE_QUBIT for first in _ONE_QUBIT])
+# For each size of a matrix, the Pauli operators as orthonormal columns.
+_BASES = {len(p[0]): p.reshape(len(p), -1).T / len(p[0]) ** 0.5 for p in (_ONE_QUBIT, _TWO_QUBITS)}
+
+ZERO_STATE = np.array([[1.0], [0.0], [0.0], [1.0]])
+
+
+def on_pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The product of a matrix for each qubit."""
+    product = second[..., :, None, :, None] * first[..., None, :, None, :]
+    rows = first.shape[-2] * second.shape[-2]
+    return product.reshape(*product.shape[:-4], rows, -1)
+
+
+def exchanged(matrices: np.ndarray) -> np.ndarray:
+    """A unitary or a channel on a pair, with its qubits named the other way round."""
+    side = math.isqrt(matrices.shape[-1])
+    order = np.arange(side**2).reshape(side, side).T.ravel()
+    return matrices[..., order[:, None], order]
+
+
+def of_unitary(matrices: np.ndarray) -> np.ndarray:
+    basis = _BASES[matrices.shape[-1]]
+    return (basis.conj().T @ on_pair(matrices.conj(), matrices) @ basis).real
+
+
+def z_turn(angles: np.ndarray) -> np.ndarray:
+    """Of Rz, which most gates are."""
+    turns = np.zeros((*angles.shape, 4, 4))
+    turns[..., 0, 0] = turns[..., 3, 3] = 1
+    turns[..., 1, 1] = turns[..., 2, 2] = np.cos(angles)
+    turns[..., 2, 1] = sines = np.sin(angles)
+    turns[..., 1, 2] = -sines
+    return turns
+
+
+def relaxation(damping: float, dephasing: float) -> np.ndarray:
+    """Over a time that is `damping` times T1 and `dephasing` times T2."""
+    stays, coherence = math.exp(-damping), math.exp(-dephasing)
+    channel = np.diag([1, coherence, coherence, stays])
+    channel[3, 0] = 1 - stays
+    return channel
+
+
+def infidelity(channel: np.ndarray) -> float:
+    """The average gate infidelity, which is what a calibration calls a gate's error."""
+    size = math.isqrt(len(channel))
+    return (size**2 - float(channel.trace())) / (size * (size + 1))
+
+
+def operator_of(coefficients: np.ndarray) -> np.ndarray:
+    """The matrix whose mean in a state is `coefficients` times the state's own."""
+    return np.tensordot(coefficients, _ONE_QUBIT, 1)
+
+
+def kraus_operators(channels: np.ndarray) -> np.ndarray:
+    """Sixteen for each channel on a pair, the likeliest first."""
+    basis, batch = _BASES[4], channels.shape[:-2]
+    linear = (basis @ channels @ basis.conj().T).reshape(*batch, 4, 4, 4, 4)
+    weights, vectors = np.linalg.eigh(linear.swapaxes(-3, -2).reshape(*batch, 16, 16))
+    operators = vectors.swapaxes(-1, -2) * np.sqrt(weights.clip(0))[..., None]
+    return operators[..., ::-1, :].reshape(*batch, 16, 4, 4)

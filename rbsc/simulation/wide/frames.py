@@ -1,0 +1,114 @@
+"""The basis in which a native circuit keeps its weight.
+
+Between its two-qubit gates, a native circuit leaves each qubit turned by single-qubit gates that are
+still to be undone. That turn is the qubit's frame. It is found by comparing the circuit with the
+gates that it was made from, pair by pair.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.executor.derive import derive
+from rbsc.executor.inputs import AngleTable, Arrays
+from rbsc.ir.angle import Angle
+from rbsc.ir.program import Program
+from rbsc.passes.native.cancel import without_pairs
+from rbsc.simulation import transfer
+from rbsc.simulation.timeline import Block, Channels, Timeline, Unsupported
+
+Pair = tuple[int, int]
+# The frames of a pair's two qubits, as transfer matrices from the program's basis to the device's.
+Frames = tuple[np.ndarray, np.ndarray]
+
+_CLOSE = 1e-7
+
+
+class Source(NamedTuple):
+    """The gates that a circuit was made from; some random inputs; and the circuit's angles there."""
+
+    program: Program
+    inputs: Arrays
+    angles: np.ndarray
+
+
+class Match(NamedTuple):
+    """What a block's gates do in the program's basis for a random input, and the frames they leave."""
+
+    unitary: np.ndarray
+    frames: Frames
+
+
+def matched(timeline: Timeline, source: Source) -> list[Match | None]:
+    """For each block; None where it has only crosstalk."""
+    intended, ideal = _runs_on_pairs(source), Channels(timeline, source.angles, None)
+    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+    found: list[Match | None] = []
+    for block in timeline.blocks:
+        (a, b), (gates, rest) = block.qubits, split(block)
+        match = None
+        if gates.links:
+            if not intended[a, b]:
+                raise _mismatch(a, b)
+            unitary = intended[a, b].popleft()
+            native = ideal.of_block(gates) @ transfer.on_pair(frames[a], frames[b])
+            both = native @ transfer.of_unitary(unitary).swapaxes(1, 2)
+            match = Match(unitary[0], (_tidied(both[0, :4, :4]), _tidied(both[0, ::4, ::4])))
+            if np.abs(both - transfer.on_pair(*match.frames)).max() > _CLOSE:
+                raise _mismatch(a, b)
+        frames[a], frames[b] = carried(
+            match.frames if match else (frames[a], frames[b]), rest, ideal
+        )
+        found.append(match)
+    return found
+
+
+def split(block: Block) -> tuple[Block, Block]:
+    """The block up to its last gate, and the crosstalk after that."""
+    end = max((n + 1 for n, link in enumerate(block.links) if link.ends_gates), default=0)
+    return block._replace(links=block.links[:end]), block._replace(links=block.links[end:])
+
+
+def carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
+    """Through the single-qubit gates of a block that has no others."""
+    first, second = frames
+    for link in block.links:
+        first, second = ideal.of_run(link.before[0]) @ first, ideal.of_run(link.before[1]) @ second
+    return first, second
+
+
+def _tidied(frame: np.ndarray) -> np.ndarray:
+    """Nearer to orthogonal. Rounding errors would otherwise double with each layer of gates."""
+    return 1.5 * frame - 0.5 * frame @ frame.T @ frame
+
+
+def _mismatch(a: int, b: int) -> Unsupported:
+    return Unsupported(f"its gates on the qubits {a} and {b} are not those that were compiled")
+
+
+def _runs_on_pairs(source: Source) -> dict[Pair, deque[np.ndarray]]:
+    """The unitary of each run of gates on a pair, with the single-qubit gates that lead up to it."""
+    runs: dict[Pair, deque[np.ndarray]] = defaultdict(deque)
+    waiting: dict[int, np.ndarray] = {}
+    latest: dict[int, Pair] = {}
+    for qubits, matrices in _matrices(source):
+        a, b = pair = min(qubits), max(qubits)
+        if a == b:
+            waiting[a] = matrices @ waiting.get(a, np.eye(2))
+            continue
+        matrices = matrices if qubits == pair else transfer.exchanged(matrices)
+        if a in waiting or b in waiting:
+            matrices = matrices @ transfer.on_pair(*(waiting.pop(q, np.eye(2)) for q in pair))
+        is_continued = latest.get(a) == latest.get(b) == pair
+        runs[pair].append(matrices @ runs[pair].pop() if is_continued else matrices)
+        latest[a] = latest[b] = pair
+    return runs
+
+
+def _matrices(source: Source) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    gates = without_pairs(source.program.gates)
+    table = AngleTable([gate.angle or Angle() for gate in gates])
+    for gate, angles in zip(gates, table(derive(source.program.lets, source.inputs)), strict=True):
+        yield gate.qubits, gate.kind.matrix(angles)

@@ -1,0 +1,390 @@
+"""One shot after another through a circuit's noisy steps, each on a pair of qubits.
+
+A shot's state has two parts. The core holds an amplitude for every pattern up to a weight, the cap.
+A stray is an excitation that an error added beyond the cap: it sits on one qubit, where the core is
+0, and hops at random with the gates' probabilities. Until there is one, a shot is exact.
+
+A step sees the core in groups of four patterns, which differ only on its pair; `groups` has their
+indices, lightest group first. The cap leaves room for two excitations on the pair in the first
+`limits[0]` groups, for one up to `limits[1]`, and for none in the patterns of no group. These are
+the three ranks. The last is by far the largest, and is never touched: every matrix is divided by
+its first entry instead, so the core's norm is not kept.
+
+On a pair, patterns and sets of strays are numbers from 0 to 3.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.synthesis.jit import kernel
+
+# Counting references to arrays would take most of the time, so these kernels allocate none.
+_kernel = kernel(nogil=True, fastmath=True, _nrt=False)
+_inlined = kernel(nogil=True, fastmath=True, _nrt=False, inline="always")
+
+_ROOM, _ALL_RANKS = (2, 1, 0), 3
+_WEIGHT = (0, 1, 1, 2)
+_SOME_CHANGE = 3
+# An error goes into the core if this share of the state then stays within the cap.
+_NEARLY_ALL = 0.9
+# Stands in for a first entry of 0.
+TINY = 1e-12
+_LARGE_NORM = 1e100
+
+
+class Layout(NamedTuple):
+    """Where each step acts. After the gates, one more step measures each bit's qubit."""
+
+    qubits: np.ndarray  # step, 2
+    table: np.ndarray  # step: which of the `groups` it uses
+    limits: np.ndarray  # step, 3: as above, and then the size of the core
+    groups: np.ndarray  # table, group, 4
+
+
+class Operators(NamedTuple):
+    """What the steps do, for all inputs. A row of `choices` picks each step's entry for an input."""
+
+    kraus: np.ndarray  # entry, 16, 4, 4: the first is the step without an error
+    usual: np.ndarray  # entry, 4, 4: the same, over its first entry
+    risks: np.ndarray  # entry, 2: bounds on the chance of anything else, without and with strays
+
+
+class Scratch(NamedTuple):
+    """Room for one thread to work in."""
+
+    density: np.ndarray  # of the pair: within each rank, and their sum
+    matrices: np.ndarray  # what is to act on each rank
+    part: np.ndarray
+    leak: np.ndarray
+    chances: np.ndarray
+    by_change: np.ndarray
+
+
+def scratch() -> Scratch:
+    matrices = (np.empty((*stack, 4, 4), complex) for stack in [(4,), (3,), (), ()])
+    return Scratch(*matrices, *np.empty((1, 4)), *np.empty((1, 5)))
+
+
+@_inlined
+def _act(
+    state: np.ndarray, groups: np.ndarray, roomy: int, end: int, low: np.ndarray, high: np.ndarray
+) -> None:
+    """`low` on the groups of the first rank, and the corner of `high` on those of the second."""
+    for g in range(roomy):
+        w, x, y, z = groups[g, 0], groups[g, 1], groups[g, 2], groups[g, 3]
+        a, b, c, d = state[w], state[x], state[y], state[z]
+        state[w] = low[0, 0] * a + low[0, 1] * b + low[0, 2] * c + low[0, 3] * d
+        state[x] = low[1, 0] * a + low[1, 1] * b + low[1, 2] * c + low[1, 3] * d
+        state[y] = low[2, 0] * a + low[2, 1] * b + low[2, 2] * c + low[2, 3] * d
+        state[z] = low[3, 0] * a + low[3, 1] * b + low[3, 2] * c + low[3, 3] * d
+    aa, ab, ac = high[0, 0], high[0, 1], high[0, 2]
+    ba, bb, bc = high[1, 0], high[1, 1], high[1, 2]
+    ca, cb, cc = high[2, 0], high[2, 1], high[2, 2]
+    for g in range(roomy, end):
+        w, x, y = groups[g, 0], groups[g, 1], groups[g, 2]
+        a, b, c = state[w], state[x], state[y]
+        state[w] = aa * a + ab * b + ac * c
+        state[x] = ba * a + bb * b + bc * c
+        state[y] = ca * a + cb * b + cc * c
+
+
+@_inlined
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2
+
+
+@_kernel
+def _norm(state: np.ndarray) -> float:
+    """The squared norm. A state that is in danger of overflowing is scaled back first."""
+    norm, parts = 0.0, state.view(np.float64)
+    for index in range(len(parts)):
+        norm += parts[index] ** 2
+    if TINY < norm < _LARGE_NORM:
+        return norm
+    for index in range(len(parts)):
+        parts[index] *= norm**-0.5
+    return 1.0
+
+
+@_kernel
+def _densities(
+    state: np.ndarray, groups: np.ndarray, limits: np.ndarray, density: np.ndarray
+) -> None:
+    """The pair's density matrix within each rank. Only its lower half is filled in."""
+    density[:], scale, rest = 0, 1 / _norm(state[: limits[2]]), 1.0
+    for rank in range(2):
+        for i in range(4 - rank):
+            for j in range(i + 1):
+                total = 0j
+                for g in range(limits[0] * rank, limits[rank]):
+                    total += state[groups[g, i]] * state[groups[g, j]].conjugate()
+                density[rank, i, j] = scale * total
+            rest -= density[rank, i, i].real
+    density[2, 0, 0] = rest if rest > TINY else 0.0
+    for i in range(4):
+        for j in range(i + 1):
+            density[_ALL_RANKS, i, j] = density[0, i, j] + density[1, i, j] + density[2, i, j]
+
+
+@_inlined
+def _outcome_chance(matrix: np.ndarray, outcome: int, strays: int, density: np.ndarray) -> float:
+    """That `matrix` acts and leaves the pair in `outcome`."""
+    chance = 0.0
+    for i in range(4):
+        if not i & strays and density[i, i].real > 0:
+            entry = matrix[outcome, i | strays]
+            chance += _square(entry) * density[i, i].real
+            for j in range(i):
+                chance += (
+                    2
+                    * (entry * density[i, j] * matrix[outcome, j | strays].conjugate()).real
+                    * (not j & strays)
+                )
+    return chance
+
+
+@_kernel
+def _chance(matrix: np.ndarray, strays: int, density: np.ndarray) -> float:
+    chance = 0.0
+    for outcome in range(4):
+        chance += _outcome_chance(matrix, outcome, strays, density)
+    return chance
+
+
+@_kernel
+def _chances(matrix: np.ndarray, strays: int, density: np.ndarray, chances: np.ndarray) -> float:
+    """The same; and in `chances`, by the strays that are left if the core takes all that fits."""
+    total = chances[0] = _chance(matrix, strays, density[_ALL_RANKS])
+    for outcome in range(1, 4):
+        chances[outcome] = _outcome_chance(matrix, outcome, strays, density[2])
+    chances[3] += _outcome_chance(matrix, 3, strays, density[1])
+    chances[0] -= chances[1] + chances[2] + chances[3]
+    return total
+
+
+@_kernel
+def _pick(chances: np.ndarray, draw: float) -> int:
+    """Rounding must not pick what has no chance."""
+    found = 0
+    for index in range(len(chances)):
+        if chances[index] > 0:
+            found, draw = index, draw - chances[index]
+            if draw < 0:
+                break
+    return found
+
+
+@_kernel
+def _keep_change(matrix: np.ndarray, change: int, part: np.ndarray) -> None:
+    """The entries that change the weight by `change`, or those that change it at all."""
+    for outcome in range(4):
+        for before in range(4):
+            own = _WEIGHT[outcome] - _WEIGHT[before]
+            is_kept = own != 0 if change == _SOME_CHANGE else own == change
+            part[outcome, before] = matrix[outcome, before] * is_kept
+
+
+@_kernel
+def _act_by_rank(
+    state: np.ndarray, groups: np.ndarray, limits: np.ndarray, matrices: np.ndarray
+) -> None:
+    first = matrices[2, 0, 0]
+    scale = 1 / (first if _square(first) > TINY**2 else TINY + 0j)
+    for rank in range(2):
+        for i in range(4):
+            for j in range(4):
+                matrices[rank, i, j] *= scale
+    _act(state, groups, limits[0], limits[1], matrices[0], matrices[1])
+
+
+@_kernel
+def _fit(matrix: np.ndarray, strays: int, left: int, matrices: np.ndarray) -> int:
+    """The part of `matrix` that leaves the strays `left`, where the core takes all that fits."""
+    matrices[:] = 0
+    for rank in range(3):
+        for outcome in range(4):
+            if left == (outcome if _WEIGHT[outcome] > _ROOM[rank] else 0):
+                for i in range(4):
+                    if not i & strays:
+                        matrices[rank, outcome ^ left, i] = matrix[outcome, i | strays]
+    return left
+
+
+@_kernel
+def _carry(matrix: np.ndarray, strays: int, left: int, share: float, matrices: np.ndarray) -> int:
+    """The same where the core gains nothing. If both qubits end as 1, either may be the stray."""
+    matrices[:] = 0
+    for outcome in range(4):
+        if outcome & left == left:
+            factor = share**0.5 if outcome == 3 and _WEIGHT[left] == 1 else 1.0
+            for i in range(4):
+                if not i & strays:
+                    for rank in range(3):
+                        matrices[rank, outcome ^ left, i] = factor * matrix[outcome, i | strays]
+    return left
+
+
+@_kernel
+def _error(matrix: np.ndarray, strays: int, scratch: Scratch, random: np.random.Generator) -> int:
+    """Sets the scratch's `matrices` to what an error does to the core. Returns the strays left."""
+    density, matrices, part, _, chances, by_change = scratch
+    total = _chances(matrix, strays, density, chances)
+    if chances[0] >= _NEARLY_ALL * total:
+        return _fit(matrix, strays, _pick(chances, random.random() * total), matrices)
+    # It does no harm to measure by how much the weight changed: later gates keep the weight.
+    for change in range(-2, 3):
+        _keep_change(matrix, change, part)
+        by_change[change + 2] = _chance(part, strays, density[_ALL_RANKS])
+    change = _pick(by_change, random.random() * by_change.sum()) - 2
+    _keep_change(matrix, change, part)
+    total, count = _chances(part, strays, density, chances), _WEIGHT[strays] + change
+    if count <= 0 or chances[0] >= _NEARLY_ALL * total:
+        return _fit(part, strays, _pick(chances, random.random() * total), matrices)
+    if count == 2:
+        return _carry(part, strays, 3, 1.0, matrices)
+    first, second = _square(part[1, strays]), _square(part[2, strays])
+    share = (first + TINY) / (first + second + 2 * TINY)
+    _carry(part, strays, 1, share, matrices)
+    if random.random() * total < _chance(matrices[0], 0, density[_ALL_RANKS]):
+        return 1
+    return _carry(part, strays, 2, 1 - share, matrices)
+
+
+@_kernel
+def _mishap(
+    kraus: np.ndarray, strays: int, draw: float, scratch: Scratch, random: np.random.Generator
+) -> int:
+    """As `_error`, for whatever `draw` falls on; or −1 if that is the usual step after all."""
+    density, matrices, _, leak, chances, _ = scratch
+    total = _chances(kraus[0], strays, density, chances)
+    if draw < 1 - total:
+        for matrix in kraus[1:]:
+            draw -= _chance(matrix, strays, density[_ALL_RANKS])
+            if draw < 0:
+                return _error(matrix, strays, scratch, random)
+        return -1
+    draw -= 1 - total
+    if strays:
+        _keep_change(kraus[0], _SOME_CHANGE, leak)
+        is_hit = draw < _chance(leak, strays, density[_ALL_RANKS])
+        return _error(leak, strays, scratch, random) if is_hit else -1
+    if draw >= chances[1] + chances[2] + chances[3]:
+        return -1
+    chances[0] = 0
+    return _fit(kraus[0], 0, _pick(chances, draw), matrices)
+
+
+@_inlined
+def _hop(
+    state: np.ndarray, groups: np.ndarray, end: int, matrix: np.ndarray, stray: int, draw: float
+) -> int:
+    """A lone stray moves or stays. Where the core fills the other qubit, that one makes way."""
+    other = 3 - stray
+    stays, moves = _square(matrix[stray, stray]), _square(matrix[other, stray])
+    left = stray if draw * (stays + moves) <= stays else other
+    phase = matrix[3, 3] * matrix[left, stray].conjugate()
+    phase = (phase + TINY) * _square(phase + TINY) ** -0.5
+    for g in range(end):
+        amplitude = state[groups[g, other]] * phase
+        state[groups[g, other]] = 0
+        state[groups[g, 3 - left]] = amplitude
+    return left
+
+
+@_kernel
+def _measure(
+    state: np.ndarray,
+    groups: np.ndarray,
+    limits: np.ndarray,
+    bit: int,
+    basis: np.ndarray,
+    norm: float,
+    draw: float,
+) -> tuple[int, float]:
+    """Projects a qubit on a column of `basis` and empties it. Returns which, and the new norm."""
+    other, filled, cross = 3 - bit, 0.0, 0j
+    for g in range(limits[1]):
+        for rest in range(0, other + 1 if g < limits[0] else 1, other):
+            amplitude = state[groups[g, rest | bit]]
+            filled += _square(amplitude)
+            cross += state[groups[g, rest]].conjugate() * amplitude
+    empty = norm - filled if norm - filled > TINY * norm else 0.0
+    chance = _square(basis[0, 0]) * empty + _square(basis[1, 0]) * filled
+    chance += 2 * (basis[0, 0] * basis[1, 0].conjugate() * cross).real
+    found = int(draw * norm >= chance)
+    first = basis[0, found].conjugate()
+    first = first if _square(first) > TINY**2 else TINY + 0j
+    ratio = basis[1, found].conjugate() / first
+    for g in range(limits[1]):
+        for rest in range(0, other + 1 if g < limits[0] else 1, other):
+            state[groups[g, rest]] += ratio * state[groups[g, rest | bit]]
+            state[groups[g, rest | bit]] = 0
+    return found, (norm - chance if found else chance) / _square(first)
+
+
+@_kernel
+def shoot(
+    layout: Layout,
+    operators: Operators,
+    choices: np.ndarray,
+    bases: np.ndarray,
+    ones: np.ndarray,
+    random: np.random.Generator,
+    outcomes: np.ndarray,
+    state: np.ndarray,
+    is_stray: np.ndarray,
+    scratch: Scratch,
+) -> None:
+    """Fills a row of `outcomes` for each shot, with a column for each measured qubit.
+
+    Qubit k is measured in `bases[k]`, and then reads as 1 with the chance `ones[k, column]`.
+    """
+    qubits, table, limits, all_groups = layout
+    kraus, usual, risks = operators
+    for outcome in outcomes:
+        state[:], is_stray[:] = 0, 0
+        state[0] = 1
+        for step, entry in enumerate(choices):
+            a, b, groups = qubits[step, 0], qubits[step, 1], all_groups[table[step]]
+            strays, draw, left = is_stray[a] + 2 * is_stray[b], random.random(), -1
+            # The bound spares most steps from working out the true chances.
+            if draw < risks[entry, int(strays > 0)]:
+                _densities(state, groups, limits[step], scratch.density)
+                left = _mishap(kraus[entry], strays, draw, scratch, random)
+            if left >= 0:
+                _act_by_rank(state, groups, limits[step], scratch.matrices)
+            elif strays == 0:
+                _act(state, groups, limits[step, 0], limits[step, 1], usual[entry], usual[entry])
+                continue
+            elif strays == 3:
+                continue
+            else:
+                left = _hop(state, groups, limits[step, 1], usual[entry], strays, random.random())
+            is_stray[a], is_stray[b] = left & 1, left >> 1
+        norm = _LARGE_NORM
+        for k in range(len(outcome)):
+            step = len(choices) + k
+            if not TINY < norm < _LARGE_NORM:
+                norm = _norm(state)
+            if is_stray[qubits[step, 0]]:
+                found = int(random.random() >= _square(bases[k, 1, 0]))
+            else:
+                groups, bit = all_groups[table[step]], 1 + (qubits[step, 0] > qubits[step, 1])
+                found, norm = _measure(
+                    state, groups, limits[step], bit, bases[k], norm, random.random()
+                )
+            outcome[k] = random.random() < ones[k, found]
+
+
+@_kernel
+def advance(
+    state: np.ndarray, groups: np.ndarray, limits: np.ndarray, unitary: np.ndarray, scratch: Scratch
+) -> bool:
+    """Applies a gate without noise, if the result stays within the cap."""
+    _densities(state, groups, limits, scratch.density)
+    if _chances(unitary, 0, scratch.density, scratch.chances) - scratch.chances[0] > 100 * TINY:
+        return False
+    _fit(unitary, 0, 0, scratch.matrices)
+    _act_by_rank(state, groups, limits, scratch.matrices)
+    return True

@@ -1,0 +1,249 @@
+"""Setting a circuit up for single shots: how much weight to hold, and what each step does."""
+
+import math
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from rbsc.executor.sectors.basis import sector_size, select
+from rbsc.readout.events import Outcomes
+from rbsc.simulation import transfer
+from rbsc.simulation.model import NoiseModel
+from rbsc.simulation.simulator import Simulator, Task
+from rbsc.simulation.timeline import Channels, Timeline, Unsupported
+from rbsc.simulation.wide import kernels
+from rbsc.simulation.wide.frames import Match, Pair, Source, carried, matched, split
+from rbsc.targets.emit import width_of
+
+# Amplitudes that one shot may hold; and qubits up to which it may hold all, whatever the circuit.
+_MOST_AMPLITUDES, _MOST_DENSE_QUBITS = 2**21, 24
+# Strays miss the interference among coherent errors. So the cap rises above the circuit's own weight
+# by one at each of these coherent errors a qubit, and as far as it can at the last.
+_COHERENT_STEPS = (0.003, 0.015, 0.1, 0.25)
+# With this many the state is scrambled, and a higher cap changes nothing.
+_SCRAMBLED = 2
+# The cap rises only while a shot touches no more groups than this, over all its steps.
+_SPARE_GROUPS = 50_000
+# Seconds on one core: for a step of a shot, for each group in it, and to set a step up for an input.
+_STEP_TIME, _GROUP_TIME, _SETUP_TIME = 3e-8, 5e-9, 1e-4
+# Steps × inputs that are set up at once, at 4.5 kB each; and the seconds of work in one task.
+_STEPS_AT_ONCE, _TASK_TIME = 20_000, 0.02
+_CHANGES_WEIGHT = np.subtract.outer(*[[0, 1, 1, 2]] * 2) != 0
+
+
+def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
+    """In the basis of the `source`, where few qubits are 1; or failing that, with every amplitude."""
+    reason = "only rbsc's own circuits are known to keep a low weight"
+    if source is not None:
+        timeline = Timeline(circuit, model, whole_gates=True)
+        try:
+            matches = matched(timeline, source)
+            weights = _weights(timeline, matches)
+        except Unsupported as error:
+            (reason,) = error.args
+        else:
+            spare = _spare(timeline, max(weights, default=1), bool(source.program.expects))
+            return WideSimulator(timeline, matches, [weight + spare for weight in weights])
+    if (qubits := width_of(circuit)) > _MOST_DENSE_QUBITS:
+        raise Unsupported(
+            f"it uses {qubits} qubits, which is over {_MOST_DENSE_QUBITS}, and {reason}"
+        )
+    timeline = Timeline(circuit, model, whole_gates=False)
+    return WideSimulator(timeline, None, [qubits] * len(timeline.blocks))
+
+
+class WideSimulator(Simulator):
+    """`caps` has the highest weight with amplitudes at each block. See `kernels` for the method."""
+
+    def __init__(
+        self, timeline: Timeline, matches: Sequence[Match | None] | None, caps: Sequence[int]
+    ) -> None:
+        super().__init__(timeline)
+        self._matches, self._width = matches, len(timeline.qubits)
+        # The measurements are steps too.
+        caps = [*caps, *[max(caps, default=1)] * len(timeline.measured)]
+        self._caps = [min(cap, self._width) for cap in caps]
+        groups = sum(_limits(self._width, cap)[1] for cap in self._caps)
+        self.shot_seconds = _STEP_TIME * len(caps) + _GROUP_TIME * groups
+        self.row_seconds = _SETUP_TIME * len(caps)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self._caps[0] == self._width:
+            return super().notes
+        how = (
+            f"noise was simulated with amplitudes up to weight {self._caps[-1]}; "
+            "excitations that errors add beyond that hop at random, without interference"
+        )
+        return (*super().notes, how)
+
+    @cached_property
+    def _layout(self) -> kernels.Layout:
+        width, caps, pairs = self._width, self._caps, _pairs(self.timeline)
+        partner = {qubit: other for pair in pairs for qubit, other in (pair, pair[::-1])}
+        for _, qubit in sorted(self.timeline.measured.items()):
+            own = self.timeline.qubits.index(qubit)
+            pairs.append((own, partner.get(own, (own + 1) % width)))
+        tables = {pair: n for n, pair in enumerate(dict.fromkeys(map(_sorted, pairs)))}
+        groups = np.empty((len(tables), _size(width - 2, caps[-1] - 1), 4), np.uint32)
+        for pair, number in tables.items():
+            groups[number] = _groups(width, pair, caps[-1])
+        return kernels.Layout(
+            qubits=np.array(pairs),
+            table=np.array([tables[_sorted(pair)] for pair in pairs]),
+            limits=np.array([_limits(width, cap) for cap in caps]),
+            groups=groups,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The layout is quicker to make than to send to a worker."""
+        return {name: value for name, value in vars(self).items() if name != "_layout"}
+
+    def _tasks(
+        self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
+    ) -> Iterator[list[Task]]:
+        step = max(1, _STEPS_AT_ONCE // len(self._caps))
+        pieces = math.ceil(shots * self.shot_seconds / _TASK_TIME)
+        shares = [
+            share for n in range(min(pieces, shots)) if (share := (shots + n) // min(pieces, shots))
+        ]
+        for start in range(0, len(angles), step):
+            rows = slice(start, start + step)
+            operators, *by_row = self._set_up(angles[rows], detunings)
+            yield [
+                self._task(row, share, operators, *own)
+                for same, *own in zip(copies[rows], *by_row, strict=True)
+                for row in same
+                for share in shares
+            ]
+
+    def _task(self, row: int, shots: int, *arguments: Any) -> Task:
+        layout, measured = self._layout, sorted(self.timeline.measured)
+
+        def sample(random: np.random.Generator) -> list[Outcomes]:
+            found = np.empty((shots, len(measured)), np.uint8)
+            state, is_stray = np.empty(layout.limits[-1, 2], complex), np.empty(self._width, int)
+            kernels.shoot(layout, *arguments, random, found, state, is_stray, kernels.scratch())
+            bits = np.zeros((shots, self.timeline.bits), np.uint8)
+            bits[:, measured] = found
+            packed = np.packbits(bits, axis=1, bitorder="little")
+            distinct, times = np.unique(packed.view(f"V{packed.shape[1]}"), return_counts=True)
+            packed = distinct.view(np.uint8).reshape(len(times), -1)
+            return [Outcomes(0, np.full(len(times), row), packed, times)]
+
+        return sample
+
+    def _set_up(
+        self, angles: np.ndarray, detunings: np.ndarray
+    ) -> tuple[kernels.Operators, np.ndarray, np.ndarray, np.ndarray]:
+        """The operators; and for each input, its choices among them, and its measurements."""
+        noisy, ideal = (Channels(self.timeline, angles, each) for each in (detunings, None))
+        frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+        channels = []
+        for number, block in enumerate(self.timeline.blocks):
+            a, b = block.qubits
+            channel = noisy.of_block(block) @ transfer.on_pair(frames[a], frames[b])
+            if self._matches is not None:
+                match = self._matches[number]
+                after = match.frames if match else (frames[a], frames[b])
+                frames[a], frames[b] = carried(after, split(block)[1], ideal)
+            channels.append(transfer.on_pair(frames[a], frames[b]).swapaxes(-1, -2) @ channel)
+        counts = np.array([len(channel) for channel in channels], int)
+        choices = counts.cumsum() - counts + np.arange(len(angles))[:, None] * (counts > 1)
+        chances_of_one = [
+            np.broadcast_to((noisy.of_measurement(qubit) @ frames[qubit])[:, 1], (len(angles), 4))
+            for _, qubit in sorted(self.timeline.measured.items())
+        ]
+        ones, bases = np.linalg.eigh(transfer.operator_of(np.stack(chances_of_one, axis=1)))
+        return _operators(np.concatenate([np.empty((0, 16, 16)), *channels])), choices, bases, ones
+
+
+def _operators(channels: np.ndarray) -> kernels.Operators:
+    kraus = transfer.kraus_operators(channels)
+    usual = kraus[:, 0]
+    of_error = 1 - np.linalg.eigvalsh(usual.conj().swapaxes(1, 2) @ usual)[:, 0]
+    squares = np.abs(usual) ** 2
+    past_cap = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
+    risks = of_error[:, None] + np.column_stack([past_cap, squares[:, _CHANGES_WEIGHT].sum(axis=1)])
+    first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
+    return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
+
+
+def _pairs(timeline: Timeline) -> list[Pair]:
+    """Of the blocks, with the qubits in use numbered from 0."""
+    index = {qubit: number for number, qubit in enumerate(timeline.qubits)}
+    return [(index[a], index[b]) for (a, b), _ in timeline.blocks]
+
+
+def _spare(timeline: Timeline, weight: int, is_postselected: bool) -> int:
+    """How far to raise the cap. Strays stand in well for random errors in shots that are dropped."""
+    qubits, spare = len(timeline.qubits), 0
+    errors, affordable = (
+        timeline.coherent_errors / qubits,
+        _SPARE_GROUPS / len(timeline.blocks or [0]),
+    )
+    wanted = bisect(_COHERENT_STEPS, errors)
+    most = wanted if is_postselected and wanted < len(_COHERENT_STEPS) else qubits
+    while (
+        errors < _SCRAMBLED
+        and spare < most
+        and _limits(qubits, weight + spare + 1)[1] <= affordable
+    ):
+        spare += 1
+    return spare
+
+
+def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
+    """The most excitations that the circuit has had by each block, without noise."""
+    width, pairs = len(timeline.qubits), _pairs(timeline)
+    changes = [bool(m and np.abs(m.unitary[_CHANGES_WEIGHT]).max() > 1e-9) for m in matches]
+    last = max((number for number, changed in enumerate(changes) if changed), default=-1)
+    scratch = kernels.scratch()
+    groups = cache(lambda pair, cap: _groups(width, pair, cap))
+    state, cap, found = np.eye(width + 1, 1, dtype=complex).ravel(), 1, []
+    for number, (pair, match) in enumerate(zip(pairs, matches, strict=True)):
+        while match and number <= last:
+            limits, unitary = np.array(_limits(width, cap)), match.unitary.astype(complex)
+            if kernels.advance(state, groups(pair, cap), limits, unitary, scratch):
+                break
+            cap += 1
+            if _size(width, cap) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
+                raise Unsupported(f"{cap} or more of them can be 1 at once")
+            groups.cache_clear()
+            state = np.pad(state, (0, sector_size(width, cap)))
+        found.append(cap)
+    return found
+
+
+def _groups(width: int, pair: Pair, cap: int) -> np.ndarray:
+    """A row for each pattern of the other qubits that weighs less than `cap`, lightest first."""
+    a, b = pair
+    columns = [
+        [
+            _size(width, rest + len(ones) - 1) + select(width, pair, np.array([ones], int), rest)[0]
+            if rest + len(ones) <= cap
+            else np.zeros(sector_size(width - 2, rest), int)
+            for rest in range(min(cap, width - 1))
+        ]
+        for ones in ([], [a], [b], [a, b])
+    ]
+    return np.column_stack([np.concatenate(column) for column in columns]).astype(np.uint32)
+
+
+@cache
+def _limits(width: int, cap: int) -> tuple[int, int, int]:
+    return _size(width - 2, cap - 2), _size(width - 2, cap - 1), _size(width, cap)
+
+
+def _size(width: int, cap: int) -> int:
+    """The number of patterns up to a weight."""
+    return sum(sector_size(width, weight) for weight in range(cap + 1))
+
+
+def _sorted(pair: Pair) -> Pair:
+    return min(pair), max(pair)
