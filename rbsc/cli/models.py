@@ -200,9 +200,7 @@ def compare(
         Option("--set", "-s", metavar="NAME=VALUE", help="A setting for every model."),
     ] = None,
     samples: Annotated[int, Option(help="The most test samples to run under noise.")] = 50,
-    noisy_qubits: Annotated[
-        int, Option(help="The most qubits to simulate with noise; each one more takes 4× the time.")
-    ] = 10,
+    noisy_qubits: Annotated[int, Option(help="The most qubits to simulate with noise.")] = 10,
     as_json: AsJson = False,
 ) -> None:
     """Train models on one data set, and tabulate their accuracy and their cost on a device."""

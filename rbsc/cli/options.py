@@ -4,18 +4,28 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from rbsc.errors import RbscError
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 
+if TYPE_CHECKING:
+    from rbsc.simulation.noise import NoiseOption
+
 Target = Annotated[
     str | None, Option("--target", "-t", help="A device, as listed by `rbsc targets`.")
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Noise = Annotated[bool, Option(help="Simulate the device's noise.")]
+NoiseModel = Annotated[
+    str | None,
+    Option(
+        metavar="SETTINGS",
+        help="Simulate this noise: `gates`, or settings such as zz=off,decay=2,detuning=1e4.",
+    ),
+]
 Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
 Verify = Annotated[
     bool, Option(help="First check the circuits against the program, if that takes only seconds.")
@@ -25,6 +35,13 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Html = Annotated[
     Path | None, Option(help="Also write a page with the pictures to this .html file.")
 ]
+
+
+def noise_from(noise: bool, model: str | None) -> "NoiseOption":
+    """`--noise-model` needs no `--noise`."""
+    from rbsc.simulation.noise import parse_noise
+
+    return noise if model is None else parse_noise(model)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -78,6 +95,7 @@ class Simulation:
 
     target: Target = None
     noise: Noise = False
+    noise_model: NoiseModel = None
     shots: Shots = 4000
     seed: Seed = 0
 
@@ -86,6 +104,8 @@ class Simulation:
 
         check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
         whole_number("seed", self.seed)
+        self._noise = noise_from(self.noise, self.noise_model)
+        self.noise = bool(self._noise)
         if self.compile_for:
             self.machine = resolve(self.compile_for)
         elif self.noise or self.run_options.get("folder"):
@@ -98,10 +118,12 @@ class Simulation:
 
     @property
     def run_options(self) -> dict[str, Any]:
-        return {"shots": self.shots, "noise": self.noise, "seed": self.seed}
+        return {"shots": self.shots, "noise": self._noise, "seed": self.seed}
 
     def __str__(self) -> str:
-        return f"{self.target}, {'simulated' if self.noise else 'no'} noise, {self.shots} shots"
+        noise = "simulated noise" if self.noise else "no noise"
+        model = f" ({self.noise_model})" if self.noise_model else ""
+        return f"{self.target}, {noise}{model}, {self.shots} shots"
 
 
 @dataclass

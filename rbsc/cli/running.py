@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import rbsc
 from rbsc.cli.compiler import Compilation, InputSpecs, Source, inputs_from, program_from
-from rbsc.cli.options import AsJson, Html, Noise, Output, Remote, Verify
+from rbsc.cli.options import AsJson, Html, Noise, NoiseModel, Output, Remote, Verify, noise_from
 from rbsc.cli.output import check_output, check_page, show
 from rbsc.errors import RbscError
 
@@ -38,10 +38,13 @@ def plan(
     job: Compilation,
     precision: Annotated[float, Option(help="The standard error wanted of each value.")],
     count: Annotated[int, Option(help="How many inputs are to be run.")] = 1,
+    noise: Annotated[bool, Option(help="Allow for the device's noise.")] = True,
+    noise_model: NoiseModel = None,
     as_json: AsJson = False,
 ) -> None:
     """Work out the shots, jobs and device time that a precision takes."""
-    show(job.of_program().plan(precision, inputs=count), as_json)
+    chosen = noise_from(noise, noise_model)
+    show(job.of_program().plan(precision, inputs=count, noise=chosen), as_json)
 
 
 def run(
@@ -53,6 +56,7 @@ def run(
         int, Option(help="The budget for one input, over all circuits that it needs.")
     ] = 4000,
     noise: Noise = False,
+    noise_model: NoiseModel = None,
     corrections: Corrections = None,
     *,
     remote: Remote,
@@ -66,17 +70,17 @@ def run(
     verify: Verify = True,
     as_json: AsJson = False,
 ) -> None:
-    """Compile, sample and decode: on Aer, or on a backend."""
+    """Compile, sample and decode: on a simulator, or on a backend."""
     check_output(output, job.source, *inputs or ())
     check_page(html)
-    device = remote.find_backend()
+    chosen, device = noise_from(noise, noise_model), remote.find_backend()
     compiled = job.of_program(device)
     given = inputs_from(inputs, compiled.program.inputs)
     with _cluster(scheduler) as executor:
         result = compiled.run(
             given,
             shots=shots,
-            noise=noise,
+            noise=chosen,
             seed=job.seed,
             corrections=_names(corrections),
             backend=device,

@@ -26,7 +26,8 @@ def filling_of(fitted: Program, source: Program) -> Filling:
     """Where the `source` may have several weights, the middle one is taken."""
     weights, qubits = total_weights(HammingWeights(source.ops).groups), len(fitted.active)
     weight = min(max((min(weights) + max(weights)) // 2, 1), qubits)
-    return Filling(qubits, weight, bool(fitted.expects))
+    gates = sum(len(gate.qubits) == 2 for gate in fitted.gates)
+    return Filling(qubits, weight, bool(fitted.expects), gates)
 
 
 def expected_faults(program: Program, device: Device, filled: float) -> dict[str, Faults]:
@@ -55,7 +56,7 @@ def _of_gates(gates: list[Gate], device: Device, filled: float) -> Faults:
 def _of_waits(
     program: Program, gates: list[Gate], device: Device, filled: float
 ) -> tuple[Faults, Faults]:
-    """Decay and ZZ. A qubit whose Hadamard was cancelled waits in the X basis, where phases flip it."""
+    """Decay and ZZ. A qubit that is owed a Hadamard waits in the X basis, where phases flip it."""
     times = Schedule([*(_step(gate, device) for gate in gates), Step(program.active, 0.0)])
     ends, in_x_basis = defaultdict(list), defaultdict(list)
     for gate, step, start in zip(gates, times.steps, times.starts, strict=False):

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 # The budget for which `method=auto` chooses, and for which the report gives an error.
 TYPICAL_SHOTS = 10_000
+# The next two are not derived. They suit simulated pyramids of 4 to 24 qubits on five devices.
 # The part of the lost signal that varies with the input, so that no calibration line restores it.
-# Random faults are many and small, and mostly average out. Coherent ones do not.
-_UNEVEN_RANDOM, _UNEVEN_COHERENT = 0.15, 0.5
+_UNEVEN = 0.2
+# A coherent fault also acts by its amplitude, of which this part is in phase with the signal.
+_MIXING = 0.35
 # No circuit is forecast to keep less of its shots or its signal, so that one can divide by them.
 _LEAST = 1e-30
 
@@ -30,11 +32,12 @@ def together(faults: Iterable[Faults]) -> Faults:
 
 
 class Filling(NamedTuple):
-    """A circuit's qubits, and how many of them are 1."""
+    """A circuit's size, and how many of its qubits are 1."""
 
     qubits: int
     weight: int
     is_postselected: bool
+    gates: int  # on two qubits
 
     @property
     def share(self) -> float:
@@ -50,9 +53,14 @@ class Forecast(NamedTuple):
         return math.hypot(math.sqrt(self.variance / shots), self.floor)
 
 
-def forecast(faults: Faults, filling: Filling, variance: float, spread: float) -> Forecast:
-    """For values that vary by `spread` between inputs, and have `variance` in one ideal shot."""
-    qubits, weight, is_postselected = filling
+def forecast(
+    faults: Faults, filling: Filling, variance: float, spread: float, exposure: float = 0
+) -> Forecast:
+    """For values that vary by `spread` between inputs, and have `variance` in one ideal shot.
+
+    `exposure` is the share of the flips after which a shot can pass for a good one by interference.
+    """
+    qubits, weight, is_postselected, gates = filling
     if is_postselected:
         # A shot also passes if as many excitations were lost as gained. It then holds no signal.
         flipped = -math.expm1(-2 * faults.flips / qubits) / 2
@@ -62,10 +70,9 @@ def forecast(faults: Faults, filling: Filling, variance: float, spread: float) -
             passing.append(min(passing[-1] * ways * odds, 1 / _LEAST))
         kept, by_flips = max((1 - flipped) ** qubits * sum(passing), _LEAST), math.log(sum(passing))
     else:
-        # An added excitation stays in the shot, and scrambles the half of the signal that it meets.
-        kept, by_flips = 1.0, faults.flips / 2
-    loss = by_flips + faults.hits
-    coherent = faults.coherent_hits + by_flips * faults.coherent_flips / (faults.flips or 1)
-    uneven = _UNEVEN_RANDOM + (_UNEVEN_COHERENT - _UNEVEN_RANDOM) * coherent / (loss or 1)
-    gain = max(math.exp(-loss), _LEAST)
-    return Forecast(kept, variance / (kept * gain**2), uneven * spread * (1 / gain - 1))
+        # A flip spoils the signal on its own qubit, and half of what it meets in later gates.
+        kept, by_flips = 1.0, faults.flips * min(filling.share * (1 + gates / qubits / 2), 1)
+    gain = max(math.exp(-by_flips - faults.hits), _LEAST)
+    mixed = _MIXING * math.sqrt(faults.coherent_hits + exposure * faults.coherent_flips)
+    floor = spread * min(math.hypot(_UNEVEN * (1 / gain - 1), mixed), 1)
+    return Forecast(kept, variance / (kept * gain**2), floor)

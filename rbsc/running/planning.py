@@ -25,11 +25,11 @@ from rbsc.targets.build import Build
 from rbsc.targets.catalog import rep_delay_of
 
 # A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
-# shots from the error that stays. Sets are drawn until there are enough values, within these counts.
+# shots from the error that stays. Sets are drawn for enough values, within these counts.
 _MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 200, 4, 16
 # The shots of an input: as many as take these seconds of work in all, up to the usual largest
-# budget; but enough that this many pass for each root of a value, unless that takes longer than is bearable.
-_USUAL_WORK, _MOST_SHOTS, _KEPT_PER_VALUE, _MOST_WORK = 4.0, 100_000, 100, 300.0
+# budget. But for n values, 100·√n must pass post-selection; there is no pilot if that is slow.
+_USUAL_WORK, _MOST_SHOTS, _FEWEST_KEPT, _MOST_WORK = 4.0, 100_000, 100, 300.0
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ def _piloted(
     setup = 2 * sets * (rows + probes) * circuits * engine.row_seconds
     work_per_shot = 2 * sets * rows * engine.shot_seconds
     affordable = min(_MOST_SHOTS, _USUAL_WORK / work_per_shot) if work_per_shot else _MOST_SHOTS
-    shots = math.ceil(max(affordable, _KEPT_PER_VALUE * circuits * math.sqrt(values) / kept))
+    shots = math.ceil(max(affordable, _FEWEST_KEPT * circuits * math.sqrt(values) / kept))
     if shots > MAX_SHOTS or setup + shots * work_per_shot > _MOST_WORK:
         return None
     random, errors, shares = np.random.default_rng(0), [], []

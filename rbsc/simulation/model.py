@@ -46,7 +46,7 @@ class NoiseModel:
         return self.detunings + random.normal(0, self.noise.drift, len(self.detunings))
 
     def gate_error(self, name: str, qubits: Register) -> np.ndarray:
-        """As in Aer: decay for the gate's duration, after the depolarising that makes up its error."""
+        """As in Aer: decay while the gate runs, after the depolarising that makes up its error."""
         error, duration = error_and_duration(self.machine.target, name, qubits)
         error, duration = self.noise.gates * error * (name != "reset"), self.noise.gates * duration
         decay = reduce(transfer.on_pair, [self._decay(qubit, duration) for qubit in qubits])

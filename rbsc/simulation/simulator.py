@@ -65,7 +65,7 @@ class Simulator(ABC):
     def _tasks(
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
-        """In rounds, which bound the memory. `copies` has the job's rows for each row of `angles`."""
+        """In rounds, which bound the memory. `copies` has the job's rows for each input."""
 
 
 def _cores() -> int:

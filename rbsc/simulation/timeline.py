@@ -39,13 +39,13 @@ class Unsupported(RbscError):
 class Unknown(NamedTuple):
     """An angle that is bound later: an entry of the timeline's `expressions`."""
 
-    index: int
+    number: int
 
 
 class Operation(NamedTuple):
     name: str
     qubits: Register
-    values: tuple[float | Unknown, ...] = ()
+    values: tuple[Any, ...] = ()  # each a float or an `Unknown`
 
 
 Run = tuple[Operation, ...]  # on one qubit
@@ -294,9 +294,9 @@ class Channels:
     def _bound(self, value: float | Unknown) -> np.ndarray:
         if not isinstance(value, Unknown):
             return np.array([value])
-        expression = self._timeline.expressions[value.index]
+        expression = self._timeline.expressions[value.number]
         if isinstance(expression, Parameter):
             return self._columns[expression]
         names = list(expression.parameters)
-        rows = np.column_stack(np.broadcast_arrays(*map(self._columns.get, names))).tolist()
+        rows = np.column_stack(np.broadcast_arrays(*[self._columns[n] for n in names])).tolist()
         return np.array([float(expression.bind(dict(zip(names, r, strict=True)))) for r in rows])

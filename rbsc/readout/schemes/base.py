@@ -30,6 +30,7 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     value_range: ClassVar[tuple[float, float]] = (-1, 1)
+    exposure: ClassVar[float] = 0.0  # as in `forecast`
 
     shape: tuple[int, ...]  # of the program's value
     published: bool  # whether to do as the papers do
@@ -76,7 +77,8 @@ class Scheme(ABC):
 
     def forecast(self, faults: Faults, filling: Filling) -> Forecast:
         """The error to expect of a typical value, where a shot meets so many faults."""
-        return forecast(faults, filling, self.shot_variance, self._typical_square(filling) ** 0.5)
+        spread = self._typical_square(filling) ** 0.5
+        return forecast(faults, filling, self.shot_variance, spread, self.exposure)
 
     def _typical_square(self, filling: Filling) -> float:
         """Of the amplitude that one qubit is 1, or one of each register."""

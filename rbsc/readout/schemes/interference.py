@@ -38,6 +38,8 @@ class Ancilla(Scheme):
     """Amplitudes: the program runs in one branch of an ancilla, and the other is the reference."""
 
     name = "ancilla"
+    # The closing CX makes or removes an excitation, so any earlier flip can interfere.
+    exposure = 1.0
 
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         if not has_spare_qubit:

@@ -1,8 +1,8 @@
 """The basis in which a native circuit keeps its weight.
 
-Between its two-qubit gates, a native circuit leaves each qubit turned by single-qubit gates that are
-still to be undone. That turn is the qubit's frame. It is found by comparing the circuit with the
-gates that it was made from, pair by pair.
+Between its two-qubit gates, a native circuit leaves each qubit turned by single-qubit gates that
+are still to be undone. That turn is the qubit's frame. It is found by comparing the circuit with
+the gates that it was made from, pair by pair.
 """
 
 from collections import defaultdict, deque
@@ -27,7 +27,7 @@ _CLOSE = 1e-7
 
 
 class Source(NamedTuple):
-    """The gates that a circuit was made from; some random inputs; and the circuit's angles there."""
+    """The gates that a circuit was made from, random inputs, and the circuit's angles for them."""
 
     program: Program
     inputs: Arrays
@@ -35,7 +35,7 @@ class Source(NamedTuple):
 
 
 class Match(NamedTuple):
-    """What a block's gates do in the program's basis for a random input, and the frames they leave."""
+    """What a block's gates do in the program's basis for one input, and the frames they leave."""
 
     unitary: np.ndarray
     frames: Frames
@@ -89,7 +89,7 @@ def _mismatch(a: int, b: int) -> Unsupported:
 
 
 def _runs_on_pairs(source: Source) -> dict[Pair, deque[np.ndarray]]:
-    """The unitary of each run of gates on a pair, with the single-qubit gates that lead up to it."""
+    """The unitary of each run of gates on a pair, with the single-qubit gates before it."""
     runs: dict[Pair, deque[np.ndarray]] = defaultdict(deque)
     waiting: dict[int, np.ndarray] = {}
     latest: dict[int, Pair] = {}

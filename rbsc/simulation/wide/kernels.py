@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 
 
 class Operators(NamedTuple):
-    """What the steps do, for all inputs. A row of `choices` picks each step's entry for an input."""
+    """What the steps do, for all inputs. An input's `choices` pick each step's entry."""
 
     kraus: np.ndarray  # entry, 16, 4, 4: the first is the step without an error
     usual: np.ndarray  # entry, 4, 4: the same, over its first entry

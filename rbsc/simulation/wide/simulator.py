@@ -22,14 +22,14 @@ from rbsc.targets.emit import width_of
 
 # Amplitudes that one shot may hold; and qubits up to which it may hold all, whatever the circuit.
 _MOST_AMPLITUDES, _MOST_DENSE_QUBITS = 2**21, 24
-# Strays miss the interference among coherent errors. So the cap rises above the circuit's own weight
-# by one at each of these coherent errors a qubit, and as far as it can at the last.
+# Strays miss the interference among coherent errors. So the cap rises above the circuit's own
+# weight by one at each of these coherent errors a qubit, and as far as it can at the last.
 _COHERENT_STEPS = (0.003, 0.015, 0.1, 0.25)
 # With this many the state is scrambled, and a higher cap changes nothing.
 _SCRAMBLED = 2
 # The cap rises only while a shot touches no more groups than this, over all its steps.
 _SPARE_GROUPS = 50_000
-# Seconds on one core: for a step of a shot, for each group in it, and to set a step up for an input.
+# Seconds on one core: for a step of a shot, for each group in it, and to set it up for an input.
 _STEP_TIME, _GROUP_TIME, _SETUP_TIME = 3e-8, 5e-9, 1e-4
 # Steps × inputs that are set up at once, at 4.5 kB each; and the seconds of work in one task.
 _STEPS_AT_ONCE, _TASK_TIME = 20_000, 0.02
@@ -37,7 +37,7 @@ _CHANGES_WEIGHT = np.subtract.outer(*[[0, 1, 1, 2]] * 2) != 0
 
 
 def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
-    """In the basis of the `source`, where few qubits are 1; or failing that, with every amplitude."""
+    """In the basis of the `source`, where few qubits are 1; or else with every amplitude."""
     reason = "only rbsc's own circuits are known to keep a low weight"
     if source is not None:
         timeline = Timeline(circuit, model, whole_gates=True)
@@ -181,7 +181,7 @@ def _pairs(timeline: Timeline) -> list[Pair]:
 
 
 def _spare(timeline: Timeline, weight: int, is_postselected: bool) -> int:
-    """How far to raise the cap. Strays stand in well for random errors in shots that are dropped."""
+    """How far to raise the cap. Strays serve well for random errors in shots that are dropped."""
     qubits, spare = len(timeline.qubits), 0
     errors, affordable = (
         timeline.coherent_errors / qubits,
