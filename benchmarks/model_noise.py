@@ -58,7 +58,7 @@ def main() -> None:
     options = arguments(__doc__).parse_args()
     for experiment in EXPERIMENTS:
         if experiment.key in KEYS and re.search(options.only, experiment.key):
-            run = Run(experiment, options.data, options.results, options.aer)
+            run = Run(experiment, options.data, options.results)
             for corrections in (None, ["postselect"]):
                 print(json.dumps(measure(run, corrections)), flush=True)
 

@@ -28,7 +28,6 @@ import rbsc
 from benchmarks.model_experiments import EXPERIMENTS, PNEUMONIA, RETINA, Experiment
 from rbsc.data import Dataset, evaluate
 from rbsc.files.disk import write_text
-from tests.models.device.noise_sampler import NoiseSampler
 
 TOLERANCE = 0.02
 TITLES = {
@@ -43,8 +42,8 @@ DATA_NAMES = {PNEUMONIA: "Pneumonia", RETINA: "Retina"}
 class Run:
     """An experiment's models and scores, each computed once."""
 
-    def __init__(self, experiment: Experiment, data: Path, results: Path, on_aer: bool) -> None:
-        self.experiment, self.on_aer = experiment, on_aer
+    def __init__(self, experiment: Experiment, data: Path, results: Path) -> None:
+        self.experiment = experiment
         self.folder = results / experiment.key
         self.folder.mkdir(parents=True, exist_ok=True)
         dataset = rbsc.data.load(data / f"{experiment.data}.npz")
@@ -78,7 +77,7 @@ class Run:
                 "auc_lost": evaluate(y, exact)["auc"] - scores["auc"],
             }
 
-        return _kept(self.folder / f"{way}{'-aer' * self.on_aer}-{seed}.json", measure)
+        return _kept(self.folder / f"{way}-{seed}.json", measure)
 
     def _trained(self, settings: dict[str, Any], seed: int) -> Any:
         path = self.folder / f"{'-'.join(map(str, ['model', *settings.values(), seed]))}.npz"
@@ -105,9 +104,10 @@ class Run:
         return compiled.predict_proba(X, shots=self.experiment.shots, seed=seed, **options)
 
     def device_options(self, way: str, seed: int) -> dict[str, Any]:
-        noise = way == "noise"
-        sampler = NoiseSampler(self.experiment.device if noise else None, seed)
-        return {"noise": noise, "sampler": None if self.on_aer else sampler}
+        if way == "noise":
+            return {"noise": "gates"}
+        # For thousands of inputs to a small circuit, this is far quicker than Aer.
+        return {"sampler": rbsc.NoisySampler(self.experiment.device, noise=False, seed=seed)}
 
 
 def _kept(path: Path, compute: Callable[[], Any]) -> Any:
@@ -176,7 +176,6 @@ def arguments(description: str) -> argparse.ArgumentParser:
     parser.add_argument("data", type=Path, help="the folder with the two MedMNIST files")
     parser.add_argument("--results", type=Path, default=Path("build/model-tables"))
     parser.add_argument("--only", default="", help="a regular expression, such as cherrat3.*retina")
-    parser.add_argument("--aer", action="store_true", help="sample on Aer: takes hours")
     return parser
 
 
@@ -186,7 +185,7 @@ def main() -> None:
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     runs = (
-        Run(experiment, options.data, options.results, options.aer)
+        Run(experiment, options.data, options.results)
         for experiment in EXPERIMENTS
         if re.search(options.only, experiment.key)
     )

@@ -1,5 +1,7 @@
 """The compiler as a Qiskit pass manager."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -12,7 +14,8 @@ from rbsc.errors import RbscError
 from rbsc.executor.inputs import checked
 from rbsc.interop.reading import expressions_of, from_qiskit, measurements
 from rbsc.passes.context import Objective
-from rbsc.targets.catalog import Machine, resolve
+from rbsc.targets.build import Build
+from rbsc.targets.catalog import resolve
 from rbsc.targets.emit import parameters_of
 
 
@@ -44,13 +47,13 @@ def pass_manager(
         1
     """
     settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
-    return PassManager([_Compile(resolve(target), settings)])
+    return PassManager([_Compile(partial(build, machine=resolve(target), settings=settings))])
 
 
 class _Compile(TransformationPass):
-    def __init__(self, machine: Machine, settings: dict[str, Any]) -> None:
+    def __init__(self, build_for_device: Callable[..., Build]) -> None:
         super().__init__()
-        self._machine, self._settings = machine, settings
+        self._build = build_for_device
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         circuit = dag_to_circuit(dag)
@@ -58,7 +61,7 @@ class _Compile(TransformationPass):
         if not bits:
             raise RbscError("the circuit measures nothing, and only measured bits are preserved")
         program = from_qiskit(circuit)
-        built = build(program, self._machine, self._settings, keeps_angles=bool(circuit.parameters))
+        built = self._build(program, keeps_angles=bool(circuit.parameters))
         (emitted,), native = built.circuits, built.parts[0].program
         if circuit.parameters:
             names = parameters_of(native)

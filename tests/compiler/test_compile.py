@@ -15,9 +15,8 @@ from qiskit.transpiler import CouplingMap, Target
 import rbsc
 from rbsc import RbscError
 from rbsc.passes.pipeline import PRESETS
-from rbsc.readout.schemes.interference import Ancilla
 from rbsc.targets.catalog import fake_backend, fake_backends, resolve
-from tests.common import SUITE, compiled, inputs_for, program, suite_program, two_qubit_gates
+from tests.common import SUITE, compiled, inputs_for, program, rms, suite_program, two_qubit_gates
 from tests.passes.test_passes import count, depth
 from tests.published import bound_circuit, published_program
 
@@ -174,7 +173,7 @@ def test_the_report_counts_what_qiskit_counts():
 
 
 @pytest.mark.parametrize(
-    ("size", "device", "method"), [(4, "hanoi", "ancilla"), (16, "guadalupe", "quadrature")]
+    ("size", "device", "method"), [(4, "kingston", "ancilla"), (16, "guadalupe", "quadrature")]
 )
 def test_auto_picks_a_method_and_says_why(size, device, method):
     report = compiled(f"qubits {size}|load x 0:{size}|read amplitudes 0:{size}", device).report()
@@ -182,9 +181,15 @@ def test_auto_picks_a_method_and_says_why(size, device, method):
     assert f"auto: {method}, " in str(report)
 
 
-def test_auto_follows_the_forecast(monkeypatch):
-    monkeypatch.setattr(Ancilla, "noise", Ancilla.noise._replace(kept=30))
-    assert rbsc.compile(program(LAYER), "hanoi", effort=0.1).report().readout == "quadrature"
+@pytest.mark.parametrize(("device", "best"), [("brisbane", "quadrature"), ("kingston", "ancilla")])
+def test_auto_picks_the_method_that_errs_less_under_the_simulated_noise(device, best):
+    text, errors = "qubits 6|load x 0:6|pyramid w 0:6 outputs=2|read amplitudes 4:6", {}
+    for method in ("ancilla", "quadrature"):
+        built = compiled(f"{text} method={method}", device)
+        inputs = inputs_for(built.program, 40)
+        found = built.run(inputs, shots=10_000, noise=True, seed=0)
+        errors[method] = rms(found.values, rbsc.execute(built.program, inputs))
+    assert compiled(text, device).report().readout == min(errors, key=errors.get) == best
 
 
 def published(text):

@@ -69,7 +69,7 @@ def test_corrections_cut_the_error_under_noise(text, tmp_path):
     inputs = inputs_for(built.program, 24)
     inputs["w"] = inputs["w"][0]
     exact = rbsc.execute(built.program, inputs)
-    corrected = built.run(inputs, shots=60_000, noise=True, seed=0, folder=tmp_path)
+    corrected = built.run(inputs, shots=60_000, noise="gates", seed=0, folder=tmp_path)
     plain = rbsc.decode_run(tmp_path, corrections=["postselect"])
     typical = [np.median(np.abs(result.values - exact)) for result in (corrected, plain)]
     assert typical[0] < 0.6 * typical[1]
@@ -78,7 +78,7 @@ def test_corrections_cut_the_error_under_noise(text, tmp_path):
 def test_each_correction_helps_and_can_be_switched_off(tmp_path):
     built = compiled(READOUTS[2])
     inputs = inputs_for(built.program, 20)
-    built.run(inputs, shots=20_000, noise=True, seed=0, folder=tmp_path)
+    built.run(inputs, shots=20_000, noise="gates", seed=0, folder=tmp_path)
 
     def error(*names):
         result = rbsc.decode_run(tmp_path, corrections=names)

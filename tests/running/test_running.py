@@ -27,12 +27,13 @@ import rbsc
 from rbsc import RbscError
 from rbsc.cli import main
 from rbsc.running.budgets import share_out
+from rbsc.running.engines import local
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
 from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import fake_backend
 from tests.common import DATA, compiled, inputs_for, program, rms
 
-LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3"
+LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3 method=ancilla"
 PAIR = "qubits 2|load x 0:2|read probabilities 0:2"
 
 
@@ -44,6 +45,7 @@ def built():
 @pytest.fixture
 def small_jobs(monkeypatch):
     monkeypatch.setattr(Aer, "rows_per_job", 2)
+    monkeypatch.setattr(local, "rows_per_job", lambda build: 2)
 
 
 def same(first, second):
@@ -125,11 +127,11 @@ def test_refusals(built, options, message):
         built.run(inputs_for(built.program), **options)
 
 
-def test_noise_on_too_many_qubits_is_refused_but_an_ideal_run_works():
+def test_a_fake_backend_refuses_too_many_qubits_but_an_ideal_run_works():
     wide = compiled("qubits 70|load x 0:70|read probabilities 0:70", "kingston")
     inputs = {"x": np.arange(70) % 23 == 0}
     with pytest.raises(RbscError, match="at most 24 qubits, and this circuit uses 70"):
-        wide.run(inputs, noise=True)
+        wide.run(inputs, backend="kingston")
     for options in (
         {},
         {"sampler": SamplerV2(options={"backend_options": {"method": "matrix_product_state"}})},
@@ -145,7 +147,7 @@ def test_the_noise_on_the_used_qubits_is_aers_own_for_the_whole_device(built):
     theirs = built.decode(
         whole.run(built.bind(inputs), shots=40_000).result(), corrections=["postselect"]
     )
-    ours = built.run(inputs, shots=40_000, noise=True, seed=0, corrections=["postselect"])
+    ours = built.run(inputs, shots=40_000, noise="gates", seed=0, corrections=["postselect"])
     assert ours.kept.max() < 0.9
     np.testing.assert_allclose(ours.kept, theirs.kept, atol=0.012)
     np.testing.assert_allclose(ours.values, theirs.values, atol=0.02)
@@ -464,7 +466,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(built):
 @pytest.mark.usefixtures("small_jobs")
 @pytest.mark.parametrize("has_counts", [True, False])
 def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(has_counts, tmp_path):
-    source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5")
+    source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5 method=ancilla")
     older, newer = (rbsc.compile(source, "hanoi", effort=effort) for effort in (0.01, 0.5))
     assert older.circuits != newer.circuits
     older._build.settings = newer._build.settings

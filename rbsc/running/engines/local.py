@@ -136,7 +136,6 @@ class AerEngine(LocalEngine):
         simulators = [Aer(circuit, target) for circuit in build.circuits]
         super().__init__(simulators, executor)
         self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
-        self._notes = ("only gate and readout errors were simulated, by Aer",) * gate_noise
 
 
 class NoiseEngine(LocalEngine):

@@ -185,7 +185,7 @@ def _spare(timeline: Timeline, weight: int, is_postselected: bool) -> int:
     qubits, spare = len(timeline.qubits), 0
     errors, affordable = (
         timeline.coherent_errors / qubits,
-        _SPARE_GROUPS / len(timeline.blocks or [0]),
+        _SPARE_GROUPS / max(len(timeline.blocks), 1),
     )
     wanted = bisect(_COHERENT_STEPS, errors)
     most = wanted if is_postselected and wanted < len(_COHERENT_STEPS) else qubits

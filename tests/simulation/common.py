@@ -1,0 +1,34 @@
+"""Setting the simulators up by hand."""
+
+import numpy as np
+
+from rbsc.simulation.choice import source_of
+from rbsc.simulation.exact import ExactSimulator
+from rbsc.simulation.model import NoiseModel
+from rbsc.simulation.timeline import Timeline
+from rbsc.simulation.wide.simulator import wide_simulator
+from rbsc.targets.catalog import resolve
+
+
+def exact_chances(circuit, device, noise, angles=None):
+    model = NoiseModel(resolve(device), noise)
+    simulator = ExactSimulator(Timeline(circuit, model, whole_gates=False))
+    return simulator.probabilities(np.empty((1, 0)) if angles is None else angles, model.detunings)
+
+
+def both_simulators(built, noise):
+    """The exact one, the wide one, and the angles of one random input."""
+    build = built._build
+    model, source, circuit = (
+        NoiseModel(build.machine, noise),
+        source_of(build, 0),
+        build.circuits[0],
+    )
+    exact = ExactSimulator(Timeline(circuit, model, whole_gates=False))
+    return exact, wide_simulator(circuit, model, source), source.angles[:1]
+
+
+def measured(built, outcomes):
+    """The share kept, and the values before any correction but post-selection."""
+    tally = built._build.parts[0].events.tally(outcomes)
+    return (tally.kept / tally.shots)[0], built._build.scheme.channels(tally).first.values[0]
