@@ -1,6 +1,7 @@
 """The error of signed amplitudes under simulated device noise: rbsc against the papers' way."""
 
 import argparse
+from itertools import product
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -11,7 +12,7 @@ import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.peers import LOADERS
 from rbsc.readout.events import Events
-from rbsc.simulation.aer import Aer
+from rbsc.running.decoding import outcomes_of
 from rbsc.targets.catalog import resolve
 from rbsc.targets.metrics import measure
 from tests.published import bound_circuit, published_program
@@ -27,7 +28,7 @@ def layer(inputs, outputs):
     return builder.read_amplitudes(range(inputs - outputs, inputs))
 
 
-def papers_way(program, device, inputs, seed):
+def papers_way(program, device, inputs, noise, seed):
     """Landman's Figure 19 and estimator, with the loader that Qiskit's level 3 compiles best."""
     target = resolve(device).target
     candidates = []
@@ -39,13 +40,15 @@ def papers_way(program, device, inputs, seed):
         candidates.append((transpile(circuits, target=target, **options), Events(published)))
     circuits, events = max(candidates, key=lambda found: measure(found[0][0], target).log_success)
     values = []
-    for row, circuit in enumerate(circuits):
-        outcomes = Aer(circuit, target).sample(np.empty((1, 0)), SHOTS, 100 * seed + row)
+    for pub in (
+        rbsc.NoisySampler(device, noise=noise, seed=seed).run(circuits, shots=SHOTS).result()
+    ):
+        outcomes = outcomes_of(pub.join_data())
         values.append(scheme.estimate([scheme.channels(events.tally(outcomes))]).values[0])
     return np.array(values)
 
 
-def compare(size, outputs, device):
+def compare(size, outputs, device, noise):
     """Exact values, the papers', rbsc's from the counts alone, rbsc's, and its standard errors."""
     program, random = layer(size, outputs), np.random.default_rng([size, outputs])
     compiled, found = rbsc.compile(program, device), []
@@ -53,13 +56,13 @@ def compare(size, outputs, device):
         angles = random.uniform(-np.pi, np.pi, program.inputs["w"].shape)
         inputs = {"x": random.normal(size=(VECTORS, size)), "w": angles}
         with TemporaryDirectory() as folder:
-            result = compiled.run(inputs, shots=SHOTS, noise=True, seed=seed, folder=folder)
+            result = compiled.run(inputs, shots=SHOTS, noise=noise, seed=seed, folder=folder)
             plain = rbsc.decode_run(folder, corrections=["postselect", "norm"])
-        papers = papers_way(program, device, inputs, seed)
+        papers = papers_way(program, device, inputs, noise, seed)
         found.append(
             [rbsc.execute(program, inputs), papers, plain.values, result.values, result.stderr]
         )
-    return np.moveaxis(found, 1, 0).reshape(5, -1)
+    return compiled.report().readout, np.moveaxis(found, 1, 0).reshape(5, -1)
 
 
 def plot(results, path):
@@ -80,23 +83,17 @@ def main():
     parser.add_argument("--plot", help="write measured against exact values to this picture")
     arguments = parser.parse_args()
     print_setting("qiskit", "qiskit-aer", "qiskit-ibm-runtime")
-    print_head("Layer", "Device", "Papers", "rbsc, counts alone", "rbsc", "Ratio", "Coverage")
+    headings = ("Papers", "rbsc, counts alone", "rbsc", "Ratio", "Coverage")
     results = {}
-    for size, outputs in LAYERS:
-        for device in ("guadalupe", "hanoi"):
-            exact, *methods, stderr = results[size, outputs, device] = compare(
-                size, outputs, device
-            )
-            errors = [rms(values - exact) for values in methods]
-            covered = np.mean(np.abs(methods[-1] - exact) <= 1.96 * stderr)
-            figures = [f"{error:.4f}" for error in errors]
-            print_row(
-                f"{size}→{outputs}",
-                device,
-                *figures,
-                f"{errors[2] / errors[0]:.2f}",
-                f"{covered:.0%}",
-            )
+    for noise in ("gates", True):
+        print_head("Layer", "Device", "Method", *headings)
+        for (size, outputs), device in product(LAYERS, ("guadalupe", "hanoi")):
+            method, found = compare(size, outputs, device, noise)
+            exact, *ways, stderr = results[size, outputs, device] = found
+            errors = [rms(values - exact) for values in ways]
+            covered = np.mean(np.abs(ways[-1] - exact) <= 1.96 * stderr)
+            figures = [*(f"{error:.4f}" for error in errors), f"{errors[2] / errors[0]:.2f}"]
+            print_row(f"{size}→{outputs}", device, method, *figures, f"{covered:.0%}")
     if arguments.plot:
         plot(results, arguments.plot)
 

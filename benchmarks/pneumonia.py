@@ -8,6 +8,19 @@ from sklearn.decomposition import PCA
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
+from rbsc.executor.inputs import checked
+from rbsc.running.decoding import chosen_corrections
+from rbsc.running.engines.local import AerEngine
+from rbsc.running.runner import new_manifest, run_in_memory
+
+
+def run_on(engine, build, inputs):
+    batch, corrections = (
+        checked(build.program.inputs, inputs),
+        chosen_corrections(build, None, True),
+    )
+    manifest = new_manifest(build, batch, engine, shots=4000, seed=0, corrections=corrections)
+    return run_in_memory(build, batch, engine, manifest, progress=False)
 
 
 def main():
@@ -21,11 +34,17 @@ def main():
     exact, compiled = rbsc.execute(program, inputs), rbsc.compile(program, "guadalupe")
     print_setting("qiskit", "qiskit-aer")
     print_head("Device noise", "Time", "RMS error", "RMS standard error", "Shots kept")
-    for noise in (False, True):
-        seconds, result = timed(lambda noise=noise: compiled.run(inputs, noise=noise, seed=0))
+    aer = AerEngine(compiled._build, gate_noise=True)
+    ways = {
+        "none": lambda: compiled.run(inputs, seed=0),
+        "gates, on Aer": lambda: run_on(aer, compiled._build, inputs),
+        "gates": lambda: compiled.run(inputs, noise="gates", seed=0),
+        "full": lambda: compiled.run(inputs, noise=True, seed=0),
+    }
+    for kind, way in ways.items():
+        seconds, result = timed(way)
         errors = [f"{rms(array):.4f}" for array in (result.values - exact, result.stderr)]
-        kind = "simulated" if noise else "none"
-        print_row(kind, f"{seconds:.0f} s", *errors, f"{result.kept.mean():.0%}")
+        print_row(kind, f"{seconds:.1f} s", *errors, f"{result.kept.mean():.0%}")
 
 
 if __name__ == "__main__":

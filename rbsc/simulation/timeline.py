@@ -7,7 +7,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import chain
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from rbsc.ir.gates import GATES
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Schedule
 from rbsc.simulation import transfer
-from rbsc.simulation.model import VIRTUAL, NoiseModel
+from rbsc.simulation.model import NoiseModel
 from rbsc.targets.metrics import schedule
 
 # What happens to qubits that wait. Decay takes a time, and crosstalk the phase that it puts on 11.
@@ -78,28 +77,15 @@ class Timeline:
         self.gates: dict[str, Gate] = {}  # one of each name that is not in the gate table
         self.measured: dict[int, int] = {}  # the qubit of each classical bit
         self.blocks: list[Block] = []
+        self.has_delays = "delay" in circuit.count_ops()
         operations = list(self._read(circuit))
         if not self.measured:
             raise Unsupported("it measures nothing")
         times = schedule(circuit, model.machine.target)
         self.ends = self._gather(list(self._events(operations, times)), whole_gates)
         self.qubits = sorted(self.ends)
-
-    @property
-    def coherent_errors(self) -> float:
-        """About how many excitations a shot gains from errors that add up as amplitudes."""
-        links = [link for block in self.blocks for link in block.links]
-        runs = [*self.ends.values(), *(run for link in links for run in link.before)]
-        angles = [
-            link.operation.values[0] / 4 for link in links if link.operation.name == CROSSTALK
-        ]
-        model, pulses = self.model, sum(link.operation.name != CROSSTALK for link in links)
-        for name, (qubit,), values in chain.from_iterable(runs):
-            if name == PHASE:
-                hertz = abs(model.detunings[qubit]) + model.noise.drift
-                angles += values[0] / 2, math.pi * hertz * values[1]
-            pulses += name not in (PHASE, DECAY, *VIRTUAL)
-        return np.square(angles).sum() + pulses * (math.pi / 4 * model.noise.over_rotation) ** 2
+        index = {qubit: number for number, qubit in enumerate(self.qubits)}
+        self.pairs = [(index[a], index[b]) for (a, b), _ in self.blocks]  # by place in `qubits`
 
     def _read(self, circuit: QuantumCircuit) -> Iterator[Operation]:
         """One for each step of the circuit's schedule but the last, which measures."""

@@ -181,7 +181,9 @@ def test_auto_picks_a_method_and_says_why(size, device, method):
     assert f"auto: {method}, " in str(report)
 
 
-@pytest.mark.parametrize(("device", "best"), [("brisbane", "quadrature"), ("kingston", "ancilla")])
+@pytest.mark.parametrize(
+    ("device", "best"), [("guadalupe", "quadrature"), ("sherbrooke", "ancilla")]
+)
 def test_auto_picks_the_method_that_errs_less_under_the_simulated_noise(device, best):
     text, errors = "qubits 6|load x 0:6|pyramid w 0:6 outputs=2|read amplitudes 4:6", {}
     for method in ("ancilla", "quadrature"):

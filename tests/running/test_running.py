@@ -385,7 +385,7 @@ def test_a_folders_own_compiled_program_resumes_it(device, tmp_path):
 @pytest.mark.parametrize(
     ("text", "device"),
     [
-        (LAYER + " method=pairs", "cairo"),
+        (LAYER.replace("ancilla", "pairs"), "cairo"),
         (
             "qubits 4|load_matrix X 0:2 2:4|butterfly w 0:4 gate=fbs|read amplitudes 0:2 2:4",
             "essex",

@@ -1,13 +1,15 @@
-"""Setting the simulators up by hand."""
+"""Setting the simulators up by hand, and judging runs."""
 
 import numpy as np
 
+import rbsc
 from rbsc.simulation.choice import source_of
 from rbsc.simulation.exact import ExactSimulator
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.timeline import Timeline
 from rbsc.simulation.wide.simulator import wide_simulator
 from rbsc.targets.catalog import resolve
+from tests.common import inputs_for, rms
 
 
 def exact_chances(circuit, device, noise, angles=None):
@@ -32,3 +34,15 @@ def measured(built, outcomes):
     """The share kept, and the values before any correction but post-selection."""
     tally = built._build.parts[0].events.tally(outcomes)
     return (tally.kept / tally.shots)[0], built._build.scheme.channels(tally).first.values[0]
+
+
+def simulated(built, sets, rows, **options):
+    """The RMS error and the share kept, over some sets of weights."""
+    errors, kept = [], []
+    for seed in range(1, sets + 1):
+        inputs = inputs_for(built.program, rows, seed)
+        inputs["w"] = inputs["w"][0]
+        result = built.run(inputs, seed=seed, **options)
+        errors.append(result.values - rbsc.execute(built.program, inputs))
+        kept.append(result.kept)
+    return rms(np.array(errors), 0), np.mean(kept)

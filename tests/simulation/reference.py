@@ -19,7 +19,7 @@ def gate_errors(backend):
 
 
 def timed_gates(circuit, backend):
-    """(start, end, operation, qubits) in the device's ticks, which count up to the measurement at 0."""
+    """(start, end, operation, qubits) in the device's ticks. The measurement is at 0."""
     free, found = {}, []
     for step in reversed(circuit.data):
         qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)

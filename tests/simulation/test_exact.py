@@ -34,6 +34,11 @@ ALONE = [
 TOGETHER = dict.fromkeys(OFF, True) | {"detuning": DETUNING, "over_rotation": -0.01}
 
 
+def noise_on(device, effects):
+    detuning = list(effects.get("detuning", {}).items())[: fake_backend(device).num_qubits]
+    return Noise(**OFF | effects | {"detuning": dict(detuning)})
+
+
 def bound(built):
     ((circuit, angles),) = built.bind(inputs_for(built.program, 1))
     return circuit.assign_parameters(angles[0])
@@ -48,7 +53,7 @@ def distance(first, second):
 def test_each_effect_agrees_with_aers_density_matrix(device, effects):
     circuit = bound(compiled(LAYER, device))
     expected = reference.probabilities(circuit, fake_backend(device), **effects)
-    (found,) = exact_chances(circuit, device, Noise(**OFF | effects))
+    (found,) = exact_chances(circuit, device, noise_on(device, effects))
     # Decay and ZZ act at once, and the two simulators cut that time up differently.
     assert distance(found, expected) < (1e-4 if effects is TOGETHER else 1e-8)
     if (device, effects) != ("kingston", {"zz": True}):
@@ -66,7 +71,7 @@ def test_another_compilers_circuit_with_delays_barriers_and_unmeasured_qubits(de
     circuit.measure([3, 1, 2], [0, 2, 1])
     circuit = transpile(circuit, backend, optimization_level=1, seed_transpiler=0)
     expected = reference.probabilities(circuit, backend, **TOGETHER)
-    assert distance(exact_chances(circuit, device, Noise(**TOGETHER))[0], expected) < 2e-4
+    assert distance(exact_chances(circuit, device, noise_on(device, TOGETHER))[0], expected) < 2e-4
 
 
 def test_gate_noise_is_aers_model_of_the_device():
@@ -112,8 +117,8 @@ def test_a_ramsey_fringe_follows_t2_the_detuning_and_the_neighbour():
 
 
 def test_drift_is_drawn_for_each_job_and_detuning_for_the_device():
-    def chances(seed, **effects):
-        sampler = rbsc.NoisySampler("guadalupe", noise=Noise(**OFF | effects), seed=seed)
+    def chances(of_shots, **effects):
+        sampler = rbsc.NoisySampler("guadalupe", noise=Noise(**OFF | effects), seed=of_shots)
         jobs = [sampler.run([ramsey(16_000)] * 2, shots=20_000).result() for _ in range(40)]
         return np.array([[pub.data.c.array.mean() for pub in job] for job in jobs])
 

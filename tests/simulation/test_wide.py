@@ -11,7 +11,7 @@ from rbsc.simulation.choice import simulator_for, source_of
 from rbsc.simulation.exact import ExactSimulator
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import NO_NOISE
-from rbsc.simulation.wide import simulator as wide_module
+from rbsc.simulation.wide import core
 from rbsc.simulation.wide.simulator import wide_simulator
 from rbsc.targets.catalog import fake_backend
 from tests.common import compiled, inputs_for, program, rms
@@ -41,7 +41,7 @@ def assert_agree(built, noise, shots):
 @pytest.mark.parametrize("text", [PATH, TREE, SIGNS + "ancilla", MATRIX, SIGNED_MATRIX, OVERLAP])
 def test_it_agrees_with_the_exact_one_even_with_the_least_cap(device, text, monkeypatch):
     """That is the cap of the widest circuits."""
-    monkeypatch.setattr(wide_module, "_SPARE_GROUPS", 0)
+    monkeypatch.setattr(core, "_SPARE_GROUPS", 0)
     wide = assert_agree(compiled(text, device), Noise(), 150_000)
     assert "hop at random" in wide.notes[-1]
 
@@ -77,17 +77,20 @@ def test_with_every_amplitude_it_has_the_exact_distribution():
     assert wide.notes == ()
 
 
-def test_sixteen_qubits_agree_with_aers_trajectories():
-    built = compiled("qubits 16|load x 0:16|read probabilities 0:16", "guadalupe")
-    source, backend = source_of(built._build, 0), fake_backend("guadalupe")
-    effects = {"gates": True, "decay": True, "zz": True, "readout": True}
+def test_sixteen_qubits_agree_with_aer_under_crosstalk():
+    """Nothing here is random, so one of Aer's slow trajectories is enough. A benchmark has more."""
+    text = "qubits 16|load x 0:16|pyramid w 0:16|read probabilities 0:16"
+    built, effects = compiled(text, "hanoi"), {"zz": True, "readout": True}
+    source, model = (
+        source_of(built._build, 0),
+        NoiseModel(built._build.machine, Noise(gates=0, decay=0)),
+    )
     circuit = built.circuits[0].assign_parameters(source.angles[0])
-    # Each trajectory gives its whole distribution, which says more than one shot.
-    chances = reference.probabilities(circuit, backend, 400, **effects | {"zz": "quickly"})
+    chances = reference.probabilities(circuit, fake_backend("hanoi"), 1, **effects)
     kept, values = measured(built, Outcomes.of_counts([dict(enumerate(1e9 * chances))], 16))
-    wide = wide_simulator(built.circuits[0], NoiseModel(built._build.machine, Noise()), source)
-    found_kept, found = measured(built, wide.sample(source.angles[:1], 100_000, 0))
-    assert found_kept == pytest.approx(kept, abs=0.05)
+    wide = wide_simulator(built.circuits[0], model, source)
+    found_kept, found = measured(built, wide.sample(source.angles[:1], 60_000, 0))
+    assert found_kept == pytest.approx(kept, rel=0.03)
     np.testing.assert_allclose(found, values, atol=0.015)
 
 
@@ -148,7 +151,7 @@ def with_echoes(circuit):
     for step in circuit.data:
         edited.append(step)
         for _ in range(2 * (len(step.qubits) == 2)):
-            edited.delay(160, step.qubits[1])
+            edited.delay(40, step.qubits[1])
             edited.x(step.qubits[1])
     return edited
 

@@ -1,39 +1,30 @@
-"""Setting a circuit up for single shots: how much weight to hold, and what each step does."""
+"""Setting a circuit up for single shots: where each step acts, and what it does."""
 
 import math
-from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from rbsc.executor.sectors.basis import sector_size, select
 from rbsc.readout.events import Outcomes
 from rbsc.simulation import transfer
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.simulator import Simulator, Task
 from rbsc.simulation.timeline import Channels, Timeline, Unsupported
 from rbsc.simulation.wide import kernels
+from rbsc.simulation.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
 from rbsc.simulation.wide.frames import Match, Pair, Source, carried, matched, split
 from rbsc.targets.emit import width_of
 
-# Amplitudes that one shot may hold; and qubits up to which it may hold all, whatever the circuit.
-_MOST_AMPLITUDES, _MOST_DENSE_QUBITS = 2**21, 24
-# Strays miss the interference among coherent errors. So the cap rises above the circuit's own
-# weight by one at each of these coherent errors a qubit, and as far as it can at the last.
-_COHERENT_STEPS = (0.003, 0.015, 0.1, 0.25)
-# With this many the state is scrambled, and a higher cap changes nothing.
-_SCRAMBLED = 2
-# The cap rises only while a shot touches no more groups than this, over all its steps.
-_SPARE_GROUPS = 50_000
+# Qubits up to which a shot may hold every amplitude, whatever the circuit.
+_MOST_DENSE_QUBITS = 24
 # Seconds on one core: for a step of a shot, for each group in it, and to set it up for an input.
 _STEP_TIME, _GROUP_TIME, _SETUP_TIME = 3e-8, 5e-9, 1e-4
 # Steps × inputs that are set up at once, at 4.5 kB each; and the seconds of work in one task.
 _STEPS_AT_ONCE, _TASK_TIME = 20_000, 0.02
-_CHANGES_WEIGHT = np.subtract.outer(*[[0, 1, 1, 2]] * 2) != 0
 
 
 def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
@@ -43,60 +34,60 @@ def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | 
         timeline = Timeline(circuit, model, whole_gates=True)
         try:
             matches = matched(timeline, source)
-            weights = _weights(timeline, matches)
+            return WideSimulator(
+                timeline, matches, caps_for(timeline, matches, bool(source.program.expects))
+            )
         except Unsupported as error:
             (reason,) = error.args
-        else:
-            spare = _spare(timeline, max(weights, default=1), bool(source.program.expects))
-            return WideSimulator(timeline, matches, [weight + spare for weight in weights])
     if (qubits := width_of(circuit)) > _MOST_DENSE_QUBITS:
         raise Unsupported(
             f"it uses {qubits} qubits, which is over {_MOST_DENSE_QUBITS}, and {reason}"
         )
     timeline = Timeline(circuit, model, whole_gates=False)
-    return WideSimulator(timeline, None, [qubits] * len(timeline.blocks))
+    return WideSimulator(timeline, None, Caps([qubits] * len(timeline.blocks), is_rough=False))
 
 
 class WideSimulator(Simulator):
-    """`caps` has the highest weight with amplitudes at each block. See `kernels` for the method."""
+    """See `kernels` for the method. Without `matches`, it works in the device's own basis."""
 
     def __init__(
-        self, timeline: Timeline, matches: Sequence[Match | None] | None, caps: Sequence[int]
+        self, timeline: Timeline, matches: Sequence[Match | None] | None, caps: Caps
     ) -> None:
         super().__init__(timeline)
         self._matches, self._width = matches, len(timeline.qubits)
         # The measurements are steps too.
-        caps = [*caps, *[max(caps, default=1)] * len(timeline.measured)]
-        self._caps = [min(cap, self._width) for cap in caps]
-        groups = sum(_limits(self._width, cap)[1] for cap in self._caps)
-        self.shot_seconds = _STEP_TIME * len(caps) + _GROUP_TIME * groups
-        self.row_seconds = _SETUP_TIME * len(caps)
+        self._caps = caps.weights + [max(caps.weights, default=1)] * len(timeline.measured)
+        self._is_rough = caps.is_rough
+        groups = sum(limits_of(self._width, cap)[1] for cap in self._caps)
+        self.shot_seconds = _STEP_TIME * len(self._caps) + _GROUP_TIME * groups
+        self.row_seconds = _SETUP_TIME * len(self._caps)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if self._caps[0] == self._width:
+        if self._caps[0] == self._width or not self.timeline.blocks:
             return super().notes
         how = (
             f"noise was simulated with amplitudes up to weight {self._caps[-1]}; "
             "excitations that errors add beyond that hop at random, without interference"
         )
-        return (*super().notes, how)
+        rough = "under coherent errors this strong, that is rough: trust only its trends"
+        return (*super().notes, how, *[rough] * self._is_rough)
 
     @cached_property
     def _layout(self) -> kernels.Layout:
-        width, caps, pairs = self._width, self._caps, _pairs(self.timeline)
+        width, caps, pairs = self._width, self._caps, list(self.timeline.pairs)
         partner = {qubit: other for pair in pairs for qubit, other in (pair, pair[::-1])}
         for _, qubit in sorted(self.timeline.measured.items()):
             own = self.timeline.qubits.index(qubit)
             pairs.append((own, partner.get(own, (own + 1) % width)))
         tables = {pair: n for n, pair in enumerate(dict.fromkeys(map(_sorted, pairs)))}
-        groups = np.empty((len(tables), _size(width - 2, caps[-1] - 1), 4), np.uint32)
+        groups = np.empty((len(tables), limits_of(width, caps[-1])[1], 4), np.uint32)
         for pair, number in tables.items():
-            groups[number] = _groups(width, pair, caps[-1])
+            groups[number] = groups_of(width, pair, caps[-1])
         return kernels.Layout(
             qubits=np.array(pairs),
             table=np.array([tables[_sorted(pair)] for pair in pairs]),
-            limits=np.array([_limits(width, cap) for cap in caps]),
+            limits=np.array([limits_of(width, cap) for cap in caps]),
             groups=groups,
         )
 
@@ -169,80 +160,9 @@ def _operators(channels: np.ndarray) -> kernels.Operators:
     of_error = 1 - np.linalg.eigvalsh(usual.conj().swapaxes(1, 2) @ usual)[:, 0]
     squares = np.abs(usual) ** 2
     past_cap = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
-    risks = of_error[:, None] + np.column_stack([past_cap, squares[:, _CHANGES_WEIGHT].sum(axis=1)])
+    risks = of_error[:, None] + np.column_stack([past_cap, squares[:, CHANGES_WEIGHT].sum(axis=1)])
     first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
     return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
-
-
-def _pairs(timeline: Timeline) -> list[Pair]:
-    """Of the blocks, with the qubits in use numbered from 0."""
-    index = {qubit: number for number, qubit in enumerate(timeline.qubits)}
-    return [(index[a], index[b]) for (a, b), _ in timeline.blocks]
-
-
-def _spare(timeline: Timeline, weight: int, is_postselected: bool) -> int:
-    """How far to raise the cap. Strays serve well for random errors in shots that are dropped."""
-    qubits, spare = len(timeline.qubits), 0
-    errors, affordable = (
-        timeline.coherent_errors / qubits,
-        _SPARE_GROUPS / max(len(timeline.blocks), 1),
-    )
-    wanted = bisect(_COHERENT_STEPS, errors)
-    most = wanted if is_postselected and wanted < len(_COHERENT_STEPS) else qubits
-    while (
-        errors < _SCRAMBLED
-        and spare < most
-        and _limits(qubits, weight + spare + 1)[1] <= affordable
-    ):
-        spare += 1
-    return spare
-
-
-def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
-    """The most excitations that the circuit has had by each block, without noise."""
-    width, pairs = len(timeline.qubits), _pairs(timeline)
-    changes = [bool(m and np.abs(m.unitary[_CHANGES_WEIGHT]).max() > 1e-9) for m in matches]
-    last = max((number for number, changed in enumerate(changes) if changed), default=-1)
-    scratch = kernels.scratch()
-    groups = cache(lambda pair, cap: _groups(width, pair, cap))
-    state, cap, found = np.eye(width + 1, 1, dtype=complex).ravel(), 1, []
-    for number, (pair, match) in enumerate(zip(pairs, matches, strict=True)):
-        while match and number <= last:
-            limits, unitary = np.array(_limits(width, cap)), match.unitary.astype(complex)
-            if kernels.advance(state, groups(pair, cap), limits, unitary, scratch):
-                break
-            cap += 1
-            if _size(width, cap) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
-                raise Unsupported(f"{cap} or more of them can be 1 at once")
-            groups.cache_clear()
-            state = np.pad(state, (0, sector_size(width, cap)))
-        found.append(cap)
-    return found
-
-
-def _groups(width: int, pair: Pair, cap: int) -> np.ndarray:
-    """A row for each pattern of the other qubits that weighs less than `cap`, lightest first."""
-    a, b = pair
-    columns = [
-        [
-            _size(width, rest + len(ones) - 1) + select(width, pair, np.array([ones], int), rest)[0]
-            if rest + len(ones) <= cap
-            else np.zeros(sector_size(width - 2, rest), int)
-            for rest in range(min(cap, width - 1))
-        ]
-        for ones in ([], [a], [b], [a, b])
-    ]
-    return np.column_stack([np.concatenate(column) for column in columns]).astype(np.uint32)
-
-
-@cache
-def _limits(width: int, cap: int) -> tuple[int, int, int]:
-    return _size(width - 2, cap - 2), _size(width - 2, cap - 1), _size(width, cap)
-
-
-def _size(width: int, cap: int) -> int:
-    """The number of patterns up to a weight."""
-    return sum(sector_size(width, weight) for weight in range(cap + 1))
 
 
 def _sorted(pair: Pair) -> Pair:

@@ -1,0 +1,52 @@
+"""The error that `plan` and the report foretell, against runs of other inputs and weights."""
+
+import argparse
+import math
+from functools import partial
+
+import rbsc
+from benchmarks.common import print_head, print_row, print_setting, timed
+from rbsc.readout.forecast import together
+from rbsc.running.planning import faults_of
+from tests.simulation.common import simulated
+
+# Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
+LAYERS = ((4, 4), (8, 2), (16, None), (24, 2), (32, None), (48, 2))
+DEVICES = ("kingston", "fez", "torino", "brisbane")
+ROWS = 8
+
+
+def layer(size, outputs):
+    builder = rbsc.Builder(size).load("x", range(size)).pyramid("w", range(size), outputs=outputs)
+    read = builder.read_amplitudes if outputs else builder.read_probabilities
+    return read(range(size - (outputs or size), size))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("devices", nargs="*", default=DEVICES)
+    devices = parser.parse_args().devices
+    print_setting("qiskit", "qiskit-ibm-runtime", "numba")
+    print_head(
+        "Layer", "Device", "Shots", "Simulated", "Plan's over it", "Report's over it", "Planning"
+    )
+    for size, outputs in LAYERS:
+        name = f"{size}→{outputs}" if outputs else f"{size}, probabilities"
+        precision = 0.02 if outputs else 0.25 / size
+        for device in devices:
+            built = rbsc.compile(layer(size, outputs), device)
+            try:
+                seconds, plan = timed(partial(built.plan, precision, inputs=ROWS))
+            except rbsc.RbscError:
+                print_row(name, device, "over the limit", *"––––")
+                continue
+            sets = max(3, math.ceil(200 / (ROWS * (outputs or size))))
+            error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
+            faults, filling = faults_of(built._build, rbsc.Noise())
+            quick = built._build.scheme.forecast(together(faults.values()), filling)
+            ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
+            print_row(name, device, f"{plan.shots:,}", f"{error:.4f}", *ratios, f"{seconds:.0f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,155 @@
+"""The noisy simulators: their speed, their agreement, and wide programs under noise."""
+
+import argparse
+import resource
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+import rbsc
+from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
+from rbsc.readout.events import Outcomes
+from rbsc.simulation.aer import Aer
+from rbsc.simulation.choice import simulator_for, source_of
+from rbsc.simulation.model import NoiseModel
+from rbsc.simulation.noise import GATE_NOISE
+from rbsc.targets.catalog import fake_backend
+from tests.common import inputs_for, program
+from tests.simulation import reference
+from tests.simulation.common import both_simulators, measured
+
+DETUNED = rbsc.Noise(detuning=1e4)
+AER_SHOTS, TRAJECTORIES = 100, 1500
+AGREEING = {
+    "pyramid 12": "qubits 12|load x 0:12|pyramid w 0:12|read probabilities 0:12",
+    "butterfly 11": "qubits 11|load x 0:11|butterfly w 0:11|read probabilities 0:11",
+    "8→8, ancilla": "qubits 8|load x 0:8|pyramid w 0:8|read amplitudes 0:8 method=ancilla",
+    "9→9, quadrature": "qubits 9|load x 0:9|pyramid w 0:9|read amplitudes 0:9 method=quadrature",
+    "compound 5×5": "qubits 10|load_matrix X 0:5 5:10|butterfly w 0:10|read probabilities 0:5 5:10",
+}
+
+
+def pyramid(size):
+    return (
+        rbsc.Builder(size)
+        .load("x", range(size))
+        .pyramid("w", range(size))
+        .read_probabilities(range(size))
+    )
+
+
+def chosen(built, noise):
+    build = built._build
+    source = source_of(build, 0)
+    simulator = simulator_for(build.circuits[0], NoiseModel(build.machine, noise), 4000, source)
+    return simulator, source.angles[:1]
+
+
+def seconds_a_shot(simulator, angles, shots):
+    """With the set-up for the input, but not the loading of the kernels."""
+    simulator.sample(angles, 1, 0)
+    return timed(lambda: simulator.sample(angles, shots, 0))[0] / shots
+
+
+def speed():
+    print_head(
+        "`pyramid16` on",
+        "Aer, gate noise",
+        "rbsc, gate noise",
+        "Ratio",
+        "rbsc, full noise",
+        "Ratio",
+    )
+    for device in ("guadalupe", "hanoi", "kingston"):
+        built, cells = rbsc.compile(pyramid(16), device), []
+        aer = Aer(built.circuits[0], built._build.machine.target)
+        theirs = seconds_a_shot(aer, source_of(built._build, 0).angles[:1], AER_SHOTS)
+        for noise in (GATE_NOISE, rbsc.Noise()):
+            ours = seconds_a_shot(*chosen(built, noise), 200_000)
+            cells += f"{ours * 1e6:.1f} µs", f"{theirs / ours:,.0f}"
+        print_row(device, f"{theirs:.3f} s", *cells)
+
+
+def scaling():
+    print_head("Pyramid on kingston", "Two-qubit gates", "A shot", "For each gate", "Peak memory")
+    for size in (16, 32, 64, 128):
+        built = rbsc.compile(pyramid(size), "kingston")
+        gates = built.report().circuits[0].two_qubit_gates
+        seconds = seconds_a_shot(*chosen(built, rbsc.Noise()), 100_000)
+        memory = f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
+        print_row(
+            size, f"{gates:,}", f"{seconds * 1e6:.1f} µs", f"{seconds / gates * 1e9:.0f} ns", memory
+        )
+
+
+def agreement():
+    """Shots are taken until 100,000 pass, which leaves 0.3% of chance in the share kept."""
+    print_head(
+        "Program", "Device", "Cap", "Share kept", "Wide over exact", "Largest gap in a value"
+    )
+    for (name, text), device in product(
+        AGREEING.items(), ("guadalupe", "brisbane", "kingston", "miami")
+    ):
+        built = rbsc.compile(program(text), device)
+        exact, wide, angles = both_simulators(built, DETUNED)
+        kept, values = measured(built, exact.sample(angles, 10**9, 0))
+        found_kept, found = measured(built, wide.sample(angles, round(100_000 / kept), 0))
+        gap = np.abs(found - values).max()
+        print_row(
+            name, device, wide._caps[-1], f"{kept:.3f}", f"{found_kept / kept:.3f}", f"{gap:.3f}"
+        )
+
+
+def trajectories():
+    """Each of Aer's gives its whole distribution, which says more than one shot."""
+    built = rbsc.compile(suite_program("load16"), "guadalupe")
+    wide, angles = chosen(built, rbsc.Noise())
+    effects = {"gates": True, "decay": True, "zz": "quickly", "readout": True}
+    circuit = built.circuits[0].assign_parameters(angles[0])
+    chances = reference.probabilities(circuit, fake_backend("guadalupe"), TRAJECTORIES, **effects)
+    kept, values = measured(built, Outcomes.of_counts([dict(enumerate(1e9 * chances))], 16))
+    found_kept, found = measured(built, wide.sample(angles, 500_000, 0))
+    print_head("Case", "Aer keeps", "rbsc keeps", "Largest gap in a value")
+    print_row("load16", f"{kept:.3f}", f"{found_kept:.3f}", f"{np.abs(found - values).max():.3f}")
+
+
+def wide():
+    headings = ("Shots kept", "The report's", "RMS error", "Over the values' spread", "Time")
+    print_head("Case", "Shots", *headings)
+    cases = {
+        "load128": 100_000,
+        "butterfly64": 100_000,
+        "compound16x16": 100_000,
+        "pyramid64": 10**6,
+    }
+    for case, shots in cases.items():
+        source = suite_program(case)
+        built, inputs = rbsc.compile(source, "kingston"), inputs_for(source, 4)
+        inputs |= {name: array[0] for name, array in inputs.items() if name == "w"}
+        seconds, result = timed(partial(built.run, inputs, shots=shots, noise=True, seed=0))
+        exact = rbsc.execute(source, inputs)
+        shares = [f"{100 * kept:.2g}%" for kept in (result.kept.mean(), built.report().noise.kept)]
+        error = rms(result.values - exact)
+        print_row(
+            case,
+            f"{shots:,}",
+            *shares,
+            f"{error:.2g}",
+            f"{error / exact.std():.2f}",
+            f"{seconds:.0f} s",
+        )
+
+
+def main():
+    parts = {part.__name__: part for part in (scaling, speed, agreement, trajectories, wide)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=parts, help=f"some of {', '.join(parts)}")
+    names = parser.parse_args().parts
+    print_setting("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba")
+    for name in names:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

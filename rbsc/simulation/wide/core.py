@@ -1,0 +1,112 @@
+"""The patterns for which a shot holds amplitudes: up to what weight, and where each one is."""
+
+import math
+from bisect import bisect
+from collections.abc import Sequence
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.executor.sectors.basis import sector_size, select
+from rbsc.simulation.model import VIRTUAL
+from rbsc.simulation.timeline import CROSSTALK, DECAY, PHASE, Timeline, Unsupported
+from rbsc.simulation.wide import kernels
+from rbsc.simulation.wide.frames import Match, Pair
+
+_MOST_AMPLITUDES = 2**21
+# Strays miss the interference among coherent errors. So the cap rises above the circuit's own
+# weight by one at each of these coherent errors a qubit, and as far as it can at the last.
+_COHERENT_STEPS = (0.002, 0.008, 0.05, 0.15)
+# With this many the state is scrambled, and a higher cap changes nothing.
+_SCRAMBLED = 2
+# The cap rises only while a shot touches no more groups than this, over all its steps.
+_SPARE_GROUPS = 50_000
+
+# Which entries of a matrix on a pair change the weight.
+CHANGES_WEIGHT = np.subtract.outer(*[[0, 1, 1, 2]] * 2) != 0
+
+
+class Caps(NamedTuple):
+    weights: list[int]  # at each block
+    is_rough: bool  # whether the coherent errors ask for clearly more
+
+
+def caps_for(timeline: Timeline, matches: Sequence[Match | None], is_postselected: bool) -> Caps:
+    """Strays serve well for random errors, but only in shots that are likely to be dropped."""
+    width, weights = len(timeline.qubits), _weights(timeline, matches)
+    errors, own = _coherent_errors(timeline) / width, max(weights, default=1)
+    wanted = bisect(_COHERENT_STEPS, errors)
+    most = wanted if is_postselected and wanted < len(_COHERENT_STEPS) else width
+    # Pulses between delays may be echoes, which undo the errors.
+    if errors > _SCRAMBLED and not timeline.has_delays:
+        most = 0
+    spare = 0
+    while spare < most and limits_of(width, own + spare + 1)[1] * len(weights) <= _SPARE_GROUPS:
+        spare += 1
+    return Caps([min(weight + spare, width) for weight in weights], is_rough=wanted > spare + 1)
+
+
+def _coherent_errors(timeline: Timeline) -> float:
+    """About how many excitations a shot gains from errors that add up as amplitudes."""
+    model, links = timeline.model, [link for block in timeline.blocks for link in block.links]
+    runs = chain(timeline.ends.values(), *(link.before for link in links))
+    angles = []
+    for name, qubits, values in chain((link.operation for link in links), *runs):
+        if name == CROSSTALK:
+            angles.append(values[0] / 4)
+        elif name == PHASE:
+            hertz = abs(model.detunings[qubits[0]]) + model.noise.drift
+            angles += values[0] / 2, math.pi * hertz * values[1]
+        elif name != DECAY and name not in VIRTUAL:
+            angles.append(math.pi / 4 * model.noise.over_rotation)
+    return float(np.square(angles).sum())
+
+
+def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
+    """The most excitations that the circuit has had by each block, without noise."""
+    width, scratch = len(timeline.qubits), kernels.scratch()
+    changes = [bool(m and np.abs(m.unitary[CHANGES_WEIGHT]).max() > 1e-9) for m in matches]
+    last = max((number for number, changed in enumerate(changes) if changed), default=-1)
+    groups = cache(lambda pair, cap: groups_of(width, pair, cap))
+    state, cap, found = np.eye(width + 1, 1, dtype=complex).ravel(), 1, []
+    for number, (pair, match) in enumerate(zip(timeline.pairs, matches, strict=True)):
+        while match and number <= last:
+            limits, unitary = np.array(limits_of(width, cap)), match.unitary.astype(complex)
+            if kernels.advance(state, groups(pair, cap), limits, unitary, scratch):
+                break
+            cap += 1
+            if _size(width, cap) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
+                raise Unsupported(f"{cap} or more of them can be 1 at once")
+            groups.cache_clear()
+            state = np.pad(state, (0, sector_size(width, cap)))
+        found.append(cap)
+    return found
+
+
+def groups_of(width: int, pair: Pair, cap: int) -> np.ndarray:
+    """A row for each pattern of the other qubits that weighs less than `cap`, lightest first."""
+
+    def indices(ones: list[int], rest: int) -> np.ndarray:
+        if rest + len(ones) > cap:
+            return np.zeros(sector_size(width - 2, rest), int)
+        lighter = _size(width, rest + len(ones) - 1)
+        return lighter + select(width, pair, np.array([ones], int), rest)[0]
+
+    a, b = pair
+    columns = [
+        np.concatenate([indices(ones, rest) for rest in range(min(cap, width - 1))])
+        for ones in ([], [a], [b], [a, b])
+    ]
+    return np.column_stack(columns).astype(np.uint32)
+
+
+@cache
+def limits_of(width: int, cap: int) -> tuple[int, int, int]:
+    """The groups with room for two excitations, those with room for any, and all patterns."""
+    return _size(width - 2, cap - 2), _size(width - 2, cap - 1), _size(width, cap)
+
+
+def _size(width: int, cap: int) -> int:
+    return sum(sector_size(width, weight) for weight in range(cap + 1))
