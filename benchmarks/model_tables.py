@@ -105,7 +105,7 @@ class Run:
 
     def device_options(self, way: str, seed: int) -> dict[str, Any]:
         if way == "noise":
-            return {"noise": "gates"}
+            return {"noise": True}
         # For thousands of inputs to a small circuit, this is far quicker than Aer.
         return {"sampler": rbsc.NoisySampler(self.experiment.device, noise=False, seed=seed)}
 

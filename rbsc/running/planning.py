@@ -1,6 +1,7 @@
 """What a precision costs, from pilot runs of random inputs under the simulated noise."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,7 +14,8 @@ from rbsc.files.display import table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.passes.faults import expected_faults, filling_of
-from rbsc.readout.forecast import Faults, Filling, Forecast, together
+from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, Filling, Forecast, together
+from rbsc.readout.result import Result
 from rbsc.running.budgets import calibration_share, can_calibrate, inputs_to_vary, share_out
 from rbsc.running.decoding import Chosen, NoShotLeft, chosen_corrections
 from rbsc.running.engines.local import NoiseEngine
@@ -25,11 +27,12 @@ from rbsc.targets.build import Build
 from rbsc.targets.catalog import rep_delay_of
 
 # A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
-# shots from the error that stays. Sets are drawn for enough values, within these counts.
-_MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 200, 4, 16
-# The shots of an input: as many as take these seconds of work in all, up to the usual largest
-# budget. But for n values, 100·√n must pass post-selection; there is no pilot if that is slow.
-_USUAL_WORK, _MOST_SHOTS, _FEWEST_KEPT, _MOST_WORK = 4.0, 100_000, 100, 300.0
+# shots from the error that stays. It draws sets for enough values, within these counts.
+_MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
+# Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
+_USUAL_WORK, _MOST_WORK = 8.0, 300.0
+# For n values, this many times √n of an input's shots must pass post-selection.
+_FEWEST_KEPT = 50
 
 
 @dataclass(frozen=True)
@@ -102,16 +105,23 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
         """Calibration takes its share of the shots, and adds about as much error again."""
         return (1 - calibration_share(inputs) * calibrates) ** -2
 
-    piloted, pilot_rows = None, min(rows, _MOST_ROWS)
-    if noise is None:
-        outlook = Forecast(1.0, build.scheme.shot_variance, 0.0)
-    else:
+    def shots_for(outlook: Forecast) -> float:
+        return outlook.variance * overhead(rows) / precision / precision
+
+    outlook, is_simulated = Forecast(1.0, build.scheme.shot_variance, 0.0), False
+    if noise is not None:
         faults, filling = faults_of(build, noise)
         outlook = build.scheme.forecast(together(faults.values()), filling)
-        piloted = _piloted(build, noise, corrections, pilot_rows, outlook.kept)
-    if piloted:
-        outlook = piloted._replace(variance=piloted.variance / overhead(pilot_rows))
-    needed = outlook.variance * overhead(rows) / precision / precision
+        with suppress(Unsupported, NoShotLeft):
+            pilot, tried = _Pilot(build, noise, corrections, min(rows, _MOST_ROWS)), 0
+            # Calibration is bolder with more shots, so a pilot far from the plan's is run again.
+            for _ in range(2):
+                shots = pilot.shots_near(shots_for(outlook), outlook.kept)
+                if not shots or tried / 2 < shots < 2 * tried:
+                    break
+                kept, variance, floor = pilot.forecast(tried := shots)
+                outlook, is_simulated = Forecast(kept, variance / overhead(pilot.rows), floor), True
+    needed = shots_for(outlook)
     if needed > MAX_SHOTS:
         raise RbscError(
             f"a precision of {precision:g} would take {needed:.2g} shots for each input, "
@@ -122,7 +132,7 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
     jobs = share_out(shots, rows, circuits, calibrates).jobs(device_limits(build, pace))
     total = sum(job.executions for job in jobs)
     seconds, floor, kept = total * pace, outlook.floor, outlook.kept
-    return Plan(precision, rows, shots, total, len(jobs), seconds, floor, kept, bool(piloted))
+    return Plan(precision, rows, shots, total, len(jobs), seconds, floor, kept, is_simulated)
 
 
 def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
@@ -139,40 +149,54 @@ def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
     return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
 
 
-def _piloted(
-    build: Build, noise: Noise, corrections: Chosen, rows: int, kept: float
-) -> Forecast | None:
-    """None if the circuits cannot be simulated, or keep too few shots to learn from in time."""
-    try:
-        engine = NoiseEngine(build, noise, _MOST_SHOTS)
-    except Unsupported:
-        return None
-    values, circuits = math.prod(build.scheme.shape), len(build.circuits)
-    sets = min(max(math.ceil(_ENOUGH_VALUES / (rows * values)), _FEWEST_SETS), _MOST_SETS)
-    probes = share_out(_MOST_SHOTS, rows, circuits, calibrates=True).probes
-    setup = 2 * sets * (rows + probes) * circuits * engine.row_seconds
-    work_per_shot = 2 * sets * rows * engine.shot_seconds
-    affordable = min(_MOST_SHOTS, _USUAL_WORK / work_per_shot) if work_per_shot else _MOST_SHOTS
-    shots = math.ceil(max(affordable, _FEWEST_KEPT * circuits * math.sqrt(values) / kept))
-    if shots > MAX_SHOTS or setup + shots * work_per_shot > _MOST_WORK:
-        return None
-    random, errors, shares = np.random.default_rng(0), [], []
-    for number in range(sets):
-        inputs = _random_batch(build.program, rows, random)
-        batch, exact = checked(build.program.inputs, inputs), execute(build.program, inputs)
-        manifests = [
-            new_manifest(build, batch, engine, shots=shots, seed=seed, corrections=corrections)
-            for seed in (2 * number, 2 * number + 1)
-        ]
-        try:
-            runs = [run_in_memory(build, batch, engine, each, progress=False) for each in manifests]
-        except NoShotLeft:
-            return None
-        errors.append([(run.values - exact).ravel() for run in runs])
-        shares += [run.kept.mean() for run in runs]
-    first, second = np.concatenate(errors, axis=1)
-    variance, stays = np.mean((first - second) ** 2) / 2, np.mean(first * second)
-    return Forecast(float(np.mean(shares)), float(variance * shots), math.sqrt(max(stays, 0)))
+class _Pilot:
+    """Simulated runs of random weights and inputs."""
+
+    def __init__(self, build: Build, noise: Noise, corrections: Chosen, rows: int) -> None:
+        self._build, self._corrections, self.rows = build, corrections, rows
+        self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS)
+        self._values = math.prod(build.scheme.shape)
+        budget = share_out(MAX_SHOTS, rows, len(build.circuits), calibrates=True)
+        self._setup = budget.circuits * (rows + budget.probes) * self._engine.row_seconds
+
+    def _work(self, shots: float) -> float:
+        """For one set of weights."""
+        return 2 * (self._setup + self.rows * shots * self._engine.shot_seconds)
+
+    def shots_near(self, wanted: float, kept: float) -> int:
+        """Fewer if time asks for it, and more if too few would pass. 0 if that takes too long."""
+        fewest = _FEWEST_KEPT * len(self._build.circuits) * math.sqrt(self._values) / kept
+        work_per_shot = _FEWEST_SETS * (self._work(1) - self._work(0))
+        affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
+        shots = max(min(wanted, affordable, MAX_SHOTS), fewest)
+        is_bearable = shots <= MAX_SHOTS and _FEWEST_SETS * self._work(shots) <= _MOST_WORK
+        return math.ceil(shots) if is_bearable else 0
+
+    def forecast(self, shots: int) -> Forecast:
+        program, random = self._build.program, np.random.default_rng(0)
+        enough = _ENOUGH_VALUES / (self.rows * self._values)
+        sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), _FEWEST_SETS)
+        errors, kept = [], []
+        for number in range(math.ceil(sets)):
+            inputs = _random_batch(program, self.rows, random)
+            runs = [self._run(inputs, shots, seed) for seed in (2 * number, 2 * number + 1)]
+            exact = execute(program, inputs)
+            errors.append([(run.values - exact).ravel() for run in runs])
+            kept += [run.kept.mean() for run in runs]
+        first, second = np.concatenate(errors, axis=1)
+        variance, stays = np.mean((first - second) ** 2) / 2, np.mean(first * second)
+        return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
+
+    def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
+        build, engine, batch = (
+            self._build,
+            self._engine,
+            checked(self._build.program.inputs, inputs),
+        )
+        manifest = new_manifest(
+            build, batch, engine, shots=shots, seed=seed, corrections=self._corrections
+        )
+        return run_in_memory(build, batch, engine, manifest, progress=False)
 
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:
