@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from contextlib import suppress
 from functools import partial
 
 import rbsc
@@ -12,14 +13,24 @@ from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
 LAYERS = ((4, 4), (8, 2), (16, None), (24, 2), (32, None), (48, 2))
-DEVICES = ("kingston", "fez", "torino", "brisbane")
-ROWS = 8
+DEVICES = ("kingston", "fez", "torino", "miami", "brisbane")
+ROWS, MOST_SHOTS = 8, 100_000
 
 
 def layer(size, outputs):
     builder = rbsc.Builder(size).load("x", range(size)).pyramid("w", range(size), outputs=outputs)
     read = builder.read_amplitudes if outputs else builder.read_probabilities
     return read(range(size - (outputs or size), size))
+
+
+def affordable_plan(built, precision):
+    """And the seconds that it took. Where noise asks for too many shots, precision gives way."""
+    while True:
+        with suppress(rbsc.RbscError):
+            seconds, plan = timed(partial(built.plan, precision, inputs=ROWS))
+            if plan.shots <= MOST_SHOTS:
+                return seconds, plan
+        precision *= 4
 
 
 def main():
@@ -35,17 +46,20 @@ def main():
         precision = 0.02 if outputs else 0.25 / size
         for device in devices:
             built = rbsc.compile(layer(size, outputs), device)
-            try:
-                seconds, plan = timed(partial(built.plan, precision, inputs=ROWS))
-            except rbsc.RbscError:
-                print_row(name, device, "over the limit", *"––––")
-                continue
-            sets = max(3, math.ceil(200 / (ROWS * (outputs or size))))
+            seconds, plan = affordable_plan(built, precision)
+            sets = max(4, math.ceil(200 / (ROWS * (outputs or size))))
             error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
             faults, filling = faults_of(built._build, rbsc.Noise())
             quick = built._build.scheme.forecast(together(faults.values()), filling)
             ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
-            print_row(name, device, f"{plan.shots:,}", f"{error:.4f}", *ratios, f"{seconds:.0f} s")
+            print_row(
+                name,
+                device,
+                f"{plan.shots:,}",
+                f"{error:.4f}",
+                *ratios,
+                f"{seconds:.0f} s" if plan.is_simulated else "formula",
+            )
 
 
 if __name__ == "__main__":

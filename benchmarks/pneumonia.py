@@ -10,7 +10,7 @@ import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
 from rbsc.executor.inputs import checked
 from rbsc.running.decoding import chosen_corrections
-from rbsc.running.engines.local import AerEngine
+from rbsc.running.engines.simulated import AerEngine
 from rbsc.running.runner import new_manifest, run_in_memory
 
 

@@ -37,10 +37,12 @@ Html = Annotated[
 ]
 
 
-def noise_from(noise: bool, model: str | None) -> "NoiseOption":
+def noise_from(noise: bool, model: str | None, by_default: bool = False) -> "NoiseOption":
     """`--noise-model` needs no `--noise`."""
     from rbsc.simulation.noise import parse_noise
 
+    if by_default and not noise and model is not None:
+        raise RbscError("give --no-noise or --noise-model, not both")
     return noise if model is None else parse_noise(model)
 
 
@@ -104,7 +106,7 @@ class Simulation:
 
         check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
         whole_number("seed", self.seed)
-        self._noise = noise_from(self.noise, self.noise_model)
+        self._noise = noise_from(self.noise, self.noise_model, by_default=type(self).noise)
         self.noise = bool(self._noise)
         if self.compile_for:
             self.machine = resolve(self.compile_for)

@@ -43,7 +43,7 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Work out the shots, jobs and device time that a precision takes."""
-    chosen = noise_from(noise, noise_model)
+    chosen = noise_from(noise, noise_model, by_default=True)
     show(job.of_program().plan(precision, inputs=count, noise=chosen), as_json)
 
 

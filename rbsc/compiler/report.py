@@ -21,6 +21,9 @@ from rbsc.synthesis.editing import Editor, as_gates
 from rbsc.targets.build import Build, Part
 from rbsc.targets.metrics import measure
 
+# Where ZZ causes this share of the error's square, the formula is often off by a factor of 3.
+_MUCH_OF_IT = 0.2
+
 
 @dataclass(frozen=True)
 class PassReport:
@@ -155,6 +158,7 @@ def _describe_noise(build: Build) -> NoiseReport:
 def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
     causes = ", ".join(f"{cause} {share:.0%}" for cause, share in noise.causes.items())
     error = f"about {noise.error:.2g}" if noise.error < 1 else "more than any value"
+    error += "; ZZ makes this rough, and plan simulates it" * (noise.causes["zz"] > _MUCH_OF_IT)
     return [
         ("shots kept", f"about {100 * noise.kept:.3g}%"),
         (f"error at {noise.shots:,} shots", error),

@@ -110,7 +110,7 @@ class Events:
     def tally(
         self, outcomes: Outcomes, postselect: bool = True, flips: np.ndarray | None = None
     ) -> Tally:
-        """Count the events. `flips` is how often each bit is misread, if that is to be undone."""
+        """Count the events. `flips` has each bit's chances of misreading 0 and 1, to be undone."""
         checks = self.checks if postselect else []
         wanted = self.patterns
         if flips is not None and checks:
@@ -154,21 +154,22 @@ def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
     return passed
 
 
-# The inverse of one bit's confusion matrix has (1 − e)/(1 − 2e) on its diagonal and −e/(1 − 2e)
-# off it. Weighing each outcome by the product of these over its bits undoes the misreading.
+# If a 0 is misread at the rate u and a 1 at d, the inverse of the bit's confusion matrix is
+# [[1 − d, −d], [−u, 1 − u]] over 1 − u − d. Weighing each outcome by the product of these entries
+# over its bits undoes the misreading.
 def _unflipped(
     bits: np.ndarray, ones: np.ndarray, zeros: np.ndarray, mismatches: np.ndarray, flips: np.ndarray
 ) -> np.ndarray:
     """How much each outcome counts towards each pattern."""
-    agreeing = np.log((1 - flips) / (1 - 2 * flips))[:, None]
-    differing = np.log(np.maximum(flips, 1e-100) / (1 - 2 * flips))[:, None]
-    at_zero, at_one = zeros * agreeing + ones * differing, ones * agreeing + zeros * differing
+    up, down = np.maximum(flips, 1e-100).T[..., None]
+    sizes = np.log(np.array([[1 - down, down], [up, 1 - up]]) / (1 - up - down))
+    at_zero, at_one = zeros * sizes[0] + ones * sizes[1]
     return (1 - 2 * (mismatches % 2)) * np.exp(bits @ (at_one - at_zero) + at_zero.sum(axis=0))
 
 
 def _kept(bits: np.ndarray, checks: Checks, flips: np.ndarray) -> np.ndarray:
     """How much each outcome counts towards passing every check."""
-    is_one = (bits - flips) / (1 - 2 * flips)
+    is_one = (bits - flips[:, 0]) / (1 - flips.sum(axis=1))
     passed = np.ones(len(bits))
     for members, weights in checks:
         by_weight = np.zeros((max(weights) + 1, len(bits)))
@@ -193,18 +194,17 @@ class ParityEvents(Events):
         self, outcomes: Outcomes, postselect: bool = True, flips: np.ndarray | None = None
     ) -> Tally:
         checks, marked = self.checks if postselect else [], (self.patterns == 1).T
+        # Misreading a bit shrinks and shifts its mean sign, unless post-selection catches it.
+        is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not checks)
+        up, down = np.zeros((2, self.bits)) if flips is None else flips.T * is_exposed
+        at_zero, at_one = np.log(np.array([1 + up - down, 1 + down - up]) / (1 - up - down))
 
         def shares(bits: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
-            return [(bits @ marked.astype(float) % 2) * passed[:, None], passed]
+            signs = 1 - 2 * (bits @ marked.astype(float) % 2)
+            sizes = np.exp(np.where(bits, at_one, at_zero) @ marked)
+            return [(1 - signs * sizes) / 2 * passed[:, None], passed]
 
-        tally = self._summed(outcomes, checks, shares)
-        if flips is None:
-            return tally
-        # Misreading a bit shrinks the mean of the sign, unless post-selection catches it.
-        is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not checks)
-        contrast = np.where(marked & is_exposed[:, None], 1 - 2 * flips[:, None], 1).prod(axis=0)
-        half = tally.kept[:, None] / 2
-        return tally._replace(counts=half + (tally.counts - half) / contrast)
+        return self._summed(outcomes, checks, shares)
 
 
 def events_of(program: Program) -> Events:

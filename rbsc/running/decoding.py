@@ -13,6 +13,7 @@ from rbsc.executor.run import execute
 from rbsc.readout.channels import Calibration, Channels, calibrate, unshrunk
 from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
+from rbsc.readout.schemes.base import MeanSigns
 from rbsc.running.jobs import Counts, Job
 from rbsc.targets.build import Build
 from rbsc.targets.emit import REGISTER
@@ -110,8 +111,12 @@ class Decoder:
         return seen
 
     def _flips(self, circuit: int) -> np.ndarray | None:
-        source = self._sources[circuit]
-        return source.readout_errors(circuit) if "readout" in self._corrections else None
+        if "readout" not in self._corrections:
+            return None
+        errors = self._sources[circuit].readout_errors(circuit)
+        flips = np.broadcast_to(errors.reshape(len(errors), -1), (len(errors), 2))
+        # To undo a readout that says next to nothing would only blow up its noise.
+        return flips * (1 - flips.sum(axis=1, keepdims=True) > _FAINT)
 
     def _channels(self, circuit: int, tally: Tally) -> Channels:
         """Undoing misread bits that post-selection does not guard widens the error bars."""
@@ -141,12 +146,12 @@ class Decoder:
             return None
         # Pruning may have left the circuit with fewer inputs than the program, or with none.
         probes = {name: self._probes[name] for name in part.counted.inputs}
-        true = execute(part.counted, probes).reshape(-1, tally.counts.shape[1])
-        if len(true) < len(usable):
+        if max(map(len, probes.values()), default=1) < len(usable):
             self._notes.append(
                 "not calibrated: the circuit does not depend on the inputs that vary"
             )
             return None
+        true = self._ideal_frequencies(circuit, probes)
         is_selected = part.events.checks and "postselect" in self._corrections
         kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
         seen = self._channels(circuit, tally.of_rows(usable))
@@ -154,6 +159,13 @@ class Decoder:
         if found.first.gain.min() < _FAINT:
             self._notes.append(_FAINT_NOTE)
         return found
+
+    def _ideal_frequencies(self, circuit: int, probes: Arrays) -> np.ndarray:
+        build, sizes = self._build, [len(part.events.patterns) for part in self._build.parts]
+        if isinstance(build.scheme, MeanSigns):
+            values = execute(build.program, self._probes).reshape(-1, sum(sizes))
+            return np.split(build.scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
+        return execute(build.parts[circuit].counted, probes).reshape(-1, sizes[circuit])
 
 
 def decode(build: Build, result: Any, corrections: Chosen) -> Result:

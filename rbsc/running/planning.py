@@ -18,7 +18,7 @@ from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, Filling, Forecast, toge
 from rbsc.readout.result import Result
 from rbsc.running.budgets import calibration_share, can_calibrate, inputs_to_vary, share_out
 from rbsc.running.decoding import Chosen, NoShotLeft, chosen_corrections
-from rbsc.running.engines.local import NoiseEngine
+from rbsc.running.engines.simulated import NoiseEngine
 from rbsc.running.jobs import device_limits, shot_seconds
 from rbsc.running.runner import new_manifest, run_in_memory
 from rbsc.simulation.noise import Noise
@@ -33,6 +33,7 @@ _MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
 _USUAL_WORK, _MOST_WORK = 8.0, 300.0
 # For n values, this many times √n of an input's shots must pass post-selection.
 _FEWEST_KEPT = 50
+_MOST_PILOTS = 3
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Plan:
         noise_floor: The forecast error that no number of shots removes.
         kept: The forecast share of the shots that pass post-selection.
         is_simulated: Whether the forecast comes from simulated runs, rather than from a formula.
+        notes: What the forecast approximates, or leaves out.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -66,6 +68,7 @@ class Plan:
     noise_floor: float
     kept: float = 1.0
     is_simulated: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def error(self) -> float:
@@ -80,7 +83,7 @@ class Plan:
             >>> rbsc.compile(program, "manila").plan(0.02).to_dict()["precision"]
             0.02
         """
-        return asdict(self) | {"error": self.error}
+        return asdict(self) | {"error": self.error, "notes": list(self.notes)}
 
     def __str__(self) -> str:
         rows = [
@@ -92,6 +95,7 @@ class Plan:
             ("error left by noise", f"about {self.noise_floor:.2g}"),
             ("error in all", f"about {self.error:.2g}"),
             ("forecast by", "simulated runs" if self.is_simulated else "formula"),
+            *(("note", note) for note in self.notes),
         ]
         return table([f"{self.inputs:,} inputs to ±{self.precision:g}", ""], rows)
 
@@ -108,19 +112,30 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
     def shots_for(outlook: Forecast) -> float:
         return outlook.variance * overhead(rows) / precision / precision
 
-    outlook, is_simulated = Forecast(1.0, build.scheme.shot_variance, 0.0), False
+    def piloted(pilot: _Pilot, outlook: Forecast) -> Forecast | None:
+        """Errors do not fall just as 1/√shots, so a pilot far from the plan's shots is redone."""
+        found, tried = None, 0
+        for _ in range(_MOST_PILOTS):
+            shots = pilot.shots_near(shots_for(outlook), outlook.kept)
+            if not shots or tried / 2 < shots < 2 * tried:
+                break
+            kept, variance, floor = pilot.forecast(tried := shots)
+            found = outlook = Forecast(kept, variance / overhead(pilot.rows), floor)
+        return found
+
+    outlook, simulated = Forecast(1.0, build.scheme.shot_variance, 0.0), None
+    notes: tuple[str, ...] = ()
     if noise is not None:
         faults, filling = faults_of(build, noise)
         outlook = build.scheme.forecast(together(faults.values()), filling)
-        with suppress(Unsupported, NoShotLeft):
-            pilot, tried = _Pilot(build, noise, corrections, min(rows, _MOST_ROWS)), 0
-            # Calibration is bolder with more shots, so a pilot far from the plan's is run again.
-            for _ in range(2):
-                shots = pilot.shots_near(shots_for(outlook), outlook.kept)
-                if not shots or tried / 2 < shots < 2 * tried:
-                    break
-                kept, variance, floor = pilot.forecast(tried := shots)
-                outlook, is_simulated = Forecast(kept, variance / overhead(pilot.rows), floor), True
+        if shots_for(build.scheme.forecast(Faults(), filling)) <= MAX_SHOTS:
+            with suppress(Unsupported, NoShotLeft):
+                pilot = _Pilot(build, noise, corrections, min(rows, _MOST_ROWS))
+                simulated, notes = piloted(pilot, outlook), pilot.notes
+        if not simulated:
+            is_partial = noise.detuning or noise.drift or noise.over_rotation
+            notes = ("the formula leaves out detuning, drift and over-rotation",) * bool(is_partial)
+    outlook = simulated or outlook
     needed = shots_for(outlook)
     if needed > MAX_SHOTS:
         raise RbscError(
@@ -132,7 +147,9 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
     jobs = share_out(shots, rows, circuits, calibrates).jobs(device_limits(build, pace))
     total = sum(job.executions for job in jobs)
     seconds, floor, kept = total * pace, outlook.floor, outlook.kept
-    return Plan(precision, rows, shots, total, len(jobs), seconds, floor, kept, is_simulated)
+    return Plan(
+        precision, rows, shots, total, len(jobs), seconds, floor, kept, bool(simulated), notes
+    )
 
 
 def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
@@ -155,6 +172,7 @@ class _Pilot:
     def __init__(self, build: Build, noise: Noise, corrections: Chosen, rows: int) -> None:
         self._build, self._corrections, self.rows = build, corrections, rows
         self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS)
+        self.notes = self._engine.notes
         self._values = math.prod(build.scheme.shape)
         budget = share_out(MAX_SHOTS, rows, len(build.circuits), calibrates=True)
         self._setup = budget.circuits * (rows + budget.probes) * self._engine.row_seconds

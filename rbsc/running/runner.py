@@ -20,16 +20,14 @@ from rbsc.readout.result import Result
 from rbsc.running.budgets import can_calibrate, choose_probes, share_out
 from rbsc.running.decoding import Chosen, Correction, Decoder, chosen_corrections
 from rbsc.running.engines.local import (
-    AER_WITH_NOISE,
-    AerEngine,
     Engine,
-    NoiseEngine,
     SamplerEngine,
     Verify,
     Work,
     backend_of,
     is_from_runtime,
 )
+from rbsc.running.engines.simulated import AER_WITH_NOISE, AerEngine, NoiseEngine
 from rbsc.running.folder import Manifest, RunFolder, identity, temporary_folder
 from rbsc.running.jobs import Counts, Job
 from rbsc.simulation.aer import MAX_NOISY_QUBITS

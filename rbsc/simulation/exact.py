@@ -15,8 +15,9 @@ MOST_MEASURED = 24
 _MOST_ENTRIES = 2**MOST_MEASURED
 # Inputs go through together while their states hold this many numbers, which a cache keeps.
 _ENTRIES_AT_ONCE = 2**18
-# Seconds on one core for a block, for each entry of the state and besides.
-_ENTRY_TIME, _BLOCK_TIME = 4e-9, 5e-6
+# Seconds on one core: for a block on one entry of the state, for a block besides, and to draw shots
+# for one outcome.
+_ENTRY_TIME, _BLOCK_TIME, _OUTCOME_TIME = 4e-9, 3e-5, 3e-8
 _TRACE = np.eye(4)[None, :1]
 
 
@@ -35,7 +36,8 @@ class ExactSimulator(Simulator):
         self._entries = max(sizes)
         if self._entries > _MOST_ENTRIES:
             raise Unsupported(f"{len(timeline.qubits)} qubits are too many for a density matrix")
-        self.row_seconds = _ENTRY_TIME * sum(sizes) + _BLOCK_TIME * len(sizes)
+        blocks = _ENTRY_TIME * sum(sizes) + _BLOCK_TIME * len(sizes)
+        self.row_seconds = blocks + _OUTCOME_TIME * 2 ** len(self._measured)
 
     def _sizes(self) -> Iterator[int]:
         axes: dict[int, int] = {}
@@ -85,8 +87,9 @@ class ExactSimulator(Simulator):
             def sample(random: np.random.Generator) -> list[Outcomes]:
                 found = self.probabilities(angles[rows], detunings)
                 return [
-                    self._drawn(chances, own, shots, random)
+                    self._drawn(chances, row, shots, random)
                     for chances, own in zip(found, copies[rows], strict=True)
+                    for row in own
                 ]
 
             return sample
@@ -95,12 +98,12 @@ class ExactSimulator(Simulator):
         yield [task(slice(start, start + step)) for start in range(0, len(angles), step)]
 
     def _drawn(
-        self, chances: np.ndarray, rows: np.ndarray, shots: int, random: np.random.Generator
+        self, chances: np.ndarray, row: int, shots: int, random: np.random.Generator
     ) -> Outcomes:
-        counts = random.multinomial(shots, chances / chances.sum(), len(rows))
-        copy, outcome = counts.nonzero()
+        counts = random.multinomial(shots, chances / chances.sum())
+        (outcome,) = counts.nonzero()
         measured = sorted(self.timeline.measured)
         bits = np.zeros((len(outcome), self.timeline.bits), np.uint8)
         bits[:, measured] = outcome[:, None] >> np.arange(len(measured)) & 1
         packed = np.packbits(bits, axis=1, bitorder="little")
-        return Outcomes(0, rows[copy], packed, counts[copy, outcome])
+        return Outcomes(0, np.full(len(outcome), row), packed, counts[outcome])

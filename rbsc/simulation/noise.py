@@ -1,6 +1,6 @@
 """Which effects of a device's noise to simulate, and how strongly."""
 
-import math
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from numbers import Real
@@ -13,6 +13,7 @@ from rbsc.limits import whole_number
 
 # The fields of `Noise` that are off at 0.
 EFFECTS = ("gates", "decay", "zz", "readout", "detuning", "drift", "over_rotation")
+_LARGEST = 1e12
 _WORDS = {"on": True, "true": True, "off": False, "false": False}
 
 
@@ -84,8 +85,8 @@ def _checked(name: str, value: Any) -> Any:
 
 
 def _number(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise RbscError(f"{name} must be a finite number, not {value!r}")
+    if not isinstance(value, Real) or not -_LARGEST <= value <= _LARGEST:  # type: ignore[operator]
+        raise RbscError(f"{name} must be a finite number, up to {_LARGEST:g}, not {value!r}")
     return float(value)
 
 
@@ -106,31 +107,19 @@ def noise_of(option: object) -> Noise | None:
 
 
 def parse_noise(text: str) -> Noise:
-    """From `gates` and settings such as `zz=off,detuning=1e4`, with commas between them."""
-    noise = Noise()
-    for setting in "=".join(map(str.strip, text.lower().split("="))).replace(",", " ").split():
-        name, has_value, word = setting.partition("=")
+    """From settings such as `zz=off,detuning=1e4`. With `gates`, they start from Aer's model."""
+    words = re.sub(r"\s*=\s*", "=", text.lower()).replace(",", " ").split()
+    settings: dict[str, Any] = {}
+    for name, _, word in (each.partition("=") for each in words if each != "gates"):
         name = name.replace("-", "_")
-        if name == "gates" and not has_value:
-            noise = replace(noise, decay=0, zz=0, unequal_readout=False)
-            continue
         check_choice("setting of the noise", name, [field.name for field in fields(Noise)])
         try:
-            value: Any = (
-                _WORDS[word] if word in _WORDS else (int if word.isdigit() else float)(word)
-            )
+            number = int if name == "seed" else float
+            settings[name] = _WORDS[word] if word in _WORDS else number(word)
         except ValueError:
-            raise RbscError(
-                f"write {name}=NUMBER, {name}=on or {name}=off, not {setting}"
-            ) from None
-        noise = replace(noise, **{name: value})
-    return noise
-
-
-def alone(noise: Noise, effect: str) -> Noise:
-    """With all other effects off."""
-    others: dict[str, Any] = {name: 0.0 for name in EFFECTS if name != effect}
-    return replace(noise, **others)
+            form = f"{name}=on" if name == "unequal_readout" else f"{name}=NUMBER"
+            raise RbscError(f"write {form} or {name}=off, not {name}={word}") from None
+    return replace(GATE_NOISE if "gates" in words else Noise(), **settings)
 
 
 def noise_to_data(noise: Noise) -> dict[str, Any]:

@@ -56,7 +56,6 @@ class NoisySampler(BaseSamplerV2):
         seed: int | None = None,
     ) -> None:
         self._model = NoiseModel(resolve(target), noise_of(noise) or NO_NOISE)
-        self.is_noisy = self._model.noise != NO_NOISE
         self._shots = whole_number("default_shots", default_shots, 1)
         self._random = np.random.default_rng(None if seed is None else whole_number("seed", seed))
 
@@ -78,8 +77,14 @@ class NoisySampler(BaseSamplerV2):
             >>> compiled.decode(job.result()).values.round(1)
             array([0.6, 0.8])
         """
-        coerced = [SamplerPub.coerce(pub, self._shots if shots is None else shots) for pub in pubs]
+        shots = self._shots if shots is None else whole_number("shots", shots, 1)
+        try:
+            coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        except ValueError as error:
+            raise RbscError(f"not a pub for a sampler: {error}") from None
         for pub in coerced:
+            if not pub.size:
+                raise RbscError("a pub has no values for its circuit's parameters")
             check_limit("bits", pub.size * pub.shots * pub.circuit.num_clbits, MAX_ARRAY_ENTRIES)
             if not np.isfinite(pub.parameter_values.as_array()).all():
                 raise RbscError("the values of a circuit's parameters must be finite")
@@ -94,6 +99,10 @@ class NoisySampler(BaseSamplerV2):
         detunings = self._model.detunings_of_a_job(random)
         results = [_result(*each, detunings, random) for each in zip(pubs, simulators, strict=True)]
         return PrimitiveResult(results, metadata={"version": 2})
+
+
+def model_of(sampler: object) -> NoiseModel | None:
+    return sampler._model if isinstance(sampler, NoisySampler) else None
 
 
 def _result(

@@ -94,6 +94,8 @@ class Timeline:
         for instruction in circuit.data:
             name, qubits = instruction.name, tuple([index[qubit] for qubit in instruction.qubits])
             if name != "barrier" and not done.isdisjoint(qubits):
+                if name == "delay":
+                    continue
                 raise Unsupported(f"{name} on {qubits} comes after a measurement there")
             if name in ("barrier", "delay"):
                 yield Operation(name, qubits)
@@ -120,7 +122,9 @@ class Timeline:
         if isinstance(value, ParameterExpression) and value.parameters:
             self.expressions.append(value)
             return Unknown(len(self.expressions) - 1)
-        return float(value)
+        if not math.isfinite(value := float(value)):
+            raise RbscError(f"a gate of the circuit has the angle {value}")
+        return value
 
     def _events(self, operations: list[Operation], times: Schedule) -> Iterator[Operation]:
         """All that happens to the qubits, in the order of time.

@@ -3,7 +3,7 @@
 A build is saved as one file, which docs/formats.md describes.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -127,6 +127,15 @@ class Build:
         changed._readout_errors = self._readout_errors | {circuit: errors}
         return changed
 
+    def misreading(self, chances: Callable[[int], tuple[float, float]]) -> Self:
+        """For counts from a device that misreads each qubit's 0 and 1 with these chances."""
+        changed = self
+        for number, (circuit, part) in enumerate(zip(self.circuits, self.parts, strict=True)):
+            measured = _measured_qubits(circuit, part.events.bits)
+            errors = [chances(qubit) if qubit >= 0 else (0.0, 0.0) for qubit in measured]
+            changed = changed.with_readout_errors(number, np.array(errors))
+        return changed
+
     def on(self, machine: Machine) -> Self:
         """The same circuits, under the calibration of `machine`."""
         changed = copy(self)
@@ -134,7 +143,10 @@ class Build:
         return changed
 
     def readout_errors(self, circuit: int) -> np.ndarray:
-        """How often each bit is misread, on the qubit that the circuit measures into it."""
+        """How often each bit is misread, on the qubit that the circuit measures into it.
+
+        Where they are known apart, a second axis has the chances for a 0 and for a 1.
+        """
         if circuit in self._readout_errors:
             return self._readout_errors[circuit]
         qubits = self.machine.device.qubits

@@ -58,19 +58,20 @@ def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     seconds = cache(lambda name, qubits: error_and_duration(target, name, qubits)[1])
     steps: list[Step] = []
-    closing: dict[int, Step] = {}
+    closing: dict[int, list[Step]] = {}  # a measurement, and any delays after it
     for instruction in circuit.data:
         name, qubits = instruction.name, tuple([index[qubit] for qubit in instruction.qubits])
-        if closing and name != "barrier":
-            # A measurement that something follows is not a closing one.
-            steps += [closing.pop(qubit) for qubit in qubits if qubit in closing]
+        if closing and name not in ("barrier", "delay"):
+            # A measurement that a gate follows is not a closing one.
+            steps += [step for qubit in qubits for step in closing.pop(qubit, ())]
         if name == "measure":
-            closing[qubits[0]] = Step(qubits, seconds(name, qubits))
+            closing[qubits[0]] = [Step(qubits, seconds(name, qubits))]
         elif name == "delay":
-            steps.append(Step(qubits, _delay_seconds(instruction.operation, target), is_idle=True))
+            wait = Step(qubits, _delay_seconds(instruction.operation, target), is_idle=True)
+            closing.get(qubits[0], steps).append(wait)
         else:
             steps.append(Step(qubits, seconds(name, qubits), is_idle=name == "barrier"))
-    longest = max((step.duration for step in closing.values()), default=0.0)
+    longest = max((step.duration for step, *_ in closing.values()), default=0.0)
     # A qubit that is not measured still waits beside the others, and disturbs them.
     used = {qubit for step in steps if not step.is_idle for qubit in step.qubits}
     return Schedule([*steps, Step(tuple(used.union(closing)) if closing else (), longest)])

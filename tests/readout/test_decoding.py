@@ -13,7 +13,7 @@ from sklearn.decomposition import PCA
 
 import rbsc
 from rbsc import RbscError
-from rbsc.readout.events import Events, Outcomes
+from rbsc.readout.events import Outcomes, events_of
 from rbsc.running import budgets
 from rbsc.targets.catalog import resolve
 from tests.common import compiled, inputs_for, program, rms, shared_data, suite_program
@@ -94,15 +94,17 @@ def test_each_correction_helps_and_can_be_switched_off(tmp_path):
     [
         "read probabilities 0:3|",
         "expect 0:3 weight=1|read probabilities 0:3",
+        "read parities zii,zzi,zzz 0:3",
         "expect 0:2 weight=1|read squares 0:2 ancilla=2",
     ],
 )
 def test_readout_correction_inverts_the_confusion_matrix(text):
-    events, flips = Events(program(f"qubits 3|{text}")), np.array([0.1, 0.0, 0.25])
+    events = events_of(program(f"qubits 3|{text}"))
+    flips = np.array([[0.1, 0.03], [0.0, 0.2], [0.25, 0.25]])
     true = {0b001: 0.5, 0b010: 0.2, 0b101: 0.2, 0b100: 0.1}
     confusion = np.ones((1, 1))
-    for flip in flips:
-        confusion = np.kron([[1 - flip, flip], [flip, 1 - flip]], confusion)
+    for up, down in flips:
+        confusion = np.kron([[1 - up, down], [up, 1 - down]], confusion)
     seen = confusion @ [true.get(outcome, 0) for outcome in range(8)]
     expected = events.tally(Outcomes.of_counts([true], 3))
     found = events.tally(Outcomes.of_counts([dict(enumerate(seen))], 3), flips=flips)

@@ -36,6 +36,7 @@ def test_a_circuit_that_cannot_be_simulated_is_planned_by_formula():
     dense = compiled(f"qubits 40|{gates}|read expectation {'x' * 40} 0:40", "kingston", effort=0.05)
     plan = dense.plan(0.02)
     assert not plan.is_simulated
+    assert "leaves out detuning" in str(dense.plan(0.02, noise=Noise(detuning=1e4)))
     assert plan.shots > dense.plan(0.02, noise=False).shots
 
 

@@ -27,7 +27,7 @@ import rbsc
 from rbsc import RbscError
 from rbsc.cli import main
 from rbsc.running.budgets import share_out
-from rbsc.running.engines import local
+from rbsc.running.engines import simulated
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
 from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import fake_backend
@@ -45,7 +45,7 @@ def built():
 @pytest.fixture
 def small_jobs(monkeypatch):
     monkeypatch.setattr(Aer, "rows_per_job", 2)
-    monkeypatch.setattr(local, "rows_per_job", lambda build: 2)
+    monkeypatch.setattr(simulated, "rows_per_job", lambda build: 2)
 
 
 def same(first, second):

@@ -165,6 +165,17 @@ def test_the_sampler_keeps_shapes_and_registers_and_shuffles_its_shots():
     assert 60 < np.abs(np.diff(found.data.b.array[0, 0, :, 1].astype(int))).sum() < 140
 
 
+def test_the_delays_that_a_scheduler_puts_after_measurements_do_no_harm():
+    circuit = QuantumCircuit(3, 3)
+    circuit.h(0)
+    circuit.cx([0, 1], [1, 2])
+    circuit.measure(range(3), range(3))
+    circuit = transpile(
+        circuit, fake_backend("manila"), scheduling_method="asap", seed_transpiler=0
+    )
+    assert exact_chances(circuit, "manila", Noise())[0, [0, 7]].min() > 0.4
+
+
 def test_a_run_on_the_sampler_is_corrected_as_noisy():
     built = compiled(LAYER, "kingston")
     inputs = inputs_for(built.program, 2)
@@ -181,6 +192,8 @@ def test_a_run_on_the_sampler_is_corrected_as_noisy():
         (lambda c: (c.cx(0, 5), c.measure(0, 0)), r"cx on \(0, 5\) is not native"),
         (lambda c: (c.measure(0, 0), c.x(0)), "comes after a measurement"),
         (lambda c: c.x(0), "measures nothing"),
+        (lambda c: (c.rz(np.nan, 0), c.measure(0, 0)), "has the angle nan"),
+        (lambda c: (c.rz(Parameter("t"), 0), c.measure(0, 0)), "not a pub for a sampler"),
         (
             lambda c: (c.x(range(27)), c.measure(range(27), range(27))),
             "27 qubits, which is over 24",

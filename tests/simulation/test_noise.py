@@ -54,6 +54,7 @@ def test_each_choice_keeps_fewer_shots_than_the_last():
         ({"decay": -1}, "decay cannot be negative"),
         ({"zz": "much"}, "zz must be a finite number"),
         ({"drift": np.inf}, "drift must be a finite number"),
+        ({"zz": 10**400}, "zz must be a finite number, up to"),
         ({"detuning": True}, "takes a size, not True"),
         ({"detuning": {"a": 1.0}}, "a detuned qubit must be a whole number"),
         ({"detuning": {16: 1.0}}, "guadalupe has no qubit 16"),
@@ -72,6 +73,27 @@ def test_noise_that_means_nothing_is_refused(noise):
         run(compiled(LAYER), noise)
 
 
+@pytest.mark.parametrize("readout", [0, 1, 4])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "qubits 3|ry 1 0|cx 0 1|rx 2 2|read expectation zii,zzi,xxy,izz 0:3",
+        "qubits 3|ry 1 0|cx 0 1|rx 2 2|read probabilities 0:3",
+        "qubits 3|x 0|rbs 1 0 1|rbs 0.5 1 2|read probabilities 0:3",
+        "qubits 3|x 0|rbs 1 0 1|rbs 0.5 1 2|read amplitudes 0:3 method=ancilla",
+    ],
+)
+def test_the_readout_correction_undoes_the_errors_that_were_simulated(text, readout, tmp_path):
+    built, noise = compiled(text), Noise(gates=0, decay=0, zz=0, readout=readout)
+    results = [
+        built.run(noise=noise, shots=10**7, seed=0, folder=tmp_path),
+        rbsc.decode_run(tmp_path),
+        built.run(sampler=rbsc.NoisySampler("guadalupe", noise=noise, seed=0), shots=10**7),
+    ]
+    for result in results:
+        np.testing.assert_allclose(result.values, rbsc.execute(built.program, {}), atol=0.002)
+
+
 def test_a_noise_cannot_be_forced_on_a_backend():
     with pytest.raises(RbscError, match="has noise of its own"):
         run(compiled(LAYER), Noise(decay=2), backend="guadalupe")
@@ -79,7 +101,7 @@ def test_a_noise_cannot_be_forced_on_a_backend():
 
 def test_settings_as_text():
     assert parse_noise("gates") == GATE_NOISE
-    assert parse_noise("gates,zz=on") == Noise(decay=0, unequal_readout=False)
+    assert parse_noise("zz=on,gates") == Noise(decay=0, unequal_readout=False)
     found = parse_noise("ZZ = off, detuning=1e4 over-rotation=-0.01,seed=3,gates=2")
     assert found == Noise(zz=0, detuning=1e4, over_rotation=-0.01, seed=3, gates=2)
     for text, message in [("detunning=1", "nearest is 'detuning'"), ("zz", "write zz=NUMBER")]:
@@ -166,7 +188,7 @@ def test_a_folder_from_when_noise_meant_gate_errors_resumes_under_those(noise, t
 
 
 def test_a_wide_run_shows_progress_and_is_the_same_on_dask(monkeypatch):
-    monkeypatch.setattr("rbsc.running.engines.local._JOB_WORK", 0.01)
+    monkeypatch.setattr("rbsc.running.engines.simulated._JOB_WORK", 0.01)
     built, seen = rbsc.compile(program(WIDE), "kingston", effort=0.1), []
     here = run(
         built, DETUNED, shots=40_000, progress=lambda done, total: seen.append((done, total))

@@ -25,6 +25,7 @@ SIGNS = "qubits 8|load x 0:8|butterfly w 0:8|read amplitudes 0:8 method="
 MATRIX = "qubits 8|load_matrix X 0:4 4:8|butterfly w 0:8|read probabilities 0:4 4:8"
 SIGNED_MATRIX = "qubits 7|load_matrix X 0:3 3:7|butterfly w 0:7|read amplitudes 0:3 3:7"
 OVERLAP = "qubits 9|load x 0:9|cross w 0:9|read overlap v 0:9"
+NEIGHBOURS = ",".join("i" * q + "xx" + "i" * (38 - q) for q in range(0, 40, 2))
 DETUNED = Noise(detuning=1e4)
 
 
@@ -133,6 +134,18 @@ def test_wide_programs_give_their_values_when_the_noise_is_off(text):
     assert np.abs(errors).max() < 5
 
 
+@pytest.mark.parametrize(
+    "read",
+    ["amplitudes 0:40 method=quadrature", f"expectation {NEIGHBOURS} 0:40"],
+)
+def test_a_wide_readout_that_turns_its_qubits_is_calibrated(read):
+    built = compiled(f"qubits 40|load x 0:40|read {read}", "kingston", effort=0.05)
+    inputs = inputs_for(built.program, 2)
+    result = built.run(inputs, shots=8000, noise=True, seed=0)
+    assert not any("not calibrated" in note for note in result.notes)
+    assert rms((result.values - rbsc.execute(built.program, inputs)) / result.stderr, 0) < 2
+
+
 def test_readout_errors_alone_keep_the_share_that_a_closed_form_gives():
     built = compiled("qubits 128|load x 0:128|read probabilities 0:128", "kingston", effort=0.05)
     misreads = built._build.machine.misreads
@@ -194,7 +207,7 @@ def test_what_neither_simulator_takes_is_refused_before_anything_is_written(tmp_
     gates = "|".join([*(f"h {q}" for q in range(40)), *(f"cz {q} {q + 1}" for q in range(39))])
     dense = compiled(f"qubits 40|{gates}|read expectation {'x' * 40} 0:40", "kingston", effort=0.05)
     with pytest.raises(
-        RbscError, match=r"40 qubits, which is over 24, and \d or more of them can be 1"
+        RbscError, match=r"40 qubits, which is over 24, and its weight can reach \d or more"
     ):
         dense.run(noise=True, folder=tmp_path / "run")
     assert not (tmp_path / "run").exists()

@@ -12,7 +12,7 @@ from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
-from rbsc.readout.channels import Channel, Channels, frequencies, normalised
+from rbsc.readout.channels import Channel, Channels, frequencies, mean_signs, normalised
 from rbsc.readout.events import Tally
 from rbsc.readout.forecast import Faults, Filling, Forecast, forecast
 from rbsc.synthesis.editing import Editor
@@ -83,6 +83,21 @@ class Scheme(ABC):
     def _typical_square(self, filling: Filling) -> float:
         """Of the amplitude that one qubit is 1, or one of each register."""
         return filling.share ** max(len(self.shape), 1)
+
+
+class MeanSigns(Scheme):
+    """Each value is the mean of a sign, which is −1 where its event happens.
+
+    Such circuits turn their qubits before they measure, which fills all 2ⁿ amplitudes. So what they
+    would count without noise is found from the program's values, and not by executing them.
+    """
+
+    def channels(self, tally: Tally) -> Channels:
+        return Channels(mean_signs(tally))
+
+    def frequencies(self, values: np.ndarray) -> np.ndarray:
+        """Of the events of all circuits, end to end, with a row for each input."""
+        return (1 - values) / 2
 
 
 def has_one_excitation(program: Program) -> bool:

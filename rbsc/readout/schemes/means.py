@@ -11,10 +11,10 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities
 from rbsc.ir.weights import Group, HammingWeights, expectations
-from rbsc.readout.channels import Channel, Channels, mean_signs
-from rbsc.readout.events import Tally
+from rbsc.readout.channels import Channel, Channels
 from rbsc.readout.forecast import Faults, Filling, Forecast, forecast
 from rbsc.readout.schemes.base import (
+    MeanSigns,
     Scheme,
     expecting_own_weights,
     expecting_total,
@@ -48,7 +48,7 @@ class Direct(Scheme):
 
 
 @dataclass(frozen=True)
-class Pauli(Scheme):
+class Pauli(MeanSigns):
     """One circuit for each set of products that agree on every qubit's axis."""
 
     name = "pauli"
@@ -62,8 +62,8 @@ class Pauli(Scheme):
     def circuits(self, program: Program) -> tuple[Program, ...]:
         return tuple(_measured_in(basis, program) for basis in _bases(program))
 
-    def channels(self, tally: Tally) -> Channels:
-        return Channels(mean_signs(tally))
+    def frequencies(self, values: np.ndarray) -> np.ndarray:
+        return super().frequencies(values)[:, np.argsort(self.order)]
 
     def estimate(self, circuits: Sequence[Channels]) -> Channel:
         values_and_variances = zip(*(circuit.first for circuit in circuits), strict=True)

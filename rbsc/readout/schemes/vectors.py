@@ -14,9 +14,9 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.ir.weights import HammingWeights
-from rbsc.readout.channels import Channel, Channels, mean_signs, normalised, roots
-from rbsc.readout.events import Tally
+from rbsc.readout.channels import Channel, Channels, normalised, roots
 from rbsc.readout.schemes.base import (
+    MeanSigns,
     Scheme,
     check_reads_a_vector,
     expecting_total,
@@ -29,7 +29,7 @@ from rbsc.synthesis.editing import Editor
 _REFERENCE_SHARE = 0.25
 
 
-class Quadrature(Scheme):
+class Quadrature(MeanSigns):
     """Half of the state stays empty. The mean of X on each qubit is then its amplitude."""
 
     name = "quadrature"
@@ -44,9 +44,6 @@ class Quadrature(Scheme):
         editor.notes.append("signs come from measuring X beside the empty state; no post-selection")
         turned = editor.finish([load, *program.ops[1:], *(Gate("h", (q,)) for q in register)])
         return (replace(turned, readout=Probabilities((register,)), expects=()),)
-
-    def channels(self, tally: Tally) -> Channels:
-        return Channels(mean_signs(tally))
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,10 @@
-"""What the runner asks of an engine; and those that need no service: simulators, and any SamplerV2.
+"""What the runner asks of an engine, and the engine for any SamplerV2.
 
-The others need qiskit-ibm-runtime, which takes seconds to import.
+Those for backends need qiskit-ibm-runtime, which takes seconds to import.
 """
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from functools import partial
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,35 +13,21 @@ from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import measured_bits, outcomes_of
-from rbsc.running.folder import Manifest, RunFolder, digest
+from rbsc.running.folder import Manifest, RunFolder
 from rbsc.running.jobs import (
     MAX_EXECUTIONS,
     Counts,
     Job,
     Limits,
-    device_limits,
     rows_per_job,
-    shot_seconds,
 )
-from rbsc.simulation.aer import Aer
-from rbsc.simulation.choice import simulator_for, source_of
-from rbsc.simulation.model import NoiseModel
-from rbsc.simulation.noise import Noise, noise_to_data
-from rbsc.simulation.sampler import NoisySampler
-from rbsc.simulation.simulator import Simulator
-from rbsc.targets.build import Build, effects_to_data
-from rbsc.targets.catalog import configured, is_fake, rep_delay_of, resolve, short_name
+from rbsc.simulation.noise import NO_NOISE
+from rbsc.simulation.sampler import model_of
+from rbsc.targets.build import Build
+from rbsc.targets.catalog import configured, is_fake, resolve, short_name
 
 # Refuses a build whose circuits are wrong for the batch.
 Verify = Callable[[Build, Batch], None]
-
-# Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
-_IN_FLIGHT = 256
-# Seconds of work in a simulated job, so that progress shows; but at least this many times the work
-# of setting it up.
-_JOB_WORK, _SETUPS_PER_JOB = 3.0, 10
-# The name of the engine that `noise=True` meant, in run folders of version 1.
-AER_WITH_NOISE = "Aer with noise"
 
 
 class Work(NamedTuple):
@@ -89,80 +71,6 @@ class Engine(ABC):
         """Each job with its counts, in any order."""
 
 
-class LocalEngine(Engine):
-    """Simulates each circuit in this process, or on an executor."""
-
-    def __init__(self, simulators: Sequence[Aer | Simulator], executor: Any) -> None:
-        self._simulators = simulators
-        self._notes: tuple[str, ...] = ()
-        # A Dask client is not an executor itself, but has one.
-        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-        if self._executor is not None and not hasattr(self._executor, "submit"):
-            raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
-
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        if self._executor is not None:
-            return self._spread(work, iter(jobs))
-        return ((job, Counts(self._task(work, job)(), work.build, self._notes)) for job in jobs)
-
-    def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
-        simulator = self._simulators[job.circuit]
-        return partial(simulator.sample, work.angles(job), job.shots, work.seed_of(job))
-
-    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Counts]]:
-        running: dict[Future[Outcomes], Job] = {}
-        try:
-            while True:
-                for job in islice(waiting, _IN_FLIGHT - len(running)):
-                    # One thread each: the executor is what keeps the cores busy.
-                    running[self._executor.submit(self._task(work, job), threads=1)] = job
-                if not running:
-                    return
-                done = wait(running, return_when=FIRST_COMPLETED).done
-                # Finished jobs come first, so that a failure beside them loses none.
-                for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield running.pop(future), Counts(future.result(), work.build, self._notes)
-        except BrokenExecutor as error:
-            raise RbscError(f"the executor lost a worker: {error}") from error
-        finally:
-            for future in running:
-                future.cancel()
-
-
-class AerEngine(LocalEngine):
-    def __init__(self, build: Build, gate_noise: bool, executor: Any = None) -> None:
-        self.name, self.is_noisy = AER_WITH_NOISE if gate_noise else "Aer", gate_noise
-        target = build.machine.target if gate_noise else None
-        simulators = [Aer(circuit, target) for circuit in build.circuits]
-        super().__init__(simulators, executor)
-        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
-
-
-class NoiseEngine(LocalEngine):
-    name, is_noisy = "simulated noise", True
-
-    def __init__(self, build: Build, noise: Noise, shots: int, executor: Any = None) -> None:
-        model, each = NoiseModel(build.machine, noise), shots // len(build.circuits)
-        simulators = [
-            simulator_for(circuit, model, each, source_of(build, number))
-            for number, circuit in enumerate(build.circuits)
-        ]
-        super().__init__(simulators, executor)
-        self._notes = tuple(note for simulator in simulators for note in simulator.notes)
-        calibration = digest(json.dumps(effects_to_data(build.machine)))
-        self.noise = noise_to_data(noise) | {"calibration": calibration}
-        self.row_seconds = max(simulator.row_seconds for simulator in simulators)
-        self.shot_seconds = max(simulator.shot_seconds for simulator in simulators)
-        if noise.drift:
-            # Drift is from job to job, so the jobs must be those that the device would get.
-            self.limits = device_limits(build, shot_seconds(build, rep_delay_of(build.machine)))
-        else:
-            seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds * bool(self.shot_seconds))
-            rows = min(rows_per_job(build), max(1, int(_JOB_WORK / self.row_seconds)))
-            executions = int(seconds / max(self.shot_seconds, seconds / MAX_EXECUTIONS))
-            self.limits = Limits(rows, executions=max(1, executions))
-
-
 class SamplerEngine(Engine):
     def __init__(self, build: Build, sampler: Any, noise: bool) -> None:
         if not callable(getattr(sampler, "run", None)):
@@ -171,15 +79,16 @@ class SamplerEngine(Engine):
         self._backend = backend_of(sampler)
         self.backend_name = getattr(self._backend, "name", None)
         is_on_device = short_name(self.backend_name or "") == build.machine.device.name
-        self.is_noisy = (
-            noise or is_on_device or (isinstance(sampler, NoisySampler) and sampler.is_noisy)
-        )
+        self._model = model_of(sampler)
+        self.is_noisy = noise or is_on_device or bool(self._model and self._model.noise != NO_NOISE)
         shots = configured(self._backend, "max_shots") or MAX_EXECUTIONS
         self.limits = Limits(rows_per_job(build), shots)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         source, notes = work.build, []
-        if is_fake(self._backend):
+        if self._model:
+            source = source.misreading(self._model.misreads)
+        elif is_fake(self._backend):
             # It misreads bits by its own calibration, whatever the build was made for.
             source = source.on(resolve(self._backend))
             notes = notes_on_device(work.build, source.machine.device.name)

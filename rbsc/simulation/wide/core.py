@@ -4,7 +4,7 @@ import math
 from bisect import bisect
 from collections.abc import Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +36,19 @@ class Caps(NamedTuple):
 def caps_for(timeline: Timeline, matches: Sequence[Match | None], is_postselected: bool) -> Caps:
     """Strays serve well for random errors, but only in shots that are likely to be dropped."""
     width, weights = len(timeline.qubits), _weights(timeline, matches)
-    errors, own = _coherent_errors(timeline) / width, max(weights, default=1)
-    wanted = bisect(_COHERENT_STEPS, errors)
-    most = wanted if is_postselected and wanted < len(_COHERENT_STEPS) else width
-    # Pulses between delays may be echoes, which undo the errors.
-    if errors > _SCRAMBLED and not timeline.has_delays:
-        most = 0
-    spare = 0
-    while spare < most and limits_of(width, own + spare + 1)[1] * len(weights) <= _SPARE_GROUPS:
-        spare += 1
-    return Caps([min(weight + spare, width) for weight in weights], is_rough=wanted > spare + 1)
+    coherent = _coherent_errors(timeline) / width
+    needed = bisect(_COHERENT_STEPS, coherent)
+    # Pulses between delays may be echoes, which undo the errors before they scramble the state.
+    if coherent > _SCRAMBLED and not timeline.has_delays:
+        useful = 0
+    else:
+        useful = needed if is_postselected and needed < len(_COHERENT_STEPS) else width
+
+    def is_affordable(rise: int) -> bool:
+        return limits_of(width, max(weights, default=1) + rise)[1] * len(weights) <= _SPARE_GROUPS
+
+    rise = max(takewhile(is_affordable, range(useful + 1)), default=0)
+    return Caps([min(weight + rise, width) for weight in weights], is_rough=needed > rise + 1)
 
 
 def _coherent_errors(timeline: Timeline) -> float:
@@ -78,7 +81,7 @@ def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
                 break
             cap += 1
             if _size(width, cap) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
-                raise Unsupported(f"{cap} or more of them can be 1 at once")
+                raise Unsupported(f"its weight can reach {cap} or more")
             groups.cache_clear()
             state = np.pad(state, (0, sector_size(width, cap)))
         found.append(cap)

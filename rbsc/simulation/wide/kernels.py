@@ -10,7 +10,10 @@ indices, lightest group first. The cap leaves room for two excitations on the pa
 the three ranks. The last is by far the largest, and is never touched: every matrix is divided by
 its first entry instead, so the core's norm is not kept.
 
-On a pair, patterns and sets of strays are numbers from 0 to 3.
+On a pair, patterns and sets of strays are numbers from 0 to 3, with a bit for each qubit.
+
+Each step draws one number between 0 and 1. The bottom of that range is shared out among the step's
+errors, the next part among the ways to pass the cap, and the rest is the usual step.
 """
 
 from typing import NamedTuple
@@ -25,7 +28,9 @@ _inlined = kernel(nogil=True, fastmath=True, _nrt=False, inline="always")
 
 _ROOM, _ALL_RANKS = (2, 1, 0), 3
 _WEIGHT = (0, 1, 1, 2)
-_SOME_CHANGE = 3
+_BOTH = 3
+# In place of a change of weight, and of the strays that a step leaves.
+_SOME_CHANGE, _USUAL = 9, -1
 # An error goes into the core if this share of the state then stays within the cap.
 _NEARLY_ALL = 0.9
 # Stands in for a first entry of 0.
@@ -217,7 +222,7 @@ def _carry(matrix: np.ndarray, strays: int, left: int, share: float, matrices: n
     matrices[:] = 0
     for outcome in range(4):
         if outcome & left == left:
-            factor = share**0.5 if outcome == 3 and _WEIGHT[left] == 1 else 1.0
+            factor = share**0.5 if outcome == _BOTH and _WEIGHT[left] == 1 else 1.0
             for i in range(4):
                 if not i & strays:
                     for rank in range(3):
@@ -242,7 +247,7 @@ def _error(matrix: np.ndarray, strays: int, scratch: Scratch, random: np.random.
     if count <= 0 or chances[0] >= _NEARLY_ALL * total:
         return _fit(part, strays, _pick(chances, random.random() * total), matrices)
     if count == 2:
-        return _carry(part, strays, 3, 1.0, matrices)
+        return _carry(part, strays, _BOTH, 1.0, matrices)
     first, second = _square(part[1, strays]), _square(part[2, strays])
     share = (first + TINY) / (first + second + 2 * TINY)
     _carry(part, strays, 1, share, matrices)
@@ -255,7 +260,7 @@ def _error(matrix: np.ndarray, strays: int, scratch: Scratch, random: np.random.
 def _mishap(
     kraus: np.ndarray, strays: int, draw: float, scratch: Scratch, random: np.random.Generator
 ) -> int:
-    """As `_error`, for whatever `draw` falls on; or −1 if that is the usual step after all."""
+    """As `_error`, for whatever `draw` falls on; or `_USUAL`."""
     density, matrices, _, leak, chances, _ = scratch
     total = _chances(kraus[0], strays, density, chances)
     if draw < 1 - total:
@@ -263,14 +268,14 @@ def _mishap(
             draw -= _chance(matrix, strays, density[_ALL_RANKS])
             if draw < 0:
                 return _error(matrix, strays, scratch, random)
-        return -1
+        return _USUAL
     draw -= 1 - total
     if strays:
         _keep_change(kraus[0], _SOME_CHANGE, leak)
         is_hit = draw < _chance(leak, strays, density[_ALL_RANKS])
-        return _error(leak, strays, scratch, random) if is_hit else -1
+        return _error(leak, strays, scratch, random) if is_hit else _USUAL
     if draw >= chances[1] + chances[2] + chances[3]:
-        return -1
+        return _USUAL
     chances[0] = 0
     return _fit(kraus[0], 0, _pick(chances, draw), matrices)
 
@@ -280,7 +285,7 @@ def _hop(
     state: np.ndarray, groups: np.ndarray, end: int, matrix: np.ndarray, stray: int, draw: float
 ) -> int:
     """A lone stray moves or stays. Where the core fills the other qubit, that one makes way."""
-    other = 3 - stray
+    other = _BOTH ^ stray
     stays, moves = _square(matrix[stray, stray]), _square(matrix[other, stray])
     left = stray if draw * (stays + moves) <= stays else other
     phase = matrix[3, 3] * matrix[left, stray].conjugate()
@@ -288,7 +293,7 @@ def _hop(
     for g in range(end):
         amplitude = state[groups[g, other]] * phase
         state[groups[g, other]] = 0
-        state[groups[g, 3 - left]] = amplitude
+        state[groups[g, _BOTH ^ left]] = amplitude
     return left
 
 
@@ -303,7 +308,7 @@ def _measure(
     draw: float,
 ) -> tuple[int, float]:
     """Projects a qubit on a column of `basis` and empties it. Returns which, and the new norm."""
-    other, filled, cross = 3 - bit, 0.0, 0j
+    other, filled, cross = _BOTH ^ bit, 0.0, 0j
     for g in range(limits[1]):
         for rest in range(0, other + 1 if g < limits[0] else 1, other):
             amplitude = state[groups[g, rest | bit]]
@@ -347,17 +352,17 @@ def shoot(
         state[0] = 1
         for step, entry in enumerate(choices):
             a, b, groups = qubits[step, 0], qubits[step, 1], all_groups[table[step]]
-            strays, draw, left = is_stray[a] + 2 * is_stray[b], random.random(), -1
+            strays, draw, left = is_stray[a] + 2 * is_stray[b], random.random(), _USUAL
             # The bound spares most steps from working out the true chances.
             if draw < risks[entry, int(strays > 0)]:
                 _densities(state, groups, limits[step], scratch.density)
                 left = _mishap(kraus[entry], strays, draw, scratch, random)
-            if left >= 0:
+            if left != _USUAL:
                 _act_by_rank(state, groups, limits[step], scratch.matrices)
             elif strays == 0:
                 _act(state, groups, limits[step, 0], limits[step, 1], usual[entry], usual[entry])
                 continue
-            elif strays == 3:
+            elif strays == _BOTH:
                 continue
             else:
                 left = _hop(state, groups, limits[step, 1], usual[entry], strays, random.random())

@@ -99,10 +99,9 @@ class WideSimulator(Simulator):
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
         step = max(1, _STEPS_AT_ONCE // len(self._caps))
-        pieces = math.ceil(shots * self.shot_seconds / _TASK_TIME)
-        shares = [
-            share for n in range(min(pieces, shots)) if (share := (shots + n) // min(pieces, shots))
-        ]
+        # An input's shots are split evenly into short tasks, which keeps all threads busy.
+        tasks = min(math.ceil(shots * self.shot_seconds / _TASK_TIME), shots)
+        shares = [(shots + number) // tasks for number in range(tasks)]
         for start in range(0, len(angles), step):
             rows = slice(start, start + step)
             operators, *by_row = self._set_up(angles[rows], detunings)
@@ -157,8 +156,11 @@ class WideSimulator(Simulator):
 def _operators(channels: np.ndarray) -> kernels.Operators:
     kraus = transfer.kraus_operators(channels)
     usual = kraus[:, 0]
+    # An error is likeliest in the state that the usual operator shrinks most.
     of_error = 1 - np.linalg.eigvalsh(usual.conj().swapaxes(1, 2) @ usual)[:, 0]
     squares = np.abs(usual) ** 2
+    # The cap is passed from an empty pair, or by filling both qubits. Beside a stray, any change of
+    # weight counts. A sum of squared entries bounds the chance in every state.
     past_cap = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
     risks = of_error[:, None] + np.column_stack([past_cap, squares[:, CHANGES_WEIGHT].sum(axis=1)])
     first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)

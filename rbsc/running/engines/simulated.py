@@ -1,0 +1,125 @@
+"""Engines that simulate: on Aer, or under rbsc's noise model."""
+
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from rbsc.errors import RbscError
+from rbsc.readout.events import Outcomes
+from rbsc.running.engines.local import Engine, Work
+from rbsc.running.folder import digest
+from rbsc.running.jobs import (
+    Counts,
+    Job,
+    Limits,
+    device_limits,
+    rows_per_job,
+    shot_seconds,
+)
+from rbsc.simulation.aer import Aer
+from rbsc.simulation.choice import simulator_for, source_of
+from rbsc.simulation.model import NoiseModel
+from rbsc.simulation.noise import Noise, noise_to_data
+from rbsc.simulation.simulator import Simulator
+from rbsc.targets.build import Build, effects_to_data
+from rbsc.targets.catalog import rep_delay_of
+
+# Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
+_IN_FLIGHT = 256
+# Seconds of work in a simulated job, so that progress shows; but at least this many times the work
+# of setting it up.
+_JOB_WORK, _SETUPS_PER_JOB = 3.0, 10
+_HOUR = 3600
+# The name of the engine that `noise=True` meant, in run folders of version 1.
+AER_WITH_NOISE = "Aer with noise"
+
+
+class LocalEngine(Engine):
+    """Simulates each circuit in this process, or on an executor."""
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, source: Build, simulators: Sequence[Aer | Simulator], executor: Any) -> None:
+        self._source, self._simulators = source, simulators
+        # A Dask client is not an executor itself, but has one.
+        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        if self._executor is not None and not hasattr(self._executor, "submit"):
+            raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        if self._executor is not None:
+            return self._spread(work, iter(jobs))
+        return ((job, Counts(self._task(work, job)(), self._source, self.notes)) for job in jobs)
+
+    def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
+        simulator = self._simulators[job.circuit]
+        return partial(simulator.sample, work.angles(job), job.shots, work.seed_of(job))
+
+    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Counts]]:
+        running: dict[Future[Outcomes], Job] = {}
+        try:
+            while True:
+                for job in islice(waiting, _IN_FLIGHT - len(running)):
+                    # One thread each: the executor is what keeps the cores busy.
+                    running[self._executor.submit(self._task(work, job), threads=1)] = job
+                if not running:
+                    return
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                # Finished jobs come first, so that a failure beside them loses none.
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield running.pop(future), Counts(future.result(), self._source, self.notes)
+        except BrokenExecutor as error:
+            raise RbscError(f"the executor lost a worker: {error}") from error
+        finally:
+            for future in running:
+                future.cancel()
+
+
+class AerEngine(LocalEngine):
+    def __init__(self, build: Build, gate_noise: bool, executor: Any = None) -> None:
+        self.name, self.is_noisy = AER_WITH_NOISE if gate_noise else "Aer", gate_noise
+        target = build.machine.target if gate_noise else None
+        simulators = [Aer(circuit, target) for circuit in build.circuits]
+        super().__init__(build, simulators, executor)
+        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
+
+
+class NoiseEngine(LocalEngine):
+    name, is_noisy = "simulated noise", True
+
+    def __init__(self, build: Build, noise: Noise, shots: int, executor: Any = None) -> None:
+        model, each = NoiseModel(build.machine, noise), shots // len(build.circuits)
+        simulators = [
+            simulator_for(circuit, model, each, source_of(build, number))
+            for number, circuit in enumerate(build.circuits)
+        ]
+        super().__init__(build.misreading(model.misreads), simulators, executor)
+        self.notes = tuple(dict.fromkeys(note for each in simulators for note in each.notes))
+        calibration = digest(json.dumps(effects_to_data(build.machine)))
+        self.noise = noise_to_data(noise) | {"calibration": calibration}
+        self.row_seconds = max(simulator.row_seconds for simulator in simulators)
+        self.shot_seconds = max(simulator.shot_seconds for simulator in simulators)
+        # Drift is from job to job, so then the jobs must be those that the device would get.
+        pace = shot_seconds(build, rep_delay_of(build.machine)) if noise.drift else None
+        self.limits = device_limits(build, pace) if pace else self._limits_by_work(build)
+
+    def _limits_by_work(self, build: Build) -> Limits:
+        rows = min(rows_per_job(build), math.ceil(_JOB_WORK / self.row_seconds))
+        if not self.shot_seconds:
+            return Limits(rows)
+        seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds)
+        return Limits(rows, executions=math.ceil(seconds / self.shot_seconds))
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        seconds = sum(
+            job.rows * self.row_seconds + job.executions * self.shot_seconds for job in jobs
+        )
+        if seconds > _HOUR:
+            hours = f"{seconds / _HOUR:,.1f} hours of one core"
+            warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=7)
+        return super().sample(work, jobs)
