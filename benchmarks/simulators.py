@@ -4,6 +4,7 @@ import argparse
 import resource
 from functools import partial
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 
@@ -14,19 +15,25 @@ from rbsc.simulation.aer import Aer
 from rbsc.simulation.choice import simulator_for, source_of
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import GATE_NOISE
+from rbsc.simulation.wide import core
 from rbsc.targets.catalog import fake_backend
 from tests.common import inputs_for, program
 from tests.simulation import reference
 from tests.simulation.common import both_simulators, measured
 
 DETUNED = rbsc.Noise(detuning=1e4)
-AER_SHOTS, TRAJECTORIES = 100, 1500
+AER_SHOTS, TRAJECTORIES = 100, 1000
 AGREEING = {
     "pyramid 12": "qubits 12|load x 0:12|pyramid w 0:12|read probabilities 0:12",
     "butterfly 11": "qubits 11|load x 0:11|butterfly w 0:11|read probabilities 0:11",
     "8→8, ancilla": "qubits 8|load x 0:8|pyramid w 0:8|read amplitudes 0:8 method=ancilla",
     "9→9, quadrature": "qubits 9|load x 0:9|pyramid w 0:9|read amplitudes 0:9 method=quadrature",
     "compound 5×5": "qubits 10|load_matrix X 0:5 5:10|butterfly w 0:10|read probabilities 0:5 5:10",
+}
+CONVERGING = {
+    "butterfly 24": "butterfly w 0:24|read probabilities 0:24",
+    "24→2, ancilla": "pyramid w 0:24 outputs=2|read amplitudes 22:24 method=ancilla",
+    "24→2, quadrature": "pyramid w 0:24 outputs=2|read amplitudes 22:24 method=quadrature",
 }
 
 
@@ -84,7 +91,7 @@ def scaling():
 
 
 def agreement():
-    """Shots are taken until 100,000 pass, which leaves 0.3% of chance in the share kept."""
+    """Shots are taken until 50,000 pass, which leaves 0.4% of chance in the share kept."""
     print_head(
         "Program", "Device", "Cap", "Share kept", "Wide over exact", "Largest gap in a value"
     )
@@ -94,10 +101,33 @@ def agreement():
         built = rbsc.compile(program(text), device)
         exact, wide, angles = both_simulators(built, DETUNED)
         kept, values = measured(built, exact.sample(angles, 10**9, 0))
-        found_kept, found = measured(built, wide.sample(angles, round(100_000 / kept), 0))
+        found_kept, found = measured(built, wide.sample(angles, round(50_000 / kept), 0))
         gap = np.abs(found - values).max()
         print_row(
             name, device, wide._caps[-1], f"{kept:.3f}", f"{found_kept / kept:.3f}", f"{gap:.3f}"
+        )
+
+
+def convergence():
+    """Beyond the exact simulator: the lowest cap, which the widest circuits get, against a higher."""
+    print_head(
+        "Program on kingston", "Caps", "Share kept", "Lower over higher", "Largest gap in a value"
+    )
+    for name, text in CONVERGING.items():
+        built = rbsc.compile(program(f"qubits 24|load x 0:24|{text}"), "kingston")
+        found, caps = [], []
+        for groups in (0, 10**5):
+            with patch.multiple(core, _SPARE_GROUPS=groups, _COHERENT_STEPS=(0,)):
+                simulator, angles = chosen(built, DETUNED)
+            found.append(measured(built, simulator.sample(angles, 150_000, 0)))
+            caps.append(str(simulator._caps[0]))
+        (low_kept, low), (kept, high) = found
+        print_row(
+            name,
+            ", ".join(caps),
+            f"{kept:.3f}",
+            f"{low_kept / kept:.3f}",
+            f"{np.abs(low - high).max():.3f}",
         )
 
 
@@ -142,7 +172,9 @@ def wide():
 
 
 def main():
-    parts = {part.__name__: part for part in (scaling, speed, agreement, trajectories, wide)}
+    parts = {
+        part.__name__: part for part in (scaling, speed, agreement, convergence, trajectories, wide)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=f"some of {', '.join(parts)}")
     names = parser.parse_args().parts

@@ -13,14 +13,7 @@ from rbsc.errors import RbscError
 from rbsc.readout.events import Outcomes
 from rbsc.running.engines.local import Engine, Work
 from rbsc.running.folder import digest
-from rbsc.running.jobs import (
-    Counts,
-    Job,
-    Limits,
-    device_limits,
-    rows_per_job,
-    shot_seconds,
-)
+from rbsc.running.jobs import Counts, Job, Limits, device_limits, rows_per_job, shot_seconds
 from rbsc.simulation.aer import Aer
 from rbsc.simulation.choice import simulator_for, source_of
 from rbsc.simulation.model import NoiseModel

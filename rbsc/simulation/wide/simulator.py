@@ -34,9 +34,8 @@ def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | 
         timeline = Timeline(circuit, model, whole_gates=True)
         try:
             matches = matched(timeline, source)
-            return WideSimulator(
-                timeline, matches, caps_for(timeline, matches, bool(source.program.expects))
-            )
+            caps = caps_for(timeline, matches, is_postselected=bool(source.program.expects))
+            return WideSimulator(timeline, matches, caps)
         except Unsupported as error:
             (reason,) = error.args
     if (qubits := width_of(circuit)) > _MOST_DENSE_QUBITS:
