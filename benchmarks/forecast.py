@@ -13,8 +13,9 @@ from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
 LAYERS = ((4, 4), (8, 2), (16, None), (24, 2), (32, None), (48, 2))
-DEVICES = ("kingston", "fez", "torino", "miami", "brisbane")
-ROWS, MOST_SHOTS = 8, 100_000
+# Each with its widest layer. Beyond 16 qubits, brisbane leaves next to no signal.
+DEVICES = {"kingston": 48, "fez": 48, "torino": 48, "miami": 48, "brisbane": 16}
+ROWS, MOST_SHOTS = 8, 50_000
 
 
 def layer(size, outputs):
@@ -44,7 +45,7 @@ def main():
     for size, outputs in LAYERS:
         name = f"{size}→{outputs}" if outputs else f"{size}, probabilities"
         precision = 0.02 if outputs else 0.25 / size
-        for device in devices:
+        for device in (device for device in devices if size <= DEVICES.get(device, size)):
             built = rbsc.compile(layer(size, outputs), device)
             seconds, plan = affordable_plan(built, precision)
             sets = max(4, math.ceil(200 / (ROWS * (outputs or size))))

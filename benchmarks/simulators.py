@@ -109,7 +109,7 @@ def agreement():
 
 
 def convergence():
-    """Beyond the exact simulator: the lowest cap, which the widest circuits get, against a higher."""
+    """Beyond the exact simulator: the cap of the widest circuits, against a higher one."""
     print_head(
         "Program on kingston", "Caps", "Share kept", "Lower over higher", "Largest gap in a value"
     )

@@ -4,7 +4,7 @@ import math
 from bisect import bisect
 from collections.abc import Sequence
 from functools import cache
-from itertools import chain, takewhile
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ _COHERENT_STEPS = (0.002, 0.008, 0.05, 0.15)
 _SCRAMBLED = 2
 # The cap rises only while a shot touches no more groups than this, over all its steps.
 _SPARE_GROUPS = 50_000
+# Without post-selection it rises by one more, and further while that takes this share of them.
+_CHEAP_SHARE = 0.25
 
 # Which entries of a matrix on a pair change the weight.
 CHANGES_WEIGHT = np.subtract.outer(*[[0, 1, 1, 2]] * 2) != 0
@@ -38,16 +40,18 @@ def caps_for(timeline: Timeline, matches: Sequence[Match | None], is_postselecte
     width, weights = len(timeline.qubits), _weights(timeline, matches)
     coherent = _coherent_errors(timeline) / width
     needed = bisect(_COHERENT_STEPS, coherent)
+
+    def highest_rise(groups: float) -> int:
+        """Within so many groups for a shot."""
+        own, each = max(weights, default=1), groups / max(len(weights), 1)
+        return bisect(range(own + 1, width + 1), each, key=lambda cap: limits_of(width, cap)[1])
+
+    rise = needed if needed < len(_COHERENT_STEPS) else width
+    if not is_postselected:
+        rise = max(rise + 1, highest_rise(_CHEAP_SHARE * _SPARE_GROUPS))
     # Pulses between delays may be echoes, which undo the errors before they scramble the state.
-    if coherent > _SCRAMBLED and not timeline.has_delays:
-        useful = 0
-    else:
-        useful = needed if is_postselected and needed < len(_COHERENT_STEPS) else width
-
-    def is_affordable(rise: int) -> bool:
-        return limits_of(width, max(weights, default=1) + rise)[1] * len(weights) <= _SPARE_GROUPS
-
-    rise = max(takewhile(is_affordable, range(useful + 1)), default=0)
+    is_scrambled = coherent > _SCRAMBLED and not timeline.has_delays
+    rise = 0 if is_scrambled else min(rise, highest_rise(_SPARE_GROUPS))
     return Caps([min(weight + rise, width) for weight in weights], is_rough=needed > rise + 1)
 
 
