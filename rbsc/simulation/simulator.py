@@ -13,6 +13,9 @@ from rbsc.simulation.timeline import Timeline
 # Some of a job's shots. Their `row` counts among all of the job's rows.
 Task = Callable[[np.random.Generator], list[Outcomes]]
 
+# Steps × inputs in a round. Each takes up to 4.5 kB.
+_STEPS_AT_ONCE = 20_000
+
 
 class Simulator(ABC):
     """Samples one circuit under one noise model."""
@@ -66,6 +69,12 @@ class Simulator(ABC):
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
         """In rounds, which bound the memory. `copies` has the job's rows for each input."""
+
+
+def rounds(rows: int, steps: int) -> list[slice]:
+    """The inputs whose channels are set up together."""
+    size = max(1, _STEPS_AT_ONCE // max(steps, 1))
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def _cores() -> int:

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from rbsc.readout.events import Outcomes
 from rbsc.simulation import transfer
 from rbsc.simulation.model import NoiseModel
-from rbsc.simulation.simulator import Simulator, Task
+from rbsc.simulation.simulator import Simulator, Task, rounds
 from rbsc.simulation.timeline import Channels, Timeline, Unsupported
 from rbsc.simulation.wide import kernels
 from rbsc.simulation.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
@@ -23,8 +23,8 @@ from rbsc.targets.emit import width_of
 _MOST_DENSE_QUBITS = 24
 # Seconds on one core: for a step of a shot, for each group in it, and to set it up for an input.
 _STEP_TIME, _GROUP_TIME, _SETUP_TIME = 3e-8, 5e-9, 1e-4
-# Steps × inputs that are set up at once, at 4.5 kB each; and the seconds of work in one task.
-_STEPS_AT_ONCE, _TASK_TIME = 20_000, 0.02
+# Seconds of work in one task.
+_TASK_TIME = 0.02
 
 
 def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
@@ -97,12 +97,10 @@ class WideSimulator(Simulator):
     def _tasks(
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
-        step = max(1, _STEPS_AT_ONCE // len(self._caps))
         # An input's shots are split evenly into short tasks, which keeps all threads busy.
         tasks = min(math.ceil(shots * self.shot_seconds / _TASK_TIME), shots)
         shares = [(shots + number) // tasks for number in range(tasks)]
-        for start in range(0, len(angles), step):
-            rows = slice(start, start + step)
+        for rows in rounds(len(angles), len(self._caps)):
             operators, *by_row = self._set_up(angles[rows], detunings)
             yield [
                 self._task(row, share, operators, *own)
