@@ -29,6 +29,8 @@ from rbsc.targets.catalog import rep_delay_of
 # A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
 # shots from the error that stays. It draws sets for enough values, within these counts.
 _MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
+# A set's values share one calibration and its error, so twice the fewest are drawn below so many.
+_FEW_VALUES = 32
 # Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
 _USUAL_WORK, _MOST_WORK = 8.0, 300.0
 # For n values, this many times √n of an input's shots must pass post-selection.
@@ -174,6 +176,7 @@ class _Pilot:
         self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS)
         self.notes = self._engine.notes
         self._values = math.prod(build.scheme.shape)
+        self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)
         budget = share_out(MAX_SHOTS, rows, len(build.circuits), calibrates=True)
         self._setup = budget.circuits * (rows + budget.probes) * self._engine.row_seconds
 
@@ -187,13 +190,13 @@ class _Pilot:
         work_per_shot = _FEWEST_SETS * (self._work(1) - self._work(0))
         affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
         shots = max(min(wanted, affordable, MAX_SHOTS), fewest)
-        is_bearable = shots <= MAX_SHOTS and _FEWEST_SETS * self._work(shots) <= _MOST_WORK
+        is_bearable = shots <= MAX_SHOTS and self._fewest_sets * self._work(shots) <= _MOST_WORK
         return math.ceil(shots) if is_bearable else 0
 
     def forecast(self, shots: int) -> Forecast:
         program, random = self._build.program, np.random.default_rng(0)
         enough = _ENOUGH_VALUES / (self.rows * self._values)
-        sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), _FEWEST_SETS)
+        sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), self._fewest_sets)
         errors, kept = [], []
         for number in range(math.ceil(sets)):
             inputs = _random_batch(program, self.rows, random)

@@ -45,7 +45,7 @@ def trained(command, blobs):
 def test_the_main_job(command):
     found = command("train cancer -s layers=4,2 --target guadalupe --noise --json")
     assert found["verification"]["ok"]
-    assert found["report"]["qubits"] == 4
+    assert found["report"]["qubits"] == 5
     _, exact, noisy = found["scores"]
     assert "simulated noise" in noisy["inference"]
     assert noisy["auc"] > exact["auc"] - 0.02 > 0.95

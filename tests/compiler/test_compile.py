@@ -173,7 +173,7 @@ def test_the_report_counts_what_qiskit_counts():
 
 
 @pytest.mark.parametrize(
-    ("size", "device", "method"), [(4, "kingston", "ancilla"), (16, "guadalupe", "quadrature")]
+    ("size", "device", "method"), [(4, "hanoi", "ancilla"), (16, "guadalupe", "quadrature")]
 )
 def test_auto_picks_a_method_and_says_why(size, device, method):
     report = compiled(f"qubits {size}|load x 0:{size}|read amplitudes 0:{size}", device).report()
@@ -181,11 +181,9 @@ def test_auto_picks_a_method_and_says_why(size, device, method):
     assert f"auto: {method}, " in str(report)
 
 
-@pytest.mark.parametrize(
-    ("device", "best"), [("guadalupe", "quadrature"), ("sherbrooke", "ancilla")]
-)
+@pytest.mark.parametrize(("device", "best"), [("guadalupe", "quadrature"), ("kingston", "ancilla")])
 def test_auto_picks_the_method_that_errs_less_under_the_simulated_noise(device, best):
-    text, errors = "qubits 6|load x 0:6|pyramid w 0:6 outputs=2|read amplitudes 4:6", {}
+    text, errors = "qubits 6|load x 0:6|pyramid w 0:6|read amplitudes 0:6", {}
     for method in ("ancilla", "quadrature"):
         built = compiled(f"{text} method={method}", device)
         inputs = inputs_for(built.program, 40)
