@@ -2,8 +2,8 @@
 
 import argparse
 import resource
-from functools import partial
 from itertools import product
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import numpy as np
@@ -23,6 +23,7 @@ from tests.simulation.common import both_simulators, measured
 
 DETUNED = rbsc.Noise(detuning=1e4)
 AER_SHOTS, TRAJECTORIES = 100, 1000
+WIDE_SHOTS = {"load128": 10**5, "butterfly64": 10**6, "compound16x16": 10**5, "pyramid64": 10**6}
 AGREEING = {
     "pyramid 12": "qubits 12|load x 0:12|pyramid w 0:12|read probabilities 0:12",
     "butterfly 11": "qubits 11|load x 0:11|butterfly w 0:11|read probabilities 0:11",
@@ -145,30 +146,19 @@ def trajectories():
 
 
 def wide():
-    headings = ("Shots kept", "The report's", "RMS error", "Over the values' spread", "Time")
-    print_head("Case", "Shots", *headings)
-    cases = {
-        "load128": 100_000,
-        "butterfly64": 100_000,
-        "compound16x16": 100_000,
-        "pyramid64": 10**6,
-    }
-    for case, shots in cases.items():
+    """Errors are relative: over the spread of the exact values."""
+    print_head("Case", "Shots", "Kept", "The report's", "Error", "With post-selection alone")
+    for case, shots in WIDE_SHOTS.items():
         source = suite_program(case)
-        built, inputs = rbsc.compile(source, "kingston"), inputs_for(source, 4)
+        built, inputs = rbsc.compile(source, "kingston"), inputs_for(source, 2)
         inputs |= {name: array[0] for name, array in inputs.items() if name == "w"}
-        seconds, result = timed(partial(built.run, inputs, shots=shots, noise=True, seed=0))
+        with TemporaryDirectory() as folder:
+            result = built.run(inputs, shots=shots, noise=True, seed=0, folder=folder)
+            plain = rbsc.decode_run(folder, corrections=["postselect"])
         exact = rbsc.execute(source, inputs)
         shares = [f"{100 * kept:.2g}%" for kept in (result.kept.mean(), built.report().noise.kept)]
-        error = rms(result.values - exact)
-        print_row(
-            case,
-            f"{shots:,}",
-            *shares,
-            f"{error:.2g}",
-            f"{error / exact.std():.2f}",
-            f"{seconds:.0f} s",
-        )
+        errors = [f"{rms(each.values - exact) / exact.std():.2f}" for each in (result, plain)]
+        print_row(case, f"{shots:,}", *shares, *errors)
 
 
 def main():
