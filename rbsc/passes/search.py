@@ -65,7 +65,8 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     candidates = experiments(program, has_spare_qubit, context.published)
     if len(candidates) == 1:
         return candidates[0]
-    quick, errors, scores = replace(context, effort=_ONE_TRIAL), {}, []
+    quick, errors = replace(context, effort=_ONE_TRIAL), {}
+    scores: list[float] = []
     for (counted, *_), scheme in candidates:
         trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick)
         fitted = min(trials, key=_by_cost).program
