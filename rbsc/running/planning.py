@@ -209,11 +209,8 @@ class _Pilot:
         return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
 
     def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
-        build, engine, batch = (
-            self._build,
-            self._engine,
-            checked(self._build.program.inputs, inputs),
-        )
+        build, engine = self._build, self._engine
+        batch = checked(build.program.inputs, inputs)
         manifest = new_manifest(
             build, batch, engine, shots=shots, seed=seed, corrections=self._corrections
         )

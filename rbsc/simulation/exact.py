@@ -119,10 +119,8 @@ class ExactSimulator(Simulator):
     ) -> Outcomes:
         counts = random.multinomial(shots, chances / chances.sum())
         (outcome,) = counts.nonzero()
-        measured = sorted(self.timeline.measured)
-        bits = np.zeros((len(outcome), self.timeline.bits), np.uint8)
-        bits[:, measured] = outcome[:, None] >> np.arange(len(measured)) & 1
-        packed = np.packbits(bits, axis=1, bitorder="little")
+        readings = outcome[:, None] >> np.arange(len(self.timeline.measured)) & 1
+        packed = self.timeline.packed(readings)
         return Outcomes(0, np.full(len(outcome), row), packed, counts[outcome])
 
 

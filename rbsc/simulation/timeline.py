@@ -87,6 +87,12 @@ class Timeline:
         index = {qubit: number for number, qubit in enumerate(self.qubits)}
         self.pairs = [(index[a], index[b]) for (a, b), _ in self.blocks]  # by place in `qubits`
 
+    def packed(self, readings: np.ndarray) -> np.ndarray:
+        """As `Outcomes` holds them, from a column for each measured bit, the lowest first."""
+        bits = np.zeros((len(readings), self.bits), np.uint8)
+        bits[:, sorted(self.measured)] = readings
+        return np.packbits(bits, axis=1, bitorder="little")
+
     def _read(self, circuit: QuantumCircuit) -> Iterator[Operation]:
         """One for each step of the circuit's schedule but the last, which measures."""
         index = {bit: n for bits in (circuit.qubits, circuit.clbits) for n, bit in enumerate(bits)}
@@ -249,11 +255,8 @@ class Channels:
             self._known[key] = channel
 
     def _worked_out(self, operation: Operation) -> np.ndarray:
-        name, qubits, values = (
-            operation.name,
-            operation.qubits,
-            [*map(self._bound, operation.values)],
-        )
+        name, qubits = operation.name, operation.qubits
+        values = [self._bound(value) for value in operation.values]
         if name in (DECAY, CROSSTALK, PHASE):
             if self._detunings is None:
                 return np.eye(4 ** len(qubits))[None]

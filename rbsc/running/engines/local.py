@@ -14,13 +14,7 @@ from rbsc.executor.inputs import Batch
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import measured_bits, outcomes_of
 from rbsc.running.folder import Manifest, RunFolder
-from rbsc.running.jobs import (
-    MAX_EXECUTIONS,
-    Counts,
-    Job,
-    Limits,
-    rows_per_job,
-)
+from rbsc.running.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
 from rbsc.simulation.noise import NO_NOISE
 from rbsc.simulation.sampler import model_of
 from rbsc.targets.build import Build

@@ -110,15 +110,13 @@ class WideSimulator(Simulator):
             ]
 
     def _task(self, row: int, shots: int, *arguments: Any) -> Task:
-        layout, measured = self._layout, sorted(self.timeline.measured)
+        layout = self._layout
 
         def sample(random: np.random.Generator) -> list[Outcomes]:
-            found = np.empty((shots, len(measured)), np.uint8)
+            found = np.empty((shots, len(self.timeline.measured)), np.uint8)
             state, is_stray = np.empty(layout.limits[-1, 2], complex), np.empty(self._width, int)
             kernels.shoot(layout, *arguments, random, found, state, is_stray, kernels.scratch())
-            bits = np.zeros((shots, self.timeline.bits), np.uint8)
-            bits[:, measured] = found
-            packed = np.packbits(bits, axis=1, bitorder="little")
+            packed = self.timeline.packed(found)
             distinct, times = np.unique(packed.view(f"V{packed.shape[1]}"), return_counts=True)
             packed = distinct.view(np.uint8).reshape(len(times), -1)
             return [Outcomes(0, np.full(len(times), row), packed, times)]
