@@ -36,6 +36,7 @@ class GateKind:
             more qubit. Signed readouts need it.
         makes_cz: For a device's own gate: circuits of it that equal CZ, to be used in turn.
         symbols: What a drawing shows on each qubit, if not the name.
+        is_timed: Whether it takes a duration, in the device's `dt`, in the place of an angle.
     """
 
     matrix: MatrixOf
@@ -45,6 +46,7 @@ class GateKind:
     controlled: str = ""
     makes_cz: tuple[str, ...] = ()
     symbols: str = ""
+    is_timed: bool = False
 
     @cached_property
     def _generic(self) -> np.ndarray:
@@ -57,7 +59,7 @@ class GateKind:
 
     @cached_property
     def takes_angle(self) -> bool:
-        return not np.array_equal(self._generic, self.matrix(np.zeros(())))
+        return self.is_timed or not np.array_equal(self._generic, self.matrix(np.zeros(())))
 
     @cached_property
     def cost(self) -> int:
@@ -121,8 +123,12 @@ class Gate:
         check_choice("gate", self.name, GATES)
         kind = self.kind
         if len(self.qubits) != kind.qubits or (self.angle is not None) != kind.takes_angle:
-            form = [self.name] + ["ANGLE"] * kind.takes_angle + ["QUBIT"] * kind.qubits
+            value = "TICKS" if kind.is_timed else "ANGLE"
+            form = [self.name] + [value] * kind.takes_angle + ["QUBIT"] * kind.qubits
             raise RbscError(f"{self.name} is written `{' '.join(form)}`")
+        ticks = self.angle if kind.is_timed else None
+        if ticks and (ticks.terms or ticks.constant < 0 or ticks.constant % 1):
+            raise RbscError(f"{self.name} takes a whole number of the device's ticks, not {ticks}")
         check_registers(self.name, self.qubits)
 
     def needs(self) -> Needs:
@@ -151,6 +157,11 @@ class Gate:
     def __str__(self) -> str:
         angle = [] if self.angle is None else [str(self.angle)]
         return statement_text(self.name, *angle, *self.qubits)
+
+
+@lru_cache(maxsize=8192)
+def delay(ticks: int, qubit: int) -> Gate:
+    return Gate("delay", (qubit,), Angle(ticks))
 
 
 @cache
@@ -239,6 +250,7 @@ GATES: dict[str, GateKind] = {
     "ry": GateKind(_rotation(_Y), "flip", "ry -t 0", controlled="cry t 1 0"),
     "rz": GateKind(_rotation(_Z), "phase", "rz -t 0"),
     "p": GateKind(turning(_ZERO, _ONE, 1j * _ONE, 1), "phase", "p -t 0"),
+    "delay": GateKind(fixed(_I), "phase", "delay t 0", is_timed=True),
     "cz": GateKind(_controlled(_Z), "phase", "cz 0 1", makes_cz=("cz 0 1",), symbols="■ ■"),
     # The S gates would cancel through a CZ, but they turn the Ry inside an RBS into an Rz, which
     # takes no pulse.

@@ -11,7 +11,9 @@ from statistics import fmean, median
 from typing import Literal, NamedTuple, get_args
 
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Interference
 from rbsc.ir.schedule import Clock
+from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.synthesis.graph import Graph
 
 
@@ -39,6 +41,15 @@ class Coupler(NamedTuple):
     zz: float = 0.0  # hertz
 
 
+class Timing(NamedTuple):
+    """The rules for a delay, in ticks of `dt` seconds."""
+
+    dt: float
+    grid: int  # pulses and delays start on its multiples
+    shortest: int
+    measurement_grid: int
+
+
 @dataclass(frozen=True, eq=False)
 class Device:
     """Plain data, with all that is dead left out.
@@ -50,6 +61,7 @@ class Device:
     size: int
     qubits: Mapping[int, Qubit]
     couplers: Mapping[tuple[int, int], Coupler]  # the lower qubit first
+    timing: Timing | None = None  # unless it takes no delays, or gives no durations
 
     def coupler(self, a: int, b: int) -> Coupler:
         return self.couplers[(a, b) if a < b else (b, a)]
@@ -128,6 +140,24 @@ def _loss(error: float) -> float:
     return -math.log1p(-error)
 
 
+class Occupancy(NamedTuple):
+    """Where a program's excitations are."""
+
+    weight: int = 1  # how many there are, typically
+    reference: int = -1  # the qubit that holds the reference for signs, if the readout adds it
+
+    @staticmethod
+    def of(source: Program) -> Occupancy:
+        """Where the program may have several weights, the middle one is taken."""
+        weights, readout = total_weights(HammingWeights(source.ops).groups), source.readout
+        reference = readout.ancilla if isinstance(readout, Interference) else source.qubits
+        return Occupancy(max((min(weights) + max(weights)) // 2, 1), reference)
+
+    def reference_in(self, placed: Program) -> int | None:
+        """The device's qubit for it."""
+        return dict(placed.layout).get(self.reference)
+
+
 Preset = Literal["default", "paper"]
 
 
@@ -142,6 +172,7 @@ class Context:
     keeps_angles: bool = False  # every angle must stay a sum of inputs
     # Takes the share of the present task that is done, if anyone is watching.
     progress: Callable[[float], object] | None = None
+    occupancy: Occupancy = Occupancy()  # noqa: RUF009
     # The search varies these three, and keeps the cheapest result.
     dense: bool = True  # treat runs of layers as matrices
     placement: int = 0

@@ -29,12 +29,14 @@ from rbsc.passes.rbs.known_states import known_states
 from rbsc.passes.rbs.loaders import loaders
 from rbsc.passes.rbs.resynthesise import resynthesise
 from rbsc.passes.rbs.swaps import swaps
+from rbsc.passes.timing.park import park
+from rbsc.passes.timing.schedule import schedule
 
 Pass = Callable[[Program, Context], Program]
 # The name of the stage that the readout's scheme makes.
 TOMOGRAPHY = "tomography"
-# The name of the first stage that breaks the program's gates up.
-DECOMPOSED = decompose.__name__
+# The names of the stages that first add delays, and that break the program's gates up.
+PARKED, DECOMPOSED = park.__name__, decompose.__name__
 
 
 class Pipeline(NamedTuple):
@@ -64,7 +66,7 @@ PRESETS = {
             *(swaps, fuse, known_states, join_swaps, lightcone, blocks),
         ),
         polish=(relocate,),
-        finish=(decompose, cancel, lower),
+        finish=(park, decompose, cancel, lower, schedule),
     ),
     "paper": Pipeline(
         analyse=(encode, prune, weights),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rbsc.ir.ops import Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
-from rbsc.passes.context import Context
+from rbsc.passes.context import Context, Occupancy
 from rbsc.passes.faults import expected_faults, filling_of
 from rbsc.passes.pipeline import TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.passes.stretches import cost
@@ -48,6 +48,7 @@ def compile_stages(
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
     stages = extended([Stage("source", program)], pipeline.analyse, context.within(0, 0))
+    context = replace(context, occupancy=Occupancy.of(stages[-1].program))
     programs, scheme = _best_experiment(stages[-1].program, pipeline, context.within(0, 0))
     circuits = []
     for number, counted in enumerate(programs):
@@ -70,8 +71,8 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     for (counted, *_), scheme in candidates:
         trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick)
         fitted = min(trials, key=_by_cost).program
-        filling = filling_of(fitted, program)
-        faults = expected_faults(fitted, context.device, filling.share)
+        filling = filling_of(fitted, context.occupancy)
+        faults = expected_faults(fitted, context.device, context.occupancy, is_parked=True)
         error, without_zz = (
             scheme.forecast(together(met.values()), filling).error(TYPICAL_SHOTS)
             for met in (faults, faults | {"zz": Faults()})

@@ -13,6 +13,7 @@ from rbsc.executor.run import execute
 from rbsc.files.display import table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
+from rbsc.passes.context import Occupancy
 from rbsc.passes.faults import expected_faults, filling_of
 from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, Filling, Forecast, together
 from rbsc.readout.result import Result
@@ -162,8 +163,9 @@ def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
         "zz": noise.zz**2,
         "readout": noise.readout,
     }
-    filling, device = filling_of(build.parts[0].fitted, build.program), build.machine.device
-    each = [expected_faults(part.fitted, device, filling.share) for part in build.parts]
+    occupancy, device = Occupancy.of(build.program), build.machine.device
+    filling = filling_of(build.parts[0].fitted, occupancy)
+    each = [expected_faults(p.fitted, device, occupancy, p.is_scheduled) for p in build.parts]
     worst = max(each, key=lambda found: together(found.values()).flips)
     return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
 

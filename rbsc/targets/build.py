@@ -24,7 +24,7 @@ from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Givens
 from rbsc.limits import MAX_ARRAY_ENTRIES, MAX_QUBITS, check_limit, positive_number
-from rbsc.passes.pipeline import DECOMPOSED, TOMOGRAPHY, Stage
+from rbsc.passes.pipeline import DECOMPOSED, PARKED, TOMOGRAPHY, Stage
 from rbsc.readout.events import Events, events_of
 from rbsc.readout.schemes.base import Scheme
 from rbsc.readout.tomography import scheme_from_data, scheme_to_data
@@ -34,7 +34,7 @@ from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of
 # Binding works on pieces of a batch that hold about this many numbers, to bound its memory.
 _WORKING_SET = 2**20
 
-FORMAT = ("compiled program", 2)
+FORMAT = ("compiled program", 3)
 
 
 def text_of(program: Program) -> str:
@@ -57,8 +57,12 @@ class Part:
     @property
     def fitted(self) -> Program:
         """The last stage in the language's own gates, which are on the device's couplers."""
-        steps = pairwise(self.stages)
-        return next((old.program for old, new in steps if new.name == DECOMPOSED), self.program)
+        steps, later = pairwise(self.stages), (PARKED, DECOMPOSED)
+        return next((old.program for old, new in steps if new.name in later), self.program)
+
+    @property
+    def is_scheduled(self) -> bool:
+        return "delay" in self.program.gate_names
 
     @cached_property
     def text(self) -> str:

@@ -1,5 +1,6 @@
 """Turning whatever names a device into a Qiskit `Target`, and reading its errors and faults."""
 
+import math
 from collections.abc import Mapping
 from functools import cache
 from itertools import permutations
@@ -14,7 +15,7 @@ from qiskit.transpiler import CouplingMap, Target
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.gates import GATES
 from rbsc.limits import MAX_QUBITS, check_limit
-from rbsc.passes.context import Coupler, Device, Qubit
+from rbsc.passes.context import Coupler, Device, Qubit, Timing
 from rbsc.synthesis.graph import Graph
 from rbsc.targets.emit import uses
 
@@ -202,7 +203,18 @@ def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) ->
         for pair, coupler in couplers.items()
         if pair[0] in largest
     }
-    return Device(name, target.num_qubits, largest, inside)
+    is_timed = all(qubit.pulse_duration for qubit in largest.values()) and all(
+        coupler.duration and coupler.gate in GATES for coupler in inside.values()
+    )
+    return Device(name, target.num_qubits, largest, inside, timing_of(target) if is_timed else None)
+
+
+def timing_of(target: Target) -> Timing | None:
+    """None unless the target has delays, and the gates that `lower` writes for single qubits."""
+    if not target.dt or not all(name in target for name in ("delay", "rz", "sx", "x")):
+        return None
+    grid = math.lcm(target.granularity, target.pulse_alignment)
+    return Timing(target.dt, grid, target.min_length, math.lcm(grid, target.acquire_alignment))
 
 
 def _working_qubits(target: Target, misreads: Misreads) -> dict[int, Qubit]:

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, qpy, transpile
-from qiskit.circuit import CircuitInstruction, Parameter
+from qiskit.circuit import CircuitInstruction, Delay, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target, TranspilerError
 
@@ -48,7 +48,9 @@ def emit(program: Program) -> QuantumCircuit:
     for gate in gates:
         if id(gate) not in built:
             operation = _STANDARD[gate.name]
-            if gate.angle is not None:
+            if gate.angle and gate.name == "delay":
+                operation = Delay(int(gate.angle.constant))
+            elif gate.angle:
                 operation = operation.base_class(parameter_of.get(gate.angle, gate.angle.constant))
             built[id(gate)] = CircuitInstruction(operation, [wires[q] for q in gate.qubits])
         circuit._append(built[id(gate)])

@@ -32,7 +32,9 @@ def _effective(ops: Iterable[Op]) -> Iterator[Op]:
         if keeps_weight(op) and all(map(weights.is_zero, op.qubits)):
             continue
         if isinstance(op, Gate):
-            simplest = _at_special_angle(op) if weights.can_trigger(op) else None
+            # A delay was timed for another circuit.
+            has_effect = weights.can_trigger(op) and not op.kind.is_timed
+            simplest = _at_special_angle(op) if has_effect else None
             if simplest is None:
                 continue
             op = simplest

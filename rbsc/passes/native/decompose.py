@@ -16,7 +16,7 @@ def decompose(program: Program, context: Context) -> Program:
 
 
 def with_cz(gate: Gate) -> list[Gate]:
-    if gate.name in ROTATIONS:
+    if gate.name in ROTATIONS or gate.name == "delay":
         return [gate]
     return with_angle(_written_out(gate.name, gate.qubits), gate.angle)
 

@@ -1,6 +1,7 @@
 """Write the program in the device's own gates."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 from rbsc.ir.angle import Angle
@@ -13,27 +14,30 @@ from rbsc.synthesis.pulses import Steps, pulses
 def lower(program: Program, context: Context) -> Program:
     """Each CZ becomes its coupler's gate, and each run of single-qubit gates Rz, SX and X."""
     writer = _Writer()
+    for gate in on_couplers(program.gates, context.device.coupler):
+        writer.add(gate)
+    return program.with_ops(writer.finish())
+
+
+def on_couplers(gates: Iterable[Gate], coupler_of: Callable[..., Coupler]) -> Iterator[Gate]:
+    """With each CZ written as its coupler's gate, between single-qubit gates."""
     # For each qubit, the coupler of its last CZ, and how many have run there in a row.
     streaks: dict[int, tuple[Coupler, int]] = {}
-    for gate in program.gates:
+    for gate in gates:
         if len(gate.qubits) == 1:
-            writer.add(gate)
+            yield gate
             continue
-        coupler = context.device.coupler(*gate.qubits)
+        coupler = coupler_of(*gate.qubits)
         last, turn = streaks.get(coupler.qubits[0], (None, 0))
         turn = turn + 1 if last is coupler else 0
         streaks[coupler.qubits[0]] = streaks[coupler.qubits[1]] = coupler, turn
         circuits = GATES[coupler.gate].makes_cz if coupler.gate in GATES else ()
         # Where the table cannot make a CZ of the device's gate, Qiskit translates it later.
-        for part in placed(
-            circuits[turn % len(circuits)] if circuits else "cz 0 1", coupler.qubits
-        ):
-            writer.add(part)
-    return program.with_ops(writer.finish())
+        yield from placed(circuits[turn % len(circuits)] if circuits else "cz 0 1", coupler.qubits)
 
 
 class _Writer:
-    """Holds each qubit's single-qubit gates back until a two-qubit gate ends their run."""
+    """Holds each qubit's single-qubit gates back until a delay or a two-qubit gate comes."""
 
     def __init__(self) -> None:
         self._native: list[Gate] = []
@@ -42,7 +46,7 @@ class _Writer:
 
     def add(self, gate: Gate) -> None:
         qubit, angle = gate.qubits[0], gate.angle
-        if len(gate.qubits) > 1:
+        if len(gate.qubits) > 1 or gate.name == "delay":
             for qubit in gate.qubits:
                 self._flush(qubit)
             self._native.append(gate)

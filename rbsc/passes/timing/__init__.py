@@ -1,0 +1,1 @@
+"""Passes that decide how qubits wait, and when each pulse comes."""

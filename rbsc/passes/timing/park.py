@@ -1,0 +1,83 @@
+"""Choose how each qubit spends each wait: turned, parked, or under an echo."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from rbsc.ir.gates import Gate, delay
+from rbsc.ir.program import Program
+from rbsc.passes.context import Context, Device, Occupancy
+from rbsc.passes.timing.waits import Wait, waits_of
+from rbsc.readout.forecast import Faults
+
+import os
+
+# No calibration gives a qubit's detuning, so it is taken to be about this many hertz.
+_DETUNING = float(os.environ.get("DET", 8e3))
+# A flip that post-selection sees costs its shot. Any other fault shrinks the signal, which costs
+# twice as much in variance; and a coherent one also adds up with others, and biases the values.
+_HIT, _COHERENT = 2.0, float(os.environ.get("COH", 3.0))
+# A change must save this share of the harm, so that the last digits of a sum decide nothing.
+_WORTHWHILE = 1e-6
+
+
+def park(program: Program, context: Context) -> Program:
+    """A delay keeps `cancel` from joining the gates on its two sides. `schedule` sets its length."""
+    if (timing := context.device.timing) is None:
+        return program
+    waits = rested_waits(program, context.device, context.occupancy)
+    added: dict[int, list[Gate]] = defaultdict(list)
+    ways: Counter[str] = Counter()
+    for wait in waits:
+        if wait.due is not None:
+            is_turned, _, echo = wait.rest
+            ways["turned" if is_turned else "parked" if echo is None else "echoed"] += 1
+            added[wait.after] += _gates_of(wait, timing.dt)
+    if not ways:
+        return program
+    gates = [gate for n, own in enumerate(program.gates) for gate in (own, *added.get(n, ()))]
+    counts = ", ".join(f"{ways[way]} {way}" for way in ("parked", "echoed", "turned"))
+    return program.with_ops(gates).noting(f"waits: {counts}")
+
+
+def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
+    """Each wait is first settled for itself, and then again beside its neighbours."""
+    waits, flip = waits_of(program, device, occupancy), 1.0 if program.expects else _HIT
+
+    def harm(faults: Faults) -> float:
+        flips, hits, coherent_flips, coherent_hits = faults
+        return flip * flips + _HIT * hits + _COHERENT * (coherent_flips + coherent_hits)
+
+    def own_harm(wait: Wait) -> float:
+        return harm(wait.of_pulses()) + harm(wait.of_decay()) + harm(wait.of_detuning(_DETUNING))
+
+    def shared_harm(wait: Wait) -> float:
+        return harm(wait.of_zz()) + sum([harm(other.of_zz()) for other, _ in wait.beside])
+
+    for wait in waits:
+        left, least = wait.rest, own_harm(wait)
+        for wait.rest in wait.other_rests(with_echoes=False) if left.is_turned else ():
+            if own_harm(wait) > (1 - _WORTHWHILE) * least:
+                wait.rest = left
+    for wait in waits:
+        best, avoidable = wait.rest, shared_harm(wait) + harm(wait.of_detuning(_DETUNING))
+        if avoidable < wait.own.pulse_error:
+            continue
+        least = own_harm(wait) + shared_harm(wait)
+        for wait.rest in wait.other_rests(with_echoes=True):
+            if (total := own_harm(wait)) < least:
+                total += shared_harm(wait)
+            if total < (1 - _WORTHWHILE) * least:
+                best, least = wait.rest, total
+        wait.rest = best
+    return waits
+
+
+def _gates_of(wait: Wait, dt: float) -> Iterator[Gate]:
+    if wait.rest.is_turned:
+        return
+    start, ticks = wait.rest.echo, (wait.start - wait.end) / dt
+    for number, share in enumerate([1.0] if start is None else [start, 0.5, 0.5 - start]):
+        if number:
+            yield Gate("x", (wait.qubit,))
+        if share:
+            yield delay(max(round(share * ticks), 1), wait.qubit)

@@ -1,0 +1,216 @@
+"""The waits of a fitted program's qubits, the ways to spend each, and the faults that follow.
+
+Between two gates, `cancel` leaves a qubit *turned* into the X basis. There every phase flips it, and
+it pulls on its neighbours by ZZ, even if it is empty. *Parked* in the program's own basis, an empty
+qubit feels nothing. An *echo* flips a parked qubit for half of its wait, which undoes any steady
+phase, but lets it decay from 1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from rbsc.ir.angle import Angle
+from rbsc.ir.gates import Gate
+from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
+from rbsc.passes.context import Coupler, Device, Occupancy, Qubit
+from rbsc.passes.native.decompose import with_cz
+from rbsc.passes.native.lower import on_couplers
+from rbsc.readout.forecast import Faults
+from rbsc.synthesis.pulses import Step, Steps, pulses
+
+# After what share of a wait an echo may begin. Neighbours that take different ones cancel their ZZ.
+# The last flips the qubit back as its next gate begins, which saves a pulse.
+_ECHO_STARTS = (0.5, 0.25, 0.0)
+
+
+class Rest(NamedTuple):
+    """A way to spend a wait."""
+
+    is_turned: bool = False
+    pulses: int = 0  # that it adds
+    echo: float | None = None  # the share of the wait after which it begins
+
+
+@dataclass(slots=True, eq=False)
+class Wait:
+    """Times are in seconds before the measurement."""
+
+    qubit: int
+    after: int  # the number of the gate before it
+    start: float
+    end: float
+    own: Qubit
+    filled: float  # the chance that the qubit is 1
+    crowding: float  # the same, given that a neighbour is 1
+    exposure: float  # the share of the signal that is lost if the qubit's phase is
+    # Its single-qubit gates: those that end the gate before it, and those up to the next. The
+    # latter are None before the measurement, where all pulses come first and phases do no harm.
+    owed: Steps
+    due: Steps | None
+    rest: Rest
+    # Each neighbour's wait that overlaps it, with their ZZ in hertz.
+    beside: list[tuple[Wait, float]] = field(default_factory=list)
+
+    def other_rests(self, with_echoes: bool) -> Iterator[Rest]:
+        """Those for whose pulses there is time."""
+        if self.due is None:
+            return
+        parking = _count(self.owed) - _count(self.owed + self.due)
+        rests = [Rest(pulses=parking + _count(self.due))]
+        for start in _ECHO_STARTS * with_echoes:
+            back = _count((("x", 0.0), *self.due)) if start == 0.5 else 1 + _count(self.due)
+            rests.append(Rest(False, parking + 1 + back, start))
+        room = (self.start - self.end) / self.own.pulse_duration
+        yield from (rest for rest in rests if rest.pulses * (1 + with_echoes) < room)
+
+    def of_pulses(self) -> Faults:
+        errors = self.rest.pulses * self.own.pulse_error
+        return Faults(errors, errors * self.exposure)
+
+    def of_decay(self) -> Faults:
+        seconds = self.start - self.end - self.rest.pulses * self.own.pulse_duration
+        damped, dephased = self.own.damping * seconds, self.own.dephasing * seconds
+        if self.rest.is_turned:
+            return Faults(dephased / 2, self.exposure * damped / 2)
+        filled = self.filled if self.rest.echo is None else 0.5
+        return Faults(filled * damped, self.exposure * (dephased - damped / 2))
+
+    def of_detuning(self, hertz: float) -> Faults:
+        seconds = (self.start - self.end) * (self.rest.echo is None)
+        return self._of_phase((2 * math.pi * hertz * seconds) ** 2)
+
+    def of_zz(self) -> Faults:
+        """A neighbour gives a phase while it is 1: by its mean, and by what it varies."""
+        mean = variance = 0.0
+        for other, hertz in self.beside:
+            start, end = min(self.start, other.start), max(self.end, other.end)
+            mine, theirs = self._flipped(start, end), other._flipped(start, end)
+            both = max(min(mine[0], theirs[0]) - max(mine[1], theirs[1]), 0)
+            alone = start - end - 2 * (mine[0] - mine[1])
+            joint = alone - 2 * (theirs[0] - theirs[1]) + 4 * both
+            z = 0.0 if other.rest.is_turned else 1 - 2 * other.crowding
+            mean += math.pi * hertz * (alone - z * joint)
+            variance += (math.pi * hertz * joint) ** 2 * (1 - z * z)
+        return self._of_phase(mean**2 + variance)
+
+    def _flipped(self, start: float, end: float) -> tuple[float, float]:
+        """The part of that span in which an echo has the qubit flipped."""
+        if self.rest.echo is None:
+            return end, end
+        first = self.start - self.rest.echo * (self.start - self.end)
+        last = first - (self.start - self.end) / 2
+        return max(min(first, start), end), max(min(last, start), end)
+
+    def _of_phase(self, square: float) -> Faults:
+        # For a phase of this mean square, drawn from a normal distribution.
+        chance = -math.expm1(-square / 2) / 2
+        if self.rest.is_turned:
+            return Faults(chance, 0.0, chance, 0.0)
+        hits = 2 * self.exposure * chance
+        return Faults(0.0, hits, 0.0, hits)
+
+
+def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
+    """Each as `cancel` would leave it, if gates start as late as they can. The latest come first."""
+    size, reference = len(program.active), occupancy.reference_in(program)
+    filled = min(occupancy.weight / size, 1.0)
+    crowding, exposure = (
+        min((occupancy.weight - 1) / max(size - 1, 1), 1.0),
+        2 * filled * (1 - filled),
+    )
+    clock, waits = Clock(), []
+    due: dict[int, Steps] = defaultdict(tuple)
+    finished: set[int] = set()
+    for number in reversed(range(len(program.gates))):
+        gate = program.gates[number]
+        if len(gate.qubits) == 1:
+            due[gate.qubits[0]] = (_step(gate), *due[gate.qubits[0]])
+            continue
+        coupler = device.coupler(*gate.qubits)
+        spelling = _spelling(
+            gate.name, _kind_of(gate.angle), coupler.gate, gate.qubits == coupler.qubits
+        )
+        owns = [device.qubits[qubit] for qubit in gate.qubits]
+        ends = [
+            clock.add((qubit,), _count(owed + due[qubit]) * own.pulse_duration)
+            for qubit, owed, own in zip(gate.qubits, spelling.closing, owns, strict=True)
+        ]
+        start = max(ends)
+        for qubit, end, owed, own in zip(gate.qubits, ends, spelling.closing, owns, strict=True):
+            if start - end > own.pulse_duration:
+                is_last = qubit not in finished
+                share = 0.0 if is_last else 1.0 if qubit == reference else exposure
+                rest = Rest(is_turned=not is_last and _count(owed) > 0)
+                steps = None if is_last else due[qubit]
+                waits.append(
+                    Wait(qubit, number, start, end, own, filled, crowding, share, owed, steps, rest)
+                )
+        pulse = max(owns[0].pulse_duration, owns[1].pulse_duration)
+        clock.add(gate.qubits, spelling.gates * coupler.duration + spelling.pulses * pulse)
+        due.update(zip(gate.qubits, spelling.opening, strict=True))
+        finished.update(gate.qubits)
+    _link(waits, device)
+    return waits
+
+
+def _link(waits: list[Wait], device: Device) -> None:
+    on_qubit: dict[int, list[Wait]] = defaultdict(list)
+    for wait in waits:
+        on_qubit[wait.qubit].append(wait)
+    for (a, b), coupler in device.couplers.items():
+        if not (coupler.zz and a in on_qubit and b in on_qubit):
+            continue
+        firsts, seconds = on_qubit[a].copy(), on_qubit[b].copy()
+        while firsts and seconds:
+            first, second = firsts[-1], seconds[-1]
+            if min(first.start, second.start) > max(first.end, second.end):
+                first.beside.append((second, coupler.zz))
+                second.beside.append((first, coupler.zz))
+            (firsts if first.end > second.end else seconds).pop()
+
+
+class _Spelling(NamedTuple):
+    """A two-qubit gate as `lower` writes it."""
+
+    opening: tuple[Steps, Steps]  # on each qubit, before the first native gate
+    closing: tuple[Steps, Steps]
+    gates: int
+    pulses: int  # one after another, between the native gates
+
+
+@cache
+def _spelling(name: str, angle: Angle | None, native: str, is_along_coupler: bool) -> _Spelling:
+    coupler = Coupler(native, (0, 1) if is_along_coupler else (1, 0))
+    runs: list[list[Steps]] = [[(), ()]]
+    for gate in on_couplers(with_cz(Gate(name, (0, 1), angle)), lambda *_: coupler):
+        if len(gate.qubits) == 2:
+            runs.append([(), ()])
+        else:
+            runs[-1][gate.qubits[0]] += (_step(gate),)
+    (a, b), *between, (c, d) = runs
+    return _Spelling((a, b), (c, d), len(runs) - 1, sum(max(map(_count, run)) for run in between))
+
+
+_ANY_ANGLE = Angle.of("t")
+
+
+def _kind_of(angle: Angle | None) -> Angle | None:
+    """Only quarter turns save pulses."""
+    return _ANY_ANGLE if angle and (angle.terms or angle.constant % (math.pi / 2)) else angle
+
+
+def _step(gate: Gate) -> Step:
+    angle = gate.angle
+    return gate.name, 0.0 if angle is None else None if angle.terms else angle.constant
+
+
+@lru_cache(maxsize=4096)
+def _count(steps: Steps) -> int:
+    return sum(pulse.name != "rz" for pulse in pulses(steps))
