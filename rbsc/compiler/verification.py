@@ -152,7 +152,7 @@ def verify_stages(build: Build) -> None:
         for (_, before), (name, after) in pairwise(part.stages):
             if name == TOMOGRAPHY:
                 # It turns the value into frequencies, from which the scheme must get it back.
-                found = scheme.estimate([scheme.channels(Tally.ideal(f)) for f in counted]).values
+                found = scheme.uncorrected(list(map(Tally.ideal, counted))).values
                 compare(name, scheme.with_unmeasured_signs(found, exact, _HARMLESS_ERROR), exact)
                 expected = frequencies
             elif after != before:
@@ -174,7 +174,7 @@ def _largest_error(build: Build, batch: Batch, zero: float) -> float:
     # With most shots of the wrong Hamming weight, there is nothing to estimate from.
     if lost > 0.5:
         return lost
-    found = scheme.estimate([scheme.channels(tally) for tally in tallies]).values
+    found = scheme.uncorrected(tallies).values
     exact = execute(build.program, batch.rows(0, batch.size)).reshape(found.shape)
     found = scheme.with_unmeasured_signs(found, exact, zero)
     return max(float(np.abs(found - exact).max()), lost)

@@ -35,8 +35,8 @@ from rbsc.passes.timing.schedule import schedule
 Pass = Callable[[Program, Context], Program]
 # The name of the stage that the readout's scheme makes.
 TOMOGRAPHY = "tomography"
-# The names of the stages that first add delays, and that break the program's gates up.
-PARKED, DECOMPOSED = park.__name__, decompose.__name__
+# The names of the stages that make matrices of layers, that add delays, and that break gates up.
+MERGED, PARKED, DECOMPOSED = merge.__name__, park.__name__, decompose.__name__
 
 
 class Pipeline(NamedTuple):

@@ -127,6 +127,14 @@ class Events:
 
         return self._summed(outcomes, checks, shares)
 
+    def stretch(self, flips: np.ndarray) -> np.ndarray:
+        """For each event: how far `tally` stretches it, for bits that post-selection leaves open."""
+        contrasts = np.where(self._are_open(), 1 - flips.sum(axis=1), 1)
+        return 1 / contrasts.min(axis=1, initial=1)
+
+    def _are_open(self) -> np.ndarray:
+        return (self.patterns != ANY) & np.isin(np.arange(self.bits), self.unguarded)
+
     def _summed(self, outcomes: Outcomes, checks: Checks, shares: _Shares) -> Tally:
         size = len(self.patterns)
         sums = np.zeros((outcomes.rows, size + 2))
@@ -205,6 +213,9 @@ class ParityEvents(Events):
             return [(1 - signs * sizes) / 2 * passed[:, None], passed]
 
         return self._summed(outcomes, checks, shares)
+
+    def stretch(self, flips: np.ndarray) -> np.ndarray:
+        return 1 / np.where(self._are_open(), 1 - flips.sum(axis=1), 1).prod(axis=1)
 
 
 def events_of(program: Program) -> Events:

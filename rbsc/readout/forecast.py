@@ -8,7 +8,7 @@ from typing import NamedTuple
 TYPICAL_SHOTS = 10_000
 # The next two are not derived. They suit simulated pyramids of 4 to 24 qubits on five devices.
 # The part of the lost signal that varies with the input, so that no calibration line restores it.
-_UNEVEN = 0.2
+UNEVEN = 0.3
 # A coherent fault also acts by its amplitude, of which this part is in phase with the signal.
 _MIXING = 0.35
 # No circuit is forecast to keep less of its shots or its signal, so that one can divide by them.
@@ -74,5 +74,5 @@ def forecast(
         kept, by_flips = 1.0, faults.flips * min(filling.share * (1 + gates / qubits / 2), 1)
     gain = max(math.exp(-by_flips - faults.hits), _LEAST)
     mixed = _MIXING * math.sqrt(faults.coherent_hits + exposure * faults.coherent_flips)
-    floor = spread * min(math.hypot(_UNEVEN * (1 / gain - 1), mixed), 1)
+    floor = spread * min(math.hypot(UNEVEN * (1 / gain - 1), mixed), 1)
     return Forecast(kept, variance / (kept * gain**2), floor)

@@ -39,6 +39,7 @@ class Budget(NamedTuple):
     shots: int
     probes: int = 0
     probe_shots: int = 0
+    shuffles: range = range(0)  # their numbers
 
     @property
     def executions(self) -> int:
@@ -47,18 +48,30 @@ class Budget(NamedTuple):
     def jobs(self, limits: Limits) -> list[Job]:
         if self.probes and limits.carries_probes:
             return self._jobs_with_probes(limits)
+        copies, shuffles = max(1, min(len(self.shuffles), limits.shuffles)), len(self.shuffles)
         found: list[Job] = []
-        spans = (0, self.rows, self.shots), (self.rows, self.rows + self.probes, self.probe_shots)
-        for first, last, shots in spans:
-            repeats = math.ceil(shots / min(limits.shots, limits.executions))
+        own = 0, self.rows, self.shots, min(copies, limits.rows), shuffles
+        for first, last, shots, copies, turns in (
+            own,
+            (self.rows, self.rows + self.probes, self.probe_shots, 1, 1),
+        ):
+            most = min(limits.shots * copies, limits.executions)
+            repeats = math.ceil(max(shots / most, turns / copies)) if shots else 0
             for repeat in range(repeats):
-                share = (shots + repeat) // repeats
-                step = min(limits.rows, limits.executions // share)
+                share = max(1, (shots + repeat) // repeats // copies)
+                step = max(1, min(limits.rows, limits.executions // share) // copies)
                 for start in range(first, last, step):
                     stop = min(start + step, last)
+                    # Each calibration input has one shuffle.
+                    span = (start, stop) if first else (repeat * copies, (repeat + 1) * copies)
                     for circuit in range(self.circuits):
-                        found.append(Job(len(found), circuit, start, stop, share))
+                        job = Job(len(found), circuit, start, stop, share, copies)
+                        found.append(job._replace(shuffles=self._shuffles(*span)))
         return found
+
+    def _shuffles(self, first: int, last: int) -> tuple[int, ...]:
+        turns = range(first, last) if self.shuffles else ()
+        return tuple(self.shuffles[turn % len(self.shuffles)] for turn in turns)
 
     def _jobs_with_probes(self, limits: Limits) -> list[Job]:
         """All rows of a job take the same shots, so an input that needs more has several rows."""
@@ -78,14 +91,16 @@ class Budget(NamedTuple):
                 turns = range(probes * before // inputs, probes * placed // inputs)
                 carried = tuple(self.rows + turn % self.probes for turn in turns)
                 for circuit in range(self.circuits):
-                    found.append(Job(len(found), circuit, start, stop, shots, share, carried))
+                    job = Job(len(found), circuit, start, stop, shots, share, carried)
+                    found.append(job._replace(shuffles=self._shuffles(first, last)))
         return found
 
     def _shots_of_a_copy(self, limits: Limits) -> int:
         """The shots of each row: few enough that every probe is run, and a full job holds some."""
         total, step = self.executions // self.circuits, limits.shot_step
         for_probes = limits.executions * self.probes * self.probe_shots // total // _PROBES_PER_JOB
-        most = max(1, min(self.shots, self.probe_shots, limits.shots, for_probes) // step)
+        for_shuffles = self.shots // max(len(self.shuffles), 1)
+        most = max(1, min(for_shuffles, self.probe_shots, limits.shots, for_probes) // step)
         # Of the larger candidates, take the one that divides the budget best.
         candidates = step * np.arange(most, most // 2, -1)
         remainders = self.rows * (self.shots % candidates) + total % candidates

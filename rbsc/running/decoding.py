@@ -10,20 +10,22 @@ from qiskit.primitives import BitArray
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
-from rbsc.readout.channels import Calibration, Channels, calibrate, unshrunk
+from rbsc.readout.calibration import Calibrated, Response, responses
+from rbsc.readout.channels import Channels, unshrunk
 from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
 from rbsc.readout.schemes.base import MeanSigns
 from rbsc.running.jobs import Counts, Job
+from rbsc.running.shuffles import dense_layer_of, unshuffled
 from rbsc.targets.build import Build
 from rbsc.targets.emit import REGISTER
 
-Correction = Literal["postselect", "norm", "discards", "readout", "calibration"]
+Correction = Literal["postselect", "norm", "discards", "readout", "calibration", "shuffle"]
 CORRECTIONS = get_args(Correction)
 Chosen = frozenset[str]  # the corrections that a run applies
 # `discards` is no default: it is a fit to gate noise, and harms under readout errors alone.
 _WITHOUT_NOISE = ("postselect", "norm")
-_WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration")
+_WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration", "shuffle")
 # With fewer shots kept than this, amplitudes that nothing corrects may be visibly too small.
 _MOSTLY_KEPT = 0.9
 # Below this gain, a corrected value is mostly amplified noise.
@@ -63,20 +65,30 @@ class Decoder:
         rows = self._rows + max(map(len, probes.values()), default=0)
         self._tallies = [part.events.empty(rows) for part in build.parts]
         self._sources = [build] * len(build.parts)
+        self._shuffles: set[int] = set()
         self._notes: list[str] = []
 
     def add(self, circuit: int, rows: np.ndarray | Sequence[int], outcomes: Outcomes) -> None:
-        """`rows` has the input that each row of `outcomes` belongs to. Any beyond are left out."""
+        """`rows` has the input that each row of `outcomes` belongs to."""
+        self._add(circuit, rows, self._tally(circuit, outcomes))
+
+    def _tally(self, circuit: int, outcomes: Outcomes) -> Tally:
         events = self._sources[circuit].parts[circuit].events
-        found = events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit))
-        for total, more in zip(self._tallies[circuit], found, strict=True):
+        return events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit))
+
+    def _add(self, circuit: int, rows: np.ndarray | Sequence[int], tally: Tally) -> None:
+        for total, more in zip(self._tallies[circuit], tally, strict=True):
             np.add.at(total, rows, more[: len(rows)])
 
     def add_job(self, job: Job, counts: Counts, with_probes: bool = True) -> None:
         """The job may have run on other qubits than the build's, or under another calibration."""
         self._notes += counts.notes
         self._sources[job.circuit], rows = counts.source, job.inputs
-        self.add(job.circuit, rows if with_probes else rows[rows < self._rows], counts.outcomes)
+        tally = self._tally(job.circuit, counts.outcomes)
+        if job.shuffles and dense_layer_of(counts.source):
+            self._shuffles.update(job.shuffles)
+            tally = unshuffled(tally, self._build.scheme, job.shuffle_of_rows)
+        self._add(job.circuit, rows if with_probes else rows[rows < self._rows], tally)
 
     def result(self) -> Result:
         scheme = self._build.scheme
@@ -94,21 +106,21 @@ class Decoder:
             notes=tuple(dict.fromkeys(self._notes)),
         )
 
-    def _corrected(self, circuit: int, tally: Tally) -> Channels:
+    def _corrected(self, circuit: int, tally: Tally) -> Calibrated:
         seen = self._channels(circuit, tally)
         if "calibration" in self._corrections and (found := self._calibration(circuit)):
-            return found.undo(seen)
+            return Calibrated(seen, *found)
         if seen.squares is None:
-            return seen
+            return Calibrated(seen)
         if "discards" in self._corrections:
-            return Channels(unshrunk(seen.first, tally.total / tally.shots))
+            return Calibrated(Channels(unshrunk(seen.first, tally.total / tally.shots)))
         is_rescaled = "norm" in self._corrections and self._build.scheme.complete
         if not is_rescaled and tally.total.sum() < _MOSTLY_KEPT * tally.shots.sum():
             self._notes.append(
                 "many shots were discarded, and gate noise may have shrunk the values; "
                 "the calibration correction measures by how much"
             )
-        return seen
+        return Calibrated(seen)
 
     def _flips(self, circuit: int) -> np.ndarray | None:
         if "readout" not in self._corrections:
@@ -120,10 +132,8 @@ class Decoder:
 
     def _channels(self, circuit: int, tally: Tally) -> Channels:
         """Undoing misread bits that post-selection does not guard widens the error bars."""
-        flips = self._flips(circuit)
-        unguarded = self._sources[circuit].parts[circuit].events.unguarded
-        contrast = 1.0 if flips is None or not unguarded else 1 - 2 * flips[unguarded].mean()
-        return self._build.scheme.channels(tally._replace(kept=tally.kept * contrast**2))
+        flips, events = self._flips(circuit), self._sources[circuit].parts[circuit].events
+        return self._build.scheme.channels(tally, 1.0 if flips is None else events.stretch(flips))
 
     def _check_shots_left(self, tallies: Sequence[Tally]) -> None:
         is_empty = np.any([tally.kept == 0 for tally in tallies], axis=0)
@@ -135,7 +145,7 @@ class Decoder:
                 "program, or decode without the postselect correction"
             )
 
-    def _calibration(self, circuit: int) -> Calibration | None:
+    def _calibration(self, circuit: int) -> list[Response] | None:
         scheme, part = self._build.scheme, self._build.parts[circuit]
         tally = self._tallies[circuit].of_rows(slice(self._rows, None))
         usable = tally.kept > 0
@@ -155,8 +165,9 @@ class Decoder:
         is_selected = part.events.checks and "postselect" in self._corrections
         kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
         seen = self._channels(circuit, tally.of_rows(usable))
-        found = calibrate(seen, scheme.channels(Tally.ideal(true[usable])), kept)
-        if found.first.gain.min() < _FAINT:
+        ideal = scheme.channels(Tally.ideal(true[usable]))
+        found = responses(seen, ideal, kept, len(self._shuffles))
+        if found[0].gain.min() < _FAINT:
             self._notes.append(_FAINT_NOTE)
         return found
 
@@ -170,8 +181,8 @@ class Decoder:
 
 def decode(build: Build, result: Any, corrections: Chosen) -> Result:
     """`result` is a sampler's, for the pubs that `bind` gave."""
-    if "calibration" in corrections:
-        raise RbscError("the calibration correction needs inputs of its own, which only run sends")
+    for name in sorted(corrections & {"calibration", "shuffle"}):
+        raise RbscError(f"the {name} correction needs inputs of its own, which only run sends")
     measured = measured_bits(result, [part.events.bits for part in build.parts])
     decoder = Decoder(build, measured[0].shape, corrections, {})
     for circuit, bits in enumerate(measured):

@@ -26,12 +26,15 @@ class Limits(NamedTuple):
     carries_probes: bool = False
     # Twirling rounds each row's shots up to a multiple of this.
     shot_step: int = 1
+    # The shuffles of one input. A simulator may be quicker if all rows share their weights.
+    shuffles: int = _MAX_ROWS
 
 
 class Job(NamedTuple):
     """One circuit on some rows. Calibration inputs are the rows after those of the batch.
 
     The job holds `copies` of each row from `start` to `stop`, and then the rows in `probes`.
+    Its rows take any `shuffles` in turn.
     """
 
     number: int
@@ -41,11 +44,16 @@ class Job(NamedTuple):
     shots: int
     copies: int = 1
     probes: tuple[int, ...] = ()
+    shuffles: tuple[int, ...] = ()
 
     @property
     def inputs(self) -> np.ndarray:
         """For each of the job's rows, the row of the run that it is a copy of."""
         return np.array([*np.arange(self.start, self.stop).repeat(self.copies), *self.probes])
+
+    @property
+    def shuffle_of_rows(self) -> np.ndarray:
+        return np.resize(self.shuffles, self.rows)
 
     @property
     def rows(self) -> int:

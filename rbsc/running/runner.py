@@ -182,6 +182,12 @@ def new_manifest(
         "calibration": bool(budget.probes),
     }
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
+    import os
+    from rbsc.running.shuffles import dense_layer_of, SERIES
+
+    if "shuffle" in corrections and dense_layer_of(build):
+        first = seed % 2**31 * SERIES
+        budget = budget._replace(shuffles=range(first, first + int(os.environ.get("K", 8))))
     jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
     return Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
 

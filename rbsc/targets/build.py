@@ -78,7 +78,10 @@ class Part:
         return {name: row for row, name in enumerate(names.values())}, AngleTable(list(names))
 
     def angles(self, circuit: QuantumCircuit, batch: Batch) -> np.ndarray:
-        """A row for each input, and a column for each of `circuit.parameters`."""
+        """A row for each input, and a column for each of `circuit.parameters`.
+
+        An array of the batch stands in for a `let` of its name.
+        """
         check_limit("angles to bind", batch.size * circuit.num_parameters, MAX_ARRAY_ENTRIES)
         rows, table = self._parameters
         try:
@@ -87,7 +90,7 @@ class Part:
             raise RbscError(f"the circuit has a parameter {name} that rbsc did not make") from None
         angles = np.empty((batch.size, len(order)))
         known = self._shared(batch)
-        lets = [let for let in self.program.lets if let.name not in known]
+        lets = [let for let in self.program.lets if let.name not in known | batch.arrays]
         sizes = [np.prod(let.recipe.shape) for let in lets if isinstance(let.recipe, Givens)]
         for where, inputs in batch.pieces(_WORKING_SET // int(len(rows) + sum(sizes) + 1)):
             angles[where] = table(derive(lets, inputs | known))[order].T
@@ -97,7 +100,9 @@ class Part:
         """What follows from the inputs that all rows share, such as a layer's angles."""
         known = {name: array for name, array in batch.arrays.items() if len(array) == 1}
         for let in self.program.lets:
-            if all(name in known for name, _ in let.recipe.needs()):
+            if let.name not in batch.arrays and all(
+                name in known for name, _ in let.recipe.needs()
+            ):
                 known = derive([let], known)
         return known
 

@@ -12,7 +12,8 @@ from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
-from rbsc.readout.channels import Channel, Channels, frequencies, mean_signs, normalised
+from rbsc.readout.calibration import Calibrated
+from rbsc.readout.channels import Channel, Channels, Stretch, frequencies, mean_signs, normalised
 from rbsc.readout.events import Tally
 from rbsc.readout.forecast import Faults, Filling, Forecast, forecast
 from rbsc.synthesis.editing import Editor
@@ -31,6 +32,7 @@ class Scheme(ABC):
     name: ClassVar[str]
     value_range: ClassVar[tuple[float, float]] = (-1, 1)
     exposure: ClassVar[float] = 0.0  # as in `forecast`
+    can_unshuffle: ClassVar[bool] = False
 
     shape: tuple[int, ...]  # of the program's value
     published: bool  # whether to do as the papers do
@@ -44,15 +46,23 @@ class Scheme(ABC):
     def circuits(self, program: Program) -> tuple[Program, ...]:
         """The programs to run, whose readouts a device can count."""
 
-    def channels(self, tally: Tally) -> Channels:
-        """What one circuit measured. Every row of `tally` must have kept a shot."""
-        return Channels(frequencies(tally))
+    def negated(self, tally: Tally) -> np.ndarray:
+        """The counts that `tally` would have if every amplitude had the other sign."""
+        return tally.counts
 
-    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        """What one circuit measured. Every row of `tally` must have kept a shot."""
+        return Channels(frequencies(tally, stretch))
+
+    def uncorrected(self, tallies: Sequence[Tally]) -> Channel:
+        """The estimate for a device without noise."""
+        return self.estimate([Calibrated(self.channels(tally)) for tally in tallies])
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         """The program's values, flattened, with a row for each input."""
         return circuits[0].first
 
-    def unit_estimate(self, circuits: Sequence[Channels]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         """The same, rescaled to norm 1."""
         return normalised(self.estimate(circuits))
 
@@ -92,8 +102,11 @@ class MeanSigns(Scheme):
     would count without noise is found from the program's values, and not by executing them.
     """
 
-    def channels(self, tally: Tally) -> Channels:
-        return Channels(mean_signs(tally))
+    def negated(self, tally: Tally) -> np.ndarray:
+        return tally.total[:, None] - tally.counts
+
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        return Channels(mean_signs(tally, stretch))
 
     def frequencies(self, values: np.ndarray) -> np.ndarray:
         """Of the events of all circuits, end to end, with a row for each input."""

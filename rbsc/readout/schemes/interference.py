@@ -1,22 +1,34 @@
 """Signs from interference with a reference, which an ancilla holds.
 
-Each of m values a has two events, whose probabilities are (1/√m + a)²/4 and (1/√m − a)²/4.
+If the reference has the share s of the state, each of m values a has two events, whose probabilities
+are (√(s/m) ± √(1 − s)·a)²/2.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate, Load, Op
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap
 from rbsc.ir.weights import HammingWeights, expectations
-from rbsc.readout.channels import Channel, Channels, frequencies, roots, seen_and_padded
+from rbsc.readout.calibration import Calibrated
+from rbsc.readout.channels import (
+    Channel,
+    Channels,
+    Stretch,
+    frequencies,
+    normalised,
+    roots,
+    seen_and_padded,
+)
 from rbsc.readout.events import Tally
+from rbsc.readout.likelihood import Fringes, most_likely
 from rbsc.readout.schemes.base import (
     Scheme,
     expecting_total,
@@ -27,19 +39,23 @@ from rbsc.readout.schemes.base import (
 )
 from rbsc.synthesis.editing import Editor
 
-# The share of the state in the reference branch, as a Hadamard gate on the ancilla makes it.
-_REFERENCE_SHARE = 0.5
-# In sharpening, the misfit's variance is at least this many times what an amplitude's own error
-# explains. That keeps a fifth of the amplitude's variance, however well the square is measured.
-_LEAST_SPREAD = 1.25
+import os
+
+# The papers make the two branches with a Hadamard gate.
+_EVEN_SHARE = 0.5
+_USUAL_SHARE = float(os.environ.get("SH", 0.25))
 
 
+@dataclass(frozen=True)
 class Ancilla(Scheme):
     """Amplitudes: the program runs in one branch of an ancilla, and the other is the reference."""
 
     name = "ancilla"
     # The closing CX makes or removes an excitation, so any earlier flip can interfere.
     exposure = 1.0
+    can_unshuffle = True
+
+    share: float = _EVEN_SHARE  # of the state, in the reference's branch
 
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         if not has_spare_qubit:
@@ -48,33 +64,39 @@ class Ancilla(Scheme):
                 f"reading signs takes one ancilla, and the program already fills all "
                 f"{len(program.active)} working qubits of the device{advice}"
             )
-        return self
+        return self if self.published else replace(self, share=_USUAL_SHARE)
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         # The papers control the loader, even where it could make both branches by itself.
-        branched = _branched(program, has_one_excitation(program) and not self.published)
+        branched = _branched(
+            program, self.share, has_one_excitation(program) and not self.published
+        )
         return (replace(branched, expects=expectations(groups_with_reference(program))),)
 
-    def channels(self, tally: Tally) -> Channels:
+    def negated(self, tally: Tally) -> np.ndarray:
+        return np.roll(tally.counts, tally.counts.shape[1] // 2, axis=1)
+
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
         """The difference of a value's two events gives the value, and their sum its square."""
         (plus, minus), (high, low) = (np.split(each, 2, axis=1) for each in seen_and_padded(tally))
-        shots, size, both, gap = tally.kept[:, None], plus.shape[1], high + low, high - low
-        of_squares = 4 * both * (1 - both).clip(1 / (shots + 2)) / shots
-        return Channels(
-            first=Channel(size**0.5 * (plus - minus), size * (both - gap**2) / shots),
-            squares=Channel(2 * (plus + minus) - 1 / size, of_squares),
-            covariance=2 * size**0.5 * gap * (1 - both).clip(0) / shots,
-        )
+        fringes, shots, stretch = self._fringes, tally.kept[:, None], np.max(stretch)
+        of_first, _, of_squares = fringes.covariance(high, low, shots, stretch, is_alone=True)
+        first, squares = fringes.channels(plus, minus)
+        return Channels(Channel(first, of_first), Channel(squares, of_squares), shots, stretch)
 
-    def estimate(self, circuits: Sequence[Channels]) -> Channel:
-        (seen,) = circuits
-        if seen.squares is None or not seen.is_calibrated:
-            return seen.first
-        return _sharpened(seen.first, seen.squares, seen.covariance)
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return most_likely(circuits[0], self._fringes, is_alone=True)
+
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return normalised(most_likely(circuits[0], self._fringes, is_alone=False))
+
+    @property
+    def _fringes(self) -> Fringes:
+        return Fringes(math.sqrt(self.share / math.prod(self.shape)), math.sqrt(1 - self.share))
 
     @property
     def shot_variance(self) -> float:
-        return max(0.5, 1 - 1 / math.prod(self.shape))
+        return 1 / (4 * (1 - self.share))
 
 
 class SignedOverlap(Ancilla):
@@ -83,7 +105,7 @@ class SignedOverlap(Ancilla):
     name = "overlap"
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
-        branched = _branched(program, has_one_excitation(program))
+        branched = _branched(program, self.share, has_one_excitation(program))
         # The reference branch has weight 1, whatever the program's is.
         return (expecting_total(branched, HammingWeights(program.ops), 1),)
 
@@ -92,11 +114,15 @@ class PublishedAncilla(Ancilla):
     """Landman et al., appendix A.5: the root of the likelier of each value's two events."""
 
     shot_variance = 1.0
+    can_unshuffle = False
 
-    def channels(self, tally: Tally) -> Channels:
-        return Channels(frequencies(tally))
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        return Channels(frequencies(tally, stretch))
 
-    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return normalised(self.estimate(circuits))
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         (plus, minus), variances = (np.split(each, 2, axis=1) for each in roots(circuits[0].first))
         uses_plus, reference = self._uses_plus(plus, minus), plus.shape[1] ** -0.5
         values = np.where(uses_plus, 2 * plus - reference, reference - 2 * minus)
@@ -113,7 +139,7 @@ class PublishedOverlap(PublishedAncilla, SignedOverlap):
         return np.zeros_like(plus, bool)
 
 
-def _branched(program: Program, by_loader: bool) -> Program:
+def _branched(program: Program, share: float, by_loader: bool) -> Program:
     """The program in one branch of a new ancilla, and the empty state in the other.
 
     For a program of one excitation, the two branches together are one excitation on one more
@@ -121,10 +147,15 @@ def _branched(program: Program, by_loader: bool) -> Program:
     """
     readout, ancilla, editor = program.readout, program.qubits, Editor(program)
     if by_loader:
-        ops = [load_with_reference(program, editor, _REFERENCE_SHARE), *program.ops[1:]]
+        ops = [load_with_reference(program, editor, share), *program.ops[1:]]
     else:
         controlled = [part for op in program.ops for part in _controlled(op, ancilla)]
-        ops = [Gate("h", (ancilla,)), *controlled, Gate("x", (ancilla,))]
+        turn = Gate("ry", (ancilla,), Angle(2 * math.acos(math.sqrt(share))))
+        ops = [
+            Gate("h", (ancilla,)) if share == _EVEN_SHARE else turn,
+            *controlled,
+            Gate("x", (ancilla,)),
+        ]
     editor.notes.append("signs come from interference with an ancilla's empty branch")
     vector = readout.name if isinstance(readout, Overlap) else None
     interference = Interference(readout.registers, ancilla, vector)
@@ -140,13 +171,3 @@ def _controlled(op: Op, control: int) -> list[Op]:
     if not op.kind.controlled:
         raise RbscError(f"the gate table gives no controlled {op.name}, which signed readouts need")
     return [*op.written_as(op.kind.controlled, control)]
-
-
-def _sharpened(amplitudes: Channel, squares: Channel, covariance: np.ndarray | float) -> Channel:
-    """A large amplitude is also told by its square. One least-squares step makes the two agree."""
-    values, variances = amplitudes
-    misfit = squares.values - (values**2 - variances)
-    shared = covariance - 2 * values * variances
-    spread = squares.variances - 4 * values * covariance + 4 * values**2 * variances
-    spread = np.maximum(spread + 2 * variances**2, _LEAST_SPREAD * shared**2 / variances)
-    return Channel(values - misfit * shared / spread, variances - shared**2 / spread)

@@ -11,7 +11,8 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities
 from rbsc.ir.weights import Group, HammingWeights, expectations
-from rbsc.readout.channels import Channel, Channels
+from rbsc.readout.calibration import Calibrated
+from rbsc.readout.channels import Channel
 from rbsc.readout.forecast import Faults, Filling, Forecast, forecast
 from rbsc.readout.schemes.base import (
     MeanSigns,
@@ -28,6 +29,7 @@ class Direct(Scheme):
     name = "direct"
     value_range = (0, 1)
     shot_variance = 0.25
+    can_unshuffle = True
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         match program.readout:
@@ -65,7 +67,7 @@ class Pauli(MeanSigns):
     def frequencies(self, values: np.ndarray) -> np.ndarray:
         return super().frequencies(values)[:, np.argsort(self.order)]
 
-    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         values_and_variances = zip(*(circuit.first for circuit in circuits), strict=True)
         return Channel(*(np.hstack(parts)[:, list(self.order)] for parts in values_and_variances))
 

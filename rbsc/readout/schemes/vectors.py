@@ -14,7 +14,8 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.ir.weights import HammingWeights
-from rbsc.readout.channels import Channel, Channels, normalised, roots
+from rbsc.readout.calibration import Calibrated
+from rbsc.readout.channels import Channel, normalised, roots
 from rbsc.readout.schemes.base import (
     MeanSigns,
     Scheme,
@@ -33,6 +34,7 @@ class Quadrature(MeanSigns):
     """Half of the state stays empty. The mean of X on each qubit is then its amplitude."""
 
     name = "quadrature"
+    can_unshuffle = True
 
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         check_reads_a_vector(program, self.name)
@@ -76,15 +78,15 @@ class Pairs(Scheme):
         rounds = mixers[0::2], mixers[1::2]
         return (sizes, *(sizes.with_ops(ops + mixing) for mixing in rounds if mixing))
 
-    def estimate(self, circuits: Sequence[Channels]) -> Channel:
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         return _with_sign_errors(*self._signed_sizes(circuits))
 
-    def unit_estimate(self, circuits: Sequence[Channels]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         """A wrong sign leaves the norm as it is, so its error must not spread to other values."""
         found, wrong = self._signed_sizes(circuits)
         return _with_sign_errors(normalised(found), wrong)
 
-    def _signed_sizes(self, circuits: Sequence[Channels]) -> tuple[Channel, np.ndarray]:
+    def _signed_sizes(self, circuits: Sequence[Calibrated]) -> tuple[Channel, np.ndarray]:
         """The values with the errors of their sizes, and the chance that each sign is wrong.
 
         RBS(π/4) on neighbours a and b leaves the second likelier than the first by 2ab.

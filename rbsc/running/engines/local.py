@@ -15,6 +15,7 @@ from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import measured_bits, outcomes_of
 from rbsc.running.folder import Manifest, RunFolder
 from rbsc.running.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
+from rbsc.running.shuffles import shuffled_angles
 from rbsc.simulation.noise import NO_NOISE
 from rbsc.simulation.sampler import model_of
 from rbsc.targets.build import Build
@@ -36,12 +37,20 @@ class Work(NamedTuple):
 
     def angles(self, job: Job) -> np.ndarray:
         """A row for each of the job's rows."""
-        size, angles = self.batch.size, []
-        if job.start < size:
-            own = self.build.angles(job.circuit, self.batch.part(job.start, job.stop))
-            angles.append(own.repeat(job.copies, axis=0))
-        if self.probes and (rows := job.inputs[job.inputs >= size]).size:
-            angles.append(self.build.angles(job.circuit, self.probes)[rows - size])
+        size, rows = self.batch.size, job.inputs
+        own = self.batch.part(job.start, job.stop) if job.start < size else None
+        angles = []
+        for batch, first, where in (
+            (own, job.start, rows < size),
+            (self.probes, size, rows >= size),
+        ):
+            if batch is None or not where.any():
+                continue
+            if job.shuffles:
+                numbers = job.shuffle_of_rows[where]
+                angles.append(shuffled_angles(self.build, batch, rows[where] - first, numbers))
+            else:
+                angles.append(self.build.angles(job.circuit, batch)[rows[where] - first])
         return np.concatenate(angles)
 
     def seed_of(self, job: Job) -> int:

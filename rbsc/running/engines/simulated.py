@@ -106,7 +106,7 @@ class NoiseEngine(LocalEngine):
         if not self.shot_seconds:
             return Limits(rows)
         seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds)
-        return Limits(rows, executions=math.ceil(seconds / self.shot_seconds))
+        return Limits(rows, executions=math.ceil(seconds / self.shot_seconds), shuffles=1)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         seconds = sum(

@@ -1,0 +1,162 @@
+"""What noise does to a channel, as calibration inputs show it.
+
+Even after post-selection, noise scales and shifts each value, and mixes in a little of the others.
+Calibration inputs, whose true values are known, give that response; the user's inputs are then read
+off it. What it cannot explain goes into the error bars.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.readout.channels import LEAST_GAIN, Channel, Channels, gain_by_kept
+from rbsc.readout.forecast import UNEVEN
+
+# Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
+_PRIOR_SPREAD = 0.3
+# How far the gain and the offset typically are from what the share of shots kept suggests, as parts
+# of the signal lost.
+_DOUBT_OF_GAIN, _SHIFT_OF_AMPLITUDES, _SHIFT_OF_SQUARES = 0.5, 0.03, 0.3
+# Around the common line, these shares of the variance typically come from each value's own gain and
+# offset, from mixing among the values, and from all else.
+_OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
+# That variance is tried at these multiples of its typical size, with log-normal prior weights.
+_MULTIPLES = 2.0 ** np.arange(-8, 12.5, 0.5)
+_LOG_PRIOR = -(np.log(_MULTIPLES) ** 2) / 2
+
+
+class Mixing(NamedTuple):
+    """A linear map of the values, held by its effect on the calibration inputs."""
+
+    probes: np.ndarray  # their true values, scaled so that inner products are prior covariances
+    weights: np.ndarray
+    precision: np.ndarray
+    scale: float
+
+    def mean(self, true: np.ndarray) -> np.ndarray:
+        return self.scale * true @ self.probes.T @ self.weights
+
+    def variance(self, true: np.ndarray) -> np.ndarray:
+        alike = self.scale * true @ self.probes.T
+        known = np.sum(alike @ self.precision * alike, axis=1, keepdims=True)
+        return (self.scale * np.sum(true**2, axis=1, keepdims=True) - known).clip(0)
+
+
+class Response(NamedTuple):
+    """From true values to those seen. The default is that of a device without noise."""
+
+    gain: np.ndarray = np.ones(1)
+    offset: np.ndarray = np.zeros(1)
+    covariance: np.ndarray = np.zeros((1, 2, 2))  # of each gain and offset
+    scatter: float = 0.0  # variance that neither the shots nor the response explain
+    mixing: Mixing | None = None
+
+    def mean(self, true: np.ndarray) -> np.ndarray:
+        return self.gain * true + self.offset + (self.mixing.mean(true) if self.mixing else 0)
+
+    def doubt(self, true: np.ndarray) -> np.ndarray:
+        """The variance of `mean`."""
+        (of_gain, mixed), (_, of_offset) = np.moveaxis(self.covariance, 0, -1)
+        of_line = of_gain * true**2 + 2 * mixed * true + of_offset + self.scatter
+        return of_line + (self.mixing.variance(true) if self.mixing else 0)
+
+    def undo(self, seen: Channel) -> Channel:
+        values = (seen.values - self.offset) / self.gain
+        # Mixing is slight, so one step inverts it.
+        values = values + (seen.values - self.mean(values)) / self.gain
+        return Channel(values, (seen.variances + self.doubt(values)) / self.gain**2)
+
+
+class Calibrated(NamedTuple):
+    """What one circuit measured, and the response of each of its channels."""
+
+    seen: Channels
+    of_first: Response = Response()
+    of_squares: Response = Response()
+
+    @property
+    def first(self) -> Channel:
+        return self.of_first.undo(self.seen.first)
+
+
+def responses(seen: Channels, true: Channels, kept: float | None, shuffles: int) -> list[Response]:
+    """`kept` is the share of shots that passed post-selection, if there was any.
+
+    Each calibration input ran under one shuffle, and each of the user's under `shuffles`.
+    """
+    guess = None if kept is None else float(gain_by_kept(np.array(kept)))
+    if seen.squares is None or true.squares is None:
+        return [_fit(seen.first, true.first.values, guess, _SHIFT_OF_SQUARES, shuffles)]
+    return [
+        _fit(seen.first, true.first.values, guess, _SHIFT_OF_AMPLITUDES, shuffles),
+        _fit(seen.squares, true.squares.values, guess, _SHIFT_OF_SQUARES, shuffles),
+    ]
+
+
+def _fit(
+    seen: Channel, true: np.ndarray, guess: float | None, shift: float, shuffles: int
+) -> Response:
+    """One line for all values; then what is left, as far as it stands out from the shots' noise."""
+    noise = _smoothed(seen, true)
+    unevenness, common = 0.0, Response()
+    for _ in range(2):
+        common = _common_line(seen.values, true, noise + unevenness, guess, shift)
+        misfit = seen.values - common.mean(true)
+        typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
+        unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
+    if shuffles > 1:
+        return common._replace(scatter=unevenness / shuffles)
+    square = np.mean(true**2) + 1e-6
+    others = noise + (_MIXING + _UNEXPLAINED) * unevenness
+    prior = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
+    own = _lines(misfit, true, others, np.zeros(2), prior)
+    scale = _MIXING * unevenness / (square * true.shape[1])
+    rest = np.diag(noise.mean(axis=1) + _UNEXPLAINED * unevenness)
+    precision = np.linalg.inv(scale * true @ true.T + rest)
+    return Response(
+        gain=(common.gain + own.gain).clip(LEAST_GAIN),
+        offset=common.offset + own.offset,
+        covariance=common.covariance + own.covariance,
+        scatter=_UNEXPLAINED * unevenness,
+        mixing=Mixing(true, precision @ (misfit - own.mean(true)), precision, scale),
+    )
+
+
+def _smoothed(seen: Channel, true: np.ndarray) -> np.ndarray:
+    """Variances as a function of the true value. Weighing by those seen would favour low counts."""
+    design = np.column_stack([true.ravel() ** power for power in range(3)])
+    fitted = design @ np.linalg.lstsq(design, seen.variances.ravel())[0]
+    return fitted.reshape(true.shape).clip(seen.variances.mean() / 4)
+
+
+def _common_line(
+    seen: np.ndarray, true: np.ndarray, noise: np.ndarray, guess: float | None, shift: float
+) -> Response:
+    pooled = seen.reshape(-1, 1), true.reshape(-1, 1), noise.reshape(-1, 1)
+    line = _lines(*pooled, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD**2))
+    if guess is not None:
+        # The guess steadies a fit of few shots, and gives way where those clearly contradict it.
+        prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_DOUBT_OF_GAIN, shift])
+        clash = (np.concatenate(line[:2]) - prior) ** 2 - 3 * np.diag(line.covariance[0])
+        line = _lines(*pooled, prior, np.maximum(usual**2, clash))
+    return line._replace(gain=line.gain.clip(LEAST_GAIN))
+
+
+def _lines(
+    seen: np.ndarray, true: np.ndarray, noise: np.ndarray, prior: np.ndarray, doubt: np.ndarray
+) -> Response:
+    """A Bayesian straight line through each column. `doubt` has the variances of the `prior`."""
+    design = np.stack([true.T, np.ones_like(true.T)], axis=-1)
+    weighted = (design / noise.T[..., None]).swapaxes(1, 2)
+    covariance = np.linalg.inv(weighted @ design + np.diag(1 / doubt))
+    gain, offset = (covariance @ (weighted @ seen.T[..., None] + (prior / doubt)[:, None]))[
+        ..., 0
+    ].T
+    return Response(gain, offset, covariance)
+
+
+def _likely_variance(misfit: np.ndarray, noise: np.ndarray, typical: float) -> float:
+    """The posterior mean of the variance that `misfit` has beyond the `noise`."""
+    totals = (noise + typical * multiple for multiple in _MULTIPLES)
+    fits = _LOG_PRIOR - [np.sum(misfit**2 / total + np.log(total)) / 2 for total in totals]
+    return float(typical * np.average(_MULTIPLES, weights=np.exp(fits - fits.max())))

@@ -1,0 +1,136 @@
+"""Shuffles: running a dense layer with its entries in other orders and with other signs.
+
+A device's errors belong to its qubits, so they bias some entries more than others, and mix them. If
+each part of the shots puts the entries on other qubits, all that averages out to one gain, which
+calibration finds. A loader still gets only data, and a layer only weights.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.executor.derive import derive
+from rbsc.executor.inputs import Arrays, Batch
+from rbsc.ir.ops import Gate, Load, Orthogonal
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Interference, Probabilities
+from rbsc.passes.pipeline import MERGED
+from rbsc.readout.events import Tally
+from rbsc.readout.schemes.base import Scheme
+from rbsc.targets.build import Build
+
+# A run takes its shuffles from one series, which has room for this many.
+SERIES = 2**24
+
+
+class Shuffle(NamedTuple):
+    """Place i gets the entry `order[i]`, times that entry's sign."""
+
+    order: np.ndarray
+    signs: np.ndarray
+
+    @staticmethod
+    def numbered(number: int, size: int, purpose: str) -> Shuffle:
+        """Within a series each entry takes every place in turn, and both signs in turn."""
+        series, turn = divmod(number, SERIES)
+        entries, places = (_keys(size, purpose, series, k).argsort(kind="stable") for k in "ab")
+        signs = 1 - 2.0 * (_keys(size, purpose, series, turn // 2) % 2 != turn % 2)
+        return Shuffle(entries[(places + turn) % size], signs)
+
+    def within(self, places: list[int], size: int) -> Shuffle:
+        """Of `size` entries, moving only those at `places`."""
+        order, signs = np.arange(size), np.ones(size)
+        order[places], signs[places] = np.array(places)[self.order], self.signs
+        return Shuffle(order, signs)
+
+    def of(self, array: np.ndarray, axis: int) -> np.ndarray:
+        return np.moveaxis((np.moveaxis(array, axis, -1) * self.signs)[..., self.order], -1, axis)
+
+    @property
+    def determinant(self) -> float:
+        return np.sign(np.linalg.det(self.of(np.eye(len(self.order)), 0)))
+
+
+def _keys(size: int, *seed: object) -> np.ndarray:
+    """Stored counts must decode in every release, and NumPy's generators promise no such thing."""
+    text = " ".join(map(str, seed))
+    return np.frombuffer(hashlib.shake_128(text.encode()).digest(4 * size), "<u4")
+
+
+class DenseLayer(NamedTuple):
+    """A circuit that loads a vector, applies one matrix, and reads a register."""
+
+    program: Program
+    vector: str
+    matrix: str
+    inputs: list[int]  # the places in the matrix of the vector's entries, but for any reference
+    outputs: list[int]
+
+    def shuffled(self, inputs: Arrays, number: int) -> Batch:
+        """Inputs and derived arrays, for which the circuit gives the values in shuffled order."""
+        arrays = derive(self.program.lets, inputs)
+        vector, matrix = arrays[self.vector], arrays[self.matrix]
+        size, count = matrix.shape[-1], len(self.inputs)
+        before = Shuffle.numbered(number, count, "inputs")
+        after = Shuffle.numbered(number, len(self.outputs), "outputs")
+        # The mesh may have no gate for a determinant of −1.
+        before.signs[0] *= before.determinant * after.determinant
+        arrays[self.vector] = before.within([*range(count)], vector.shape[-1]).of(vector, 1)
+        matrix = before.within(self.inputs, size).of(matrix, 2)
+        arrays[self.matrix] = after.within(self.outputs, size).of(matrix, 1)
+        rows = max(map(len, arrays.values()))
+        return Batch((rows,), arrays, {name: (len(array),) for name, array in arrays.items()})
+
+
+def dense_layer_of(build: Build) -> DenseLayer | None:
+    """None if the build is anything else, and so cannot be shuffled."""
+    program = dict(build.parts[0].stages).get(MERGED)
+    if program is None or len(build.parts) > 1 or not build.scheme.can_unshuffle:
+        return None
+    match program.ops, program.readout:
+        case (
+            [
+                Load(vector, [loaded], control=None),
+                Orthogonal(matrix, qubits, "rbs", False),
+                *turns,
+            ],
+            Probabilities([read]) | Interference([read], name=None),
+        ) if turns in ([], [Gate("h", (qubit,)) for qubit in read]):
+            if isinstance(program.readout, Interference) and loaded[-1] == program.readout.ancilla:
+                loaded = loaded[:-1]
+            place = {qubit: number for number, qubit in enumerate(qubits)}
+            if place.keys() >= {*loaded, *read}:
+                inputs, outputs = ([place[qubit] for qubit in each] for each in (loaded, read))
+                return DenseLayer(program, vector, matrix, inputs, outputs)
+    return None
+
+
+def shuffled_angles(
+    build: Build, batch: Batch, rows: np.ndarray, numbers: np.ndarray
+) -> np.ndarray:
+    """The angles for each of `rows` of the batch, under the shuffle with its number."""
+    layer, inputs = dense_layer_of(build), batch.rows(0, batch.size)
+    if layer is None:
+        return build.angles(0, batch)[rows]
+    angles = np.empty((len(rows), build.circuits[0].num_parameters))
+    for number in np.unique(numbers).tolist():
+        own = rows[numbers == number]
+        chosen = {name: array if len(array) == 1 else array[own] for name, array in inputs.items()}
+        angles[numbers == number] = build.angles(0, layer.shuffled(chosen, number))
+    return angles
+
+
+def unshuffled(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
+    """As if no row had been shuffled. Each had the shuffle with its entry of `numbers`."""
+    (size,), rows = scheme.shape, len(numbers)
+    counts, negated = (
+        each.reshape(rows, -1, size) for each in (tally.counts, scheme.negated(tally))
+    )
+    found = np.empty_like(counts)
+    for number in np.unique(numbers).tolist():
+        (order, signs), own = Shuffle.numbered(number, size, "outputs"), numbers == number
+        found[own] = np.where(signs[order] < 0, negated[own], counts[own])[..., order.argsort()]
+    return tally._replace(counts=found.reshape(rows, -1))
