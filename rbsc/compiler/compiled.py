@@ -17,6 +17,8 @@ from rbsc.limits import positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
 from rbsc.running.decoding import Correction, chosen_corrections, decode
+from rbsc.running.engines.misreads import as_sampled
+from rbsc.running.engines.suppression import Decoupling, Suppression, Twirling
 from rbsc.running.planning import Plan, plan
 from rbsc.running.runner import RunOptions, run
 from rbsc.simulation.noise import NoiseOption, noise_of
@@ -138,7 +140,9 @@ class Compiled:
         Args:
             result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
             corrections: As for `run`, but not "calibration". By default "postselect" and "norm",
-                which rest on the counts alone.
+                which rest on the counts alone. "readout" undoes the device's errors of a 0 and of
+                a 1; or their mean, if the result shows Aer or twirled measurements; or those that
+                a `NoisySampler` simulated.
 
         Raises:
             RbscError: If the result is not of these circuits, or an input has no shot left.
@@ -151,7 +155,8 @@ class Compiled:
             >>> compiled.decode(job.result()).values.round(1)
             array([0.6, 0.8])
         """
-        return decode(self._build, result, chosen_corrections(self._build, corrections, False))
+        chosen = chosen_corrections(self._build, corrections, False)
+        return decode(as_sampled(self._build, result), result, chosen)
 
     def plan(self, precision: float, *, inputs: int = 1, noise: NoiseOption = True) -> Plan:
         """The shots, jobs and device time that it takes to reach a standard error.
@@ -190,6 +195,8 @@ class Compiled:
         folder: PathLike | None = None,
         progress: ProgressOption = None,
         verify: bool | None = None,
+        twirling: Twirling = None,
+        decoupling: Decoupling = None,
     ) -> Result:
         """Bind, sample and decode: on a simulator, unless a `sampler` or a `backend` is given.
 
@@ -212,6 +219,10 @@ class Compiled:
             progress: Whether to show it (by default, on a terminal), or a callback(done, total).
             verify: Whether to check the circuits first, if that takes seconds at most. A warning
                 says if it would take longer. By default, only a real device's are checked.
+            twirling: What Runtime is to twirl: "gates", "measure", or both if true. By default
+                nothing on a `backend`, and on a `sampler` what its own options say.
+            decoupling: Runtime's dynamical decoupling: "XX", "XpXm" or "XY4". True takes the
+                sampler's sequence, which is "XX" unless you set it. The default is as for twirling.
 
         Returns:
             A `Result`, whose values have the axes of the batch and then those of the readout.
@@ -239,6 +250,7 @@ class Compiled:
             folder=folder,
             progress=progress,
             verify=verify,
+            suppression=Suppression(twirling, decoupling),
         )
         return run(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
 

@@ -34,6 +34,8 @@ _SENDING = ("sent job", 1)
 Request = Mapping[str, Any]
 # Version 1 of the run folder did not record these.
 _SINCE_VERSION_2 = {"backend", "device's calibration", "hardware"}
+# A folder without these ran with both off, unless a caller's sampler had them on.
+_SUPPRESSION = {"twirling", "decoupling"}
 # What tells delays, conditional blocks and annotated gates apart, besides their parameters.
 _DETAILS = ("unit", "condition", "target", "base_op", "modifiers")
 
@@ -55,7 +57,7 @@ class Sending(NamedTuple):
 
     circuits: str | None = None  # the digest of its build
     instances: tuple[str, ...] = ()  # where the service may have put it
-    readout_errors: tuple[float, ...] = ()  # of the device at that time
+    readout_errors: tuple[Any, ...] = ()  # at that time: each bit's mean, or those of 0 and 1
     unreadable: tuple[str, ...] = ()  # ids under which it finished, but gave no counts
 
 
@@ -306,6 +308,8 @@ def source_of(build: Build) -> tuple[object, ...]:
 def difference(stored: Request, request: Request) -> str | None:
     """The first thing that keeps `request` from resuming the `stored` one."""
     ignored = _SINCE_VERSION_2 - stored.keys()
+    if str(stored.get("sampler")).startswith("sampler "):
+        ignored |= _SUPPRESSION - stored.keys()
     if request["hardware"]:
         ignored |= _may_differ_on_hardware(stored, request)
     differing = (key for key, value in request.items() if stored.get(key) != value)

@@ -28,6 +28,7 @@ from rbsc.running.engines.local import (
     is_from_runtime,
 )
 from rbsc.running.engines.simulated import AER_WITH_NOISE, AerEngine, NoiseEngine
+from rbsc.running.engines.suppression import Suppression
 from rbsc.running.folder import Manifest, RunFolder, identity, temporary_folder
 from rbsc.running.jobs import Counts, Job
 from rbsc.simulation.aer import MAX_NOISY_QUBITS
@@ -53,6 +54,7 @@ class RunOptions(NamedTuple):
     folder: PathLike | None
     progress: ProgressOption
     verify: bool | None
+    suppression: Suppression
 
 
 def choose_engine(build: Build, options: RunOptions, folder: RunFolder | None) -> Engine:
@@ -62,6 +64,7 @@ def choose_engine(build: Build, options: RunOptions, folder: RunFolder | None) -
         raise RbscError("give only one of sampler, backend and executor")
     if timeout is not None and not (isinstance(timeout, Real) and float(timeout) >= 0):
         raise RbscError(f"timeout must be a number of seconds, not {timeout!r}")
+    options.suppression.check()
     is_preset = noise in (None, Noise(), GATE_NOISE)
     if not is_preset and (sampler is not None or backend is not None):
         raise RbscError("a sampler or a backend has noise of its own, which no Noise can change")
@@ -77,13 +80,14 @@ def choose_engine(build: Build, options: RunOptions, folder: RunFolder | None) -
                 "interrupted, the same call pays for its jobs again",
                 stacklevel=4,
             )
-        return HardwareEngine(build, device, sampler, timeout)
+        return HardwareEngine(build, device, sampler, options.suppression, timeout)
     if options.hardware or timeout is not None:
         raise RbscError(
             "hardware and timeout are for a run on a backend, or a sampler on a real device"
         )
     if sampler is not None:
-        return SamplerEngine(build, sampler, noise is not None)
+        return SamplerEngine(build, sampler, noise is not None, options.suppression)
+    options.suppression.refuse("the run is on a simulator of rbsc's own")
     if noise is None:
         return AerEngine(build, False, options.executor)
     if folder and folder.sampler == AER_WITH_NOISE and is_preset:
@@ -118,12 +122,12 @@ def _backend_engine(build: Build, options: RunOptions) -> Engine:
     if not _is_real(backend):
         if options.hardware:
             raise RbscError(f"hardware was asked for, but {backend.name} is simulated")
-        return FakeEngine(build, backend, options.timeout)
+        return FakeEngine(build, backend, options.suppression, options.timeout)
     if not options.hardware:
         raise RbscError(f"{backend.name} is a real device; confirm with hardware=True (--hardware)")
     if options.folder is None:
         raise RbscError("a run on a real device needs a folder (--folder), so that no job is lost")
-    return HardwareEngine(build, backend, None, options.timeout)
+    return HardwareEngine(build, backend, None, options.suppression, options.timeout)
 
 
 def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Result:
@@ -178,6 +182,7 @@ def new_manifest(
         "backend": engine.backend_name,
         "hardware": engine.is_real,
         "noise": engine.noise,
+        **engine.suppression._asdict(),
         "shots": shots,
         "calibration": bool(budget.probes),
     }

@@ -22,6 +22,9 @@ from rbsc.simulation.noise import NO_NOISE, NoiseOption, noise_of
 from rbsc.simulation.simulator import Simulator
 from rbsc.targets.catalog import resolve
 
+# The key, in a pub's metadata, of each qubit's simulated chances of misreading a 0 and a 1.
+MISREADS = "misreads"
+
 
 class NoisySampler(BaseSamplerV2):
     """A SamplerV2 with the noise that `run` simulates, so that any compiler can be judged alike.
@@ -62,6 +65,8 @@ class NoisySampler(BaseSamplerV2):
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> PrimitiveJob:
         """Start a job, whose `result()` has each pub's bits, and `notes` in its metadata.
 
+        The metadata's `misreads` has the readout errors of each qubit, for `Compiled.decode`.
+
         Args:
             pubs: Circuits that are native to the device and measure at their end, each with any
                 values of its parameters. They share one drift.
@@ -98,6 +103,9 @@ class NoisySampler(BaseSamplerV2):
     ) -> PrimitiveResult:
         detunings = self._model.detunings_of_a_job(random)
         results = [_result(*each, detunings, random) for each in zip(pubs, simulators, strict=True)]
+        qubits = range(self._model.machine.device.size)
+        for result in results:
+            result.metadata[MISREADS] = {qubit: self._model.misreads(qubit) for qubit in qubits}
         return PrimitiveResult(results, metadata={"version": 2})
 
 

@@ -28,6 +28,7 @@ EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
 QUEUED, RUNNING, DONE = ({"status": name} for name in ("Queued", "Running", "Completed"))
 FAILED = {"status": "Failed", "reason": "the fridge\nwarmed up"}
 CANCELLED = {"status": "Cancelled", "reason": "the fridge\nwarmed up"}
+_MISREADS = "prob_meas1_prep0", "prob_meas0_prep1"
 
 
 @dataclass
@@ -109,11 +110,13 @@ class Cloud:
         return self.service().backend(self.name, instance=instance)
 
     def recalibrate(self, readout_error=None, dead=()):
-        """Give every qubit this readout error, and kill these couplers."""
-        properties = json.loads(self.calibrations[-1])
+        """Give every qubit this readout error, or these of a 0 and a 1, and kill these couplers."""
+        properties, errors = json.loads(self.calibrations[-1]), {}
+        if readout_error is not None:
+            errors = dict(zip(_MISREADS, np.broadcast_to(readout_error, 2), strict=True))
+            errors["readout_error"] = np.mean(readout_error)
         for entry in (entry for qubit in properties["qubits"] for entry in qubit):
-            if entry["name"] == "readout_error" and readout_error is not None:
-                entry["value"] = readout_error
+            entry["value"] = errors.get(entry["name"], entry["value"])
         for gate in properties["gates"]:
             for entry in gate["parameters"]:
                 if entry["name"] == "gate_error" and frozenset(gate["qubits"]) in dead:
@@ -124,11 +127,8 @@ class Cloud:
         """The same for the same job of a run, however often and under whatever id it is sent."""
         random = np.random.default_rng(zlib.crc32(job.tags[-1].split("-")[2].encode()))
         qubits = json.loads(self.calibrations[job.calibration])["qubits"]
-        errors = [
-            next(entry["value"] for entry in qubit if entry["name"] == "readout_error")
-            for qubit in qubits
-        ]
-        errors = np.array(errors) * self.misreads
+        values = [{entry["name"]: entry["value"] for entry in qubit} for qubit in qubits]
+        errors = np.array([[qubit[name] for name in _MISREADS] for qubit in values]) * self.misreads
         if job.request["program_id"] == "sampler":
             bits = BitArray.from_bool_array(_sampled(*job.pub, errors, random), order="little")
             result = PrimitiveResult([SamplerPubResult(DataBin(meas=bits, shape=bits.shape))])
@@ -293,4 +293,5 @@ def _sampled(circuit, angles, shots, errors, random):
             _PROBABILITIES[key] = state.probabilities(wires)
         outcomes = random.choice(2 ** len(wires), shots, p=_PROBABILITIES[key])
         bits[row] = outcomes[:, None] >> np.arange(len(wires)) & 1
-    return bits ^ (random.random(bits.shape) < errors[[small.qubits[wire] for wire in wires]])
+    of_zero, of_one = errors[[small.qubits[wire] for wire in wires]].T
+    return bits ^ (random.random(bits.shape) < np.where(bits, of_one, of_zero))

@@ -24,6 +24,7 @@ from rbsc.ir.program import Program
 from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Run, RunForKey
 from rbsc.passes.context import Objective, Preset
+from rbsc.running.engines.suppression import Decoupling, Twirling
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
@@ -50,6 +51,8 @@ class _Sampling(TypedDict, total=False):
     executor: Any
     folder: PathLike | None
     verify: bool | None
+    twirling: Twirling
+    decoupling: Decoupling
 
 
 class CompileSettings(_Search, total=False):

@@ -11,6 +11,7 @@ from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
 from rbsc.errors import RbscError
 from rbsc.running.engines.local import SamplerEngine, Work, pub_for
 from rbsc.running.engines.service import refusals
+from rbsc.running.engines.suppression import Suppression
 from rbsc.running.jobs import Job
 from rbsc.simulation.aer import check_noisy_size
 from rbsc.targets.build import Build
@@ -18,14 +19,16 @@ from rbsc.targets.catalog import resolve
 
 
 class FakeEngine(SamplerEngine):
-    def __init__(self, build: Build, backend: BackendV2, timeout: float | None) -> None:
+    def __init__(
+        self, build: Build, backend: BackendV2, asked: Suppression, timeout: float | None
+    ) -> None:
         machine = resolve(backend)
         for circuit in build.circuits:
             # Local mode would run an uncoupled gate without a word.
             for fault in machine.faults(circuit):
                 raise RbscError(f"{fault}; compile the program for this backend")
             check_noisy_size(circuit)
-        super().__init__(build, SamplerV2(mode=backend), noise=True)
+        super().__init__(build, SamplerV2(mode=backend), noise=True, asked=asked.or_off())
         self.name, self._timeout = f"backend {backend.name}", timeout
 
     def _results(self, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:

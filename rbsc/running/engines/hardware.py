@@ -18,6 +18,7 @@ from rbsc.running.engines.local import (
     outcomes_from,
     pub_for,
 )
+from rbsc.running.engines.misreads import with_both_rates
 from rbsc.running.engines.sending import Clearance, Submitter, faults_of, label, preflight
 from rbsc.running.engines.service import (
     Service,
@@ -27,6 +28,7 @@ from rbsc.running.engines.service import (
     refusals,
     status_of,
 )
+from rbsc.running.engines.suppression import Suppression
 from rbsc.running.folder import digest_of_circuits
 from rbsc.running.jobs import Counts, Job, device_limits
 from rbsc.targets.build import Build
@@ -47,10 +49,13 @@ _DIED = "the device was calibrated anew while a job waited, and {fault}: values 
 class HardwareEngine(Engine):
     is_noisy = is_real = True
 
-    def __init__(self, build: Build, backend: Any, sampler: Any, timeout: float | None) -> None:
+    def __init__(
+        self, build: Build, backend: Any, sampler: Any, asked: Suppression, timeout: float | None
+    ) -> None:
         self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
         self.backend_name, self._timeout = backend.name, timeout
-        self._submitter = Submitter(Service(backend), sampler)
+        self._submitter = Submitter(Service(backend), sampler, asked)
+        self.suppression = self._submitter.suppression
         pace = self._submitter.seconds_a_shot(build)
         self.limits = device_limits(build, pace, shot_step=self._submitter.shots_taken(1))
 
@@ -166,10 +171,11 @@ class _Attempt:
     def _send(self, job: Job, sampler: Any, clearance: Clearance) -> Any:
         build, folder = clearance.build, self._folder
         pub, shots = pub_for(sampler, self._work._replace(build=build), job)
+        is_mean = self._submitter.suppression.twirls_measurements
         sending = folder.sending(job)._replace(
             circuits=digest_of_circuits(build),
             instances=clearance.instances,
-            readout_errors=tuple(build.readout_errors(job.circuit).tolist()),
+            readout_errors=tuple(_readout_errors(build, job, is_mean).tolist()),
         )
         # A second try has no time limit, in case that was at fault.
         limit = math.ceil(_LIMIT_SECONDS + _LIMIT_FACTOR * clearance.seconds[job])
@@ -228,17 +234,18 @@ class _Attempt:
         service, sending = self._service, self._folder.sending(job)
         build = self._folder.build_of(job, sending.circuits)
         errors = np.array(sending.readout_errors)
+        # A job that was sent with one rate for each bit was twirled, or may have been.
+        is_mean = errors.ndim == 1
         machine = service.machine_that_ran(remote)
         faults = faults_of(build, {job.circuit}, machine) if machine else []
         if machine is None and not errors.size:
             machine = service.live_machine()
         if machine and not faults_of(build, {job.circuit}, machine):
-            errors = build.on(machine).readout_errors(job.circuit)
+            errors = _readout_errors(build.on(machine), job, is_mean)
         source = build.with_readout_errors(job.circuit, errors) if errors.size else build
 
         notes, device = notes_on_device(build, service.device), service.device
-        has_drifted = not np.array_equal(errors, build.readout_errors(job.circuit))
-        if not notes and errors.size and (build.machine.is_snapshot or has_drifted):
+        if not notes and errors.size and (build.machine.is_snapshot or _differ(errors, build, job)):
             basis = "a snapshot" if build.machine.is_snapshot else "an earlier calibration"
             notes.append(_STALE.format(basis=basis, device=device))
         notes += service.notes
@@ -247,3 +254,14 @@ class _Attempt:
         if faults:
             notes.append(_DIED.format(fault=faults[0]))
         return source, tuple(notes)
+
+
+def _readout_errors(build: Build, job: Job, is_mean: bool) -> np.ndarray:
+    return (build if is_mean else with_both_rates(build)).readout_errors(job.circuit)
+
+
+def _differ(errors: np.ndarray, build: Build, job: Job) -> bool:
+    """Whether the build was made under other readout errors. A `Target` gave it only their mean."""
+    if errors.ndim == 2 and not build.machine.misreads:
+        errors = errors.mean(axis=1)
+    return not np.allclose(errors, _readout_errors(build, job, errors.ndim == 1))

@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import measured_bits, outcomes_of
-from rbsc.running.folder import Manifest, RunFolder
+from rbsc.running.engines.misreads import as_sampled
+from rbsc.running.engines.suppression import Suppression, suppression_in, with_options
+from rbsc.running.folder import Manifest, RunFolder, digest_of_edits
 from rbsc.running.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
 from rbsc.simulation.noise import NO_NOISE
 from rbsc.simulation.sampler import model_of
@@ -59,6 +62,7 @@ class Engine(ABC):
     is_real = False
     backend_name: str | None = None
     noise: dict[str, Any] | None = None  # what it simulates, as a run folder records it
+    suppression = Suppression()  # what its sampler does, whoever asked for it
 
     @abstractmethod
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
@@ -66,28 +70,34 @@ class Engine(ABC):
 
 
 class SamplerEngine(Engine):
-    def __init__(self, build: Build, sampler: Any, noise: bool) -> None:
+    def __init__(self, build: Build, sampler: Any, noise: bool, asked: Suppression) -> None:
         if not callable(getattr(sampler, "run", None)):
             raise RbscError(f"a {type(sampler).__name__} is no SamplerV2")
+        if not is_from_runtime(sampler):
+            asked.refuse(f"a {type(sampler).__name__} has no such option")
+        elif _is_server_side(sampler):
+            asked.refuse("the server-side sampler ignores its options on a simulated backend")
+        else:
+            sampler = with_options(sampler, asked.set_in(sampler.options))
+            self.suppression = suppression_in(sampler.options)
         self._sampler, self.name = sampler, name_of(sampler)
         self._backend = backend_of(sampler)
         self.backend_name = getattr(self._backend, "name", None)
         is_on_device = short_name(self.backend_name or "") == build.machine.device.name
-        self._model = model_of(sampler)
-        self.is_noisy = noise or is_on_device or bool(self._model and self._model.noise != NO_NOISE)
+        model = model_of(sampler)
+        self.is_noisy = noise or is_on_device or bool(model and model.noise != NO_NOISE)
         shots = configured(self._backend, "max_shots") or MAX_EXECUTIONS
         self.limits = Limits(rows_per_job(build), shots)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         source, notes = work.build, []
-        if self._model:
-            source = source.misreading(self._model.misreads)
-        elif is_fake(self._backend):
+        if is_fake(self._backend):
             # It misreads bits by its own calibration, whatever the build was made for.
             source = source.on(resolve(self._backend))
             notes = notes_on_device(work.build, source.machine.device.name)
         for job, result in zip(jobs, self._results(work, jobs), strict=True):
-            yield job, Counts(outcomes_from(result, source, job), source, tuple(notes))
+            outcomes = outcomes_from(result, source, job)
+            yield job, Counts(outcomes, as_sampled(source, result), tuple(notes))
 
     def _results(self, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
         for job in jobs:
@@ -98,10 +108,21 @@ class SamplerEngine(Engine):
 def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
     """The job as the sampler takes it: a pub, and its shots."""
     circuit = work.build.circuits[job.circuit]
-    # Runtime drops the rows of a circuit without parameters, so they go as one.
-    if is_from_runtime(sampler) and not circuit.num_parameters:
-        return circuit, job.executions
+    if is_from_runtime(sampler):
+        # Gate twirling cuts a circuit into layers, whose own waits would come on top of the
+        # compiler's delays. Those in an edited circuit may be meant.
+        if suppression_in(sampler.options).twirls_gates and not digest_of_edits(work.build):
+            circuit = _without_delays(circuit)
+        # Runtime drops the rows of a circuit without parameters, so they go as one.
+        if not circuit.num_parameters:
+            return circuit, job.executions
     return (circuit, work.angles(job)), job.shots
+
+
+def _without_delays(circuit: QuantumCircuit) -> QuantumCircuit:
+    bare = circuit.copy()
+    bare.data = [step for step in circuit.data if step.name != "delay"]
+    return bare
 
 
 def outcomes_from(result: Any, build: Build, job: Job) -> Outcomes:
@@ -133,6 +154,12 @@ def name_of(sampler: Any) -> str:
 def backend_of(sampler: Any) -> Any:
     backend = getattr(sampler, "backend", None)
     return backend() if callable(backend) else backend
+
+
+def _is_server_side(sampler: Any) -> bool:
+    from qiskit_ibm_runtime import SamplerV2
+
+    return not isinstance(sampler, SamplerV2)
 
 
 def is_from_runtime(sampler: Any) -> bool:

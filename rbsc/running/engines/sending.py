@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Generator, Sequence
-from copy import copy, deepcopy
+from copy import deepcopy
 from typing import Any, NamedTuple
 
-from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
 from rbsc.errors import RbscError
 from rbsc.running.engines.local import Work, notes_on_device
 from rbsc.running.engines.service import Service, lifetime_of
+from rbsc.running.engines.suppression import Suppression, option, suppression_in, with_options
 from rbsc.running.folder import RunFolder
 from rbsc.running.jobs import Job, shot_seconds
 from rbsc.targets.build import Build
@@ -25,8 +26,13 @@ _TOLERATED_EXCESS = 0.1
 class Submitter:
     """Makes samplers: copies of the caller's, with its options and mode, or else rbsc's own."""
 
-    def __init__(self, service: Service, sampler: Any) -> None:
+    def __init__(self, service: Service, sampler: Any, asked: Suppression) -> None:
         self.service, self._sampler = service, sampler
+        if sampler is None:
+            self._options = asked.or_off().set_in(SamplerOptions())
+        else:
+            self._options = asked.set_in(sampler.options)
+        self.suppression = suppression_in(self._options)
         if (kind := self._option("execution", "meas_type")) not in (None, "classified"):
             raise RbscError(f"rbsc needs bits, but the sampler's meas_type is {kind!r}")
 
@@ -46,7 +52,7 @@ class Submitter:
 
     def shots_taken(self, shots: int) -> int:
         """What a row that asks for `shots` gets, after twirling."""
-        if not any(self._option("twirling", name) for name in ("enable_gates", "enable_measure")):
+        if not self.suppression.twirling:
             return shots
         names = "num_randomizations", "shots_per_randomization"
         settings = (self._option("twirling", name) or "auto" for name in names)
@@ -58,7 +64,7 @@ class Submitter:
     ) -> Generator[tuple[Job, Any], None, None]:
         """A sampler for each job. rbsc opens as many Batches as it takes for none to expire."""
         if self._sampler is not None:
-            yield from ((job, _copy_of(self._sampler)) for job in jobs)
+            yield from ((job, with_options(self._sampler, self._options)) for job in jobs)
             return
         waiting = list(reversed(jobs))
         while waiting:
@@ -66,14 +72,12 @@ class Submitter:
                 room = _BATCH_FILL * lifetime
                 while True:
                     room -= seconds[waiting[-1]]
-                    yield waiting.pop(), SamplerV2(mode=batch)
+                    yield waiting.pop(), SamplerV2(batch, deepcopy(self._options))
                     if not waiting or seconds[waiting[-1]] > room:
                         break
 
     def _option(self, group: str, name: str) -> Any:
-        """The sampler's option, or None. The server-side sampler marks an unset one its own way."""
-        value = self._sampler and getattr(getattr(self._sampler.options, group), name)
-        return value if isinstance(value, str | int | float) else None
+        return option(self._options, group, name)
 
 
 def label(sampler: Any, tag: str, time_limit: int | None) -> None:
@@ -83,15 +87,6 @@ def label(sampler: Any, tag: str, time_limit: int | None) -> None:
     is_limited = options.max_execution_time or getattr(options.environment, "max_execution_time", 0)
     if time_limit and not is_limited:
         options.max_execution_time = time_limit
-
-
-def _copy_of(sampler: Any) -> Any:
-    """A sampler of the same class and mode, with options of its own."""
-    copied = copy(sampler)
-    # The server-side sampler's `options` is a read-only property.
-    name = "options" if "options" in vars(copied) else "_options"
-    setattr(copied, name, deepcopy(sampler.options))
-    return copied
 
 
 class Clearance(NamedTuple):
@@ -169,7 +164,7 @@ def _shots_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, int]:
             )
     asked, total = sum(job.executions for job in jobs), sum(taken.values())
     if total > (1 + _TOLERATED_EXCESS) * asked:
-        _warn(f"the sampler's twirling rounds {asked:,} shots up to {total:,}")
+        _warn(f"twirling rounds {asked:,} shots up to {total:,}")
     return taken
 
 
