@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, unknown
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
+from rbsc.running.engines.suppression import CHOICES
 
 if TYPE_CHECKING:
     from rbsc.simulation.noise import NoiseOption
@@ -79,6 +80,32 @@ class Remote:
     folder: Annotated[
         Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
     ] = None
+    twirling: Annotated[
+        str,
+        Option(metavar="WHAT", help="What a --backend twirls: gates, measure, on (both) or off."),
+    ] = "off"
+    decoupling: Annotated[
+        str,
+        Option(
+            metavar="SEQUENCE", help="Decoupling on a --backend: XX, XpXm, XY4, on (XX) or off."
+        ),
+    ] = "off"
+
+    @property
+    def suppression(self) -> dict[str, Any]:
+        """`twirling` and `decoupling`, as `Compiled.run` takes them."""
+        found = {}
+        for name, choices in CHOICES.items():
+            words = {"on": True, "off": False} | {choice.lower(): choice for choice in choices}
+            given = getattr(self, name)
+            if given.lower() not in words:
+                raise unknown(f"--{name}", given, ["on", "off", *choices])
+            found[name] = words[given.lower()]
+            if found[name] and self.backend is None:
+                raise RbscError(
+                    f"--{name} is an option of qiskit-ibm-runtime, and needs a --backend"
+                )
+        return found
 
     def find_backend(self) -> Any:
         """A real backend if `hardware` is asked for; else the name, which stands for its fake."""
@@ -142,7 +169,7 @@ class SimulationOrBackend(Remote, Simulation):
     ] = None
 
     def __post_init__(self) -> None:
-        self._backend = self.find_backend()
+        self._suppression, self._backend = self.suppression, self.find_backend()
         super().__post_init__()
 
     @property
@@ -152,7 +179,7 @@ class SimulationOrBackend(Remote, Simulation):
     @property
     def run_options(self) -> dict[str, Any]:
         where = {"backend": self._backend, "hardware": self.hardware, "folder": self.folder}
-        return super().run_options | where | {"verify": self.verify}
+        return super().run_options | where | self._suppression | {"verify": self.verify}
 
     def __str__(self) -> str:
         kind = "hardware" if self.hardware else "simulated noise"

@@ -73,7 +73,8 @@ def run(
     """Compile, sample and decode: on a simulator, or on a backend."""
     check_output(output, job.source, *inputs or ())
     check_page(html)
-    chosen, device = noise_from(noise, noise_model), remote.find_backend()
+    chosen, suppression = noise_from(noise, noise_model), remote.suppression
+    device = remote.find_backend()
     compiled = job.of_program(device)
     given = inputs_from(inputs, compiled.program.inputs)
     with _cluster(scheduler) as executor:
@@ -90,6 +91,7 @@ def run(
             folder=remote.folder,
             progress=progress,
             verify=verify,
+            **suppression,
         )
     _deliver(result, output, as_json)
     if html is not None:
