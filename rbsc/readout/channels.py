@@ -41,14 +41,14 @@ def seen_and_padded(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 
     Error bars use the second, since at a frequency of 0 or 1 they would claim certainty.
     """
-    shots = tally.kept[:, None]
-    seen = tally.counts / np.maximum(tally.total[:, None], shots / 2)
+    shots = tally.worth[:, None]
+    seen = tally.counts / np.maximum(tally.total, np.sqrt(tally.squares) / 2)[:, None]
     return seen, (seen.clip(0, 1) * shots + 1) / (shots + 2)
 
 
 def frequencies(tally: Tally, stretch: Stretch) -> Channel:
     seen, padded = seen_and_padded(tally)
-    return Channel(seen, (padded * (1 - padded) + (stretch**2 - 1) / 4) / tally.kept[:, None])
+    return Channel(seen, (padded * (1 - padded) + (stretch**2 - 1) / 4) / tally.worth[:, None])
 
 
 def mean_signs(tally: Tally, stretch: Stretch) -> Channel:

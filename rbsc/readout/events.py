@@ -18,7 +18,7 @@ _BITS = 2**20
 ANY = -1
 # Sets of bits, each with the weights that it may have.
 Checks = list[tuple[list[int], tuple[int, ...]]]
-# From outcomes and whether each passed the checks: what each adds to the events, and to the total.
+# From outcomes and whether each passed the checks: what each adds to the first fields of a tally.
 _Shares = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
@@ -69,19 +69,26 @@ class Outcomes(NamedTuple):
 class Tally(NamedTuple):
     """For each row of a batch. Tallies of further shots add.
 
-    `counts` over `total` are the events' frequencies; undoing readout errors makes both fractional.
-    `kept` is the plain number of shots that passed post-selection.
+    `counts` over `total` are the events' frequencies; corrections make both fractional.
+    `squares` sums the square of what each shot adds to the total, and `kept` is the plain number of
+    shots that passed post-selection.
     """
 
     counts: np.ndarray
     total: np.ndarray
+    squares: np.ndarray
     kept: np.ndarray
     shots: np.ndarray
 
     @staticmethod
     def ideal(frequencies: np.ndarray) -> Tally:
         """Of exact frequencies, with a row for each input."""
-        return Tally(frequencies, *np.ones((3, len(frequencies))))
+        return Tally(frequencies, *np.ones((4, len(frequencies))))
+
+    @property
+    def worth(self) -> np.ndarray:
+        """How many shots of equal weight would give the same error. At least one."""
+        return (self.total.clip(0) ** 2 / self.squares).clip(1)
 
     def of_rows(self, rows: slice | np.ndarray) -> Tally:
         return Tally(*(array[rows] for array in self))
@@ -105,25 +112,33 @@ class Events:
             self.patterns[len(ones) :, bit[readout.ancilla]] = 1
 
     def empty(self, rows: int) -> Tally:
-        return Tally(np.zeros((rows, len(self.patterns))), *np.zeros((3, rows)))
+        return Tally(np.zeros((rows, len(self.patterns))), *np.zeros((4, rows)))
 
     def tally(
-        self, outcomes: Outcomes, postselect: bool = True, flips: np.ndarray | None = None
+        self,
+        outcomes: Outcomes,
+        postselect: bool = True,
+        flips: np.ndarray | None = None,
+        pardons: np.ndarray | None = None,
     ) -> Tally:
-        """Count the events. `flips` has each bit's chances of misreading 0 and 1, to be undone."""
+        """Count the events. `flips` has each bit's chances of misreading 0 and 1, to be undone.
+
+        A shot with a 1 too many on a bit still counts, by that bit's entry in `pardons`.
+        """
         checks = self.checks if postselect else []
-        wanted = self.patterns
-        if flips is not None and checks:
+        wanted, weights = self.patterns, _weights(self.bits, flips, pardons)
+        if weights is not None and checks:
             wanted = self._exclusive_patterns()
             # At higher weights, post-selection has removed every single misread bit already.
-            flips = flips if (wanted != ANY).all() else None
+            weights = weights if (wanted != ANY).all() else None
         ones, zeros = (wanted == 1).T, (wanted == 0).T
 
         def shares(bits: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
-            mismatches = bits @ (zeros - 1.0 * ones) + ones.sum(axis=0)
-            if flips is None:
-                return [(mismatches == 0) & passed[:, None], passed]
-            return [_unflipped(bits, ones, zeros, mismatches, flips), _kept(bits, checks, flips)]
+            if weights is None:
+                mismatches = bits @ (zeros - 1.0 * ones) + ones.sum(axis=0)
+                return [(mismatches == 0) & passed[:, None], passed, passed]
+            totals = (_passing(bits, checks, each) for each in (weights, weights**2))
+            return [_matching(bits, ones, zeros, weights), *totals]
 
         return self._summed(outcomes, checks, shares)
 
@@ -137,13 +152,13 @@ class Events:
 
     def _summed(self, outcomes: Outcomes, checks: Checks, shares: _Shares) -> Tally:
         size = len(self.patterns)
-        sums = np.zeros((outcomes.rows, size + 2))
+        sums = np.zeros((outcomes.rows, size + 3))
         for row, bits, count in outcomes.unpacked(self.bits, size):
             passed = _passes(bits, checks)
             adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
             sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
         shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
-        return Tally(sums[:, :size], sums[:, size], sums[:, size + 1], shots)
+        return Tally(sums[:, :size], *sums[:, size:].T, shots)
 
     def _exclusive_patterns(self) -> np.ndarray:
         """The patterns, with the bits that post-selection then forces to 0."""
@@ -162,31 +177,46 @@ def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
     return passed
 
 
-# If a 0 is misread at the rate u and a 1 at d, the inverse of the bit's confusion matrix is
-# [[1 − d, −d], [−u, 1 − u]] over 1 − u − d. Weighing each outcome by the product of these entries
-# over its bits undoes the misreading.
-def _unflipped(
-    bits: np.ndarray, ones: np.ndarray, zeros: np.ndarray, mismatches: np.ndarray, flips: np.ndarray
+def _weights(bits: int, flips: np.ndarray | None, pardons: np.ndarray | None) -> np.ndarray | None:
+    """How much a bit counts as 0 and as 1, if it reads 0 and if it reads 1: the axes in that order.
+
+    An outcome counts as a pattern by the product over its bits. The inverse of each bit's confusion
+    matrix thus undoes the misreading.
+    """
+    if flips is None and pardons is None:
+        return None
+    up, down = np.zeros((2, bits)) if flips is None else flips.T
+    weights = np.array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)
+    if pardons is not None:
+        weights[0, 1] += pardons
+    return weights
+
+
+def _matching(
+    bits: np.ndarray, ones: np.ndarray, zeros: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """How much each outcome counts towards each pattern."""
-    up, down = np.maximum(flips, 1e-100).T[..., None]
-    sizes = np.log(np.array([[1 - down, down], [up, 1 - up]]) / (1 - up - down))
-    at_zero, at_one = zeros * sizes[0] + ones * sizes[1]
-    return (1 - 2 * (mismatches % 2)) * np.exp(bits @ (at_one - at_zero) + at_zero.sum(axis=0))
+
+    def summed(terms: np.ndarray) -> np.ndarray:
+        at_zero, at_one = zeros * terms[0, ..., None] + ones * terms[1, ..., None]
+        return bits @ (at_one - at_zero) + at_zero.sum(axis=0)
+
+    signs = 1 - 2 * (summed(1.0 * (weights < 0)) % 2)
+    return signs * np.exp(summed(np.log(np.abs(weights).clip(1e-100))))
 
 
-def _kept(bits: np.ndarray, checks: Checks, flips: np.ndarray) -> np.ndarray:
+def _passing(bits: np.ndarray, checks: Checks, weights: np.ndarray) -> np.ndarray:
     """How much each outcome counts towards passing every check."""
-    is_one = (bits - flips[:, 0]) / (1 - flips.sum(axis=1))
     passed = np.ones(len(bits))
-    for members, weights in checks:
-        by_weight = np.zeros((max(weights) + 1, len(bits)))
+    for members, allowed in checks:
+        by_weight = np.zeros((max(allowed) + 1, len(bits)))
         by_weight[0] = 1
-        for chance in is_one.T[members]:
-            raised = by_weight[:-1] * chance
-            by_weight *= 1 - chance
+        for member in members:
+            as_zero, as_one = weights[:, bits[:, member], member]
+            raised = by_weight[:-1] * as_one
+            by_weight *= as_zero
             by_weight[1:] += raised
-        passed *= by_weight[list(weights)].sum(axis=0)
+        passed *= by_weight[list(allowed)].sum(axis=0)
     return passed
 
 
@@ -199,7 +229,11 @@ class ParityEvents(Events):
         self.patterns = np.where(marked, 1, ANY)
 
     def tally(
-        self, outcomes: Outcomes, postselect: bool = True, flips: np.ndarray | None = None
+        self,
+        outcomes: Outcomes,
+        postselect: bool = True,
+        flips: np.ndarray | None = None,
+        pardons: np.ndarray | None = None,
     ) -> Tally:
         checks, marked = self.checks if postselect else [], (self.patterns == 1).T
         # Misreading a bit shrinks and shifts its mean sign, unless post-selection catches it.
@@ -210,7 +244,7 @@ class ParityEvents(Events):
         def shares(bits: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
             signs = 1 - 2 * (bits @ marked.astype(float) % 2)
             sizes = np.exp(np.where(bits, at_one, at_zero) @ marked)
-            return [(1 - signs * sizes) / 2 * passed[:, None], passed]
+            return [(1 - signs * sizes) / 2 * passed[:, None], passed, passed]
 
         return self._summed(outcomes, checks, shares)
 

@@ -35,6 +35,7 @@ _FAINT_NOTE = "noise has left under a fifth of the signal, so the values say lit
 _SHOTS_AT_ONCE = 2**20
 
 
+PARDONS=lambda *a:None
 class NoShotLeft(RbscError):
     """Post-selection dropped every shot of an input."""
 
@@ -74,7 +75,7 @@ class Decoder:
 
     def _tally(self, circuit: int, outcomes: Outcomes) -> Tally:
         events = self._sources[circuit].parts[circuit].events
-        return events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit))
+        return events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit), PARDONS(self._sources[circuit], self._flips(circuit)))
 
     def _add(self, circuit: int, rows: np.ndarray | Sequence[int], tally: Tally) -> None:
         for total, more in zip(self._tallies[circuit], tally, strict=True):

@@ -28,7 +28,7 @@ from rbsc.running.jobs import Counts, Job
 from rbsc.targets.build import Build, load_build, save_build, target_to_data, text_of
 from rbsc.targets.catalog import short_name
 
-FORMAT = ("run", 2)
+FORMAT = ("run", 3)
 _SENDING = ("sent job", 1)
 
 Request = Mapping[str, Any]
@@ -143,7 +143,7 @@ class RunFolder:
             return found._replace(
                 request=dict(found.request),
                 shape=tuple(found.shape),
-                jobs=[job._replace(probes=tuple(job.probes)) for job in jobs],
+                jobs=[job._replace(probes=tuple(job.probes), shuffles=tuple(job.shuffles)) for job in jobs],
             )
 
     def write_fixed(self, build: Build, batch: Batch, probes: Arrays) -> None:

@@ -106,7 +106,7 @@ def _from_matrix_product_states(
             counts.append(_contract(sites, allowed))
         losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
         kept.append(1 - sum(losses))
-    return Tally(np.array(counts), *np.array([kept, kept, np.ones(len(kept))]))
+    return Tally(np.array(counts), *np.array([kept, kept, kept, np.ones(len(kept))]))
 
 
 def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:

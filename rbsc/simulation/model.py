@@ -23,7 +23,7 @@ _DRIVES = {
     "ecr": ("zx", -math.pi / 2),
 }
 # A change of reference frame sends no pulse, and so cannot turn too far.
-VIRTUAL = frozenset({"rz", "p", "u1", "id"})
+_VIRTUAL = frozenset({"rz", "p", "u1", "id"})
 
 
 class NoiseModel:
@@ -60,7 +60,7 @@ class NoiseModel:
     def driven(self, name: str, matrices: np.ndarray) -> np.ndarray:
         """A gate's unitary, turned too far."""
         excess = self.noise.over_rotation
-        if not excess or name in VIRTUAL:
+        if not excess or name in _VIRTUAL:
             return matrices
         if name not in _DRIVES:
             each = matrices.reshape(-1, *matrices.shape[-2:])

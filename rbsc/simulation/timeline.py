@@ -77,7 +77,6 @@ class Timeline:
         self.gates: dict[str, Gate] = {}  # one of each name that is not in the gate table
         self.measured: dict[int, int] = {}  # the qubit of each classical bit
         self.blocks: list[Block] = []
-        self.has_delays = "delay" in circuit.count_ops()
         operations = list(self._read(circuit))
         if not self.measured:
             raise Unsupported("it measures nothing")

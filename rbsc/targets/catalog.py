@@ -64,7 +64,7 @@ def resolve(description: Any) -> Machine:
     if isinstance(description, BackendV2):
         target = description.target
         properties = description.properties() if hasattr(description, "properties") else None
-        effects = _static_zz(properties, target), _misreads(properties)
+        effects = _static_zz(properties, target), misreads_in(properties)
         return machine_of(target, short_name(description.name), *effects)._replace(
             rep_delay=configured(description, "default_rep_delay"),
             is_snapshot=is_fake(description),
@@ -81,7 +81,7 @@ def _static_zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
     return {(a, b): 1e9 * ghz for a, b in pairs if a < b and (ghz := given.get(f"zz_{a}{b}"))}
 
 
-def _misreads(properties: Any) -> dict[int, tuple[float, float]]:
+def misreads_in(properties: Any) -> dict[int, tuple[float, float]]:
     found = {}
     for qubit, entries in enumerate(getattr(properties, "qubits", None) or ()):
         given = {entry.name: entry.value for entry in entries}

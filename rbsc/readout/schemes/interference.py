@@ -79,7 +79,7 @@ class Ancilla(Scheme):
     def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
         """The difference of a value's two events gives the value, and their sum its square."""
         (plus, minus), (high, low) = (np.split(each, 2, axis=1) for each in seen_and_padded(tally))
-        fringes, shots, stretch = self._fringes, tally.kept[:, None], np.max(stretch)
+        fringes, shots, stretch = self._fringes, tally.worth[:, None], np.max(stretch)
         of_first, _, of_squares = fringes.covariance(high, low, shots, stretch, is_alone=True)
         first, squares = fringes.channels(plus, minus)
         return Channels(Channel(first, of_first), Channel(squares, of_squares), shots, stretch)

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
 
 from rbsc.errors import RbscError
-from rbsc.targets.catalog import Machine, _misreads, machine_of, resolve, short_name
+from rbsc.targets.catalog import Machine, misreads_in, machine_of, resolve, short_name
 
 # Seconds after which a Batch fails its queued jobs on the Open plan. Other plans allow more.
 _SHORTEST_BATCH = 600
@@ -92,7 +92,7 @@ class Service:
             target = self.backend.target_history(started)
             # Where the service has no record, Runtime makes a target without any errors.
             if target.qubit_properties:
-                misreads = _misreads(self.backend.properties(datetime=started))
+                misreads = misreads_in(self.backend.properties(datetime=started))
                 return machine_of(target, self.device, misreads=misreads)
         return None
 

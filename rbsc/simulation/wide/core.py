@@ -1,19 +1,17 @@
 """The patterns for which a shot holds amplitudes: up to what weight, and where each one is."""
 
-import math
 from bisect import bisect
 from collections.abc import Sequence
 from functools import cache
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from rbsc.executor.sectors.basis import sector_size, select
-from rbsc.simulation.model import VIRTUAL
-from rbsc.simulation.timeline import CROSSTALK, DECAY, PHASE, Timeline, Unsupported
+from rbsc.simulation import transfer
+from rbsc.simulation.timeline import Timeline, Unsupported
 from rbsc.simulation.wide import kernels
-from rbsc.simulation.wide.frames import Match, Pair
+from rbsc.simulation.wide.frames import Match, Pair, Source, in_frames
 
 _MOST_AMPLITUDES = 2**21
 # Strays miss the interference among coherent errors. So the cap rises above the circuit's own
@@ -35,10 +33,10 @@ class Caps(NamedTuple):
     is_rough: bool  # whether the coherent errors ask for clearly more
 
 
-def caps_for(timeline: Timeline, matches: Sequence[Match | None], is_postselected: bool) -> Caps:
+def caps_for(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> Caps:
     """Strays serve well for random errors, but only in shots that are likely to be dropped."""
     width, weights = len(timeline.qubits), _weights(timeline, matches)
-    coherent = _coherent_errors(timeline) / width
+    coherent = _coherent_errors(timeline, matches, source) / width
     needed = bisect(_COHERENT_STEPS, coherent)
 
     def highest_rise(groups: float) -> int:
@@ -47,28 +45,26 @@ def caps_for(timeline: Timeline, matches: Sequence[Match | None], is_postselecte
         return bisect(range(own + 1, width + 1), each, key=lambda cap: limits_of(width, cap)[1])
 
     rise = needed if needed < len(_COHERENT_STEPS) else width
-    if not is_postselected:
+    if not source.program.expects:
         rise = max(rise + 1, highest_rise(_CHEAP_SHARE * _SPARE_GROUPS))
-    # Pulses between delays may be echoes, which undo the errors before they scramble the state.
-    is_scrambled = coherent > _SCRAMBLED and not timeline.has_delays
-    rise = 0 if is_scrambled else min(rise, highest_rise(_SPARE_GROUPS))
+    rise = 0 if coherent > _SCRAMBLED else min(rise, highest_rise(_SPARE_GROUPS))
     return Caps([min(weight + rise, width) for weight in weights], is_rough=needed > rise + 1)
 
 
-def _coherent_errors(timeline: Timeline) -> float:
-    """About how many excitations a shot gains from errors that add up as amplitudes."""
-    model, links = timeline.model, [link for block in timeline.blocks for link in block.links]
-    runs = chain(timeline.ends.values(), *(link.before for link in links))
-    angles = []
-    for name, qubits, values in chain((link.operation for link in links), *runs):
-        if name == CROSSTALK:
-            angles.append(values[0] / 4)
-        elif name == PHASE:
-            hertz = abs(model.detunings[qubits[0]]) + model.noise.drift
-            angles += values[0] / 2, math.pi * hertz * values[1]
-        elif name != DECAY and name not in VIRTUAL:
-            angles.append(math.pi / 4 * model.noise.over_rotation)
-    return float(np.square(angles).sum())
+def _coherent_errors(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> float:
+    """About how many excitations a shot gains from errors that add up as amplitudes.
+
+    That is how far each block's usual operator strays from its gates, on an empty pair.
+    """
+    model = timeline.model
+    detunings = np.abs(model.detunings) + model.noise.drift
+    if not (timeline.blocks and (model.zz or detunings.any() or model.noise.over_rotation)):
+        return 0.0
+    channels, _ = in_frames(timeline, matches, source.angles[:1], detunings)
+    reached = transfer.kraus_operators(np.concatenate(channels))[:, 0, :, 0]
+    meant = np.array([match.unitary[:, 0] if match else np.eye(4)[0] for match in matches])
+    kept = np.abs(np.sum(meant.conj() * reached, axis=1)) / np.linalg.norm(reached, axis=1)
+    return float(np.sum(1 - kept**2))
 
 
 def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:

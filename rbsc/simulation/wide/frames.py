@@ -6,7 +6,7 @@ the gates that it was made from, pair by pair.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ def matched(timeline: Timeline, source: Source) -> list[Match | None]:
     frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
     found: list[Match | None] = []
     for block in timeline.blocks:
-        (a, b), (gates, rest) = block.qubits, split(block)
+        (a, b), (gates, rest) = block.qubits, _split(block)
         match = None
         if gates.links:
             if not intended[a, b]:
@@ -58,20 +58,42 @@ def matched(timeline: Timeline, source: Source) -> list[Match | None]:
             match = Match(unitary[0], (_tidied(both[0, :4, :4]), _tidied(both[0, ::4, ::4])))
             if np.abs(both - transfer.on_pair(*match.frames)).max() > _CLOSE:
                 raise _mismatch(a, b)
-        frames[a], frames[b] = carried(
+        frames[a], frames[b] = _carried(
             match.frames if match else (frames[a], frames[b]), rest, ideal
         )
         found.append(match)
     return found
 
 
-def split(block: Block) -> tuple[Block, Block]:
+def in_frames(
+    timeline: Timeline,
+    matches: Sequence[Match | None] | None,
+    angles: np.ndarray,
+    detunings: np.ndarray,
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The noisy channel of each block, and each measurement's; without `matches`, as they are."""
+    noisy, ideal = (Channels(timeline, angles, each) for each in (detunings, None))
+    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+    channels = []
+    for number, block in enumerate(timeline.blocks):
+        a, b = block.qubits
+        channel = noisy.of_block(block) @ transfer.on_pair(frames[a], frames[b])
+        if matches is not None:
+            match = matches[number]
+            after = match.frames if match else (frames[a], frames[b])
+            frames[a], frames[b] = _carried(after, _split(block)[1], ideal)
+        channels.append(transfer.on_pair(frames[a], frames[b]).swapaxes(-1, -2) @ channel)
+    measured = [qubit for _, qubit in sorted(timeline.measured.items())]
+    return channels, [noisy.of_measurement(qubit) @ frames[qubit] for qubit in measured]
+
+
+def _split(block: Block) -> tuple[Block, Block]:
     """The block up to its last gate, and the crosstalk after that."""
     end = max((n + 1 for n, link in enumerate(block.links) if link.ends_gates), default=0)
     return block._replace(links=block.links[:end]), block._replace(links=block.links[end:])
 
 
-def carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
+def _carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
     """Through the single-qubit gates of a block that has no others."""
     first, second = frames
     for link in block.links:

@@ -1,7 +1,6 @@
 """Setting a circuit up for single shots: where each step acts, and what it does."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,10 +12,10 @@ from rbsc.readout.events import Outcomes
 from rbsc.simulation import transfer
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.simulator import Simulator, Task, rounds
-from rbsc.simulation.timeline import Channels, Timeline, Unsupported
+from rbsc.simulation.timeline import Timeline, Unsupported
 from rbsc.simulation.wide import kernels
 from rbsc.simulation.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
-from rbsc.simulation.wide.frames import Match, Pair, Source, carried, matched, split
+from rbsc.simulation.wide.frames import Match, Pair, Source, in_frames, matched
 from rbsc.targets.emit import width_of
 
 # Qubits up to which a shot may hold every amplitude, whatever the circuit.
@@ -34,7 +33,7 @@ def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | 
         timeline = Timeline(circuit, model, whole_gates=True)
         try:
             matches = matched(timeline, source)
-            caps = caps_for(timeline, matches, is_postselected=bool(source.program.expects))
+            caps = caps_for(timeline, matches, source)
             return WideSimulator(timeline, matches, caps)
         except Unsupported as error:
             (reason,) = error.args
@@ -127,23 +126,10 @@ class WideSimulator(Simulator):
         self, angles: np.ndarray, detunings: np.ndarray
     ) -> tuple[kernels.Operators, np.ndarray, np.ndarray, np.ndarray]:
         """The operators; and for each input, its choices among them, and its measurements."""
-        noisy, ideal = (Channels(self.timeline, angles, each) for each in (detunings, None))
-        frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
-        channels = []
-        for number, block in enumerate(self.timeline.blocks):
-            a, b = block.qubits
-            channel = noisy.of_block(block) @ transfer.on_pair(frames[a], frames[b])
-            if self._matches is not None:
-                match = self._matches[number]
-                after = match.frames if match else (frames[a], frames[b])
-                frames[a], frames[b] = carried(after, split(block)[1], ideal)
-            channels.append(transfer.on_pair(frames[a], frames[b]).swapaxes(-1, -2) @ channel)
+        channels, ends = in_frames(self.timeline, self._matches, angles, detunings)
         counts = np.array([len(channel) for channel in channels], int)
         choices = counts.cumsum() - counts + np.arange(len(angles))[:, None] * (counts > 1)
-        chances_of_one = [
-            np.broadcast_to((noisy.of_measurement(qubit) @ frames[qubit])[:, 1], (len(angles), 4))
-            for _, qubit in sorted(self.timeline.measured.items())
-        ]
+        chances_of_one = [np.broadcast_to(end[:, 1], (len(angles), 4)) for end in ends]
         ones, bases = np.linalg.eigh(transfer.operator_of(np.stack(chances_of_one, axis=1)))
         return _operators(np.concatenate([np.empty((0, 16, 16)), *channels])), choices, bases, ones
 
