@@ -50,7 +50,7 @@ def papers_ways(program, device, inputs, noise, shots, seed):
     for name, circuits in variants.items():
         job = rbsc.NoisySampler(device, noise=noise, seed=seed).run(circuits, shots=shots)
         tallies = [events.tally(outcomes_of(pub.join_data())) for pub in job.result()]
-        found[name] = np.array([scheme.estimate([scheme.channels(t)]).values[0] for t in tallies])
+        found[name] = np.array([scheme.uncorrected([t]).values[0] for t in tallies])
     return found
 
 

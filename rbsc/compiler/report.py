@@ -15,7 +15,7 @@ from rbsc.ir.schedule import two_qubit_depth
 from rbsc.passes.pipeline import Stage
 from rbsc.passes.stretches import cost
 from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, together
-from rbsc.running.planning import faults_of
+from rbsc.running.tuning import faults_of, shuffles_for
 from rbsc.simulation.noise import Noise
 from rbsc.synthesis.editing import Editor, as_gates
 from rbsc.targets.build import Build, Part
@@ -144,15 +144,18 @@ def _describe_noise(build: Build) -> NoiseReport:
     """Effects worsen each other, so what they add together is shared out as they add alone."""
     faults, filling = faults_of(build, Noise())
 
+    outlook = build.scheme.forecast(together(faults.values()), filling)
+    shuffles = shuffles_for(build, outlook, TYPICAL_SHOTS, rows=1)
+
     def square(*met: Faults) -> float:
-        return build.scheme.forecast(together(met), filling).error(TYPICAL_SHOTS) ** 2
+        forecast = build.scheme.forecast(together(met), filling)
+        return forecast.shuffled(shuffles).error(TYPICAL_SHOTS) ** 2
 
     ideal, whole = square(), square(*faults.values())
     added = {effect: max(square(own) - ideal, 0) for effect, own in faults.items()}
     scale = (1 - ideal / whole) / (sum(added.values()) or 1)
     causes = {"shots": ideal / whole} | {effect: more * scale for effect, more in added.items()}
-    kept = build.scheme.forecast(together(faults.values()), filling).kept
-    return NoiseReport(TYPICAL_SHOTS, kept, whole**0.5, causes)
+    return NoiseReport(TYPICAL_SHOTS, outlook.kept, whole**0.5, causes)
 
 
 def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:

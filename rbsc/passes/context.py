@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from random import Random
 from statistics import fmean, median
 from typing import Literal, NamedTuple, get_args
+
+import numpy as np
 
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
@@ -92,14 +94,29 @@ class Costs:
         trust = _TRUST if objective == "fidelity" and any(losses.values()) else _TIE_BREAK
         edges = {pair: 1 - trust + trust * loss / typical for pair, loss in losses.items()}
         self.graph = Graph(qubits, {pair: _rounded(cost) for pair, cost in edges.items()})
+        self.of_a_fault = trust / (2 * typical)
         self.readout = {
-            q: _rounded(trust * _loss(qubit.readout_error) / (2 * typical))
-            for q, qubit in qubits.items()
+            q: _rounded(self.of_a_fault * _loss(qubit.readout_error)) for q, qubit in qubits.items()
         }
         duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
+        self._device, self.gate_seconds = device, duration
         decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
         waiting = decay_rate * duration / typical or _TYPICAL_WAIT
         self._waiting = {"fidelity": _TRUST * waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
+
+    @cached_property
+    def qubit_rates(self) -> np.ndarray:
+        """By `graph.index`: damping, dephasing, and the chances of misreading a 0 and a 1."""
+        qubits = self._device.qubits.values()
+        return np.array([(qubit.damping, qubit.dephasing, *qubit.misreads) for qubit in qubits])
+
+    @cached_property
+    def zz(self) -> np.ndarray:
+        """In hertz, by `graph.index` of either qubit."""
+        found, index = np.zeros((len(self.graph),) * 2), self.graph.index
+        for (a, b), coupler in self._device.couplers.items():
+            found[index[a], index[b]] = found[index[b], index[a]] = coupler.zz
+        return found
 
     def step(self, qubits: int) -> float:
         """The cost of one more RBS gate of depth."""
@@ -140,6 +157,12 @@ def _loss(error: float) -> float:
     return -math.log1p(-error)
 
 
+class Chances(NamedTuple):
+    filled: float  # that a qubit is 1
+    crowding: float  # the same, given that a neighbour is 1
+    exposure: float  # the share of the signal that is lost if a qubit's phase is
+
+
 class Occupancy(NamedTuple):
     """Where a program's excitations are."""
 
@@ -153,9 +176,15 @@ class Occupancy(NamedTuple):
         reference = readout.ancilla if isinstance(readout, Interference) else source.qubits
         return Occupancy(max((min(weights) + max(weights)) // 2, 1), reference)
 
-    def reference_in(self, placed: Program) -> int | None:
-        """The device's qubit for it."""
-        return dict(placed.layout).get(self.reference)
+    def reference_in(self, program: Program) -> int:
+        """Its qubit, also once the program is placed; or −1."""
+        return dict(program.layout).get(self.reference, -1) if program.layout else self.reference
+
+    def chances(self, qubits: int) -> Chances:
+        """If the excitations are spread evenly over so many."""
+        weight = min(self.weight, qubits)
+        filled = weight / qubits
+        return Chances(filled, (weight - 1) / max(qubits - 1, 1), 2 * filled * (1 - filled))
 
 
 Preset = Literal["default", "paper"]

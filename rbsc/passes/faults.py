@@ -4,6 +4,8 @@ This is the simulators' noise model to first order, and with the excitations spr
 no longer than reading the gates, so the compiler and the report can both afford it.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from rbsc.ir.gates import Gate
@@ -33,6 +35,17 @@ def expected_faults(
         "zz": together(wait.of_zz() for wait in waits),
         "readout": Faults(float(misread)),
     }
+
+
+def flips_by_gates(program: Program, device: Device) -> dict[int, float]:
+    """For each qubit, how often the errors of its two-qubit gates flip it."""
+    flips: dict[int, float] = defaultdict(float)
+    for gate in program.gates:
+        pair = min(gate.qubits), max(gate.qubits)
+        # A coupler may have died since the program was compiled.
+        for qubit in pair if pair in device.couplers else ():
+            flips[qubit] += gate.kind.cost * device.couplers[pair].error * 2 / 3
+    return flips
 
 
 def _of_gates(gates: list[Gate], device: Device, filled: float) -> Faults:

@@ -11,6 +11,8 @@ from rbsc.readout.events import Tally
 _GAIN_BY_KEPT, _DOUBT_OF_GAIN = 0.33, 0.35
 # Dividing by a smaller gain would only blow up the noise.
 LEAST_GAIN = 0.05
+# Enough to tell their spread.
+_MANY_VALUES = 16
 
 # For each event: by how much undoing misread bits has stretched its frequency.
 Stretch = np.ndarray | float
@@ -85,3 +87,12 @@ def normalised(amplitudes: Channel) -> Channel:
     second_order = (values * variances.sum(axis=1, keepdims=True) / 2) ** 2
     across = (variances * (1 - 2 * values**2) + values**2 * along).clip(0) + second_order
     return Channel(values, np.where(is_clear, across, variances))
+
+
+def restrained(found: Channel) -> Channel:
+    """Where noise makes up most of the values' spread, draw them towards their own mean."""
+    mean, noise = found.values.mean(), found.variances.mean()
+    signal = max(found.values.var() - noise, 0)
+    if found.values.size < _MANY_VALUES or signal > noise:
+        return found
+    return found._replace(values=mean + (found.values - mean) * signal / (signal + noise))

@@ -14,6 +14,8 @@ from rbsc.ir.readouts import Parities, Squares
 
 # Bits unpacked at once.
 _BITS = 2**20
+# Stands for a weight of 0, which has no logarithm.
+_NOTHING = 1e-100
 
 ANY = -1
 # Sets of bits, each with the weights that it may have.
@@ -111,6 +113,12 @@ class Events:
             self.patterns = np.tile(self.patterns, (2, 1))
             self.patterns[len(ones) :, bit[readout.ancilla]] = 1
 
+    @property
+    def spare(self) -> np.ndarray:
+        """Whether each bit is measured only to check that a single excitation is there."""
+        checked = [bit for members, weights in self.checks if weights == (1,) for bit in members]
+        return np.isin(np.arange(self.bits), checked) & (self.patterns != 1).all(axis=0)
+
     def empty(self, rows: int) -> Tally:
         return Tally(np.zeros((rows, len(self.patterns))), *np.zeros((4, rows)))
 
@@ -202,13 +210,16 @@ def _matching(
         return bits @ (at_one - at_zero) + at_zero.sum(axis=0)
 
     signs = 1 - 2 * (summed(1.0 * (weights < 0)) % 2)
-    return signs * np.exp(summed(np.log(np.abs(weights).clip(1e-100))))
+    return signs * np.exp(summed(np.log(np.abs(weights).clip(_NOTHING))))
 
 
 def _passing(bits: np.ndarray, checks: Checks, weights: np.ndarray) -> np.ndarray:
     """How much each outcome counts towards passing every check."""
     passed = np.ones(len(bits))
     for members, allowed in checks:
+        if allowed == (1,):
+            passed *= _with_one_excitation(bits[:, members], weights[..., members])
+            continue
         by_weight = np.zeros((max(allowed) + 1, len(bits)))
         by_weight[0] = 1
         for member in members:
@@ -218,6 +229,14 @@ def _passing(bits: np.ndarray, checks: Checks, weights: np.ndarray) -> np.ndarra
             by_weight[1:] += raised
         passed *= by_weight[list(allowed)].sum(axis=0)
     return passed
+
+
+def _with_one_excitation(bits: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weight of all zeros, times the sum over the bits of what a 1 there changes."""
+    as_zero = np.where(np.abs(weights[0]) < _NOTHING, _NOTHING, weights[0])
+    terms = np.stack([np.log(np.abs(as_zero)), as_zero < 0, weights[1] / as_zero], axis=-1)
+    size, negatives, ratio = (bits @ (terms[1] - terms[0]) + terms[0].sum(axis=0)).T
+    return (1 - 2 * (negatives % 2)) * np.exp(size) * ratio
 
 
 class ParityEvents(Events):

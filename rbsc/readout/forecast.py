@@ -11,6 +11,12 @@ TYPICAL_SHOTS = 10_000
 UNEVEN = 0.3
 # A coherent fault also acts by its amplitude, of which this part is in phase with the signal.
 _MIXING = 0.35
+# A flip that post-selection sees costs its shot, and any other fault twice that by shrinking the
+# signal. A coherent one costs this much more, since it adds up with others and biases the values.
+_COHERENT = 3.0
+# Shuffles are to leave the floor's square this many times below the shots' variance. Each costs a
+# simulator as much as another input.
+_FLOOR_BELOW_SHOTS, _MOST_SHUFFLES, _FEWEST_SHOTS_A_SHUFFLE = 8, 24, 64
 # No circuit is forecast to keep less of its shots or its signal, so that one can divide by them.
 _LEAST = 1e-30
 
@@ -22,6 +28,14 @@ class Faults(NamedTuple):
     hits: float = 0.0  # that keep the weight, and spoil the signal
     coherent_flips: float = 0.0  # of the flips, those that are the same in every shot
     coherent_hits: float = 0.0
+
+    def harm(self, is_postselected: bool) -> float:
+        """About how far they raise the logarithm of the variance."""
+        flips, hits, coherent_flips, coherent_hits = self
+        shrinking = hits if is_postselected else hits + flips
+        return (
+            flips * is_postselected + 2 * shrinking + _COHERENT * (coherent_flips + coherent_hits)
+        )
 
     def __mul__(self, factor: float) -> "Faults":  # type: ignore[override]
         return Faults(*(count * factor for count in self))
@@ -48,6 +62,16 @@ class Forecast(NamedTuple):
     kept: float  # the share of the shots
     variance: float  # of a value, from a budget of one shot
     floor: float  # the error that more shots do not remove
+    gain: float = 1.0
+    spread: float = 1.0  # of the values
+
+    def shuffles(self, shots: int) -> int:
+        """Enough to leave the floor well below the error of the shots."""
+        wanted = math.ceil(_FLOOR_BELOW_SHOTS * self.floor**2 * shots / self.variance)
+        return min(wanted, _MOST_SHUFFLES, shots // _FEWEST_SHOTS_A_SHUFFLE)
+
+    def shuffled(self, count: int) -> "Forecast":
+        return self._replace(floor=self.floor / math.sqrt(max(count, 1)))
 
     def error(self, shots: int) -> float:
         return math.hypot(math.sqrt(self.variance / shots), self.floor)
@@ -75,4 +99,4 @@ def forecast(
     gain = max(math.exp(-by_flips - faults.hits), _LEAST)
     mixed = _MIXING * math.sqrt(faults.coherent_hits + exposure * faults.coherent_flips)
     floor = spread * min(math.hypot(UNEVEN * (1 / gain - 1), mixed), 1)
-    return Forecast(kept, variance / (kept * gain**2), floor)
+    return Forecast(kept, variance / (kept * gain**2), floor, gain, spread)

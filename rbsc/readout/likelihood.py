@@ -32,6 +32,13 @@ class Fringes(NamedTuple):
         both = self.reference**2 + of_sum * squares
         return (both + of_gap * first) / 2, (both - of_gap * first) / 2
 
+    def variances(self, values: np.ndarray, gain: float, background: float) -> np.ndarray:
+        """The least that one shot allows, where noise shrinks the first channel and adds counts."""
+        of_gap, of_sum = self._slopes
+        events = np.array(self.events(gain * values, values**2)) + background
+        slopes = np.array([of_sum * values + sign * gain * of_gap / 2 for sign in (1, -1)])
+        return 1 / (slopes**2 / events).sum(axis=0)
+
     def covariance(
         self,
         plus: np.ndarray,

@@ -11,21 +11,23 @@ from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
 from rbsc.readout.calibration import Calibrated, Response, responses
-from rbsc.readout.channels import Channels, unshrunk
+from rbsc.readout.channels import Channels, restrained, unshrunk
 from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
 from rbsc.readout.schemes.base import MeanSigns
+from rbsc.readout.shuffles import unshuffled
 from rbsc.running.jobs import Counts, Job
-from rbsc.running.shuffles import dense_layer_of, unshuffled
 from rbsc.targets.build import Build
 from rbsc.targets.emit import REGISTER
 
-Correction = Literal["postselect", "norm", "discards", "readout", "calibration", "shuffle"]
+Correction = Literal[
+    "postselect", "norm", "discards", "readout", "calibration", "shuffle", "pardon"
+]
 CORRECTIONS = get_args(Correction)
 Chosen = frozenset[str]  # the corrections that a run applies
 # `discards` is no default: it is a fit to gate noise, and harms under readout errors alone.
 _WITHOUT_NOISE = ("postselect", "norm")
-_WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration", "shuffle")
+_WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration", "shuffle", "pardon")
 # With fewer shots kept than this, amplitudes that nothing corrects may be visibly too small.
 _MOSTLY_KEPT = 0.9
 # Below this gain, a corrected value is mostly amplified noise.
@@ -35,7 +37,6 @@ _FAINT_NOTE = "noise has left under a fifth of the signal, so the values say lit
 _SHOTS_AT_ONCE = 2**20
 
 
-PARDONS=lambda *a:None
 class NoShotLeft(RbscError):
     """Post-selection dropped every shot of an input."""
 
@@ -75,7 +76,8 @@ class Decoder:
 
     def _tally(self, circuit: int, outcomes: Outcomes) -> Tally:
         events = self._sources[circuit].parts[circuit].events
-        return events.tally(outcomes, "postselect" in self._corrections, self._flips(circuit), PARDONS(self._sources[circuit], self._flips(circuit)))
+        is_selected = "postselect" in self._corrections
+        return events.tally(outcomes, is_selected, self._flips(circuit), self._pardons(circuit))
 
     def _add(self, circuit: int, rows: np.ndarray | Sequence[int], tally: Tally) -> None:
         for total, more in zip(self._tallies[circuit], tally, strict=True):
@@ -86,7 +88,7 @@ class Decoder:
         self._notes += counts.notes
         self._sources[job.circuit], rows = counts.source, job.inputs
         tally = self._tally(job.circuit, counts.outcomes)
-        if job.shuffles and dense_layer_of(counts.source):
+        if job.shuffles and counts.source.dense_layer:
             self._shuffles.update(job.shuffles)
             tally = unshuffled(tally, self._build.scheme, job.shuffle_of_rows)
         self._add(job.circuit, rows if with_probes else rows[rows < self._rows], tally)
@@ -99,6 +101,8 @@ class Decoder:
         is_unit = "norm" in self._corrections and scheme.complete
         estimate = scheme.unit_estimate if is_unit else scheme.estimate
         found = estimate([self._corrected(*each) for each in enumerate(tallies)])
+        if _FAINT_NOTE in self._notes:
+            found = restrained(found)
         kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
         return Result(
             values=found.values.clip(*scheme.value_range).reshape(self._shape + scheme.shape),
@@ -130,6 +134,12 @@ class Decoder:
         flips = np.broadcast_to(errors.reshape(len(errors), -1), (len(errors), 2))
         # To undo a readout that says next to nothing would only blow up its noise.
         return flips * (1 - flips.sum(axis=1, keepdims=True) > _FAINT)
+
+    def _pardons(self, circuit: int) -> np.ndarray | None:
+        """Pardoned shots shrink the values further, so they count only if calibration follows."""
+        if not (self._probes and self._corrections >= {"postselect", "calibration", "pardon"}):
+            return None
+        return self._sources[circuit].pardons(circuit)
 
     def _channels(self, circuit: int, tally: Tally) -> Channels:
         """Undoing misread bits that post-selection does not guard widens the error bars."""
@@ -164,11 +174,12 @@ class Decoder:
             return None
         true = self._ideal_frequencies(circuit, probes)
         is_selected = part.events.checks and "postselect" in self._corrections
-        kept = max(tally.total.sum(), 1) / tally.shots.sum() if is_selected else None
+        passed = tally.total if self._pardons(circuit) is None else tally.kept
+        kept = max(passed.sum(), 1) / tally.shots.sum() if is_selected else None
         seen = self._channels(circuit, tally.of_rows(usable))
         ideal = scheme.channels(Tally.ideal(true[usable]))
         found = responses(seen, ideal, kept, len(self._shuffles))
-        if found[0].gain.min() < _FAINT:
+        if found[0].gain.mean() < _FAINT:
             self._notes.append(_FAINT_NOTE)
         return found
 

@@ -72,18 +72,23 @@ class RunFolder:
     @property
     def sampler(self) -> str | None:
         """The engine's name, if a run has begun here."""
-        return self._read_manifest().request.get("sampler") if self._has_begun() else None
+        return self._read_manifest().request.get("sampler") if self.has_begun else None
 
-    def _has_begun(self) -> bool:
+    @property
+    def has_begun(self) -> bool:
         return all((self.path / name).exists() for name in ("run.json", "compiled.json"))
 
     def build_to_resume(self, build: Build) -> Build:
-        """`build`, or the folder's own if that is the same program as another rbsc compiled it."""
-        if not self._has_begun() or digest_of_edits(build):
+        """`build` as the run has tuned it; or the folder's own, as another rbsc compiled it."""
+        if not self.has_begun:
             return build
-        if self._read_manifest().request.get("circuits") in (None, digest_of_circuits(build)):
+        circuits = self._read_manifest().request.get("circuits")
+        if circuits in (None, digest_of_circuits(build)):
             return build
         stored = load_build(self.path / "compiled.json")
+        build = build.with_share(getattr(stored.scheme, "share", None))
+        if digest_of_edits(build) or circuits == digest_of_circuits(build):
+            return build
         return stored if source_of(stored) == source_of(build) else build
 
     @contextmanager
@@ -143,7 +148,10 @@ class RunFolder:
             return found._replace(
                 request=dict(found.request),
                 shape=tuple(found.shape),
-                jobs=[job._replace(probes=tuple(job.probes), shuffles=tuple(job.shuffles)) for job in jobs],
+                jobs=[
+                    job._replace(probes=tuple(job.probes), shuffles=tuple(job.shuffles))
+                    for job in jobs
+                ],
             )
 
     def write_fixed(self, build: Build, batch: Batch, probes: Arrays) -> None:

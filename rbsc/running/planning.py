@@ -13,16 +13,15 @@ from rbsc.executor.run import execute
 from rbsc.files.display import table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
-from rbsc.passes.context import Occupancy
-from rbsc.passes.faults import expected_faults, filling_of
-from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, Filling, Forecast, together
+from rbsc.readout.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.readout.result import Result
 from rbsc.running.budgets import calibration_share, can_calibrate, inputs_to_vary, share_out
 from rbsc.running.decoding import Chosen, NoShotLeft, chosen_corrections
 from rbsc.running.engines.simulated import NoiseEngine
 from rbsc.running.jobs import device_limits, shot_seconds
 from rbsc.running.runner import new_manifest, run_in_memory
-from rbsc.simulation.noise import Noise
+from rbsc.running.tuning import outlook_of, shuffles_for, with_best_share
+from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.simulation.timeline import Unsupported
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import rep_delay_of
@@ -122,24 +121,21 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
             shots = pilot.shots_near(shots_for(outlook), outlook.kept)
             if not shots or tried / 2 < shots < 2 * tried:
                 break
-            kept, variance, floor = pilot.forecast(tried := shots)
+            kept, variance, floor, *_ = pilot.forecast(tried := shots)
             found = outlook = Forecast(kept, variance / overhead(pilot.rows), floor)
         return found
 
-    outlook, simulated = Forecast(1.0, build.scheme.shot_variance, 0.0), None
+    formula, simulated = outlook_of(build, noise or NO_NOISE), None
     notes: tuple[str, ...] = ()
     if noise is not None:
-        faults, filling = faults_of(build, noise)
-        outlook = build.scheme.forecast(together(faults.values()), filling)
-        if shots_for(build.scheme.forecast(Faults(), filling)) <= MAX_SHOTS:
+        if shots_for(outlook_of(build, NO_NOISE)) <= MAX_SHOTS:
             with suppress(Unsupported, NoShotLeft):
-                pilot = _Pilot(build, noise, corrections, min(rows, _MOST_ROWS))
-                simulated, notes = piloted(pilot, outlook), pilot.notes
+                pilot = _Pilot(build, noise, formula, corrections, rows)
+                simulated, notes = piloted(pilot, formula), pilot.notes
         if not simulated:
             is_partial = noise.detuning or noise.drift or noise.over_rotation
             notes = ("the formula leaves out detuning, drift and over-rotation",) * bool(is_partial)
-    outlook = simulated or outlook
-    needed = shots_for(outlook)
+    needed = shots_for(simulated or formula)
     if needed > MAX_SHOTS:
         raise RbscError(
             f"a precision of {precision:g} would take {needed:.2g} shots for each input, "
@@ -147,7 +143,9 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
         )
     shots = circuits * max(1, math.ceil(needed / circuits))
     pace = shot_seconds(build, rep_delay_of(build.machine))
-    jobs = share_out(shots, rows, circuits, calibrates).jobs(device_limits(build, pace))
+    shuffles = shuffles_for(build, formula, shots, rows) * ("shuffle" in corrections)
+    budget = share_out(shots, rows, circuits, calibrates)._replace(shuffles=range(shuffles))
+    jobs, outlook = budget.jobs(device_limits(build, pace)), simulated or formula.shuffled(shuffles)
     total = sum(job.executions for job in jobs)
     seconds, floor, kept = total * pace, outlook.floor, outlook.kept
     return Plan(
@@ -155,41 +153,36 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
     )
 
 
-def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
-    """By effect, for the circuit that has most. Only the calibration's own effects are counted."""
-    scales = {
-        "gates": noise.gates,
-        "decay": noise.decay,
-        "zz": noise.zz**2,
-        "readout": noise.readout,
-    }
-    occupancy, device = Occupancy.of(build.program), build.machine.device
-    filling = filling_of(build.parts[0].fitted, occupancy)
-    each = [expected_faults(p.fitted, device, occupancy, p.is_scheduled) for p in build.parts]
-    worst = max(each, key=lambda found: together(found.values()).flips)
-    return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
-
-
 class _Pilot:
     """Simulated runs of random weights and inputs."""
 
-    def __init__(self, build: Build, noise: Noise, corrections: Chosen, rows: int) -> None:
-        self._build, self._corrections, self.rows = build, corrections, rows
+    def __init__(
+        self, build: Build, noise: Noise, formula: Forecast, corrections: Chosen, inputs: int
+    ) -> None:
+        self._build, self._formula, self._corrections = build, formula, corrections
+        self._inputs, self.rows = inputs, min(inputs, _MOST_ROWS)
+        rows = self.rows
         self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS)
         self.notes = self._engine.notes
         self._values = math.prod(build.scheme.shape)
         self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)
-        budget = share_out(MAX_SHOTS, rows, len(build.circuits), calibrates=True)
-        self._setup = budget.circuits * (rows + budget.probes) * self._engine.row_seconds
+        self._probes = share_out(MAX_SHOTS, rows, len(build.circuits), calibrates=True).probes
+
+    def _shuffles(self, shots: float) -> int:
+        """As many as the planned run will have, though the pilot has fewer rows."""
+        is_wanted = "shuffle" in self._corrections
+        return is_wanted * shuffles_for(self._build, self._formula, int(shots), self._inputs)
 
     def _work(self, shots: float) -> float:
         """For one set of weights."""
-        return 2 * (self._setup + self.rows * shots * self._engine.shot_seconds)
+        rows = self.rows * max(self._shuffles(shots), 1) + self._probes
+        setup = len(self._build.circuits) * rows * self._engine.row_seconds
+        return 2 * (setup + self.rows * shots * self._engine.shot_seconds)
 
     def shots_near(self, wanted: float, kept: float) -> int:
         """Fewer if time asks for it, and more if too few would pass. 0 if that takes too long."""
         fewest = _FEWEST_KEPT * len(self._build.circuits) * math.sqrt(self._values) / kept
-        work_per_shot = _FEWEST_SETS * (self._work(1) - self._work(0))
+        work_per_shot = _FEWEST_SETS * 2 * self.rows * self._engine.shot_seconds
         affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
         shots = max(min(wanted, affordable, MAX_SHOTS), fewest)
         is_bearable = shots <= MAX_SHOTS and self._fewest_sets * self._work(shots) <= _MOST_WORK
@@ -211,10 +204,16 @@ class _Pilot:
         return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
 
     def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
-        build, engine = self._build, self._engine
+        build, engine = with_best_share(self._build, self._formula, shots), self._engine
         batch = checked(build.program.inputs, inputs)
         manifest = new_manifest(
-            build, batch, engine, shots=shots, seed=seed, corrections=self._corrections
+            build,
+            batch,
+            engine,
+            self._shuffles(shots),
+            shots=shots,
+            seed=seed,
+            corrections=self._corrections,
         )
         return run_in_memory(build, batch, engine, manifest, progress=False)
 

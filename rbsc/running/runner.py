@@ -17,6 +17,7 @@ from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption, reporting
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.readout.result import Result
+from rbsc.readout.shuffles import SERIES
 from rbsc.running.budgets import can_calibrate, choose_probes, share_out
 from rbsc.running.decoding import Chosen, Correction, Decoder, chosen_corrections
 from rbsc.running.engines.local import (
@@ -31,12 +32,16 @@ from rbsc.running.engines.simulated import AER_WITH_NOISE, AerEngine, NoiseEngin
 from rbsc.running.engines.suppression import Suppression
 from rbsc.running.folder import Manifest, RunFolder, identity, temporary_folder
 from rbsc.running.jobs import Counts, Job
+from rbsc.running.tuning import outlook_of, shuffles_for, with_best_share
 from rbsc.simulation.aer import MAX_NOISY_QUBITS
 from rbsc.simulation.noise import GATE_NOISE, Noise, NoiseOption, noise_of
 from rbsc.simulation.timeline import Unsupported
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import fake_backend, short_name
 from rbsc.targets.emit import width_of
+
+# Seeds choose among this many series of shuffles.
+_SERIES = 2**24
 
 
 class RunOptions(NamedTuple):
@@ -140,12 +145,18 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
     folder = None if options.folder is None else RunFolder(options.folder)
     build = folder.build_to_resume(build) if folder else build
     engine = choose_engine(build, options, folder)
+    outlook = outlook_of(build, engine.expected_noise)
+    if not (folder and folder.has_begun):
+        build = with_best_share(build, outlook, shots)
     corrections = chosen_corrections(build, options.corrections, engine.is_noisy)
     verifies = engine.is_real if options.verify is None else options.verify
     # A real device's engine verifies the circuits that it is about to send.
     if verifies and not engine.is_real:
         verify(build, batch)
-    manifest = new_manifest(build, batch, engine, shots=shots, seed=seed, corrections=corrections)
+    shuffles = shuffles_for(build, outlook, shots, batch.size) * ("shuffle" in corrections)
+    manifest = new_manifest(
+        build, batch, engine, shuffles, shots=shots, seed=seed, corrections=corrections
+    )
     if folder is None and not engine.is_real:
         return run_in_memory(build, batch, engine, manifest, options.progress)
     with ExitStack() as stack:
@@ -172,7 +183,14 @@ def run_in_memory(
 
 
 def new_manifest(
-    build: Build, batch: Batch, engine: Engine, *, shots: int, seed: int | None, corrections: Chosen
+    build: Build,
+    batch: Batch,
+    engine: Engine,
+    shuffles: int,
+    *,
+    shots: int,
+    seed: int | None,
+    corrections: Chosen,
 ) -> Manifest:
     """The run as it will go, unless its folder has begun it already."""
     calibrates = can_calibrate(build.program, corrections)
@@ -187,12 +205,8 @@ def new_manifest(
         "calibration": bool(budget.probes),
     }
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
-    import os
-    from rbsc.running.shuffles import dense_layer_of, SERIES
-
-    if "shuffle" in corrections and dense_layer_of(build):
-        first = seed % 2**31 * SERIES
-        budget = budget._replace(shuffles=range(first, first + int(os.environ.get("K", 8))))
+    first = seed % _SERIES * SERIES
+    budget = budget._replace(shuffles=range(first, first + shuffles))
     jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
     return Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
 

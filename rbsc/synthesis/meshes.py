@@ -164,6 +164,8 @@ STYLES = ("brick", "spine", "depth first", "breadth first", "wanted first")
 _LONG_ENOUGH = 2 / 3
 # Trials differ by drawing their path from this many of the best.
 _SPINES = 3
+# On a shorter path, the brick order and the pyramid are one.
+_SHORTEST_SPARED = 4
 
 
 def mesh_size(nodes: int, wanted: int) -> int:
@@ -172,7 +174,7 @@ def mesh_size(nodes: int, wanted: int) -> int:
 
 
 def fit_mesh(
-    graph: Graph, wanted: Collection[int], style: str, pipelined: bool, random: Random
+    graph: Graph, wanted: Collection[int], style: str, pipelined: bool, step: float, random: Random
 ) -> Mesh:
     """A mesh on a connected graph, in the graph's own node names.
 
@@ -183,10 +185,14 @@ def fit_mesh(
 
     A wanted node's funnel starts at every leaf, where a loader's gates can fuse with it. So for a
     few rows it pays to take the "wanted first", as soon as each can go.
+
+    `step` is the cost of one more gate of depth.
     """
     spine: tuple[int, ...] = ()
     if style in ("brick", "spine"):
         spine = _spine(graph, random)[:: random.choice((1, -1))]
+        if len(wanted) == len(graph):
+            spine = _without_poor_ends(graph, spine, step)
         parents = _outward(graph, spine, depth_first=False)
     elif style == "wanted first":
         gaps = graph.hops[[graph.index[node] for node in wanted]].sum(axis=0)
@@ -223,6 +229,24 @@ def _spine(graph: Graph, random: Random) -> tuple[int, ...]:
     if len(given) >= _LONG_ENOUGH * len(graph):
         return given
     return random.choice(long_paths(graph, len(graph), {})[:_SPINES])
+
+
+def _without_poor_ends(graph: Graph, spine: tuple[int, ...], step: float) -> tuple[int, ...]:
+    """The brick order uses all couplers alike, but funnels use the k-th from an end only k times."""
+    size = len(spine)
+    costs = np.array([graph.price(*edge) for edge in pairwise(spine)])
+    if size < _SHORTEST_SPARED:
+        return spine
+    cuts = np.arange(1, size // 3 + 1)
+    savings = [
+        np.cumsum((size / 2 - cuts) * (end[: len(cuts)] - costs.mean())) - step * cuts
+        for end in (costs, costs[::-1])
+    ]
+    first, last = (int(each.argmax()) + 1 if each.max() > 0 else 0 for each in savings)
+    # The first funnel cannot overlap the brick, and makes it deeper by about half.
+    depth = step * size / 2 * (size == len(graph))
+    is_worth_it = sum(max(each.max(), 0) for each in savings) > depth
+    return spine[first : size - last] if is_worth_it else spine
 
 
 def _outward(graph: Graph, core: tuple[int, ...], depth_first: bool) -> dict[int, int]:

@@ -36,28 +36,35 @@ _CROWDED_SHARE, _CROWDED_SIZE, _PERIMETER_COST = 0.6, 32, 4.0
 _TAKEN = -1.0
 
 
-def long_paths(graph: Graph, size: int, node_costs: Mapping[int, float]) -> list[Region]:
-    """Cheap paths of `size` nodes, or the longest that a beam search finds; best first."""
+def long_paths(
+    graph: Graph, size: int, node_costs: Mapping[int, float], width: int = 0
+) -> list[Region]:
+    """Cheap paths of `size` nodes, or the longest that a beam search finds; best first.
+
+    A larger `width` keeps more paths for each last node, and finds cheaper ones.
+    """
     own = np.array([node_costs.get(node, 0.0) for node in graph.nodes], float)
     is_roomy = size < max(_CROWDED_SHARE * len(graph), _CROWDED_SIZE)
-    found: list[Region] = _beam_paths(graph, size, own, 0.0) if is_roomy else [()]
+    found: list[Region] = _beam_paths(graph, size, own, 0.0, width) if is_roomy else [()]
     if len(found[0]) < size:
-        winding = _beam_paths(graph, size, own, _PERIMETER_COST)
+        winding = _beam_paths(graph, size, own, _PERIMETER_COST, 0)
         found = max(found, winding, key=lambda paths: len(paths[0]))
     return found
 
 
-def _beam_paths(graph: Graph, size: int, own: np.ndarray, perimeter_cost: float) -> list[Region]:
-    """The paths that end on node v have the _PATHS_PER_END slots from v · _PATHS_PER_END."""
-    arcs, nodes = graph.arcs, np.arange(len(graph))
+def _beam_paths(
+    graph: Graph, size: int, own: np.ndarray, perimeter_cost: float, width: int
+) -> list[Region]:
+    """The paths that end on node v have the `width` slots from v · `width`."""
+    arcs, nodes, width = graph.arcs, np.arange(len(graph)), max(width, _PATHS_PER_END)
     steps = arcs.costs[arcs.edges] + own[arcs.heads]
     order = np.lexsort((arcs.heads, steps, np.repeat(nodes, np.diff(arcs.first))))
     first, heads, steps = arcs.first, arcs.heads[order], steps[order]
-    costs = np.full(len(graph) * _PATHS_PER_END, np.inf)
-    costs[::_PATHS_PER_END] = own
+    costs = np.full(len(graph) * width, np.inf)
+    costs[::width] = own
     # For two generations and each slot, bit sets of the nodes on the path and of those beside it.
     sets = np.zeros((2, len(costs), 2, len(graph) // 64 + 1), np.int64)
-    sets[0, nodes * _PATHS_PER_END, :, nodes // 64] = (1 << nodes % 64)[:, None]
+    sets[0, nodes * width, :, nodes // 64] = (1 << nodes % 64)[:, None]
     history: list[np.ndarray] = []
     for turn in range(size - 1):
         longer, parents = np.empty_like(costs), np.empty(len(costs), np.int32)
@@ -71,7 +78,7 @@ def _beam_paths(graph: Graph, size: int, own: np.ndarray, perimeter_cost: float)
     slots = [best[np.isfinite(costs[best])]]
     for parents in reversed(history):
         slots.append(parents[slots[-1]])
-    return _distinct(_named(graph, np.array(slots[::-1]).T // _PATHS_PER_END))
+    return _distinct(_named(graph, np.array(slots[::-1]).T // width))
 
 
 @kernel(_nrt=False)
@@ -87,12 +94,13 @@ def _extend(
     parents: np.ndarray,
 ) -> bool:
     """Make every path one node longer, and keep the cheapest. Tell whether any is left."""
+    width = len(costs) // (len(first) - 1)
     for slot in range(len(costs)):
         new_costs[slot] = np.inf
     for slot in range(len(costs)):
         if costs[slot] == np.inf:
             continue
-        end, cost, branches = slot // _PATHS_PER_END, costs[slot], 0
+        end, cost, branches = slot // width, costs[slot], 0
         for arc in range(first[end], first[end + 1]):
             word, bit = heads[arc] >> 6, 1 << (heads[arc] & 63)
             cost += 0.0 if sets[slot, 1, word] & bit else perimeter_cost
@@ -100,8 +108,8 @@ def _extend(
         for arc in range(first[end], first[end + 1]):
             if branches == _BRANCHES or sets[slot, 0, heads[arc] >> 6] >> (heads[arc] & 63) & 1:
                 continue
-            branches, total, top = branches + 1, cost + steps[arc], heads[arc] * _PATHS_PER_END
-            place = top + _PATHS_PER_END - 1
+            branches, total, top = branches + 1, cost + steps[arc], heads[arc] * width
+            place = top + width - 1
             if total < new_costs[place]:
                 while place > top and total < new_costs[place - 1]:
                     new_costs[place], parents[place] = new_costs[place - 1], parents[place - 1]
@@ -110,7 +118,7 @@ def _extend(
     is_any_left = False
     for slot in range(len(costs)):
         if new_costs[slot] < np.inf:
-            is_any_left, end, parent = True, slot // _PATHS_PER_END, parents[slot]
+            is_any_left, end, parent = True, slot // width, parents[slot]
             for word in range(sets.shape[2]):
                 new_sets[slot, 0, word] = sets[parent, 0, word]
                 new_sets[slot, 1, word] = sets[parent, 1, word]

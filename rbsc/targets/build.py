@@ -22,11 +22,14 @@ from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_document, write_document
 from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import Givens
+from rbsc.ir.recipes import Givens, Let, WithReference
 from rbsc.limits import MAX_ARRAY_ENTRIES, MAX_QUBITS, check_limit, positive_number
-from rbsc.passes.pipeline import DECOMPOSED, PARKED, TOMOGRAPHY, Stage
+from rbsc.passes.faults import flips_by_gates
+from rbsc.passes.pipeline import DECOMPOSED, MERGED, PARKED, TOMOGRAPHY, Stage
 from rbsc.readout.events import Events, events_of
 from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.schemes.interference import Ancilla
+from rbsc.readout.shuffles import DenseLayer, dense_layer_of
 from rbsc.readout.tomography import scheme_from_data, scheme_to_data
 from rbsc.targets.catalog import Machine, fake_backends, lifetimes_of, machine_of, resolve
 from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of
@@ -64,6 +67,15 @@ class Part:
     def is_scheduled(self) -> bool:
         return "delay" in self.program.gate_names
 
+    def with_lets(self, lets: Mapping[str, Let]) -> "Part":
+        """With these in the place of those that have their names, in every stage."""
+        return Part(
+            [
+                Stage(name, replace(program, lets=tuple(lets.get(x.name, x) for x in program.lets)))
+                for name, program in self.stages
+            ]
+        )
+
     @cached_property
     def text(self) -> str:
         return text_of(self.program)
@@ -90,7 +102,8 @@ class Part:
             raise RbscError(f"the circuit has a parameter {name} that rbsc did not make") from None
         angles = np.empty((batch.size, len(order)))
         known = self._shared(batch)
-        lets = [let for let in self.program.lets if let.name not in known | batch.arrays]
+        given = known.keys() | batch.arrays.keys()
+        lets = [let for let in self.program.lets if let.name not in given]
         sizes = [np.prod(let.recipe.shape) for let in lets if isinstance(let.recipe, Givens)]
         for where, inputs in batch.pieces(_WORKING_SET // int(len(rows) + sum(sizes) + 1)):
             angles[where] = table(derive(lets, inputs | known))[order].T
@@ -130,6 +143,23 @@ class Build:
         changed.circuits = list(circuits)
         return changed
 
+    def with_share(self, share: float | None) -> Self:
+        """With this share of the state in the reference, if the loader is what puts it there."""
+        added = {let.name: let.recipe for let in self.parts[0].counted.lets}
+        for let in self.program.lets:
+            added.pop(let.name, None)
+        lets = {
+            name: Let(name, replace(recipe, share=share))
+            for name, recipe in added.items()
+            if share and isinstance(recipe, WithReference) and recipe.share != share
+        }
+        if not (share and lets and isinstance(self.scheme, Ancilla)):
+            return self
+        changed = copy(self)
+        changed.scheme = replace(self.scheme, share=share)
+        changed.parts = tuple(part.with_lets(lets) for part in self.parts)
+        return changed
+
     def with_readout_errors(self, circuit: int, errors: np.ndarray) -> Self:
         """For counts that were taken under another calibration than the compiler saw."""
         changed = copy(self)
@@ -162,8 +192,39 @@ class Build:
         measured = _measured_qubits(self.circuits[circuit], self.parts[circuit].events.bits)
         return np.array([qubits[q].readout_error if q in qubits else 0.0 for q in measured])
 
+    def pardons(self, circuit: int) -> np.ndarray | None:
+        """For each bit that no value is read from: the chance that a stray 1 there was misread.
+
+        It then did the outputs no harm. None if there is no such bit.
+        """
+        part, device = self.parts[circuit], self.machine.device
+        if not (spare := part.events.spare).any():
+            return None
+        by_gates = flips_by_gates(part.fitted, device)
+        misread = self.readout_errors(circuit).reshape(len(spare), -1)[:, 0]
+        flipped = np.array([by_gates[qubit] for qubit in part.program.measured])
+        return spare * misread / (misread + flipped).clip(np.finfo(float).tiny)
+
     def angles(self, circuit: int, batch: Batch) -> np.ndarray:
         return self.parts[circuit].angles(self.circuits[circuit], batch)
+
+    @property
+    def dense_layer(self) -> DenseLayer | None:
+        """If that is all that the build is, so that it can be shuffled."""
+        merged = dict(self.parts[0].stages).get(MERGED)
+        return dense_layer_of(merged, self.scheme) if merged and len(self.parts) == 1 else None
+
+    def shuffled_angles(self, batch: Batch, rows: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """For each of `rows` of the batch, under the shuffle with its entry of `numbers`."""
+        if (layer := self.dense_layer) is None:
+            return self.angles(0, batch)[rows]
+        inputs = batch.rows(0, batch.size)
+        angles = np.empty((len(rows), self.circuits[0].num_parameters))
+        for number in np.unique(numbers).tolist():
+            own = rows[numbers == number]
+            chosen = {name: each if len(each) == 1 else each[own] for name, each in inputs.items()}
+            angles[numbers == number] = self.angles(0, layer.shuffled(chosen, number))
+        return angles
 
 
 def _measured_qubits(circuit: QuantumCircuit, bits: int) -> list[int]:

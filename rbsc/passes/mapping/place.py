@@ -19,6 +19,7 @@ from rbsc.synthesis.regions import Region, clusters, filled_up, linked, long_pat
 _MOSTLY_NEIGHBOURS = 0.8
 # Random ways to cut a register out of a region, of which the least scattered is taken.
 _CUTS = 4
+_WIDEST_BEAM = 128
 
 
 def place(program: Program, context: Context) -> Program:
@@ -50,7 +51,10 @@ def _kinds(program: Program) -> list[Callable[[Program, Context, int], dict[int,
 
 
 def _along_path(program: Program, context: Context, number: int) -> dict[int, int]:
-    paths = _paths(context.costs, len(program.active), _uses(program))
+    uses = _uses(program)
+    # The more gates each coupler carries, the more a better path is worth.
+    width = min(round(uses * max(context.effort, 1)), _WIDEST_BEAM)
+    paths = _paths(context.costs, len(program.active), uses, width)
     path = paths[number // 2 % len(paths)][:: -1 if number % 2 else 1]
     # The ancilla is the last qubit, and must not end up between the others.
     has_ancilla = isinstance(program.readout, Interference)
@@ -93,9 +97,9 @@ def _linked(costs: Costs, rows: int, columns: int) -> list[tuple[Region, Region]
 
 
 @lru_cache(maxsize=32)
-def _paths(costs: Costs, size: int, uses: int) -> list[Region]:
+def _paths(costs: Costs, size: int, uses: int, width: int) -> list[Region]:
     """Where no path is long enough, the longest are filled up with their cheapest neighbours."""
-    paths = long_paths(costs.graph, size, costs.readout_beside(uses))
+    paths = long_paths(costs.graph, size, costs.readout_beside(uses), width)
     return [filled_up(costs.graph, path, size, costs.readout_beside(uses)) for path in paths]
 
 

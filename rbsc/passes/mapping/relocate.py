@@ -8,7 +8,9 @@ import numpy as np
 import rustworkx as rx
 
 from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
 from rbsc.passes.context import Context
+from rbsc.readout.forecast import Faults
 from rbsc.synthesis.graph import Graph
 
 # At effort 1: the qubits in all the copies that are compared, and the steps that finding them may
@@ -18,7 +20,7 @@ _SEARCH_STEPS = 20_000
 
 
 def relocate(program: Program, context: Context) -> Program:
-    """Now that the use of each coupler is known, weigh the error rates by it."""
+    """Now that each coupler's use and each qubit's waits are known, weigh the errors by them."""
     return program.on(cheapest_copy(program, context, is_placed=True), program.qubits)
 
 
@@ -45,10 +47,44 @@ def cheapest_copy(program: Program, context: Context, is_placed: bool) -> dict[i
         return {}
     nodes = np.array(copies)
     ends = np.array([[shape.index[qubit] for qubit in pair] for pair in uses], int).reshape(-1, 2)
-    edge_costs = rx.adjacency_matrix(device.indexed, float)[
-        nodes[:, ends[:, 0]], nodes[:, ends[:, 1]]
-    ]
-    readout = np.array([context.costs.readout[qubit] for qubit in device.nodes])
-    measured = nodes[:, [shape.index[qubit] for qubit in program.measured]]
-    totals = edge_costs @ np.array(list(uses.values())) / 2 + readout[measured].sum(axis=1)
-    return {q: device.nodes[i] for q, i in zip(shape.nodes, copies[totals.argmin()], strict=True)}
+    pairs = nodes[:, ends[:, 0]], nodes[:, ends[:, 1]]
+    of_gates = rx.adjacency_matrix(device.indexed, float)[pairs] @ np.array(list(uses.values())) / 2
+    harm = _harm_outside_gates(program, context, nodes, ends)
+    best = copies[(of_gates + context.costs.of_a_fault * harm).round(9).argmin()]
+    return {qubit: device.nodes[index] for qubit, index in zip(shape.nodes, best, strict=True)}
+
+
+def _harm_outside_gates(
+    program: Program, context: Context, nodes: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """For each copy: of misread bits, and of decay and ZZ if every waiting qubit is parked."""
+    costs, active = context.costs, program.active
+    filled, crowding, exposure = context.occupancy.chances(len(active))
+    is_reference = np.equal(active, context.occupancy.reference_in(program))
+    is_measured, exposures = np.isin(active, program.measured), np.where(is_reference, 1, exposure)
+    idle = _idle_gates(program) * costs.gate_seconds
+    damping, dephasing, of_zero, of_one = np.moveaxis(costs.qubit_rates[nodes], -1, 0)
+    misread = is_measured * ((1 - filled) * of_zero + filled * of_one)
+    # Post-selection cannot see that the reference's qubit was misread.
+    unseen = is_reference * (of_zero + of_one)
+    faults = Faults(
+        flips=(misread + idle * filled * damping).sum(axis=1),
+        hits=(unseen + idle * exposures * (dephasing - damping / 2)).sum(axis=1),
+    )
+    if crowding:
+        # Two neighbours share about half of their waits, for two gates at a time.
+        rates = 2 * math.pi * costs.zz[nodes[:, ends[:, 0]], nodes[:, ends[:, 1]]]
+        zz = exposure * crowding * rates**2 @ idle[ends].min(axis=1) * costs.gate_seconds
+        faults = faults._replace(hits=faults.hits + zz, coherent_hits=zz)
+    return np.asarray(faults.harm(bool(program.expects)))
+
+
+def _idle_gates(program: Program) -> np.ndarray:
+    """For each qubit: for how many two-qubit gates it waits, after its first."""
+    clock, busy = Clock(), Counter[int]()
+    for gate in reversed(program.gates):
+        if len(gate.qubits) == 2:
+            clock.add(gate.qubits, size := gate.kind.cost)
+            for qubit in gate.qubits:
+                busy[qubit] += size
+    return np.array([clock.busy.get(qubit, 0) - busy[qubit] for qubit in program.active])

@@ -83,7 +83,8 @@ def _mesh(
     style = "wanted first" if 2 * len(wanted) <= len(graph) else "brick"
     style = style if is_first or random.random() < 0.5 else random.choice(STYLES)
     pipelined = is_first or random.random() < 0.5
-    return fit_mesh(graph, wanted, style, pipelined, random)._replace(transposed=transposed)
+    step = context.costs.step(len(graph))
+    return fit_mesh(graph, wanted, style, pipelined, step, random)._replace(transposed=transposed)
 
 
 def _keeps_orientation(op: Op, editor: Editor) -> bool:

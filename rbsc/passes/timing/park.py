@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 from rbsc.ir.gates import Gate, delay
 from rbsc.ir.program import Program
@@ -9,13 +10,8 @@ from rbsc.passes.context import Context, Device, Occupancy
 from rbsc.passes.timing.waits import Wait, waits_of
 from rbsc.readout.forecast import Faults
 
-import os
-
 # No calibration gives a qubit's detuning, so it is taken to be about this many hertz.
-_DETUNING = float(os.environ.get("DET", 8e3))
-# A flip that post-selection sees costs its shot. Any other fault shrinks the signal, which costs
-# twice as much in variance; and a coherent one also adds up with others, and biases the values.
-_HIT, _COHERENT = 2.0, float(os.environ.get("COH", 3.0))
+_DETUNING = 8e3
 # A change must save this share of the harm, so that the last digits of a sum decide nothing.
 _WORTHWHILE = 1e-6
 
@@ -41,11 +37,8 @@ def park(program: Program, context: Context) -> Program:
 
 def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
     """Each wait is first settled for itself, and then again beside its neighbours."""
-    waits, flip = waits_of(program, device, occupancy), 1.0 if program.expects else _HIT
-
-    def harm(faults: Faults) -> float:
-        flips, hits, coherent_flips, coherent_hits = faults
-        return flip * flips + _HIT * hits + _COHERENT * (coherent_flips + coherent_hits)
+    waits = waits_of(program, device, occupancy)
+    harm = partial(Faults.harm, is_postselected=bool(program.expects))
 
     def own_harm(wait: Wait) -> float:
         return harm(wait.of_pulses()) + harm(wait.of_decay()) + harm(wait.of_detuning(_DETUNING))

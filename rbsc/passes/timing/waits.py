@@ -19,7 +19,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.gates import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import Clock
-from rbsc.passes.context import Coupler, Device, Occupancy, Qubit
+from rbsc.passes.context import Chances, Coupler, Device, Occupancy, Qubit
 from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.native.lower import on_couplers
 from rbsc.readout.forecast import Faults
@@ -47,9 +47,7 @@ class Wait:
     start: float
     end: float
     own: Qubit
-    filled: float  # the chance that the qubit is 1
-    crowding: float  # the same, given that a neighbour is 1
-    exposure: float  # the share of the signal that is lost if the qubit's phase is
+    chances: Chances
     # Its single-qubit gates: those that end the gate before it, and those up to the next. The
     # latter are None before the measurement, where all pulses come first and phases do no harm.
     owed: Steps
@@ -72,15 +70,15 @@ class Wait:
 
     def of_pulses(self) -> Faults:
         errors = self.rest.pulses * self.own.pulse_error
-        return Faults(errors, errors * self.exposure)
+        return Faults(errors, errors * self.chances.exposure)
 
     def of_decay(self) -> Faults:
         seconds = self.start - self.end - self.rest.pulses * self.own.pulse_duration
         damped, dephased = self.own.damping * seconds, self.own.dephasing * seconds
         if self.rest.is_turned:
-            return Faults(dephased / 2, self.exposure * damped / 2)
-        filled = self.filled if self.rest.echo is None else 0.5
-        return Faults(filled * damped, self.exposure * (dephased - damped / 2))
+            return Faults(dephased / 2, self.chances.exposure * damped / 2)
+        filled = self.chances.filled if self.rest.echo is None else 0.5
+        return Faults(filled * damped, self.chances.exposure * (dephased - damped / 2))
 
     def of_detuning(self, hertz: float) -> Faults:
         seconds = (self.start - self.end) * (self.rest.echo is None)
@@ -95,7 +93,7 @@ class Wait:
             both = max(min(mine[0], theirs[0]) - max(mine[1], theirs[1]), 0)
             alone = start - end - 2 * (mine[0] - mine[1])
             joint = alone - 2 * (theirs[0] - theirs[1]) + 4 * both
-            z = 0.0 if other.rest.is_turned else 1 - 2 * other.crowding
+            z = 0.0 if other.rest.is_turned else 1 - 2 * other.chances.crowding
             mean += math.pi * hertz * (alone - z * joint)
             variance += (math.pi * hertz * joint) ** 2 * (1 - z * z)
         return self._of_phase(mean**2 + variance)
@@ -113,21 +111,16 @@ class Wait:
         chance = -math.expm1(-square / 2) / 2
         if self.rest.is_turned:
             return Faults(chance, 0.0, chance, 0.0)
-        hits = 2 * self.exposure * chance
+        hits = 2 * self.chances.exposure * chance
         return Faults(0.0, hits, 0.0, hits)
 
 
 def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
     """Each as `cancel` would leave it, if gates start as late as they can. The latest come first."""
-    size, reference = len(program.active), occupancy.reference_in(program)
-    filled = min(occupancy.weight / size, 1.0)
-    crowding, exposure = (
-        min((occupancy.weight - 1) / max(size - 1, 1), 1.0),
-        2 * filled * (1 - filled),
-    )
+    chances, reference = occupancy.chances(len(program.active)), occupancy.reference_in(program)
     clock, waits = Clock(), []
     due: dict[int, Steps] = defaultdict(tuple)
-    finished: set[int] = set()
+    has_later_gate: set[int] = set()
     for number in reversed(range(len(program.gates))):
         gate = program.gates[number]
         if len(gate.qubits) == 1:
@@ -145,17 +138,15 @@ def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wai
         start = max(ends)
         for qubit, end, owed, own in zip(gate.qubits, ends, spelling.closing, owns, strict=True):
             if start - end > own.pulse_duration:
-                is_last = qubit not in finished
-                share = 0.0 if is_last else 1.0 if qubit == reference else exposure
-                rest = Rest(is_turned=not is_last and _count(owed) > 0)
-                steps = None if is_last else due[qubit]
-                waits.append(
-                    Wait(qubit, number, start, end, own, filled, crowding, share, owed, steps, rest)
-                )
+                steps = due[qubit] if qubit in has_later_gate else None
+                met = chances if qubit != reference else chances._replace(exposure=1.0)
+                met = met if steps is not None else chances._replace(exposure=0.0)
+                rest = Rest(is_turned=steps is not None and _count(owed) > 0)
+                waits.append(Wait(qubit, number, start, end, own, met, owed, steps, rest))
         pulse = max(owns[0].pulse_duration, owns[1].pulse_duration)
         clock.add(gate.qubits, spelling.gates * coupler.duration + spelling.pulses * pulse)
         due.update(zip(gate.qubits, spelling.opening, strict=True))
-        finished.update(gate.qubits)
+        has_later_gate.update(gate.qubits)
     _link(waits, device)
     return waits
 

@@ -90,6 +90,10 @@ class Scheme(ABC):
         spread = self._typical_square(filling) ** 0.5
         return forecast(faults, filling, self.shot_variance, spread, self.exposure)
 
+    def best_share(self, outlook: Forecast, shots: int) -> float | None:
+        """For a reference whose share of the state can be chosen."""
+        return None
+
     def _typical_square(self, filling: Filling) -> float:
         """Of the amplitude that one qubit is 1, or one of each register."""
         return filling.share ** max(len(self.shape), 1)

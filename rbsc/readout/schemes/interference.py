@@ -28,6 +28,7 @@ from rbsc.readout.channels import (
     seen_and_padded,
 )
 from rbsc.readout.events import Tally
+from rbsc.readout.forecast import Forecast
 from rbsc.readout.likelihood import Fringes, most_likely
 from rbsc.readout.schemes.base import (
     Scheme,
@@ -39,11 +40,12 @@ from rbsc.readout.schemes.base import (
 )
 from rbsc.synthesis.editing import Editor
 
-import os
-
 # The papers make the two branches with a Hadamard gate.
 _EVEN_SHARE = 0.5
-_USUAL_SHARE = float(os.environ.get("SH", 0.25))
+# A compiled program has the usual share, and a run takes the best of these.
+_USUAL_SHARE, _SHARES = 0.2, (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+# Few shots blur an event that should be dark as if this many more had fallen on it.
+_STRAY_SHOTS = 2
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,19 @@ class Ancilla(Scheme):
 
     def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
         return normalised(most_likely(circuits[0], self._fringes, is_alone=False))
+
+    def best_share(self, outlook: Forecast, shots: int) -> float | None:
+        """A small reference takes least from the values, but drowns sooner in stray counts."""
+        size, lost = math.prod(self.shape), 1 - outlook.gain
+        background = lost * outlook.spread**2 / 2 + _STRAY_SHOTS / (outlook.kept * shots + 1)
+        # A trained layer gives larger values than a random one.
+        values = np.outer([outlook.spread, (2 * size) ** -0.5], [0.2, 0.5, 0.9, 1.5])
+
+        def variance(share: float) -> float:
+            fringes = replace(self, share=share)._fringes
+            return fringes.variances(values, outlook.gain, background).mean().round(9)
+
+        return None if self.published else min(_SHARES, key=variance)
 
     @property
     def _fringes(self) -> Fringes:

@@ -18,8 +18,7 @@ from rbsc.running.engines.misreads import as_sampled
 from rbsc.running.engines.suppression import Suppression, suppression_in, with_options
 from rbsc.running.folder import Manifest, RunFolder, digest_of_edits
 from rbsc.running.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
-from rbsc.running.shuffles import shuffled_angles
-from rbsc.simulation.noise import NO_NOISE
+from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.simulation.sampler import model_of
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import configured, is_fake, resolve, short_name
@@ -51,7 +50,7 @@ class Work(NamedTuple):
                 continue
             if job.shuffles:
                 numbers = job.shuffle_of_rows[where]
-                angles.append(shuffled_angles(self.build, batch, rows[where] - first, numbers))
+                angles.append(self.build.shuffled_angles(batch, rows[where] - first, numbers))
             else:
                 angles.append(self.build.angles(job.circuit, batch)[rows[where] - first])
         return np.concatenate(angles)
@@ -72,6 +71,10 @@ class Engine(ABC):
     backend_name: str | None = None
     noise: dict[str, Any] | None = None  # what it simulates, as a run folder records it
     suppression = Suppression()  # what its sampler does, whoever asked for it
+
+    @property
+    def expected_noise(self) -> Noise:
+        return Noise() if self.is_noisy else NO_NOISE
 
     @abstractmethod
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
 
 from rbsc.errors import RbscError
-from rbsc.targets.catalog import Machine, misreads_in, machine_of, resolve, short_name
+from rbsc.targets.catalog import Machine, machine_of, misreads_in, resolve, short_name
 
 # Seconds after which a Batch fails its queued jobs on the Open plan. Other plans allow more.
 _SHORTEST_BATCH = 600

@@ -3,8 +3,9 @@
 import json
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -37,23 +38,28 @@ class LocalEngine(Engine):
 
     notes: tuple[str, ...] = ()
 
-    def __init__(self, source: Build, simulators: Sequence[Aer | Simulator], executor: Any) -> None:
-        self._source, self._simulators = source, simulators
+    def __init__(self, simulators: Sequence[Aer | Simulator], executor: Any) -> None:
+        self._simulators = simulators
         # A Dask client is not an executor itself, but has one.
         self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         if self._executor is not None and not hasattr(self._executor, "submit"):
             raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        if self._executor is not None:
-            return self._spread(work, iter(jobs))
-        return ((job, Counts(self._task(work, job)(), self._source, self.notes)) for job in jobs)
+        source, local = self._source(work.build), ((job, self._task(work, job)()) for job in jobs)
+        found = local if self._executor is None else self._spread(work, iter(jobs))
+        with closing(found):
+            yield from ((job, Counts(outcomes, source, self.notes)) for job, outcomes in found)
+
+    def _source(self, build: Build) -> Build:
+        """With the readout errors that are simulated."""
+        return build
 
     def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
         simulator = self._simulators[job.circuit]
         return partial(simulator.sample, work.angles(job), job.shots, work.seed_of(job))
 
-    def _spread(self, work: Work, waiting: Iterator[Job]) -> Iterator[tuple[Job, Counts]]:
+    def _spread(self, work: Work, waiting: Iterator[Job]) -> Generator[tuple[Job, Outcomes]]:
         running: dict[Future[Outcomes], Job] = {}
         try:
             while True:
@@ -65,7 +71,7 @@ class LocalEngine(Engine):
                 done = wait(running, return_when=FIRST_COMPLETED).done
                 # Finished jobs come first, so that a failure beside them loses none.
                 for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield running.pop(future), Counts(future.result(), self._source, self.notes)
+                    yield running.pop(future), future.result()
         except BrokenExecutor as error:
             raise RbscError(f"the executor lost a worker: {error}") from error
         finally:
@@ -78,7 +84,7 @@ class AerEngine(LocalEngine):
         self.name, self.is_noisy = AER_WITH_NOISE if gate_noise else "Aer", gate_noise
         target = build.machine.target if gate_noise else None
         simulators = [Aer(circuit, target) for circuit in build.circuits]
-        super().__init__(build, simulators, executor)
+        super().__init__(simulators, executor)
         self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
 
 
@@ -91,7 +97,8 @@ class NoiseEngine(LocalEngine):
             simulator_for(circuit, model, each, source_of(build, number))
             for number, circuit in enumerate(build.circuits)
         ]
-        super().__init__(build.misreading(model.misreads), simulators, executor)
+        super().__init__(simulators, executor)
+        self._model = model
         self.notes = tuple(dict.fromkeys(note for each in simulators for note in each.notes))
         calibration = digest(json.dumps(effects_to_data(build.machine)))
         self.noise = noise_to_data(noise) | {"calibration": calibration}
@@ -100,6 +107,13 @@ class NoiseEngine(LocalEngine):
         # Drift is from job to job, so then the jobs must be those that the device would get.
         pace = shot_seconds(build, rep_delay_of(build.machine)) if noise.drift else None
         self.limits = device_limits(build, pace) if pace else self._limits_by_work(build)
+
+    @property
+    def expected_noise(self) -> Noise:
+        return self._model.noise
+
+    def _source(self, build: Build) -> Build:
+        return build.misreading(self._model.misreads)
 
     def _limits_by_work(self, build: Build) -> Limits:
         rows = min(rows_per_job(build), math.ceil(_JOB_WORK / self.row_seconds))

@@ -17,10 +17,8 @@ from rbsc.executor.inputs import Arrays, Batch
 from rbsc.ir.ops import Gate, Load, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Probabilities
-from rbsc.passes.pipeline import MERGED
 from rbsc.readout.events import Tally
 from rbsc.readout.schemes.base import Scheme
-from rbsc.targets.build import Build
 
 # A run takes its shuffles from one series, which has room for this many.
 SERIES = 2**24
@@ -85,10 +83,9 @@ class DenseLayer(NamedTuple):
         return Batch((rows,), arrays, {name: (len(array),) for name, array in arrays.items()})
 
 
-def dense_layer_of(build: Build) -> DenseLayer | None:
-    """None if the build is anything else, and so cannot be shuffled."""
-    program = dict(build.parts[0].stages).get(MERGED)
-    if program is None or len(build.parts) > 1 or not build.scheme.can_unshuffle:
+def dense_layer_of(program: Program, scheme: Scheme) -> DenseLayer | None:
+    """For a circuit as `merge` left it. None if it is anything else, and cannot be shuffled."""
+    if not scheme.can_unshuffle:
         return None
     match program.ops, program.readout:
         case (
@@ -106,21 +103,6 @@ def dense_layer_of(build: Build) -> DenseLayer | None:
                 inputs, outputs = ([place[qubit] for qubit in each] for each in (loaded, read))
                 return DenseLayer(program, vector, matrix, inputs, outputs)
     return None
-
-
-def shuffled_angles(
-    build: Build, batch: Batch, rows: np.ndarray, numbers: np.ndarray
-) -> np.ndarray:
-    """The angles for each of `rows` of the batch, under the shuffle with its number."""
-    layer, inputs = dense_layer_of(build), batch.rows(0, batch.size)
-    if layer is None:
-        return build.angles(0, batch)[rows]
-    angles = np.empty((len(rows), build.circuits[0].num_parameters))
-    for number in np.unique(numbers).tolist():
-        own = rows[numbers == number]
-        chosen = {name: array if len(array) == 1 else array[own] for name, array in inputs.items()}
-        angles[numbers == number] = build.angles(0, layer.shuffled(chosen, number))
-    return angles
 
 
 def unshuffled(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:

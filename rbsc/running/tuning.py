@@ -1,0 +1,44 @@
+"""What a build is to expect of its noise, and the settings of a run that suit that and its shots."""
+
+from rbsc.passes.context import Occupancy
+from rbsc.passes.faults import expected_faults, filling_of
+from rbsc.readout.forecast import Faults, Filling, Forecast, together
+from rbsc.simulation.noise import NO_NOISE, Noise
+from rbsc.targets.build import Build
+
+# A run's rows times its shuffles. A larger batch calibrates well enough without them.
+_MOST_SHUFFLED_ROWS, _FEWEST_WORTH_IT = 2048, 4
+
+
+def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
+    """By effect, for the circuit that has most. Only the calibration's own effects are counted."""
+    scales = {
+        "gates": noise.gates,
+        "decay": noise.decay,
+        "zz": noise.zz**2,
+        "readout": noise.readout,
+    }
+    occupancy, device = Occupancy.of(build.program), build.machine.device
+    filling = filling_of(build.parts[0].fitted, occupancy)
+    if noise == NO_NOISE:
+        return {}, filling
+    each = [expected_faults(p.fitted, device, occupancy, p.is_scheduled) for p in build.parts]
+    worst = max(each, key=lambda found: together(found.values()).flips)
+    return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
+
+
+def outlook_of(build: Build, noise: Noise) -> Forecast:
+    faults, filling = faults_of(build, noise)
+    return build.scheme.forecast(together(faults.values()), filling)
+
+
+def with_best_share(build: Build, outlook: Forecast, shots: int) -> Build:
+    """The reference's share is only an angle of the loader, so the circuits stay as they are."""
+    return build.with_share(build.scheme.best_share(outlook, shots))
+
+
+def shuffles_for(build: Build, outlook: Forecast, shots: int, rows: int) -> int:
+    """0 if the build cannot be shuffled, or would gain little."""
+    room = _MOST_SHUFFLED_ROWS // max(rows, 1)
+    count = min(outlook.shuffles(shots), room)
+    return count if build.dense_layer and count > 1 and room >= _FEWEST_WORTH_IT else 0
