@@ -93,6 +93,13 @@ def responses(seen: Channels, true: Channels, kept: float | None, shuffles: int)
     ]
 
 
+def doubted(kept: float, size: int) -> list[Response]:
+    """For interference without calibration: nothing is corrected, but discards cast doubt."""
+    lost = 1 - float(gain_by_kept(np.array(kept)))
+    offsets = _SHIFT_OF_AMPLITUDES, 1 / size
+    return [Response(covariance=lost**2 * np.diag([1, offset**2])[None]) for offset in offsets]
+
+
 def _fit(
     seen: Channel, true: np.ndarray, guess: float | None, shift: float, shuffles: int
 ) -> Response:

@@ -151,7 +151,7 @@ class Events:
         return self._summed(outcomes, checks, shares)
 
     def stretch(self, flips: np.ndarray) -> np.ndarray:
-        """For each event: how far `tally` stretches it, for bits that post-selection leaves open."""
+        """For each event: how far `tally` stretches it, by bits that no check guards."""
         contrasts = np.where(self._are_open(), 1 - flips.sum(axis=1), 1)
         return 1 / contrasts.min(axis=1, initial=1)
 

@@ -10,7 +10,7 @@ from qiskit.primitives import BitArray
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
-from rbsc.readout.calibration import Calibrated, Response, responses
+from rbsc.readout.calibration import Calibrated, Response, doubted, responses
 from rbsc.readout.channels import Channels, restrained, unshrunk
 from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
@@ -125,7 +125,8 @@ class Decoder:
                 "many shots were discarded, and gate noise may have shrunk the values; "
                 "the calibration correction measures by how much"
             )
-        return Calibrated(seen)
+        kept, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
+        return Calibrated(seen, *doubted(kept, size))
 
     def _flips(self, circuit: int) -> np.ndarray | None:
         if "readout" not in self._corrections:

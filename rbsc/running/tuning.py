@@ -1,4 +1,4 @@
-"""What a build is to expect of its noise, and the settings of a run that suit that and its shots."""
+"""What a build is to expect of its noise, and the settings that suit that and a run's shots."""
 
 from rbsc.passes.context import Occupancy
 from rbsc.passes.faults import expected_faults, filling_of

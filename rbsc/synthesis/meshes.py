@@ -232,7 +232,7 @@ def _spine(graph: Graph, random: Random) -> tuple[int, ...]:
 
 
 def _without_poor_ends(graph: Graph, spine: tuple[int, ...], step: float) -> tuple[int, ...]:
-    """The brick order uses all couplers alike, but funnels use the k-th from an end only k times."""
+    """The brick order uses all couplers alike; funnels use the k-th from an end only k times."""
     size = len(spine)
     costs = np.array([graph.price(*edge) for edge in pairwise(spine)])
     if size < _SHORTEST_SPARED:

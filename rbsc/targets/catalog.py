@@ -232,8 +232,16 @@ def _working_qubits(target: Target, misreads: Misreads) -> dict[int, Qubit]:
         if present and works and (t1 or not calibrated):
             chances = misreads.get(qubit, (readout_error, readout_error))
             rates = decay_rates(t1, t2)
-            qubits[qubit] = Qubit(pulse_error, readout_error, *rates, duration, chances)
+            own = Qubit(pulse_error, readout_error, *rates, duration, chances)
+            qubits[qubit] = own._replace(pulse_error=_at_least_decay(pulse_error, duration, own))
     return qubits
+
+
+def _at_least_decay(error: float, seconds: float, *qubits: Qubit) -> float:
+    """A calibration may give a gate less error than its qubits decay by while it runs."""
+    size = 2 ** len(qubits)
+    decay = 1.5 * size / (size + 1) * seconds * sum(qubit.decay_rate for qubit in qubits)
+    return max(error, min(decay, DEAD_GATE))
 
 
 def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[int, int], Coupler]:
@@ -248,6 +256,7 @@ def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[in
         for a, b in sorted(target.qargs_for_operation_name(name) or permutations(qubits, 2)):
             error, duration = error_and_duration(target, name, (a, b))
             if a in qubits and b in qubits and error < DEAD_GATE:
+                error = _at_least_decay(error, duration, qubits[a], qubits[b])
                 found = Coupler(name, (a, b), error, duration)
                 pair = (min(a, b), max(a, b))
                 couplers[pair] = min(couplers.get(pair, found), found, key=lambda c: c[2:])

@@ -1,7 +1,7 @@
 """Choose how each qubit spends each wait: turned, parked, or under an echo."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from rbsc.ir.gates import Gate, delay
@@ -17,7 +17,7 @@ _WORTHWHILE = 1e-6
 
 
 def park(program: Program, context: Context) -> Program:
-    """A delay keeps `cancel` from joining the gates on its two sides. `schedule` sets its length."""
+    """A delay keeps `cancel` from joining the gates around it. `schedule` sets its length."""
     if (timing := context.device.timing) is None:
         return program
     waits = rested_waits(program, context.device, context.occupancy)
@@ -46,22 +46,21 @@ def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list
     def shared_harm(wait: Wait) -> float:
         return harm(wait.of_zz()) + sum([harm(other.of_zz()) for other, _ in wait.beside])
 
-    for wait in waits:
-        left, least = wait.rest, own_harm(wait)
-        for wait.rest in wait.other_rests(with_echoes=False) if left.is_turned else ():
-            if own_harm(wait) > (1 - _WORTHWHILE) * least:
-                wait.rest = left
-    for wait in waits:
-        best, avoidable = wait.rest, shared_harm(wait) + harm(wait.of_detuning(_DETUNING))
-        if avoidable < wait.own.pulse_error:
-            continue
-        least = own_harm(wait) + shared_harm(wait)
-        for wait.rest in wait.other_rests(with_echoes=True):
-            if (total := own_harm(wait)) < least:
-                total += shared_harm(wait)
-            if total < (1 - _WORTHWHILE) * least:
-                best, least = wait.rest, total
+    def settle(wait: Wait, with_echoes: bool, harm_of: Callable[[Wait], float]) -> None:
+        best, least = wait.rest, harm_of(wait)
+        for rest in wait.other_rests(with_echoes):
+            wait.rest = rest
+            if (found := harm_of(wait)) < (1 - _WORTHWHILE) * least:
+                best, least = rest, found
         wait.rest = best
+
+    for wait in waits:
+        if wait.rest.is_turned:
+            settle(wait, False, own_harm)
+    for wait in waits:
+        # An echo takes a pulse at least.
+        if shared_harm(wait) + harm(wait.of_detuning(_DETUNING)) > wait.own.pulse_error:
+            settle(wait, True, lambda wait: own_harm(wait) + shared_harm(wait))
     return waits
 
 

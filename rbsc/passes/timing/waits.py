@@ -1,9 +1,9 @@
 """The waits of a fitted program's qubits, the ways to spend each, and the faults that follow.
 
-Between two gates, `cancel` leaves a qubit *turned* into the X basis. There every phase flips it, and
-it pulls on its neighbours by ZZ, even if it is empty. *Parked* in the program's own basis, an empty
-qubit feels nothing. An *echo* flips a parked qubit for half of its wait, which undoes any steady
-phase, but lets it decay from 1.
+Between two gates, `cancel` leaves a qubit *turned* into the X basis. There every phase flips it,
+and it pulls on its neighbours by ZZ, even if it is empty. *Parked* in the program's own basis, an
+empty qubit feels nothing. An *echo* flips a parked qubit for half of its wait, which undoes any
+steady phase, but lets it decay from 1.
 """
 
 from __future__ import annotations
@@ -116,7 +116,7 @@ class Wait:
 
 
 def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
-    """Each as `cancel` would leave it, if gates start as late as they can. The latest come first."""
+    """Each as `cancel` would leave it, if gates start as late as they can; the latest first."""
     chances, reference = occupancy.chances(len(program.active)), occupancy.reference_in(program)
     clock, waits = Clock(), []
     due: dict[int, Steps] = defaultdict(tuple)

@@ -1,7 +1,7 @@
 """Signs from interference with a reference, which an ancilla holds.
 
-If the reference has the share s of the state, each of m values a has two events, whose probabilities
-are (√(s/m) ± √(1 − s)·a)²/2.
+If the reference has the share s of the state, each of m values a has two events, whose
+probabilities are (√(s/m) ± √(1 − s)·a)²/2.
 """
 
 import math
@@ -44,8 +44,9 @@ from rbsc.synthesis.editing import Editor
 _EVEN_SHARE = 0.5
 # A compiled program has the usual share, and a run takes the best of these.
 _USUAL_SHARE, _SHARES = 0.2, (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
-# Few shots blur an event that should be dark as if this many more had fallen on it.
-_STRAY_SHOTS = 2
+# An event that should be dark is blurred by lost signal and by the doubt in its calibration, as if
+# by this many times that signal; and by few shots as if by this many more. Both suit simulations.
+_STRAYS, _STRAY_SHOTS = 3, 6
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Ancilla(Scheme):
     def best_share(self, outlook: Forecast, shots: int) -> float | None:
         """A small reference takes least from the values, but drowns sooner in stray counts."""
         size, lost = math.prod(self.shape), 1 - outlook.gain
-        background = lost * outlook.spread**2 / 2 + _STRAY_SHOTS / (outlook.kept * shots + 1)
+        background = _STRAYS * lost * outlook.spread**2 + _STRAY_SHOTS / (outlook.kept * shots + 1)
         # A trained layer gives larger values than a random one.
         values = np.outer([outlook.spread, (2 * size) ** -0.5], [0.2, 0.5, 0.9, 1.5])
 
