@@ -11,13 +11,15 @@ from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Encode
 
 STANDARD = get_standard_gate_name_mapping()
-GENERAL = sorted(set(GATES) & set(STANDARD))
+GENERAL = sorted(set(GATES) & set(STANDARD) - {"delay"})
 ISING = ["rxx", "ryy", "rzz", "rzx"]
 
 
 def add_gate(builder, name, qubits, random, entries=6):
     angle = None
-    if GATES[name].takes_angle:
+    if GATES[name].is_timed:
+        angle = int(random.integers(1000))
+    elif GATES[name].takes_angle:
         first, second = random.integers(entries, size=2)
         forms = [f"w[{first}]", f"0.5*w[{first}]-t+0.3", f"w[{first}]+w[{second}]", random.normal()]
         angle = forms[random.integers(len(forms))]

@@ -10,10 +10,11 @@ from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context, Occupancy
 from rbsc.passes.faults import expected_faults, filling_of
-from rbsc.passes.pipeline import TOMOGRAPHY, Pass, Pipeline, Stage, extended
+from rbsc.passes.pipeline import MERGED, TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.passes.stretches import cost
-from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, together
+from rbsc.readout.forecast import TYPICAL_SHOTS, together
 from rbsc.readout.schemes.base import Scheme
+from rbsc.readout.shuffles import dense_layer_of
 from rbsc.readout.tomography import Experiment, experiments
 from rbsc.synthesis.meshes import mesh_size
 
@@ -27,8 +28,6 @@ _PATIENCE, _WORTHWHILE = 4, 0.002
 _FINALISTS = 2
 # `method=auto` compares its candidates at an effort that allows one trial.
 _ONE_TRIAL = 0.01
-# The forecast cannot see ZZ phases cancel, and often makes their error this many times too large.
-_DOUBT_OF_ZZ = 2
 # The share of the time that the trials take, roughly. The rest writes the winner in native gates.
 _TRIALS_SHARE = 0.7
 
@@ -66,28 +65,20 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     candidates = experiments(program, has_spare_qubit, context.published)
     if len(candidates) == 1:
         return candidates[0]
-    quick, errors = replace(context, effort=_ONE_TRIAL), {}
-    scores: list[float] = []
+    quick, errors = replace(context, effort=_ONE_TRIAL), list[float]()
     for (counted, *_), scheme in candidates:
-        trials = _finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick)
-        fitted = min(trials, key=_by_cost).program
-        filling = filling_of(fitted, context.occupancy)
-        faults = expected_faults(fitted, context.device, context.occupancy, is_parked=True)
-        error, without_zz = (
-            scheme.forecast(together(met.values()), filling).error(TYPICAL_SHOTS)
-            for met in (faults, faults | {"zz": Faults()})
-        )
-        errors[scheme.name] = error
-        # The usual winner, which comes first, gets the benefit of the doubt.
-        scores.append(error if scores else max(without_zz, error / _DOUBT_OF_ZZ))
-    programs, best = candidates[scores.index(min(scores))]
-    figures = ", ".join(f"{method} {error:.2g}" for method, error in errors.items())
-    is_least = errors[best.name] == min(errors.values())
-    reason = (
-        "for the least predicted error" if is_least else "since only ZZ tips the predicted error"
-    )
-    note = f"auto: {best.name}, {reason} at {TYPICAL_SHOTS:,} shots"
-    return Experiment(tuple(counted.noting(f"{note} ({figures})") for counted in programs), best)
+        best = min(_finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick), key=_by_cost)
+        faults = expected_faults(best.program, context.device, context.occupancy, is_parked=True)
+        filling = filling_of(best.program, context.occupancy)
+        outlook = scheme.forecast(together(faults.values()), filling)
+        if dense_layer_of(dict(best.stages)[MERGED], scheme):
+            outlook = outlook.shuffled(outlook.shuffles(TYPICAL_SHOTS))
+        errors.append(outlook.error(TYPICAL_SHOTS))
+    programs, scheme = candidates[errors.index(min(errors))]
+    names = (candidate.scheme.name for candidate in candidates)
+    figures = ", ".join(f"{name} {error:.2g}" for name, error in zip(names, errors, strict=True))
+    note = f"auto: {scheme.name}, for the least predicted error at {TYPICAL_SHOTS:,} shots"
+    return Experiment(tuple(each.noting(f"{note} ({figures})") for each in programs), scheme)
 
 
 def _finalists(stages: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:

@@ -57,6 +57,11 @@ class Filling(NamedTuple):
     def share(self) -> float:
         return self.weight / self.qubits
 
+    @property
+    def spoiled_by_a_flip(self) -> float:
+        """Without post-selection: the signal on its own qubit, and half of what it meets later."""
+        return min(self.share * (1 + self.gates / self.qubits / 2), 1)
+
 
 class Forecast(NamedTuple):
     kept: float  # the share of the shots
@@ -84,7 +89,7 @@ def forecast(
 
     `exposure` is the share of the flips after which a shot can pass for a good one by interference.
     """
-    qubits, weight, is_postselected, gates = filling
+    qubits, weight, is_postselected, _ = filling
     if is_postselected:
         # A shot also passes if as many excitations were lost as gained. It then holds no signal.
         flipped = -math.expm1(-2 * faults.flips / qubits) / 2
@@ -94,8 +99,7 @@ def forecast(
             passing.append(min(passing[-1] * ways * odds, 1 / _LEAST))
         kept, by_flips = max((1 - flipped) ** qubits * sum(passing), _LEAST), math.log(sum(passing))
     else:
-        # A flip spoils the signal on its own qubit, and half of what it meets in later gates.
-        kept, by_flips = 1.0, faults.flips * min(filling.share * (1 + gates / qubits / 2), 1)
+        kept, by_flips = 1.0, faults.flips * filling.spoiled_by_a_flip
     gain = max(math.exp(-by_flips - faults.hits), _LEAST)
     mixed = _MIXING * math.sqrt(faults.coherent_hits + exposure * faults.coherent_flips)
     floor = spread * min(math.hypot(UNEVEN * (1 / gain - 1), mixed), 1)

@@ -143,7 +143,7 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
         )
     shots = circuits * max(1, math.ceil(needed / circuits))
     pace = shot_seconds(build, rep_delay_of(build.machine))
-    shuffles = shuffles_for(build, formula, shots, rows) * ("shuffle" in corrections)
+    shuffles = shuffles_for(build, formula, shots, rows, corrections)
     budget = share_out(shots, rows, circuits, calibrates)._replace(shuffles=range(shuffles))
     jobs, outlook = budget.jobs(device_limits(build, pace)), simulated or formula.shuffled(shuffles)
     total = sum(job.executions for job in jobs)
@@ -162,7 +162,7 @@ class _Pilot:
         self._build, self._formula, self._corrections = build, formula, corrections
         self._inputs, self.rows = inputs, min(inputs, _MOST_ROWS)
         rows = self.rows
-        self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS)
+        self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS, self._shuffles(TYPICAL_SHOTS))
         self.notes = self._engine.notes
         self._values = math.prod(build.scheme.shape)
         self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)
@@ -170,8 +170,7 @@ class _Pilot:
 
     def _shuffles(self, shots: float) -> int:
         """As many as the planned run will have, though the pilot has fewer rows."""
-        is_wanted = "shuffle" in self._corrections
-        return is_wanted * shuffles_for(self._build, self._formula, int(shots), self._inputs)
+        return shuffles_for(self._build, self._formula, int(shots), self._inputs, self._corrections)
 
     def _work(self, shots: float) -> float:
         """For one set of weights."""

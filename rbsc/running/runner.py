@@ -62,7 +62,9 @@ class RunOptions(NamedTuple):
     suppression: Suppression
 
 
-def choose_engine(build: Build, options: RunOptions, folder: RunFolder | None) -> Engine:
+def choose_engine(
+    build: Build, options: RunOptions, folder: RunFolder | None, rows: int = 1
+) -> Engine:
     noise = noise_of(options.noise)
     sampler, backend, timeout = options.sampler, options.backend, options.timeout
     if sum(place is not None for place in (sampler, backend, options.executor)) > 1:
@@ -98,7 +100,9 @@ def choose_engine(build: Build, options: RunOptions, folder: RunFolder | None) -
     if folder and folder.sampler == AER_WITH_NOISE and is_preset:
         return AerEngine(build, True, options.executor)
     try:
-        return NoiseEngine(build, noise, options.shots, options.executor)
+        corrections = chosen_corrections(build, options.corrections, True)
+        shuffles = shuffles_for(build, outlook_of(build, noise), options.shots, rows, corrections)
+        return NoiseEngine(build, noise, options.shots, shuffles, options.executor)
     except Unsupported as error:
         # Aer also takes measurements in mid-circuit, and control flow.
         if not is_preset or max(map(width_of, build.circuits)) > MAX_NOISY_QUBITS:
@@ -144,7 +148,7 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
     seed = None if options.seed is None else whole_number("seed", options.seed)
     folder = None if options.folder is None else RunFolder(options.folder)
     build = folder.build_to_resume(build) if folder else build
-    engine = choose_engine(build, options, folder)
+    engine = choose_engine(build, options, folder, batch.size)
     outlook = outlook_of(build, engine.expected_noise)
     if not (folder and folder.has_begun):
         build = with_best_share(build, outlook, shots)
@@ -153,7 +157,7 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
     # A real device's engine verifies the circuits that it is about to send.
     if verifies and not engine.is_real:
         verify(build, batch)
-    shuffles = shuffles_for(build, outlook, shots, batch.size) * ("shuffle" in corrections)
+    shuffles = shuffles_for(build, outlook, shots, batch.size, corrections)
     manifest = new_manifest(
         build, batch, engine, shuffles, shots=shots, seed=seed, corrections=corrections
     )

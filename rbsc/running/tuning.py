@@ -1,5 +1,7 @@
 """What a build is to expect of its noise, and the settings that suit that and a run's shots."""
 
+from collections.abc import Container
+
 from rbsc.passes.context import Occupancy
 from rbsc.passes.faults import expected_faults, filling_of
 from rbsc.readout.forecast import Faults, Filling, Forecast, together
@@ -37,8 +39,16 @@ def with_best_share(build: Build, outlook: Forecast, shots: int) -> Build:
     return build.with_share(build.scheme.best_share(outlook, shots))
 
 
-def shuffles_for(build: Build, outlook: Forecast, shots: int, rows: int) -> int:
+def shuffles_for(
+    build: Build,
+    outlook: Forecast,
+    shots: int,
+    rows: int,
+    corrections: Container[str] = ("shuffle",),
+) -> int:
     """0 if the build cannot be shuffled, or would gain little."""
+    if "shuffle" not in corrections or not build.dense_layer:
+        return 0
     room = _MOST_SHUFFLED_ROWS // max(rows, 1)
     count = min(outlook.shuffles(shots), room)
-    return count if build.dense_layer and count > 1 and room >= _FEWEST_WORTH_IT else 0
+    return count if count > 1 and room >= _FEWEST_WORTH_IT else 0

@@ -20,15 +20,22 @@ _QUICK, _WORTH_EXACTNESS = 0.25, 2
 
 
 def simulator_for(
-    circuit: QuantumCircuit, model: NoiseModel, shots: int, source: Source | None = None
+    circuit: QuantumCircuit,
+    model: NoiseModel,
+    shots: int,
+    source: Source | None = None,
+    copies: int = 1,
 ) -> Simulator:
-    """For `shots` of each input. Raises `Unsupported`, with the reason, if neither takes it."""
+    """For `shots` of each input, over so many `copies` with angles of their own.
+
+    Raises `Unsupported`, with the reason, if neither takes it.
+    """
     exact = None
     if circuit.count_ops().get("measure", 0) <= MOST_MEASURED:
         timeline = Timeline(circuit, model, whole_gates=False)
         with suppress(Unsupported):
             exact = ExactSimulator(timeline)
-    if exact and exact.row_seconds <= _QUICK:
+    if exact and copies * exact.row_seconds <= _QUICK:
         return exact
     try:
         wide = wide_simulator(circuit, model, source)
@@ -36,7 +43,11 @@ def simulator_for(
         if exact:
             return exact
         raise
-    return exact if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots) else wide
+    return (
+        exact
+        if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies)
+        else wide
+    )
 
 
 def source_of(build: Build, circuit: int) -> Source:

@@ -146,6 +146,7 @@ class Writer:
         kind = GATES[name]
         if kind.qubits <= len(self.qubits):
             angle = self.random.choice(SPECIAL_ANGLES if self.chance(0.3) else OTHER_ANGLES)
+            angle = str(self.random.randrange(1000)) if kind.is_timed else angle
             words = [angle] * kind.takes_angle + [str(q) for q in self.register(kind.qubits)]
             self.add(" ".join([name, *words]))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from rbsc.errors import RbscError
 from rbsc.ir.angle import Angle
@@ -98,7 +99,7 @@ class Ancilla(Scheme):
         size, lost = math.prod(self.shape), 1 - outlook.gain
         background = _STRAYS * lost * outlook.spread**2 + _STRAY_SHOTS / (outlook.kept * shots + 1)
         # A trained layer gives larger values than a random one.
-        values = np.outer([outlook.spread, (2 * size) ** -0.5], [0.2, 0.5, 0.9, 1.5])
+        values = np.outer([outlook.spread, (2 * size) ** -0.5], ndtri(np.linspace(0.52, 0.96, 12)))
 
         def variance(share: float) -> float:
             fringes = replace(self, share=share)._fringes

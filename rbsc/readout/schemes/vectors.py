@@ -16,6 +16,7 @@ from rbsc.ir.readouts import Probabilities
 from rbsc.ir.weights import HammingWeights
 from rbsc.readout.calibration import Calibrated
 from rbsc.readout.channels import Channel, normalised, roots
+from rbsc.readout.forecast import Faults, Filling, Forecast
 from rbsc.readout.schemes.base import (
     MeanSigns,
     Scheme,
@@ -28,6 +29,9 @@ from rbsc.synthesis.editing import Editor
 
 # The share of the shots that go to the qubit that anchors the chain of signs.
 _REFERENCE_SHARE = 0.25
+# A stray excitation negates all that passes it on the way to an output. So beside the empty state,
+# at least this share of the flips spoil the signal, by simulation.
+_SPOILING_FLIPS = 0.4
 
 
 class Quadrature(MeanSigns):
@@ -39,6 +43,10 @@ class Quadrature(MeanSigns):
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         check_reads_a_vector(program, self.name)
         return self
+
+    def forecast(self, faults: Faults, filling: Filling) -> Forecast:
+        spoiling = max(_SPOILING_FLIPS - filling.spoiled_by_a_flip, 0) * faults.flips
+        return super().forecast(faults._replace(hits=faults.hits + spoiling), filling)
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         editor, (register,) = Editor(program), program.readout.registers

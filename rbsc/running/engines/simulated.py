@@ -91,10 +91,12 @@ class AerEngine(LocalEngine):
 class NoiseEngine(LocalEngine):
     name, is_noisy = "simulated noise", True
 
-    def __init__(self, build: Build, noise: Noise, shots: int, executor: Any = None) -> None:
+    def __init__(
+        self, build: Build, noise: Noise, shots: int, shuffles: int = 0, executor: Any = None
+    ) -> None:
         model, each = NoiseModel(build.machine, noise), shots // len(build.circuits)
         simulators = [
-            simulator_for(circuit, model, each, source_of(build, number))
+            simulator_for(circuit, model, each, source_of(build, number), max(shuffles, 1))
             for number, circuit in enumerate(build.circuits)
         ]
         super().__init__(simulators, executor)
