@@ -7,8 +7,7 @@ from functools import partial
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, timed
-from rbsc.readout.forecast import together
-from rbsc.running.planning import faults_of
+from rbsc.running.tuning import outlook_of, shuffles_for
 from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
@@ -50,8 +49,8 @@ def main():
             seconds, plan = affordable_plan(built, precision)
             sets = max(4, math.ceil(200 / (ROWS * (outputs or size))))
             error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
-            faults, filling = faults_of(built._build, rbsc.Noise())
-            quick = built._build.scheme.forecast(together(faults.values()), filling)
+            quick = outlook_of(built._build, rbsc.Noise())
+            quick = quick.shuffled(shuffles_for(built._build, quick, plan.shots, ROWS))
             ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
             print_row(
                 name,

@@ -1,25 +1,26 @@
-"""The error of signed amplitudes under simulated device noise: rbsc against the papers' way."""
+"""The error of signed amplitudes under simulated noise: rbsc against its rivals, at equal shots."""
 
 import argparse
 from itertools import product
-from tempfile import TemporaryDirectory
+from statistics import geometric_mean
+from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
-from matplotlib.figure import Figure
-from qiskit import transpile
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
-from benchmarks.peers import LOADERS
-from rbsc.readout.events import Events
-from rbsc.running.decoding import outcomes_of
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import measure
-from tests.published import bound_circuit, published_program
+from benchmarks.rivals import estimator_ways, papers_ways
+from rbsc.passes.pipeline import PRESETS
+from rbsc.running.decoding import CORRECTIONS
 
 LAYERS = ((4, 2), (5, 3), (6, 2), (6, 6), (8, 2), (8, 8))
-PLOTTED = ((4, 2, "guadalupe"), (8, 2, "guadalupe"), (8, 8, "hanoi"))
+# Two Falcons, two Eagles and two Herons. rbsc's constants were set on others, at other sizes.
+DEVICES = ("guadalupe", "hanoi", "brisbane", "sherbrooke", "kingston", "fez")
 SHOTS, WEIGHTS, VECTORS = 10_000, 3, 10
+# The Estimator's twirls take long to simulate.
+ESTIMATOR_LAYERS = LAYERS[:3]
+DEFAULT = [name for name in CORRECTIONS if name != "discards"]
 
 
 def layer(inputs, outputs):
@@ -28,74 +29,106 @@ def layer(inputs, outputs):
     return builder.read_amplitudes(range(inputs - outputs, inputs))
 
 
-def papers_way(program, device, inputs, noise, seed):
-    """Landman's Figure 19 and estimator, with the loader that Qiskit's level 3 compiles best."""
-    target = resolve(device).target
-    candidates = []
-    for loader in LOADERS:
-        published, scheme = published_program(program, device, loader)
-        rows = [{"x": x, "w": inputs["w"]} for x in inputs["x"]]
-        circuits = [bound_circuit(published, row, "figure") for row in rows]
-        options = {"optimization_level": 3, "seed_transpiler": 0, "num_processes": 1}
-        candidates.append((transpile(circuits, target=target, **options), Events(published)))
-    circuits, events = max(candidates, key=lambda found: measure(found[0][0], target).log_success)
-    values = []
-    for pub in (
-        rbsc.NoisySampler(device, noise=noise, seed=seed).run(circuits, shots=SHOTS).result()
-    ):
-        outcomes = outcomes_of(pub.join_data())
-        values.append(scheme.estimate([scheme.channels(events.tally(outcomes))]).values[0])
-    return np.array(values)
+def full_noise(seed, **changes):
+    """The compiler is not told the detunings, which are assumed."""
+    return rbsc.Noise(detuning=10e3, seed=seed, **changes)
 
 
-def compare(size, outputs, device, noise):
-    """Exact values, the papers', rbsc's from the counts alone, rbsc's, and its standard errors."""
+def batches(size, outputs, vectors=VECTORS):
     program, random = layer(size, outputs), np.random.default_rng([size, outputs])
-    compiled, found = rbsc.compile(program, device), []
     for seed in range(WEIGHTS):
         angles = random.uniform(-np.pi, np.pi, program.inputs["w"].shape)
-        inputs = {"x": random.normal(size=(VECTORS, size)), "w": angles}
-        with TemporaryDirectory() as folder:
-            result = compiled.run(inputs, shots=SHOTS, noise=noise, seed=seed, folder=folder)
-            plain = rbsc.decode_run(folder, corrections=["postselect", "norm"])
-        papers = papers_way(program, device, inputs, noise, seed)
-        found.append(
-            [rbsc.execute(program, inputs), papers, plain.values, result.values, result.stderr]
-        )
-    return compiled.report().readout, np.moveaxis(found, 1, 0).reshape(5, -1)
+        inputs = {"x": random.normal(size=(vectors, size)), "w": angles}
+        yield seed, inputs, rbsc.execute(program, inputs)
 
 
-def plot(results, path):
-    figure = Figure(figsize=(10, 3.6), layout="constrained")
-    for axes, key in zip(figure.subplots(1, len(PLOTTED)), PLOTTED, strict=True):
-        exact, papers, _, ours, _ = results[key]
-        axes.axline((0, 0), slope=1, color="0.7", linewidth=0.8)
-        axes.scatter(exact, papers, s=12, marker="x", color="tab:orange", label="papers, Qiskit 3")
-        axes.scatter(exact, ours, s=9, color="tab:blue", label="rbsc")
-        axes.set(title="{}→{} on {}".format(*key), xlabel="exact", xlim=(-1, 1), ylim=(-1, 1))
-    figure.axes[0].set_ylabel("measured, simulated noise")
-    figure.axes[0].legend(frameon=False)
-    figure.savefig(path, dpi=110)
+class Measured(NamedTuple):
+    error: float
+    covered: np.ndarray  # whether each 95% interval holds its exact value
+
+
+def ours(size, outputs, device, noise=full_noise, vectors=VECTORS, **options):
+    compiled, errors, stderr = rbsc.compile(layer(size, outputs), device), [], []
+    for seed, inputs, exact in batches(size, outputs, vectors):
+        result = compiled.run(inputs, noise=noise(seed), seed=seed, **{"shots": SHOTS} | options)
+        errors.append(result.values - exact)
+        stderr.append(result.stderr)
+    return Measured(rms(errors), (np.abs(errors) <= 1.96 * np.array(stderr)).ravel())
+
+
+def theirs(ways, size, outputs, device):
+    """The error of each variant."""
+    errors = {}
+    for seed, inputs, exact in batches(size, outputs):
+        found = ways(layer(size, outputs), device, inputs, full_noise(seed), SHOTS, seed)
+        for name, values in found.items():
+            errors.setdefault(name, []).append(values - exact)
+    return [rms(each) for each in errors.values()]
+
+
+def against(ways, names, layers):
+    """Prints each row, and returns rbsc's results and its ratio to the best variant, by device."""
+    print_head("Layer", "Device", *names, "rbsc", "Over the best")
+    found = {device: [] for device in DEVICES}
+    for (size, outputs), device in product(layers, DEVICES):
+        errors, own = theirs(ways, size, outputs, device), ours(size, outputs, device)
+        found[device].append((own, ratio := own.error / min(errors)))
+        cells = [f"{error:.4f}" for error in (*errors, own.error)]
+        print_row(f"{size}→{outputs}", device, *cells, f"{ratio:.2f}")
+    ratios = [ratio for rows in found.values() for _, ratio in rows]
+    print(f"\nGeometric mean: {geometric_mean(ratios):.3f}")
+    return found
+
+
+def papers():
+    found = against(papers_ways, ("Papers", "With XX", "Context-aware"), LAYERS)
+    print_head("Device", "Over the papers' best", "Coverage", "Under gate errors alone")
+    for device, rows in found.items():
+        full, ratios = zip(*rows, strict=True)
+        gates = [ours(*each, device, lambda seed: "gates") for each in LAYERS]
+        covered = [np.concatenate([each.covered for each in runs]) for runs in (full, gates)]
+        print_row(device, f"{geometric_mean(ratios):.2f}", *(f"{c.mean():.0%}" for c in covered))
+
+
+def estimator():
+    against(estimator_ways, ("Level 1", "Level 2"), ESTIMATOR_LAYERS)
+
+
+def ideal():
+    """Over 1/(2√shots), which no measurement of one small amplitude can beat."""
+    print_head("Shots", *(f"{size}→{outputs}" for size, outputs in LAYERS))
+    for shots in (1000, 10_000, 100_000):
+        runs = [ours(*each, "hanoi", lambda seed: False, 100, shots=shots) for each in LAYERS]
+        print_row(f"{shots:,}", *(f"{2 * shots**0.5 * run.error:.2f}" for run in runs))
+
+
+def parts():
+    """Each row leaves one thing out. Errors are geometric means over the layers."""
+    devices, default = DEVICES[::2], PRESETS["default"]
+    unscheduled = {"default": default._replace(finish=PRESETS["paper"].finish)}
+
+    def row(name, **options):
+        errors = [[ours(*each, device, **options).error for each in LAYERS] for device in devices]
+        print_row(name, *(f"{geometric_mean(each):.4f}" for each in errors))
+
+    print_head("Without", *devices)
+    row("Nothing")
+    with patch.dict(PRESETS, unscheduled):
+        row("`park` and `schedule`")
+    for left_out in ("shuffle", "calibration"):
+        row(f"`{left_out}`", corrections=[name for name in DEFAULT if name != left_out])
+    row("Both, as in `decode`", corrections=["postselect", "norm"])
+    row("The device's ZZ", noise=lambda seed: full_noise(seed, zz=0))
 
 
 def main():
+    tables = {table.__name__: table for table in (papers, estimator, ideal, parts)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", help="write measured against exact values to this picture")
-    arguments = parser.parse_args()
+    parser.add_argument("tables", nargs="*", default=tables, help=f"some of {', '.join(tables)}")
+    names = parser.parse_args().tables
     print_setting("qiskit", "qiskit-aer", "qiskit-ibm-runtime")
-    headings = ("Papers", "rbsc, counts alone", "rbsc", "Ratio", "Coverage")
-    results = {}
-    for noise in ("gates", True):
-        print_head("Layer", "Device", "Method", *headings)
-        for (size, outputs), device in product(LAYERS, ("guadalupe", "hanoi")):
-            method, found = compare(size, outputs, device, noise)
-            exact, *ways, stderr = results[size, outputs, device] = found
-            errors = [rms(values - exact) for values in ways]
-            covered = np.mean(np.abs(ways[-1] - exact) <= 1.96 * stderr)
-            figures = [*(f"{error:.4f}" for error in errors), f"{errors[2] / errors[0]:.2f}"]
-            print_row(f"{size}→{outputs}", device, method, *figures, f"{covered:.0%}")
-    if arguments.plot:
-        plot(results, arguments.plot)
+    for name in names:
+        tables[name]()
 
 
 if __name__ == "__main__":

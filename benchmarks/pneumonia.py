@@ -19,7 +19,7 @@ def run_on(engine, build, inputs):
         checked(build.program.inputs, inputs),
         chosen_corrections(build, None, True),
     )
-    manifest = new_manifest(build, batch, engine, shots=4000, seed=0, corrections=corrections)
+    manifest = new_manifest(build, batch, engine, 0, shots=4000, seed=0, corrections=corrections)
     return run_in_memory(build, batch, engine, manifest, progress=False)
 
 

@@ -34,6 +34,8 @@ def layer_pairs(layout, n, outputs=None):
 
 def in_qiskit(name, qubits, angle=None):
     """A gate of the language as Qiskit's gates, each with its qubits."""
+    if name == "delay":
+        return []
     if name not in ("rbs", "fbs", "rbswap"):
         return [(STANDARD[name] if angle is None else STANDARD[name].base_class(angle), qubits)]
     # A Z on one of its qubits negates an RBS.

@@ -3,6 +3,7 @@
 A build is saved as one file, which docs/formats.md describes.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -32,7 +33,7 @@ from rbsc.readout.schemes.interference import Ancilla
 from rbsc.readout.shuffles import DenseLayer, dense_layer_of
 from rbsc.readout.tomography import scheme_from_data, scheme_to_data
 from rbsc.targets.catalog import Machine, fake_backends, lifetimes_of, machine_of, resolve
-from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of
+from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of, retimed
 
 # Binding works on pieces of a batch that hold about this many numbers, to bound its memory.
 _WORKING_SET = 2**20
@@ -176,9 +177,12 @@ class Build:
         return changed
 
     def on(self, machine: Machine) -> Self:
-        """The same circuits, under the calibration of `machine`."""
-        changed = copy(self)
+        """The same circuits, under the calibration of `machine`, and in ticks of its clock."""
+        changed, dt, timing = copy(self), self.machine.target.dt, machine.device.timing
         changed.machine = machine
+        if dt and timing and not math.isclose(dt, timing.dt):
+            changed.circuits = [retimed(circuit, dt, timing) for circuit in self.circuits]
+            changed.emitted = tuple(retimed(circuit, dt, timing) for circuit in self.emitted)
         return changed
 
     def readout_errors(self, circuit: int) -> np.ndarray:

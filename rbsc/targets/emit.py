@@ -14,6 +14,7 @@ from rbsc.errors import RbscError
 from rbsc.files.disk import replacing, write_text
 from rbsc.ir.angle import Angle
 from rbsc.ir.program import Program
+from rbsc.passes.context import Timing
 
 REGISTER = "meas"
 _STANDARD = get_standard_gate_name_mapping()
@@ -85,6 +86,25 @@ def in_basis(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
         raise RbscError(f"the target's gates ({gates}) cannot express the circuit") from error
 
 
+def without_delays(circuit: QuantumCircuit) -> QuantumCircuit:
+    bare = circuit.copy()
+    bare.data = [step for step in circuit.data if step.name != "delay"]
+    return bare
+
+
+def retimed(circuit: QuantumCircuit, dt: float, timing: Timing) -> QuantumCircuit:
+    """With delays in ticks of `dt` seconds as nearly the same times under another `timing`."""
+    changed = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name != "delay" or step.operation.unit != "dt":
+            changed._append(step)
+            continue
+        ticks = timing.grid * round(step.operation.duration * dt / timing.dt / timing.grid)
+        if ticks >= max(timing.shortest, 1):
+            changed.delay(ticks, step.qubits)
+    return changed
+
+
 def bound(pubs: Iterable[tuple[QuantumCircuit, np.ndarray]]) -> list[QuantumCircuit]:
     """A circuit for each row of each pub."""
     return [
@@ -102,7 +122,8 @@ def qasm_text(circuit: QuantumCircuit, version: int) -> str:
         raise RbscError(f"OpenQASM has versions 2 and 3, not {version}")
     if circuit.parameters:
         raise RbscError("OpenQASM 2 has no parameters; give the inputs, or write OpenQASM 3")
-    return qasm2.dumps(circuit)
+    # The language has no notion of time.
+    return qasm2.dumps(without_delays(circuit))
 
 
 def write_circuits(circuits: Sequence[QuantumCircuit], path: Path, version: int) -> list[Path]:

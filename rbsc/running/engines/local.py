@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch
@@ -22,6 +21,7 @@ from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.simulation.sampler import model_of
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import configured, is_fake, resolve, short_name
+from rbsc.targets.emit import without_delays
 
 # Refuses a build whose circuits are wrong for the batch.
 Verify = Callable[[Build, Batch], None]
@@ -107,7 +107,7 @@ class SamplerEngine(Engine):
             # It misreads bits by its own calibration, whatever the build was made for.
             source = source.on(resolve(self._backend))
             notes = notes_on_device(work.build, source.machine.device.name)
-        for job, result in zip(jobs, self._results(work, jobs), strict=True):
+        for job, result in zip(jobs, self._results(work._replace(build=source), jobs), strict=True):
             outcomes = outcomes_from(result, source, job)
             yield job, Counts(outcomes, as_sampled(source, result), tuple(notes))
 
@@ -124,17 +124,11 @@ def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
         # Gate twirling cuts a circuit into layers, whose own waits would come on top of the
         # compiler's delays. Those in an edited circuit may be meant.
         if suppression_in(sampler.options).twirls_gates and not digest_of_edits(work.build):
-            circuit = _without_delays(circuit)
+            circuit = without_delays(circuit)
         # Runtime drops the rows of a circuit without parameters, so they go as one.
         if not circuit.num_parameters:
             return circuit, job.executions
     return (circuit, work.angles(job)), job.shots
-
-
-def _without_delays(circuit: QuantumCircuit) -> QuantumCircuit:
-    bare = circuit.copy()
-    bare.data = [step for step in circuit.data if step.name != "delay"]
-    return bare
 
 
 def outcomes_from(result: Any, build: Build, job: Job) -> Outcomes:
