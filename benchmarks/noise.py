@@ -47,10 +47,14 @@ class Measured(NamedTuple):
     covered: np.ndarray  # whether each 95% interval holds its exact value
 
 
-def ours(size, outputs, device, noise=full_noise, vectors=VECTORS, **options):
+def ours(size, outputs, device, noise=full_noise, vectors=VECTORS, is_exact=False, **options):
+    """If `is_exact`, the shots come from the rivals' sampler, which approximates nothing."""
     compiled, errors, stderr = rbsc.compile(layer(size, outputs), device), [], []
     for seed, inputs, exact in batches(size, outputs, vectors):
-        result = compiled.run(inputs, noise=noise(seed), seed=seed, **{"shots": SHOTS} | options)
+        where = {"noise": noise(seed)}
+        if is_exact:
+            where = {"sampler": rbsc.NoisySampler(device, seed=seed, **where)}
+        result = compiled.run(inputs, seed=seed, **{"shots": SHOTS} | where | options)
         errors.append(result.values - exact)
         stderr.append(result.stderr)
     return Measured(rms(errors), (np.abs(errors) <= 1.96 * np.array(stderr)).ravel())
@@ -71,7 +75,8 @@ def against(ways, names, layers):
     print_head("Layer", "Device", *names, "rbsc", "Over the best")
     found = {device: [] for device in DEVICES}
     for (size, outputs), device in product(layers, DEVICES):
-        errors, own = theirs(ways, size, outputs, device), ours(size, outputs, device)
+        errors = theirs(ways, size, outputs, device)
+        own = ours(size, outputs, device, is_exact=True)
         found[device].append((own, ratio := own.error / min(errors)))
         cells = [f"{error:.4f}" for error in (*errors, own.error)]
         print_row(f"{size}→{outputs}", device, *cells, f"{ratio:.2f}")

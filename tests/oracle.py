@@ -190,6 +190,6 @@ def outcome_chances(circuit):
     for step, qubits in steps:
         if step.name == "measure":
             measured[step.clbits[0]] = qubits[0]
-        else:
+        elif step.name != "delay":
             apply(state, step.matrix, qubits)
     return Statevector(state).probabilities([measured[bit] for bit in circuit.clbits])

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable, Container, Iterable
 from contextlib import ExitStack
 from numbers import Real
@@ -167,6 +168,9 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
         folder = folder or stack.enter_context(temporary_folder())
         manifest.request.update(identity(build, batch, seed))
         manifest = stack.enter_context(folder.claimed(manifest))
+        if options.corrections is None and "pardon" not in manifest.corrections:
+            # A run that began without it ends as `decode_run` would have it.
+            corrections -= {"pardon"}
         chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
         folder.write_fixed(build, batch, chosen)
         # Counts mean something only beside the inputs that they came from.
@@ -182,7 +186,17 @@ def run_in_memory(
     chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
     probes = checked(build.program.inputs, chosen) if chosen else None
     decoder = Decoder(build, batch.shape, frozenset(manifest.corrections), chosen)
-    _sample(Work(manifest, build, batch, probes, None, None), engine, decoder.add_job, progress)
+    early: dict[int, Counts] = {}
+    waiting = deque(manifest.jobs)
+
+    def keep(job: Job, counts: Counts) -> None:
+        """In the jobs' own order, so that sums do not depend on which worker was quickest."""
+        early[job.number] = counts
+        while waiting and waiting[0].number in early:
+            job = waiting.popleft()
+            decoder.add_job(job, early.pop(job.number))
+
+    _sample(Work(manifest, build, batch, probes, None, None), engine, keep, progress)
     return decoder.result()
 
 

@@ -25,6 +25,8 @@ from rbsc.targets.metrics import schedule
 # What happens to qubits that wait. Decay takes a time, and crosstalk the phase that it puts on 11.
 # A qubit's own phase takes its share of that, and the time for which its detuning adds to it.
 DECAY, CROSSTALK, PHASE = "<decay>", "<crosstalk>", "<phase>"
+# Where crosstalk is cut down, a qubit feels a pull by the other's mean Z at the mark of that number.
+PULL, MARK = "<pull>", "<mark>"
 _RESET = transfer.ZERO_STATE @ np.eye(4)[:1]
 
 
@@ -68,6 +70,7 @@ class Timeline:
 
     With `whole_gates`, no block ends between two gates on one pair. Crosstalk with a third qubit
     there lasts no longer than a pulse, and is cut down to its mean effect on either qubit.
+    `poles` is to hold the third qubit's mean Z at each mark, and is taken as 0 where it does not.
     """
 
     def __init__(self, circuit: QuantumCircuit, model: NoiseModel, whole_gates: bool) -> None:
@@ -77,6 +80,7 @@ class Timeline:
         self.gates: dict[str, Gate] = {}  # one of each name that is not in the gate table
         self.measured: dict[int, int] = {}  # the qubit of each classical bit
         self.blocks: list[Block] = []
+        self.poles: dict[int, float] = {}
         operations = list(self._read(circuit))
         if not self.measured:
             raise Unsupported("it measures nothing")
@@ -175,6 +179,10 @@ class Timeline:
                 runs.setdefault(a, []).append(operation)
                 continue
             if whole_gates and any(between_gates.get(qubit, pair) != pair for qubit in pair):
+                for inside, other in (pair, pair[::-1]):
+                    if other not in between_gates:
+                        runs.setdefault(other, []).append(Operation(MARK, (other,), (number,)))
+                        runs[inside].append(Operation(PULL, (inside,), (*operation.values, number)))
                 continue
             if a not in latest or latest[a] is not latest.get(b):
                 latest[a] = latest[b] = Block(pair, [])
@@ -256,9 +264,12 @@ class Channels:
     def _worked_out(self, operation: Operation) -> np.ndarray:
         name, qubits = operation.name, operation.qubits
         values = [self._bound(value) for value in operation.values]
-        if name in (DECAY, CROSSTALK, PHASE):
-            if self._detunings is None:
+        if name in (DECAY, CROSSTALK, PHASE, PULL, MARK):
+            if self._detunings is None or name == MARK:
                 return np.eye(4 ** len(qubits))[None]
+            if name == PULL:
+                pole = self._timeline.poles.get(operation.values[1], 0.0)
+                return transfer.z_turn(-values[0] * pole / 2)
             if name == DECAY:
                 return self._model.wait(qubits[0], values[0][0])[None]
             if name == CROSSTALK:

@@ -16,6 +16,7 @@ import rbsc
 from rbsc import RbscError
 from rbsc.passes.pipeline import PRESETS
 from rbsc.targets.catalog import fake_backend, fake_backends, resolve
+from rbsc.targets.emit import without_delays
 from tests.common import SUITE, compiled, inputs_for, program, rms, suite_program, two_qubit_gates
 from tests.passes.test_passes import count, depth
 from tests.published import bound_circuit, published_program
@@ -88,7 +89,7 @@ def test_every_kind_of_target(target):
 def test_a_full_device_is_used_without_touching_what_is_dead(device, size):
     source = f"qubits {size}|load x 0:{size}|read probabilities 0:{size}"
     (circuit,), target = compiled(source, device).circuits, fake_backend(device).target
-    for instruction in circuit.data:
+    for instruction in without_delays(circuit).data:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
         assert (target[instruction.name][qubits].error or 0) < 0.4
         assert all(target.qubit_properties[qubit].t1 for qubit in qubits)
@@ -164,7 +165,7 @@ def test_the_report_counts_what_qiskit_counts():
     assert report["duration"] == pytest.approx(circuit.estimate_duration(target))
     errors = [
         target[gate.name][tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)].error
-        for gate in circuit.data
+        for gate in without_delays(circuit).data
     ]
     assert report["success_probability"] == pytest.approx(np.prod(1 - np.array(errors)))
     assert sorted(report["layout"].values()) == report["qubits"]
@@ -181,12 +182,15 @@ def test_auto_picks_a_method_and_says_why(size, device, method):
     assert f"auto: {method}, " in str(report)
 
 
-@pytest.mark.parametrize(("device", "best"), [("guadalupe", "quadrature"), ("kingston", "ancilla")])
-def test_auto_picks_the_method_that_errs_less_under_the_simulated_noise(device, best):
-    text, errors = "qubits 6|load x 0:6|pyramid w 0:6|read amplitudes 0:6", {}
+@pytest.mark.parametrize(
+    ("size", "device", "best"), [(6, "guadalupe", "ancilla"), (30, "torino", "quadrature")]
+)
+def test_auto_picks_the_method_that_errs_less_under_the_simulated_noise(size, device, best):
+    text, errors = f"qubits {size}|load x 0:{size}|pyramid w 0:{size}|read amplitudes 0:{size}", {}
     for method in ("ancilla", "quadrature"):
         built = compiled(f"{text} method={method}", device)
-        inputs = inputs_for(built.program, 40)
+        inputs = inputs_for(built.program, 60 // size)
+        inputs["w"] = inputs["w"][0]
         found = built.run(inputs, shots=10_000, noise=True, seed=0)
         errors[method] = rms(found.values, rbsc.execute(built.program, inputs))
     assert compiled(text, device).report().readout == min(errors, key=errors.get) == best

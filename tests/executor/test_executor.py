@@ -72,7 +72,9 @@ def test_wide_stages_with_cnots_and_hadamards_stay_in_a_few_sectors(preset):
     inputs = inputs_for(stages["source"], 1)
     plus, minus = execute(stages["relocate"], inputs)[0]
     expected = inputs["X"][0] / np.linalg.norm(inputs["X"])
-    np.testing.assert_allclose((plus - minus) * math.sqrt(99), expected, atol=1e-12)
+    share = {"default": 0.2, "paper": 0.5}[preset]
+    slope = 2 * math.sqrt(share * (1 - share) / 99)
+    np.testing.assert_allclose((plus - minus) / slope, expected, atol=1e-12)
 
 
 def test_the_papers_matrix_loader_never_takes_all_amplitudes():

@@ -101,7 +101,7 @@ def test_only_a_unitary_takes_a_complex_matrix():
 @pytest.mark.parametrize("transposed", [False, True])
 def test_a_mesh_with_phases_realises_its_rows_of_a_unitary_matrix(style, wanted, transposed):
     graph = Graph(range(6), dict.fromkeys([(0, 1), (1, 2), (2, 3), (3, 4), (2, 5)], 1.0))
-    mesh = fit_mesh(graph, wanted, style, True, Random(0))._replace(transposed=transposed)
+    mesh = fit_mesh(graph, wanted, style, True, 0.1, Random(0))._replace(transposed=transposed)
     for matrix in (unitary_group.rvs(6, random_state=0), np.eye(6)[::-1] * 1j):
         found = np.eye(6, dtype=complex)
         for nodes, angle in zip(mesh.steps(True), eliminate(matrix, mesh, True), strict=True):

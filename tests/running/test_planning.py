@@ -51,15 +51,16 @@ def test_the_report_foretells_the_share_kept_and_roughly_the_error(device, read)
     assert sum(expected.causes.values()) == pytest.approx(1)
 
 
-def test_the_report_blames_the_effect_that_does_the_harm():
+@pytest.mark.parametrize(("preset", "worst"), [("default", "gates"), ("paper", "zz")])
+def test_the_report_blames_the_effect_that_does_the_harm(preset, worst):
     text = layer(7, 7, "amplitudes method=ancilla")
-    built = compiled(text, "guadalupe")
+    built = compiled(text, "guadalupe", preset=preset)
     alone = {
         effect: simulated(built, 2, 8, shots=10_000, noise=Noise(**dict.fromkeys(others, 0)))[0]
         for effect in ("gates", "decay", "zz", "readout")
         for others in [{"gates", "decay", "zz", "readout"} - {effect}]
     }
     causes = built.report().to_dict()["noise"]["causes"]
-    assert max(alone, key=alone.get) == max(causes, key=causes.get) == "zz"
+    assert max(alone, key=alone.get) == max(causes, key=causes.get) == worst
     assert compiled(text, "fez").report().noise.causes["zz"] == 0
     assert "its square comes from" in str(built.report())

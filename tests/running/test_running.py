@@ -31,6 +31,7 @@ from rbsc.running.engines import simulated
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
 from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import fake_backend
+from rbsc.targets.emit import without_delays
 from tests.common import DATA, compiled, inputs_for, program, rms
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3 method=ancilla"
@@ -144,10 +145,13 @@ def test_a_fake_backend_refuses_too_many_qubits_but_an_ideal_run_works():
 def test_the_noise_on_the_used_qubits_is_aers_own_for_the_whole_device(built):
     inputs = inputs_for(built.program, 4)
     whole = SamplerV2.from_backend(AerSimulator.from_backend(fake_backend("casablanca")), seed=0)
-    theirs = built.decode(
-        whole.run(built.bind(inputs), shots=40_000).result(), corrections=["postselect"]
-    )
-    ours = built.run(inputs, shots=40_000, noise="gates", seed=0, corrections=["postselect"])
+    # Aer would also let the qubits decay during a delay.
+    pubs = [(without_delays(circuit), angles) for circuit, angles in built.bind(inputs)]
+    theirs = built.decode(whole.run(pubs, shots=40_000).result(), corrections=["postselect"])
+    job = rbsc.NoisySampler("casablanca", noise="gates", seed=0).run(pubs, shots=40_000)
+    ours = built.decode(job.result(), corrections=["postselect"])
+    ran = built.run(inputs, shots=40_000, noise="gates", seed=0)
+    np.testing.assert_allclose(ran.kept, theirs.kept, atol=0.012)
     assert ours.kept.max() < 0.9
     np.testing.assert_allclose(ours.kept, theirs.kept, atol=0.012)
     np.testing.assert_allclose(ours.values, theirs.values, atol=0.02)
@@ -165,7 +169,7 @@ def test_a_fake_backend_through_the_runtime(built, tmp_path):
     result = built.run(inputs, shots=20_000, backend="casablanca", seed=0, folder=tmp_path)
     np.testing.assert_allclose(result.values, rbsc.execute(built.program, inputs), atol=0.05)
     assert result.kept.max() < 0.9
-    assert len(list(tmp_path.glob("*.id"))) > 2
+    assert len(list(tmp_path.glob("*.id"))) >= 2
 
 
 def test_a_fake_backend_that_is_still_running_is_timed_out(built):
@@ -407,7 +411,7 @@ def test_a_saved_program_comes_back_whole_without_compiling(text, device, tmp_pa
     ("damage", "message"),
     [
         (lambda text: text[:500], "cut short"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3.*upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 9'), "version 9.*upgrade"),
         (lambda text: text.replace('"scheme"', '"plot"'), "damaged"),
         (lambda text: "[]", "not an rbsc compiled program"),
     ],

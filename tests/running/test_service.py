@@ -414,9 +414,10 @@ def test_jobs_are_sized_by_time_and_no_batch_outlives_its_plan(cloud, run, lifet
 
 
 @both_ways
-def test_every_job_carries_calibration_inputs_within_the_budget(cloud, run, way):
+def test_every_job_carries_calibration_inputs_within_the_budget(cloud, run, way, tmp_path):
     result = run(way)
-    ((_, own),) = compiled(PAIR, "manila").bind(INPUTS)
+    tuned = rbsc.load(tmp_path / "compiled.json")
+    ((_, own),) = tuned.bind(INPUTS)
     for job in cloud.jobs:
         is_own = (job.pub[1][:, None] == own).all(axis=2).any(axis=1)
         assert 0.1 < 1 - is_own.mean() < 0.2
@@ -630,7 +631,7 @@ def test_a_half_finished_run_of_version_1_resumes(run, tmp_path):
     result = run(built=built, on=cloud, inputs=inputs, folder=folder, atol=0.08)
     assert numbers(cloud)[6:] == [3]
     same(result, rbsc.decode_run(folder))
-    assert json.loads((folder / "run.json").read_text())["version"] == 2
+    assert json.loads((folder / "run.json").read_text())["version"] == 3
 
 
 def test_a_samplers_half_finished_run_of_version_1_resumes(cloud, run, tmp_path):

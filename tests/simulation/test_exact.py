@@ -15,6 +15,7 @@ import rbsc
 from rbsc import Noise, RbscError
 from rbsc.simulation.noise import NO_NOISE
 from rbsc.targets.catalog import fake_backend
+from rbsc.targets.emit import without_delays
 from tests.common import compiled, inputs_for
 from tests.simulation import reference
 from tests.simulation.common import exact_chances
@@ -74,13 +75,14 @@ def test_another_compilers_circuit_with_delays_barriers_and_unmeasured_qubits(de
     assert distance(exact_chances(circuit, device, noise_on(device, TOGETHER))[0], expected) < 2e-4
 
 
-def test_gate_noise_is_aers_model_of_the_device():
+@pytest.mark.parametrize("with_delays", [False, True])
+def test_gate_noise_is_aers_model_of_the_device_and_so_is_decay_in_delays(with_delays):
     circuit, backend = bound(compiled(LAYER, "lima")), fake_backend("lima")
+    circuit = circuit if with_delays else without_delays(circuit)
+    noise = Noise(zz=0, unequal_readout=False) if with_delays else "gates"
     aer = AerSimulator(noise_model=NoiseModel.from_backend(backend), seed_simulator=0)
     counts = aer.run(circuit, shots=400_000).result().get_counts().int_outcomes()
-    (found,) = (
-        rbsc.NoisySampler("lima", noise="gates", seed=0).run([circuit], shots=400_000).result()
-    )
+    (found,) = rbsc.NoisySampler("lima", noise=noise, seed=0).run([circuit], shots=400_000).result()
     ours = found.data.meas.get_int_counts()
     assert (
         distance(*(np.array([c.get(n, 0) for n in range(32)]) / 4e5 for c in (counts, ours)))

@@ -43,7 +43,9 @@ def test_each_choice_keeps_fewer_shots_than_the_last():
         True,
         Noise(detuning=5e4),
     ]
-    kept = [run(compiled(LAYER), noise, shots=100_000).kept.mean() for noise in choices]
+    # The default preset would park its qubits out of harm's way.
+    built = compiled(LAYER, preset="paper")
+    kept = [run(built, noise, shots=100_000).kept.mean() for noise in choices]
     assert kept[0] == 1
     assert np.diff(kept).max() < -0.005
 

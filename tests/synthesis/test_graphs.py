@@ -110,7 +110,7 @@ def test_a_tree_spreads_from_one_of_its_roots_to_every_node():
 def test_a_mesh_has_the_fewest_gates_and_uses_only_edges(style):
     for random, graph in random_cases(12):
         wanted = random.sample(graph.nodes, min(len(graph), random.randint(1, 7)))
-        steps = fit_mesh(graph, wanted, style, random.random() < 0.5, random).steps()
+        steps = fit_mesh(graph, wanted, style, random.random() < 0.5, 0.1, random).steps()
         pairs = [step for step in steps if len(step) == 2]
         assert len(pairs) == mesh_size(len(graph), len(wanted))
         assert all(b in graph.neighbours[a] for a, b in pairs)

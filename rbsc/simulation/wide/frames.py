@@ -7,6 +7,7 @@ the gates that it was made from, pair by pair.
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.program import Program
 from rbsc.passes.native.cancel import without_pairs
 from rbsc.simulation import transfer
-from rbsc.simulation.timeline import Block, Channels, Timeline, Unsupported
+from rbsc.simulation.timeline import MARK, Block, Channels, Run, Timeline, Unsupported
 
 Pair = tuple[int, int]
 # The frames of a pair's two qubits, as transfer matrices from the program's basis to the device's.
@@ -63,6 +64,31 @@ def matched(timeline: Timeline, source: Source) -> list[Match | None]:
         )
         found.append(match)
     return found
+
+
+def poles_of(
+    timeline: Timeline, matches: Sequence[Match | None], source: Source
+) -> dict[int, float]:
+    """At each mark, the Z of its qubit if that is empty: 1 where it is parked, and 0 if turned."""
+    ideal, poles = Channels(timeline, source.angles[:1], None), dict[int, float]()
+    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+
+    def follow(qubit: int, run: Run) -> None:
+        for is_mark, operations in groupby(run, lambda operation: operation.name == MARK):
+            if is_mark:
+                poles.update((mark.values[0], frames[qubit][3, 3]) for mark in operations)
+            else:
+                frames[qubit] = ideal.of_run(tuple(operations))[0] @ frames[qubit]
+
+    for (pair, links), match in zip(timeline.blocks, matches, strict=True):
+        for link in links:
+            for qubit, run in zip(pair, link.before, strict=True):
+                follow(qubit, run)
+            if match and link.ends_gates:
+                frames.update(zip(pair, match.frames, strict=True))
+    for qubit, run in timeline.ends.items():
+        follow(qubit, run)
+    return poles
 
 
 def in_frames(

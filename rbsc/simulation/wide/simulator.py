@@ -15,7 +15,7 @@ from rbsc.simulation.simulator import Simulator, Task, rounds
 from rbsc.simulation.timeline import Timeline, Unsupported
 from rbsc.simulation.wide import kernels
 from rbsc.simulation.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
-from rbsc.simulation.wide.frames import Match, Pair, Source, in_frames, matched
+from rbsc.simulation.wide.frames import Match, Pair, Source, in_frames, matched, poles_of
 from rbsc.targets.emit import width_of
 
 # Qubits up to which a shot may hold every amplitude, whatever the circuit.
@@ -33,6 +33,8 @@ def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | 
         timeline = Timeline(circuit, model, whole_gates=True)
         try:
             matches = matched(timeline, source)
+            if model.zz:
+                timeline.poles = poles_of(timeline, matches, source)
             caps = caps_for(timeline, matches, source)
             return WideSimulator(timeline, matches, caps)
         except Unsupported as error:
