@@ -1,5 +1,6 @@
 """Running the pipeline several ways, and keeping the cheapest result."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -24,7 +25,7 @@ from rbsc.synthesis.meshes import mesh_size
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 4, 0.002
-# Trials that get variants, and that are polished.
+# Trials that get variants.
 _FINALISTS = 2
 # `method=auto` compares its candidates at an effort that allows one trial.
 _ONE_TRIAL = 0.01
@@ -54,6 +55,8 @@ def compile_stages(
         own = context.within(number / len(programs), (number + 1) / len(programs))
         start = [*stages, Stage(TOMOGRAPHY, counted)]
         finalists = _finalists(start, pipeline, own.within(0, _TRIALS_SHARE))
+        # Polishing changes a cost little, and takes as long as several trials.
+        finalists = sorted(finalists, key=_by_cost)[: math.ceil(context.effort)]
         best = min((_trial(t.stages, pipeline.polish, t.context) for t in finalists), key=_by_cost)
         circuits.append(extended(best.stages, pipeline.finish, own.within(_TRIALS_SHARE, 1)))
     return circuits, scheme

@@ -25,7 +25,7 @@ from rbsc.targets.metrics import schedule
 # What happens to qubits that wait. Decay takes a time, and crosstalk the phase that it puts on 11.
 # A qubit's own phase takes its share of that, and the time for which its detuning adds to it.
 DECAY, CROSSTALK, PHASE = "<decay>", "<crosstalk>", "<phase>"
-# Where crosstalk is cut down, a qubit feels a pull by the other's mean Z at the mark of that number.
+# Where crosstalk is cut down, a qubit feels a pull by the other's mean Z at a numbered mark.
 PULL, MARK = "<pull>", "<mark>"
 _RESET = transfer.ZERO_STATE @ np.eye(4)[:1]
 

@@ -24,6 +24,7 @@ class Pulse(NamedTuple):
     sign: int = 0
 
 
+@lru_cache(maxsize=256)
 def _matrix(name: str, angle: float = 0.0) -> np.ndarray:
     return GATES[name].matrix(np.array(angle))
 
@@ -54,9 +55,10 @@ def pulses(steps: Steps) -> tuple[Pulse, ...]:
 
 def _euler(matrix: np.ndarray) -> list[Pulse]:
     """From the angles of Rz(last) · Ry(tilt) · Rz(first)."""
-    special = matrix / cmath.sqrt(np.linalg.det(matrix))
-    tilt = 2 * math.atan2(abs(special[1, 0]), abs(special[1, 1]))
-    half_sum, half_difference = cmath.phase(special[1, 1]), cmath.phase(special[1, 0])
+    (a, b), (c, d) = matrix.tolist()
+    root = cmath.sqrt(a * d - b * c)
+    tilt = 2 * math.atan2(abs(c), abs(d))
+    half_sum, half_difference = cmath.phase(d / root), cmath.phase(c / root)
     first, last = half_sum - half_difference, half_sum + half_difference
     sx = Pulse("sx")
     if tilt < _CLOSE:

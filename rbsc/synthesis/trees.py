@@ -133,9 +133,12 @@ def _fastest_order(root: int, edges: list[tuple[int, int]], frontier: Frontier) 
     remaining: dict[int, float] = {}
     for node in [child for _, child in reversed(edges)] + [root]:
         served = children[node]
-        served.sort(key=lambda c: (frontier.fuses(node, c) and not children[c], -remaining[c]))
-        own = len(served) + frontier.busy.get(node, 0)
-        remaining[node] = max([own, *(turn + remaining[c] for turn, c in enumerate(served, 1))])
+        if len(served) > 1:
+            served.sort(key=lambda c: (frontier.fuses(node, c) and not children[c], -remaining[c]))
+        longest = len(served) + frontier.busy.get(node, 0)
+        for turn, child in enumerate(served, 1):
+            longest = max(longest, turn + remaining[child])
+        remaining[node] = longest
     order = [root]
     for node in order:
         order += children[node]
@@ -160,19 +163,24 @@ def best_tree(
     busy = [frontier.busy.get(node, 0) for node in graph.nodes]
     finish = dict(zip(graph.nodes, np.max(graph.hops + busy, axis=1).tolist(), strict=True))
     central = sorted(roots, key=lambda root: finish[root] + _ROOT_JITTER * random.random())
-    trees = [grow_tree(graph, central[0], frontier, random, each) for each in (_SHALLOW, _CHEAP)]
+    # A graph without a cycle has one tree for each root.
+    has_cycle = len(graph.edges) >= len(graph)
+    depth_costs = (_SHALLOW, _CHEAP) if has_cycle else (_SHALLOW,)
+    trees = [grow_tree(graph, central[0], frontier, random, each) for each in depth_costs]
     leaves = _fusing_leaves(graph, frontier, random)
-    for root in [root for root in central if root not in leaves][:1]:
+    for root in [root for root in central if root not in leaves][:1] if has_cycle or leaves else ():
         inner = set(graph.nodes) - leaves.keys()
         trunk = grow_tree(graph, root, frontier, random, _BALANCED, inner)
         twigs = [(parent, leaf) for leaf, parent in leaves.items()]
         trees.append(_fastest_order(root, [*trunk, *twigs], frontier))
-    return min(trees, key=cost)
+    return min(trees, key=cost) if trees[1:] else trees[0]
 
 
 def _fusing_leaves(graph: Graph, frontier: Frontier, random: Random) -> dict[int, int]:
     """Nodes that a tree can reach last, by a gate that fuses; each with its parent."""
     pairs = [pair for edge in graph.edges if frontier.fuses(*edge) for pair in (edge, edge[::-1])]
+    if not pairs:
+        return {}
     # The fewer neighbours a leaf has, the fewer ways it blocks.
     pairs.sort(key=lambda pair: len(graph.neighbours[pair[0]]) + _LEAF_JITTER * random.random())
     rest = graph.indexed.copy()

@@ -39,18 +39,21 @@ def cheapest_copy(program: Program, context: Context, is_placed: bool) -> dict[i
         id_order=False,
         call_limit=math.ceil(_SEARCH_STEPS * context.effort),
     )
-    # A copy gives each node of the shape an index of the device's graph.
-    copies = [[device.index[qubit] for qubit in shape.nodes]] if is_placed else []
-    for match in islice(matches, math.ceil(_COPIES * context.effort / len(shape))):
-        copies.append(sorted(match.keys(), key=match.__getitem__))
-    if not copies:
+    found = list(islice(matches, math.ceil(_COPIES * context.effort / len(shape))))
+    if not (found or is_placed):
         return {}
-    nodes = np.array(copies)
+    # A copy gives each node of the shape an index of the device's graph.
+    nodes = np.empty((is_placed + len(found), len(shape)), int)
+    if is_placed:
+        nodes[0] = [device.index[qubit] for qubit in shape.nodes]
+    if found:
+        indices, places = [[*m.keys()] for m in found], [[*m.values()] for m in found]
+        np.put_along_axis(nodes[int(is_placed) :], np.array(places), np.array(indices), axis=1)
     ends = np.array([[shape.index[qubit] for qubit in pair] for pair in uses], int).reshape(-1, 2)
     pairs = nodes[:, ends[:, 0]], nodes[:, ends[:, 1]]
     of_gates = rx.adjacency_matrix(device.indexed, float)[pairs] @ np.array(list(uses.values())) / 2
     harm = _harm_outside_gates(program, context, nodes, ends)
-    best = copies[(of_gates + context.costs.of_a_fault * harm).round(9).argmin()]
+    best = nodes[(of_gates + context.costs.of_a_fault * harm).round(9).argmin()]
     return {qubit: device.nodes[index] for qubit, index in zip(shape.nodes, best, strict=True)}
 
 

@@ -46,9 +46,14 @@ def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list
     def shared_harm(wait: Wait) -> float:
         return harm(wait.of_zz()) + sum([harm(other.of_zz()) for other, _ in wait.beside])
 
+    def avoidable(wait: Wait) -> float:
+        return harm(wait.of_detuning(_DETUNING)) + (shared_harm(wait) if wait.beside else 0)
+
     def settle(wait: Wait, with_echoes: bool, harm_of: Callable[[Wait], float]) -> None:
+        if not (rests := [rest for rest in wait.other_rests(with_echoes) if rest != wait.rest]):
+            return
         best, least = wait.rest, harm_of(wait)
-        for rest in wait.other_rests(with_echoes):
+        for rest in rests:
             wait.rest = rest
             if (found := harm_of(wait)) < (1 - _WORTHWHILE) * least:
                 best, least = rest, found
@@ -58,8 +63,7 @@ def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list
         if wait.rest.is_turned:
             settle(wait, False, own_harm)
     for wait in waits:
-        # An echo takes a pulse at least.
-        if shared_harm(wait) + harm(wait.of_detuning(_DETUNING)) > wait.own.pulse_error:
+        if wait.due is not None and avoidable(wait) > wait.least_flips_of_an_echo:
             settle(wait, True, lambda wait: own_harm(wait) + shared_harm(wait))
     return waits
 

@@ -16,8 +16,9 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import Gate
+from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.program import Program
+from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Clock
 from rbsc.passes.context import Chances, Coupler, Device, Occupancy, Qubit
 from rbsc.passes.native.decompose import with_cz
@@ -28,6 +29,8 @@ from rbsc.synthesis.pulses import Step, Steps, pulses
 # After what share of a wait an echo may begin. Neighbours that take different ones cancel their ZZ.
 # The last flips the qubit back as its next gate begins, which saves a pulse.
 _ECHO_STARTS = (0.5, 0.25, 0.0)
+# In pulses. Gates of unequal length leave many shorter gaps, in which little happens.
+_SHORTEST_WAIT = 1.5
 
 
 class Rest(NamedTuple):
@@ -66,7 +69,13 @@ class Wait:
             back = _count((("x", 0.0), *self.due)) if start == 0.5 else 1 + _count(self.due)
             rests.append(Rest(False, parking + 1 + back, start))
         room = (self.start - self.end) / self.own.pulse_duration
-        yield from (rest for rest in rests if rest.pulses * (1 + with_echoes) < room)
+        yield from (rest for rest in rests if rest.pulses * (1 + with_echoes) < room - 1e-6)
+
+    @property
+    def least_flips_of_an_echo(self) -> float:
+        """Beyond those of the present rest: from a pulse, and from being 1 for half of the wait."""
+        filling = 0 if self.rest.is_turned else max(0.5 - self.chances.filled, 0)
+        return self.own.pulse_error + filling * self.own.damping * (self.start - self.end)
 
     def of_pulses(self) -> Faults:
         errors = self.rest.pulses * self.own.pulse_error
@@ -118,33 +127,38 @@ class Wait:
 def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
     """Each as `cancel` would leave it, if gates start as late as they can; the latest first."""
     chances, reference = occupancy.chances(len(program.active)), occupancy.reference_in(program)
+    exposed, sheltered = chances._replace(exposure=1.0), chances._replace(exposure=0.0)
+
+    @cache
+    def timed(name: str, qubits: Register, quarters: int | None) -> tuple[_Spelling, float]:
+        coupler = device.coupler(*qubits)
+        spelling = _spelling(name, quarters, coupler.gate, qubits == coupler.qubits)
+        pulse = max(device.qubits[qubit].pulse_duration for qubit in qubits)
+        return spelling, spelling.gates * coupler.duration + spelling.pulses * pulse
+
+    # All goes backwards. `due` has each qubit's steps up to its next two-qubit gate.
     clock, waits = Clock(), []
     due: dict[int, Steps] = defaultdict(tuple)
     has_later_gate: set[int] = set()
-    for number in reversed(range(len(program.gates))):
-        gate = program.gates[number]
+    for number, gate in reversed(list(enumerate(program.gates))):
         if len(gate.qubits) == 1:
             due[gate.qubits[0]] = (_step(gate), *due[gate.qubits[0]])
             continue
-        coupler = device.coupler(*gate.qubits)
-        spelling = _spelling(
-            gate.name, _kind_of(gate.angle), coupler.gate, gate.qubits == coupler.qubits
-        )
-        owns = [device.qubits[qubit] for qubit in gate.qubits]
-        ends = [
-            clock.add((qubit,), _count(owed + due[qubit]) * own.pulse_duration)
-            for qubit, owed, own in zip(gate.qubits, spelling.closing, owns, strict=True)
-        ]
-        start = max(ends)
-        for qubit, end, owed, own in zip(gate.qubits, ends, spelling.closing, owns, strict=True):
-            if start - end > own.pulse_duration:
-                steps = due[qubit] if qubit in has_later_gate else None
-                met = chances if qubit != reference else chances._replace(exposure=1.0)
-                met = met if steps is not None else chances._replace(exposure=0.0)
-                rest = Rest(is_turned=steps is not None and _count(owed) > 0)
-                waits.append(Wait(qubit, number, start, end, own, met, owed, steps, rest))
-        pulse = max(owns[0].pulse_duration, owns[1].pulse_duration)
-        clock.add(gate.qubits, spelling.gates * coupler.duration + spelling.pulses * pulse)
+        spelling, duration = timed(gate.name, gate.qubits, _quarter_turns(gate.angle))
+        sides = []
+        for qubit, owed in zip(gate.qubits, spelling.closing, strict=True):
+            own = device.qubits[qubit]
+            end = clock.add((qubit,), _count(owed + due[qubit]) * own.pulse_duration)
+            sides.append((qubit, own, owed, end))
+        start = clock.add(gate.qubits, duration) - duration
+        for qubit, own, owed, end in sides:
+            if start - end <= _SHORTEST_WAIT * own.pulse_duration:
+                continue
+            if qubit in has_later_gate:
+                met, rest = exposed if qubit == reference else chances, Rest(_count(owed) > 0)
+                waits.append(Wait(qubit, number, start, end, own, met, owed, due[qubit], rest))
+            else:
+                waits.append(Wait(qubit, number, start, end, own, sheltered, owed, None, Rest()))
         due.update(zip(gate.qubits, spelling.opening, strict=True))
         has_later_gate.update(gate.qubits)
     _link(waits, device)
@@ -177,10 +191,12 @@ class _Spelling(NamedTuple):
 
 
 @cache
-def _spelling(name: str, angle: Angle | None, native: str, is_along_coupler: bool) -> _Spelling:
+def _spelling(name: str, quarters: int | None, native: str, is_along_coupler: bool) -> _Spelling:
     coupler = Coupler(native, (0, 1) if is_along_coupler else (1, 0))
+    angle = Angle.of("t") if quarters is None else Angle(quarters * math.pi / 2)
+    whole = Gate(name, (0, 1), angle if GATES[name].takes_angle else None)
     runs: list[list[Steps]] = [[(), ()]]
-    for gate in on_couplers(with_cz(Gate(name, (0, 1), angle)), lambda *_: coupler):
+    for gate in on_couplers(with_cz(whole), lambda *_: coupler):
         if len(gate.qubits) == 2:
             runs.append([(), ()])
         else:
@@ -189,12 +205,11 @@ def _spelling(name: str, angle: Angle | None, native: str, is_along_coupler: boo
     return _Spelling((a, b), (c, d), len(runs) - 1, sum(max(map(_count, run)) for run in between))
 
 
-_ANY_ANGLE = Angle.of("t")
-
-
-def _kind_of(angle: Angle | None) -> Angle | None:
-    """Only quarter turns save pulses."""
-    return _ANY_ANGLE if angle and (angle.terms or angle.constant % (math.pi / 2)) else angle
+def _quarter_turns(angle: Angle | None) -> int | None:
+    """Only they save pulses, so all other angles count as one that is not known yet."""
+    if angle is None or angle.terms or angle.constant % (math.pi / 2):
+        return None
+    return round(angle.constant / (math.pi / 2))
 
 
 def _step(gate: Gate) -> Step:
