@@ -24,7 +24,7 @@ from rbsc.synthesis.meshes import mesh_size
 # These figures are for effort 1.
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
-_PATIENCE, _WORTHWHILE = 4, 0.002
+_PATIENCE, _WORTHWHILE = 3, 0.005
 # Trials that get variants.
 _FINALISTS = 2
 # `method=auto` compares its candidates at an effort that allows one trial.
