@@ -5,6 +5,7 @@ Calibration inputs, whose true values are known, give that response; the user's 
 off it. What it cannot explain goes into the error bars.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +15,25 @@ from rbsc.readout.forecast import UNEVEN
 
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
-# How far the gain and the offset typically are from what the share of shots kept suggests, as parts
-# of the signal lost.
-_DOUBT_OF_GAIN, _SHIFT_OF_AMPLITUDES, _SHIFT_OF_SQUARES = 0.5, 0.03, 0.3
+# How far the gain typically is from what the share of shots kept suggests, of the signal lost.
+_DOUBT_OF_GAIN = 0.5
 # Around the common line, these shares of the variance typically come from each value's own gain and
 # offset, from mixing among the values, and from all else.
 _OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
 # That variance is tried at these multiples of its typical size, with log-normal prior weights.
 _MULTIPLES = 2.0 ** np.arange(-8, 12.5, 0.5)
 _LOG_PRIOR = -(np.log(_MULTIPLES) ** 2) / 2
+
+
+class _Kind(NamedTuple):
+    """Of channel. The figures suit simulations."""
+
+    shift: float  # its typical offset, as a part of the signal lost
+    unshuffled: float  # the share of the variance around the line that no shuffle averages out
+
+
+# Dephasing adds to a square what depends on the input, but not on the order of its entries.
+_AMPLITUDES, _SQUARES = _Kind(0.03, 0.03), _Kind(0.3, 0.2)
 
 
 class Mixing(NamedTuple):
@@ -86,33 +97,33 @@ def responses(seen: Channels, true: Channels, kept: float | None, shuffles: int)
     """
     guess = None if kept is None else float(gain_by_kept(np.array(kept)))
     if seen.squares is None or true.squares is None:
-        return [_fit(seen.first, true.first.values, guess, _SHIFT_OF_SQUARES, shuffles)]
+        return [_fit(seen.first, true.first.values, guess, _SQUARES, shuffles)]
     return [
-        _fit(seen.first, true.first.values, guess, _SHIFT_OF_AMPLITUDES, shuffles),
-        _fit(seen.squares, true.squares.values, guess, _SHIFT_OF_SQUARES, shuffles),
+        _fit(seen.first, true.first.values, guess, _AMPLITUDES, shuffles),
+        _fit(seen.squares, true.squares.values, guess, _SQUARES, shuffles),
     ]
 
 
 def doubted(kept: float, size: int) -> list[Response]:
     """For interference without calibration: nothing is corrected, but discards cast doubt."""
     lost = 1 - float(gain_by_kept(np.array(kept)))
-    offsets = _SHIFT_OF_AMPLITUDES, 1 / size
+    offsets = _AMPLITUDES.shift, 1 / size
     return [Response(covariance=lost**2 * np.diag([1, offset**2])[None]) for offset in offsets]
 
 
 def _fit(
-    seen: Channel, true: np.ndarray, guess: float | None, shift: float, shuffles: int
+    seen: Channel, true: np.ndarray, guess: float | None, kind: _Kind, shuffles: int
 ) -> Response:
     """One line for all values; then what is left, as far as it stands out from the shots' noise."""
     noise = _smoothed(seen, true)
     unevenness, common = 0.0, Response()
     for _ in range(2):
-        common = _common_line(seen.values, true, noise + unevenness, guess, shift)
+        common = _common_line(seen.values, true, noise + unevenness, guess, kind.shift)
         misfit = seen.values - common.mean(true)
         typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
         unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
     if shuffles > 1:
-        return common._replace(scatter=unevenness / shuffles)
+        return common._replace(scatter=unevenness * (1 / shuffles + kind.unshuffled))
     square = np.mean(true**2) + 1e-6
     others = noise + (_MIXING + _UNEXPLAINED) * unevenness
     prior = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
@@ -120,12 +131,17 @@ def _fit(
     scale = _MIXING * unevenness / (square * true.shape[1])
     rest = np.diag(noise.mean(axis=1) + _UNEXPLAINED * unevenness)
     precision = np.linalg.inv(scale * true @ true.T + rest)
+    weights, alone = precision @ (misfit - own.mean(true)), np.diag(precision)[:, None]
+    # What is left shows in how well the other inputs foretell each. Its own line has seen it.
+    surprises = weights / alone * math.sqrt(len(true) / max(len(true) - 2, 1))
+    typical = _UNEXPLAINED * unevenness
+    foreseen = (1 / alone - typical - noise.mean(axis=1, keepdims=True)).clip(0) + noise
     return Response(
         gain=(common.gain + own.gain).clip(LEAST_GAIN),
         offset=common.offset + own.offset,
         covariance=common.covariance + own.covariance,
-        scatter=_UNEXPLAINED * unevenness,
-        mixing=Mixing(true, precision @ (misfit - own.mean(true)), precision, scale),
+        scatter=_likely_variance(surprises, foreseen, typical),
+        mixing=Mixing(true, weights, precision, scale),
     )
 
 

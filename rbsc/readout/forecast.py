@@ -16,7 +16,9 @@ _MIXING = 0.35
 _COHERENT = 3.0
 # Shuffles are to leave the floor's square this many times below the shots' variance. Each costs a
 # simulator as much as another input.
-_FLOOR_BELOW_SHOTS, _MOST_SHUFFLES, _FEWEST_SHOTS_A_SHUFFLE = 8, 24, 64
+_FLOOR_BELOW_SHOTS, _MOST_SHUFFLES, _FEWEST_SHOTS_A_SHUFFLE = 8, 16, 64
+# The share of the floor's square that no shuffle averages out.
+_UNSHUFFLED = 0.08
 # No circuit is forecast to keep less of its shots or its signal, so that one can divide by them.
 _LEAST = 1e-30
 
@@ -76,7 +78,7 @@ class Forecast(NamedTuple):
         return min(wanted, _MOST_SHUFFLES, shots // _FEWEST_SHOTS_A_SHUFFLE)
 
     def shuffled(self, count: int) -> "Forecast":
-        return self._replace(floor=self.floor / math.sqrt(max(count, 1)))
+        return self._replace(floor=self.floor * math.sqrt(min(1 / max(count, 1) + _UNSHUFFLED, 1)))
 
     def error(self, shots: int) -> float:
         return math.hypot(math.sqrt(self.variance / shots), self.floor)

@@ -72,10 +72,13 @@ def most_likely(circuit: Calibrated, fringes: Fringes, is_alone: bool) -> Channe
         # Half a shot keeps an event that should never happen from claiming certainty.
         plus, minus = (event.clip(0) + 0.5 / (shots + 1) for event in fringes.events(*means))
         a, b, c = fringes.covariance(plus, minus, shots, stretch, is_alone)
-        a, c = a + of_first.doubt(values), c + of_squares.doubt(values**2)
+        doubts = of_first.doubt(values), of_squares.doubt(values**2)
+        a, c = a + doubts[0], c + doubts[1]
         slopes = of_first.gain, 2 * values * of_squares.gain
         weights = np.array([c * slopes[0] - b * slopes[1], a * slopes[1] - b * slopes[0]])
         information = weights[0] * slopes[0] + weights[1] * slopes[1]
         step = weights[0] * (first.values - means[0]) + weights[1] * (squares.values - means[1])
         values = (values + step / information).clip(-1.5, 1.5)
-    return Channel(values, (a * c - b**2) / information)
+    # What distorts an amplitude distorts its square too, so their doubts do not average out.
+    shared = 2 * np.abs(weights[0] * weights[1]) * np.sqrt(doubts[0] * doubts[1])
+    return Channel(values, (a * c - b**2) / information + shared / information**2)
