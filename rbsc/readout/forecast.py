@@ -11,9 +11,9 @@ TYPICAL_SHOTS = 10_000
 UNEVEN = 0.3
 # A coherent fault also acts by its amplitude, of which this part is in phase with the signal.
 _MIXING = 0.35
-# A flip that post-selection sees costs its shot, and any other fault twice that by shrinking the
-# signal. A coherent one costs this much more, since it adds up with others and biases the values.
-_COHERENT = 3.0
+# A flip that post-selection sees costs its shot. Any other fault costs this many, since it shrinks
+# the signal and biases it; and a coherent one more again, since it adds up with others.
+_HIT, _COHERENT = 5.0, 3.0
 # Shuffles are to leave the floor's square this many times below the shots' variance. Each costs a
 # simulator as much as another input.
 _FLOOR_BELOW_SHOTS, _MOST_SHUFFLES, _FEWEST_SHOTS_A_SHUFFLE = 8, 16, 64
@@ -36,7 +36,9 @@ class Faults(NamedTuple):
         flips, hits, coherent_flips, coherent_hits = self
         shrinking = hits if is_postselected else hits + flips
         return (
-            flips * is_postselected + 2 * shrinking + _COHERENT * (coherent_flips + coherent_hits)
+            flips * is_postselected
+            + _HIT * shrinking
+            + _COHERENT * (coherent_flips + coherent_hits)
         )
 
     def __mul__(self, factor: float) -> "Faults":  # type: ignore[override]

@@ -9,6 +9,7 @@ from rbsc.ir.program import Program
 from rbsc.passes.context import Context, Device, Occupancy
 from rbsc.passes.timing.waits import Wait, waits_of
 from rbsc.readout.forecast import Faults
+from rbsc.synthesis.editing import undone
 
 # No calibration gives a qubit's detuning, so it is taken to be about this many hertz.
 _DETUNING = 8e3
@@ -25,8 +26,8 @@ def park(program: Program, context: Context) -> Program:
     ways: Counter[str] = Counter()
     for wait in waits:
         if wait.due is not None:
-            is_turned, _, echo = wait.rest
-            ways["turned" if is_turned else "parked" if echo is None else "echoed"] += 1
+            way = "turned" if wait.rest.is_turned else "parked"
+            ways[way if wait.rest.echo is None else "echoed"] += 1
             added[wait.after] += _gates_of(wait, timing.dt)
     if not ways:
         return program
@@ -47,10 +48,12 @@ def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list
         return harm(wait.of_zz()) + sum([harm(other.of_zz()) for other, _ in wait.beside])
 
     def avoidable(wait: Wait) -> float:
-        return harm(wait.of_detuning(_DETUNING)) + (shared_harm(wait) if wait.beside else 0)
+        unseen = harm(Faults(hits=wait.of_decay().hits)) if program.expects else 0
+        shared = shared_harm(wait) if wait.beside else 0
+        return harm(wait.of_detuning(_DETUNING)) + unseen + shared
 
     def settle(wait: Wait, with_echoes: bool, harm_of: Callable[[Wait], float]) -> None:
-        if not (rests := [rest for rest in wait.other_rests(with_echoes) if rest != wait.rest]):
+        if not (rests := wait.other_rests(with_echoes)):
             return
         best, least = wait.rest, harm_of(wait)
         for rest in rests:
@@ -69,11 +72,13 @@ def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list
 
 
 def _gates_of(wait: Wait, dt: float) -> Iterator[Gate]:
-    if wait.rest.is_turned:
-        return
     start, ticks = wait.rest.echo, (wait.start - wait.end) / dt
+    if start is None and wait.rest.is_turned:
+        return
+    yield from (turn := [Gate(name, (wait.qubit,)) for name in wait.rest.turn])
     for number, share in enumerate([1.0] if start is None else [start, 0.5, 0.5 - start]):
         if number:
             yield Gate("x", (wait.qubit,))
         if share:
             yield delay(max(round(share * ticks), 1), wait.qubit)
+    yield from undone(turn)

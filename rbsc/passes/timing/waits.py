@@ -2,21 +2,20 @@
 
 Between two gates, `cancel` leaves a qubit *turned* into the X basis. There every phase flips it,
 and it pulls on its neighbours by ZZ, even if it is empty. *Parked* in the program's own basis, an
-empty qubit feels nothing. An *echo* flips a parked qubit for half of its wait, which undoes any
-steady phase, but lets it decay from 1.
+empty qubit feels nothing. But a filled one then loses its phase unseen, where post-selection would
+have caught a flip. An *echo* flips a qubit for half of its wait, which undoes any steady phase.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES, Gate
+from rbsc.ir.gates import GATES, INTO_Z, Gate
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Clock
@@ -31,6 +30,7 @@ from rbsc.synthesis.pulses import Step, Steps, pulses
 _ECHO_STARTS = (0.5, 0.25, 0.0)
 # In pulses. Gates of unequal length leave many shorter gaps, in which little happens.
 _SHORTEST_WAIT = 1.5
+_INVERSES = {"h": "h", "sdg": "s"}
 
 
 class Rest(NamedTuple):
@@ -39,6 +39,7 @@ class Rest(NamedTuple):
     is_turned: bool = False
     pulses: int = 0  # that it adds
     echo: float | None = None  # the share of the wait after which it begins
+    turn: tuple[str, ...] = ()  # the gates that turn the qubit for an echo
 
 
 @dataclass(slots=True, eq=False)
@@ -59,23 +60,21 @@ class Wait:
     # Each neighbour's wait that overlaps it, with their ZZ in hertz.
     beside: list[tuple[Wait, float]] = field(default_factory=list)
 
-    def other_rests(self, with_echoes: bool) -> Iterator[Rest]:
+    def other_rests(self, with_echoes: bool) -> list[Rest]:
         """Those for whose pulses there is time."""
         if self.due is None:
-            return
-        parking = _count(self.owed) - _count(self.owed + self.due)
-        rests = [Rest(pulses=parking + _count(self.due))]
-        for start in _ECHO_STARTS * with_echoes:
-            back = _count((("x", 0.0), *self.due)) if start == 0.5 else 1 + _count(self.due)
-            rests.append(Rest(False, parking + 1 + back, start))
-        room = (self.start - self.end) / self.own.pulse_duration
-        yield from (rest for rest in rests if rest.pulses * (1 + with_echoes) < room - 1e-6)
+            return []
+        room = (self.start - self.end) / self.own.pulse_duration / (1 + with_echoes) - 1e-6
+        rests = _rests(self.owed, self.due) if with_echoes else [_parked(self.owed, self.due)]
+        return [rest for rest in rests if rest.pulses < room and rest != self.rest]
 
     @property
     def least_flips_of_an_echo(self) -> float:
-        """Beyond those of the present rest: from a pulse, and from being 1 for half of the wait."""
-        filling = 0 if self.rest.is_turned else max(0.5 - self.chances.filled, 0)
-        return self.own.pulse_error + filling * self.own.damping * (self.start - self.end)
+        """Beyond those of the present rest: from a pulse, and from decay."""
+        if self.rest.is_turned:
+            return self.own.pulse_error
+        rate = min((0.5 - self.chances.filled) * self.own.damping, self.own.dephasing / 2)
+        return self.own.pulse_error + max(rate, 0) * (self.start - self.end)
 
     def of_pulses(self) -> Faults:
         errors = self.rest.pulses * self.own.pulse_error
@@ -119,9 +118,30 @@ class Wait:
         # For a phase of this mean square, drawn from a normal distribution.
         chance = -math.expm1(-square / 2) / 2
         if self.rest.is_turned:
-            return Faults(chance, 0.0, chance, 0.0)
-        hits = 2 * self.chances.exposure * chance
-        return Faults(0.0, hits, 0.0, hits)
+            # Two neighbours that flip together may move an excitation.
+            return Faults(chance, 0.0, chance, self.chances.exposure * chance)
+        return Faults(hits=2 * self.chances.exposure * chance)
+
+
+def _parked(owed: Steps, due: Steps) -> Rest:
+    return Rest(pulses=_count(owed) + _count(due) - _count(owed + due))
+
+
+@lru_cache(maxsize=1024)
+def _rests(owed: Steps, due: Steps) -> list[Rest]:
+    """Parked; and each echo, parked or turned along whichever axis takes fewer pulses."""
+
+    def echo(start: float, turn: tuple[str, ...]) -> Rest:
+        into = tuple((name, 0.0) for name in turn)
+        back = (*((_INVERSES[name], 0.0) for name in reversed(turn)), *due)
+        closing = _count((("x", 0.0), *back)) if start == 0.5 else 1 + _count(back)
+        return Rest(bool(turn), _count(owed + into) + 1 + closing - _count(owed + due), start, turn)
+
+    rests = [_parked(owed, due)]
+    for start in _ECHO_STARTS:
+        turned = (echo(start, INTO_Z[axis]) for axis in "xy")
+        rests += echo(start, ()), min(turned, key=lambda rest: rest.pulses)
+    return rests
 
 
 def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
