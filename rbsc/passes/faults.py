@@ -26,14 +26,14 @@ def expected_faults(
 ) -> dict[str, Faults]:
     """By the name that `Noise` gives each effect. `is_parked` if `park` is to follow, or did."""
     filled = filling_of(program, occupancy).share
-    misread = sum(np.dot(device.qubits[q].misreads, (1 - filled, filled)) for q in program.measured)
+    of_zero, of_one = np.sum([device.qubits[q].misreads for q in program.measured], axis=0)
     waits = (rested_waits if is_parked and device.timing else waits_of)(program, device, occupancy)
     of_gates = _of_gates([gate for gate in program.gates if len(gate.qubits) == 2], device, filled)
     return {
         "gates": together([of_gates, *(wait.of_pulses() for wait in waits)]),
         "decay": together(wait.of_decay() for wait in waits),
         "zz": together(wait.of_zz() for wait in waits),
-        "readout": Faults(float(misread)),
+        "readout": Faults(float((1 - filled) * of_zero + filled * of_one)),
     }
 
 

@@ -1,6 +1,5 @@
 """Running the pipeline several ways, and keeping the cheapest result."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -25,8 +24,8 @@ from rbsc.synthesis.meshes import mesh_size
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 3, 0.005
-# Trials that get variants.
-_FINALISTS = 2
+# Trials that get variants. Those within this share of the least cost are polished.
+_FINALISTS, _CLOSE = 2, 0.15
 # `method=auto` compares its candidates at an effort that allows one trial.
 _ONE_TRIAL = 0.01
 # The share of the time that the trials take, roughly. The rest writes the winner in native gates.
@@ -55,11 +54,29 @@ def compile_stages(
         own = context.within(number / len(programs), (number + 1) / len(programs))
         start = [*stages, Stage(TOMOGRAPHY, counted)]
         finalists = _finalists(start, pipeline, own.within(0, _TRIALS_SHARE))
-        # Polishing changes a cost little, and takes as long as several trials.
-        finalists = sorted(finalists, key=_by_cost)[: math.ceil(context.effort)]
-        best = min((_trial(t.stages, pipeline.polish, t.context) for t in finalists), key=_by_cost)
+        best = _polished(finalists, pipeline.polish, context)
         circuits.append(extended(best.stages, pipeline.finish, own.within(_TRIALS_SHARE, 1)))
     return circuits, scheme
+
+
+def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) -> Trial:
+    """A trial's cost knows little of its waits, so close ones are judged by all their faults."""
+    best, *others = sorted(finalists, key=_by_cost)
+    # Meshes wait much alike, and polishing takes as long as several trials.
+    merged = dict(best.stages).get(MERGED, best.program)
+    is_mesh = any(isinstance(op, Orthogonal) for op in merged.ops)
+    close = [trial for trial in others if trial.cost <= (1 + _CLOSE) * best.cost]
+    close = [] if is_mesh and context.effort <= 1 else close
+    polished = [_trial(trial.stages, passes, trial.context) for trial in (best, *close)]
+    if not close or context.objective != "fidelity" or not context.device.timing:
+        return min(polished, key=_by_cost)
+
+    def harm(trial: Trial) -> float:
+        program, is_parked = trial.program, not context.published
+        faults = expected_faults(program, context.device, context.occupancy, is_parked)
+        return round(together(faults.values()).harm(bool(program.expects)), 9)
+
+    return min(polished, key=harm)
 
 
 def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> Experiment:
