@@ -166,7 +166,8 @@ class Events:
             adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
             sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
         shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
-        return Tally(sums[:, :size], *sums[:, size:].T, shots)
+        total, squares, kept = sums[:, size:].T
+        return Tally(sums[:, :size], total, squares, kept, shots)
 
     def _exclusive_patterns(self) -> np.ndarray:
         """The patterns, with the bits that post-selection then forces to 0."""

@@ -10,8 +10,10 @@ import numpy as np
 
 import rbsc
 from rbsc.executor.derive import derive
+from rbsc.executor.inputs import checked
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import Decoder, chosen_corrections
+from rbsc.running.jobs import Counts, Job
 from tests import oracle
 from tests.search.cases import ROWS
 
@@ -105,18 +107,35 @@ def _wrong_result(case):
         values = _with_signs_that_pairs_cannot_see(values, expected, compiled._build.scheme)
     if (gap := _gap(values, expected)) > TOLERANCE:
         return Fault(first_wrong_pass(compiled, inputs), f"a value is off by {gap:.2g}")
+    if compiled._build.dense_layer:
+        shuffled = decoded_exactly(compiled, inputs, shuffle=len(str(program)))
+        if shuffled is None or _gap(shuffled.values, expected) > TOLERANCE:
+            return Fault("a shuffle, or another share of the reference", "a value is off")
     return None
 
 
-def decoded_exactly(compiled, inputs):
-    """With the default corrections, from the exact chances of the Qiskit circuits' outcomes."""
-    build = compiled._build
+def decoded_exactly(compiled, inputs, shuffle=None):
+    """With the default corrections, from the exact chances of the Qiskit circuits' outcomes.
+
+    A `shuffle` comes with another share of the reference, as in a run.
+    """
+    build, pubs, shuffles = compiled._build, compiled.bind(inputs), ()
+    if shuffle is not None:
+        build, batch, shuffles = (
+            build.with_share(0.3),
+            checked(build.program.inputs, inputs),
+            (shuffle,),
+        )
+        rows = np.arange(ROWS) % batch.size
+        pubs = [(build.circuits[0], build.shuffled_angles(batch, rows, np.full(ROWS, shuffle)))]
     decoder = Decoder(build, (ROWS,), chosen_corrections(build, None, False), {})
-    for number, (circuit, angles) in enumerate(compiled.bind(inputs)):
-        for row, values in enumerate(np.broadcast_to(angles, (ROWS, circuit.num_parameters))):
+    for number, (circuit, angles) in enumerate(pubs):
+        counts = []
+        for values in np.broadcast_to(angles, (ROWS, circuit.num_parameters)):
             chances = oracle.outcome_chances(circuit.assign_parameters(values))
-            counts = {int(i): chances[i] * ENDLESS_SHOTS for i in np.flatnonzero(chances)}
-            decoder.add(number, [row], Outcomes.of_counts([counts], circuit.num_clbits))
+            counts.append({int(i): chances[i] * ENDLESS_SHOTS for i in np.flatnonzero(chances)})
+        job = Job(number, number, 0, ROWS, 1, shuffles=shuffles)
+        decoder.add_job(job, Counts(Outcomes.of_counts(counts, circuit.num_clbits), build))
     try:
         return decoder.result()
     except rbsc.RbscError:

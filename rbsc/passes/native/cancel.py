@@ -1,7 +1,7 @@
 """Remove pairs of gates that undo each other."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from rbsc.ir.gates import GATES, Gate, circuit_of
 from rbsc.ir.program import Program
@@ -13,8 +13,9 @@ def cancel(program: Program, context: Context) -> Program:
     return program.with_ops(without_pairs(program.gates))
 
 
-def without_pairs(gates: Sequence[Gate]) -> list[Gate]:
+def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
     """Without each fixed gate that is followed on all its qubits by its inverse."""
+    gates = list(gates)
     inverses = {name: circuit_of(GATES[name].inverse) for name in {gate.name for gate in gates}}
     undoes = {
         name: first.name

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from rbsc.ir.gates import Gate, delay
 from rbsc.ir.program import Program
@@ -36,6 +36,8 @@ def park(program: Program, context: Context) -> Program:
     return program.with_ops(gates).noting(f"waits: {counts}")
 
 
+# The search judges its finalists by their waits, and `park` then needs those of the winner.
+@lru_cache(maxsize=2)
 def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
     """Each wait is first settled for itself, and then again beside its neighbours."""
     waits = waits_of(program, device, occupancy)
