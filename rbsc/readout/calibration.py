@@ -23,13 +23,15 @@ _OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
 # That variance is tried at these multiples of its typical size, with log-normal prior weights.
 _MULTIPLES = 2.0 ** np.arange(-8, 12.5, 0.5)
 _LOG_PRIOR = -(np.log(_MULTIPLES) ** 2) / 2
+# The less is left unexplained, the closer the next fit may follow the calibration inputs.
+_REFITS = 3
 
 
 class _Kind(NamedTuple):
     """Of channel. The figures suit simulations."""
 
     shift: float  # its typical offset, as a part of the signal lost
-    unshuffled: float  # the share of the variance around the line that no shuffle averages out
+    by_input: float  # the share of the variance around the line that no shuffle or map removes
 
 
 # Dephasing adds to a square what depends on the input, but not on the order of its entries.
@@ -39,18 +41,22 @@ _AMPLITUDES, _SQUARES = _Kind(0.03, 0.03), _Kind(0.3, 0.2)
 class Mixing(NamedTuple):
     """A linear map of the values, held by its effect on the calibration inputs."""
 
-    probes: np.ndarray  # their true values, scaled so that inner products are prior covariances
+    probes: np.ndarray  # their true values
     weights: np.ndarray
     precision: np.ndarray
-    scale: float
+    scale: float  # the prior variance of an entry of the map
+    own_lines: np.ndarray  # the covariance of each value's own gain and offset, fitted with it
 
     def mean(self, true: np.ndarray) -> np.ndarray:
         return self.scale * true @ self.probes.T @ self.weights
 
     def variance(self, true: np.ndarray) -> np.ndarray:
         alike = self.scale * true @ self.probes.T
-        known = np.sum(alike @ self.precision * alike, axis=1, keepdims=True)
-        return (self.scale * np.sum(true**2, axis=1, keepdims=True) - known).clip(0)
+        shares = alike @ self.precision
+        of_map = np.sum(self.scale * true**2, axis=1) - np.sum(shares * alike, axis=1)
+        # As far as the probes span an input, the map makes up for an error in a line.
+        beyond = true - shares @ self.probes, 1 - shares.sum(axis=1, keepdims=True)
+        return of_map.clip(0)[:, None] + _line_variance(self.own_lines, *beyond)
 
 
 class Response(NamedTuple):
@@ -67,8 +73,7 @@ class Response(NamedTuple):
 
     def doubt(self, true: np.ndarray) -> np.ndarray:
         """The variance of `mean`."""
-        (of_gain, mixed), (_, of_offset) = np.moveaxis(self.covariance, 0, -1)
-        of_line = of_gain * true**2 + 2 * mixed * true + of_offset + self.scatter
+        of_line = _line_variance(self.covariance, true, 1) + self.scatter
         return of_line + (self.mixing.variance(true) if self.mixing else 0)
 
     def undo(self, seen: Channel) -> Channel:
@@ -123,25 +128,36 @@ def _fit(
         typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
         unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
     if shuffles > 1:
-        return common._replace(scatter=unevenness * (1 / shuffles + kind.unshuffled))
-    square = np.mean(true**2) + 1e-6
-    others = noise + (_MIXING + _UNEXPLAINED) * unevenness
-    prior = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
-    own = _lines(misfit, true, others, np.zeros(2), prior)
+        return common._replace(scatter=unevenness * (1 / shuffles + kind.by_input))
+    rest = Response(scatter=_UNEXPLAINED * unevenness)
+    for _ in range(_REFITS):
+        rest = _around_line(misfit, true, noise, unevenness, rest.scatter)
+    return rest._replace(
+        gain=(common.gain + rest.gain).clip(LEAST_GAIN),
+        offset=common.offset + rest.offset,
+        covariance=common.covariance,
+        # The calibration inputs are chosen for large values, and a linear map suits those best.
+        scatter=rest.scatter + kind.by_input * unevenness,
+    )
+
+
+def _around_line(
+    misfit: np.ndarray, true: np.ndarray, noise: np.ndarray, unevenness: float, scatter: float
+) -> Response:
+    """Each value's own line and the mixing, fitted together; and the `scatter` that they leave."""
+    square, of_probe = np.mean(true**2) + 1e-6, noise.mean(axis=1) + scatter
     scale = _MIXING * unevenness / (square * true.shape[1])
-    rest = np.diag(noise.mean(axis=1) + _UNEXPLAINED * unevenness)
-    precision = np.linalg.inv(scale * true @ true.T + rest)
-    weights, alone = precision @ (misfit - own.mean(true)), np.diag(precision)[:, None]
-    # What is left shows in how well the other inputs foretell each. Its own line has seen it.
-    surprises = weights / alone * math.sqrt(len(true) / max(len(true) - 2, 1))
-    typical = _UNEXPLAINED * unevenness
-    foreseen = (1 / alone - typical - noise.mean(axis=1, keepdims=True)).clip(0) + noise
-    return Response(
-        gain=(common.gain + own.gain).clip(LEAST_GAIN),
-        offset=common.offset + own.offset,
-        covariance=common.covariance + own.covariance,
-        scatter=_likely_variance(surprises, foreseen, typical),
-        mixing=Mixing(true, weights, precision, scale),
+    precision = np.linalg.inv(scale * true @ true.T + np.diag(of_probe))
+    weighted = precision @ _design(true)
+    doubt = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
+    own = _lines(misfit, true, weighted, np.zeros(2), doubt)
+    weights = precision @ (misfit - own.mean(true))
+    # The scatter shows in how well the other inputs foretell each.
+    alone = (np.diag(precision) - np.sum(weighted @ own.covariance * weighted, axis=-1)).T
+    foreseen = (1 / alone - of_probe[:, None]).clip(0) + noise
+    return own._replace(
+        scatter=_likely_variance(weights / alone, foreseen, _UNEXPLAINED * unevenness),
+        mixing=Mixing(true, weights, precision, scale, own.covariance),
     )
 
 
@@ -155,7 +171,8 @@ def _smoothed(seen: Channel, true: np.ndarray) -> np.ndarray:
 def _common_line(
     seen: np.ndarray, true: np.ndarray, noise: np.ndarray, guess: float | None, shift: float
 ) -> Response:
-    pooled = seen.reshape(-1, 1), true.reshape(-1, 1), noise.reshape(-1, 1)
+    true = true.reshape(-1, 1)
+    pooled = seen.reshape(-1, 1), true, _design(true) / noise.reshape(-1, 1)
     line = _lines(*pooled, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD**2))
     if guess is not None:
         # The guess steadies a fit of few shots, and gives way where those clearly contradict it.
@@ -165,17 +182,28 @@ def _common_line(
     return line._replace(gain=line.gain.clip(LEAST_GAIN))
 
 
+def _design(true: np.ndarray) -> np.ndarray:
+    """What multiplies the gain and the offset, by column and row."""
+    return np.stack([true.T, np.ones_like(true.T)], axis=-1)
+
+
 def _lines(
-    seen: np.ndarray, true: np.ndarray, noise: np.ndarray, prior: np.ndarray, doubt: np.ndarray
+    seen: np.ndarray, true: np.ndarray, weighted: np.ndarray, prior: np.ndarray, doubt: np.ndarray
 ) -> Response:
-    """A Bayesian straight line through each column. `doubt` has the variances of the `prior`."""
-    design = np.stack([true.T, np.ones_like(true.T)], axis=-1)
-    weighted = (design / noise.T[..., None]).swapaxes(1, 2)
-    covariance = np.linalg.inv(weighted @ design + np.diag(1 / doubt))
-    gain, offset = (covariance @ (weighted @ seen.T[..., None] + (prior / doubt)[:, None]))[
-        ..., 0
-    ].T
+    """A Bayesian straight line through each column.
+
+    `weighted` is the design over the covariance of `seen`. `doubt` is the variance of the `prior`.
+    """
+    covariance = np.linalg.inv(weighted.mT @ _design(true) + np.diag(1 / doubt))
+    evidence = weighted.mT @ seen.T[..., None] + (prior / doubt)[:, None]
+    gain, offset = (covariance @ evidence)[..., 0].T
     return Response(gain, offset, covariance)
+
+
+def _line_variance(covariance: np.ndarray, true: np.ndarray, one: np.ndarray | float) -> np.ndarray:
+    """Of gain·`true` + offset·`one`."""
+    (of_gain, mixed), (_, of_offset) = np.moveaxis(covariance, 0, -1)
+    return of_gain * true**2 + 2 * mixed * true * one + of_offset * one**2
 
 
 def _likely_variance(misfit: np.ndarray, noise: np.ndarray, typical: float) -> float:

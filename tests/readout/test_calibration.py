@@ -1,0 +1,100 @@
+"""The likelihood estimator, the reference's share, calibration, pardons, and their error bars."""
+
+import numpy as np
+import pytest
+
+import rbsc
+from rbsc.readout.calibration import responses
+from rbsc.readout.channels import Channel, Channels
+from rbsc.readout.events import Outcomes, events_of
+from tests.common import compiled, inputs_for, program, rms
+
+
+def layer(size, outputs):
+    text = f"qubits {size}|load x 0:{size}|pyramid w 0:{size} outputs={outputs}"
+    return f"{text}|read amplitudes {size - outputs}:{size} method=ancilla"
+
+
+def with_shared_weights(built, rows, seed=0):
+    inputs = inputs_for(built.program, rows, seed)
+    return inputs | {"w": inputs["w"][0]}
+
+
+@pytest.mark.parametrize("shape", [(4, 2), (7, 2), (5, 5)])
+def test_without_noise_the_error_is_near_the_least_that_any_measurement_allows(shape):
+    built, shots = compiled(layer(*shape)), 4000
+    inputs = inputs_for(built.program, 300)
+    result = built.run(inputs, shots=shots, seed=0)
+    assert rms(result.values, rbsc.execute(built.program, inputs)) < 1.2 / (2 * shots**0.5)
+
+
+def test_the_reference_gets_more_of_the_state_under_noise_and_at_few_shots(tmp_path):
+    built = compiled(layer(7, 2))
+    inputs, shares = inputs_for(built.program, 1), []
+    for number, options in enumerate([{"shots": 10**5}, {"shots": 60}, {"noise": True}]):
+        built.run(inputs, seed=0, folder=tmp_path / str(number), **options)
+        shares.append(rbsc.load(tmp_path / str(number) / "compiled.json")._build.scheme.share)
+    assert shares[0] < min(shares[1:])
+    assert built._build.scheme.share == 0.2
+
+
+def calibrated(response, probes, error, random):
+    """What calibration makes of fresh values that a device turns into `response(values)`."""
+
+    def measured(true):
+        seen = response(true) + error * random.normal(size=true.shape)
+        return Channel(seen, np.full(true.shape, error**2))
+
+    known, fresh = random.normal(size=(probes, 4)) / 2, random.normal(size=(500, 4)) / 2
+    (found,) = responses(Channels(measured(known)), Channels(Channel(known, 0 * known)), None, 0)
+    return found.undo(measured(fresh)), fresh
+
+
+def test_calibration_undoes_mixing_between_the_values(random):
+    mixing = 0.05 * random.normal(size=(4, 4)) * (1 - np.eye(4))
+    found, true = calibrated(lambda true: true @ (0.8 * np.eye(4) + mixing), 24, 1e-3, random)
+    left_by_gains_alone = rms(true @ mixing / 0.8, 0)
+    assert rms(found.values, true) < 0.2 * left_by_gains_alone
+
+
+def test_error_bars_hold_what_no_linear_map_explains(random):
+    found, true = calibrated(lambda true: 0.8 * true + 0.03 * np.sin(9 * true), 24, 1e-3, random)
+    assert 0.7 < rms((found.values - true) / np.sqrt(found.variances), 0) < 1.2
+
+
+@pytest.mark.parametrize("noise", ["gates", rbsc.Noise(detuning=1e4)], ids=["gates", "full"])
+@pytest.mark.parametrize("device", ["guadalupe", "brisbane", "kingston"])
+def test_95_percent_intervals_cover_under_noise(device, noise):
+    built, covered = compiled(layer(5, 3), device), []
+    for seed in range(8):
+        inputs = with_shared_weights(built, 6, seed)
+        result = built.run(inputs, shots=10_000, noise=noise, seed=seed)
+        errors = result.values - rbsc.execute(built.program, inputs)
+        covered.append(np.abs(errors) <= 1.96 * result.stderr)
+    assert np.mean(covered) >= 0.9
+
+
+def test_a_value_of_one_keeps_its_error_bar_when_misreading_is_undone():
+    built = compiled("qubits 2|ry t 0|cx 0 1|read expectation zi 0:2")
+    options = {"noise": rbsc.Noise(gates=0, decay=0, zz=0), "corrections": ["readout"]}
+    result = built.run({"t": np.zeros(300)}, seed=0, **options)
+    assert np.mean(1 - result.values <= 1.96 * result.stderr) >= 0.95
+
+
+def test_a_pardoned_shot_counts_by_its_weight_and_only_on_spare_bits():
+    events = events_of(program("qubits 4|expect 0:4 weight=1|read probabilities 0:2"))
+    np.testing.assert_array_equal(events.spare, [False, False, True, True])
+    counts = {0b0001: 10, 0b0101: 4, 0b1010: 2, 0b0011: 100, 0b0000: 100}
+    tally = events.tally(Outcomes.of_counts([counts], 4), pardons=np.array([0, 0, 0.5, 0.25]))
+    np.testing.assert_allclose(tally.counts, [[10 + 4 * 0.5, 2 * 0.25]], atol=1e-12)
+    assert tally.kept == 10
+
+
+def test_pardons_save_shots_where_spare_qubits_are_often_misread(tmp_path):
+    built = compiled(layer(24, 2), "kingston")
+    inputs = with_shared_weights(built, 40)
+    noise = rbsc.Noise(gates=0.2, decay=0.2, readout=12)
+    pardoned = built.run(inputs, shots=3000, noise=noise, seed=0, folder=tmp_path)
+    strict = rbsc.decode_run(tmp_path, corrections=["postselect", "readout", "calibration"])
+    exact = rbsc.execute(built.program, inputs)
+    assert rms(pardoned.values, exact) < 0.7 * rms(strict.values, exact)
