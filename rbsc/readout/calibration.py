@@ -5,7 +5,6 @@ Calibration inputs, whose true values are known, give that response; the user's 
 off it. What it cannot explain goes into the error bars.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np

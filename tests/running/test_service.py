@@ -641,9 +641,10 @@ def test_a_samplers_half_finished_run_of_version_1_resumes(cloud, run, tmp_path)
     assert numbers(cloud) == [1, 2]
 
 
-def test_a_half_finished_run_of_version_2_resumes(cloud, run, tmp_path):
-    """Job 0 has counts, and job 1 was about to be sent."""
-    folder = shutil.copytree(DATA / "run-v2-hardware", tmp_path / "run")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_half_finished_run_of_a_later_version_resumes(cloud, run, tmp_path, version):
+    """Job 0 has counts, and job 1 was about to be sent. Version 3 has delays and shuffles."""
+    folder = shutil.copytree(DATA / f"run-v{version}-hardware", tmp_path / "run")
     built, inputs = rbsc.load(folder / "compiled.json"), dict(np.load(folder / "inputs.npz"))
     same(run(built=built, inputs=inputs, folder=folder), rbsc.decode_run(folder))
     assert numbers(cloud) == [1]
