@@ -12,12 +12,13 @@ from rbsc.cli.compiler import Compilation, InputSpecs, Source, inputs_from, prog
 from rbsc.cli.options import AsJson, Html, Noise, NoiseModel, Output, Remote, Verify, noise_from
 from rbsc.cli.output import check_output, check_page, show
 from rbsc.errors import RbscError
+from rbsc.running.decoding import CORRECTIONS
 
 Corrections = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help="Some of postselect,norm,readout,calibration,discards, or none.",
+        help=f"Some of {', '.join(CORRECTIONS)}, joined by commas; or none.",
     ),
 ]
 

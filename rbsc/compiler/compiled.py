@@ -139,10 +139,10 @@ class Compiled:
 
         Args:
             result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
-            corrections: As for `run`, but not "calibration". By default "postselect" and "norm",
-                which rest on the counts alone. "readout" undoes the device's errors of a 0 and of
-                a 1; or their mean, if the result shows Aer or twirled measurements; or those that
-                a `NoisySampler` simulated.
+            corrections: As for `run`, but not "calibration" or "shuffle". By default "postselect"
+                and "norm", which rest on the counts alone. "readout" undoes the device's errors of
+                a 0 and of a 1; or their mean, if the result shows Aer or twirled measurements; or
+                those that a `NoisySampler` simulated.
 
         Raises:
             RbscError: If the result is not of these circuits, or an input has no shot left.
@@ -207,8 +207,9 @@ class Compiled:
                 readout errors, and a `Noise` what you choose. With a `sampler`, True declares
                 that it has the device's noise.
             seed: The same seed gives the same simulated result.
-            corrections: Some of "postselect", "norm", "readout", "calibration" and "discards". By
-                default the first two, and the first four where the device's noise is present.
+            corrections: Some of "postselect", "norm", "readout", "calibration", "shuffle", "pardon"
+                and "discards". By default the first two, and all but the last where the device's
+                noise is present.
             sampler: Any SamplerV2. One of qiskit-ibm-runtime on a real device is checked, tagged
                 and resumed as a `backend` is, with its own options and mode.
             backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
