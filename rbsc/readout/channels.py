@@ -7,8 +7,8 @@ import numpy as np
 from rbsc.readout.events import Tally
 
 # The errors that spoil shots and those that shrink values have the same causes, so the gain is
-# near this power of the share kept. It is off by this part of the signal lost, typically.
-_GAIN_BY_KEPT, _DOUBT_OF_GAIN = 0.33, 0.35
+# near this power of the share kept.
+_GAIN_BY_KEPT = 0.33
 # Dividing by a smaller gain would only blow up the noise.
 LEAST_GAIN = 0.05
 # Enough to tell their spread.
@@ -66,14 +66,6 @@ def roots(squares: Channel) -> Channel:
 
 def gain_by_kept(kept: np.ndarray) -> np.ndarray:
     return (kept.clip(0, 1) ** _GAIN_BY_KEPT).clip(LEAST_GAIN)
-
-
-def unshrunk(amplitudes: Channel, kept: np.ndarray) -> Channel:
-    """Without calibration inputs: by the gain that each row's share of kept shots suggests."""
-    gain = gain_by_kept(kept[:, None])
-    values = amplitudes.values / gain
-    doubt = (_DOUBT_OF_GAIN * (1 - gain) * values) ** 2
-    return Channel(values, (amplitudes.variances + doubt) / gain**2)
 
 
 def normalised(amplitudes: Channel) -> Channel:

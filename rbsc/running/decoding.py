@@ -11,7 +11,7 @@ from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
 from rbsc.readout.calibration import Calibrated, Response, doubted, responses
-from rbsc.readout.channels import Channels, restrained, unshrunk
+from rbsc.readout.channels import Channels, gain_by_kept, restrained
 from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
 from rbsc.readout.schemes.base import MeanSigns
@@ -117,16 +117,18 @@ class Decoder:
             return Calibrated(seen, *found)
         if seen.squares is None:
             return Calibrated(seen)
+        kept, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
+        of_first, of_squares = doubted(kept, size)
         if "discards" in self._corrections:
-            return Calibrated(Channels(unshrunk(seen.first, tally.total / tally.shots)))
+            gains = gain_by_kept(tally.total / tally.shots)[:, None]
+            return Calibrated(seen, of_first._replace(gain=gains), of_squares)
         is_rescaled = "norm" in self._corrections and self._build.scheme.complete
-        if not is_rescaled and tally.total.sum() < _MOSTLY_KEPT * tally.shots.sum():
+        if not is_rescaled and kept < _MOSTLY_KEPT:
             self._notes.append(
                 "many shots were discarded, and gate noise may have shrunk the values; "
                 "the calibration correction measures by how much"
             )
-        kept, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
-        return Calibrated(seen, *doubted(kept, size))
+        return Calibrated(seen, of_first, of_squares)
 
     def _flips(self, circuit: int) -> np.ndarray | None:
         if "readout" not in self._corrections:

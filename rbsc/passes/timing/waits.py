@@ -178,7 +178,9 @@ def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wai
                 met, rest = exposed if qubit == reference else chances, Rest(_count(owed) > 0)
                 waits.append(Wait(qubit, number, start, end, own, met, owed, due[qubit], rest))
             else:
-                waits.append(Wait(qubit, number, start, end, own, sheltered, owed, None, Rest()))
+                # Turned for its measurement, a qubit is 1 half of the time, whatever the others are.
+                met = sheltered._replace(crowding=0.5) if _count(due[qubit]) else sheltered
+                waits.append(Wait(qubit, number, start, end, own, met, owed, None, Rest()))
         due.update(zip(gate.qubits, spelling.opening, strict=True))
         has_later_gate.update(gate.qubits)
     _link(waits, device)
