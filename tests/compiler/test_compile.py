@@ -174,7 +174,7 @@ def test_the_report_counts_what_qiskit_counts():
 
 
 @pytest.mark.parametrize(
-    ("size", "device", "method"), [(4, "hanoi", "ancilla"), (16, "guadalupe", "quadrature")]
+    ("size", "device", "method"), [(4, "torino", "ancilla"), (16, "guadalupe", "quadrature")]
 )
 def test_auto_picks_a_method_and_says_why(size, device, method):
     report = compiled(f"qubits {size}|load x 0:{size}|read amplitudes 0:{size}", device).report()

@@ -199,6 +199,30 @@ def test_neighbours_with_crosstalk_seldom_echo_at_the_same_times():
     assert np.mean([wait.rest.echo == other.rest.echo for wait, other in pairs]) < 0.2
 
 
+def test_the_neighbour_of_an_ancilla_that_awaits_its_measurement_is_shielded_from_it():
+    built = compiled("qubits 7|load x 0:7|read amplitudes 0:7 method=ancilla", "mumbai")
+    inputs, noise = inputs_for(built.program, 10), rbsc.Noise(gates=0, decay=0, readout=0)
+    result = built.run(inputs, shots=10**7, noise=noise, corrections=PLAIN, seed=0)
+    assert rms(result.values, rbsc.execute(built.program, inputs)) < 0.01
+
+
+def test_neighbours_echo_together_where_one_alone_would_do_harm(monkeypatch):
+    source = program("qubits 5|load_matrix X 0:2 2:5|butterfly w 0:5|read amplitudes 0:2 2:5")
+    inputs = inputs_for(source, 10)
+
+    def error():
+        rested_waits.cache_clear()
+        built = rbsc.compile(source, "kyiv")
+        noises = (rbsc.Noise(gates=0, readout=0, decay=0, detuning=1e4, seed=s) for s in range(4))
+        runs = [built.run(inputs, shots=10**6, noise=n, corrections=PLAIN, seed=0) for n in noises]
+        rested_waits.cache_clear()
+        return rms(np.array([run.values for run in runs]), rbsc.execute(source, inputs))
+
+    together = error()
+    monkeypatch.setattr("rbsc.passes.timing.park._STUCK", np.inf)
+    assert together < 0.7 * error()
+
+
 def test_delays_follow_a_device_with_another_clock():
     build, machine = compiled(LAYER, "hanoi")._build, resolve("kingston")
     moved, timing = build.on(machine), machine.device.timing

@@ -471,7 +471,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(built):
 @pytest.mark.parametrize("has_counts", [True, False])
 def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(has_counts, tmp_path):
     source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5 method=ancilla")
-    older, newer = (rbsc.compile(source, "hanoi", effort=effort) for effort in (0.01, 0.5))
+    older, newer = (rbsc.compile(source, "hanoi", objective=aim) for aim in ("depth", "fidelity"))
     assert older.circuits != newer.circuits
     older._build.settings = newer._build.settings
     inputs, options = inputs_for(source, 4), {"noise": True, "seed": 0}

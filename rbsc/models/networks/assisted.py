@@ -18,6 +18,7 @@ from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Architecture, Run, RunForKey, Weights
 from rbsc.models.device.running import SHOTS
 from rbsc.models.networks.network import Network, NetworkClassifier
+from rbsc.readout.schemes.interference import USUAL_SHARE
 
 
 def _programs(sizes: Sequence[int]) -> dict[str, Program]:
@@ -33,13 +34,13 @@ def _products(rows: Array, matrix: Array, run: Run) -> Array:
 def _sampled(exact: Run, shots: int, binomial: Callable[[int, Array], Array]) -> Run:
     """The estimates that an ideal device gives, drawn without simulating it.
 
-    Two outcomes have probabilities p² and (1 − p)², for p = (1 + cosine)/2. The difference of
-    their counts is distributed as a binomial of 2·shots trials, less shots.
+    Beside a reference of share s, a shot says as much of a cosine as 4(1 − s) signs with that mean.
     """
     check_limit("shots", whole_number("shots", shots, 1), MAX_SHOTS)
+    signs = round(4 * (1 - USUAL_SHARE) * shots)
 
     def run(name: str, /, **inputs: Array) -> Array:
-        return binomial(2 * shots, ((1 + exact(name, **inputs)) / 2).clip(0, 1)) / shots - 1
+        return 2 * binomial(signs, ((1 + exact(name, **inputs)) / 2).clip(0, 1)) / signs - 1
 
     return run
 

@@ -32,6 +32,8 @@ _ECHO_STARTS = (0.5, 0.25, 0.0)
 _SHORTEST_WAIT = 1.5
 _INVERSES = {"h": "h", "sdg": "s"}
 
+_Span = tuple[float, float, float | None]  # a wait's start, end and echo
+
 
 class Rest(NamedTuple):
     """A way to spend a wait."""
@@ -94,25 +96,13 @@ class Wait:
 
     def of_zz(self) -> Faults:
         """A neighbour gives a phase while it is 1: by its mean, and by what it varies."""
-        mean = variance = 0.0
+        mean, variance, span = 0.0, 0.0, (self.start, self.end, self.rest.echo)
         for other, hertz in self.beside:
-            start, end = min(self.start, other.start), max(self.end, other.end)
-            mine, theirs = self._flipped(start, end), other._flipped(start, end)
-            both = max(min(mine[0], theirs[0]) - max(mine[1], theirs[1]), 0)
-            alone = start - end - 2 * (mine[0] - mine[1])
-            joint = alone - 2 * (theirs[0] - theirs[1]) + 4 * both
+            alone, joint = _net_seconds(span, (other.start, other.end, other.rest.echo))
             z = 0.0 if other.rest.is_turned else 1 - 2 * other.chances.crowding
             mean += math.pi * hertz * (alone - z * joint)
             variance += (math.pi * hertz * joint) ** 2 * (1 - z * z)
         return self._of_phase(mean**2 + variance)
-
-    def _flipped(self, start: float, end: float) -> tuple[float, float]:
-        """The part of that span in which an echo has the qubit flipped."""
-        if self.rest.echo is None:
-            return end, end
-        first = self.start - self.rest.echo * (self.start - self.end)
-        last = first - (self.start - self.end) / 2
-        return max(min(first, start), end), max(min(last, start), end)
 
     def _of_phase(self, square: float) -> Faults:
         # For a phase of this mean square, drawn from a normal distribution.
@@ -121,6 +111,24 @@ class Wait:
             # Two neighbours that flip together may move an excitation.
             return Faults(chance, 0.0, chance, self.chances.exposure * chance)
         return Faults(hits=2 * self.chances.exposure * chance)
+
+
+@lru_cache(maxsize=4096)
+def _net_seconds(first: _Span, second: _Span) -> tuple[float, float]:
+    """How long two waits overlap: counted negative while the first is flipped, and while one is."""
+    start, end = min(first[0], second[0]), max(first[1], second[1])
+
+    def flipped(begins: float, ends: float, echo: float | None) -> tuple[float, float]:
+        if echo is None:
+            return end, end
+        since = begins - echo * (begins - ends)
+        until = since - (begins - ends) / 2
+        return max(min(since, start), end), max(min(until, start), end)
+
+    mine, theirs = flipped(*first), flipped(*second)
+    both = max(min(mine[0], theirs[0]) - max(mine[1], theirs[1]), 0)
+    alone = start - end - 2 * (mine[0] - mine[1])
+    return alone, alone - 2 * (theirs[0] - theirs[1]) + 4 * both
 
 
 def _parked(owed: Steps, due: Steps) -> Rest:
@@ -178,7 +186,7 @@ def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wai
                 met, rest = exposed if qubit == reference else chances, Rest(_count(owed) > 0)
                 waits.append(Wait(qubit, number, start, end, own, met, owed, due[qubit], rest))
             else:
-                # Turned for its measurement, a qubit is 1 half of the time, whatever the others are.
+                # Turned for its measurement, a qubit is 1 half of the time, at any weight.
                 met = sheltered._replace(crowding=0.5) if _count(due[qubit]) else sheltered
                 waits.append(Wait(qubit, number, start, end, own, met, owed, None, Rest()))
         due.update(zip(gate.qubits, spelling.opening, strict=True))

@@ -44,7 +44,7 @@ from rbsc.synthesis.editing import Editor
 # The papers make the two branches with a Hadamard gate.
 _EVEN_SHARE = 0.5
 # A compiled program has the usual share, and a run takes the best of these.
-_USUAL_SHARE, _SHARES = 0.2, (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+USUAL_SHARE, _SHARES = 0.2, (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 # An event that should be dark is blurred by lost signal and by the doubt in its calibration, as if
 # by this many times that signal; and by few shots as if by this many more. Both suit simulations.
 _STRAYS, _STRAY_SHOTS = 3, 6
@@ -68,7 +68,7 @@ class Ancilla(Scheme):
                 f"reading signs takes one ancilla, and the program already fills all "
                 f"{len(program.active)} working qubits of the device{advice}"
             )
-        return self if self.published else replace(self, share=_USUAL_SHARE)
+        return self if self.published else replace(self, share=USUAL_SHARE)
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         # The papers control the loader, even where it could make both branches by itself.
