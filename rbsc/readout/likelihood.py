@@ -9,6 +9,8 @@ from rbsc.readout.channels import Channel, Stretch
 
 # Steps of Fisher scoring. Its start, the difference of the two events, is close already.
 _STEPS = 6
+# Beside a bright event, a fainter one is lost in rounding, and leaves no variance to divide by.
+_FAINTEST = 1e-9
 
 
 class Fringes(NamedTuple):
@@ -67,10 +69,11 @@ def most_likely(circuit: Calibrated, fringes: Fringes, is_alone: bool) -> Channe
     if squares is None:
         return circuit.first
     values = circuit.first.values.clip(-1, 1)
+    # Half a shot keeps an event that should never happen from claiming certainty.
+    padding = np.maximum(0.5 / (shots + 1), _FAINTEST)
     for _ in range(_STEPS):
         means = of_first.mean(values), of_squares.mean(values**2)
-        # Half a shot keeps an event that should never happen from claiming certainty.
-        plus, minus = (event.clip(0) + 0.5 / (shots + 1) for event in fringes.events(*means))
+        plus, minus = (event.clip(0) + padding for event in fringes.events(*means))
         a, b, c = fringes.covariance(plus, minus, shots, stretch, is_alone)
         doubts = of_first.doubt(values), of_squares.doubt(values**2)
         a, c = a + doubts[0], c + doubts[1]

@@ -99,7 +99,7 @@ def dense_layer_of(program: Program, scheme: Scheme) -> DenseLayer | None:
             if isinstance(program.readout, Interference) and loaded[-1] == program.readout.ancilla:
                 loaded = loaded[:-1]
             place = {qubit: number for number, qubit in enumerate(qubits)}
-            if place.keys() >= {*loaded, *read}:
+            if place.keys() >= {*loaded, *read} and scheme.shape == (len(read),):
                 inputs, outputs = ([place[qubit] for qubit in each] for each in (loaded, read))
                 return DenseLayer(program, vector, matrix, inputs, outputs)
     return None

@@ -16,6 +16,7 @@ from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.meshes import STYLES, eliminate, fit_mesh
 from rbsc.targets.catalog import resolve
 from tests.common import program, two_qubit_gates
+from tests.search.faults import first_pass_to_mix
 
 LINE = CouplingMap.from_line(8)
 
@@ -62,10 +63,25 @@ def test_phases_between_layers_of_fermions_merge():
     ],
 )
 def test_data_in_a_phase_is_never_merged_into_the_weights(start):
-    text = f"qubits 4|{start}|pyramid w 0:4|read probabilities 0:4"
-    for _, stage in rbsc.compile(program(text), LINE).stages():
-        sources = [set(dict(let.recipe.needs())) for let in stage.lets]
-        assert all(names == {"x"} or "x" not in names for names in sources)
+    check_x_stays_apart(f"qubits 4|{start}|pyramid w 0:4|read probabilities 0:4", LINE)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "qubits 5|load y 0:5|pyramid w 0:5|pyramid v 0:5|read overlap x 0:5",
+        "qubits 4|load_matrix Y 0:3 3|pyramid w 0:3|pyramid v 0:3|read overlap x 0:3 3",
+        "qubits 5|x 4|z 4|load x 0:4|pyramid w 0:4|pyramid v 0:4|read probabilities 0:4",
+    ],
+)
+def test_a_vector_that_is_written_out_as_gates_is_never_merged_into_the_weights(text):
+    check_x_stays_apart(text, "manila")
+
+
+def check_x_stays_apart(text, device):
+    built = rbsc.compile(program(text), device)
+    assert first_pass_to_mix(built, "x") is None
+    assert built.verify()
 
 
 @pytest.mark.parametrize("device", ["cairo", "kingston"])

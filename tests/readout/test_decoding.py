@@ -17,6 +17,7 @@ from rbsc.readout.events import Outcomes, events_of
 from rbsc.running import budgets
 from rbsc.targets.catalog import resolve
 from tests.common import compiled, inputs_for, program, rms, shared_data, suite_program
+from tests.search.faults import decoded_exactly
 
 START = "qubits 4|load x 0:4|pyramid w 0:4"
 READOUTS = [
@@ -49,6 +50,14 @@ def test_95_percent_intervals_cover_without_noise(text):
     inputs = inputs_for(built.program, 400)
     result = built.run(inputs, shots=1500, seed=0)
     assert 0.90 <= coverage(result, rbsc.execute(built.program, inputs)) <= 0.99
+
+
+@pytest.mark.parametrize("gates", ["h 0|h 1", "h 0|cx 0 1|h 0", "h 0|z 0|h 1"])
+def test_an_amplitude_that_cancels_the_reference_is_decoded_at_any_number_of_shots(gates):
+    built = compiled(f"qubits 2|{gates}|read amplitudes 0")
+    found = decoded_exactly(built, {})
+    np.testing.assert_allclose(found.values[0], rbsc.execute(built.program, {}), atol=1e-9)
+    assert np.isfinite(found.stderr).all()
 
 
 @pytest.mark.parametrize("method", ["ancilla", "quadrature", "pairs"])

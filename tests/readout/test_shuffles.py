@@ -27,6 +27,8 @@ SHUFFLED = [
 UNSHUFFLED = [
     "qubits 4|load x 0:4|read amplitudes 0:4 method=pairs",
     "qubits 4|load x 0:4|pyramid w 0:4|read overlap v 0:4",
+    "qubits 16|load x 0:16|pyramid w 0:16|read overlap v 0:4",
+    "qubits 4|load x 0:4|orthogonal W 0:3|read interference 1 ancilla=3",
     "qubits 4|load_matrix X 0:2 2:4|pyramid w 0:4|read probabilities 0:2 2:4",
     "qubits 4|load x 0:4|pyramid w 0:4|ry t 0|read probabilities 0:4",
 ]

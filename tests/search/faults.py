@@ -11,6 +11,7 @@ import numpy as np
 import rbsc
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import checked
+from rbsc.ir.ops import Load
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import Decoder, chosen_corrections
 from rbsc.running.jobs import Counts, Job
@@ -99,6 +100,10 @@ def _wrong_result(case):
     for circuit in compiled.circuits:
         for fault in compiled._build.machine.faults(circuit):
             return Fault("lower", fault)
+    loaded = [*(op for op in program.ops if isinstance(op, Load)), program.readout]
+    for name in {name for statement in loaded for name, _ in statement.needs()}:
+        if name in program.inputs and (where := first_pass_to_mix(compiled, name)):
+            return Fault(where, f"{name} is multiplied into another input")
     result = decoded_exactly(compiled, inputs)
     if result is None or result.kept.min() < 1 - TOLERANCE:
         return Fault(first_wrong_pass(compiled, inputs), "good shots are discarded")
@@ -148,6 +153,17 @@ def _with_signs_that_pairs_cannot_see(values, expected, scheme):
         values = values * np.where(expected[:, -1:] < 0, -1, 1)
     is_cut_off = np.logical_or.accumulate(np.abs(expected[:, ::-1]) < 1e-4, axis=1)[:, ::-1]
     return np.where(is_cut_off, np.copysign(values, expected), values)
+
+
+def first_pass_to_mix(compiled, data):
+    """The first that derives an array from the input `data` and another. None if there is none."""
+    for name, stage in compiled.stages():
+        sources = {each: {each} for each in stage.inputs}
+        for let in stage.lets:
+            sources[let.name] = set().union(*(sources[each] for each, _ in let.recipe.needs()))
+        if any(names > {data} for names in sources.values()):
+            return name
+    return None
 
 
 def first_wrong_pass(compiled, inputs):

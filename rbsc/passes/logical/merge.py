@@ -24,8 +24,9 @@ from rbsc.synthesis.graph import Graph
 def merge(program: Program, context: Context) -> Program:
     """A run is a matrix at weight 1, and at any weight if it moves its excitations as fermions.
 
-    Phases make the matrix complex, which costs no two-qubit gate. A phase that takes its angle from
-    the data ends a run, since data must never be multiplied into weights.
+    Phases make the matrix complex, which costs no two-qubit gate. A run ends at a phase that takes
+    its angle from the data, and at a loader or unloader that has been written out as gates, since
+    data must never be multiplied into weights.
     """
     if not context.dense or context.keeps_angles:
         return program
@@ -38,10 +39,15 @@ class _Merger:
     def __init__(self, program: Program, data: set[str]) -> None:
         self.editor, self._weights, self._data = Editor(program), HammingWeights(), data
         self.ops: list[Op] = []
+        self._of_data: set[str] = set()
+        for let in program.lets:
+            if not (data | self._of_data).isdisjoint(dict(let.recipe.needs())):
+                self._of_data.add(let.name)
 
     def add_merged(self, ops: Sequence[Op]) -> None:
         def may_merge(op: Op) -> bool:
-            return is_rotation(op) or (keeps_weight(op) and self._data.isdisjoint(dict(op.needs())))
+            barred = self._of_data if is_rotation(op) else self._of_data | self._data
+            return keeps_weight(op) and barred.isdisjoint(dict(op.needs()))
 
         for merges, run in groupby(ops, may_merge):
             (self._add_run if merges else self._add)(list(run))
