@@ -12,13 +12,12 @@ from rbsc.cli.compiler import Compilation, InputSpecs, Source, inputs_from, prog
 from rbsc.cli.options import AsJson, Html, Noise, NoiseModel, Output, Remote, Verify, noise_from
 from rbsc.cli.output import check_output, check_page, show
 from rbsc.errors import RbscError
-from rbsc.running.decoding import CORRECTIONS
 
 Corrections = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help=f"Some of {', '.join(CORRECTIONS)}, joined by commas; or none.",
+        help="Some of postselect, norm, discards, readout, calibration, shuffle, pardon, joined by commas; or none.",
     ),
 ]
 
