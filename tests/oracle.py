@@ -36,6 +36,8 @@ def in_qiskit(name, qubits, angle=None):
     """A gate of the language as Qiskit's gates, each with its qubits."""
     if name == "delay":
         return []
+    if name == "xx_plus_yy":
+        return [(XXPlusYYGate(angle), qubits)]
     if name not in ("rbs", "fbs", "rbswap"):
         return [(STANDARD[name] if angle is None else STANDARD[name].base_class(angle), qubits)]
     # A Z on one of its qubits negates an RBS.

@@ -77,6 +77,9 @@ class Remote:
     hardware: Annotated[
         bool, Option("--hardware", help="Send to the real --backend, with the saved IBM account.")
     ] = False
+    fractional: Annotated[
+        bool, Option("--fractional", help="With --hardware, also use its rzz and rx of any angle.")
+    ] = False
     folder: Annotated[
         Path | None, Option(help="Keep job ids and counts here. The same command then resumes.")
     ] = None
@@ -109,13 +112,15 @@ class Remote:
 
     def find_backend(self) -> Any:
         """A real backend if `hardware` is asked for; else the name, which stands for its fake."""
+        if self.fractional and not self.hardware:
+            raise RbscError("--fractional needs --hardware: fake backends have no such gates")
         if not self.hardware:
             return self.backend
         from rbsc.running.engines.service import account_backend
 
         if self.backend is None or self.folder is None:
             raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
-        return account_backend(self.backend)
+        return account_backend(self.backend, self.fractional)
 
 
 @dataclass

@@ -17,7 +17,8 @@ Corrections = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help="Some of postselect, norm, discards, readout, calibration, shuffle, pardon, joined by commas; or none.",
+        help="Some of postselect, norm, discards, readout, calibration, shuffle, pardon, "
+        "joined by commas; or none.",
     ),
 ]
 

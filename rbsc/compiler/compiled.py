@@ -9,7 +9,8 @@ from qiskit import QuantumCircuit
 from rbsc.compiler.report import Report, report
 from rbsc.compiler.verification import Verification, verify, verify_before_use
 from rbsc.errors import RbscError
-from rbsc.executor.inputs import Inputs, checked, random_inputs
+from rbsc.executor.derive import valid_inputs
+from rbsc.executor.inputs import Inputs, checked
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.ir.program import Program
@@ -107,7 +108,7 @@ class Compiled:
         """
         if inputs is None:
             random = np.random.default_rng(whole_number("seed", seed))
-            inputs = random_inputs(self.program.inputs, 2, random)
+            inputs = valid_inputs(self.program, 2, random)
         return verify(self._build, inputs, positive_number("tolerance", tolerance))
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -9,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from rbsc.errors import RbscError, WrongCircuit
+from rbsc.executor.chain import Chain, TooEntangled, in_gates
 from rbsc.executor.dense.choice import general_executor
 from rbsc.executor.dense.star import Star
-from rbsc.executor.inputs import Batch, Inputs, checked, random_inputs
+from rbsc.executor.derive import derive, valid_inputs
+from rbsc.executor.inputs import Batch, Inputs, checked
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
+from rbsc.limits import MAX_BOND
 from rbsc.passes.pipeline import TOMOGRAPHY, Stage
 from rbsc.readout.events import Tally
 from rbsc.simulation.ideal import Unreadable, exact_tally, seconds_to_simulate
@@ -30,6 +34,8 @@ _HARMLESS_ERROR = 1e-4
 _STAGE_TOLERANCE = 1e-6
 # Two random inputs give an orthogonal matrix both determinants.
 _STAGE_ROWS = 2
+# A statevector of this many qubits is quick, however entangled.
+_NARROW = 16
 
 
 @dataclass(frozen=True)
@@ -95,14 +101,14 @@ def verify_before_use(build: Build, batch: Batch | None = None) -> None:
 
     They are tried on a few rows of `batch`, or on random inputs.
     """
-    bond, pairs = _bond_bound(build.program), zip(build.circuits, build.parts, strict=False)
+    bond, pairs = _bond_of(build), zip(build.circuits, build.parts, strict=False)
     seconds = sum(seconds_to_simulate(circuit, part.events, bond) for circuit, part in pairs)
     if seconds > _QUICK_SECONDS:
         return _warn_unverified("simulating them would take more than a few seconds")
     rows = int(min(_QUICK_ROWS, _QUICK_SECONDS / max(seconds, 1e-9)))
     needs, random = build.program.inputs, np.random.default_rng(0)
     if batch is None or not batch.size:
-        batch = checked(needs, random_inputs(needs, rows, random))
+        batch = checked(needs, valid_inputs(build.program, rows, random))
     chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
     sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
     try:
@@ -123,8 +129,8 @@ def _warn_unverified(reason: str) -> None:
 
 def verify_stages(build: Build) -> None:
     """Execute every stage on random inputs, and refuse the first that changes the value."""
-    inputs = random_inputs(build.program.inputs, _STAGE_ROWS, np.random.default_rng(0))
-    bond, scheme = _bond_bound(build.program), build.scheme
+    inputs = valid_inputs(build.program, _STAGE_ROWS, np.random.default_rng(0))
+    bond, scheme = _bond_of(build), build.scheme
 
     def values_of(program: Program) -> np.ndarray:
         own, size = (
@@ -165,7 +171,7 @@ def _largest_error(build: Build, batch: Batch, zero: float) -> float:
         raise Unreadable("there is no input to verify on")
     if len(build.circuits) != len(build.parts):
         raise Unreadable(f"the readout needs {len(build.parts)} circuits")
-    scheme, bond = build.scheme, _bond_bound(build.program)
+    scheme, bond = build.scheme, _bond_of(build)
     tallies = [
         exact_tally(circuit, part.angles(circuit, batch), part.events, bond)
         for circuit, part in zip(build.circuits, build.parts, strict=True)
@@ -178,6 +184,20 @@ def _largest_error(build: Build, batch: Batch, zero: float) -> float:
     exact = execute(build.program, batch.rows(0, batch.size)).reshape(found.shape)
     found = scheme.with_unmeasured_signs(found, exact, zero)
     return max(float(np.abs(found - exact).max()), lost)
+
+
+def _bond_of(build: Build) -> int:
+    """Where the weight says too little, the bond dimension that a random input reaches."""
+    bound, found = _bond_bound(build.program), []
+    if bound <= MAX_BOND or len(build.program.active) <= _NARROW:
+        return bound
+    inputs = valid_inputs(build.program, 1, np.random.default_rng(0))
+    with suppress(TooEntangled):
+        for program in (in_gates(part.fitted) for part in build.parts):
+            found.append(Chain(program, derive(program.lets, inputs), 1).largest_bond)
+        # Half way through a gate it may be twice that.
+        return min(bound, 2 * max(found))
+    return bound
 
 
 def _bond_bound(program: Program) -> int:

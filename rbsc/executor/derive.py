@@ -1,19 +1,28 @@
 """Computing the arrays that `let` statements name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from rbsc.executor.inputs import Arrays
+from rbsc.errors import RbscError
+from rbsc.executor.inputs import AngleTable, Arrays, random_inputs
 from rbsc.executor.products import two_qubit_matrices
 from rbsc.executor.sectors.evolve import evolve
 from rbsc.executor.sectors.state import State
 from rbsc.ir import recipes
-from rbsc.ir.recipes import Derived, Let, Matrix, Recipe
+from rbsc.ir.angle import WHOLE, Angle
+from rbsc.ir.formulas import evaluate, folded, leaves_of, parse_formula
+from rbsc.ir.inputs import Input
+from rbsc.ir.program import Program
+from rbsc.ir.recipes import Derived, Formula, Let, Matrix, Recipe
 from rbsc.synthesis import loading
 from rbsc.synthesis.amplitudes import Plan, amplitude_angles
 from rbsc.synthesis.meshes import Mesh, eliminate
 from rbsc.synthesis.two_qubit import two_qubit_angles
+
+# Where a formula has no value at a random input, its inputs are drawn again from these in turn.
+_RANGES = ((-1, 1), (0, 1), (1, 10), (-10, 0), (0, 0.01), (-100, 100))
+_REDRAWS = 20 * len(_RANGES)
 
 
 def derive(lets: Iterable[Let], inputs: Arrays) -> Arrays:
@@ -24,7 +33,51 @@ def derive(lets: Iterable[Let], inputs: Arrays) -> Arrays:
     return arrays
 
 
+def valid_inputs(
+    program: Program,
+    rows: int,
+    random: np.random.Generator,
+    needs: Mapping[str, Input] | None = None,
+) -> Arrays:
+    """Random values of all inputs, or of those in `needs`, at which their formulas are real."""
+    arrays = random_inputs(program.inputs if needs is None else needs, rows, random)
+    formulas = [
+        let.recipe
+        for let in program.lets
+        if isinstance(let.recipe, Formula) and dict(let.recipe.needs()).keys() <= arrays.keys()
+    ]
+    for attempt in range(_REDRAWS):
+        is_settled, (low, high) = True, _RANGES[attempt % len(_RANGES)]
+        for formula in formulas:
+            (faulty,) = np.nonzero(~np.isfinite(_values_of(formula, arrays)))
+            is_settled &= not len(faulty)
+            for leaf in leaves_of(parse_formula(formula.text)):
+                for name, entry, _ in leaf.terms:
+                    drawn = random.uniform(low, high, len(faulty))
+                    arrays[name][faulty if entry == WHOLE else (faulty, entry)] = drawn
+        if is_settled:
+            return arrays
+    raise RbscError("no random inputs were found at which all angles are real; give the inputs")
+
+
+def _values_of(formula: Formula, arrays: Arrays) -> np.ndarray:
+    def value_of(leaf: Angle) -> np.ndarray:
+        for name, entry, _ in leaf.terms:
+            return arrays[name] if entry == WHOLE else arrays[name][:, entry]
+        return np.array([leaf.constant])
+
+    with np.errstate(all="ignore"):
+        return evaluate(parse_formula(formula.text), value_of)
+
+
 def _follow(recipe: Recipe, arrays: Arrays) -> np.ndarray:
+    if isinstance(recipe, Formula):
+        if not np.isfinite(values := _values_of(recipe, arrays)).all():
+            raise RbscError(f"the angle {recipe.text} is not a finite real number at these inputs")
+        return values
+    if isinstance(recipe, recipes.Folded):
+        parts = np.stack(folded(AngleTable(recipe.angles)(arrays).T), axis=-1)
+        return parts.reshape(len(parts), -1)
     if isinstance(recipe, recipes.TwoQubitAngles):
         return two_qubit_angles(two_qubit_matrices(recipe.ops, arrays))
     if isinstance(recipe, Matrix):

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.angle import WHOLE, Angle, Term
-from rbsc.ir.inputs import Input
+from rbsc.ir.inputs import Input, as_name
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit
 
 # Wide enough for a matrix that was stored in single precision.
@@ -62,6 +62,11 @@ def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
     inputs = {} if inputs is None else inputs
     if not isinstance(inputs, Mapping):
         raise RbscError(f"inputs are a dict from names to arrays, not a {type(inputs).__name__}")
+    # A Qiskit parameter may be given by its own name, where its input has had to take another.
+    aliases = {key: as_name(key) for key in inputs if isinstance(key, str) and key not in needs}
+    for key, name in aliases.items():
+        if name in needs and name not in inputs:
+            inputs = {name if other == key else other: value for other, value in inputs.items()}
     missing = [f"{name!r} ({need})" for name, need in needs.items() if name not in inputs]
     for name in inputs:
         if name not in needs:

@@ -1,18 +1,18 @@
 """Exact values of a program."""
 
 import math
-from copy import copy
+from contextlib import suppress
 
 import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.executor.chain import Chain, TooEntangled, in_gates
 from rbsc.executor.dense.choice import general_executor, in_pieces
 from rbsc.executor.derive import derive
-from rbsc.executor.inputs import Arrays, Inputs, checked
+from rbsc.executor.inputs import Arrays, Batch, Inputs, checked
 from rbsc.executor.sectors.basis import sector_size
 from rbsc.executor.sectors.evolve import evolve
-from rbsc.executor.sectors.state import State, TooManyRows
-from rbsc.ir.gates import GATES
+from rbsc.executor.sectors.state import Crowded, State, TooManyRows
 from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import (
@@ -24,8 +24,14 @@ from rbsc.ir.readouts import (
     Readout,
     Squares,
 )
-from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, check_limit
+from rbsc.ir.weights import HammingWeights, total_weights
+from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, MAX_BOND, check_limit
 from rbsc.synthesis.loading import unit
+
+# Amplitudes that are quicker to hold in full than to look for a shorter form of.
+_SMALL = 2**20
+# Around a few CNOTs the analysis allows far more weights than the state takes.
+_FEW_SECTORS = 4
 
 
 def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
@@ -41,7 +47,7 @@ def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
 
     Raises:
         RbscError: If an input is missing, unknown, misshapen or not finite, or if the state is too
-            large to hold.
+            large to hold, both by its Hamming weights and as a matrix product state.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -55,20 +61,58 @@ def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
     shape = program.readout.shape
     check_limit("values in the result", batch.size * math.prod(shape), MAX_ARRAY_ENTRIES)
     compact = program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
-    if general := general_executor(compact):
-        return in_pieces(general, compact, batch)
-    _check_state_size(compact)
+    return _by_best_means(compact, batch).reshape(batch.shape + shape)
+
+
+def _by_best_means(program: Program, batch: Batch) -> np.ndarray:
+    """How large a state grows shows only as it runs, so the ways that give up soon come first."""
+    general, weights = general_executor(program), total_weights(HammingWeights(program.ops).groups)
+    size = sum(sector_size(program.qubits, weight) for weight in weights)
+    if general and general.memory <= _SMALL:
+        return in_pieces(general, program, batch)
+    if size <= (MAX_AMPLITUDES if len(weights) == 1 else _SMALL):
+        return _in_sectors(program, batch)
+    with suppress(Crowded, RbscError):
+        if not general:
+            return _in_sectors(program, batch, most_sectors=0)
+    with suppress(TooEntangled):
+        return _in_chains(in_gates(program), batch)
+    if general:
+        return in_pieces(general, program, batch)
+    try:
+        return _in_sectors(program, batch, math.inf if size <= MAX_AMPLITUDES else _FEW_SECTORS)
+    except Crowded:
+        raise RbscError(
+            f"too many amplitudes in the state: its {program.qubits} qubits have no fixed weight, "
+            f"and their entanglement passes a bond dimension of {MAX_BOND}"
+        ) from None
+
+
+def _in_sectors(program: Program, batch: Batch, most_sectors: float = math.inf) -> np.ndarray:
+    _check_state_size(program)
     pieces: list[np.ndarray] = []
-    done, rows = 0, MAX_AMPLITUDES // compact.qubits
+    done, rows = 0, MAX_AMPLITUDES // program.qubits
     while done < batch.size:
         rows = min(rows, batch.size - done)
+        arrays = derive(program.lets, batch.rows(done, done + rows))
         try:
-            pieces.append(_values(compact, batch.rows(done, done + rows), rows))
+            evolve(state := State(program.qubits, rows, most_sectors), program.ops, arrays)
+            pieces.append(np.moveaxis(_read(state, program.readout, arrays), -1, 0))
             done += rows
         except TooManyRows as fewer:
             rows = fewer.rows
-    values = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty((0, *shape)), *pieces])
-    return values.reshape(batch.shape + shape)
+    if len(pieces) == 1:
+        return pieces[0]
+    return np.concatenate([np.empty((0, *program.readout.shape)), *pieces])
+
+
+def _in_chains(program: Program, batch: Batch) -> np.ndarray:
+    values = np.empty((batch.size, *program.readout.shape))
+    for rows, inputs in batch.pieces(MAX_AMPLITUDES // (8 * program.qubits * MAX_BOND**2)):
+        arrays = derive(program.lets, inputs)
+        chain = Chain(program, arrays, len(values[rows]))
+        values[rows] = np.moveaxis(_read(chain, program.readout, arrays), -1, 0).real
+    return values
 
 
 def _check_state_size(program: Program) -> None:
@@ -95,18 +139,11 @@ def _check_state_size(program: Program) -> None:
         touched.update(op.qubits)
 
 
-def _values(program: Program, inputs: Arrays, rows: int) -> np.ndarray:
-    arrays = derive(program.lets, inputs)
-    state = State(program.qubits, rows)
-    evolve(state, program.ops, arrays)
-    return np.moveaxis(_read(state, program.readout, arrays), -1, 0)
-
-
-def _read(state: State, readout: Readout, arrays: Arrays) -> np.ndarray:
+def _read(state: State | Chain, readout: Readout, arrays: Arrays) -> np.ndarray:
     if isinstance(readout, Probabilities):
         return state.probabilities(*readout.registers)
     if isinstance(readout, Expectation):
-        means = np.array([_mean(state, factors) for factors in readout.factors])
+        means = np.array([state.mean(factors) for factors in readout.factors])
         return (1 - means) / 2 if isinstance(readout, Parities) else means
     amplitudes = state.amplitudes(*readout.registers)
     if isinstance(readout, Overlap | Interference) and readout.name is not None:
@@ -122,12 +159,3 @@ def _read(state: State, readout: Readout, arrays: Arrays) -> np.ndarray:
         case Squares() | Overlap(signed=False):
             return np.abs(amplitudes) ** 2
     return amplitudes
-
-
-def _mean(state: State, paulis: dict[int, str]) -> np.ndarray:
-    moved, mean = copy(state), np.zeros(state.columns)
-    for qubit, letter in paulis.items():
-        moved.apply(GATES[letter].matrix(np.zeros(1)), (qubit,))
-    for weight in state.sectors.keys() & moved.sectors.keys():
-        mean += (state.sectors[weight].conj() * moved.sectors[weight]).real.sum(axis=0)
-    return mean

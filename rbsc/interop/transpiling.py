@@ -1,18 +1,22 @@
 """The compiler as a Qiskit pass manager."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import QuantumRegister
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import PassManager, TransformationPass
+from qiskit.transpiler import Layout, PassManager, TransformationPass
 
 from rbsc.compiler.compiling import build
-from rbsc.errors import RbscError
 from rbsc.executor.inputs import checked
-from rbsc.interop.reading import expressions_of, from_qiskit, measurements
+from rbsc.interop.parameters import Parameters
+from rbsc.interop.reading import from_qiskit, measurements
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import WholeState
 from rbsc.passes.context import Objective
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import resolve
@@ -22,12 +26,14 @@ from rbsc.targets.emit import parameters_of
 def pass_manager(
     target: Any, *, objective: Objective = "fidelity", effort: float = 1.0, seed: int = 0
 ) -> PassManager:
-    """A Qiskit pass manager that takes a measured circuit all the way to a device's own gates.
+    """A Qiskit pass manager that takes a circuit all the way to a device's own gates.
 
-    It assumes that every qubit starts at 0, and keeps only the distribution of the measured bits,
-    not the unitary. The circuit keeps its classical registers and its parameters. While it has
-    parameters, dense layers are routed rather than resynthesised: their new angles would be no
-    expressions of the old. `from_qiskit` and `compile` do not have that limit.
+    It assumes that every qubit starts at 0, so it does not keep the unitary. It keeps the
+    distribution of the measured bits; or, if nothing is measured, the final state up to a phase.
+    The result has the circuit's classical registers and parameters, and a `layout` for
+    `apply_layout`. While it has parameters, dense layers are routed rather than resynthesised:
+    their new angles would be no expressions of the old. `from_qiskit` and `compile` do not have
+    that limit.
 
     Args:
         target: The device, in any form that `compile` takes.
@@ -36,8 +42,7 @@ def pass_manager(
         seed: The same seed gives the same circuit.
 
     Raises:
-        RbscError: If the device is unknown. Its `run` raises what `from_qiskit` and `compile` do,
-            and refuses a circuit that measures nothing.
+        RbscError: If the device is unknown. Its `run` raises what `from_qiskit` and `compile` do.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -57,15 +62,14 @@ class _Compile(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         circuit = dag_to_circuit(dag)
-        bits = measurements(circuit)
+        bits, program = measurements(circuit), from_qiskit(circuit)
         if not bits:
-            raise RbscError("the circuit measures nothing, and only measured bits are preserved")
-        program = from_qiskit(circuit)
+            program = replace(program, readout=WholeState(program.readout.registers))
         built = self._build(program, keeps_angles=bool(circuit.parameters))
         (emitted,), native = built.circuits, built.parts[0].program
         if circuit.parameters:
             names = parameters_of(native)
-            angles = expressions_of(names, circuit.parameters)
+            angles = Parameters(circuit.parameters).expressions(names, native.lets)
             values = dict(zip(names.values(), angles, strict=True))
         else:
             values = built.angles(0, checked({}, {}))[0]
@@ -75,5 +79,28 @@ class _Compile(TransformationPass):
         for instruction in emitted.data:
             if instruction.name != "measure":
                 result.append(instruction, copy=False)
-        result.measure(list(native.readout.qubits), list(bits))
+        if bits:
+            result.measure(list(native.readout.qubits), list(bits))
+        # A parameter whose gates have gone must stay, or the user's rows of values would not fit.
+        result.global_phase = sum(p for p in circuit.parameters if not result.has_parameter(p))
+        self._set_layout(circuit, program, native)
         return circuit_to_dag(result)
+
+    def _set_layout(self, circuit: QuantumCircuit, program: Program, native: Program) -> None:
+        """All qubits start alike, so each may be said to start where it ends."""
+        places = dict(zip(program.readout.qubits, native.readout.qubits, strict=True))
+        for source, qubit in native.layout:
+            if qubit not in places.values():
+                places.setdefault(source, qubit)
+        spare = iter(sorted(set(range(native.qubits)) - set(places.values())))
+        ancillas = QuantumRegister(native.qubits - circuit.num_qubits, "ancilla")
+        if any(register.name == ancillas.name for register in circuit.qregs):
+            ancillas = QuantumRegister(ancillas.size)
+        qubits = [*circuit.qubits, *ancillas]
+        layout = Layout(
+            {q: places[n] if n in places else next(spare) for n, q in enumerate(qubits)}
+        )
+        for register in (*circuit.qregs, *[ancillas] * bool(ancillas)):
+            layout.add_register(register)
+        self.property_set["layout"] = layout
+        self.property_set["original_qubit_indices"] = {q: n for n, q in enumerate(qubits)}

@@ -229,7 +229,8 @@ _Y = 1j * _X @ _Z
 _ZERO, _ONE = np.diag([1.0, 0]), np.diag([0.0, 1])
 _BOTH = np.kron(_ONE, _ONE)
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
-_RBS = turning(np.diag([1.0, 0, 0, 1]), np.diag([0.0, 1, 1, 0]), np.pad(_X @ _Z, 1), 1)
+_STAY, _MOVE, _HOP = np.diag([1.0, 0, 0, 1]), np.pad(_I, 1), np.pad(_X, 1)
+_RBS = turning(_STAY, _MOVE, np.pad(_X @ _Z, 1), 1)
 _RBS_OPENING = "h 0; h 1; cz 0 1; ry t 0; ry -t 1"
 
 PAULIS = {"z": _Z, "x": _X, "y": _Y}
@@ -277,6 +278,10 @@ GATES: dict[str, GateKind] = {
                     symbols="RZ RX"),
     "swap": GateKind(fixed(_SWAP), "hop", "swap 0 1", "cx 0 1; cx 1 0; cx 0 1", symbols="× ×"),
     "rbs": GateKind(_RBS, "hop", "rbs -t 0 1", f"{_RBS_OPENING}; cz 0 1; h 0; h 1", symbols="● ●"),
+    # Qiskit's gate of this name, with its second angle at 0.
+    "xx_plus_yy": GateKind(turning(_STAY, _MOVE, -1j * _HOP, 0.5), "hop", "xx_plus_yy -t 0 1",
+                           "s 1; rbs t/2 0 1; sdg 1", symbols="XY XY"),
+    "iswap": GateKind(fixed(_STAY + 1j * _HOP), "hop", "z 0; z 1; iswap 0 1", "xx_plus_yy -pi 0 1"),
     # This entry is that of neighbours. The executor and the `fermions` pass add the sign that
     # an fbs takes from the qubits between its own.
     "fbs": GateKind(_RBS, "hop", "fbs -t 0 1", "rbs t 0 1", symbols="◆ ◆"),

@@ -44,6 +44,12 @@ class Input(NamedTuple):
 Needs = Iterator[tuple[str, Input]]
 
 
+def as_name(label: str) -> str:
+    """The name that an input gets for another library's label. A valid name stays as it is."""
+    name = re.sub(r"\W+", "_", label).strip("_") if re.search(r"^_|\W", label) else label
+    return name if NAME.fullmatch(name) and name.lower() not in _RESERVED else f"p_{name}"
+
+
 def check_name(name: object) -> None:
     if not isinstance(name, str) or not NAME.fullmatch(name) or name.lower() in _RESERVED:
         raise RbscError(

@@ -24,7 +24,7 @@ from rbsc.ir.readouts import (
     Readout,
     Squares,
 )
-from rbsc.ir.recipes import RECIPES, Let, Matrix, Recipe
+from rbsc.ir.recipes import RECIPES, Folded, Formula, Let, Matrix, Recipe
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_QUBITS, check_limit
 
@@ -280,6 +280,13 @@ def _recipe(line: Line) -> Recipe:
     kind = RECIPES[line.keyword("recipe", RECIPES)]
     if issubclass(kind, Matrix):
         return kind(line.integer("the size of the matrix"), ())
+    if kind is Formula:
+        return Formula(line.word("a formula"))
+    if kind is Folded:
+        angles = []
+        while line.has_words:
+            angles.append(parse_angle(line.word("an angle")))
+        return Folded(tuple(angles))
     hints = get_type_hints(kind)
     values: dict[str, Any] = {}
     for key in (field.name for field in fields(kind)):

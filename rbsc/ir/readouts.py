@@ -18,7 +18,7 @@ class Readout:
     """One value for each qubit of a register, or for each pair of a row and a column qubit."""
 
     keyword: ClassVar[str]
-    # Whether the values are plain frequencies of outcomes, and so blind to phases.
+    # Whether the values are plain frequencies of outcomes.
     is_counted: ClassVar[bool] = False
     registers: tuple[Register, ...]
 
@@ -29,6 +29,11 @@ class Readout:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.registers))
+
+    @property
+    def sees_phases(self) -> bool:
+        """Whether the passes must keep the phases of the final state."""
+        return not self.is_counted
 
     @property
     def is_signed(self) -> bool:
@@ -57,6 +62,15 @@ class Probabilities(Readout):
 
     keyword = "probabilities"
     is_counted = True
+
+
+@dataclass(frozen=True)
+class WholeState(Probabilities):
+    """For a circuit whose state is measured later, by someone else and along any axes."""
+
+    @property
+    def sees_phases(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)

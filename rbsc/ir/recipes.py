@@ -12,6 +12,8 @@ from itertools import accumulate
 from typing import ClassVar
 
 from rbsc.errors import RbscError
+from rbsc.ir.angle import Angle
+from rbsc.ir.formulas import leaves_of, parse_formula
 from rbsc.ir.inputs import Input, Needs, check_name
 from rbsc.ir.ops import Gate, Op, is_rotation, keeps_weight
 from rbsc.limits import MAX_QUBITS, check_limit
@@ -60,6 +62,47 @@ class Ones(Recipe):
 
     def check(self) -> None:
         check_limit("entries", self.size, MAX_QUBITS)
+
+
+@dataclass(frozen=True)
+class Formula(Recipe):
+    """A single number, such as `w*acos(x[2])`."""
+
+    keyword = "formula"
+    text: str
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return ()
+
+    def needs(self) -> Needs:
+        for leaf in leaves_of(parse_formula(self.text)):
+            yield from leaf.needs()
+
+    def __str__(self) -> str:
+        return f"{self.keyword} {self.text}"
+
+
+@dataclass(frozen=True)
+class Folded(Recipe):
+    """For gates that take only small angles: the three parts that `folded` makes of each."""
+
+    keyword = "folded"
+    angles: tuple[Angle, ...]
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (3 * len(self.angles),)
+
+    def needs(self) -> Needs:
+        for angle in self.angles:
+            yield from angle.needs()
+
+    def check(self) -> None:
+        self._require(bool(self.angles), "needs an angle")
+
+    def __str__(self) -> str:
+        return " ".join([self.keyword, *map(str, self.angles)])
 
 
 @dataclass(frozen=True)
@@ -320,7 +363,7 @@ def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[
 
 
 _ARRAYS = Ones, Matrix, Unitary, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms
-_ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles
+_ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles, Formula, Folded
 RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_ARRAYS, *_ANGLES)}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import reduce
 from typing import NamedTuple
@@ -46,6 +47,12 @@ class HammingWeights:
     def is_zero(self, qubit: int) -> bool:
         return qubit not in self._group_of
 
+    def bit(self, qubit: int) -> int | None:
+        """Its value, if that is sure."""
+        if (group := self._group_of.get(qubit)) is None:
+            return 0
+        return 1 if min(group.weights) == len(group.qubits) else None
+
     def most(self, qubits: Iterable[int]) -> int:
         """An upper bound on how many of `qubits` are 1 at once."""
         touched: dict[Group, int] = {}
@@ -53,6 +60,11 @@ class HammingWeights:
             if group := self._group_of.get(qubit):
                 touched[group] = touched.get(group, 0) + 1
         return sum(min(count, max(group.weights)) for group, count in touched.items())
+
+    def least(self, qubits: Iterable[int]) -> int:
+        """A lower bound on the same."""
+        touched = Counter(filter(None, map(self._group_of.get, qubits)))
+        return sum(max(min(g.weights) - len(g.qubits) + count, 0) for g, count in touched.items())
 
     def apply(self, op: Op) -> None:
         if isinstance(op, Load):

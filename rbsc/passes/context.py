@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from rbsc.ir.natives import NATIVES
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.ir.schedule import Clock
@@ -34,13 +35,26 @@ class Qubit(NamedTuple):
 
 
 class Coupler(NamedTuple):
-    """The best native gate between two qubits, and the direction in which it runs."""
+    """The native gate that makes the best RBS between two qubits, and the direction it runs in."""
 
     gate: str
     qubits: tuple[int, int]
     error: float = 0.0
     duration: float = 0.0  # seconds
     zz: float = 0.0  # hertz
+    others: tuple[Coupler, ...] = ()  # its other gates, of which one at most makes a CZ
+
+    @property
+    def ways(self) -> tuple[Coupler, ...]:
+        return (self, *self.others)
+
+    def way(self, name: str) -> Coupler:
+        """The one that is written as the gate `name`. All that make a CZ count as one."""
+        if not self.others:
+            return self
+        return next(
+            w for w in self.ways if w.gate == name or NATIVES.keys().isdisjoint((w.gate, name))
+        )
 
 
 class Timing(NamedTuple):
@@ -64,6 +78,12 @@ class Device:
     qubits: Mapping[int, Qubit]
     couplers: Mapping[tuple[int, int], Coupler]  # the lower qubit first
     timing: Timing | None = None  # unless it takes no delays, or gives no durations
+    pulses: frozenset[str] = frozenset({"sx", "x"})  # with rx, if a pulse may have any angle
+
+    @cached_property
+    def has_other_gates(self) -> bool:
+        """Whether some coupler has a gate that is neither a CZ nor written as one."""
+        return any(w.gate in NATIVES for coupler in self.couplers.values() for w in coupler.ways)
 
     def coupler(self, a: int, b: int) -> Coupler:
         return self.couplers[(a, b) if a < b else (b, a)]
@@ -202,8 +222,9 @@ class Context:
     # Takes the share of the present task that is done, if anyone is watching.
     progress: Callable[[float], object] | None = None
     occupancy: Occupancy = Occupancy()  # noqa: RUF009
-    # The search varies these three, and keeps the cheapest result.
+    # The search varies these, and keeps the cheapest result.
     dense: bool = True  # treat runs of layers as matrices
+    ladders: int = 0  # write an fbs with a ladder of parities: 1 up the qubits, or −1 down
     placement: int = 0
     variant: int = 0
 

@@ -22,9 +22,11 @@ from rbsc.passes.mapping.relocate import relocate
 from rbsc.passes.mapping.route import reroute, route
 from rbsc.passes.native.cancel import cancel
 from rbsc.passes.native.decompose import decompose
+from rbsc.passes.native.direct import direct
 from rbsc.passes.native.lower import lower
 from rbsc.passes.rbs.detectors import detectors
 from rbsc.passes.rbs.fuse import fuse
+from rbsc.passes.rbs.join_phases import join_phases
 from rbsc.passes.rbs.known_states import known_states
 from rbsc.passes.rbs.loaders import loaders
 from rbsc.passes.rbs.resynthesise import resynthesise
@@ -35,8 +37,9 @@ from rbsc.passes.timing.schedule import schedule
 Pass = Callable[[Program, Context], Program]
 # The name of the stage that the readout's scheme makes.
 TOMOGRAPHY = "tomography"
-# The names of the stages that make matrices of layers, that add delays, and that break gates up.
-MERGED, PARKED, DECOMPOSED = merge.__name__, park.__name__, decompose.__name__
+# The stage that makes matrices of layers, and those that add delays or break gates up.
+MERGED = merge.__name__
+FINISHING = park.__name__, direct.__name__, decompose.__name__
 
 
 class Pipeline(NamedTuple):
@@ -63,17 +66,17 @@ PRESETS = {
             # Build what was left whole, on the qubits where routing has put it.
             *(detectors, resynthesise, loaders, encodings, reroute),
             # Shorten the gates, which all act on coupled qubits now.
-            *(swaps, fuse, known_states, join_swaps, lightcone, blocks),
+            *(swaps, fuse, known_states, join_phases, join_swaps, lightcone, blocks),
         ),
         polish=(relocate,),
-        finish=(park, decompose, cancel, lower, schedule),
+        finish=(park, direct, decompose, cancel, lower, schedule),
     ),
     "paper": Pipeline(
         analyse=(encode, prune, weights),
         prepare=(paper_choices, unroll, fermions),
         fit=(place, route),
         polish=(relocate,),
-        finish=(decompose, cancel, lower),
+        finish=(direct, decompose, cancel, lower),
     ),
 }
 

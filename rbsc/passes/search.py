@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from rbsc.ir.ops import Orthogonal, cost_in_gates
+from rbsc.ir.ops import Gate, Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context, Occupancy
 from rbsc.passes.faults import expected_faults, filling_of
@@ -24,6 +25,8 @@ from rbsc.synthesis.meshes import mesh_size
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 3, 0.005
+# A circuit that comes as gates has no loader or layer to fit, so routing is all that can save.
+_PATIENCE_WITH_GATES = 12
 # Trials that get variants. Those within this share of the least cost are polished.
 _FINALISTS, _CLOSE = 2, 0.15
 # `method=auto` compares its candidates at an effort that allows one trial.
@@ -46,6 +49,28 @@ def compile_stages(
     program: Program, pipeline: Pipeline, context: Context
 ) -> tuple[list[list[Stage]], Scheme]:
     """All stages of each circuit that `program` needs, and how to combine their values."""
+    if context.objective == "fidelity":
+        return _compiled(program, pipeline, context)
+    # Under other costs the search takes other turns, and may miss what the default finds.
+    tries = context.within(0, 0.5), replace(context.within(0.5, 1), objective="fidelity")
+    found = (_compiled(program, pipeline, each) for each in tries)
+    order = 1 if context.objective == "gates" else -1
+    return min(
+        found, key=lambda each: max(_size(stages[-1].program) for stages in each[0])[::order]
+    )
+
+
+def _size(program: Program) -> tuple[int, float]:
+    """Its two-qubit gates, and their depth."""
+    clock, pairs = Clock(), [gate.qubits for gate in program.gates if len(gate.qubits) == 2]
+    for pair in pairs:
+        clock.add(pair, 1)
+    return len(pairs), clock.time
+
+
+def _compiled(
+    program: Program, pipeline: Pipeline, context: Context
+) -> tuple[list[list[Stage]], Scheme]:
     stages = extended([Stage("source", program)], pipeline.analyse, context.within(0, 0))
     context = replace(context, occupancy=Occupancy.of(stages[-1].program))
     programs, scheme = _best_experiment(stages[-1].program, pipeline, context.within(0, 0))
@@ -102,10 +127,26 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
 
 
 def _finalists(stages: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:
+    """The best trials of each way to write the program that may win."""
+    found = _as_gates_or_matrices(stages, pipeline, context)
+    has_fbs = "fbs" in stages[-1].program.gate_names and not context.published
+    for direction in (1, -1) if has_fbs else ():
+        own = replace(context.within(1, 1), dense=False, ladders=direction)
+        start = extended(stages, pipeline.prepare, own)
+        if cost(start[-1].program.gates) < min(cost(trial.program.gates) for trial in found):
+            found += _explore(start, pipeline.fit, own)
+    return found
+
+
+def _as_gates_or_matrices(stages: list[Stage], pipeline: Pipeline, context: Context) -> list[Trial]:
     """The best trials with the layers as routed gates and as matrices, but for what cannot win."""
     dense = extended(stages, pipeline.prepare, context.within(0, 0))
     # Routing can only add gates, so it may win only where the layers have fewer than a matrix.
-    if _least_gates(stages[-1].program) >= _least_gates(dense[len(stages)].program):
+    # Given gates also save on known bits, up to one for each qubit.
+    given = stages[-1].program
+    saved = len(given.active) * given.is_all_gates
+    merged = dense[len(stages)].program
+    if merged == given or _least_gates(given) - saved >= _least_gates(merged):
         return _explore(dense, pipeline.fit, context)
     sparse = replace(context, dense=False)
     routed = _explore(extended(stages, pipeline.prepare, sparse.within(0, 0)), pipeline.fit, sparse)
@@ -116,7 +157,9 @@ def _finalists(stages: list[Stage], pipeline: Pipeline, context: Context) -> lis
 
 def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> list[Trial]:
     """Try new placements while that pays, and then variants of the best ones. Best first."""
-    budget, patience = _BUDGET * context.effort, max(1, round(_PATIENCE * context.effort))
+    is_given = start[0].program.is_all_gates
+    budget = _BUDGET * context.effort
+    patience = max(1, round((_PATIENCE_WITH_GATES if is_given else _PATIENCE) * context.effort))
     best = [_trial(start, passes, context)]
     if _is_unbeatable(start, best[0]):
         return best
@@ -162,12 +205,12 @@ def _least_gates(program: Program) -> int:
     """About how many RBS gates the program takes if nothing needs routing."""
     weights, count = HammingWeights(), 0
     for number, op in enumerate(program.ops):
-        if isinstance(op, Orthogonal):
+        if isinstance(op, Orthogonal) and weights.most(op.qubits) <= 1:
             later = (*program.ops[number + 1 :], program.readout)
             used = {qubit for statement in later for qubit in statement.qubits}
             filled = sum(not weights.is_zero(qubit) for qubit in op.qubits)
             count += mesh_size(len(op.qubits), min(filled, len(used.intersection(op.qubits))))
-        else:
+        elif not (isinstance(op, Gate) and op.name == "swap"):
             count += cost_in_gates(op) * (len(op.qubits) > 1)
         weights.apply(op)
     return count

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.executor.inputs import Arrays, Batch, random_inputs
+from rbsc.executor.derive import valid_inputs
+from rbsc.executor.inputs import Arrays, Batch
 from rbsc.executor.run import execute
 from rbsc.ir.inputs import Input
 from rbsc.ir.ops import Encode
@@ -154,7 +155,7 @@ def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arra
     if not count:
         return {}
     random, candidates = np.random.default_rng(seed), count * _CANDIDATES_PER_PROBE
-    varied = random_inputs(inputs_to_vary(program), candidates, random)
+    varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
     samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
     borrowed = {
         name: array if len(array) == 1 else np.concatenate([sample[name] for sample in samples])

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.executor.inputs import Arrays, checked, random_inputs
+from rbsc.executor.derive import valid_inputs
+from rbsc.executor.inputs import Arrays, checked
 from rbsc.executor.run import execute
 from rbsc.files.display import table
 from rbsc.ir.program import Program
@@ -219,5 +220,5 @@ class _Pilot:
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:
     """Data for each row, and weights that all share."""
-    shared = {name: array[0] for name, array in random_inputs(program.inputs, 1, random).items()}
-    return shared | random_inputs(inputs_to_vary(program), rows, random)
+    shared = {name: array[0] for name, array in valid_inputs(program, 1, random).items()}
+    return shared | valid_inputs(program, rows, random, inputs_to_vary(program))

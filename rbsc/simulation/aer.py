@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import RXXGate, RYYGate, RZGate, UnitaryGate
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rbsc.errors import RbscError
 from rbsc.readout.events import Outcomes
+from rbsc.synthesis.graph import line_order
 from rbsc.targets.emit import uses, width_of
 
 # Noise is simulated shot by shot on a statevector, which beyond this takes too long.
@@ -37,11 +36,9 @@ class Compact(NamedTuple):
 
 def compact(circuit: QuantumCircuit) -> Compact:
     """Coupled qubits end up close in the order, which keeps a matrix product state quick."""
-    used = {qubits for _, qubits in uses(circuit)}
-    rows, columns = np.array([(qubits[0], qubits[-1]) for qubits in sorted(used)] or [(0, 0)]).T
-    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(circuit.num_qubits,) * 2)
-    touched = {*rows.tolist(), *columns.tolist()}
-    order = tuple(qubit for qubit in reverse_cuthill_mckee(links).tolist() if qubit in touched)
+    pairs = [(qubits[0], qubits[-1]) for _, qubits in uses(circuit)]
+    touched = {qubit for pair in pairs for qubit in pair} or {0}
+    order = tuple(q for q in line_order(range(circuit.num_qubits), pairs) if q in touched)
     small = QuantumCircuit(len(order))
     small.add_bits(circuit.clbits)
     wires = {circuit.qubits[qubit]: wire for qubit, wire in zip(order, small.qubits, strict=True)}
@@ -95,12 +92,19 @@ class Aer:
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
-    """With any gate that Aer lacks as its matrix, labelled so that its noise still applies."""
+    """With any gate that Aer lacks in other gates, labelled so that its noise still applies."""
     foreign = circuit.count_ops().keys() - _aer_instructions()
     if not foreign:
         return circuit
     known = circuit.copy_empty_like()
     for instruction in circuit.data:
+        if instruction.name == "xx_plus_yy" and instruction.is_parameterized():
+            (tilt, phase), qubits = instruction.params, instruction.qubits
+            steps = RZGate(phase), RXXGate(tilt / 2), RYYGate(tilt / 2), RZGate(-phase)
+            for step, label in zip(steps, ("ideal", "ideal", "xx_plus_yy", "ideal"), strict=True):
+                step.label = label
+                known.append(step, qubits[: step.num_qubits])
+            continue
         if instruction.name in foreign:
             if instruction.is_parameterized():
                 raise RbscError(f"Aer cannot simulate the {instruction.name} gate")

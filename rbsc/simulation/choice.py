@@ -5,7 +5,8 @@ from contextlib import suppress
 import numpy as np
 from qiskit import QuantumCircuit
 
-from rbsc.executor.inputs import checked, random_inputs
+from rbsc.executor.derive import valid_inputs
+from rbsc.executor.inputs import checked
 from rbsc.simulation.exact import MOST_MEASURED, ExactSimulator
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.simulator import Simulator
@@ -52,6 +53,5 @@ def simulator_for(
 
 def source_of(build: Build, circuit: int) -> Source:
     """Two inputs are enough to tell what is the same for all."""
-    needs = build.program.inputs
-    batch = checked(needs, random_inputs(needs, 2, np.random.default_rng(0)))
+    batch = checked(build.program.inputs, valid_inputs(build.program, 2, np.random.default_rng(0)))
     return Source(build.parts[circuit].fitted, batch.arrays, build.angles(circuit, batch))

@@ -77,7 +77,7 @@ class Timeline:
         self.model, self.bits = model, circuit.num_clbits
         self.parameters: list[Parameter] = list(circuit.parameters)
         self.expressions: list[ParameterExpression] = []
-        self.gates: dict[str, Gate] = {}  # one of each name that is not in the gate table
+        self.gates: dict[str, Gate] = {}  # one of each name that the gate table does not give
         self.measured: dict[int, int] = {}  # the qubit of each classical bit
         self.blocks: list[Block] = []
         self.poles: dict[int, float] = {}
@@ -114,7 +114,7 @@ class Timeline:
                 done.update(qubits)
                 self.measured[index[instruction.clbits[0]]] = qubits[0]
                 continue
-            if name not in GATES and name != "reset":
+            if (name not in GATES or len(instruction.params) > 1) and name != "reset":
                 if not isinstance(instruction.operation, Gate):
                     raise Unsupported(f"{name} is no gate, measurement, reset or delay")
                 self.gates.setdefault(name, instruction.operation)
@@ -286,7 +286,7 @@ class Channels:
         return channel if self._detunings is None else self._errors(name, qubits) @ channel
 
     def _unitary(self, name: str, values: list[np.ndarray]) -> np.ndarray:
-        if name in GATES:
+        if name not in self._timeline.gates:
             return GATES[name].matrix(values[0] if values else np.zeros(1))
         gate, matrices = self._timeline.gates[name].to_mutable(), []
         for row in zip(*np.broadcast_arrays(*values), strict=True) if values else [()]:

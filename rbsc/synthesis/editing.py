@@ -3,8 +3,10 @@
 Loaders of a named shape are written as the papers draw them, with no regard for a device.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,14 @@ from rbsc.synthesis.meshes import Mesh, pyramid
 from rbsc.synthesis.trees import Frontier, named_tree
 
 
+class Fold(NamedTuple):
+    """An angle as `rbsc.ir.formulas.folded` parts it."""
+
+    size: Angle
+    half_turns: Angle = Angle()
+    minus: Angle = Angle()
+
+
 class Editor:
     """Collects the `let` statements and notes that a pass adds to a program."""
 
@@ -27,6 +37,8 @@ class Editor:
         self._program = program
         self.recipes = {let.name: let.recipe for let in program.lets}
         self.notes: list[str] = []
+        # Angles of the same arrays are folded together, so that a batch shares those of weights.
+        self._folds: dict[frozenset[str], tuple[str, dict[Angle, int]]] = {}
 
     def let(self, stem: str, recipe: Recipe) -> str:
         number = len(self.recipes)
@@ -44,8 +56,22 @@ class Editor:
 
     def finish(self, ops: Iterable[Op]) -> Program:
         ops = tuple(ops)
+        self.recipes |= {name: recipes.Folded(tuple(own)) for name, own in self._folds.values()}
         lets = tuple(Let(name, recipe) for name, recipe in self.recipes.items())
         return replace(self._program, ops=ops, lets=lets).noting(*self.notes)
+
+    def folded(self, angle: Angle) -> Fold:
+        if not angle.terms:
+            small = math.remainder(angle.constant, math.pi)
+            # A sign may cost pulses, and a quarter turn needs none.
+            small = math.pi / 2 if math.isclose(small, -math.pi / 2, rel_tol=1e-12) else small
+            return Fold(*map(Angle, (abs(small), angle.constant - small, math.pi * (small < 0))))
+        sources = frozenset(term.name for term in angle.terms)
+        if sources not in self._folds:
+            self._folds[sources] = self.let("folded", recipes.Folded(())), {}
+        name, places = self._folds[sources]
+        first = 3 * places.setdefault(angle, len(places))
+        return Fold(*(Angle.of(name, first + part) for part in range(3)))
 
     def spread(self, source: str, register: Register, tree: Edges) -> list[Gate]:
         """Gates that turn an excitation on the tree's root into the vector `source`."""

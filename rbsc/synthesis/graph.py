@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 import rustworkx as rx
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 
 class Arcs(NamedTuple):
@@ -162,3 +164,11 @@ class Graph:
             pair = nodes[nearest[end]], nodes[end]
             bridges[pair], is_apart[labels == labels[end]] = self.price(*pair), False
         return Graph(self.nodes, self.edges | bridges, self._whole)
+
+
+def line_order(nodes: Collection[int], pairs: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+    """The nodes in an order in which those of each pair lie close together."""
+    rows, columns = np.array(sorted(set(pairs)) or [(0, 0)]).T
+    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(max(nodes, default=0) + 1,) * 2)
+    wanted = set(nodes)
+    return tuple(node for node in reverse_cuthill_mckee(links).tolist() if node in wanted)

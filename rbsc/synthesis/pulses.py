@@ -1,4 +1,4 @@
-"""A run of single-qubit gates as the fewest SX and X pulses between Rz gates, which are free."""
+"""A run of single-qubit gates as the fewest pulses between Rz gates, which are free."""
 
 import cmath
 import math
@@ -17,7 +17,7 @@ _CLOSE = 1e-12
 
 
 class Pulse(NamedTuple):
-    """For an rz, the angle is `constant` plus `sign` times the next unknown angle."""
+    """For an rz or an rx, the angle is `constant` plus `sign` times the next unknown angle."""
 
     name: str
     constant: float = 0.0
@@ -34,8 +34,13 @@ ROTATIONS = {"rz": np.eye(2), "p": np.eye(2), "rx": _matrix("h"), "ry": _matrix(
 
 
 @lru_cache(maxsize=4096)
-def pulses(steps: Steps) -> tuple[Pulse, ...]:
-    """Equal to `steps` up to a global phase."""
+def pulses(steps: Steps, has_rx: bool = False) -> tuple[Pulse, ...]:
+    """Equal to `steps` up to a global phase: with SX and X, and if need be an Rx of any angle."""
+    found = [_unknowns_as_rz(steps, has_rx), *([_unknowns_in_place(steps)] if has_rx else [])]
+    return _merged(min(found, key=lambda each: sum(pulse.name != "rz" for pulse in each)))
+
+
+def _unknowns_as_rz(steps: Steps, has_rx: bool) -> list[Pulse]:
     found: list[Pulse] = []
     fixed = np.eye(2)
     for name, angle in steps:
@@ -48,12 +53,33 @@ def pulses(steps: Steps) -> tuple[Pulse, ...]:
             found.append(Pulse("rz", 0.0, -1))
             fixed = ROTATIONS[name] @ fixed
         else:
-            found += [*_euler(fixed), Pulse("rz", 0.0, 1)]
+            found += [*_euler(fixed, has_rx), Pulse("rz", 0.0, 1)]
             fixed = ROTATIONS[name]
-    return _merged(found + _euler(fixed))
+    return found + _euler(fixed, has_rx)
 
 
-def _euler(matrix: np.ndarray) -> list[Pulse]:
+def _unknowns_in_place(steps: Steps) -> list[Pulse]:
+    """Each unknown rotation goes before the fixed gates, if its axis then suits an Rz or an Rx."""
+    found: list[Pulse] = []
+    fixed = np.eye(2)
+    for name, angle in steps:
+        if angle is not None:
+            fixed = _matrix(name, angle) @ fixed
+            continue
+        axis = ROTATIONS[name] @ _matrix("z") @ ROTATIONS[name].conj().T
+        height, across = (fixed.conj().T @ axis @ fixed)[:, 0]
+        if min(abs(height), abs(across)) > _CLOSE:
+            found += _euler(fixed, has_rx=True)
+            fixed, (height, across) = np.eye(2), axis[:, 0]
+        if abs(height) > abs(across):
+            found.append(Pulse("rz", 0.0, round(height.real)))
+        else:
+            turn = cmath.phase(across)
+            found += [Pulse("rz", -turn), Pulse("rx", 0.0, 1), Pulse("rz", turn)]
+    return found + _euler(fixed, has_rx=True)
+
+
+def _euler(matrix: np.ndarray, has_rx: bool) -> list[Pulse]:
     """From the angles of Rz(last) · Ry(tilt) · Rz(first)."""
     (a, b), (c, d) = matrix.tolist()
     root = cmath.sqrt(a * d - b * c)
@@ -65,8 +91,9 @@ def _euler(matrix: np.ndarray) -> list[Pulse]:
         return [Pulse("rz", 2 * half_sum)]
     if abs(tilt - math.pi) < _CLOSE:
         return [Pulse("x"), Pulse("rz", 2 * half_difference + math.pi)]
-    if abs(tilt - math.pi / 2) < _CLOSE:
-        return [Pulse("rz", first - math.pi / 2), sx, Pulse("rz", last + math.pi / 2)]
+    if (is_quarter := abs(tilt - math.pi / 2) < _CLOSE) or has_rx:
+        pulse = sx if is_quarter else Pulse("rx", tilt)
+        return [Pulse("rz", first - math.pi / 2), pulse, Pulse("rz", last + math.pi / 2)]
     return [Pulse("rz", first), sx, Pulse("rz", tilt + math.pi), sx, Pulse("rz", last + math.pi)]
 
 

@@ -49,6 +49,12 @@ def two_qubit_angles(unitaries: np.ndarray) -> np.ndarray:
     return np.hstack([*map(_euler, before), middle, *map(_euler, after[::-1])])
 
 
+def euler_gates(matrix: np.ndarray, qubit: int) -> list[Gate]:
+    """Rz, Ry and Rz that equal a single-qubit unitary, up to a global phase."""
+    angles = _euler(matrix[None].astype(complex))[0].tolist()
+    return [Gate(f"r{axis}", (qubit,), Angle(t)) for axis, t in zip("zyz", angles, strict=True)]
+
+
 def _real_eigenvectors(symmetric: np.ndarray) -> np.ndarray:
     """Rotations that make symmetric unitary matrices diagonal."""
     tried = np.linalg.eigh((symmetric[:, None] * _DIRECTIONS[:, None, None]).real).eigenvectors

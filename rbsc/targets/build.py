@@ -26,7 +26,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.recipes import Givens, Let, WithReference
 from rbsc.limits import MAX_ARRAY_ENTRIES, MAX_QUBITS, check_limit, positive_number
 from rbsc.passes.faults import flips_by_gates
-from rbsc.passes.pipeline import DECOMPOSED, MERGED, PARKED, TOMOGRAPHY, Stage
+from rbsc.passes.pipeline import FINISHING, MERGED, TOMOGRAPHY, Stage
 from rbsc.readout.events import Events, events_of
 from rbsc.readout.schemes.base import Scheme
 from rbsc.readout.schemes.interference import Ancilla
@@ -61,8 +61,8 @@ class Part:
     @property
     def fitted(self) -> Program:
         """The last stage in the language's own gates, which are on the device's couplers."""
-        steps, later = pairwise(self.stages), (PARKED, DECOMPOSED)
-        return next((old.program for old, new in steps if new.name in later), self.program)
+        steps = pairwise(self.stages)
+        return next((old.program for old, new in steps if new.name in FINISHING), self.program)
 
     @property
     def is_scheduled(self) -> bool:
@@ -134,7 +134,9 @@ class Build:
     ) -> None:
         self.program, self.machine, self.parts = program, machine, tuple(parts)
         self.scheme, self.settings = scheme, dict(settings)
-        self.circuits = [in_basis(emit(part.program), machine.target) for part in parts]
+        self.circuits = [
+            in_basis(emit(part.program, machine.target), machine.target) for part in parts
+        ]
         # The user may edit `circuits` in place. These copies show whether that has happened.
         self.emitted = tuple(circuit.copy() for circuit in self.circuits)
         self._readout_errors: dict[int, np.ndarray] = {}

@@ -1,7 +1,8 @@
 """Turning whatever names a device into a Qiskit `Target`, and reading its errors and faults."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import permutations
 from typing import Any, NamedTuple
@@ -14,10 +15,12 @@ from qiskit.transpiler import CouplingMap, Target
 
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.gates import GATES
+from rbsc.ir.natives import NATIVES
 from rbsc.limits import MAX_QUBITS, check_limit
 from rbsc.passes.context import Coupler, Device, Qubit, Timing
+from rbsc.passes.native.direct import native_count
 from rbsc.synthesis.graph import Graph
-from rbsc.targets.emit import uses
+from rbsc.targets.emit import takes_any_angle, uses
 
 # Seconds that most of IBM's devices wait between shots.
 _USUAL_REP_DELAY = 250e-6
@@ -204,9 +207,10 @@ def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) ->
         if pair[0] in largest
     }
     is_timed = all(qubit.pulse_duration for qubit in largest.values()) and all(
-        coupler.duration and coupler.gate in GATES for coupler in inside.values()
+        way.duration and way.gate in GATES for coupler in inside.values() for way in coupler.ways
     )
-    return Device(name, target.num_qubits, largest, inside, timing_of(target) if is_timed else None)
+    timing = timing_of(target) if is_timed else None
+    return Device(name, target.num_qubits, largest, inside, timing, _pulses_of(target, largest))
 
 
 def timing_of(target: Target) -> Timing | None:
@@ -245,19 +249,41 @@ def _at_least_decay(error: float, seconds: float, *qubits: Qubit) -> float:
 
 
 def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[int, int], Coupler]:
-    """The gates of which the table can make a CZ; or, if there is none, any two-qubit gate."""
-    names = [name for name, kind in GATES.items() if kind.makes_cz and name in target] or [
+    """The gates that rbsc can write; or, if there is none, any two-qubit gate, to stand for CZ."""
+    names = [
+        *(
+            n
+            for n in NATIVES
+            if (takes_any_angle(target, n) if GATES[n].takes_angle else n in target)
+        ),
+        *(name for name, kind in GATES.items() if kind.makes_cz and name in target),
+    ]
+    foreign = [
         name
-        for name in sorted(target.operation_names)
+        for name in (() if names else sorted(target.operation_names))
         if isinstance(gate := target.operation_from_name(name), Gate) and gate.num_qubits == 2
     ]
-    couplers: dict[tuple[int, int], Coupler] = {}
-    for name in names:
+    found: dict[tuple[int, int], dict[str, Coupler]] = defaultdict(dict)
+    for name in names + foreign:
+        kind = name if name in NATIVES and names else "cz"
         for a, b in sorted(target.qargs_for_operation_name(name) or permutations(qubits, 2)):
             error, duration = error_and_duration(target, name, (a, b))
             if a in qubits and b in qubits and error < DEAD_GATE:
                 error = _at_least_decay(error, duration, qubits[a], qubits[b])
-                found = Coupler(name, (a, b), error, duration)
-                pair = (min(a, b), max(a, b))
-                couplers[pair] = min(couplers.get(pair, found), found, key=lambda c: c[2:])
-    return couplers
+                way = Coupler(name if names else f"{name} (translated)", (a, b), error, duration)
+                ways = found[min(a, b), max(a, b)]
+                ways[kind] = min(ways.get(kind, way), way, key=lambda each: each[2:])
+    return {pair: _best_for_rbs(list(ways.values())) for pair, ways in found.items()}
+
+
+def _best_for_rbs(ways: list[Coupler]) -> Coupler:
+    best, *others = sorted(ways, key=lambda way: native_count("rbs", way.gate) * way.error)
+    return best._replace(others=tuple(others))
+
+
+def _pulses_of(target: Target, qubits: Iterable[int]) -> frozenset[str]:
+    """Without a pulse of any angle, SX and X are written, and Qiskit translates them if need be."""
+    free = next((name for name in ("rx", "r") if takes_any_angle(target, name)), None)
+    if free and all(target.instruction_supported(free, (qubit,)) for qubit in qubits):
+        return frozenset({"rx"} | {name for name in ("sx", "x") if name in target})
+    return frozenset({"sx", "x"})

@@ -18,6 +18,7 @@ from rbsc.passes.context import Timing
 
 REGISTER = "meas"
 _STANDARD = get_standard_gate_name_mapping()
+_LARGEST_ANGLES = {"rx": np.pi, "r": np.pi, "xx_plus_yy": np.pi, "rxx": np.pi / 2, "rzz": np.pi / 2}
 
 SUFFIXES = (".qasm", ".qpy")
 
@@ -30,12 +31,15 @@ def parameters_of(program: Program) -> dict[Angle, str]:
 
 def can_emit(program: Program) -> bool:
     """Whether it has only gates that Qiskit knows by name, and a readout that counts outcomes."""
-    known = {name for name, gate in _STANDARD.items() if len(gate.params) < 2}
+    known = {name for name, gate in _STANDARD.items() if len(gate.params) < 2} | {"xx_plus_yy"}
     return program.is_all_gates and program.gate_names <= known
 
 
-def emit(program: Program) -> QuantumCircuit:
-    """Each parameter stands alone in an rz gate. Bit i is the program's i-th measured qubit."""
+def emit(program: Program, target: Target | None = None) -> QuantumCircuit:
+    """Each parameter stands alone in its gate. Bit i is the program's i-th measured qubit."""
+    operations = _STANDARD
+    if target is not None and takes_any_angle(target, "r") and not takes_any_angle(target, "rx"):
+        operations = operations | {"rx": operations["r"]}
     gates, measured = program.gates, program.measured
     # Fixed ids make equal circuits compare equal.
     parameter_of = {
@@ -48,15 +52,32 @@ def emit(program: Program) -> QuantumCircuit:
     built: dict[int, CircuitInstruction] = {}
     for gate in gates:
         if id(gate) not in built:
-            operation = _STANDARD[gate.name]
+            operation = operations[gate.name]
             if gate.angle and gate.name == "delay":
                 operation = Delay(int(gate.angle.constant))
             elif gate.angle:
-                operation = operation.base_class(parameter_of.get(gate.angle, gate.angle.constant))
+                angle = parameter_of.get(gate.angle, gate.angle.constant)
+                operation = operation.base_class(angle, *[0.0] * (len(operation.params) - 1))
             built[id(gate)] = CircuitInstruction(operation, [wires[q] for q in gate.qubits])
         circuit._append(built[id(gate)])
     circuit.measure(list(measured), bits)
     return circuit
+
+
+def takes_any_angle(target: Target, name: str) -> bool:
+    """Whether it has this gate at all angles that rbsc folds into, with any second angle at 0."""
+    if name not in target:
+        return False
+    first, *others = target.operation_from_name(name).params
+    ends = ([end, *[0.0] * len(others)] for end in (0.0, _LARGEST_ANGLES[name]))
+    return (
+        isinstance(first, Parameter)
+        and all(isinstance(other, Parameter) or other == 0 for other in others)
+        and (
+            not target.gate_has_angle_bounds(name)
+            or all(target.supported_angle_bound(name, angles) for angles in ends)
+        )
+    )
 
 
 def uses(circuit: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
@@ -75,7 +96,7 @@ def width_of(circuit: QuantumCircuit) -> int:
 
 
 def in_basis(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """The circuit itself, unless the target's gates are not IBM's current ones."""
+    """The circuit itself, unless the target lacks a gate that the passes write."""
     if all(name in target for name in circuit.count_ops()):
         return circuit
     try:

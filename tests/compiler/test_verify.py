@@ -124,7 +124,7 @@ def test_a_command_writes_nothing_of_a_wrong_circuit(command, tmp_path, monkeypa
 
 def test_a_command_says_when_verifying_would_take_too_long(tmp_path, capsys):
     ones = "".join(f"x {qubit}\n" for qubit in range(0, 40, 4))
-    (tmp_path / "wide.rbs").write_text(f"qubits 40\n{ones}diagonal w 0:40\nread probabilities 0:40")
+    (tmp_path / "wide.rbs").write_text(f"qubits 40\n{ones}pyramid w 0:40\nread probabilities 0:40")
     with pytest.raises(SystemExit) as exit:
         main(["compile", str(tmp_path / "wide.rbs"), "--target=kingston", "--effort=0.01"])
     assert exit.value.code == 0

@@ -103,7 +103,7 @@ def test_a_state_too_large_is_refused_before_it_is_allocated(start):
     wide = program(f"qubits 60|{gates}|pyramid w 0:60|read probabilities 0")
     tracemalloc.start()
     with pytest.raises(RbscError, match="too many amplitudes"):
-        execute(wide, {"w": np.zeros(1770)})
+        execute(wide, {"w": np.ones(1770)})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, qpy, transpile
-from qiskit.circuit import Parameter, ParameterVector
+from qiskit.circuit import Gate, Parameter, ParameterVector
 from qiskit.circuit.library import XXPlusYYGate
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, Statevector
@@ -134,8 +134,9 @@ def test_the_gate_and_its_definition_are_xx_plus_yy():
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        (lambda c: c.ry(Parameter("a") ** 2, 0), "not linear"),
-        (lambda c: c.ry(Parameter("a b"), 0), "cannot name an input"),
+        (lambda c: c.ry(Parameter("a") ** 2 * 1j, 0), "not a finite real number"),
+        (lambda c: c.append(Gate("opaque", 1, []), [0]), "opaque instruction is no gate"),
+        (lambda c: (c.h(0), c.initialize([0, 1], [0])), "resets only at the start"),
         (lambda c: (c.measure(0, 0), c.x(0)), "measurements only at the end"),
         (lambda c: (c.x(0), c.reset(0)), "resets only at the start"),
         (lambda c: c.if_test((0, 1), QuantumCircuit(1), [0], []), "no gate that rbsc can take"),

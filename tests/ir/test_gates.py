@@ -20,11 +20,8 @@ from tests.search.faults import find_fault
 
 ANGLE = 0.7
 NEW = {
-    "iswap": GateKind(
-        fixed(np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]])),
-        "hop",
-        inverse="z 0; z 1; iswap 0 1",
-        decomposition="s 0; s 1; h 0; cx 0 1; cx 1 0; h 1",
+    "dcx": GateKind(
+        fixed(np.eye(4)[[0, 3, 1, 2]]), "flip", inverse="dcx 1 0", decomposition="cx 0 1; cx 1 0"
     ),
     "ccx": GateKind(
         fixed(np.eye(8)[[0, 1, 2, 7, 4, 5, 6, 3]]),
@@ -110,9 +107,9 @@ def test_the_circuits_that_make_a_cz_and_the_symbols(gate):
 
 
 def test_a_gate_that_the_table_cannot_write_is_an_error(monkeypatch):
-    with pytest.raises(rbsc.RbscError, match="unknown gate 'dcx'"):
-        with_cz(Gate("dcx", (0, 1)))
-    monkeypatch.setitem(GATES, "bare", GateKind(NEW["iswap"].matrix, "hop", inverse=""))
+    with pytest.raises(rbsc.RbscError, match="unknown gate 'csx'"):
+        with_cz(Gate("csx", (0, 1)))
+    monkeypatch.setitem(GATES, "bare", GateKind(GATES["iswap"].matrix, "hop", inverse=""))
     with pytest.raises(rbsc.RbscError, match="no decomposition for bare"):
         rbsc.compile(program("qubits 2|h 0|bare 0 1|read expectation xy 0:2"), "bogota")
 
@@ -123,6 +120,7 @@ def test_a_gate_that_the_table_cannot_write_is_an_error(monkeypatch):
         "qubits 4|load x 0:4|cross v 0:4|iswap 0 3|pyramid w 0:4|read probabilities 0:4",
         "qubits 4|x 0|x 2|cross v 0:4|iswap 2 1|iswap 0 2|cross w 0:4|read probabilities 0:2 2:4",
         "qubits 3|encode x 0:3|iswap 0 2|h 2|iswap 1 2|read expectation xyz,ziy 0:3",
+        "qubits 3|encode x 0:3|dcx 0 2|h 2|dcx 1 2|read expectation xyz,ziy 0:3",
         "qubits 4|encode x 0:3 axis=y|ccx 2 0 3|cswap 3 1 0|read expectation xzyi,iiiz 0:4",
         "qubits 4|load x 0:2|load y 2:4|cswap 0 3 2|ccx 1 2 0|read amplitudes 0:2 2:4",
         "qubits 4|load x 0:4|cswap 0 3 2|pyramid w 0:4|ccx 0 1 2|read amplitudes 0:4",
@@ -139,19 +137,27 @@ def test_a_new_entry_parses_executes_compiles_draws_and_verifies(text, preset):
 
 def test_a_devices_gate_is_emitted_as_its_entry_says(monkeypatch):
     target = Target.from_configuration(
-        ["rz", "sx", "x", "iswap", "measure"], 3, CouplingMap.from_line(3)
+        ["rz", "sx", "x", "dcx", "measure"], 3, CouplingMap.from_line(3)
     )
     source = program("qubits 2|encode x 0:2|cz 0 1|read expectation xy 0:2")
-    translated = rbsc.compile(source, target)
-    assert "cz" in translated.stages()[-1].program.gate_names
-    two_of_them = "sx 1; iswap 0 1; sx 0; iswap 0 1; s 0; sdg 1; h 1"
-    entry = replace(NEW["iswap"], makes_cz=(two_of_them,))
-    monkeypatch.setitem(GATES, "iswap", entry)
+    with pytest.raises(rbsc.RbscError, match="cannot express the circuit"):
+        rbsc.compile(source, target)
+    two_of_them = "dcx 0 1; h 0; sx 1; dcx 0 1; sx 0; h 1; s 1; x 0"
+    monkeypatch.setitem(GATES, "dcx", replace(NEW["dcx"], makes_cz=(two_of_them,)))
     direct = rbsc.compile(source, target)
     assert "cz" not in direct.stages()[-1].program.gate_names
     assert two_qubit_gates(direct) == 2
-    assert translated.verify().ok
     assert direct.verify().ok
+
+
+def test_qiskit_translates_to_a_gate_that_no_entry_makes_a_cz_of():
+    gates = ["rz", "sx", "x", "rzx", "measure"]
+    target = Target.from_configuration(gates, 3, CouplingMap.from_line(3))
+    translated = rbsc.compile(
+        program("qubits 2|encode x 0:2|cz 0 1|read expectation xy 0:2"), target
+    )
+    assert "cz" in translated.stages()[-1].program.gate_names
+    assert translated.verify().ok
 
 
 def test_a_gate_on_three_qubits_can_be_differentiated():
@@ -161,8 +167,7 @@ def test_a_gate_on_three_qubits_can_be_differentiated():
     np.testing.assert_allclose(found, oracle.value(source, inputs), atol=1e-5)
 
 
-def test_an_entry_is_not_taken_for_qiskits_gate_of_more_angles(monkeypatch):
-    monkeypatch.setitem(GATES, "xx_plus_yy", GATES["rbs"])
+def test_an_entry_is_not_taken_for_qiskits_gate_of_more_angles():
     circuit = QuantumCircuit(2)
     circuit.x(0)
     circuit.append(XXPlusYYGate(0.4, 0.9), [0, 1])

@@ -13,6 +13,7 @@ from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.rbs.fuse import fuse
 from rbsc.passes.rbs.known_states import known_states
 from rbsc.passes.rbs.swaps import fermionic_swap
+from tests.common import context
 
 S, T = Angle.of("s"), Angle.of("t")
 SWAP = sp.Matrix(4, 4, lambda i, j: int(j == (0, 2, 1, 3)[i]))
@@ -53,7 +54,7 @@ def assert_equal(left, right):
 
 
 def through(step, *gates):
-    return step(Program(2, gates, Amplitudes(((0, 1),))), None).gates
+    return step(Program(2, gates, Amplitudes(((0, 1),))), context("manila")).gates
 
 
 @pytest.mark.parametrize("qubits", [(0, 1), (1, 0)])

@@ -218,7 +218,7 @@ def test_a_network_keeps_hadamards_only_at_its_edge():
 def test_lower_spends_the_fewest_pulses_inside_an_rbs(device, pulses):
     a, b = next(iter(resolve(device).device.couplers))
     source = program(f"qubits {max(a, b) + 1}|rbs t {a} {b}|read probabilities {a}")
-    gates = lower(decompose(source, None), context(device)).gates
+    gates = lower(decompose(source, context(device)), context(device)).gates
     first, last = (number for number, gate in enumerate(gates) if len(gate.qubits) == 2)
     assert sum(gate.name != "rz" for gate in gates[first + 1 : last]) == pulses
 

@@ -616,6 +616,19 @@ def test_the_command_line_reaches_the_account_only_with_the_flag(cloud, tmp_path
     assert cloud.jobs
 
 
+def test_the_command_line_uses_fractional_gates_only_with_the_flag(tmp_path, monkeypatch):
+    cloud = Cloud("fez")
+    cloud.configuration["basis_gates"] += ["rx", "rzz"]
+    monkeypatch.setattr(service, "QiskitRuntimeService", cloud.service)
+    (tmp_path / "pair.rbs").write_text("qubits 3\nload x 0:3\nread probabilities 0:3")
+    command = ["run", f"{tmp_path}/pair.rbs", "-ix=1,-2,2", "--backend=ibm_fez", "--fractional"]
+    for extra, code in [([], 2), (["--hardware", f"--folder={tmp_path}/run"], 0)]:
+        with pytest.raises(SystemExit) as exit:
+            main(command + extra)
+        assert exit.value.code == code
+    assert "rx" in cloud.jobs[0].pub[0].count_ops()
+
+
 def test_a_half_finished_run_of_version_1_resumes(run, tmp_path):
     """Job 0 has counts, 1 and 4 are queued, 2 was sent again without an id, and 3 has failed."""
     folder = shutil.copytree(DATA / "run-v1-hardware", tmp_path / "run")

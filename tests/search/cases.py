@@ -6,11 +6,10 @@ from functools import cache
 from random import Random
 
 import numpy as np
-from qiskit.circuit import Measure, Parameter
-from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 import rbsc
+from rbsc.ir.natives import NATIVES
 from rbsc.passes.context import OBJECTIVES
 from rbsc.targets.catalog import fake_backends, resolve
 from tests import oracle
@@ -18,6 +17,7 @@ from tests.search.programs import random_program
 
 # Rows of inputs for each case: generic ones, their negatives, and special ones.
 ROWS = 3
+PULSES = ("sx", "x"), ("r",), ("rx",), ("sx", "x", "rx")
 
 
 @dataclass(frozen=True)
@@ -100,16 +100,20 @@ def random_target(size, seed):
     errors = {frozenset(edge): 0.05 * random.random() ** 3 for edge in tree}
     for _ in range(random.choice((0, 0, 1, 3, 2 * size)) if size > 2 else 0):
         errors.setdefault(frozenset(random.sample(names, 2)), random.choice((0.001, 0.02, 1.0)))
-    couplers = {"cx": {}, "cz": {}, "ecr": {}}
+    # One device in four has gates that are no CZ, and then some couplers have two.
+    is_other = Random(f"gates {seed}").random() < 0.25
+    couplers = {name: {} for name in ("cx", "cz", "ecr", *NATIVES)[: None if is_other else 3]}
     for edge, error in errors.items():
         qubits = tuple(random.sample(sorted(edge), 2))
-        couplers[random.choice(list(couplers))][qubits] = InstructionProperties(error=error)
+        for _ in range(1 + is_other):
+            couplers[random.choice(list(couplers))][qubits] = InstructionProperties(error=error)
+    pulses = random.choice(PULSES) if is_other else ("sx", "x")
     target = Target(num_qubits=size)
-    for gate in (RZGate(Parameter("angle")), SXGate(), XGate(), Measure()):
-        target.add_instruction(gate, {(qubit,): None for qubit in range(size)})
-    for gate in (CXGate(), CZGate(), ECRGate()):
-        if couplers[gate.name]:
-            target.add_instruction(gate, couplers[gate.name])
+    for name in ("rz", *pulses, "measure"):
+        target.add_instruction(oracle.STANDARD[name], {(qubit,): None for qubit in range(size)})
+    for name, properties in couplers.items():
+        if properties:
+            target.add_instruction(oracle.STANDARD[name], properties)
     return target
 
 

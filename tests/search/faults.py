@@ -12,6 +12,7 @@ import rbsc
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import checked
 from rbsc.ir.ops import Load
+from rbsc.ir.recipes import Folded
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import Decoder, chosen_corrections
 from rbsc.running.jobs import Counts, Job
@@ -159,7 +160,8 @@ def first_pass_to_mix(compiled, data):
     """The first that derives an array from the input `data` and another. None if there is none."""
     for name, stage in compiled.stages():
         sources = {each: {each} for each in stage.inputs}
-        for let in stage.lets:
+        # Folding only brings each angle, as it stands, into a gate's range.
+        for let in (let for let in stage.lets if not isinstance(let.recipe, Folded)):
             sources[let.name] = set().union(*(sources[each] for each, _ in let.recipe.needs()))
         if any(names > {data} for names in sources.values()):
             return name

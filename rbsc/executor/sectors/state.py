@@ -1,17 +1,23 @@
 """A batch of quantum states, stored as the sectors of Hamming weight that they occupy."""
 
+import math
 import os
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 
 import numpy as np
 
 from rbsc.executor.sectors.basis import hop_pairs, patterns, sector_size, select
 from rbsc.executor.sectors.kernels import rotate_column, rotate_rows
+from rbsc.ir.gates import GATES
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_AMPLITUDES, check_limit
 
 # A sector that gates fill only through rounding is never allocated.
 _NEGLIGIBLE = 1e-14
+# Amplitudes at which a gate starts to take noticeable time.
+_LARGE = 2**18
 # Past this many columns per qubit, building a layer's matrix and multiplying is the faster way.
 _COLUMNS_FOR_MATRIX = 2
 _COLUMNS_PER_THREAD = 128
@@ -26,13 +32,18 @@ class TooManyRows(Exception):
         self.rows = rows
 
 
+class Crowded(Exception):
+    """The state has grown large, in more sectors than it was allowed."""
+
+
 class State:
     """For each weight, an array with a row for each basis state and a column for each input.
 
     Arrays of angles or amplitudes that are passed in have a last axis of `columns`, or of 1.
     """
 
-    def __init__(self, qubits: int, columns: int) -> None:
+    def __init__(self, qubits: int, columns: int, most_sectors: float = math.inf) -> None:
+        self._most_sectors = most_sectors
         self.qubits = qubits
         self.columns = columns
         self.sectors: dict[int, np.ndarray] = {0: np.ones((1, columns))}
@@ -141,6 +152,15 @@ class State:
                     total += squares[rows].sum(axis=0)
         return found
 
+    def mean(self, paulis: Mapping[int, str]) -> np.ndarray:
+        """Of the product that has these letters on these qubits."""
+        moved, mean = copy(self), np.zeros(self.columns)
+        for qubit, letter in paulis.items():
+            moved.apply(GATES[letter].matrix(np.zeros(1)), (qubit,))
+        for weight in self.sectors.keys() & moved.sectors.keys():
+            mean += (self.sectors[weight].conj() * moved.sectors[weight]).real.sum(axis=0)
+        return mean
+
     def _rotate_one_excitation(self, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> None:
         states = np.ascontiguousarray(pairs.T, np.int32)
         shared, long = cos.shape[1] == 1, len(pairs) > self.qubits**2 // 32
@@ -171,7 +191,10 @@ class State:
 
     def _sector(self, sectors: dict[int, np.ndarray], weight: int, dtype: np.dtype) -> np.ndarray:
         if weight not in sectors:
-            self._reserve(sum(sector_size(self.qubits, held) for held in (*sectors, weight)))
+            rows = sum(sector_size(self.qubits, held) for held in (*sectors, weight))
+            if rows > _LARGE and len(sectors) >= self._most_sectors:
+                raise Crowded
+            self._reserve(rows)
             sectors[weight] = np.zeros((sector_size(self.qubits, weight), self.columns), dtype)
         return sectors[weight]
 

@@ -1,27 +1,17 @@
 """Synthesise each stretch of gates on two qubits anew, where that takes fewer CZ gates."""
 
 import math
-from collections.abc import Iterator
-from functools import cache, lru_cache
 
-import numpy as np
-from qiskit.circuit.library import CZGate
-from qiskit.exceptions import QiskitError
-from qiskit.synthesis import TwoQubitBasisDecomposer
-
-from rbsc.executor.products import two_qubit_matrices
-from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import TwoQubitAngles
 from rbsc.passes.context import Context
 from rbsc.passes.native.decompose import with_cz
+from rbsc.passes.pairs import synthesised
 from rbsc.passes.stretches import cost, stretches
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.two_qubit import two_qubit_gates
 
-# Qiskit rounds a gate that is nearly a simpler one; such a result is not taken.
-_EXACT = 1e-11
 _ANY_UNITARY = 3
 
 
@@ -34,7 +24,8 @@ def blocks(program: Program, context: Context) -> Program:
         return program
     editor = Editor(program)
     gates = [gate for stretch in stretches(program.gates, 0) for gate in _if_fixed(stretch)]
-    if not context.keeps_angles:
+    # Three CZ gates may cost another coupler more than the gates that they would replace.
+    if not (context.keeps_angles or context.device.has_other_gates):
         gates = [gate for stretch in stretches(gates, 1) for gate in _if_long(stretch, editor)]
     return program if cost(gates) == cost(program.gates) else editor.finish(gates)
 
@@ -49,9 +40,8 @@ def _may_shrink(stretch: list[Gate]) -> bool:
 def _if_fixed(stretch: list[Gate]) -> list[Gate]:
     if not _may_shrink(stretch):
         return stretch
-    a, b = sorted(stretch[0].qubits)
-    local = _synthesised(tuple(gate.on({a: 0, b: 1}) for gate in stretch))
-    return [gate.on({0: a, 1: b}) for gate in local]
+    found = synthesised(stretch, "cz")
+    return found if found is not None and cost(found) < cost(stretch) else stretch
 
 
 def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:
@@ -60,31 +50,3 @@ def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:
     a, b = stretch[0].qubits
     angles = editor.let("angles", TwoQubitAngles(2, tuple(g.on({a: 0, b: 1}) for g in stretch)))
     return [part for gate in two_qubit_gates(a, b, angles) for part in with_cz(gate)]
-
-
-@lru_cache(maxsize=4096)
-def _synthesised(gates: tuple[Gate, ...]) -> tuple[Gate, ...]:
-    # Qiskit's choice among equal circuits turns on the last digits. NumPy's depend on the
-    # processor, so the product is taken in Python's own numbers.
-    wanted = two_qubit_matrices(gates, {}, object)[0].astype(complex)
-    try:
-        found = tuple(_by_qiskit(wanted))
-    except QiskitError:
-        # It gives up on a product that rounding has left a little short of unitary.
-        return gates
-    if cost(found) >= cost(gates):
-        return gates
-    ratio = two_qubit_matrices(found, {})[0].conj().T @ wanted
-    return found if np.abs(ratio - ratio[0, 0] * np.eye(4)).max() < _EXACT else gates
-
-
-def _by_qiskit(matrix: np.ndarray) -> Iterator[Gate]:
-    circuit = _decomposer()(matrix)
-    for step in circuit.data:
-        qubits = tuple(sorted(circuit.find_bit(qubit).index for qubit in step.qubits))
-        yield Gate(step.name, qubits, Angle(float(step.params[0])) if step.params else None)
-
-
-@cache
-def _decomposer() -> TwoQubitBasisDecomposer:
-    return TwoQubitBasisDecomposer(CZGate(), euler_basis="ZYZ")

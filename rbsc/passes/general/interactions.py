@@ -27,23 +27,31 @@ def interactions(program: Program, context: Context) -> Program:
         return program
     # Several axes serve equally. The light cone may drop the last CZ for one, so trials differ.
     axes = "zyx" if context.placement % 2 else "zxy"
+    # Another coupler takes each of these as cheaply as a CZ, so only three gain by sharing two.
+    written, least = (set(), 3) if context.device.has_other_gates else (written, 1)
     ops: list[Op] = []
     for are_gates, run in groupby(program.ops, lambda op: isinstance(op, Gate)):
         if not are_gates:
             ops += run
             continue
-        given = stretches(op for op in run if isinstance(op, Gate))
-        shared = (gate for stretch in given for gate in _sharing_cz(stretch, axes))
-        ops += without_pairs(p for g in shared for p in (with_cz(g) if g.name in written else [g]))
+        gates: list[Gate] = []
+        for stretch in stretches(op for op in run if isinstance(op, Gate)):
+            # A phase beside an RBS stays whole for `join_phases`.
+            if {gate.kind.effect for gate in stretch if len(gate.qubits) == 2} == {"hop", "phase"}:
+                gates += stretch
+                continue
+            for gate in _sharing_cz(stretch, axes, least):
+                gates += with_cz(gate) if gate.name in written else [gate]
+        ops += without_pairs(gates)
     return program.with_ops(ops)
 
 
-def _sharing_cz(stretch: Sequence[Gate], axes: str) -> Iterator[Gate]:
+def _sharing_cz(stretch: Sequence[Gate], axes: str, least: int) -> Iterator[Gate]:
     start = 0
     while start < len(stretch):
         rest = stretch[start:]
         written, count = _euler(rest) or _ising(rest, axes) or ([rest[0]], 1)
-        yield from written
+        yield from written if count >= least else rest[:count]
         start += count
 
 

@@ -4,16 +4,19 @@ Along a line, an fbs is an rbs, and two qubits trade places by a fermionic swap,
 and a Z. That holds at every weight, so these swaps are as cheap as at weight 1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
 from rbsc.ir.ops import Gate, Load, Op, is_fermionic, reach
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
+from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.passes.mapping.route import replay, router_for
+from rbsc.passes.native.cancel import without_pairs
 from rbsc.passes.rbs.swaps import fermionic_swap
+from rbsc.synthesis.controls import with_ladder
 from rbsc.synthesis.graph import Graph
 
 
@@ -21,6 +24,8 @@ def fermions(program: Program, context: Context) -> Program:
     """Route each run of fbs gates along the line of the qubits in their order."""
     if not any(map(is_fermionic, program.ops)):
         return program
+    if context.ladders:
+        return program.with_ops(_with_ladders(program.ops, context.ladders))
     neighbours = {frozenset(pair) for pair in pairwise(program.active)}
 
     def follows_line(op: Op) -> bool:
@@ -48,12 +53,26 @@ def fermions(program: Program, context: Context) -> Program:
         route = router.route(pairs, [True] * len(pairs), _free_registers(ops, line))
         where = {qubit: qubit for qubit in program.active} | route.start
         ops = [op.on(where) for op in ops]
-        ops += replay(gates, route, where, fermionic_swap)
-        if run is runs[-1] and program.readout.is_counted:
+        ops += replay([[gate] for gate in gates], route, where, fermionic_swap)
+        if run is runs[-1] and not program.readout.sees_phases:
             program = program.read_on(where)
         else:
             ops += _back_in_order(line, where)
     return program.with_ops(ops)
+
+
+def _with_ladders(ops: Sequence[Op], direction: int) -> Iterator[Op]:
+    """A lone fbs costs less this way, and so does any on a device with many couplers."""
+    weights = HammingWeights()
+    for _, run in groupby(ops, lambda op: isinstance(op, Gate)):
+        gates: list[Gate] = []
+        for op in run:
+            if isinstance(op, Gate):
+                gates += with_ladder(op, weights.is_zero, direction) if is_fermionic(op) else [op]
+            else:
+                yield op
+            weights.apply(op)
+        yield from without_pairs(gates)
 
 
 def _free_registers(before: Sequence[Op], line: Register) -> list[Register]:

@@ -13,6 +13,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expect, Expectation, Probabilities
 from rbsc.ir.weights import HammingWeights, pooled
 from rbsc.passes.context import Context
+from rbsc.passes.logical.known_bits import on_known_bits
 
 
 def prune(program: Program, context: Context) -> Program:
@@ -31,17 +32,18 @@ def _effective(ops: Iterable[Op]) -> Iterator[Op]:
     for op in ops:
         if keeps_weight(op) and all(map(weights.is_zero, op.qubits)):
             continue
-        if isinstance(op, Gate):
-            # A delay was timed for another circuit.
-            has_effect = weights.can_trigger(op) and not op.kind.is_timed
-            simplest = _at_special_angle(op) if has_effect else None
-            if simplest is None:
-                continue
-            op = simplest
         if not isinstance(op, Load | Encode) and is_fermionic(op) and not _takes_signs(op, weights):
             op = replace(op, name="rbs") if isinstance(op, Gate) else replace(op, gate="rbs")
-        weights.apply(op)
-        yield op
+        for part in _simplest(op, weights) if isinstance(op, Gate) else [op]:
+            weights.apply(part)
+            yield part
+
+
+def _simplest(gate: Gate, weights: HammingWeights) -> list[Gate]:
+    # A delay was timed for another circuit.
+    if gate.kind.is_timed or not weights.can_trigger(gate):
+        return []
+    return list(filter(None, map(_at_special_angle, on_known_bits(gate, weights))))
 
 
 def _at_special_angle(gate: Gate) -> Gate | None:
@@ -84,12 +86,12 @@ def lightcone(program: Program, context: Context) -> Program:
 
     One that changes the weight stays where the weight is checked, or where 0 is asked for.
     """
-    is_counted, expects = program.readout.is_counted, program.expects
+    is_blind, expects = not program.readout.sees_phases, program.expects
     checked = {qubit for expect in expects for qubit in expect.qubits}
     if not isinstance(program.readout, Probabilities | Expectation):
         checked = set(program.active)
     # For each qubit that still matters, the Pauli operator that commutes with all that follows.
-    later = dict.fromkeys(program.readout.qubits, "z" if is_counted else "?")
+    later = dict.fromkeys(program.readout.qubits, "z" if is_blind else "?")
     opaque = {qubit for qubit, axis in later.items() if axis == "?"}
     ops, kept = list(program.ops), []
     while ops and len(opaque) < len(program.active):
@@ -101,7 +103,7 @@ def lightcone(program: Program, context: Context) -> Program:
                 expects = pooled(expects, op.qubits)
             continue
         kept.append(op)
-        if clashes and is_counted and isinstance(op, Gate) and len(axes) == 1 and not op.angle:
+        if clashes and is_blind and isinstance(op, Gate) and len(axes) == 1 and not op.angle:
             axes, clashes = {clashes[0]: _before(op.name, later[clashes[0]])}, []
         # A check measures Z, so no other axis of a checked qubit is safe.
         clashes += [

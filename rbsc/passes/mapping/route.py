@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
+from statistics import fmean
 
 from rbsc.ir.ops import Encode, Gate, Load, Op, loaded_registers
 from rbsc.ir.program import Program
@@ -10,6 +11,7 @@ from rbsc.ir.readouts import Interference
 from rbsc.ir.registers import Register
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
+from rbsc.passes.stretches import cost, stretches
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.routing.router import Route, Router
 
@@ -33,7 +35,6 @@ def route(program: Program, context: Context) -> Program:
     readout = program.readout
     pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()
     is_free = HammingWeights(program.ops).most(program.active) <= 1
-    mirror_cost = 1.0 if context.published else 0.0 if is_free else 1 / 3
     where = {node: node for node in graph.nodes}
     ops: list[Op] = []
     for are_gates, group in groupby(program.ops, lambda op: isinstance(op, Gate)):
@@ -42,15 +43,19 @@ def route(program: Program, context: Context) -> Program:
             ops += run
             continue
         gates = [op for op in run if isinstance(op, Gate)]
-        paired = [gate for gate in gates if len(gate.qubits) == 2]
+        meetings = [[gate] for gate in gates] if context.published else _meetings(gates)
+        paired = [meeting for meeting in meetings if len(meeting[0].qubits) == 2]
+        # A swap adds one gate of three to a meeting, but no pair of qubits ever needs a fourth.
+        shares = [(not is_free and cost(meeting) < 3) / 3 for meeting in paired]
+        mirror_cost = 1.0 if context.published else fmean(shares)
         found = router_for(graph, len(program.active), context, mirror_cost, pinned).route(
-            [gate.qubits for gate in paired],
-            [gate.name == "rbs" or not context.published for gate in paired],
+            [meeting[0].qubits for meeting in paired],
+            [meeting[0].name == "rbs" or not context.published for meeting in paired],
             _interchangeable(ops, graph.nodes, pinned),
         )
         moved = dict(found.start)
         ops = [op.on(moved) for op in ops]
-        ops += replay(gates, found, moved, lambda a, b: [Gate("swap", (a, b))])
+        ops += replay(meetings, found, moved, lambda a, b: [Gate("swap", (a, b))])
         where = {qubit: moved[node] for qubit, node in where.items()}
     return program.with_ops(ops).read_on(where)
 
@@ -77,16 +82,25 @@ def router_for(
     return Router(graph, random, mirror_cost, depth_cost, context.effort, pinned, progress)
 
 
+def _meetings(gates: Sequence[Gate]) -> list[list[Gate]]:
+    """Each stretch up to its last two-qubit gate, and the other gates one by one."""
+    found = []
+    for stretch in stretches(gates):
+        end = max((n + 1 for n, gate in enumerate(stretch) if len(gate.qubits) == 2), default=1)
+        found += [stretch[:end], *([gate] for gate in stretch[end:])]
+    return found
+
+
 def replay(
-    gates: Sequence[Gate],
+    meetings: Sequence[Sequence[Gate]],
     found: Route,
     where: dict[int, int],
     swap: Callable[[int, int], list[Gate]],
 ) -> list[Gate]:
-    """`gates` in the route's order among its swaps. `where` follows each token as it moves."""
-    paired = [gate for gate in gates if len(gate.qubits) == 2]
+    """Their gates in the route's order among its swaps. `where` follows each token as it moves."""
+    paired = [meeting for meeting in meetings if len(meeting[0].qubits) == 2]
     queues: dict[int, deque[Gate]] = {token: deque() for token in where}
-    for gate in gates:
+    for gate, *_ in meetings:
         for token in gate.qubits:
             queues[token].append(gate)
     held = {node: token for token, node in where.items()}
@@ -102,10 +116,10 @@ def replay(
             held[a], held[b] = held[b], held[a]
             where[held[a]], where[held[b]] = a, b
             continue
-        for token in paired[number].qubits:
+        for token in paired[number][0].qubits:
             run_single_gates(token)
             queues[token].popleft()
-        routed.append(paired[number].on(where))
+        routed += [gate.on(where) for gate in paired[number]]
     for token in queues:
         run_single_gates(token)
     return routed

@@ -1,9 +1,10 @@
-"""Write every gate with CZ and single-qubit gates, as the gate table says."""
+"""Write every gate with CZ and single-qubit gates, but for those that `direct` has written."""
 
 from functools import lru_cache
 
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import Gate, with_angle
+from rbsc.ir.natives import NATIVES
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.passes.context import Context
@@ -12,7 +13,11 @@ from rbsc.synthesis.pulses import ROTATIONS
 
 def decompose(program: Program, context: Context) -> Program:
     """An RBS is two CZ gates around two Ry, between Hadamards; with a swap, it is three."""
-    return program.with_ops([part for gate in program.gates for part in with_cz(gate)])
+    device, gates = context.device, list[Gate]()
+    for gate in program.gates:
+        ways = device.coupler(*gate.qubits).ways if gate.name in NATIVES else ()
+        gates += [gate] if ways and any(way.gate == gate.name for way in ways) else with_cz(gate)
+    return program.with_ops(gates)
 
 
 def with_cz(gate: Gate) -> list[Gate]:

@@ -15,7 +15,7 @@ def fuse(program: Program, context: Context) -> Program:
     """Angles add, and a swap joins an RBS. Z gates move out of the way by negating angles."""
     gates: list[Gate | None] = []
     latest: dict[int, int] = {}
-    for gate in _signs_deferred(program.gates, keep_last=not program.readout.is_counted):
+    for gate in _signs_deferred(program.gates, keep_last=program.readout.sees_phases):
         slot = latest.get(gate.qubits[0], -1)
         before = gates[slot] if slot >= 0 and slot == latest.get(gate.qubits[-1]) else None
         if before and before.name in _SWAPS and gate.name in _SWAPS:

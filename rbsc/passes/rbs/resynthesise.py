@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rbsc.ir.ops import Gate, Layer, Op, Orthogonal, is_rotation
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import WholeState
 from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import HammingWeights, pooled
 from rbsc.passes.context import Context
@@ -35,7 +36,8 @@ def resynthesise(program: Program, context: Context) -> Program:
                 weights.apply(op)
                 continue
             mesh = _mesh(op, inputs, outputs, context)
-            signed = op.qubits[-1] in touched and not _keeps_orientation(op, editor)
+            is_seen = op.qubits[-1] in touched or isinstance(program.readout, WholeState)
+            signed = is_seen and not _keeps_orientation(op, editor)
             ops += editor.mesh(op, mesh, signed)
             if not mesh.transposed:
                 expects = pooled(expects, set(op.qubits) - outputs)

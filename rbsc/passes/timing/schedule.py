@@ -23,12 +23,12 @@ def schedule(program: Program, context: Context) -> Program:
         return program
 
     @cache
-    def ticks(qubits: Register) -> int:
+    def ticks(qubits: Register, name: str = "") -> int:
         is_pulse = len(qubits) == 1
         seconds = (
             device.qubits[qubits[0]].pulse_duration
             if is_pulse
-            else device.coupler(*qubits).duration
+            else device.coupler(*qubits).way(name).duration
         )
         return timing.grid * math.ceil(round(seconds / timing.dt) / timing.grid)
 
@@ -38,7 +38,7 @@ def schedule(program: Program, context: Context) -> Program:
     endings: dict[int, tuple[list[Gate], int]] = {}
 
     def ready(qubit: int) -> float:
-        pulses = sum([gate.name in ("sx", "x") for gate in runs[qubit]])
+        pulses = sum([gate.name in device.pulses for gate in runs[qubit]])
         return clock.add((qubit,), pulses * ticks((qubit,)))
 
     for gate in reversed(program.gates):
@@ -53,7 +53,7 @@ def schedule(program: Program, context: Context) -> Program:
             else:
                 endings[qubit] = run, slack
                 backwards += run
-        clock.add(gate.qubits, ticks(gate.qubits))
+        clock.add(gate.qubits, ticks(gate.qubits, gate.name))
         backwards.append(gate)
     starts = {qubit: ready(qubit) for qubit in sorted(clock.busy.keys() | runs.keys())}
     total = timing.measurement_grid * math.ceil(clock.time / timing.measurement_grid)

@@ -20,7 +20,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Clock
 from rbsc.passes.context import Chances, Coupler, Device, Occupancy, Qubit
-from rbsc.passes.native.decompose import with_cz
+from rbsc.passes.native.direct import Speller
 from rbsc.passes.native.lower import on_couplers
 from rbsc.readout.forecast import Faults
 from rbsc.synthesis.pulses import Step, Steps, pulses
@@ -226,7 +226,7 @@ def _spelling(name: str, quarters: int | None, native: str, is_along_coupler: bo
     angle = Angle.of("t") if quarters is None else Angle(quarters * math.pi / 2)
     whole = Gate(name, (0, 1), angle if GATES[name].takes_angle else None)
     runs: list[list[Steps]] = [[(), ()]]
-    for gate in on_couplers(with_cz(whole), lambda *_: coupler):
+    for gate in on_couplers(Speller().written(whole, coupler), lambda *_: coupler):
         if len(gate.qubits) == 2:
             runs.append([(), ()])
         else:

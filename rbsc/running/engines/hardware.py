@@ -56,6 +56,7 @@ class HardwareEngine(Engine):
         self.backend_name, self._timeout = backend.name, timeout
         self._submitter = Submitter(Service(backend), sampler, asked)
         self.suppression = self._submitter.suppression
+        self.suppression.check_gates(build.circuits)
         pace = self._submitter.seconds_a_shot(build)
         self.limits = device_limits(build, pace, shot_step=self._submitter.shots_taken(1))
 

@@ -92,14 +92,16 @@ class SamplerEngine(Engine):
         else:
             sampler = with_options(sampler, asked.set_in(sampler.options))
             self.suppression = suppression_in(sampler.options)
+            self.suppression.check_gates(build.circuits)
         self._sampler, self.name = sampler, name_of(sampler)
         self._backend = backend_of(sampler)
         self.backend_name = getattr(self._backend, "name", None)
         is_on_device = short_name(self.backend_name or "") == build.machine.device.name
         model = model_of(sampler)
         self.is_noisy = noise or is_on_device or bool(model and model.noise != NO_NOISE)
-        shots = configured(self._backend, "max_shots") or MAX_EXECUTIONS
-        self.limits = Limits(rows_per_job(build), shots)
+        # IBM's backends state their limit in the first way, and AQT's in the second.
+        shots = configured(self._backend, "max_shots") or getattr(self._backend, "MAX_SHOTS", None)
+        self.limits = Limits(rows_per_job(build), shots or MAX_EXECUTIONS)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         source, notes = work.build, []

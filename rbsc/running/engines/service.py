@@ -17,10 +17,10 @@ from rbsc.targets.catalog import Machine, machine_of, misreads_in, resolve, shor
 _SHORTEST_BATCH = 600
 
 
-def account_backend(name: str) -> BackendV2:
+def account_backend(name: str, fractional: bool = False) -> BackendV2:
     """A real device, through the account that the user has saved."""
     with refusals(f"cannot reach {name} with the saved IBM account"):
-        return QiskitRuntimeService().backend(name)
+        return QiskitRuntimeService().backend(name, use_fractional_gates=fractional)
 
 
 @contextmanager

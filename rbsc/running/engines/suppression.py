@@ -1,5 +1,6 @@
 """Runtime's error suppression, twirling and dynamical decoupling, as options of a run."""
 
+from collections.abc import Iterable
 from copy import copy, deepcopy
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -31,6 +32,14 @@ class Suppression(NamedTuple):
             raise RbscError(
                 f"{' and '.join(names)} cannot act, since {cause}; "
                 "give a backend, or a SamplerV2 of qiskit-ibm-runtime"
+            )
+
+    def check_gates(self, circuits: Iterable[Any]) -> None:
+        """Only a Clifford gate maps the twirl's Paulis to Paulis."""
+        if self.twirls_gates and any("rzz" in circuit.count_ops() for circuit in circuits):
+            raise RbscError(
+                'fractional rzz gates cannot be twirled; use twirling="measure", '
+                "or compile for the device without its fractional gates"
             )
 
     @property
