@@ -110,10 +110,12 @@ def _watching(option: ProgressOption, program: Program) -> Iterator[Callable[[fl
 
 
 def _check_fits(program: Program, device: Device) -> None:
-    if program.qubits > len(device.qubits):
+    # A circuit that was laid out for this device is as wide as it, dead qubits included.
+    needed = program.qubits if program.qubits > device.size else len(program.active)
+    if needed > len(device.qubits):
         working = f"{len(device.qubits)} of them working and connected"
         raise RbscError(
-            f"the program needs {program.qubits} qubits, but {device.name} has {device.size}"
+            f"the program needs {needed} qubits, but {device.name} has {device.size}"
             + f", only {working}" * (len(device.qubits) < device.size)
         )
     check_limit("gates to compile", sum(map(cost_in_gates, program.ops)), MAX_COMPILED_GATES)

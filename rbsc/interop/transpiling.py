@@ -64,7 +64,8 @@ class _Compile(TransformationPass):
         circuit = dag_to_circuit(dag)
         bits, program = measurements(circuit), from_qiskit(circuit)
         if not bits:
-            program = replace(program, readout=WholeState(program.readout.registers))
+            used = sorted({qubit for op in program.ops for qubit in op.qubits})
+            program = replace(program, readout=WholeState((tuple(used) or (0,),)))
         built = self._build(program, keeps_angles=bool(circuit.parameters))
         (emitted,), native = built.circuits, built.parts[0].program
         if circuit.parameters:

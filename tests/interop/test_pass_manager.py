@@ -13,7 +13,7 @@ from rbsc import RBSGate
 from rbsc.targets.catalog import fake_backend
 from tests import oracle
 from tests.common import program, two_qubit_gates
-from tests.search.circuits import circuit_fault, draw_circuit, ladder_rbs
+from tests.search.circuits import circuit_fault, draw_circuit, ladder_rbs, state_at
 
 
 def half_filled(size):
@@ -108,6 +108,23 @@ def test_the_layout_of_a_measured_circuit_names_the_measured_qubits(random):
         native.find_bit(s.clbits[0]).index: native.find_bit(s.qubits[0]).index for s in steps
     }
     assert native.layout.final_index_layout() == [measured[bit] for bit in range(5)]
+
+
+@pytest.mark.parametrize("is_measured", [False, True])
+def test_a_circuit_that_qiskit_has_laid_out_on_a_device_with_dead_qubits(is_measured, random):
+    circuit = swap_network(5, random)
+    circuit.append(RBSGate(0.3), [0, 4])
+    exact, backend = Statevector(circuit), fake_backend("sherbrooke")
+    circuit = circuit.measure_all(inplace=False) if is_measured else circuit
+    lowered = transpile(circuit, backend, optimization_level=3, seed_transpiler=0)
+    assert {gate.kind.effect for gate in rbsc.from_qiskit(lowered).gates[3:]} <= {"hop", "phase"}
+    native = rbsc.pass_manager(backend).run(lowered)
+    assert native.num_nonlocal_gates() <= lowered.num_nonlocal_gates()
+    if is_measured:
+        np.testing.assert_allclose(oracle.outcome_chances(native), exact.probabilities(), atol=1e-7)
+    else:
+        places = np.array(native.layout.final_index_layout())[lowered.layout.final_index_layout()]
+        assert exact.equiv(state_at(native, places), atol=1e-7)
 
 
 def test_a_parameter_stays_when_its_gate_goes():

@@ -196,16 +196,16 @@ def circuit_fault(case):
     if case.measured:
         gap = np.abs(oracle.outcome_chances(ours) - exact.probabilities(case.measured)).max()
     else:
-        gap = 1 - abs(np.vdot(exact.data, state_at_layout(ours)))
+        gap = 1 - abs(np.vdot(exact.data, state_at(ours, ours.layout.final_index_layout())))
     return (Fault("the pass manager", f"off by {gap:.2g}") if gap > TOLERANCE else None), counts
 
 
-def state_at_layout(circuit):
-    """The amplitudes of the source's qubits, where all others are 0."""
-    wires = {circuit.qubits[q]: n for n, q in enumerate(circuit.layout.final_index_layout())}
+def state_at(circuit, places):
+    """The amplitudes of the qubits at `places`, where all others are 0."""
+    wires = {circuit.qubits[q]: n for n, q in enumerate(places)}
     size, steps = 2 ** len(wires), [step for step in circuit.data if step.name != "delay"]
-    places = [[wires.setdefault(qubit, len(wires)) for qubit in step.qubits] for step in steps]
+    touched = [[wires.setdefault(qubit, len(wires)) for qubit in step.qubits] for step in steps]
     state = np.eye(1, 2 ** len(wires), dtype=complex)[0]
-    for step, qubits in zip(steps, places, strict=True):
+    for step, qubits in zip(steps, touched, strict=True):
         oracle.apply(state, step.matrix, qubits)
     return state[:size]
