@@ -30,8 +30,8 @@ NATIVES = {
     ),
     "rzz": Native(
         rbs=(
-            f"h 0; sdg 1; h 1; rzz t 0 1; {_TURNS}; h 0; h 1; s 1",
-            f"s 0; h 0; h 1; rzz t 0 1; {_TURNS}; h 0; sdg 0; h 1",
+            f"h 0; sdg 1; h 1; {_TURNS}; rzz t 0 1; h 0; h 1; s 1",
+            f"s 0; h 0; h 1; {_TURNS}; rzz t 0 1; h 0; sdg 0; h 1",
         ),
         rzz=f"rx m 0; rzz t 0 1; rx -m 0; {_TURNS}",
     ),

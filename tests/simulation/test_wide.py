@@ -15,6 +15,7 @@ from rbsc.simulation.wide import core
 from rbsc.simulation.wide.simulator import wide_simulator
 from rbsc.targets.catalog import fake_backend
 from tests.common import compiled, inputs_for, program, rms
+from tests.native_devices import BASES, native_target
 from tests.search.cases import draw_case
 from tests.simulation import reference
 from tests.simulation.common import both_simulators, measured
@@ -45,6 +46,19 @@ def test_it_agrees_with_the_exact_one_even_with_the_least_cap(device, text, monk
     monkeypatch.setattr(core, "_SPARE_GROUPS", 0)
     wide = assert_agree(compiled(text, device), Noise(), 150_000)
     assert "hop at random" in wide.notes[-1]
+
+
+@pytest.mark.parametrize("kind", BASES)
+def test_it_follows_folded_angles_on_inputs_that_it_was_not_set_up_with(kind, monkeypatch):
+    monkeypatch.setattr(core, "_SPARE_GROUPS", 0)
+    built = rbsc.compile(program(PATH.replace("10", "7")), native_target(kind, 7, error=0.005))
+    exact, wide, _ = both_simulators(built, Noise())
+    assert "hop at random" in wide.notes[-1]
+    ((_, angles),) = built.bind(inputs_for(built.program, 1, seed=5))
+    kept, values = measured(built, exact.sample(angles, 10**9, 0))
+    found_kept, found = measured(built, wide.sample(angles, 100_000, 0))
+    assert found_kept == pytest.approx(kept, rel=0.03)
+    np.testing.assert_allclose(found, values, atol=0.015)
 
 
 @pytest.mark.parametrize(

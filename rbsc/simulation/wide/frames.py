@@ -56,12 +56,13 @@ def matched(timeline: Timeline, source: Source) -> list[Match | None]:
             unitary = intended[a, b].popleft()
             native = ideal.of_block(gates) @ transfer.on_pair(frames[a], frames[b])
             both = native @ transfer.of_unitary(unitary).swapaxes(1, 2)
-            match = Match(unitary[0], (_tidied(both[0, :4, :4]), _tidied(both[0, ::4, ::4])))
-            if np.abs(both - transfer.on_pair(*match.frames)).max() > _CLOSE:
+            left = frames[a], frames[b] = _tidied(both[:, :4, :4]), _tidied(both[:, ::4, ::4])
+            # A folded angle leaves a Z that depends on the input. Only the axis matters.
+            tilts = [np.ptp(frame[..., 3], axis=0).max() for frame in left]
+            if max(*tilts, np.abs(both - transfer.on_pair(*left)).max()) > _CLOSE:
                 raise _mismatch(a, b)
-        frames[a], frames[b] = _carried(
-            match.frames if match else (frames[a], frames[b]), rest, ideal
-        )
+            match = Match(unitary[0], (left[0][0], left[1][0]))
+        frames[a], frames[b] = _carried((frames[a], frames[b]), rest, ideal)
         found.append(match)
     return found
 
@@ -129,7 +130,7 @@ def _carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
 
 def _tidied(frame: np.ndarray) -> np.ndarray:
     """Nearer to orthogonal. Rounding errors would otherwise double with each layer of gates."""
-    return 1.5 * frame - 0.5 * frame @ frame.T @ frame
+    return 1.5 * frame - 0.5 * frame @ frame.mT @ frame
 
 
 def _mismatch(a: int, b: int) -> Unsupported:
