@@ -11,6 +11,7 @@ import numpy as np
 from rbsc.ir.gates import Gate
 from rbsc.ir.program import Program
 from rbsc.passes.context import Device, Occupancy
+from rbsc.passes.native.direct import native_count
 from rbsc.passes.timing.park import rested_waits
 from rbsc.passes.timing.waits import waits_of
 from rbsc.readout.forecast import Faults, Filling, together
@@ -44,7 +45,8 @@ def flips_by_gates(program: Program, device: Device) -> dict[int, float]:
         pair = min(gate.qubits), max(gate.qubits)
         # A coupler may have died since the program was compiled.
         for qubit in pair if pair in device.couplers else ():
-            flips[qubit] += gate.kind.cost * device.couplers[pair].error * 2 / 3
+            coupler = device.couplers[pair]
+            flips[qubit] += native_count(gate.name, coupler.gate) * coupler.error * 2 / 3
     return flips
 
 
@@ -52,9 +54,11 @@ def _of_gates(gates: list[Gate], device: Device, filled: float) -> Faults:
     """A depolarising error sets its qubits at random. A Z error costs 4·`filled` of the signal."""
     on_pairs = on_qubits = 0.0
     for gate in gates:
-        on_pairs += gate.kind.cost * device.coupler(*gate.qubits).error * 4 / 3
+        coupler = device.coupler(*gate.qubits)
+        count = native_count(gate.name, coupler.gate)
+        on_pairs += count * coupler.error * 4 / 3
         # Each two-qubit gate comes with about one pulse on either qubit.
-        on_qubits += gate.kind.cost * 2 * sum(device.qubits[q].pulse_error for q in gate.qubits)
+        on_qubits += count * 2 * sum(device.qubits[q].pulse_error for q in gate.qubits)
     lone = 2 * filled * (1 - filled)
     return Faults(
         flips=on_pairs * (3 - lone) / 4 + on_qubits / 2,

@@ -171,7 +171,9 @@ def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> li
     for share, choice in zip((0.5, 1), choices, strict=True):
         failures = 0
         while failures < patience and spent + spent / trials <= share * budget:
-            trial = _trial(start, passes, choice().within(1, 1))
+            # Costs that differ by coupler can hide a route with fewer gates from the router.
+            guide = "gates" if is_given and trials % 2 else context.objective
+            trial = _trial(start, passes, choice().within(1, 1), guide)
             gain = 1 - trial.cost / best[0].cost if best[0].cost else 0
             # To find the best cost again is a strong sign that there is no better one.
             failures = 0 if gain > _WORTHWHILE else failures + (2 if gain > -_WORTHWHILE else 1)
@@ -180,8 +182,9 @@ def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> li
     return best
 
 
-def _trial(start: list[Stage], passes: Sequence[Pass], context: Context) -> Trial:
-    stages = extended(start, passes, context)
+def _trial(start: list[Stage], passes: Sequence[Pass], context: Context, guide: str = "") -> Trial:
+    """The passes may follow another objective than the one that the result is judged by."""
+    stages = extended(start, passes, replace(context, objective=guide or context.objective))
     return Trial(context.costs.of(stages[-1].program), context, stages)
 
 
