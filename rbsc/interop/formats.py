@@ -31,6 +31,8 @@ def _unexpected_token(error: BaseException | None) -> str:
 
 
 def circuit_from_qasm(text: str, version: int) -> QuantumCircuit:
+    if not text.strip():
+        raise RbscError("which is empty")
     with _reading(f"OpenQASM {version}"):
         if version == 2:
             gates = qasm2.LEGACY_CUSTOM_INSTRUCTIONS

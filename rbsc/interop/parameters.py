@@ -16,6 +16,7 @@ from rbsc.ir.recipes import Folded, Formula, Let
 
 # An entry of a vector: `t[3]` in Qiskit, and `_t_3_` once it has been through OpenQASM 3.
 _ENTRY = re.compile(r"(\w+)\[([0-9]{1,6})\]|_(\w+)_([0-9]{1,6})_")
+_GROUP = 16
 
 
 class Parameters:
@@ -111,7 +112,11 @@ def _formula_text(node: Any, inputs: dict[str, Angle], is_operand: bool = False)
         number = _real(node)
         return f"({number!r})" if number < 0 else repr(number)
     if sign := {"add": "+", "mul": "*", "pow": "**"}.get(kind):
-        text = sign.join(_formula_text(operand, inputs, True) for operand in node.args)
+        parts = [_formula_text(operand, inputs, True) for operand in node.args]
+        # Each operand of a long sum would nest one deeper.
+        while len(parts) > _GROUP:
+            parts = [f"({sign.join(parts[n : n + _GROUP])})" for n in range(0, len(parts), _GROUP)]
+        text = sign.join(parts)
         return f"({text})" if is_operand else text
     # SymPy takes symbols for complex.
     if kind in ("conjugate", "re"):

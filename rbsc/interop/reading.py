@@ -1,42 +1,19 @@
 """A Qiskit circuit as an rbsc program."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import (
-    AnnotatedOperation,
-    BoxOp,
-    CircuitInstruction,
-    ControlFlowOp,
-    ControlledGate,
-    ControlModifier,
-    InverseModifier,
-)
-from qiskit.circuit import Gate as QiskitGate
-from qiskit.circuit.library import RYGate, UnitaryGate
-from qiskit.exceptions import QiskitError
-from qiskit.transpiler.passes import HighLevelSynthesis
 
 from rbsc.errors import RbscError
-from rbsc.interop.gate import RBSGate
+from rbsc.interop.instructions import Reader, measurements
 from rbsc.interop.ladders import with_fbs
 from rbsc.interop.parameters import Parameters
 from rbsc.interop.spellings import with_rbs
-from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES, Gate
+from rbsc.ir.gates import Gate
 from rbsc.ir.parser import parse
 from rbsc.ir.program import Draft, Program, Statement
 from rbsc.ir.readouts import Probabilities, Readout
-from rbsc.limits import MAX_GATES, check_limit
-from rbsc.synthesis.controls import as_controlled_ry, controlled
-from rbsc.synthesis.hops import CLOSE, Hop, Points, nearest, phase_gate
-
-_IDLE = ("id", "barrier", "delay")
-# With more controls on an Ry, Qiskit's synthesis takes fewer gates than a Gray code.
-_MOST_CONTROLS = 6
+from rbsc.synthesis.hops import nearest
 
 
 def from_qiskit(circuit: QuantumCircuit, *, read: str | None = None) -> Program:
@@ -63,7 +40,7 @@ def from_qiskit(circuit: QuantumCircuit, *, read: str | None = None) -> Program:
     """
     if not isinstance(circuit, QuantumCircuit):
         raise RbscError(f"from_qiskit takes a QuantumCircuit, not a {type(circuit).__name__}")
-    draft, reader = Draft(circuit.num_qubits), _Reader(Parameters(circuit.parameters))
+    draft, reader = Draft(circuit.num_qubits), Reader(Parameters(circuit.parameters))
     measured = tuple(measurements(circuit).values()) or tuple(range(circuit.num_qubits))
     readout: Readout = Probabilities((measured,))
     if read is not None:
@@ -80,174 +57,8 @@ def from_qiskit(circuit: QuantumCircuit, *, read: str | None = None) -> Program:
     return draft.finish()
 
 
-def measurements(circuit: QuantumCircuit) -> dict[int, int]:
-    """The qubit that each bit measures, in the order of the bits."""
-    found: dict[int, int] = {}
-    done: set[int] = set()
-    for instruction in circuit.data:
-        qubits = {circuit.find_bit(qubit).index for qubit in instruction.qubits}
-        if qubits & done and instruction.name not in _IDLE:
-            raise _too_late(instruction.name, min(qubits & done))
-        if instruction.name == "measure":
-            found[circuit.find_bit(instruction.clbits[0]).index] = min(qubits)
-            done |= qubits
-    return dict(sorted(found.items()))
-
-
-def _too_late(name: str, qubit: int) -> RbscError:
-    return RbscError(
-        f"{name} on qubit {qubit} comes too late: "
-        "rbsc takes resets only at the start, and measurements only at the end"
-    )
-
-
 def _negated(gates: list[Gate]) -> list[Gate]:
     """A Z is −1 on a qubit that is 1."""
     if gates and gates[0].name == "x":
         return [gates[0], Gate("z", gates[0].qubits), *gates[1:]]
     return [*(Gate(name, (0,)) for name in "xzx"), *gates]
-
-
-class _Reader:
-    """Collects the gates of the language that equal Qiskit's, and the global phase between them."""
-
-    def __init__(self, parameters: Parameters) -> None:
-        self.parameters, self.gates, self.phase = parameters, list[Gate](), Angle()
-        self._used: set[int] = set()
-
-    def read(self, circuit: QuantumCircuit, wires: Sequence[int], is_outermost: bool) -> None:
-        self._add_phase(circuit.global_phase)
-        for instruction in circuit.data:
-            qubits = tuple(wires[circuit.find_bit(qubit).index] for qubit in instruction.qubits)
-            if instruction.name == "reset" and qubits[0] in self._used:
-                raise _too_late("reset", qubits[0])
-            if instruction.name not in (*_IDLE, "reset", *["measure"] * is_outermost):
-                self._read_one(instruction, qubits)
-            check_limit("gates", len(self.gates), MAX_GATES)
-
-    def _read_one(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> None:
-        gates = self._known(instruction, qubits)
-        if gates is None:
-            gates = self._controlled(instruction.operation, qubits)
-        if gates is None:
-            self.read(_definition(instruction.operation), qubits, is_outermost=False)
-        else:
-            self.gates += gates
-            self._used.update(qubits)
-
-    def _add_phase(self, value: Any) -> None:
-        # One that is not linear needs only to show that it is no constant.
-        self.phase += self.parameters.linear(value) or Angle.of("unknown")
-
-    def _known(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> list[Gate] | None:
-        """Names are trusted only on Qiskit's own gates: anyone's "rbs" may have other signs."""
-        name, values, angle = instruction.name, instruction.params, self.parameters.angle
-        if not instruction.is_standard_gate():
-            if isinstance(instruction.operation, RBSGate):
-                return [Gate("rbs", qubits, angle(values[0]))]
-            is_matrix = isinstance(instruction.operation, UnitaryGate) and len(qubits) == 2
-            # Qiskit's definition would round a small angle away.
-            if is_matrix and (hop := Hop.of(instruction.operation.to_matrix()[None], Points())):
-                self.phase += hop.phase
-                return _respelled(hop.gates(qubits))
-        elif name in GATES and len(values) == GATES[name].takes_angle:
-            return [Gate(name, qubits, *map(angle, values))]
-        elif name == "global_phase":
-            self._add_phase(values[0])
-            return []
-        elif name == "u":
-            tilt, last, first = map(angle, values)
-            steps = ("p", first), ("ry", tilt), ("p", last)
-            return [Gate(step, qubits, t) for step, t in steps if step == "ry" or t != Angle()]
-        elif name == "xx_plus_yy":
-            tilt, phase = map(angle, values)
-            if not phase.terms and abs(math.cos(phase.constant)) < CLOSE:
-                return [Gate("rbs", qubits, tilt * (round(math.sin(phase.constant)) / 2))]
-            turn = Gate("p", qubits[:1], phase)
-            return [turn, Gate(name, qubits, tilt), Gate("p", qubits[:1], -phase)]
-        return None
-
-    def _controlled(self, operation: Any, qubits: tuple[int, ...]) -> list[Gate] | None:
-        """A controlled Ry or Givens rotation. Qiskit would control each gate of its definition."""
-        if not isinstance(operation, ControlledGate):
-            return None
-        count, base = operation.num_ctrl_qubits, operation.base_gate
-        controls = {
-            q: bool(operation.ctrl_state >> bit & 1) for bit, q in enumerate(qubits[:count])
-        }
-        if base.num_qubits != len(qubits) - count or not (
-            base.num_qubits == 2 or (isinstance(base, RYGate) and count <= _MOST_CONTROLS)
-        ):
-            return None
-        inner = _Reader(self.parameters)
-        inner._read_one(CircuitInstruction(base), qubits[count:])
-        gates, phase = with_rbs(inner.gates, from_zero=False)
-        places = [number for number, gate in enumerate(gates) if gate.kind.effect != "phase"]
-        if len(places) != 1 or gates[places[0]].name not in ("rbs", "ry"):
-            return None
-        before, rotation, after = gates[: places[0]], gates[places[0]], gates[places[0] + 1 :]
-        if not _is_identity(before + after, phase + inner.phase, qubits[count:]):
-            return None
-        if count + len(rotation.qubits) - 1 <= _MOST_CONTROLS:
-            return [*before, *controlled(rotation, controls), *after]
-        flip, turn = as_controlled_ry(rotation)
-        (tilt,) = self.parameters.expressions([turn.angle or Angle()], self.parameters.lets)
-        state = 2 * operation.ctrl_state + 1
-        wide = RYGate(tilt).control(count + 1, ctrl_state=state, annotated=False)
-        inner = _Reader(self.parameters)
-        inner.read(wide.definition, (flip.qubits[1], *controls, *turn.qubits), is_outermost=False)
-        self.phase += inner.phase
-        return [*before, flip, *inner.gates, flip, *after]
-
-
-def _respelled(gates: list[Gate]) -> list[Gate]:
-    plain = (phase_gate(g.angle, *g.qubits) if g.name == "p" and g.angle else g for g in gates)
-    return [gate for gate in plain if gate.angle != Angle()]
-
-
-def _is_identity(gates: list[Gate], phase: Angle, pair: tuple[int, ...]) -> bool:
-    points = Points([*gates, Gate("p", pair[:1], phase)])
-    found = np.exp(1j * points.values(phase))[:, None, None] * points.product(gates, pair)
-    return bool(np.abs(found - np.eye(4)).max() < CLOSE)
-
-
-def _definition(operation: Any) -> QuantumCircuit:
-    """One step towards Qiskit's standard gates."""
-    if isinstance(operation, BoxOp):
-        return operation.body
-    if (definition := getattr(operation, "definition", None)) is not None:
-        return definition
-    circuit = QuantumCircuit(operation.num_qubits)
-    if not (operation.num_clbits or isinstance(operation, ControlFlowOp)):
-        try:
-            if isinstance(operation, AnnotatedOperation):
-                circuit.append(_unannotated(operation), circuit.qubits)
-                return circuit
-            circuit.append(operation, circuit.qubits)
-            synthesis = HighLevelSynthesis(qubits_initially_zero=False)
-            if operation.name not in (circuit := synthesis(circuit)).count_ops():
-                return circuit
-        except QiskitError:
-            pass
-    raise RbscError(f"the {operation.name} instruction is no gate that rbsc can take")
-
-
-def _unannotated(operation: AnnotatedOperation) -> QiskitGate:
-    gate = operation.base_op
-    if not isinstance(gate, QiskitGate) or gate.definition is None:
-        whole = QuantumCircuit(gate.num_qubits)
-        whole.append(gate, whole.qubits)
-        gate = HighLevelSynthesis(qubits_initially_zero=False)(whole).to_gate()
-    for modifier in operation.modifiers:
-        if isinstance(modifier, ControlModifier):
-            count, state = modifier.num_ctrl_qubits, modifier.ctrl_state
-            gate = gate.control(count, ctrl_state=state, annotated=False)
-        elif isinstance(modifier, InverseModifier):
-            gate = gate.inverse()
-        elif modifier.power % 1:
-            gate = gate.power(modifier.power)
-        else:
-            gate = (gate if modifier.power >= 0 else gate.inverse()).repeat(
-                abs(int(modifier.power))
-            )
-    return gate

@@ -13,8 +13,9 @@ from qiskit.transpiler import Layout, PassManager, TransformationPass
 
 from rbsc.compiler.compiling import build
 from rbsc.executor.inputs import checked
+from rbsc.interop.instructions import measurements
 from rbsc.interop.parameters import Parameters
-from rbsc.interop.reading import from_qiskit, measurements
+from rbsc.interop.reading import from_qiskit
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import WholeState
 from rbsc.passes.context import Objective

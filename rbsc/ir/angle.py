@@ -47,6 +47,9 @@ class Angle:
     def __neg__(self) -> Angle:
         return self * -1.0
 
+    def __sub__(self, other: Angle | float) -> Angle:
+        return self + -other
+
     def at(self, value: Angle) -> Angle:
         """This angle of one input, with `value` in that input's place."""
         scaled = value * self.terms[0].factor

@@ -55,14 +55,13 @@ def compile_stages(
     tries = context.within(0, 0.5), replace(context.within(0.5, 1), objective="fidelity")
     found = (_compiled(program, pipeline, each) for each in tries)
     order = 1 if context.objective == "gates" else -1
-    return min(
-        found, key=lambda each: max(_size(stages[-1].program) for stages in each[0])[::order]
-    )
+    return min(found, key=lambda each: max(map(_size, each[0]))[::order])
 
 
-def _size(program: Program) -> tuple[int, float]:
-    """Its two-qubit gates, and their depth."""
-    clock, pairs = Clock(), [gate.qubits for gate in program.gates if len(gate.qubits) == 2]
+def _size(stages: list[Stage]) -> tuple[int, float]:
+    """The circuit's two-qubit gates, and their depth."""
+    clock, gates = Clock(), stages[-1].program.gates
+    pairs = [gate.qubits for gate in gates if len(gate.qubits) == 2]
     for pair in pairs:
         clock.add(pair, 1)
     return len(pairs), clock.time

@@ -215,6 +215,13 @@ def test_any_expression_is_an_angle(angle):
     np.testing.assert_allclose(distribution(native.assign_parameters(values)), exact, atol=1e-12)
 
 
+def test_an_angle_of_a_whole_long_vector():
+    vector, values = ParameterVector("v", 300), np.linspace(1, 2, 300)
+    angle = (vector[0] / sum(entry * entry for entry in vector) ** 0.5).arccos()
+    program = rbsc.from_qiskit(after_x(lambda c: c.append(RBSGate(angle), [0, 1]), 2))
+    assert rbsc.execute(program, {"v": values})[0] == pytest.approx(1 / (values @ values))
+
+
 def test_an_angle_without_a_value_is_an_error():
     program = rbsc.from_qiskit(after_x(lambda c: c.append(RBSGate(X.arccos()), [0, 1])))
     with pytest.raises(rbsc.RbscError, match=r"acos\(x\) is not a finite real number"):

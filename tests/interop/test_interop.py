@@ -169,6 +169,12 @@ def test_files(form, spelling, tmp_path):
     )
 
 
+def test_an_empty_qasm_file(tmp_path):
+    (tmp_path / "empty.qasm").write_text("\n")
+    with pytest.raises(RbscError, match="which is empty"):
+        read_program(tmp_path / "empty.qasm")
+
+
 @pytest.mark.parametrize("device", ["casablanca", "cairo"])
 def test_exported_qasm_loads_back_and_gives_the_same_values(device):
     built = compiled("qubits 5|load x 0:5|pyramid w 0:5|read amplitudes 0:5", device)

@@ -50,12 +50,12 @@ def _in_three(hop: Hop, a: int, b: int) -> list[Gate]:
 
     return [
         rotation("rz", a, hop.before[0] + half),
-        rotation("rz", b, hop.before[1] + half + -math.pi),
+        rotation("rz", b, hop.before[1] + half - math.pi),
         Gate("cx", (b, a)),
-        rotation("rz", a, -half + -quarter),
+        rotation("rz", a, -half - quarter),
         rotation("ry", b, -hop.turn + quarter),
         Gate("cx", (a, b)),
-        rotation("ry", b, hop.turn + -quarter),
+        rotation("ry", b, hop.turn - quarter),
         Gate("cx", (b, a)),
         rotation("rz", a, hop.after + quarter),
         Gate("s", (b,)),
