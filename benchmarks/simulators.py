@@ -16,6 +16,7 @@ from rbsc.simulation.choice import simulator_for, source_of
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import GATE_NOISE
 from rbsc.simulation.wide import core
+from rbsc.simulation.wide.simulator import wide_simulator
 from rbsc.targets.catalog import fake_backend
 from tests.common import inputs_for, program
 from tests.simulation import reference
@@ -109,6 +110,13 @@ def agreement():
         )
 
 
+def wide_one(built, noise):
+    """Even where so few qubits are in use at once that the exact one would be chosen."""
+    build, source = built._build, source_of(built._build, 0)
+    model = NoiseModel(build.machine, noise)
+    return wide_simulator(build.circuits[0], model, source), source.angles[:1]
+
+
 def convergence():
     """Beyond the exact simulator: the cap of the widest circuits, against a higher one."""
     print_head(
@@ -119,7 +127,7 @@ def convergence():
         found, caps = [], []
         for groups in (0, 10**5):
             with patch.multiple(core, _SPARE_GROUPS=groups, _COHERENT_STEPS=(0,)):
-                simulator, angles = chosen(built, DETUNED)
+                simulator, angles = wide_one(built, DETUNED)
             found.append(measured(built, simulator.sample(angles, 150_000, 0)))
             caps.append(str(simulator._caps[0]))
         (low_kept, low), (kept, high) = found
