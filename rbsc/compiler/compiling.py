@@ -111,7 +111,7 @@ def _watching(option: ProgressOption, program: Program) -> Iterator[Callable[[fl
 
 def _check_fits(program: Program, device: Device) -> None:
     # A circuit that was laid out for this device is as wide as it, dead qubits included.
-    needed = program.qubits if program.qubits > device.size else len(program.active)
+    needed = len(program.active) if program.qubits == device.size else program.qubits
     if needed > len(device.qubits):
         working = f"{len(device.qubits)} of them working and connected"
         raise RbscError(
