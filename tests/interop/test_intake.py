@@ -200,7 +200,6 @@ def test_a_box_is_its_body():
 @pytest.mark.parametrize(
     "angle",
     [X.arccos(), W * X, X**2 - W / 3 + 1, (X * W).sin().exp(), abs(X - W), W / (X * X + 1), 2**X],
-    ids=str,
 )
 def test_any_expression_is_an_angle(angle):
     circuit = after_x(lambda c: c.compose(RBSGate(angle).definition, [0, 1], inplace=True), 2)
