@@ -17,7 +17,7 @@ from rbsc.executor.derive import derive, valid_inputs
 from rbsc.executor.inputs import Batch, Inputs, checked
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
-from rbsc.ir.weights import HammingWeights
+from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_BOND
 from rbsc.passes.pipeline import TOMOGRAPHY, Stage
 from rbsc.readout.events import Tally
@@ -90,7 +90,7 @@ def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
     batch = checked(build.program.inputs, inputs)
     faults = tuple(fault for c in build.circuits for fault in build.machine.faults(c))
     try:
-        error = _largest_error(build, batch, zero=0)
+        error = _largest_error(build, batch, _bond_of(build), zero=0)
     except Unreadable as fault:
         error, faults = math.inf, (*faults, str(fault))
     return Verification(error, tolerance, batch.size, faults)
@@ -112,7 +112,7 @@ def verify_before_use(build: Build, batch: Batch | None = None) -> None:
     chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
     sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
     try:
-        error = _largest_error(build, checked(needs, sample), zero=_HARMLESS_ERROR)
+        error = _largest_error(build, checked(needs, sample), bond, zero=_HARMLESS_ERROR)
     except (Unreadable, RbscError) as reason:
         return _warn_unverified(str(reason))
     if not error <= _HARMLESS_ERROR:
@@ -165,13 +165,13 @@ def verify_stages(build: Build) -> None:
                 compare(name, values_of(after), expected)
 
 
-def _largest_error(build: Build, batch: Batch, zero: float) -> float:
+def _largest_error(build: Build, batch: Batch, bond: int, zero: float) -> float:
     """A scheme is forgiven the signs that it loses at an amplitude smaller than `zero`."""
     if not batch.size:
         raise Unreadable("there is no input to verify on")
     if len(build.circuits) != len(build.parts):
         raise Unreadable(f"the readout needs {len(build.parts)} circuits")
-    scheme, bond = build.scheme, _bond_of(build)
+    scheme = build.scheme
     tallies = [
         exact_tally(circuit, part.angles(circuit, batch), part.events, bond)
         for circuit, part in zip(build.circuits, build.parts, strict=True)
@@ -202,8 +202,9 @@ def _bond_of(build: Build) -> int:
 
 def _bond_bound(program: Program) -> int:
     """A state of weight w has at most this many Schmidt terms; an ancilla may double them."""
-    if isinstance(executor := general_executor(program), Star):
+    weights = total_weights(HammingWeights(program.ops).groups)
+    if isinstance(executor := general_executor(program, weights), Star):
         return 2 * executor.branches
     half = len(program.active) // 2 + 1
-    weight = min(HammingWeights(program.ops).most(program.active), half)
+    weight = min(max(weights), half)
     return 2 * sum(math.comb(half, min(left, weight - left)) for left in range(weight + 1))

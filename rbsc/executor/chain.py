@@ -1,14 +1,15 @@
 """A batch of matrix product states, for wide circuits of little entanglement."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from rbsc.executor.inputs import AngleTable, Arrays
 from rbsc.executor.sectors.basis import patterns
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import PAULIS
+from rbsc.ir.gates import GATES, PAULIS, exchanged
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
@@ -19,12 +20,17 @@ from rbsc.synthesis.graph import line_order
 
 # Singular values below this are rounding errors.
 _NEGLIGIBLE = 1e-13
-_EXCHANGED = [0, 2, 1, 3]
-_SWAP, _ONE = np.eye(4)[None, _EXCHANGED], np.diag([0.0, 1])
+# So are probabilities below this.
+_UNLIKELY = 1e-12
+_SWAP, _ZERO, _ONE = GATES["swap"].matrix(np.zeros(1)), np.diag([1.0, 0]), np.diag([0.0, 1])
 
 
 class TooEntangled(Exception):
     """The state passes the largest bond dimension, or the program is too long to find that out."""
+
+    def __init__(self, weights: Iterable[int] = ()) -> None:
+        """`weights` are the Hamming weights that the state had reached by then."""
+        self.weights = weights
 
 
 def in_gates(program: Program) -> Program:
@@ -86,6 +92,18 @@ class Chain:
             left = self._passed(left, place, operators.get(place))
         return _trace(left)
 
+    def _weights(self) -> Iterator[int]:
+        """Those that have a chance for some input. Nothing is computed until they are asked for."""
+        self._move_centre(0)
+        lefts = {0: np.ones((self.columns, 1, 1))}
+        for place in range(len(self._sites)):
+            passed: dict[int, np.ndarray] = {}
+            for (weight, left), bit in product(lefts.items(), (0, 1)):
+                part = self._passed(left, place, _ONE if bit else _ZERO)
+                passed[weight + bit] = passed.get(weight + bit, 0) + part
+            lefts = {w: left for w, left in passed.items() if _trace(left).max() > _UNLIKELY}
+        yield from lefts
+
     @cached_property
     def _lefts(self) -> list[np.ndarray]:
         """For each site, the density matrix that those before it leave on its left bond."""
@@ -107,7 +125,7 @@ class Chain:
             return
         low, high = sorted((first, second))
         # The left site is the more significant bit, and a gate's first qubit the less.
-        matrix = matrix[:, _EXCHANGED][:, :, _EXCHANGED] if first == low else matrix
+        matrix = exchanged(matrix) if first == low else matrix
         for place in range(low, high - 1):
             self._on_neighbours(_SWAP, place)
         self._on_neighbours(matrix, high - 1)
@@ -123,7 +141,7 @@ class Chain:
         u, sizes, v = np.linalg.svd(joined.reshape(rows, 2 * before, -1), full_matrices=False)
         bond = np.count_nonzero(sizes.max(axis=0) > _NEGLIGIBLE)
         if bond > MAX_BOND:
-            raise TooEntangled
+            raise TooEntangled(self._weights())
         self._sites[place] = u[..., :bond].reshape(rows, before, 2, bond)
         self._sites[place + 1] = (sizes[:, :bond, None] * v[:, :bond]).reshape(rows, bond, 2, after)
         self._centre, self.largest_bond = place + 1, max(self.largest_bond, int(bond))

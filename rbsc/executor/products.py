@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rbsc.ir.angle import WHOLE, Angle
-from rbsc.ir.gates import GATES
+from rbsc.ir.gates import GATES, exchanged
 from rbsc.ir.ops import Gate, Op
 
 # An array of the namespace `xp`. Inputs all have the same number of batch axes, first.
@@ -83,9 +83,9 @@ def two_qubit_matrices(ops: Sequence[Op], inputs: Values, dtype: type = complex)
     """The product of gates on the qubits 0 and 1, for each row of the inputs that they use."""
     gates = [op for op in ops if isinstance(op, Gate)]
     matrices = matrices_of(gates, 4, inputs, np).astype(dtype).reshape(-1, len(gates) + 1, 4, 4)
-    total, exchanged = matrices[:, -1], [0, 2, 1, 3]
+    total = matrices[:, -1]
     for gate, matrix in zip(gates, matrices.swapaxes(0, 1), strict=False):
-        total = (matrix[:, exchanged][:, :, exchanged] if gate.qubits[0] else matrix) @ total
+        total = (exchanged(matrix) if gate.qubits[0] else matrix) @ total
     return total
 
 

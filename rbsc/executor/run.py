@@ -1,6 +1,7 @@
 """Exact values of a program."""
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +14,7 @@ from rbsc.executor.inputs import Arrays, Batch, Inputs, checked
 from rbsc.executor.sectors.basis import sector_size
 from rbsc.executor.sectors.evolve import evolve
 from rbsc.executor.sectors.state import Crowded, State, TooManyRows
-from rbsc.ir.ops import Gate, Load, keeps_weight
+from rbsc.ir.ops import Gate, Load, is_fermionic, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import (
     Expectation,
@@ -30,8 +31,6 @@ from rbsc.synthesis.loading import unit
 
 # Amplitudes that are quicker to hold in full than to look for a shorter form of.
 _SMALL = 2**20
-# Around a few CNOTs the analysis allows far more weights than the state takes.
-_FEW_SECTORS = 4
 
 
 def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
@@ -66,29 +65,35 @@ def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
 
 def _by_best_means(program: Program, batch: Batch) -> np.ndarray:
     """How large a state grows shows only as it runs, so the ways that give up soon come first."""
-    general, weights = general_executor(program), total_weights(HammingWeights(program.ops).groups)
-    size = sum(sector_size(program.qubits, weight) for weight in weights)
+    weights = total_weights(HammingWeights(program.ops).groups)
+    general, size = general_executor(program, weights), _size_of(weights, program)
     if general and general.memory <= _SMALL:
         return in_pieces(general, program, batch)
     if size <= (MAX_AMPLITUDES if len(weights) == 1 else _SMALL):
         return _in_sectors(program, batch)
     with suppress(Crowded, RbscError):
         if not general:
-            return _in_sectors(program, batch, most_sectors=0)
-    with suppress(TooEntangled):
+            return _in_sectors(program, batch, stays_small=True)
+    try:
         return _in_chains(in_gates(program), batch)
+    except TooEntangled as stop:
+        # Inside the ladder of an fbs, a chain has weights that the sectors never see.
+        reached = () if any(map(is_fermionic, program.ops)) else stop.weights
     if general:
         return in_pieces(general, program, batch)
-    try:
-        return _in_sectors(program, batch, math.inf if size <= MAX_AMPLITUDES else _FEW_SECTORS)
-    except Crowded:
+    if size > MAX_AMPLITUDES and _size_of(reached, program) > MAX_AMPLITUDES:
         raise RbscError(
-            f"too many amplitudes in the state: its {program.qubits} qubits have no fixed weight, "
-            f"and their entanglement passes a bond dimension of {MAX_BOND}"
-        ) from None
+            f"too many amplitudes in the state: its {program.qubits} qubits hold more than "
+            f"{MAX_AMPLITUDES:,}, and their entanglement passes a bond dimension of {MAX_BOND}"
+        )
+    return _in_sectors(program, batch)
 
 
-def _in_sectors(program: Program, batch: Batch, most_sectors: float = math.inf) -> np.ndarray:
+def _size_of(weights: Iterable[int], program: Program) -> int:
+    return sum(sector_size(program.qubits, weight) for weight in weights)
+
+
+def _in_sectors(program: Program, batch: Batch, stays_small: bool = False) -> np.ndarray:
     _check_state_size(program)
     pieces: list[np.ndarray] = []
     done, rows = 0, MAX_AMPLITUDES // program.qubits
@@ -96,7 +101,7 @@ def _in_sectors(program: Program, batch: Batch, most_sectors: float = math.inf) 
         rows = min(rows, batch.size - done)
         arrays = derive(program.lets, batch.rows(done, done + rows))
         try:
-            evolve(state := State(program.qubits, rows, most_sectors), program.ops, arrays)
+            evolve(state := State(program.qubits, rows, stays_small), program.ops, arrays)
             pieces.append(np.moveaxis(_read(state, program.readout, arrays), -1, 0))
             done += rows
         except TooManyRows as fewer:

@@ -31,7 +31,7 @@ _LONGEST_CORE = 8
 _RESPELLED = ("xx_plus_yy", "iswap")
 
 _SIGMA = np.array([PAULIS[axis] for axis in "xyz"])
-_X, _Y, _Z = _SIGMA
+_X, _, _Z = _SIGMA
 # The three on the first qubit and the three on the second; and their nine products.
 _SINGLES = np.array(
     [np.kron(np.eye(2), p) for p in _SIGMA] + [np.kron(p, np.eye(2)) for p in _SIGMA]

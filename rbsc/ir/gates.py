@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, reduce
@@ -187,6 +188,13 @@ def with_angle(gates: list[Gate], t: Angle | None) -> list[Gate]:
         Gate(g.name, g.qubits, g.angle.at(t)) if t and g.angle and g.angle.terms else g
         for g in gates
     ]
+
+
+def exchanged(matrices: np.ndarray) -> np.ndarray:
+    """Unitaries or channels on a pair, with its qubits named the other way round."""
+    side = math.isqrt(matrices.shape[-1])
+    order = np.arange(side**2).reshape(side, side).T.ravel()
+    return matrices[..., order[:, None], order]
 
 
 def fixed(matrix: np.ndarray) -> MatrixOf:

@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter, ParameterExpression
 
 from rbsc.errors import RbscError
-from rbsc.ir.gates import GATES
+from rbsc.ir.gates import GATES, exchanged
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Schedule
 from rbsc.simulation import transfer
@@ -253,7 +253,7 @@ class Channels:
         if (channel := self._known.get(operation)) is None:
             channel = self._worked_out(operation)
             if operation.qubits[0] > operation.qubits[-1]:
-                channel = transfer.exchanged(channel)
+                channel = exchanged(channel)
             self._remember(operation, (operation,), channel)
         return channel
 

@@ -25,13 +25,6 @@ def on_pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return product.reshape(*product.shape[:-4], rows, -1)
 
 
-def exchanged(matrices: np.ndarray) -> np.ndarray:
-    """A unitary or a channel on a pair, with its qubits named the other way round."""
-    side = math.isqrt(matrices.shape[-1])
-    order = np.arange(side**2).reshape(side, side).T.ravel()
-    return matrices[..., order[:, None], order]
-
-
 def of_unitary(matrices: np.ndarray) -> np.ndarray:
     basis = _BASES[matrices.shape[-1]]
     return (basis.conj().T @ on_pair(matrices.conj(), matrices) @ basis).real

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rbsc.ir.angle import Angle, Term
-from rbsc.ir.gates import Gate
+from rbsc.ir.gates import Gate, exchanged
 
 # Some exporters write angles with ten digits.
 CLOSE = 1e-8
 _STEP = 0.01
-_EXCHANGED = [0, 2, 1, 3]
 _WEIGHTS = np.array([0, 1, 1, 2])
 
 
@@ -40,7 +39,7 @@ class Points:
         found = gate.kind.matrix(self.values(gate.angle or Angle()))
         if len(gate.qubits) == 1:
             found = (found[:, None, :, None] * np.eye(2)[:, None, :, None]).reshape(-1, 4, 4)
-        return found if gate.qubits[0] == pair[0] else found[:, _EXCHANGED][:, :, _EXCHANGED]
+        return found if gate.qubits[0] == pair[0] else exchanged(found)
 
     def product(self, gates: Iterable[Gate], pair: Sequence[int]) -> np.ndarray:
         found = np.tile(np.eye(4), (self.count, 1, 1))

@@ -83,3 +83,16 @@ def test_what_is_wide_and_entangled_is_refused_before_a_large_state_is_made(larg
     with pytest.raises(rbsc.RbscError, match="too entangled to verify"):
         rbsc.compile(source, "torino").verify()
     assert largest_state() <= 2**18
+
+
+def test_an_entangled_state_that_only_seems_to_fill_every_sector_is_executed():
+    # Three Hadamards spread weight 4 over seven sectors; the analysis soon allows all 31.
+    size = 30
+    start = [f"qubits {size}", *(f"x {qubit}" for qubit in (12, 14, 16, 18))]
+    lefts = [left for layer in range(20) for left in range(layer % 2, size - 1, 2)]
+    layer = [f"{gate} {left} {left + 1}" for left in lefts for gate in ("rbs 0.7", "cz")]
+    found, exact = (
+        rbsc.execute(program("|".join([*start, *layer, *end, f"read probabilities 0:{size}"])))
+        for end in (["h 13", "h 14", "h 15"] * 2 + ["h 0"] * 4, [])
+    )
+    np.testing.assert_allclose(found, exact, atol=1e-12)

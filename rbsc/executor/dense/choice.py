@@ -12,7 +12,7 @@ from rbsc.executor.products import Array
 from rbsc.ir.ops import Encode, Gate, turns_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Parities, Probabilities, Readout
-from rbsc.ir.weights import HammingWeights, total_weights
+from rbsc.ir.weights import Counts
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.synthesis.loading import unit
 
@@ -20,8 +20,8 @@ from rbsc.synthesis.loading import unit
 _PIECE = 2**18
 
 
-def general_executor(program: Program) -> Star | Statevector | None:
-    """The executor for `execute` to use in place of the sectors, if there is a better one."""
+def general_executor(program: Program, weights: Counts) -> Star | Statevector | None:
+    """The executor to use in place of the sectors of these `weights`, if there is a better one."""
     if not isinstance(program.readout, Expectation | Probabilities):
         return None
     if not all(isinstance(op, Gate | Encode) for op in program.ops):
@@ -30,7 +30,7 @@ def general_executor(program: Program) -> Star | Statevector | None:
     has_rbs = any(gate.name in ("rbs", "fbs", "rbswap") for gate in program.gates)
     if has_rbs and len(program.gates) == len(program.ops):
         return None
-    weights, qubits = total_weights(HammingWeights(program.ops).groups), len(program.active)
+    qubits = len(program.active)
     is_sparse = 2 * sum(math.comb(qubits, weight) for weight in weights) <= 2**qubits
     return None if is_sparse else cheapest_executor(program)
 

@@ -1,6 +1,5 @@
 """A batch of quantum states, stored as the sectors of Hamming weight that they occupy."""
 
-import math
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -33,7 +32,7 @@ class TooManyRows(Exception):
 
 
 class Crowded(Exception):
-    """The state has grown large, in more sectors than it was allowed."""
+    """The state has grown large, where it was to stay small."""
 
 
 class State:
@@ -42,8 +41,8 @@ class State:
     Arrays of angles or amplitudes that are passed in have a last axis of `columns`, or of 1.
     """
 
-    def __init__(self, qubits: int, columns: int, most_sectors: float = math.inf) -> None:
-        self._most_sectors = most_sectors
+    def __init__(self, qubits: int, columns: int, stays_small: bool = False) -> None:
+        self._stays_small = stays_small
         self.qubits = qubits
         self.columns = columns
         self.sectors: dict[int, np.ndarray] = {0: np.ones((1, columns))}
@@ -192,7 +191,7 @@ class State:
     def _sector(self, sectors: dict[int, np.ndarray], weight: int, dtype: np.dtype) -> np.ndarray:
         if weight not in sectors:
             rows = sum(sector_size(self.qubits, held) for held in (*sectors, weight))
-            if rows > _LARGE and len(sectors) >= self._most_sectors:
+            if rows > _LARGE and self._stays_small:
                 raise Crowded
             self._reserve(rows)
             sectors[weight] = np.zeros((sector_size(self.qubits, weight), self.columns), dtype)

@@ -15,6 +15,7 @@ import numpy as np
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import AngleTable, Arrays
 from rbsc.ir.angle import Angle
+from rbsc.ir.gates import exchanged
 from rbsc.ir.program import Program
 from rbsc.passes.native.cancel import without_pairs
 from rbsc.simulation import transfer
@@ -147,7 +148,7 @@ def _runs_on_pairs(source: Source) -> dict[Pair, deque[np.ndarray]]:
         if a == b:
             waiting[a] = matrices @ waiting.get(a, np.eye(2))
             continue
-        matrices = matrices if qubits == pair else transfer.exchanged(matrices)
+        matrices = matrices if qubits == pair else exchanged(matrices)
         if a in waiting or b in waiting:
             matrices = matrices @ transfer.on_pair(*(waiting.pop(q, np.eye(2)) for q in pair))
         is_continued = latest.get(a) == latest.get(b) == pair
