@@ -29,6 +29,12 @@ def stretches(gates: Iterable[Gate], most_inputs: int | None = None) -> list[lis
     return found
 
 
+def body_and_tail(stretch: list[Gate]) -> tuple[list[Gate], list[Gate]]:
+    """A stretch up to its last two-qubit gate, and the single-qubit gates after that."""
+    end = max((n + 1 for n, gate in enumerate(stretch) if len(gate.qubits) == 2), default=0)
+    return stretch[:end], stretch[end:]
+
+
 def cost(gates: Iterable[Gate]) -> int:
     """In native two-qubit gates."""
     return sum([gate.kind.cost for gate in gates])

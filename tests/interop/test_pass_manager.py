@@ -167,3 +167,10 @@ def test_an_objective_never_does_worse_than_the_default(objective, seed):
         for each in ("fidelity", objective)
     )
     assert asked[f"two_qubit_{objective}"] <= default[f"two_qubit_{objective}"]
+
+
+@pytest.mark.parametrize("seed", [10007, 20350, 30022, 30030, 30144])
+def test_free_angles_beside_fixed_gates_and_routes_with_no_cheap_swap_do_not_lose(seed):
+    fault, (ours, theirs) = circuit_fault(draw_circuit(seed))
+    assert fault is None
+    assert ours <= theirs

@@ -27,6 +27,8 @@ def blocks(program: Program, context: Context) -> Program:
     # Three CZ gates may cost another coupler more than the gates that they would replace.
     if not (context.keeps_angles or context.device.has_other_gates):
         gates = [gate for stretch in stretches(gates, 1) for gate in _if_long(stretch, editor)]
+    if not context.device.has_other_gates:
+        gates = [gate for stretch in stretches(gates) for gate in _between_inputs(stretch)]
     return program if cost(gates) == cost(program.gates) else editor.finish(gates)
 
 
@@ -42,6 +44,14 @@ def _if_fixed(stretch: list[Gate]) -> list[Gate]:
         return stretch
     found = synthesised(stretch, "cz")
     return found if found is not None and cost(found) < cost(stretch) else stretch
+
+
+def _between_inputs(stretch: list[Gate]) -> list[Gate]:
+    """The last CZ of a gate with a free angle is fixed, and may merge with the gates after it."""
+    if not cost(stretch[1:]) or not any(any(gate.needs()) for gate in stretch):
+        return stretch
+    parts = stretches([part for gate in stretch for part in with_cz(gate)], 0)
+    return min(stretch, [gate for part in parts for gate in _if_fixed(part)], key=cost)
 
 
 def _if_long(stretch: list[Gate], editor: Editor) -> list[Gate]:

@@ -11,13 +11,15 @@ from rbsc.ir.readouts import Interference
 from rbsc.ir.registers import Register
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
-from rbsc.passes.stretches import cost, stretches
+from rbsc.passes.stretches import body_and_tail, cost, stretches
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.routing.router import Route, Router
 
 # How far beyond the placed qubits each placement in turn may reach. A ring of gates needs room to
 # close round a cell of a heavy-hex lattice, but in more room a route also strays more.
 _SPARE_HOPS = (0, 10, 1, 3)
+# One variant in so many counts every swap in full.
+_WARY_TURN = 4
 
 
 def route(program: Program, context: Context) -> Program:
@@ -35,6 +37,8 @@ def route(program: Program, context: Context) -> Program:
     readout = program.readout
     pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()
     is_free = HammingWeights(program.ops).most(program.active) <= 1
+    # The router takes every cheap swap that seems to help, which can lead it past a shorter route.
+    is_wary = program.is_all_gates and context.variant % _WARY_TURN == _WARY_TURN - 1
     where = {node: node for node in graph.nodes}
     ops: list[Op] = []
     for are_gates, group in groupby(program.ops, lambda op: isinstance(op, Gate)):
@@ -47,7 +51,7 @@ def route(program: Program, context: Context) -> Program:
         paired = [meeting for meeting in meetings if len(meeting[0].qubits) == 2]
         # A swap adds one gate of three to a meeting, but no pair of qubits ever needs a fourth.
         shares = [(not is_free and cost(meeting) < 3) / 3 for meeting in paired]
-        mirror_cost = 1.0 if context.published else fmean(shares)
+        mirror_cost = 1.0 if context.published or is_wary else fmean(shares)
         found = router_for(graph, len(program.active), context, mirror_cost, pinned).route(
             [meeting[0].qubits for meeting in paired],
             [meeting[0].name == "rbs" or not context.published for meeting in paired],
@@ -84,11 +88,8 @@ def router_for(
 
 def _meetings(gates: Sequence[Gate]) -> list[list[Gate]]:
     """Each stretch up to its last two-qubit gate, and the other gates one by one."""
-    found = []
-    for stretch in stretches(gates):
-        end = max((n + 1 for n, gate in enumerate(stretch) if len(gate.qubits) == 2), default=1)
-        found += [stretch[:end], *([gate] for gate in stretch[end:])]
-    return found
+    parts = map(body_and_tail, stretches(gates))
+    return [each for body, tail in parts for each in (body, *([gate] for gate in tail)) if each]
 
 
 def replay(

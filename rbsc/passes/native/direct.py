@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import dropwhile
 
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate, placed
@@ -11,7 +10,7 @@ from rbsc.ir.program import Program
 from rbsc.passes.context import Context, Coupler
 from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.pairs import synthesised
-from rbsc.passes.stretches import stretches
+from rbsc.passes.stretches import body_and_tail, stretches
 from rbsc.synthesis.editing import Editor, Fold
 
 # Gates, each with the gate of its coupler that is to make it.
@@ -24,12 +23,11 @@ def direct(program: Program, context: Context) -> Program:
         return program
     editor, gates = Editor(program), list[Gate]()
     speller = Speller(editor)
-    for stretch in stretches(program.gates, 0):
-        body = list(dropwhile(lambda gate: len(gate.qubits) == 1, reversed(stretch)))[::-1]
+    for body, tail in map(body_and_tail, stretches(program.gates, 0)):
         if body:
             plan = min(_plans(body, context.device.coupler(*body[0].qubits)), key=_harm)
             gates += [part for gate, way in plan for part in speller.written(gate, way)]
-        gates += stretch[len(body) :]
+        gates += tail
     return editor.finish(gates)
 
 
