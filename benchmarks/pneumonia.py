@@ -11,7 +11,7 @@ from benchmarks.common import print_head, print_row, print_setting, rms, suite_p
 from rbsc.executor.inputs import checked
 from rbsc.running.decoding import chosen_corrections
 from rbsc.running.engines.simulated import AerEngine
-from rbsc.running.runner import new_manifest, run_in_memory
+from rbsc.running.runner import in_memory, new_manifest
 
 
 def run_on(engine, build, inputs):
@@ -20,7 +20,7 @@ def run_on(engine, build, inputs):
         chosen_corrections(build, None, True),
     )
     manifest = new_manifest(build, batch, engine, 0, shots=4000, seed=0, corrections=corrections)
-    return run_in_memory(build, batch, engine, manifest, progress=False)
+    return in_memory(build, batch, engine, manifest, progress=False).result()
 
 
 def main():

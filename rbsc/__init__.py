@@ -20,8 +20,10 @@ _HOMES = {
     "ir.parser": ("parse",),
     "ir.program": ("Program",),
     "readout.result": ("Result",),
+    "readout.samples": ("Samples",),
     "running.planning": ("Plan",),
     "running.runner": ("decode_run",),
+    "running.sampling": ("decode_samples",),
     "simulation.noise": ("Noise",),
     "simulation.sampler": ("NoisySampler",),
 }
@@ -43,8 +45,10 @@ if TYPE_CHECKING:
     from rbsc.ir.parser import parse as parse
     from rbsc.ir.program import Program as Program
     from rbsc.readout.result import Result as Result
+    from rbsc.readout.samples import Samples as Samples
     from rbsc.running.planning import Plan as Plan
     from rbsc.running.runner import decode_run as decode_run
+    from rbsc.running.sampling import decode_samples as decode_samples
     from rbsc.simulation.noise import Noise as Noise
     from rbsc.simulation.sampler import NoisySampler as NoisySampler
 else:

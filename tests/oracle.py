@@ -8,11 +8,19 @@ from itertools import combinations, product
 
 import numpy as np
 from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
-from qiskit.quantum_info import Pauli, Statevector
+from qiskit.quantum_info import Operator, Pauli, Statevector
 
 from rbsc.ir.angle import WHOLE
-from rbsc.ir.ops import Encode, Gate, Layer, Load
-from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities, Probabilities, Squares
+from rbsc.ir.ops import Clifford, Encode, Gate, Layer, Load, Subspace
+from rbsc.ir.readouts import (
+    Expectation,
+    Interference,
+    Overlap,
+    Parities,
+    Patterns,
+    Probabilities,
+    Squares,
+)
 
 STANDARD = get_standard_gate_name_mapping()
 
@@ -38,6 +46,8 @@ def in_qiskit(name, qubits, angle=None):
         return []
     if name == "xx_plus_yy":
         return [(XXPlusYYGate(angle), qubits)]
+    if name == "crbs":
+        return [(XXPlusYYGate(2 * angle, np.pi / 2).control(annotated=False), qubits)]
     if name not in ("rbs", "fbs", "rbswap"):
         return [(STANDARD[name] if angle is None else STANDARD[name].base_class(angle), qubits)]
     # A Z on one of its qubits negates an RBS.
@@ -80,11 +90,24 @@ def prepare(state, qubits, vector, control=None):
 
 
 def loaded_vector(load, data):
-    bits = [[1 << load.loaded.index(qubit) for qubit in register] for register in load.registers]
-    vector = np.zeros(2 ** len(load.loaded))
-    vector[[sum(ones) for ones in product(*bits)]] = normalised(data).ravel()
+    places = [[load.loaded.index(qubit) for qubit in register] for register in load.registers]
+    sets, vector = sets_of(places, load.weight), np.zeros(2 ** len(load.loaded))
+    if isinstance(load, Subspace):
+        data = np.array([np.linalg.det(data[list(rows)]) for rows in sets])
     vector[0] = load.vacuum
+    vector[[sum(1 << place for place in ones) for ones in sets]] = normalised(data).ravel()
     return normalised(vector)
+
+
+def sets_of(registers, weight):
+    """The qubits that are 1, for each entry of an input or of a result."""
+    return list(product(*registers) if weight == 1 else combinations(registers[0], weight))
+
+
+def clifford_matrix(vector):
+    size = len(vector)
+    terms = (Pauli("I" * (size - 1 - j) + "X" + "Z" * j).to_matrix() for j in range(size))
+    return sum(entry * term for entry, term in zip(normalised(vector), terms, strict=True))
 
 
 def compound(matrix):
@@ -118,11 +141,13 @@ def final_state(program, arrays):
     for op in program.ops:
         if isinstance(op, Load):
             prepare(state, op.loaded, loaded_vector(op, arrays[op.name]), op.control)
+        elif isinstance(op, Clifford):
+            apply(state, clifford_matrix(arrays[op.name]), op.qubits)
         elif isinstance(op, Encode) and op.method == "amplitude":
             prepare(state, op.qubits, normalised(arrays[op.name]))
         elif isinstance(op, Gate | Layer | Encode):
             for gate, qubits in gates_of(op, arrays):
-                apply(state, gate.to_matrix(), qubits)
+                apply(state, Operator(gate).data if qubits[2:] else gate.to_matrix(), qubits)
         elif op.gate == "rbs":
             apply(state, compound(arrays[op.name]), op.qubits)
         else:
@@ -153,11 +178,14 @@ def read(readout, state, arrays):
         paulis = (Pauli(word[::-1].upper()) for word in readout.paulis)
         means = np.real([state.expectation_value(pauli, readout.qubits) for pauli in paulis])
         return (1 - means) / 2 if isinstance(readout, Parities) else means
-    shape = [len(register) for register in readout.registers]
+    shape, sets = (-1, *map(len, readout.registers[1:])), sets_of(readout.registers, readout.weight)
+    if isinstance(readout, Patterns):
+        states = [sum(1 << readout.qubits.index(qubit) for qubit in ones) for ones in sets]
+        return state.probabilities(readout.qubits)[states]
     if isinstance(readout, Probabilities):
-        found = [state.probabilities(list(ones))[-1] for ones in product(*readout.registers)]
+        found = [state.probabilities(list(ones))[-1] for ones in sets]
         return np.reshape(found, shape)
-    index = np.reshape([sum(1 << q for q in ones) for ones in product(*readout.registers)], shape)
+    index = np.reshape([sum(1 << q for q in ones) for ones in sets], shape)
     amplitudes = state.data[index]
     if isinstance(readout, Overlap | Interference) and readout.name:
         amplitudes = normalised(arrays[readout.name]) @ amplitudes

@@ -27,6 +27,7 @@ for command in (
     running.execute,
     running.plan,
     running.run,
+    running.sample,
     running.decode,
     models.train,
     models.evaluate,

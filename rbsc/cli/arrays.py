@@ -1,4 +1,4 @@
-"""Arrays of results, printed or saved: a program's values, or a model's predictions."""
+"""Arrays of results, printed or saved: a program's values or samples, or a model's predictions."""
 
 import codecs
 import csv
@@ -31,6 +31,30 @@ def deliver_values(arrays: Arrays, batch_axes: int, output: Path | None, as_json
     rows = ([f"{value:.17g}" for value in row] for row in np.hstack(flat))
     shown = ([n, *(" ".join(f"{v: .4f}" for v in a[n]) for a in flat)] for n in range(count))
     _deliver(arrays, count, chain([headings], rows), (["row", *arrays], shown), output, as_json)
+
+
+def deliver_samples(samples: Any, output: Path | None, as_json: bool) -> None:
+    """A row for each shot, with its input's `row` in the flattened batch.
+
+    In the arrays, −1 pads a subset that is shorter than others.
+    """
+    lists = [samples.subsets]
+    for _ in samples.kept.shape:
+        lists = [inner for outer in lists for inner in outer]
+    shots = [(row, subset) for row, own in enumerate(lists) for subset in own]
+    width = max((len(subset) for _, subset in shots), default=0)
+    padded = [[*subset, *[-1] * (width - len(subset))] for _, subset in shots]
+    arrays = {
+        "row": np.array([row for row, _ in shots], int),
+        "subsets": np.array(padded, int).reshape(len(shots), width),
+        "kept": samples.kept,
+    }
+    headings = ["row", *(f"member[{number}]" for number in range(width))]
+    rows = ([row, *subset, *[""] * (width - len(subset))] for row, subset in shots)
+    shown = ([row, " ".join(map(str, subset))] for row, subset in shots)
+    _deliver(
+        arrays, len(shots), chain([headings], rows), (["row", "subset"], shown), output, as_json
+    )
 
 
 def deliver_predictions(

@@ -21,6 +21,11 @@ Corrections = Annotated[
         "joined by commas; or none.",
     ),
 ]
+Timeout = Annotated[float | None, Option(help="Seconds to wait for a --backend.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
+]
+Progress = Annotated[bool | None, Option(help="Show progress; by default, on a terminal.")]
 
 
 def execute(
@@ -61,13 +66,9 @@ def run(
     corrections: Corrections = None,
     *,
     remote: Remote,
-    timeout: Annotated[float | None, Option(help="Seconds to wait for a --backend.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
-    ] = None,
-    progress: Annotated[
-        bool | None, Option(help="Show progress; by default, on a terminal.")
-    ] = None,
+    timeout: Timeout = None,
+    scheduler: Scheduler = None,
+    progress: Progress = None,
     verify: Verify = True,
     as_json: AsJson = False,
 ) -> None:
@@ -101,15 +102,54 @@ def run(
         write_run(html, job.source, compiled, given, result)
 
 
+def sample(
+    job: Compilation,
+    inputs: InputSpecs = None,
+    output: Output = None,
+    shots: Annotated[int, Option(help="For each input. Under noise, fewer are kept.")] = 4000,
+    noise: Noise = False,
+    noise_model: NoiseModel = None,
+    *,
+    remote: Remote,
+    timeout: Timeout = None,
+    scheduler: Scheduler = None,
+    progress: Progress = None,
+    verify: Verify = True,
+    as_json: AsJson = False,
+) -> None:
+    """Compile and run, and give the post-selected shots as subsets."""
+    from rbsc.cli.arrays import deliver_samples
+
+    check_output(output, job.source, *inputs or ())
+    options = {"noise": noise_from(noise, noise_model), "verify": verify, **remote.suppression}
+    device = remote.find_backend()
+    compiled = job.of_program(device)
+    given = inputs_from(inputs, compiled.program.inputs)
+    options |= {"backend": device, "hardware": remote.hardware, "folder": remote.folder}
+    options |= {"shots": shots, "seed": job.seed, "timeout": timeout, "progress": progress}
+    with _cluster(scheduler) as executor:
+        samples = compiled.sample(given, executor=executor, **options)
+    deliver_samples(samples, output, as_json)
+    _print_notes(samples.notes)
+
+
 def decode(
     folder: Annotated[Path, Argument(help="The --folder of a finished run.")],
     corrections: Corrections = None,
     output: Output = None,
     as_json: AsJson = False,
+    samples: Annotated[bool, Option(help="Give the post-selected shots, as subsets.")] = False,
 ) -> None:
     """Decode a run's saved counts again, perhaps with other corrections."""
+    from rbsc.cli.arrays import deliver_samples
+
     check_output(output)
-    _deliver(rbsc.decode_run(folder, corrections=_names(corrections)), output, as_json)
+    if not samples:
+        return _deliver(rbsc.decode_run(folder, corrections=_names(corrections)), output, as_json)
+    if corrections is not None:
+        raise RbscError("samples are only post-selected, so --samples takes no --corrections")
+    deliver_samples(found := rbsc.decode_samples(folder), output, as_json)
+    return _print_notes(found.notes)
 
 
 def _names(corrections: str | None) -> list[Any] | None:
@@ -136,5 +176,9 @@ def _deliver(result: "rbsc.Result", output: Path | None, as_json: bool) -> None:
 
     arrays = {"values": result.values, "stderr": result.stderr, "kept": result.kept}
     deliver_values(arrays, result.kept.ndim, output, as_json)
-    for note in result.notes:
+    _print_notes(result.notes)
+
+
+def _print_notes(notes: tuple[str, ...]) -> None:
+    for note in notes:
         print(f"note: {note}", file=sys.stderr)

@@ -17,11 +17,13 @@ from rbsc.ir.program import Program
 from rbsc.limits import positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
+from rbsc.readout.samples import Samples
 from rbsc.running.decoding import Correction, chosen_corrections, decode
 from rbsc.running.engines.misreads import as_sampled
 from rbsc.running.engines.suppression import Decoupling, Suppression, Twirling
 from rbsc.running.planning import Plan, plan
 from rbsc.running.runner import RunOptions, run
+from rbsc.running.sampling import sample, samples_of
 from rbsc.simulation.noise import NoiseOption, noise_of
 from rbsc.targets.build import Build, load_build, save_build
 
@@ -159,6 +161,24 @@ class Compiled:
         chosen = chosen_corrections(self._build, corrections, False)
         return decode(as_sampled(self._build, result), result, chosen)
 
+    def decode_samples(self, result: Any) -> Samples:
+        """The shots in a sampler's result that pass post-selection, as `sample` gives them.
+
+        Args:
+            result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
+
+        Raises:
+            RbscError: If the result is not of these circuits, or the readout gives no samples.
+
+        Example:
+            >>> from qiskit.primitives import StatevectorSampler
+            >>> compiled = rbsc.compile(rbsc.Builder(2).x(1).read_probabilities("0:2"), "manila")
+            >>> job = StatevectorSampler().run(compiled.bind(), shots=2)
+            >>> compiled.decode_samples(job.result()).subsets
+            [(1,), (1,)]
+        """
+        return samples_of(self._build, result)
+
     def plan(self, precision: float, *, inputs: int = 1, noise: NoiseOption = True) -> Plan:
         """The shots, jobs and device time that it takes to reach a standard error.
 
@@ -255,6 +275,61 @@ class Compiled:
             suppression=Suppression(twirling, decoupling),
         )
         return run(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
+
+    def sample(
+        self,
+        inputs: Inputs | None = None,
+        *,
+        shots: int = 4000,
+        noise: NoiseOption = False,
+        seed: int | None = None,
+        sampler: Any = None,
+        backend: Any = None,
+        hardware: bool = False,
+        timeout: float | None = None,
+        executor: Any = None,
+        folder: PathLike | None = None,
+        progress: ProgressOption = None,
+        verify: bool | None = None,
+        twirling: Twirling = None,
+        decoupling: Decoupling = None,
+    ) -> Samples:
+        """Run the circuit, and give the shots that pass post-selection, as subsets of its register.
+
+        With `read patterns` those are the subsets of its weight, and with `read probabilities`
+        those of any. No array of all subsets is made, and nothing is corrected or calibrated.
+
+        Args:
+            inputs: Arrays by name; their leading axes broadcast.
+            shots: For each input. Under noise, fewer are kept.
+            noise: As for `run`.
+            seed: As for `run`.
+            sampler: As for `run`.
+            backend: As for `run`.
+            hardware: As for `run`.
+            timeout: As for `run`.
+            executor: As for `run`.
+            folder: As for `run`.
+            progress: As for `run`.
+            verify: As for `run`.
+            twirling: As for `run`.
+            decoupling: As for `run`.
+
+        Raises:
+            RbscError: If the program has another readout; and as `run` does, except that an input
+                with no shot left has an empty list.
+
+        Example:
+            >>> program = rbsc.Builder(3).load_subspace("A", "0:3", 2).read_patterns("0:3", 2)
+            >>> columns = [[1, 0], [0, 0.6], [0, 0.8]]
+            >>> samples = rbsc.compile(program, "manila").sample({"A": columns})
+            >>> sorted(set(samples.subsets))
+            [(0, 1), (0, 2)]
+        """
+        places = sampler, backend, hardware, timeout, executor, folder
+        suppression = Suppression(twirling, decoupling)
+        options = RunOptions(shots, noise, seed, None, *places, progress, verify, suppression)
+        return sample(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.

@@ -17,7 +17,8 @@ from rbsc.passes.stretches import cost
 from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, together
 from rbsc.running.tuning import faults_of, shuffles_for
 from rbsc.simulation.noise import Noise
-from rbsc.synthesis.editing import Editor, as_gates
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.textbook import as_gates
 from rbsc.targets.build import Build, Part
 from rbsc.targets.metrics import measure
 

@@ -18,7 +18,7 @@ from rbsc.executor.inputs import Batch, Inputs, checked
 from rbsc.executor.run import execute
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
-from rbsc.limits import MAX_BOND
+from rbsc.limits import MAX_BOND, MAX_VALUES, check_limit
 from rbsc.passes.pipeline import TOMOGRAPHY, Stage
 from rbsc.readout.events import Tally
 from rbsc.simulation.ideal import Unreadable, exact_tally, seconds_to_simulate
@@ -172,6 +172,7 @@ def _largest_error(build: Build, batch: Batch, bond: int, zero: float) -> float:
     if len(build.circuits) != len(build.parts):
         raise Unreadable(f"the readout needs {len(build.parts)} circuits")
     scheme = build.scheme
+    check_limit("values to verify", math.prod(scheme.shape), MAX_VALUES)
     tallies = [
         exact_tally(circuit, part.angles(circuit, batch), part.events, bond)
         for circuit, part in zip(build.circuits, build.parts, strict=True)

@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from rbsc.executor.inputs import AngleTable, Arrays
-from rbsc.executor.sectors.basis import patterns
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, PAULIS, exchanged
 from rbsc.ir.ops import cost_in_gates
@@ -15,8 +14,9 @@ from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_BOND, MAX_COMPILED_GATES
 from rbsc.synthesis.controls import with_ladder
-from rbsc.synthesis.editing import Editor, as_gates
+from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import line_order
+from rbsc.synthesis.textbook import as_gates
 
 # Singular values below this are rounding errors.
 _NEGLIGIBLE = 1e-13
@@ -61,14 +61,21 @@ class Chain:
             self._apply(gate.kind.matrix(angle), *(self._place[qubit] for qubit in gate.qubits))
         self._move_centre(0)
 
-    def amplitudes(self, *registers: Register) -> np.ndarray:
-        """Of the states where only one qubit of each register is 1."""
-        ones = patterns(*registers)
+    def amplitudes(self, ones: np.ndarray) -> np.ndarray:
+        """Of the states where only the qubits in a row of `ones` are 1."""
         found = np.ones((self.columns, len(ones), 1))
         for qubit, place in self._place.items():
             site, is_one = self._sites[place], (ones == qubit).any(axis=1)[:, None]
             found = np.where(is_one, found @ site[:, :, 1], found @ site[:, :, 0])
-        return found[..., 0].T.reshape(*map(len, registers), self.columns)
+        return found[..., 0].T
+
+    def chances(self, register: Register, ones: np.ndarray) -> np.ndarray:
+        """That just the qubits in a row of `ones` are 1 in `register`, whatever the others are."""
+        places = [self._place[qubit] for qubit in register]
+        rows = ({self._place[qubit] for qubit in row} for row in ones.tolist())
+        return np.array(
+            [self._mean({p: _ONE if p in row else _ZERO for p in places}) for row in rows]
+        )
 
     def probabilities(self, *registers: Register) -> np.ndarray:
         """That a qubit of each register is 1, whatever the others are."""
@@ -86,7 +93,9 @@ class Chain:
 
     def mean(self, paulis: Mapping[int, str]) -> np.ndarray:
         """Of the product that has these letters on these qubits."""
-        operators = {self._place[qubit]: PAULIS[letter] for qubit, letter in paulis.items()}
+        return self._mean({self._place[qubit]: PAULIS[letter] for qubit, letter in paulis.items()})
+
+    def _mean(self, operators: Mapping[int, np.ndarray]) -> np.ndarray:
         left = self._lefts[min(operators)]
         for place in range(min(operators), max(operators) + 1):
             left = self._passed(left, place, operators.get(place))

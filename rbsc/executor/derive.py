@@ -18,6 +18,8 @@ from rbsc.ir.recipes import Derived, Formula, Let, Matrix, Recipe
 from rbsc.synthesis import loading
 from rbsc.synthesis.amplitudes import Plan, amplitude_angles
 from rbsc.synthesis.meshes import Mesh, eliminate
+from rbsc.synthesis.subsets import Rows, gathering_angles
+from rbsc.synthesis.subspaces import subspace_angles
 from rbsc.synthesis.two_qubit import two_qubit_angles
 
 # Where a formula has no value at a random input, its inputs are drawn again from these in turn.
@@ -104,6 +106,12 @@ def _from_source(recipe: Derived, source: np.ndarray) -> np.ndarray:
             return loading.mirrors(source, order)[0]
         case recipes.TreeAngles(trees=trees):
             return loading.tree_angles(source.reshape(len(source), len(trees), -1), trees)
+        case recipes.GatheringAngles(qubits=qubits, weight=weight):
+            return gathering_angles(source, qubits, weight)
+        case recipes.RowAngles(_, _, weight, tree, root, of_holes):
+            return Rows(weight, tree, root, of_holes).angles(source)
+        case recipes.SubspaceAngles():
+            return subspace_angles(source)
         case recipes.AmplitudeAngles(targets=targets, levels=levels):
             return amplitude_angles(source, Plan(targets, levels))
         case recipes.Givens(_, _, wanted, funnels, path, transposed):

@@ -142,10 +142,12 @@ def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, 
         # Clipping keeps a wildly wrong matrix from overflowing, and leaves it wrong.
         clipped = rows.real.clip(-2, 2)
         gram = clipped.swapaxes(1, 2) @ clipped
-        gap = np.abs(gram - np.eye(need.shape[0])).max(axis=(1, 2))
+        gap = np.abs(gram - np.eye(need.shape[1])).max(axis=(1, 2), initial=0)
         faulty = gap > ORTHOGONALITY_TOLERANCE
         size = gap[faulty.argmax()] if faulty.any() else 0
-        refuse(faulty, f"is not orthogonal: WᵀW differs from the identity by {size:.2g}")
+        is_square = need.shape[0] == need.shape[1]
+        fault = "is not orthogonal" if is_square else "does not have orthonormal columns"
+        refuse(faulty, f"{fault}: WᵀW differs from the identity by {size:.2g}")
 
 
 def random_inputs(needs: Mapping[str, Input], rows: int, random: np.random.Generator) -> Arrays:

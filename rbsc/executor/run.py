@@ -21,6 +21,7 @@ from rbsc.ir.readouts import (
     Interference,
     Overlap,
     Parities,
+    Patterns,
     Probabilities,
     Readout,
     Squares,
@@ -136,7 +137,7 @@ def _check_state_size(program: Program) -> None:
                 "amplitudes in the state", sector_size(program.qubits, weight), MAX_AMPLITUDES
             )
         if isinstance(op, Load):
-            weight += len(op.registers) * (op.control is None)
+            weight += op.weight * len(op.registers) * (op.control is None)
         elif name in ("x", "y", "h", "sx") and touched.isdisjoint(op.qubits):
             weight += 1
         elif not keeps_weight(op):
@@ -150,17 +151,22 @@ def _read(state: State | Chain, readout: Readout, arrays: Arrays) -> np.ndarray:
     if isinstance(readout, Expectation):
         means = np.array([state.mean(factors) for factors in readout.factors])
         return (1 - means) / 2 if isinstance(readout, Parities) else means
-    amplitudes = state.amplitudes(*readout.registers)
+    ones = readout.ones()
+    if isinstance(readout, Patterns):
+        return state.chances(readout.qubits, ones)
+    shape = (-1, *map(len, readout.registers[1:]), state.columns)
+    amplitudes = state.amplitudes(ones).reshape(shape)
     if isinstance(readout, Overlap | Interference) and readout.name is not None:
         weights = unit(arrays[readout.name]).T
         amplitudes = (np.moveaxis(amplitudes, 0, -2) * weights).sum(axis=-2)
     match readout:
         case Interference(ancilla=ancilla):
             values = amplitudes.size // state.columns
-            reference = state.amplitudes((ancilla,))[0] / np.sqrt(values)
+            reference = state.amplitudes(np.array([[ancilla]]))[0] / np.sqrt(values)
             return np.abs([amplitudes + reference, amplitudes - reference]) ** 2 / 2
         case Squares(ancilla=int(ancilla)):
-            return np.abs([amplitudes, state.amplitudes((ancilla,), *readout.registers)[0]]) ** 2
+            beside = state.amplitudes(np.insert(ones, 0, ancilla, axis=1)).reshape(shape)
+            return np.abs([amplitudes, beside]) ** 2
         case Squares() | Overlap(signed=False):
             return np.abs(amplitudes) ** 2
     return amplitudes

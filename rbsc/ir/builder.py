@@ -8,10 +8,31 @@ from typing import Literal, Self
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import Angle, parse_angle
 from rbsc.ir.layouts import LAYOUTS, Layout
-from rbsc.ir.ops import Axis, Encode, Encoding, Gate, Layer, LayerGate, Load, Op, Orthogonal, Shape
+from rbsc.ir.ops import (
+    Axis,
+    Clifford,
+    Encode,
+    Encoding,
+    Gate,
+    Layer,
+    LayerGate,
+    Load,
+    Op,
+    Orthogonal,
+    Shape,
+    Subspace,
+)
 from rbsc.ir.parser import parse_register
 from rbsc.ir.program import Draft, Program
-from rbsc.ir.readouts import Amplitudes, Expectation, Method, Overlap, Probabilities, Readout
+from rbsc.ir.readouts import (
+    Amplitudes,
+    Expectation,
+    Method,
+    Overlap,
+    Patterns,
+    Probabilities,
+    Readout,
+)
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 
@@ -140,23 +161,79 @@ class Builder:
         """
         return self.gate("fbs", a, b, angle=angle)
 
-    def load(self, name: str, register: RegisterLike, *, shape: Shape = "auto") -> Self:
+    def crbs(self, angle: float | str, control: int, a: int, b: int) -> Self:
+        """Add an RBS gate that acts only where a third qubit is 1.
+
+        Args:
+            angle: As for `rbs`.
+            control: The qubit that must be 1.
+            a: The first qubit of the RBS.
+            b: Its second qubit.
+
+        Example:
+            >>> builder = rbsc.Builder(3).h(0).x(1).crbs("pi/2", 0, 1, 2)
+            >>> rbsc.execute(builder.read_probabilities("1:3")).round(2)
+            array([0.5, 0.5])
+        """
+        return self.gate("crbs", control, a, b, angle=angle)
+
+    def load(
+        self, name: str, register: RegisterLike, *, shape: Shape = "auto", weight: int = 1
+    ) -> Self:
         """Load a vector as one excitation, whose amplitude on the j-th qubit is entry j.
 
         Args:
             name: The input, of shape (n,). It is normalised, so it may not be all zero.
             register: The n qubits.
             shape: One of the papers' loaders, or "auto" to fit the loader to the device.
+            weight: k, to load k excitations instead. The input then has an entry for each of the
+                C(n, k) subsets, in the order of `itertools.combinations(register, k)`.
 
         Raises:
-            RbscError: If a qubit of the register may no longer be 0.
+            RbscError: If a qubit of the register may no longer be 0, if k is over n, or if the
+                vector would be too long.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
             >>> rbsc.execute(program, {"x": [3, -4]}).round(2)
             array([ 0.6, -0.8])
         """
-        return self._add(Load(name, (_register(register),), shape))
+        return self._add(Load(name, (_register(register),), shape, weight=_weight(weight)))
+
+    def load_subspace(self, name: str, register: RegisterLike, weight: int) -> Self:
+        """Load k orthonormal columns. The amplitude of k qubits is the minor of their rows.
+
+        Args:
+            name: The input, of shape (n, k).
+            register: The n qubits.
+            weight: k.
+
+        Raises:
+            RbscError: If a qubit of the register may no longer be 0, or if k is over n.
+
+        Example:
+            >>> program = rbsc.Builder(3).load_subspace("A", "0:3", 2).read_patterns("0:3", 2)
+            >>> rbsc.execute(program, {"A": [[1, 0], [0, 0.6], [0, 0.8]]}).round(2)
+            array([0.36, 0.64, 0.  ])
+        """
+        return self._add(Subspace(name, (_register(register),), weight=_weight(weight)))
+
+    def clifford(self, name: str, register: RegisterLike) -> Self:
+        """Add the Clifford loader Σⱼ xⱼ·Z…Z·Xⱼ, which takes any state.
+
+        Each term flips the register's j-th qubit, and has a Z on those before it.
+
+        Args:
+            name: The input x, of shape (n,). It is normalised.
+            register: The n qubits.
+
+        Example:
+            >>> builder = rbsc.Builder(2).clifford("y", "0:2").clifford("x", "0:2")
+            >>> program = builder.read_amplitudes("0:2", weight=2)
+            >>> rbsc.execute(program, {"x": [3, 4], "y": [1, 0]}).round(2)
+            array([-0.8])
+        """
+        return self._add(Clifford(name, _register(register)))
 
     def load_matrix(
         self, name: str, rows: RegisterLike, columns: RegisterLike, *, shape: Shape = "auto"
@@ -302,12 +379,32 @@ class Builder:
         """
         return self._read(Probabilities(_registers(register, columns)))
 
+    def read_patterns(self, register: RegisterLike, weight: int) -> Program:
+        """The program whose value is each subset's probability, of shape (C(m, k),).
+
+        That is the probability that just those k qubits of the register are 1.
+
+        Args:
+            register: The m qubits. Their subsets come in the order of `itertools.combinations`.
+            weight: k.
+
+        Raises:
+            RbscError: If k is over m.
+
+        Example:
+            >>> program = rbsc.Builder(3).load("x", "0:3", weight=2).read_patterns("0:3", 2)
+            >>> rbsc.execute(program, {"x": [3, 0, -4]})
+            array([0.36, 0.  , 0.64])
+        """
+        return self._read(Patterns((_register(register),), weight=_weight(weight)))
+
     def read_amplitudes(
         self,
         register: RegisterLike,
         columns: RegisterLike | None = None,
         *,
         method: Method = "auto",
+        weight: int = 1,
     ) -> Program:
         """The program whose value is each amplitude of "only this qubit is 1", of shape (m,).
 
@@ -317,6 +414,7 @@ class Builder:
             method: How a device measures the signs: by interference with an "ancilla", by comparing
                 "pairs" of neighbours, or by "quadrature" with the empty state. With "auto", the
                 compiler chooses.
+            weight: k, for an amplitude of each of the C(m, k) subsets, in the order of `load`.
 
         Raises:
             RbscError: If a gate makes the amplitudes complex.
@@ -326,7 +424,7 @@ class Builder:
             >>> rbsc.execute(program, {"x": [3, -4]})
             array([-0.8])
         """
-        return self._read(Amplitudes(_registers(register, columns), method))
+        return self._read(Amplitudes(_registers(register, columns), method, weight=_weight(weight)))
 
     def read_overlap(
         self,
@@ -335,6 +433,7 @@ class Builder:
         columns: RegisterLike | None = None,
         *,
         signed: bool = True,
+        weight: int = 1,
     ) -> Program:
         """The program whose value is the state's inner product with a vector, of shape ().
 
@@ -343,6 +442,7 @@ class Builder:
             register: The m qubits.
             columns: n other qubits. The value then has an inner product for each, of shape (n,).
             signed: If false, the value is squared, which takes no ancilla.
+            weight: k, for a vector with an entry for each of the C(m, k) subsets, as in `load`.
 
         Raises:
             RbscError: If it is signed, and a gate makes the amplitudes complex.
@@ -352,7 +452,8 @@ class Builder:
             >>> print(rbsc.execute(program, {"x": [3, 4], "v": [-1, 0]}).round(2))
             -0.6
         """
-        return self._read(Overlap(_registers(register, columns), name, bool(signed)))
+        registers = _registers(register, columns)
+        return self._read(Overlap(registers, name, bool(signed), weight=_weight(weight)))
 
     def read_expectation(self, paulis: str | Iterable[str], register: RegisterLike) -> Program:
         """The program whose value is the mean of each of k Pauli products, of shape (k,).
@@ -391,6 +492,10 @@ def _angle(value: float | str) -> Angle:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise RbscError(f"an angle is a finite real number or text such as 't[0]', not {value!r}")
     return Angle(float(value))
+
+
+def _weight(value: int) -> int:
+    return whole_number("weight", value)
 
 
 def _register(qubits: RegisterLike) -> Register:

@@ -286,6 +286,10 @@ GATES: dict[str, GateKind] = {
                     symbols="RZ RX"),
     "swap": GateKind(fixed(_SWAP), "hop", "swap 0 1", "cx 0 1; cx 1 0; cx 0 1", symbols="× ×"),
     "rbs": GateKind(_RBS, "hop", "rbs -t 0 1", f"{_RBS_OPENING}; cz 0 1; h 0; h 1", symbols="● ●"),
+    # A Z on one of its qubits negates an RBS, so the halves add up only under the control.
+    "crbs": GateKind(turning(np.kron(np.eye(4), _ZERO) + np.kron(_STAY, _ONE), np.kron(_MOVE, _ONE),
+                             np.kron(np.pad(_X @ _Z, 1), _ONE), 1), "hop", "crbs -t 0 1 2",
+                     "rbs t/2 1 2; cz 0 1; rbs -t/2 1 2; cz 0 1", symbols="■ ● ●"),
     # Qiskit's gate of this name, with its second angle at 0.
     "xx_plus_yy": GateKind(turning(_STAY, _MOVE, -1j * _HOP, 0.5), "hop", "xx_plus_yy -t 0 1",
                            "s 1; rbs t/2 0 1; sdg 1", symbols="XY XY"),

@@ -14,7 +14,8 @@ class Input(NamedTuple):
     """The trailing axes of an input, and what its values must satisfy.
 
     A `direction` is normalised, so it may not be all zero. An `indexed` input is only ever used
-    as `t[i]`, so its `shape` is a least length. `bits` are each 0 or 1.
+    as `t[i]`, so its `shape` is a least length. `bits` are each 0 or 1. An `orthogonal` matrix
+    has orthonormal columns, and need not be square.
     """
 
     shape: tuple[int, ...]

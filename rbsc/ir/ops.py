@@ -14,8 +14,15 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.gates import Gate as Gate
 from rbsc.ir.inputs import Input, Needs, check_name
 from rbsc.ir.layouts import LAYOUTS, gate_count, layer_pairs
-from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
-from rbsc.limits import MAX_AMPLITUDES
+from rbsc.ir.registers import (
+    Register,
+    Relabelling,
+    check_registers,
+    check_weight,
+    relabel,
+    statement_text,
+)
+from rbsc.limits import MAX_AMPLITUDES, check_limit
 
 Encoding = Literal["angle", "basis", "amplitude"]
 ENCODINGS = get_args(Encoding)
@@ -80,6 +87,8 @@ LayerGate = Literal["rbs", "fbs"]
 class Load:
     """Encode a vector in one register, or a matrix in two, one excitation to each.
 
+    At another `weight`, a vector has an entry for each subset of so many qubits.
+
     With `vacuum`, half of the state stays unloaded: (|0…0⟩ + |x⟩)/√2. With a `control`, the load
     happens only where that qubit is 1.
     """
@@ -89,10 +98,26 @@ class Load:
     shape: str = "auto"
     vacuum: bool = False
     control: int | None = None
+    weight: int = 1
 
     @property
     def keyword(self) -> str:
         return "load" if len(self.registers) == 1 else "load_matrix"
+
+    @property
+    def is_unary(self) -> bool:
+        """Whether each register gets one excitation, with an amplitude for each qubit."""
+        return self.weight == 1
+
+    @property
+    def size(self) -> int:
+        """The number of amplitudes."""
+        return math.prod(math.comb(len(register), self.weight) for register in self.registers)
+
+    @property
+    def gate_count(self) -> int:
+        """Of rotations with a free angle."""
+        return self.size - 1
 
     @property
     def loaded(self) -> Register:
@@ -109,9 +134,14 @@ class Load:
         check_registers(self.keyword, self.qubits)
         if self.vacuum and (len(self.registers) > 1 or self.control is not None):
             raise RbscError("vacuum=true is for a vector without a control")
+        check_weight(self.keyword, self.weight, *self.registers)
+        if not self.is_unary and (self.vacuum or self.shape != "auto"):
+            raise RbscError("shape= and vacuum= are for a vector at weight 1")
+        check_limit("entries to load", self.gate_count + 1, MAX_AMPLITUDES)
 
     def needs(self) -> Needs:
-        yield self.name, Input(tuple(map(len, self.registers)), "direction")
+        shape = tuple(math.comb(len(register), self.weight) for register in self.registers)
+        yield self.name, Input(shape, "direction")
 
     def on(self, where: Relabelling) -> Load:
         registers = tuple(relabel(register, where) for register in self.registers)
@@ -121,7 +151,53 @@ class Load:
     def __str__(self) -> str:
         shape = None if self.shape == "auto" else self.shape
         options = {"shape": shape, "vacuum": self.vacuum or None, "control": self.control}
-        return statement_text(self.keyword, self.name, *self.registers, **options)
+        weight = None if self.is_unary else self.weight
+        return statement_text(self.keyword, self.name, *self.registers, weight=weight, **options)
+
+
+@dataclass(frozen=True, slots=True)
+class Subspace(Load):
+    """Encode the span of `weight` orthonormal columns: a subset has the minor of its rows."""
+
+    @property
+    def keyword(self) -> str:
+        return "load_subspace"
+
+    @property
+    def is_unary(self) -> bool:
+        return False
+
+    @property
+    def gate_count(self) -> int:
+        return self.weight * (len(self.loaded) - self.weight)
+
+    def needs(self) -> Needs:
+        yield self.name, Input((len(self.loaded), self.weight), "orthogonal")
+
+
+@dataclass(frozen=True, slots=True)
+class Clifford:
+    """Σⱼ xⱼ·Z…Z·Xⱼ for the normalised input x, with a Z on each of its qubits before the j-th."""
+
+    name: str
+    qubits: Register
+
+    @property
+    def gate_count(self) -> int:
+        return 2 * (len(self.qubits) - 1)
+
+    def check(self) -> None:
+        check_name(self.name)
+        check_registers("clifford", self.qubits)
+
+    def needs(self) -> Needs:
+        yield self.name, Input((len(self.qubits),), "direction")
+
+    def on(self, where: Relabelling) -> Clifford:
+        return replace(self, qubits=relabel(self.qubits, where))
+
+    def __str__(self) -> str:
+        return statement_text("clifford", self.name, self.qubits)
 
 
 @dataclass(frozen=True, slots=True)
@@ -206,13 +282,11 @@ class Orthogonal:
         return statement_text(self.keyword, self.name, self.qubits, gate=gate)
 
 
-Op = Gate | Load | Layer | Orthogonal | Encode
+Op = Gate | Load | Clifford | Layer | Orthogonal | Encode
 
 
 def cost_in_gates(op: Op) -> int:
     """About how many gates `op` stands for, before any routing."""
-    if isinstance(op, Load):
-        return math.prod(map(len, op.registers)) - 1
     return 1 if isinstance(op, Gate) else op.gate_count
 
 
@@ -227,7 +301,7 @@ def loaded_registers(ops: Iterable[Op]) -> list[Register]:
 def keeps_weight(op: Op) -> bool:
     if isinstance(op, Gate):
         return op.kind.effect != "flip"
-    return not isinstance(op, Load | Encode)
+    return not isinstance(op, Load | Clifford | Encode)
 
 
 def turns_of(op: Encode) -> list[Gate]:

@@ -10,7 +10,19 @@ from rbsc.errors import RbscError, check_choice
 from rbsc.ir.angle import parse_angle
 from rbsc.ir.gates import GATES
 from rbsc.ir.layouts import LAYOUTS
-from rbsc.ir.ops import AXES, ENCODINGS, SHAPES, Encode, Gate, Layer, Load, Op, Orthogonal
+from rbsc.ir.ops import (
+    AXES,
+    ENCODINGS,
+    SHAPES,
+    Clifford,
+    Encode,
+    Gate,
+    Layer,
+    Load,
+    Op,
+    Orthogonal,
+    Subspace,
+)
 from rbsc.ir.program import Draft, Program, Statement
 from rbsc.ir.readouts import (
     METHODS,
@@ -20,6 +32,7 @@ from rbsc.ir.readouts import (
     Interference,
     Overlap,
     Parities,
+    Patterns,
     Probabilities,
     Readout,
     Squares,
@@ -32,9 +45,9 @@ VERSION = 1
 
 _MATRICES = ("orthogonal", "unitary")
 # These and the gates act on qubits.
-_OPS = (*LAYOUTS, *_MATRICES, "load", "load_matrix", "encode")
+_OPS = (*LAYOUTS, *_MATRICES, "load", "load_matrix", "load_subspace", "clifford", "encode")
 _STATEMENTS = (*_OPS, "version", "qubits", "let", "expect", "read")
-_READOUTS = ("probabilities", "amplitudes", "overlap", "squares", "interference")
+_READOUTS = ("probabilities", "patterns", "amplitudes", "overlap", "squares", "interference")
 _PRODUCTS = {kind.keyword: kind for kind in (Expectation, Parities)}
 _WORD = re.compile(r"\S+")
 _OPTION = re.compile(r"(\w+)=(.*)")
@@ -105,6 +118,10 @@ class Line:
     def optional_integer(self, key: str) -> int | None:
         value = self.option(key)
         return None if value is None else parse_integer(value, f"a whole number after {key}=")
+
+    def weight(self, is_required: bool = False) -> int:
+        value = self.required("weight") if is_required else self.option("weight")
+        return 1 if value is None else parse_integer(value, "a whole number after weight=")
 
     def close(self) -> None:
         """Refuse whatever was not asked for."""
@@ -247,7 +264,12 @@ def _op(keyword: str, line: Line) -> Op:
         registers = (register,) if keyword == "load" else (register, line.register())
         shape = line.choice("shape", SHAPES)
         vacuum = line.choice("vacuum", ("false", "true")) == "true"
-        return Load(name, registers, shape, vacuum, line.optional_integer("control"))
+        return Load(name, registers, shape, vacuum, line.optional_integer("control"), line.weight())
+    if keyword == "load_subspace":
+        control = line.optional_integer("control")
+        return Subspace(name, (register,), control=control, weight=line.weight(is_required=True))
+    if keyword == "clifford":
+        return Clifford(name, register)
     gate = line.choice("gate", ("rbs", "fbs"))
     if keyword in _MATRICES:
         return Orthogonal(name, register, gate, has_phases=keyword == "unitary")
@@ -264,12 +286,15 @@ def _readout(line: Line) -> Readout:
     if line.has_words:
         registers += (line.register(),)
     match keyword:
+        case "patterns":
+            return Patterns(registers, weight=line.weight(is_required=True))
         case "amplitudes":
-            return Amplitudes(registers, line.choice("method", METHODS))
+            return Amplitudes(registers, line.choice("method", METHODS), weight=line.weight())
         case "overlap":
-            return Overlap(registers, name, line.choice("signed", ("true", "false")) == "true")
+            signed = line.choice("signed", ("true", "false")) == "true"
+            return Overlap(registers, name, signed, weight=line.weight())
         case "squares":
-            return Squares(registers, line.optional_integer("ancilla"))
+            return Squares(registers, line.optional_integer("ancilla"), weight=line.weight())
         case "interference":
             ancilla = parse_integer(line.required("ancilla"), "a qubit")
             return Interference(registers, ancilla, line.option("with"))

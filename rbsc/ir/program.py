@@ -11,7 +11,7 @@ from types import MappingProxyType
 from rbsc.errors import RbscError
 from rbsc.ir.inputs import Input, Needs
 from rbsc.ir.ops import Encode, Gate, Load, Op, Orthogonal, cost_in_gates, turns_of
-from rbsc.ir.readouts import Expect, Expectation, Probabilities, Readout
+from rbsc.ir.readouts import Expect, Readout
 from rbsc.ir.recipes import Let, Matrix, Unitary
 from rbsc.ir.registers import Register, Relabelling
 from rbsc.ir.weights import HammingWeights
@@ -80,7 +80,7 @@ class Program:
     @property
     def measured(self) -> Register:
         """The qubits that a device must measure, to read the values and to post-select."""
-        if not isinstance(self.readout, Probabilities | Expectation):
+        if not self.readout.is_marginal:
             return self.active
         checked = {qubit for expect in self.expects for qubit in expect.qubits}
         return tuple(sorted(checked.union(self.readout.qubits)))

@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self, get_args
+
+import numpy as np
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.ir.inputs import Input, Needs, check_name
-from rbsc.ir.registers import Register, Relabelling, check_registers, relabel, statement_text
+from rbsc.ir.registers import (
+    Register,
+    Relabelling,
+    check_registers,
+    check_weight,
+    patterns,
+    relabel,
+    statement_text,
+    subsets,
+)
+from rbsc.limits import MAX_AMPLITUDES, check_limit
 
 Method = Literal["auto", "ancilla", "pairs", "quadrature"]
 METHODS = get_args(Method)
@@ -15,12 +28,18 @@ METHODS = get_args(Method)
 
 @dataclass(frozen=True)
 class Readout:
-    """One value for each qubit of a register, or for each pair of a row and a column qubit."""
+    """One value for each qubit of a register, or for each pair of a row and a column qubit.
+
+    At another `weight`, there is one for each subset of so many qubits of the register.
+    """
 
     keyword: ClassVar[str]
     # Whether the values are plain frequencies of outcomes.
     is_counted: ClassVar[bool] = False
+    # Whether they hold whatever the qubits outside the registers are.
+    is_marginal: ClassVar[bool] = False
     registers: tuple[Register, ...]
+    weight: int = field(default=1, kw_only=True)
 
     @property
     def qubits(self) -> Register:
@@ -28,7 +47,15 @@ class Readout:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.registers))
+        return tuple(math.comb(len(register), self.weight) for register in self.registers)
+
+    def ones(self) -> np.ndarray:
+        """A row for each qubit, pair or subset, with the qubits that are 1."""
+        return (
+            patterns(*self.registers)
+            if self.weight == 1
+            else subsets(self.registers[0], self.weight)
+        )
 
     @property
     def sees_phases(self) -> bool:
@@ -45,6 +72,7 @@ class Readout:
             raise RbscError(f"read {self.keyword} takes one register or two")
         check_registers(f"read {self.keyword}", *self.registers)
         check_registers(f"read {self.keyword}", self.qubits)
+        check_weight(f"read {self.keyword}", self.weight, *self.registers)
 
     def needs(self) -> Needs:
         yield from ()
@@ -53,7 +81,11 @@ class Readout:
         return replace(self, registers=tuple(relabel(part, where) for part in self.registers))
 
     def __str__(self) -> str:
-        return statement_text("read", self.keyword, *self.registers)
+        return self._text()
+
+    def _text(self, *names: str, **options: object) -> str:
+        options = {"weight": None if self.weight == 1 else self.weight, **options}
+        return statement_text("read", self.keyword, *names, *self.registers, **options)
 
 
 @dataclass(frozen=True)
@@ -61,7 +93,23 @@ class Probabilities(Readout):
     """The probability that the qubit, or the pair, is 1."""
 
     keyword = "probabilities"
-    is_counted = True
+    is_counted = is_marginal = True
+
+
+@dataclass(frozen=True)
+class Patterns(Readout):
+    """The probability that just the subset, of the register's qubits, is 1."""
+
+    keyword = "patterns"
+    is_counted = is_marginal = True
+
+    def check(self) -> None:
+        if len(self.registers) != 1:
+            raise RbscError("read patterns takes one register")
+        super().check()
+
+    def __str__(self) -> str:
+        return self._text(weight=self.weight)
 
 
 @dataclass(frozen=True)
@@ -75,7 +123,7 @@ class WholeState(Probabilities):
 
 @dataclass(frozen=True)
 class Amplitudes(Readout):
-    """The signed amplitude of "only this qubit, or this pair, is 1"."""
+    """The signed amplitude of "only this qubit, pair or subset is 1"."""
 
     keyword = "amplitudes"
     method: str = "auto"
@@ -85,8 +133,7 @@ class Amplitudes(Readout):
         check_choice("method", self.method, METHODS)
 
     def __str__(self) -> str:
-        method = None if self.method == "auto" else self.method
-        return statement_text("read", self.keyword, *self.registers, method=method)
+        return self._text(method=None if self.method == "auto" else self.method)
 
 
 @dataclass(frozen=True)
@@ -104,18 +151,18 @@ class Overlap(Readout):
     def check(self) -> None:
         super().check()
         check_name(self.name)
+        check_limit("entries of a vector", super().shape[0], MAX_AMPLITUDES)
 
     def needs(self) -> Needs:
-        yield self.name, Input((len(self.registers[0]),), "direction")
+        yield self.name, Input(super().shape[:1], "direction")
 
     def __str__(self) -> str:
-        signed = None if self.signed else False
-        return statement_text("read", self.keyword, self.name, *self.registers, signed=signed)
+        return self._text(self.name, signed=None if self.signed else False)
 
 
 @dataclass(frozen=True)
 class Squares(Readout):
-    """The probability of "only this qubit, or this pair, is 1": what a device can count.
+    """The probability of "only this qubit, pair or subset is 1": what a device can count.
 
     An `ancilla` is left out of the "only", and adds a first axis for its two values.
     """
@@ -137,7 +184,7 @@ class Squares(Readout):
         return replace(super().on(where), ancilla=ancilla)
 
     def __str__(self) -> str:
-        return statement_text("read", self.keyword, *self.registers, ancilla=self.ancilla)
+        return self._text(ancilla=self.ancilla)
 
 
 @dataclass(frozen=True)
@@ -175,8 +222,7 @@ class Interference(Readout):
         return replace(super().on(where), ancilla=where[self.ancilla])
 
     def __str__(self) -> str:
-        options = {"ancilla": self.ancilla, "with": self.name}
-        return statement_text("read", self.keyword, *self.registers, **options)
+        return self._text(ancilla=self.ancilla, **{"with": self.name})
 
 
 @dataclass(frozen=True)
@@ -201,6 +247,7 @@ class Expectation(Readout):
     """The mean of each product of Pauli operators. Letter j acts on the register's j-th qubit."""
 
     keyword = "expectation"
+    is_marginal = True
     paulis: tuple[str, ...]
 
     @property
@@ -231,7 +278,7 @@ class Expectation(Readout):
                 )
 
     def __str__(self) -> str:
-        return statement_text("read", self.keyword, ",".join(self.paulis), *self.registers)
+        return self._text(",".join(self.paulis))
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ which input each angle comes from.
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import dataclass, fields
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import ClassVar
 
 from rbsc.errors import RbscError
@@ -273,12 +274,86 @@ class TreeAngles(Derived):
         rows = self.shape[0] if len(self.shape) == 2 else 1
         self._require(len(self.trees) == rows, "needs one tree for each row")
         for tree in self.trees:
-            reached = {tree[0][0] if tree else 0}
-            for parent, child in tree:
-                self._require(parent in reached and child not in reached, "edges form no tree")
-                reached.add(child)
-            spans = max(reached) == len(tree) >= self.shape[-1] - 1
-            self._require(spans, "the tree does not span the vector")
+            self._require(_is_tree(tree), "edges form no tree")
+            self._require(len(tree) >= self.shape[-1] - 1, "the tree does not span the vector")
+
+
+def _is_tree(edges: Edges) -> bool:
+    """Whether they reach the nodes from 0 up, each from one that was reached before."""
+    reached = {edges[0][0] if edges else 0}
+    for parent, child in edges:
+        if parent not in reached or child in reached:
+            return False
+        reached.add(child)
+    return max(reached) == len(edges)
+
+
+@dataclass(frozen=True)
+class GatheringAngles(Derived):
+    """The angles of `rbsc.synthesis.subsets.gathering` for a vector, or the phase of one entry."""
+
+    keyword = "gathering_angles"
+    axes = (1,)
+    qubits: int
+    weight: int
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (max(self.shape[0] - 1, 1),)
+
+    def check(self) -> None:
+        super().check()
+        check_limit("qubits", self.qubits, MAX_QUBITS)
+        self._require(self.shape[0] == math.comb(self.qubits, self.weight), "wrong length")
+
+
+@dataclass(frozen=True)
+class RowAngles(Derived):
+    """The angles that load a vector on subsets, row by row.
+
+    The fields are those of `rbsc.synthesis.subsets.Rows`.
+    """
+
+    keyword = "row_angles"
+    axes = (1,)
+    weight: int
+    tree: Edges
+    root: int
+    of_holes: bool
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        # Each of the first `weight` − 1 nodes may have to pass the rows' own vector on.
+        return (self.shape[0] + self.weight - 2,)
+
+    def check(self) -> None:
+        super().check()
+        size = len(self.tree) + 1
+        check_limit("qubits", size, MAX_QUBITS)
+        self._require(_is_tree(self.tree) and self.root < size, "edges form no tree with this root")
+        is_whole = 0 < self.weight < size and self.shape[0] == math.comb(size, self.weight)
+        self._require(is_whole, "wrong length or weight")
+        is_path = all(first[1] == second[0] for first, second in pairwise(self.tree))
+        self._require(is_path or self.weight <= 2, "above weight 2 the tree must be a path")
+
+
+@dataclass(frozen=True)
+class SubspaceAngles(Derived):
+    """The k(n − k) angles that load the columns' span; or, if k = n, the determinant's phase."""
+
+    keyword = "subspace_angles"
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        rows, columns = self.shape
+        return (max(columns * (rows - columns), 1),)
+
+    def needs(self) -> Needs:
+        yield self.source, Input(self.shape, "orthogonal")
+
+    def check(self) -> None:
+        super().check()
+        self._require(self.shape[1] <= self.shape[0] <= MAX_QUBITS, "wrong shape")
 
 
 @dataclass(frozen=True)
@@ -364,7 +439,8 @@ def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[
 
 _ARRAYS = Ones, Matrix, Unitary, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms
 _ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles, Formula, Folded
-RECIPES: dict[str, type[Recipe]] = {kind.keyword: kind for kind in (*_ARRAYS, *_ANGLES)}
+_OF_SUBSETS = GatheringAngles, RowAngles, SubspaceAngles
+RECIPES: dict[str, type[Recipe]] = {k.keyword: k for k in (*_ARRAYS, *_ANGLES, *_OF_SUBSETS)}
 
 
 @dataclass(frozen=True)

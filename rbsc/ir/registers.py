@@ -1,8 +1,13 @@
 """Registers: ordered tuples of qubits."""
 
+import math
 from collections.abc import Mapping
+from itertools import chain, combinations
+
+import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.limits import MAX_AMPLITUDES, check_limit
 
 Register = tuple[int, ...]
 Relabelling = Mapping[int, int]
@@ -10,6 +15,30 @@ Relabelling = Mapping[int, int]
 
 def relabel(register: Register, where: Relabelling) -> Register:
     return tuple([where[qubit] for qubit in register])
+
+
+def patterns(*registers: Register) -> np.ndarray:
+    """Every way to take one qubit from each register, a row for each."""
+    if not registers:
+        return np.zeros((1, 0), np.int64)
+    return np.stack(np.meshgrid(*registers, indexing="ij"), axis=-1).reshape(-1, len(registers))
+
+
+def subsets(register: Register, weight: int) -> np.ndarray:
+    """Every way to take `weight` of its qubits, a row for each, in the order of the entries."""
+    count = math.comb(len(register), weight)
+    check_limit("subsets", count, MAX_AMPLITUDES)
+    members = chain.from_iterable(combinations(register, weight))
+    return np.fromiter(members, np.int16, count * weight).reshape(count, weight)
+
+
+def check_weight(statement: str, weight: int, *registers: Register) -> None:
+    if weight != 1 and len(registers) > 1:
+        raise RbscError(f"{statement} takes a weight only with one register")
+    if weight > len(registers[0]):
+        raise RbscError(
+            f"{statement} cannot have weight={weight} on only {len(registers[0])} qubits"
+        )
 
 
 def register_text(register: Register) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from functools import reduce
 from typing import NamedTuple
 
-from rbsc.ir.ops import Encode, Gate, Load, Op
+from rbsc.ir.ops import Clifford, Encode, Gate, Load, Op
 from rbsc.ir.readouts import Expect
 
 Counts = frozenset[int]
@@ -70,16 +70,22 @@ class HammingWeights:
         if isinstance(op, Load):
             sure = not op.vacuum and op.control is None
             for register in op.registers:
-                self._assign(register, {1} if sure else {0, 1})
+                self._assign(register, {op.weight} if sure else {0, op.weight})
         elif isinstance(op, Encode):
             for qubit in op.qubits:
                 self._flip(qubit, surely=False)
+        elif isinstance(op, Clifford):
+            self.mix(op.qubits)
+            self._flip(op.qubits[0], surely=True)
+            self.mix(op.qubits)
         elif not isinstance(op, Gate):
             self.mix(op.qubits)
         elif op.name == "swap":
             self._swap(*op.qubits)
-        elif op.kind.effect == "hop":
+        elif op.kind.effect == "hop" and not op.kind.controls:
             self.mix(op.qubits)
+        elif op.kind.effect == "hop" and self.can_trigger(op):
+            self.mix(q for place, q in enumerate(op.qubits) if place not in op.kind.controls)
         elif op.kind.effect == "flip" and self.can_trigger(op):
             # A qubit on which the gate commutes with Z keeps its bit.
             for qubit, axis in zip(op.qubits, op.kind.axes, strict=True):

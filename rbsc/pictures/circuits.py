@@ -20,8 +20,9 @@ from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import Clock
 from rbsc.limits import MAX_DRAWN_GATES, check_limit, index_among
-from rbsc.synthesis.editing import Editor, as_gates
+from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import Graph
+from rbsc.synthesis.textbook import as_gates
 from rbsc.targets.emit import uses
 
 _MARKERS = {"●": "o", "◆": "D", "⊗": "X", "×": "x", "■": "s", "⊕": "P"}

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import comb
 
-from rbsc.executor.sectors.basis import patterns
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Parities, Squares
+from rbsc.ir.readouts import Parities, Patterns, Squares
 
 # Bits unpacked at once.
 _BITS = 2**20
 # Stands for a weight of 0, which has no logarithm.
 _NOTHING = 1e-100
+# Subsets that every outcome is compared with.
+_MOST_COMPARED = 2**12
 
 ANY = -1
 # Sets of bits, each with the weights that it may have.
@@ -105,13 +109,25 @@ class Events:
         self.bits = len(bit)
         self.checks = [([bit[q] for q in e.qubits], e.weights) for e in program.expects]
         self.unguarded = sorted(set(bit.values()).difference(*(bits for bits, _ in self.checks)))
-        ones = patterns(*(tuple(bit[q] for q in register) for register in readout.registers))
-        # One row for each event: the value that it needs of each bit.
-        self.patterns = np.full((len(ones), self.bits), 0 if isinstance(readout, Squares) else ANY)
-        np.put_along_axis(self.patterns, ones, 1, axis=1)
+        self.read = [bit[qubit] for register in readout.registers for qubit in register]
+        self.size, self._readout = math.prod(readout.shape), readout.on(bit)
+
+    @cached_property
+    def patterns(self) -> np.ndarray:
+        """A row for each event: the value that it needs of each bit."""
+        readout, ones = self._readout, self._readout.ones()
+        found = np.full((len(ones), self.bits), ANY if readout.is_marginal else 0, np.int8)
+        if isinstance(readout, Patterns):
+            found[:, self.read] = 0
+        np.put_along_axis(found, ones, 1, axis=1)
         if isinstance(readout, Squares) and readout.ancilla is not None:
-            self.patterns = np.tile(self.patterns, (2, 1))
-            self.patterns[len(ones) :, bit[readout.ancilla]] = 1
+            found = np.tile(found, (2, 1))
+            found[len(ones) :, readout.ancilla] = 1
+        return found
+
+    def passes(self, bits: np.ndarray) -> np.ndarray:
+        """Whether each outcome passes post-selection."""
+        return _passes(bits, self.checks)
 
     @property
     def spare(self) -> np.ndarray:
@@ -120,7 +136,7 @@ class Events:
         return np.isin(np.arange(self.bits), checked) & (self.patterns != 1).all(axis=0)
 
     def empty(self, rows: int) -> Tally:
-        return Tally(np.zeros((rows, len(self.patterns))), *np.zeros((4, rows)))
+        return Tally(np.zeros((rows, self.size)), *np.zeros((4, rows)))
 
     def tally(
         self,
@@ -159,7 +175,7 @@ class Events:
         return (self.patterns != ANY) & np.isin(np.arange(self.bits), self.unguarded)
 
     def _summed(self, outcomes: Outcomes, checks: Checks, shares: _Shares) -> Tally:
-        size = len(self.patterns)
+        size = self.size
         sums = np.zeros((outcomes.rows, size + 3))
         for row, bits, count in outcomes.unpacked(self.bits, size):
             passed = _passes(bits, checks)
@@ -272,6 +288,52 @@ class ParityEvents(Events):
         return 1 / np.where(self._are_open(), 1 - flips.sum(axis=1), 1).prod(axis=1)
 
 
+class ManySubsets(Events):
+    """Too many to compare each outcome with, so an outcome's subset is found by its rank.
+
+    Misreading is undone to first order: a shot counts by one over its chance of being read right.
+    """
+
+    def tally(
+        self,
+        outcomes: Outcomes,
+        postselect: bool = True,
+        flips: np.ndarray | None = None,
+        pardons: np.ndarray | None = None,
+    ) -> Tally:
+        readout, found = self._readout, self.empty(outcomes.rows)
+        is_guarded = postselect & ~np.isin(np.arange(self.bits), self.unguarded)
+        at_zero, at_one = 1 - (0 if flips is None else flips.T) * np.stack([is_guarded] * 2)
+        for row, bits, times in outcomes.unpacked(self.bits, 1):
+            passed = times * (self.passes(bits) | (not postselect))
+            worth = 1 / np.where(bits, at_one, at_zero).prod(axis=1)
+            for total, more in zip(
+                found[1:], (passed * worth, passed * worth**2, passed, times), strict=True
+            ):
+                np.add.at(total, row, more)
+            is_event = bits[:, self.read].sum(axis=1) == readout.weight
+            if not readout.is_marginal:
+                is_event &= ~np.delete(bits, readout.qubits, axis=1).any(axis=1)
+            events = self._ranks(bits[is_event])
+            np.add.at(found.counts, (row[is_event], events), (passed * worth)[is_event])
+        return found
+
+    def stretch(self, flips: np.ndarray) -> np.ndarray:
+        return np.ones(1)
+
+    def _ranks(self, bits: np.ndarray) -> np.ndarray:
+        """A subset comes before those that agree with it up to some member, and then skip that."""
+        readout, count = self._readout, math.comb(len(self.read), self._readout.weight)
+        members = bits[:, self.read].nonzero()[1].reshape(len(bits), readout.weight)
+        later = comb(len(self.read) - 1 - members, np.arange(readout.weight, 0, -1)).round()
+        ranks = count - 1 - later.sum(axis=1).astype(int)
+        has_ancilla = isinstance(readout, Squares) and readout.ancilla is not None
+        return ranks + count * has_ancilla * bits[:, readout.qubits[-1]].astype(int)
+
+
 def events_of(program: Program) -> Events:
     readout = program.readout
-    return ParityEvents(program, readout) if isinstance(readout, Parities) else Events(program)
+    if isinstance(readout, Parities):
+        return ParityEvents(program, readout)
+    is_many = readout.weight != 1 and math.prod(readout.shape) > _MOST_COMPARED
+    return (ManySubsets if is_many else Events)(program)

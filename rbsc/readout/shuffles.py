@@ -90,7 +90,7 @@ def dense_layer_of(program: Program, scheme: Scheme) -> DenseLayer | None:
     match program.ops, program.readout:
         case (
             [
-                Load(vector, [loaded], control=None),
+                Load(vector, [loaded], control=None, is_unary=True),
                 Orthogonal(matrix, qubits, "rbs", False),
                 *turns,
             ],

@@ -19,17 +19,28 @@ from rbsc.readout.schemes.interference import (
     PublishedAncilla,
     PublishedOverlap,
     SignedOverlap,
+    SubsetAncilla,
 )
 from rbsc.readout.schemes.means import Direct, Pauli
 from rbsc.readout.schemes.vectors import Pairs, Quadrature
-from rbsc.synthesis.editing import Editor, root_of, textbook_load, tree_on, undone
+from rbsc.synthesis.editing import Editor, root_of, undone
+from rbsc.synthesis.textbook import from_last_qubits, textbook_load, tree_on
 
-SCHEMES: list[type[Scheme]] = [Direct, Ancilla, SignedOverlap, Pairs, Quadrature, Pauli]
+SCHEMES: list[type[Scheme]] = [
+    Direct,
+    Ancilla,
+    SubsetAncilla,
+    SignedOverlap,
+    Pairs,
+    Quadrature,
+    Pauli,
+]
 # Under the paper preset, each of these takes the place of the scheme with its name.
 _PUBLISHED: list[type[Scheme]] = [PublishedAncilla, PublishedOverlap]
 # Why `method=auto` has only one candidate, where that is so.
 _ONLY_CHOICE = {
     Ancilla.name: "auto: ancilla, the only method for this state",
+    SubsetAncilla.name: "auto: ancilla, the only method at this weight",
     Quadrature.name: "auto: quadrature, since no qubit is left for an ancilla",
 }
 
@@ -44,7 +55,11 @@ def experiments(program: Program, has_spare_qubit: bool, as_published: bool) -> 
     readout, complete = program.readout, _is_complete(program)
     program = _late_loads_as_gates(program)
     # Several overlaps, or a signed one with no qubit for its ancilla, are unloaded first.
-    if isinstance(readout, Overlap) and (readout.shape or (readout.signed and not has_spare_qubit)):
+    if isinstance(readout, Overlap) and readout.weight != 1:
+        program = _gathered(program, readout)
+    elif isinstance(readout, Overlap) and (
+        readout.shape or (readout.signed and not has_spare_qubit)
+    ):
         program = _unloaded(program, readout)
     names = _candidates(program, has_spare_qubit)
     if as_published:
@@ -53,7 +68,8 @@ def experiments(program: Program, has_spare_qubit: bool, as_published: bool) -> 
         program = program.noting(_ONLY_CHOICE[names[0]])
     found = []
     for name in names:
-        scheme = _scheme_class(name, as_published)(readout.shape, as_published, complete)
+        kind = _scheme_class(name, as_published)
+        scheme = kind(readout.shape, as_published, complete, is_on_subsets=readout.weight != 1)
         scheme = scheme.fitted(program, has_spare_qubit)
         found.append(Experiment(scheme.circuits(program), scheme))
     return found
@@ -80,6 +96,8 @@ def scheme_from_data(data: Mapping[str, Any]) -> Scheme:
 def _candidates(program: Program, has_spare_qubit: bool) -> list[str]:
     """The names of the schemes to choose from."""
     match program.readout:
+        case Amplitudes(method="auto" | "ancilla", weight=weight) if weight != 1:
+            return [SubsetAncilla.name]
         case Amplitudes(method="auto") if reads_a_vector(program):
             # Not `pairs`: one amplitude near zero leaves it guessing the signs of all before it.
             return [Ancilla.name, Quadrature.name] if has_spare_qubit else [Quadrature.name]
@@ -95,10 +113,11 @@ def _candidates(program: Program, has_spare_qubit: bool) -> list[str]:
 
 
 def _is_complete(program: Program) -> bool:
-    """Whether amplitudes are read, and each register holds just one of the state's excitations."""
+    """Whether amplitudes are read, and each register holds just the excitations that are read."""
     groups, registers = HammingWeights(program.ops).groups, program.readout.registers
     held = [
-        [group.weights for group in groups if group.qubits <= set(register)] == [{1}]
+        [group.weights for group in groups if group.qubits <= set(register)]
+        == [{program.readout.weight}]
         for register in registers
     ]
     return isinstance(program.readout, Amplitudes) and len(groups) == len(held) and all(held)
@@ -122,3 +141,12 @@ def _unloaded(program: Program, overlap: Overlap) -> Program:
     registers = ((root_of(register, tree),), *columns)
     readout = Amplitudes(registers) if overlap.signed else Squares(registers)
     return expecting_own_weights(replace(gathered, readout=readout))
+
+
+def _gathered(program: Program, overlap: Overlap) -> Program:
+    """The same for a vector on subsets, into the register's last qubits. The weight is kept."""
+    editor, (register,), weight = Editor(program), overlap.registers, overlap.weight
+    gates = undone(from_last_qubits(overlap.name, register, weight, editor))
+    kind = Amplitudes if overlap.signed else Squares
+    readout = kind((register[-max(weight, 1) :],), weight=weight)
+    return expecting_own_weights(replace(editor.finish([*program.ops, *gates]), readout=readout))

@@ -15,7 +15,7 @@ from rbsc.executor.derive import valid_inputs
 from rbsc.executor.inputs import Arrays, Batch
 from rbsc.executor.run import execute
 from rbsc.ir.inputs import Input
-from rbsc.ir.ops import Encode
+from rbsc.ir.ops import Encode, Load
 from rbsc.ir.program import Program
 from rbsc.running.jobs import Job, Limits
 
@@ -30,6 +30,8 @@ _PROBES_PER_JOB = 4
 
 # Enough to find inputs with large values, and few enough to execute in no time.
 _CANDIDATES_PER_PROBE = 8
+# More values are about as large for one input as for another.
+_MOST_VALUES_TO_CHOOSE_BY = 2**16
 
 
 class Budget(NamedTuple):
@@ -142,7 +144,7 @@ def inputs_to_vary(program: Program) -> dict[str, Input]:
     data |= {
         op.name: varied[op.name]
         for op in program.ops
-        if isinstance(op, Encode) and op.name in varied
+        if isinstance(op, Encode | Load) and op.name in varied
     }
     if data:
         return data
@@ -154,7 +156,8 @@ def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arra
     """Of some random candidates, those with the largest values: they show a gain most clearly."""
     if not count:
         return {}
-    random, candidates = np.random.default_rng(seed), count * _CANDIDATES_PER_PROBE
+    random, values = np.random.default_rng(seed), math.prod(program.readout.shape)
+    candidates = count * (_CANDIDATES_PER_PROBE if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
     varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
     samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
     borrowed = {
@@ -165,7 +168,7 @@ def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arra
     inputs = borrowed | varied
     sizes = np.linalg.norm(execute(program, inputs).reshape(candidates, -1), axis=1)
     # Half stay as they come, so that small values are calibrated too.
-    plain = count // 2 if math.prod(program.readout.shape) == 1 else 0
+    plain = count // 2 if values == 1 else 0
     largest = plain + np.argsort(-sizes[plain:].round(9), kind="stable")[: count - plain]
     chosen = [*range(plain), *largest]
     return {name: array if len(array) == 1 else array[chosen] for name, array in inputs.items()}

@@ -1,7 +1,7 @@
 """From a build's outcomes to a result, with the chosen corrections."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -10,6 +10,7 @@ from qiskit.primitives import BitArray
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
+from rbsc.limits import MAX_VALUES, check_limit
 from rbsc.readout.calibration import Calibrated, Response, doubted, responses
 from rbsc.readout.channels import Channels, gain_by_kept, restrained
 from rbsc.readout.events import Outcomes, Tally
@@ -54,6 +55,14 @@ def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -
     return frozenset(listed)
 
 
+def check_values_fit(build: Build) -> None:
+    """Before a shot is spent on them."""
+    try:
+        check_limit("values to estimate", math.prod(build.scheme.shape), MAX_VALUES)
+    except RbscError as error:
+        raise RbscError(f"{error}; `sample` gives the shots themselves, at any size") from None
+
+
 class Decoder:
     """Gathers outcomes in any order, holding only their tallies."""
 
@@ -61,6 +70,7 @@ class Decoder:
         self, build: Build, shape: tuple[int, ...], corrections: Chosen, probes: Arrays
     ) -> None:
         """`probes` are the calibration inputs, whose rows follow those of the batch."""
+        check_values_fit(build)
         self._build, self._shape = build, shape
         self._corrections, self._probes = corrections, probes
         self._rows = math.prod(shape)
@@ -187,7 +197,7 @@ class Decoder:
         return found
 
     def _ideal_frequencies(self, circuit: int, probes: Arrays) -> np.ndarray:
-        build, sizes = self._build, [len(part.events.patterns) for part in self._build.parts]
+        build, sizes = self._build, [part.events.size for part in self._build.parts]
         if isinstance(build.scheme, MeanSigns):
             values = execute(build.program, self._probes).reshape(-1, sum(sizes))
             return np.split(build.scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
@@ -201,11 +211,16 @@ def decode(build: Build, result: Any, corrections: Chosen) -> Result:
     measured = measured_bits(result, [part.events.bits for part in build.parts])
     decoder = Decoder(build, measured[0].shape, corrections, {})
     for circuit, bits in enumerate(measured):
-        step = max(1, _SHOTS_AT_ONCE // max(bits.num_shots, 1))
-        for start in range(0, bits.size, step):
-            outcomes = outcomes_of(bits, slice(start, start + step))
-            decoder.add(circuit, range(start, start + outcomes.rows), outcomes)
+        for rows, outcomes in in_pieces(bits):
+            decoder.add(circuit, rows, outcomes)
     return decoder.result()
+
+
+def in_pieces(bits: BitArray) -> Iterator[tuple[range, Outcomes]]:
+    step = max(1, _SHOTS_AT_ONCE // max(bits.num_shots, 1))
+    for start in range(0, bits.size, step):
+        outcomes = outcomes_of(bits, slice(start, start + step))
+        yield range(start, start + outcomes.rows), outcomes
 
 
 def measured_bits(result: Any, widths: Sequence[int]) -> list[BitArray]:

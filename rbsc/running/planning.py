@@ -20,7 +20,7 @@ from rbsc.running.budgets import calibration_share, can_calibrate, inputs_to_var
 from rbsc.running.decoding import Chosen, NoShotLeft, chosen_corrections
 from rbsc.running.engines.simulated import NoiseEngine
 from rbsc.running.jobs import device_limits, shot_seconds
-from rbsc.running.runner import new_manifest, run_in_memory
+from rbsc.running.runner import in_memory, new_manifest
 from rbsc.running.tuning import outlook_of, shuffles_for, with_best_share
 from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.simulation.timeline import Unsupported
@@ -215,7 +215,7 @@ class _Pilot:
             seed=seed,
             corrections=self._corrections,
         )
-        return run_in_memory(build, batch, engine, manifest, progress=False)
+        return in_memory(build, batch, engine, manifest, progress=False).result()
 
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:

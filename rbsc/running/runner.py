@@ -3,8 +3,8 @@
 import math
 import warnings
 from collections import deque
-from collections.abc import Callable, Container, Iterable
-from contextlib import ExitStack
+from collections.abc import Container, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from numbers import Real
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -13,14 +13,14 @@ import numpy as np
 from qiskit.providers import BackendV2
 
 from rbsc.errors import RbscError
-from rbsc.executor.inputs import Batch, checked
+from rbsc.executor.inputs import Arrays, Batch, checked
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption, reporting
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.readout.result import Result
 from rbsc.readout.shuffles import SERIES
 from rbsc.running.budgets import can_calibrate, choose_probes, share_out
-from rbsc.running.decoding import Chosen, Correction, Decoder, chosen_corrections
+from rbsc.running.decoding import Chosen, Correction, Decoder, check_values_fit, chosen_corrections
 from rbsc.running.engines.local import (
     Engine,
     SamplerEngine,
@@ -86,7 +86,7 @@ def choose_engine(
             warnings.warn(
                 f"{device.name} is a real device, and the run has no folder: if it is "
                 "interrupted, the same call pays for its jobs again",
-                stacklevel=4,
+                stacklevel=6,
             )
         return HardwareEngine(build, device, sampler, options.suppression, timeout)
     if options.hardware or timeout is not None:
@@ -109,7 +109,7 @@ def choose_engine(
         if not is_preset or max(map(width_of, build.circuits)) > MAX_NOISY_QUBITS:
             raise
         if noise != GATE_NOISE:
-            warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=4)
+            warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=6)
         return AerEngine(build, True, options.executor)
 
 
@@ -140,8 +140,64 @@ def _backend_engine(build: Build, options: RunOptions) -> Engine:
     return HardwareEngine(build, backend, None, options.suppression, options.timeout)
 
 
+class Started(NamedTuple):
+    """A run whose jobs are settled. With a folder, it holds that folder's lock."""
+
+    work: Work
+    engine: Engine
+    corrections: Chosen
+    probes: Arrays
+    progress: ProgressOption
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.work.manifest
+
+    def counts(self) -> Iterator[tuple[Job, Counts]]:
+        """In the jobs' own order, so that sums do not depend on which worker was quickest."""
+        if folder := self.work.folder:
+            self._store_in(folder)
+            yield from ((job, folder.counts(job)) for job in self.manifest.jobs)
+            return
+        early, waiting = dict[int, Counts](), deque(self.manifest.jobs)
+        for job, counts in self._sampled():
+            early[job.number] = counts
+            while waiting and waiting[0].number in early:
+                yield waiting[0], early.pop(waiting.popleft().number)
+
+    def result(self) -> Result:
+        if folder := self.work.folder:
+            self._store_in(folder)
+            return _decode_folder(folder, self.corrections)
+        decoder = Decoder(self.work.build, self.manifest.shape, self.corrections, self.probes)
+        for job, counts in self.counts():
+            decoder.add_job(job, counts)
+        return decoder.result()
+
+    def _store_in(self, folder: RunFolder) -> None:
+        for job, counts in self._sampled():
+            folder.store(job, counts)
+
+    def _sampled(self) -> Iterator[tuple[Job, Counts]]:
+        """Each job that has no counts yet, as they come."""
+        jobs, folder = self.manifest.jobs, self.work.folder
+        missing = [job for job in jobs if not (folder and folder.has_counts(job))]
+        with reporting(self.progress, "jobs", len(jobs)) as show:
+            first = len(jobs) - len(missing) + 1
+            for done, found in enumerate(self.engine.sample(self.work, missing), first):
+                yield found
+                show(done)
+
+
 def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Result:
     """Sample the jobs that have no counts yet, and decode them all."""
+    check_values_fit(build)
+    with started(build, batch, options, verify) as begun:
+        return begun.result()
+
+
+@contextmanager
+def started(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Iterator[Started]:
     if len(build.circuits) != len(build.parts):
         raise RbscError(f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}")
     shots = whole_number("shots", options.shots, least=1)
@@ -163,7 +219,8 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
         build, batch, engine, shuffles, shots=shots, seed=seed, corrections=corrections
     )
     if folder is None and not engine.is_real:
-        return run_in_memory(build, batch, engine, manifest, options.progress)
+        yield in_memory(build, batch, engine, manifest, options.progress)
+        return
     with ExitStack() as stack:
         folder = folder or stack.enter_context(temporary_folder())
         manifest.request.update(identity(build, batch, seed))
@@ -176,28 +233,16 @@ def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Resu
         # Counts mean something only beside the inputs that they came from.
         probes = checked(build.program.inputs, folder.probes) if folder.probes else None
         work = Work(manifest, build, batch, probes, folder, verify if verifies else None)
-        _sample(work, engine, folder.store, options.progress)
-        return _decode_folder(folder, corrections)
+        yield Started(work, engine, corrections, folder.probes, options.progress)
 
 
-def run_in_memory(
+def in_memory(
     build: Build, batch: Batch, engine: Engine, manifest: Manifest, progress: ProgressOption
-) -> Result:
+) -> Started:
     chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
     probes = checked(build.program.inputs, chosen) if chosen else None
-    decoder = Decoder(build, batch.shape, frozenset(manifest.corrections), chosen)
-    early: dict[int, Counts] = {}
-    waiting = deque(manifest.jobs)
-
-    def keep(job: Job, counts: Counts) -> None:
-        """In the jobs' own order, so that sums do not depend on which worker was quickest."""
-        early[job.number] = counts
-        while waiting and waiting[0].number in early:
-            job = waiting.popleft()
-            decoder.add_job(job, early.pop(job.number))
-
-    _sample(Work(manifest, build, batch, probes, None, None), engine, keep, progress)
-    return decoder.result()
+    work = Work(manifest, build, batch, probes, None, None)
+    return Started(work, engine, frozenset(manifest.corrections), chosen, progress)
 
 
 def new_manifest(
@@ -227,19 +272,6 @@ def new_manifest(
     budget = budget._replace(shuffles=range(first, first + shuffles))
     jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
     return Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
-
-
-def _sample(
-    work: Work, engine: Engine, keep: Callable[[Job, Counts], None], progress: ProgressOption
-) -> None:
-    """Hand `keep` the counts of each job that has none yet, as they come."""
-    jobs, folder = work.manifest.jobs, work.folder
-    missing = [job for job in jobs if not (folder and folder.has_counts(job))]
-    with reporting(progress, "jobs", len(jobs)) as show:
-        first = len(jobs) - len(missing) + 1
-        for done, (job, counts) in enumerate(engine.sample(work, missing), first):
-            keep(job, counts)
-            show(done)
 
 
 def _decode_folder(folder: RunFolder, corrections: Chosen) -> Result:
@@ -289,6 +321,12 @@ def decode_run(folder: PathLike, *, corrections: Iterable[Correction] | None = N
         >>> rbsc.decode_run("pair", corrections=["postselect"]).values.round(1)
         array([0.6, 0.8])
     """
+    stored = finished_folder(folder)
+    names = stored.manifest.corrections if corrections is None else corrections
+    return _decode_folder(stored, chosen_corrections(stored.builds[0], names, True))
+
+
+def finished_folder(folder: PathLike) -> RunFolder:
     stored = RunFolder(folder)
     manifest = stored.manifest
     missing = sum(not stored.has_counts(job) for job in manifest.jobs)
@@ -297,5 +335,4 @@ def decode_run(folder: PathLike, *, corrections: Iterable[Correction] | None = N
             f"{missing} of the {len(manifest.jobs)} jobs in {folder} have no counts yet; "
             "resume the run first"
         )
-    names = manifest.corrections if corrections is None else corrections
-    return _decode_folder(stored, chosen_corrections(stored.builds[0], names, True))
+    return stored

@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from rbsc.errors import RbscError
+from rbsc.limits import MAX_AMPLITUDES
 from rbsc.readout.events import ANY, Events, Outcomes, ParityEvents, Tally
 from rbsc.simulation.aer import EXACT_MPS, compact, finished, for_aer
 from rbsc.targets.emit import width_of
@@ -19,6 +20,7 @@ _QUICK_BOND, _MOST_BOND = 64, 1024
 # Seconds on one core, roughly: to hand Aer a gate, for a gate on one amplitude, and for a step of
 # a matrix product state with a bond dimension of 1. The last grows as the dimension's cube.
 _GATE_TIME, _AMPLITUDE_TIME, _BOND_TIME = 3e-5, 1e-9, 3e-9
+_NUMBERS_AT_ONCE = 2**20
 
 
 class Unreadable(Exception):
@@ -46,7 +48,7 @@ def seconds_to_simulate(circuit: QuantumCircuit, events: Events, bond: int) -> f
     if bond > _MOST_BOND:
         return math.inf
     # Reading an event passes over every qubit, at about an eighth of a gate's cost for each.
-    steps = circuit.num_nonlocal_gates() + len(events.patterns) * qubits / 8
+    steps = circuit.num_nonlocal_gates() + min(events.size, MAX_AMPLITUDES) * qubits / 8
     return len(circuit) * _GATE_TIME + steps * _BOND_TIME * bond**3
 
 
@@ -88,9 +90,8 @@ def _from_statevectors(circuits: list[QuantumCircuit], wires: list[int], events:
 def _from_matrix_product_states(
     circuits: list[QuantumCircuit], wires: list[int], events: Events
 ) -> Tally:
-    wanted = np.full((len(events.patterns), circuits[0].num_qubits), ANY)
+    wanted = np.full((events.size, circuits[0].num_qubits), ANY, np.int8)
     wanted[:, wires] = events.patterns
-    allowed = np.stack([wanted != 1, wanted != 0], axis=-1)
     for circuit in circuits:
         circuit.save_matrix_product_state()
     counts, kept = [], []
@@ -100,10 +101,10 @@ def _from_matrix_product_states(
             np.array(gamma) * scale for gamma, scale in zip(gammas, [*lambdas, 1], strict=True)
         ]
         if isinstance(events, ParityEvents):
-            signs = np.where(allowed, 1 + 0j, -1)[..., ::-1]
+            signs = np.where((wanted == 1)[..., None], [1 + 0j, -1], 1)
             counts.append((1 - _contract(sites, signs).real) / 2)
         else:
-            counts.append(_contract(sites, allowed))
+            counts.append(_chances(sites, wanted))
         losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
         kept.append(1 - sum(losses))
     return Tally(np.array(counts), *np.array([kept, kept, kept, np.ones(len(kept))]))
@@ -113,6 +114,33 @@ def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
     simulator = AerSimulator(zero_threshold=0.0, **options)
     for circuit in circuits:
         yield finished(simulator.run(circuit, shots=1)).data(0)
+
+
+def _chances(sites: Sequence[np.ndarray], wanted: np.ndarray) -> np.ndarray:
+    """Of each row's bits. Where it gives them all, an amplitude is a product of its two halves."""
+    bond, half = max(site.shape[1] for site in sites), len(sites) // 2
+    if (wanted == ANY).any():
+        pieces = np.array_split(wanted, 1 + len(wanted) * bond**2 // _NUMBERS_AT_ONCE)
+        return np.concatenate(
+            [_contract(sites, np.stack([p != 1, p != 0], axis=-1)) for p in pieces]
+        )
+    left, of_left = _products(sites[:half], wanted[:, :half])
+    right, of_right = _products([s.mT for s in sites[half:][::-1]], wanted[:, half:][:, ::-1])
+    pieces = np.array_split(np.arange(len(wanted)), 1 + len(wanted) * bond // _NUMBERS_AT_ONCE)
+    return np.concatenate(
+        [np.abs((left[of_left[p]] * right[of_right[p]]).sum(1)) ** 2 for p in pieces]
+    )
+
+
+def _products(sites: Sequence[np.ndarray], bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The product of the sites for each distinct row of `bits`, and which of them each row has."""
+    found, numbers = np.ones((1, 1), complex), np.zeros(len(bits), int)
+    for site, column in zip(sites, bits.T, strict=True):
+        longer = 2 * numbers + column
+        is_used = np.bincount(longer, minlength=2 * len(found)) > 0
+        found = np.hstack(list(found @ site)).reshape(len(is_used), -1)[is_used]
+        numbers = is_used.cumsum()[longer] - 1
+    return found, numbers
 
 
 def _contract(sites: Sequence[np.ndarray], factors: np.ndarray) -> np.ndarray:

@@ -24,6 +24,10 @@ def unit_matrix(matrices: np.ndarray) -> np.ndarray:
     return unit(flat).reshape(matrices.shape)
 
 
+def phase_of_sign(values: np.ndarray) -> np.ndarray:
+    return np.where(values < 0, np.pi, 0.0)
+
+
 def rotate(vectors: np.ndarray, a: int, b: int, angles: np.ndarray) -> None:
     """Apply RBS(angle) on entries a and b of the rows of `vectors`, in place."""
     cos, sin = np.cos(angles)[..., None], np.sin(angles)[..., None]
@@ -42,7 +46,7 @@ def tree_angles(vectors: np.ndarray, trees: tuple[Edges, ...]) -> np.ndarray:
         found = []
         if not tree:
             # A single entry has only a sign, which a phase loads, and which later rows see undone.
-            found.append(np.where(pending[..., 0, 0] < 0, np.pi, 0.0))
+            found.append(phase_of_sign(pending[..., 0, 0]))
             pending *= np.cos(found[0])[..., None, None]
         # Undo the loader from its leaves inward; atan2 takes care of zeros and signs.
         for parent, child in reversed(tree):

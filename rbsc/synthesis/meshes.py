@@ -12,7 +12,7 @@ import numpy as np
 
 from rbsc.ir.recipes import Edges
 from rbsc.synthesis.graph import Graph
-from rbsc.synthesis.loading import rotate
+from rbsc.synthesis.loading import phase_of_sign, rotate
 from rbsc.synthesis.regions import long_paths
 from rbsc.synthesis.trees import OVERLAPPING_DEPTH_COSTS, Frontier, grow_tree
 
@@ -104,7 +104,7 @@ def _transposed(turns: list[_Turn]) -> list[_Turn]:
 
 
 def _phase_of_determinant(matrices: np.ndarray) -> np.ndarray:
-    return np.where(np.linalg.slogdet(matrices).sign < 0, np.pi, 0.0)
+    return phase_of_sign(np.linalg.slogdet(matrices).sign)
 
 
 def _clear(rows: np.ndarray, row: int, keep: int, drop: int) -> list[_Turn]:

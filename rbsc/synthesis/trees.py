@@ -68,6 +68,18 @@ def named_tree(shape: str, size: int) -> Edges:
     return (*pairwise(range(root, size)), *pairwise(range(root, -1, -1)))
 
 
+def rerooted(tree: Edges, root: int) -> Edges:
+    """The same edges, in an order of spreading from `root`."""
+    neighbours: dict[int, list[int]] = defaultdict(list)
+    for a, b in tree:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    edges = [(root, child) for child in neighbours[root]]
+    for parent, node in edges:
+        edges += [(node, child) for child in neighbours[node] if child != parent]
+    return tuple(edges)
+
+
 def shape_of(tree: Edges) -> str:
     """The papers' name for `tree`, or "tree" if it has none."""
     children = Counter(parent for parent, _ in tree)

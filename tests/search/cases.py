@@ -125,7 +125,7 @@ def random_input(need, random):
     if kind == "orthogonal":
         rows = np.linalg.qr(rows).Q
         rows[1, 0] *= -1
-        rows[2] = random.permutation(np.diag(random.choice([1.0, -1.0], shape[0])))
+        rows[2] = random.permutation(np.diag(random.choice([1.0, -1.0], shape[0])))[:, : shape[1]]
     elif kind == "direction":
         rows[1] = -rows[0]
         rows[2] = _special_direction(shape, random)

@@ -11,7 +11,7 @@ import numpy as np
 import rbsc
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import checked
-from rbsc.ir.ops import Load
+from rbsc.ir.ops import Clifford, Load
 from rbsc.ir.recipes import Folded
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import Decoder, chosen_corrections
@@ -101,7 +101,7 @@ def _wrong_result(case):
     for circuit in compiled.circuits:
         for fault in compiled._build.machine.faults(circuit):
             return Fault("lower", fault)
-    loaded = [*(op for op in program.ops if isinstance(op, Load)), program.readout]
+    loaded = [*(op for op in program.ops if isinstance(op, Load | Clifford)), program.readout]
     for name in {name for statement in loaded for name, _ in statement.needs()}:
         if name in program.inputs and (where := first_pass_to_mix(compiled, name)):
             return Fault(where, f"{name} is multiplied into another input")

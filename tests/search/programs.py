@@ -16,16 +16,20 @@ SPECIAL_ANGLES = ("0", "pi/2", "pi", "-pi/2", "pi/4", "-pi", "2*pi", "3*pi/2")
 OTHER_ANGLES = ("0.7", "-2.1", "t", "-t", "u[0]", "-u[1]", "2*u[2]+t/3-1", "u[1]+pi/2")
 LAYERS = (*LAYOUTS, "orthogonal")
 PHASES = ("rz", "p", "s", "cp", "crz", "rzz", "unitary")
-LOADERS = ("load", "load_matrix", "encode")
+LOADERS = ("load", "load_matrix", "encode", "load_subspace", "clifford")
 HOPS = ("rbs", "fbs", "fbs", "swap", "rbswap")
-KEEPING_WEIGHT = (*LAYERS, *HOPS, "z", "cz")
+KEEPING_WEIGHT = (*LAYERS, *HOPS, "z", "cz", "crbs")
 REAL = tuple(name for name, kind in GATES.items() if kind.is_real)
-GENERAL = tuple(name for name in GATES if name not in ("rbs", "fbs", "rbswap"))
+GENERAL = tuple(name for name in GATES if name not in ("rbs", "fbs", "rbswap", "crbs"))
 # Pools to draw a vocabulary from, and the ways in which their programs start.
 FAMILIES = {
     "one excitation": (KEEPING_WEIGHT, ("vector",)),
     "several excitations": (KEEPING_WEIGHT, ("ones", "vectors", "matrix")),
     "fermions": (("fbs", "fbs", "rbs", "rbs", "z", *LAYERS), ("ones", "ones", "vectors", "matrix")),
+    "any weight": (
+        (*KEEPING_WEIGHT, "clifford", "load", "rz"),
+        ("subsets", "subspace"),
+    ),
     "phases": (
         (*LAYERS, *LAYERS, *HOPS, *PHASES, "rz", "p"),
         ("vector", "vector", "ones", "matrix"),
@@ -58,7 +62,7 @@ class Writer:
     def __init__(self, random, width):
         self.random, self.qubits = random, list(range(width))
         self.lines, self.registers, self.layers = [f"qubits {width}"], [], 0
-        self.sides = [self.qubits]
+        self.sides, self.weight = [self.qubits], None
         if width > 3 and self.chance(0.35):
             side = sorted(random.sample(self.qubits, random.randint(2, width - 2)))
             self.sides = [side, [qubit for qubit in self.qubits if qubit not in side]]
@@ -117,6 +121,9 @@ class Writer:
                 self.load("load", [register], is_plain=self.chance(0.8))
         elif kind == "matrix":
             self.load("load_matrix", self.two_registers(), is_plain=self.chance(0.9))
+        elif kind in ("subsets", "subspace"):
+            keyword = "load" if kind == "subsets" else "load_subspace"
+            self.load_at_a_weight(keyword, is_plain=self.chance(0.9))
         elif kind == "encoding":
             self.operation("encode")
 
@@ -128,6 +135,12 @@ class Writer:
             )
         self.add(f"{keyword} {self.name('x')} {' '.join(map(listed, registers))}{options}")
 
+    def load_at_a_weight(self, keyword, is_plain):
+        register = self.register()[:7]
+        self.weight = self.random.choice((*range(len(register) + 1), len(register) // 2))
+        control = "" if is_plain else self.option(0.6, "control", self.qubits)
+        self.add(f"{keyword} {self.name('x')} {listed(register)} weight={self.weight}{control}")
+
     def operation(self, keyword):
         if keyword in GATES:
             self.gate(keyword)
@@ -138,6 +151,10 @@ class Writer:
             axis = self.option(0.7, "axis", AXES) if method == "angle" else ""
             register = listed(self.register()[:4])
             self.add(f"encode {self.name('x')} {register} method={method}{axis}")
+        elif keyword == "clifford":
+            self.add(f"clifford {self.name('x')} {listed(self.register())}")
+        elif keyword == "load_subspace" or (keyword == "load" and self.chance(0.4)):
+            self.load_at_a_weight(keyword, is_plain=False)
         else:
             registers = [self.register()] if keyword == "load" else self.two_registers()
             self.load(keyword, registers, is_plain=False)
@@ -176,7 +193,23 @@ class Writer:
         options = self.option(1, "ancilla", self.qubits) + self.option(0.5, "with", "v")
         return f"read interference {listed(self.register())}{options}"
 
+    def readout_at_a_weight(self):
+        """Mostly of the weight that was loaded, on qubits that can hold it."""
+        register = self.qubits if self.chance(0.4) else self.register()
+        is_free = self.weight is None or self.chance(0.2)
+        weight = self.random.randint(0, len(register)) if is_free else self.weight
+        keyword, options = self.random.choice(
+            [
+                *[("patterns", ""), ("amplitudes", "")] * 2,
+                ("overlap v", self.option(0.4, "signed", ["false"])),
+                ("squares", self.option(0.5, "ancilla", self.qubits)),
+            ]
+        )
+        return f"read {keyword} {listed(register)} weight={weight}{options}"
+
     def readout(self):
+        if self.chance(0.1 if self.weight is None else 0.7):
+            return self.readout_at_a_weight()
         keywords = ("probabilities", "amplitudes", "overlap", "expectation", "parities", "squares")
         (keyword,) = self.random.choices(keywords, (6, 7, 4, 3, 0.5, 1))
         if keyword in ("expectation", "parities"):

@@ -97,7 +97,7 @@ def _signature(program: Program) -> str:
 def _layered_values(program: Program, inputs: Mapping[str, Array]) -> Array:
     """What is loaded and read may be a batch, but the layers' weights may not."""
     load, *layers = program.ops
-    if not isinstance(load, Load) or load.vacuum or load.control is not None:
+    if not (isinstance(load, Load) and load.is_unary) or load.vacuum or load.control is not None:
         raise _unsupported(load)
     state, registers = unit(inputs[load.name], len(load.registers)), load.registers
     for number, layer in enumerate(layers, start=1):
@@ -153,6 +153,8 @@ def _read(
     program: Program, inputs: Mapping[str, Array], state: Array, registers: tuple[Register, ...]
 ) -> Array:
     readout = program.readout
+    if readout.weight != 1:
+        raise _unsupported(readout)
     if len(registers) == len(readout.registers) == 1:
         state = _pick(state, registers[0], readout.registers[0])
     elif readout.registers != registers:

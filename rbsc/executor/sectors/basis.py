@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from rbsc.executor.sectors.kernels import subset_sums
-from rbsc.ir.registers import Register
+from rbsc.ir.registers import Register, patterns
 from rbsc.limits import MAX_AMPLITUDES
 
 
@@ -34,7 +34,7 @@ def select(qubits: int, within: Register, ones: np.ndarray, outside: int) -> np.
     `ones` has a row of qubits for each pattern, and so has the result. A column holds the same
     outside excitations in every call with the same `within`.
     """
-    others = np.delete(np.arange(qubits), within)
+    others = np.delete(np.arange(qubits), np.array(within, int))
     table = _binomials(qubits, outside + ones.shape[1])
     fixed = np.sort(ones.astype(np.int64), axis=1)
     ranks = np.arange(1, fixed.shape[1] + 1)
@@ -51,13 +51,6 @@ def select(qubits: int, within: Register, ones: np.ndarray, outside: int) -> np.
     raised = (above * (table[inner, slots + ranks + 1] - table[inner, slots + ranks])).sum(axis=-1)
     subset_sums(own + raised, indices)
     return indices
-
-
-def patterns(*registers: Register) -> np.ndarray:
-    """Every way to take one qubit from each register, as rows for `select`."""
-    if not registers:
-        return np.zeros((1, 0), np.int64)
-    return np.stack(np.meshgrid(*registers, indexing="ij"), axis=-1).reshape(-1, len(registers))
 
 
 def hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.ndarray:

@@ -10,10 +10,13 @@ from rbsc.executor.inputs import AngleTable, Arrays
 from rbsc.executor.sectors.state import State
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES
-from rbsc.ir.ops import Encode, Gate, Layer, Load, Op, Orthogonal, turns_of
+from rbsc.ir.ops import Clifford, Encode, Gate, Layer, Load, Op, Orthogonal, Subspace, turns_of
+from rbsc.ir.registers import patterns, subsets
 from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates, plain_plan
-from rbsc.synthesis.loading import unit
+from rbsc.synthesis.loading import tree_angles, unit
 from rbsc.synthesis.meshes import brick, eliminate
+from rbsc.synthesis.subspaces import subspace_angles, subspace_pairs
+from rbsc.synthesis.trees import named_tree
 
 
 def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
@@ -22,8 +25,12 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
         if gate_name:
             _apply_gates(state, gate_name, [op for op in members if isinstance(op, Gate)], arrays)
         for op in members:
-            if isinstance(op, Load):
+            if isinstance(op, Subspace):
+                _load_subspace(state, op, arrays[op.name])
+            elif isinstance(op, Load):
                 _load(state, op, arrays[op.name])
+            elif isinstance(op, Clifford):
+                _apply_clifford(state, op, arrays[op.name])
             elif isinstance(op, Layer):
                 state.rotate(op.pairs, arrays[op.name].T, op.gate == "fbs")
             elif isinstance(op, Orthogonal):
@@ -56,12 +63,35 @@ def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> 
 
 def _load(state: State, load: Load, data: np.ndarray) -> None:
     unloaded = state.sectors
-    state.load(load.registers, unit(data.reshape(len(data), -1)).T, load.control)
+    ones = patterns(*load.registers) if load.is_unary else subsets(load.loaded, load.weight)
+    state.load(load.loaded, ones, unit(data.reshape(len(data), -1)).T, load.control)
     if load.vacuum:
         state.sectors = {
             weight: (unloaded.get(weight, 0) + state.sectors.get(weight, 0)) / np.sqrt(2)
             for weight in unloaded | state.sectors
         }
+
+
+def _load_subspace(state: State, load: Subspace, columns: np.ndarray) -> None:
+    """Rotations are quicker than a determinant for each subset."""
+    register, weight = np.array(load.loaded), load.weight
+    pairs = subspace_pairs(len(register), weight)
+    signs = np.ones(1) if pairs or not weight else np.sign(np.linalg.det(columns))
+    state.load(load.loaded, register[None, len(register) - weight :], signs[None], load.control)
+    if pairs:
+        state.rotate(register[np.array(pairs)], subspace_angles(columns).T, False)
+
+
+def _apply_clifford(state: State, op: Clifford, vectors: np.ndarray) -> None:
+    """It is an X on the first qubit, as rotations along the register turn that into the vector."""
+    tree = named_tree("diagonal", len(op.qubits))
+    angles, flip = tree_angles(vectors[:, None], (tree,)).T, GATES["x"].matrix(np.zeros(1))
+    if not tree:
+        return state.apply(np.cos(angles[0])[:, None, None] * flip, op.qubits)
+    pairs = np.array(op.qubits)[np.array(tree)]
+    state.rotate(pairs[::-1], -angles[::-1], False)
+    state.apply(flip, op.qubits[:1])
+    return state.rotate(pairs, angles, False)
 
 
 def _apply_matrices(state: State, op: Orthogonal, matrices: np.ndarray) -> None:

@@ -7,10 +7,10 @@ from copy import copy
 
 import numpy as np
 
-from rbsc.executor.sectors.basis import hop_pairs, patterns, sector_size, select
+from rbsc.executor.sectors.basis import hop_pairs, sector_size, select
 from rbsc.executor.sectors.kernels import rotate_column, rotate_rows
 from rbsc.ir.gates import GATES
-from rbsc.ir.registers import Register
+from rbsc.ir.registers import Register, patterns
 from rbsc.limits import MAX_AMPLITUDES, check_limit
 
 # A sector that gates fill only through rounding is never allocated.
@@ -48,29 +48,31 @@ class State:
         self.sectors: dict[int, np.ndarray] = {0: np.ones((1, columns))}
 
     def load(
-        self, registers: tuple[Register, ...], entries: np.ndarray, control: int | None
+        self, qubits: Register, ones: np.ndarray, entries: np.ndarray, control: int | None
     ) -> None:
-        """Spread one excitation over each of the empty `registers`, where `control` is 1.
+        """Give each row of `ones` its entry, on the empty `qubits` and where `control` is 1.
 
         The state may keep `entries`, and write to it.
         """
         controls = () if control is None else ((control,),)
-        within = sum(registers + controls, ())
-        if self.sectors.keys() == {0} and registers == (tuple(range(self.qubits)),):
+        within = sum(controls, qubits)
+        if self.sectors.keys() == {0} and self._is_every_qubit(ones):
             # The common start of a program needs no scattering: row j is qubit j.
             self._reserve(self.qubits)
             is_plain = entries.shape[1] == self.columns and np.all(self.sectors[0] == 1)
             self.sectors = {1: entries if is_plain else entries * self.sectors[0]}
             return
         loaded: dict[int, np.ndarray] = {}
+        filled = np.column_stack([ones, patterns(*controls).repeat(len(ones), axis=0)])
         dtype = np.result_type(*self.sectors.values())
         for weight, amplitudes in self.sectors.items():
             outside = weight - len(controls)
             if sector_size(self.qubits - len(within), outside):
                 source = self._select(within, patterns(*controls), outside)[0]
-                target = self._sector(loaded, weight + len(registers), dtype)
-                rows = self._select(within, patterns(*registers, *controls), outside)
-                target[rows] = entries[:, None] * amplitudes[source]
+                target = self._sector(loaded, weight + ones.shape[1], dtype)
+                target[self._select(within, filled, outside)] = (
+                    entries[:, None] * amplitudes[source]
+                )
             if controls and sector_size(self.qubits - len(within), weight):
                 idle = self._select(within, patterns(), weight)[0]
                 self._sector(loaded, weight, dtype)[idle] = amplitudes[idle]
@@ -127,22 +129,28 @@ class State:
                 matrices[0] @ part if shared else np.einsum("bij,jb->ib", matrices, part)
             )
 
-    def amplitudes(self, *registers: Register) -> np.ndarray:
-        """Of the states where only one qubit of each register is 1."""
-        shape = (*map(len, registers), self.columns)
-        if len(registers) not in self.sectors:
-            return np.zeros(shape)
-        sector = self.sectors[len(registers)]
-        if registers == (tuple(range(self.qubits)),):
-            return sector
-        return sector[self._select(sum(registers, ()), patterns(*registers), 0)].reshape(shape)
+    def amplitudes(self, ones: np.ndarray) -> np.ndarray:
+        """Of the states where only the qubits in a row of `ones` are 1."""
+        if (sector := self.sectors.get(ones.shape[1])) is None:
+            return np.zeros((len(ones), self.columns))
+        return sector if self._is_every_qubit(ones) else sector[self._select((), ones, 0)[:, 0]]
+
+    def chances(self, register: Register, ones: np.ndarray) -> np.ndarray:
+        """That just the qubits in a row of `ones` are 1 in `register`, whatever the others are."""
+        found = np.zeros((len(ones), self.columns))
+        for weight, amplitudes in self.sectors.items():
+            if sector_size(self.qubits - len(register), outside := weight - ones.shape[1]):
+                found += (np.abs(amplitudes[self._select(register, ones, outside)]) ** 2).sum(
+                    axis=1
+                )
+        return found
 
     def probabilities(self, *registers: Register) -> np.ndarray:
         """That a qubit of each register is 1, whatever the others are."""
         found = np.zeros((*map(len, registers), self.columns))
         for weight, amplitudes in self.sectors.items():
             if weight == len(registers):
-                found += np.abs(self.amplitudes(*registers)) ** 2
+                found += np.abs(self.amplitudes(patterns(*registers)).reshape(found.shape)) ** 2
             elif weight > len(registers):
                 squares = np.abs(amplitudes) ** 2
                 flat = found.reshape(-1, self.columns)
@@ -184,6 +192,9 @@ class State:
                 rotate_column(amplitudes[:, 0], states, cos[gate, 0], sin[gate, 0])
             else:
                 rotate_rows(amplitudes, states, cos[gate : gate + 1], sin[gate : gate + 1])
+
+    def _is_every_qubit(self, ones: np.ndarray) -> bool:
+        return np.array_equal(ones, np.arange(self.qubits)[:, None])
 
     def _select(self, within: Register, ones: np.ndarray, outside: int) -> np.ndarray:
         return select(self.qubits, within, ones, outside)

@@ -7,8 +7,9 @@ from rbsc.ir.program import Program
 from rbsc.ir.recipes import Edges
 from rbsc.passes.context import Context
 from rbsc.synthesis.amplitudes import Plan, fitted_plan
-from rbsc.synthesis.editing import Editor, amplitude_loader
+from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import Graph
+from rbsc.synthesis.textbook import amplitude_loader
 
 
 def encodings(program: Program, context: Context) -> Program:

@@ -77,7 +77,7 @@ def _with_ladders(ops: Sequence[Op], direction: int) -> Iterator[Op]:
 
 def _free_registers(before: Sequence[Op], line: Register) -> list[Register]:
     """Loaded stretches of the line: their one excitation passes no other, in any order."""
-    if not all(isinstance(op, Load) for op in before):
+    if not all(isinstance(op, Load) and op.is_unary for op in before):
         return []
     registers = [part for op in before if isinstance(op, Load) for part in op.registers]
     return [r for r in registers if sorted(r) == [q for q in line if min(r) <= q <= max(r)]]

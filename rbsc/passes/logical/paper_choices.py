@@ -6,7 +6,8 @@ from rbsc.ir.ops import Load, Op, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
 from rbsc.passes.rbs.detectors import detect_with
-from rbsc.synthesis.editing import Editor, as_gates, tree_on
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.textbook import as_gates, tree_on
 
 
 def paper_choices(program: Program, context: Context) -> Program:
@@ -17,7 +18,9 @@ def paper_choices(program: Program, context: Context) -> Program:
     editor = Editor(program)
     ops: list[Op] = []
     for op in program.ops:
-        if isinstance(op, Load) and op.shape == "auto":
+        if isinstance(op, Load) and not op.is_unary:
+            ops += as_gates(op, editor)
+        elif isinstance(op, Load) and op.shape == "auto":
             ops.append(replace(op, shape=shape))
         elif isinstance(op, Orthogonal):
             ops += as_gates(op, editor)

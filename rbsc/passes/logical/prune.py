@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from rbsc.ir.gates import GATES, PAULIS, Gate
-from rbsc.ir.ops import Encode, Load, Op, is_fermionic, keeps_weight, reach
+from rbsc.ir.ops import Encode, Layer, Load, Op, Orthogonal, is_fermionic, keeps_weight, reach
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Expect, Expectation, Probabilities
+from rbsc.ir.readouts import Expect
 from rbsc.ir.weights import HammingWeights, pooled
 from rbsc.passes.context import Context
 from rbsc.passes.logical.known_bits import on_known_bits
@@ -32,7 +32,11 @@ def _effective(ops: Iterable[Op]) -> Iterator[Op]:
     for op in ops:
         if keeps_weight(op) and all(map(weights.is_zero, op.qubits)):
             continue
-        if not isinstance(op, Load | Encode) and is_fermionic(op) and not _takes_signs(op, weights):
+        if (
+            isinstance(op, Gate | Layer | Orthogonal)
+            and is_fermionic(op)
+            and not _takes_signs(op, weights)
+        ):
             op = replace(op, name="rbs") if isinstance(op, Gate) else replace(op, gate="rbs")
         for part in _simplest(op, weights) if isinstance(op, Gate) else [op]:
             weights.apply(part)
@@ -88,7 +92,7 @@ def lightcone(program: Program, context: Context) -> Program:
     """
     is_blind, expects = not program.readout.sees_phases, program.expects
     checked = {qubit for expect in expects for qubit in expect.qubits}
-    if not isinstance(program.readout, Probabilities | Expectation):
+    if not program.readout.is_marginal:
         checked = set(program.active)
     # For each qubit that still matters, the Pauli operator that commutes with all that follows.
     later = dict.fromkeys(program.readout.qubits, "z" if is_blind else "?")

@@ -4,12 +4,13 @@ from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, is_fermionic
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
-from rbsc.synthesis.editing import Editor, textbook_load
+from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.meshes import brick
+from rbsc.synthesis.textbook import fits_any_tree, textbook_load
 
 
 def unroll(program: Program, context: Context) -> Program:
-    """Expand layers, loaders of a named shape, matrices on several excitations, and wide gates."""
+    """Expand layers, wide gates, and the loaders and matrices that have a shape of their own."""
     editor, weights = Editor(program), HammingWeights()
     ops: list[Op] = []
     for op in program.ops:
@@ -17,6 +18,8 @@ def unroll(program: Program, context: Context) -> Program:
             ops += op.gates()
         elif isinstance(op, Load) and op.shape != "auto":
             editor.notes.append(f"{editor.origin(op.name)}: {op.shape} loader, as asked for")
+            ops += textbook_load(op, editor)
+        elif isinstance(op, Load) and not (op.is_unary or fits_any_tree(op)):
             ops += textbook_load(op, editor)
         elif isinstance(op, Orthogonal) and (is_fermionic(op) or weights.most(op.qubits) > 1):
             ops += editor.mesh(op, brick(len(op.qubits)))

@@ -44,7 +44,10 @@ def _kinds(program: Program) -> list[Callable[[Program, Context, int], dict[int,
     position = {qubit: number for number, qubit in enumerate(program.active)}
     gaps = [abs(position[g.qubits[0]] - position[g.qubits[-1]]) for g in program.gates]
     # A path suits a dense layer, or gates between neighbours; a cluster, loaders and swaps.
-    is_dense = any(isinstance(op, Orthogonal) for op in program.ops)
+    is_dense = any(
+        isinstance(op, Orthogonal) or (isinstance(op, Load) and not op.is_unary)
+        for op in program.ops
+    )
     on_path = [_along_path] if is_dense or gaps.count(1) > _MOSTLY_NEIGHBOURS * len(gaps) else []
     has_matrix = any(isinstance(op, Load) and len(op.registers) == 2 for op in program.ops)
     return [*on_path, _in_cluster, _around_link if has_matrix else _in_cluster]

@@ -7,12 +7,22 @@ from random import Random
 from rbsc.ir.ops import Gate, Load, Op
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import MirroredNorms, Mirrors, Transpose
-from rbsc.ir.registers import Register
+from rbsc.ir.registers import Register, relabel
 from rbsc.passes.context import Context
-from rbsc.synthesis.editing import Editor, excite, frontier_of, root_of
+from rbsc.synthesis.editing import Editor, frontier_of, root_of
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.matrix_loader import MatrixPlan, plan_matrix
-from rbsc.synthesis.trees import Frontier, best_tree, shape_of
+from rbsc.synthesis.regions import long_paths
+from rbsc.synthesis.subsets import Rows
+from rbsc.synthesis.textbook import by_rows, excite, rows_along
+from rbsc.synthesis.trees import (
+    OVERLAPPING_DEPTH_COSTS,
+    Frontier,
+    best_tree,
+    grow_tree,
+    rerooted,
+    shape_of,
+)
 
 
 def loaders(program: Program, context: Context) -> Program:
@@ -28,6 +38,8 @@ def loaders(program: Program, context: Context) -> Program:
             ops.append(op)
         elif len(op.registers) == 2:
             ops += _matrix(op, graph, after, step, random, editor)
+        elif not op.is_unary:
+            ops += _on_subsets(op, graph, after, step, random, editor)
         else:
             # Qubits that are still empty can pass the excitation on.
             free = graph.among(set(graph.nodes) - used.union(op.qubits) | set(op.loaded))
@@ -49,6 +61,34 @@ def _vector(
             f"{Frontier(tree).time} steps deep: the cheapest tree found among the couplers"
         )
     return [excite(load, root), *editor.spread(load.name, load.loaded, tree)]
+
+
+def _on_subsets(
+    load: Load, graph: Graph, after: Frontier, step: float, random: Random, editor: Editor
+) -> list[Gate]:
+    """The rows overlap in time best along a path, from either end; other trees are tried too."""
+    place = {qubit: number for number, qubit in enumerate(load.loaded)}
+    own = graph.among(load.loaded).bridged().renamed(place)
+    path = long_paths(own, len(own), {})[0]
+    trees = [tuple(pairwise(way)) for way in (path, path[::-1]) if len(path) == len(own)]
+    for depth_cost in OVERLAPPING_DEPTH_COSTS:
+        tree = grow_tree(own, random.choice(own.nodes), Frontier(), random, depth_cost)
+        # From a leaf, since the first node has no row, and would only pass the others on.
+        trees.append(rerooted(tree, tree[-1][1]))
+    doors = [] if load.control is None else graph.nearest(load.control, load.loaded)
+    plans = (rows_along(load, tree, place[doors[0]] if doors else tree[0][1]) for tree in trees)
+
+    def cost(rows: Rows) -> float:
+        frontier, gates = after.copy(), reversed(rows.gates(load.name))
+        pairs = [relabel(g.qubits, dict(enumerate(load.loaded))) for g in gates if g.qubits[1:]]
+        return sum(graph.price(a, b) for a, b in frontier.extend(pairs)) + step * frontier.time
+
+    rows = min(filter(None, plans), key=cost)
+    editor.notes.append(
+        f"{editor.origin(load.name)}: weight {load.weight}, row by row, on a "
+        + ("path" if shape_of(rows.tree) == "diagonal" else "tree")
+    )
+    return by_rows(load, rows, editor)
 
 
 def _matrix(

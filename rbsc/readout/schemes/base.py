@@ -1,8 +1,9 @@
 """What a readout scheme is, and the edits to a program that several schemes make."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from rbsc.ir.ops import Gate, Load, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
+from rbsc.limits import MAX_AMPLITUDES
 from rbsc.readout.calibration import Calibrated
 from rbsc.readout.channels import Channel, Channels, Stretch, frequencies, mean_signs, normalised
 from rbsc.readout.events import Tally
@@ -37,6 +39,7 @@ class Scheme(ABC):
     shape: tuple[int, ...]  # of the program's value
     published: bool  # whether to do as the papers do
     complete: bool  # whether the values are all of the state's amplitudes, so that their norm is 1
+    is_on_subsets: bool = field(default=False, kw_only=True)  # if it reads another weight than 1
 
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         """The scheme with its own fields set for `program`. Raises if it cannot read that."""
@@ -95,7 +98,9 @@ class Scheme(ABC):
         return None
 
     def _typical_square(self, filling: Filling) -> float:
-        """Of the amplitude that one qubit is 1, or one of each register."""
+        """Of the amplitude that one qubit is 1, or one of each register, or a subset."""
+        if self.is_on_subsets:
+            return 1 / min(math.comb(filling.qubits, filling.weight), MAX_AMPLITUDES)
         return filling.share ** max(len(self.shape), 1)
 
 
@@ -123,13 +128,17 @@ def has_one_excitation(program: Program) -> bool:
         return False
     first = program.ops[0]
     if isinstance(first, Load):
-        return len(first.registers) == 1 and not first.vacuum and first.control is None
+        is_vector = first.is_unary and len(first.registers) == 1
+        return is_vector and not first.vacuum and first.control is None
     return isinstance(first, Gate) and first.name == "x"
 
 
 def reads_a_vector(program: Program) -> bool:
     """Whether the program reads one register of a state with one excitation."""
-    return has_one_excitation(program) and len(program.readout.registers) == 1
+    return (
+        has_one_excitation(program)
+        and len(program.readout.registers) == 1 == program.readout.weight
+    )
 
 
 def check_reads_a_vector(program: Program, method: str) -> None:
@@ -163,12 +172,15 @@ def expecting_total(program: Program, weights: HammingWeights, *also: int) -> Pr
 
 
 def groups_with_reference(program: Program) -> list[Group]:
-    """The weights of either branch, once the reference has one excitation in each register."""
+    """The weights of either branch, once the reference has its excitations in each register."""
     weights, registers = HammingWeights(program.ops), program.readout.registers
     for register in registers:
         weights.mix(register)
     return [
-        Group(qubits, allowed | {sum(register[0] in qubits for register in registers)})
+        Group(
+            qubits,
+            allowed | {program.readout.weight * sum(each[0] in qubits for each in registers)},
+        )
         for qubits, allowed in weights.partition(program.active)
     ]
 

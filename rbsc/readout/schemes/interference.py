@@ -7,6 +7,7 @@ probabilities are (√(s/m) ± √(1 − s)·a)²/2.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from rbsc.errors import RbscError
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate, Load, Op
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import Interference, Overlap
+from rbsc.ir.readouts import Interference, Overlap, Squares
 from rbsc.ir.weights import HammingWeights, expectations
 from rbsc.readout.calibration import Calibrated
 from rbsc.readout.channels import (
@@ -39,7 +40,8 @@ from rbsc.readout.schemes.base import (
     load_with_reference,
     reads_a_vector,
 )
-from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.editing import Editor, undone
+from rbsc.synthesis.subsets import after_fixed_gates, even_spread
 
 # The papers make the two branches with a Hadamard gate.
 _EVEN_SHARE = 0.5
@@ -125,6 +127,57 @@ class SignedOverlap(Ancilla):
         branched = _branched(program, self.share, has_one_excitation(program))
         # The reference branch has weight 1, whatever the program's is.
         return (expecting_total(branched, HammingWeights(program.ops), 1),)
+
+
+@dataclass(frozen=True)
+class SubsetAncilla(Ancilla):
+    """Amplitudes at another weight than 1, beside a reference of one size on every subset.
+
+    The gates that spread that reference also turn the program's branch. To undo them first would
+    double their cost. They are fixed and keep the weight, so the estimate is turned back instead.
+    """
+
+    name = "subset_ancilla"
+    can_unshuffle = False
+
+    qubits: int = 0  # in the register that is read
+    weight: int = 0
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        scheme, readout = super().fitted(program, has_spare_qubit), program.readout
+        return replace(scheme, qubits=len(readout.qubits), weight=readout.weight)
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        (branched,), register, ancilla = (
+            super().circuits(program),
+            program.readout.qubits,
+            program.qubits,
+        )
+        seeds = [Gate("cx", pair) for pair in pairwise((ancilla, *register[::-1][: self.weight]))]
+        spread = [gate.on(dict(enumerate(register))) for gate in self._spread]
+        ops = (*branched.ops, *seeds[:0:-1], *seeds, *spread, Gate("h", (ancilla,)))
+        return (
+            replace(branched, ops=ops, readout=Squares((register,), ancilla, weight=self.weight)),
+        )
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return self._turned_back(super().estimate(circuits))
+
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return normalised(
+            self._turned_back(most_likely(circuits[0], self._fringes, is_alone=False))
+        )
+
+    @property
+    def _spread(self) -> list[Gate]:
+        return even_spread(self.qubits, self.weight)
+
+    def _turned_back(self, found: Channel) -> Channel:
+        """Each value then has a part in many errors, so it gets their mean variance."""
+        size, sector = found.values.shape[1], (self.qubits, self.weight)
+        signs = np.sign(after_fixed_gates(self._spread, np.eye(1, size, size - 1), *sector))
+        values = after_fixed_gates(undone(self._spread), found.values * signs, *sector)
+        return Channel(values, found.variances.mean(axis=1, keepdims=True).repeat(size, axis=1))
 
 
 class PublishedAncilla(Ancilla):
