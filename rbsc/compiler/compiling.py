@@ -9,8 +9,9 @@ from rbsc.compiler.compiled import Compiled
 from rbsc.compiler.verification import verify_stages
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.display import ProgressOption, reporting
-from rbsc.ir.ops import cost_in_gates, keeps_weight
+from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Overlap
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
 from rbsc.passes.context import OBJECTIVES, Context, Device, Objective, Preset
 from rbsc.passes.pipeline import PRESETS
@@ -118,4 +119,7 @@ def _check_fits(program: Program, device: Device) -> None:
             f"the program needs {needed} qubits, but {device.name} has {device.size}"
             + f", only {working}" * (len(device.qubits) < device.size)
         )
-    check_limit("gates to compile", sum(map(cost_in_gates, program.ops)), MAX_COMPILED_GATES)
+    gates, readout = sum(map(cost_in_gates, program.ops)), program.readout
+    if isinstance(readout, Overlap):
+        gates += gates_on_subsets(len(readout.qubits), readout.weight) * (readout.weight != 1)
+    check_limit("gates to compile", gates, MAX_COMPILED_GATES)

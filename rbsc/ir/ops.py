@@ -116,8 +116,8 @@ class Load:
 
     @property
     def gate_count(self) -> int:
-        """Of rotations with a free angle."""
-        return self.size - 1
+        """About as many as it is written with, before any routing."""
+        return self.size - 1 if self.is_unary else gates_on_subsets(len(self.loaded), self.weight)
 
     @property
     def loaded(self) -> Register:
@@ -137,7 +137,8 @@ class Load:
         check_weight(self.keyword, self.weight, *self.registers)
         if not self.is_unary and (self.vacuum or self.shape != "auto"):
             raise RbscError("shape= and vacuum= are for a vector at weight 1")
-        check_limit("entries to load", self.gate_count + 1, MAX_AMPLITUDES)
+        ((_, need),) = self.needs()
+        check_limit("entries to load", math.prod(need.shape), MAX_AMPLITUDES)
 
     def needs(self) -> Needs:
         shape = tuple(math.comb(len(register), self.weight) for register in self.registers)
@@ -288,6 +289,14 @@ Op = Gate | Load | Clifford | Layer | Orthogonal | Encode
 def cost_in_gates(op: Op) -> int:
     """About how many gates `op` stands for, before any routing."""
     return 1 if isinstance(op, Gate) else op.gate_count
+
+
+def gates_on_subsets(size: int, weight: int) -> int:
+    """To load a vector without a change of weight: a rotation an entry, and gates to move runs."""
+    weight = min(weight, size - weight)
+    return sum(
+        math.comb(size - run, weight - run + 1) * (3 * run - 2) for run in range(1, weight + 1)
+    )
 
 
 def loaded_registers(ops: Iterable[Op]) -> list[Register]:

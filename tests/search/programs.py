@@ -164,7 +164,8 @@ class Writer:
         if kind.qubits <= len(self.qubits):
             angle = self.random.choice(SPECIAL_ANGLES if self.chance(0.3) else OTHER_ANGLES)
             angle = str(self.random.randrange(1000)) if kind.is_timed else angle
-            words = [angle] * kind.takes_angle + [str(q) for q in self.register(kind.qubits)]
+            qubits = self.register(kind.qubits, self.qubits if kind.qubits > 2 else None)
+            words = [angle] * kind.takes_angle + [str(qubit) for qubit in qubits]
             self.add(" ".join([name, *words]))
 
     def layer(self, layout):
