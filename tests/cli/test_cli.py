@@ -174,3 +174,21 @@ def test_importing_and_help_load_no_heavy_library():
     )
     assert "compile" in printed.stdout
     assert printed.stdout.endswith("[]\n")
+
+
+def test_sample(run, tmp_path):
+    (tmp_path / "two.rbs").write_text("qubits 3\nload x 0:3 weight=2\nread probabilities 1:3")
+    (tmp_path / "ends.csv").write_text("1,0,0\n0,0,1\n")
+    line = "sample two.rbs --target manila -i x=ends.csv --shots 2"
+    found = run(f"{line} --folder kept --json")
+    assert found == {"row": [0, 0, 1, 1], "subsets": [[0, -1]] * 2 + [[0, 1]] * 2, "kept": [1, 1]}
+    assert run("decode kept --samples --json") == found
+    run(f"{line} --output shots.csv")
+    assert (tmp_path / "shots.csv").read_text().split()[::2] == [
+        "row,member[0],member[1]",
+        "0,0,",
+        "1,0,1",
+    ]
+    assert "0 1" in run(line)
+    assert "no --corrections" in run("decode kept --samples --corrections norm", 2)
+    assert "read patterns" in run("sample layer.rbs --target manila -i all.npz", 2)
