@@ -90,7 +90,10 @@ def evaluate(formula: Step | Angle, value_of: Callable[[Angle], Any]) -> Any:
 
 def apply(function: str, value: Any) -> Any:
     name = FUNCTIONS[function]
-    return getattr(value, name)() if hasattr(value, name) else getattr(np, name)(value)
+    if hasattr(value, name):
+        return getattr(value, name)()
+    # NumPy, or JAX in training.
+    return getattr(value.__array_namespace__() if hasattr(value, "shape") else np, name)(value)
 
 
 def folded(angle: Any) -> tuple[Any, Any, Any]:

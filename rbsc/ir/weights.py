@@ -76,7 +76,8 @@ class HammingWeights:
                 self._flip(qubit, surely=False)
         elif isinstance(op, Clifford):
             self.mix(op.qubits)
-            self._flip(op.qubits[0], surely=True)
+            # No surer than its gates, in which a single entry's sign is an Ry.
+            self._flip(op.qubits[0], surely=len(op.qubits) > 1)
             self.mix(op.qubits)
         elif not isinstance(op, Gate):
             self.mix(op.qubits)

@@ -199,6 +199,7 @@ def test_the_builder_writes_the_same_statements():
         ("load x 0:40 weight=20", "too many entries to load: 137,846,528,820"),
         ("load_subspace A 0:4", "expected weight="),
         ("x 1|load_subspace A 0:4 weight=2", "qubit 1, which is already used"),
+        ("x 0|clifford y 0|load x 0", "qubit 0, which is already used"),
         ("read patterns 0:3 weight=4", "weight=4 on only 3 qubits"),
         ("read patterns 0:2 2:4 weight=1", "takes one register"),
         ("read amplitudes 0:2 2:4 weight=2", "a weight only with one register"),
