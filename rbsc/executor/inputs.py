@@ -58,7 +58,8 @@ class Batch(NamedTuple):
             yield slice(start, start + step), self.rows(start, start + step)
 
 
-def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
+def named(needs: Mapping[str, Input], inputs: Inputs | None) -> Mapping[str, Any]:
+    """The inputs under the names in `needs`, if they are just those."""
     inputs = {} if inputs is None else inputs
     if not isinstance(inputs, Mapping):
         raise RbscError(f"inputs are a dict from names to arrays, not a {type(inputs).__name__}")
@@ -74,7 +75,11 @@ def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
             raise RbscError(f"{unknown('input', name, needs)}{also}")
     if missing:
         raise RbscError(f"missing input {', '.join(missing)}")
-    arrays, leading = {}, {}
+    return inputs
+
+
+def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
+    inputs, arrays, leading = named(needs, inputs), {}, {}
     for name, need in needs.items():
         array = _real_array(name, inputs[name])
         leading[name] = leading_axes(name, array.shape, need)

@@ -11,21 +11,12 @@ from rbsc.executor.chain import Chain, TooEntangled, in_gates
 from rbsc.executor.dense.choice import general_executor, in_pieces
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import Arrays, Batch, Inputs, checked
+from rbsc.executor.reading import read
 from rbsc.executor.sectors.basis import sector_size
 from rbsc.executor.sectors.evolve import evolve
 from rbsc.executor.sectors.state import Crowded, State, TooManyRows
 from rbsc.ir.ops import Gate, Load, is_fermionic, keeps_weight
 from rbsc.ir.program import Program
-from rbsc.ir.readouts import (
-    Expectation,
-    Interference,
-    Overlap,
-    Parities,
-    Patterns,
-    Probabilities,
-    Readout,
-    Squares,
-)
 from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, MAX_BOND, check_limit
 from rbsc.synthesis.loading import unit
@@ -103,7 +94,7 @@ def _in_sectors(program: Program, batch: Batch, stays_small: bool = False) -> np
         arrays = derive(program.lets, batch.rows(done, done + rows))
         try:
             evolve(state := State(program.qubits, rows, stays_small), program.ops, arrays)
-            pieces.append(np.moveaxis(_read(state, program.readout, arrays), -1, 0))
+            pieces.append(np.moveaxis(_read(state, program, arrays), -1, 0))
             done += rows
         except TooManyRows as fewer:
             rows = fewer.rows
@@ -117,7 +108,7 @@ def _in_chains(program: Program, batch: Batch) -> np.ndarray:
     for rows, inputs in batch.pieces(MAX_AMPLITUDES // (8 * program.qubits * MAX_BOND**2)):
         arrays = derive(program.lets, inputs)
         chain = Chain(program, arrays, len(values[rows]))
-        values[rows] = np.moveaxis(_read(chain, program.readout, arrays), -1, 0).real
+        values[rows] = np.moveaxis(_read(chain, program, arrays), -1, 0).real
     return values
 
 
@@ -145,28 +136,6 @@ def _check_state_size(program: Program) -> None:
         touched.update(op.qubits)
 
 
-def _read(state: State | Chain, readout: Readout, arrays: Arrays) -> np.ndarray:
-    if isinstance(readout, Probabilities):
-        return state.probabilities(*readout.registers)
-    if isinstance(readout, Expectation):
-        means = np.array([state.mean(factors) for factors in readout.factors])
-        return (1 - means) / 2 if isinstance(readout, Parities) else means
-    ones = readout.ones()
-    if isinstance(readout, Patterns):
-        return state.chances(readout.qubits, ones)
-    shape = (-1, *map(len, readout.registers[1:]), state.columns)
-    amplitudes = state.amplitudes(ones).reshape(shape)
-    if isinstance(readout, Overlap | Interference) and readout.name is not None:
-        weights = unit(arrays[readout.name]).T
-        amplitudes = (np.moveaxis(amplitudes, 0, -2) * weights).sum(axis=-2)
-    match readout:
-        case Interference(ancilla=ancilla):
-            values = amplitudes.size // state.columns
-            reference = state.amplitudes(np.array([[ancilla]]))[0] / np.sqrt(values)
-            return np.abs([amplitudes + reference, amplitudes - reference]) ** 2 / 2
-        case Squares(ancilla=int(ancilla)):
-            beside = state.amplitudes(np.insert(ones, 0, ancilla, axis=1)).reshape(shape)
-            return np.abs([amplitudes, beside]) ** 2
-        case Squares() | Overlap(signed=False):
-            return np.abs(amplitudes) ** 2
-    return amplitudes
+def _read(state: State | Chain, program: Program, arrays: Arrays) -> np.ndarray:
+    vector = next((unit(arrays[name]).T for name, _ in program.readout.needs()), None)
+    return read(state, program.readout, vector)

@@ -30,9 +30,11 @@ def general_executor(program: Program, weights: Counts) -> Star | Statevector | 
     has_rbs = any(gate.name in ("rbs", "fbs", "rbswap") for gate in program.gates)
     if has_rbs and len(program.gates) == len(program.ops):
         return None
-    qubits = len(program.active)
-    is_sparse = 2 * sum(math.comb(qubits, weight) for weight in weights) <= 2**qubits
-    return None if is_sparse else cheapest_executor(program)
+    return None if is_sparse(len(program.active), weights) else cheapest_executor(program)
+
+
+def is_sparse(qubits: int, weights: Counts) -> bool:
+    return 2 * sum(math.comb(qubits, weight) for weight in weights) <= 2**qubits
 
 
 def cheapest_executor(program: Program) -> Star | Statevector | None:

@@ -5,6 +5,7 @@ q₁ < q₂ < … then has the index C(q₁, 1) + C(q₂, 2) + ….
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -60,9 +61,14 @@ def hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.n
     """
     pairs = select(qubits, (a, b), patterns((a, b)), weight - 1)
     if fermionic and abs(a - b) > 1:
-        others = np.delete(np.arange(qubits), (a, b))
-        between = (min(a, b) < others) & (others < max(a, b))
-        passed = np.zeros_like(pairs[:1])
-        subset_sums(np.tile(between.astype(np.int64), (1, weight - 1, 1)), passed)
-        pairs = np.where(passed % 2, pairs[::-1], pairs)
+        between = range(min(a, b) + 1, max(a, b))
+        pairs = np.where(parities(qubits, (a, b), between, weight - 1), pairs[::-1], pairs)
     return pairs
+
+
+def parities(qubits: int, within: Register, counted: Sequence[int], outside: int) -> np.ndarray:
+    """For each column that `select` gives: 1 if an odd number of the `counted` qubits are 1."""
+    is_counted = np.isin(np.delete(np.arange(qubits), within), counted).astype(np.int64)
+    sums = np.zeros((1, sector_size(len(is_counted), outside)), np.int32)
+    subset_sums(np.tile(is_counted, (1, outside, 1)), sums)
+    return sums[0] % 2

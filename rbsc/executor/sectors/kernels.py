@@ -61,3 +61,25 @@ def rotate_rows(
                     c, s = cos[row, j], sin[row, j]
                     a, b = amplitudes[first, j], amplitudes[second, j]
                     amplitudes[first, j], amplitudes[second, j] = c * a - s * b, s * a + c * b
+
+
+@kernel(nogil=True, fastmath=True)
+def undo_rows(
+    amplitudes: np.ndarray, errors: np.ndarray, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray
+) -> np.ndarray:
+    """Take the result of `rotate_rows` and its errors back through it. Gives each angle's slope."""
+    slopes = np.empty(len(cos))
+    for pair in range(len(cos) - 1, -1, -1):
+        first, second, c, s, slope = pairs[0, pair], pairs[1, pair], cos[pair], sin[pair], 0.0
+        for j in range(amplitudes.shape[1]):
+            a, b, x, y = (
+                amplitudes[first, j],
+                amplitudes[second, j],
+                errors[first, j],
+                errors[second, j],
+            )
+            slope += y * a - x * b
+            amplitudes[first, j], amplitudes[second, j] = c * a + s * b, c * b - s * a
+            errors[first, j], errors[second, j] = c * x + s * y, c * y - s * x
+        slopes[pair] = slope
+    return slopes
