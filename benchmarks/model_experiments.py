@@ -1,6 +1,6 @@
 """The experiments of Landman's Table 2 and Cherrat's Tables 3 and 4, with the papers' figures."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 PNEUMONIA, RETINA = "pneumoniamnist", "retinamnist"
@@ -25,16 +25,13 @@ class Experiment:
     device: str = "guadalupe"
     shots: int = 10_000
     trains_under_noise: bool = False
+    # Whether `fit` gets the training split alone.
+    is_plain_fit: bool = False
 
     @property
     def key(self) -> str:
         words = "".join(c if c.isalnum() else " " for c in f"{self.table} {self.name} {self.data}")
         return "-".join(words.lower().split())
-
-    @property
-    def choosers(self) -> int:
-        """Seeds that take part in choosing settings: three where they are cheap and disagree."""
-        return 3 if self.table == "cherrat4" else 1
 
     @property
     def is_binary(self) -> bool:
@@ -63,11 +60,7 @@ def _landman(
 
 def _cherrat3(name: str, attention: str, *scores: Scores, **settings: Any) -> list[Experiment]:
     settings["attention"] = attention
-    pneumonia, retina = _both("cherrat3", name, "transformer", settings, {"exact": scores})
-    # Without a penalty, validation loss on Retina's 1080 images rises from about the tenth epoch.
-    retina = replace(retina, grid={"weight_decay": [0.01, 0.1]})
-    # Half the paper's epochs, which on Pneumonia is still twice Retina's steps.
-    return [replace(pneumonia, settings={**settings, "epochs": 50}), retina]
+    return _both("cherrat3", name, "transformer", settings, {"exact": scores}, is_plain_fit=True)
 
 
 def _cherrat4(preset: str, *scores: Scores, **more: Any) -> Experiment:
@@ -112,6 +105,14 @@ EXPERIMENTS = [
         (4, 2),
         {"exact": ((0.90, 0.80), (0.74, 0.71)), "noise": ((0.89, 0.76), (0.73, 0.68))},
     ),
+    *_landman(
+        "orthogonal, trained under noise",
+        (4, 2),
+        {"noise": _UNREPORTED},
+        epochs=3,
+        learning_rate=0.1,
+        decay=0.5,
+    )[1:],
     *_landman("orthogonal, SVB", (8, 2), {"exact": ((0.88, 0.81), (0.83, 0.80))}, trainer="svb"),
     *_landman(
         "orthogonal, angles",

@@ -1,66 +1,75 @@
-"""What a device's noise does inside three models, on RetinaMNIST's test split.
+"""What a device's noise does inside models, up to the papers' full size, on RetinaMNIST.
 
 python -m benchmarks.model_noise DATA_FOLDER
 
 It uses the first seed's models of `benchmarks.model_tables`, and trains those that are missing.
 """
 
-import json
 import re
-from typing import Any
 
 import numpy as np
 
+from benchmarks.common import print_head, print_row, rms
 from benchmarks.model_experiments import EXPERIMENTS
 from benchmarks.model_tables import Run, arguments
 from rbsc.data import evaluate
 from rbsc.models.core import runners
 from rbsc.models.device.running import device_runner
+from rbsc.running.jobs import shot_seconds
+from rbsc.targets.catalog import rep_delay_of
 
-KEYS = (
-    "landman2-orthogonal-4-2-angles-retinamnist",
-    "landman2-orthogonal-8-2-angles-retinamnist",
-    "cherrat4-compound-6q-retinamnist",
-)
+# For each experiment: the device, the shots for one run of a program, and the test images.
+CASES = {
+    "landman2-orthogonal-8-2-angles-retinamnist": ("guadalupe", 10_000, 400),
+    "cherrat4-compound-6q-retinamnist": ("hanoi", 32_000, 400),
+    "cherrat3-patch-wise-retinamnist": ("kingston", 4000, 100),
+    "cherrat3-compound-retinamnist": ("kingston", 5000, 20),
+}
 
 
-def measure(run: Run, corrections: list[str] | None) -> dict[str, Any]:
-    model, (X, y) = run.model(0), run.data.test
-    compiled = model.compile(run.experiment.device)
-    options = {"shots": run.experiment.shots, **run.device_options("noise", 0)}
-    device = device_runner(compiled.programs, 0, corrections=corrections, **options)
-    exact, errors = runners.exact(model.programs_), []
+def measure(run, device, shots, images):
+    model, (X, y) = run.model(0), (part[:images] for part in run.data.test)
+    compiled = model.compile(device)
+    on_device = device_runner(compiled.programs, 0, shots=shots, noise=True)
+    exact, layers = runners.exact(model.programs_), []
 
-    def watched(name: str, /, **inputs: np.ndarray) -> np.ndarray:
-        values = device(name, **inputs)
-        errors.append(np.mean((values - exact(name, **inputs)) ** 2))
+    def watched(name, /, **inputs):
+        values = on_device(name, **inputs)
+        layers.append((values.ravel(), exact(name, **inputs).ravel()))
         return values
 
-    def silent(name: str, /, **inputs: np.ndarray) -> np.ndarray:
-        return 0 * exact(name, **inputs)
+    noisy = model._probabilities(X, watched, at_once=True)
+    wanted, zeroed = model.predict_proba(X), model._zeroed(X)
+    report = compiled.report(shots=shots)
+    builds = {name: each._build for name, each in compiled.programs.items()}
+    seconds = sum(
+        shots * report.runs[name] * shot_seconds(build, rep_delay_of(build.machine))
+        for name, build in builds.items()
+    )
+    totals = report.to_dict()
+    return (
+        f"{run.experiment.name} on {device}",
+        f"{totals['qubits']}, {totals['two_qubit_gates']}",
+        images,
+        f"{totals['shots_per_sample']:,}, {seconds:.0f} s",
+        " ".join(f"{rms(values - true) / rms(true):.2f}" for values, true in layers),
+        f"{np.corrcoef(np.hstack(layers))[0, 1]:.3f}",
+        " / ".join(f"{rms(each - wanted):.4f}" for each in (noisy, zeroed)),
+        " / ".join(str(np.sum(each.argmax(1) != wanted.argmax(1))) for each in (noisy, zeroed)),
+        " / ".join(f"{evaluate(y, each)['auc']:.3f}" for each in (wanted, noisy, zeroed)),
+    )
 
-    ways = {"exact": exact, "noisy": watched, "circuits giving zero": silent}
-    found = {name: model._probabilities(X, way, at_once=True) for name, way in ways.items()}
-    report = compiled.report().to_dict()
-    return {
-        "model": run.experiment.name,
-        "corrections": corrections or "default",
-        **{name: report[name] for name in ("device", "qubits", "two_qubit_gates")},
-        "amplitude rms": round(float(np.sqrt(np.mean(errors))), 4),
-        "probability rms": round(
-            float(np.sqrt(np.mean((found["noisy"] - found["exact"]) ** 2))), 4
-        ),
-        **{f"auc, {name}": round(evaluate(y, found[name])["auc"], 4) for name in found},
-    }
 
-
-def main() -> None:
+def main():
     options = arguments(__doc__).parse_args()
+    print_head(
+        *("Model", "Qubits, 2q gates", "Images", "Shots and time an image", "Error of each layer"),
+        *("Correlation", "Probabilities moved", "Labels changed", "AUC exact / noisy / zeroed"),
+    )
     for experiment in EXPERIMENTS:
-        if experiment.key in KEYS and re.search(options.only, experiment.key):
+        if experiment.key in CASES and re.search(options.only, experiment.key):
             run = Run(experiment, options.data, options.results)
-            for corrections in (None, ["postselect"]):
-                print(json.dumps(measure(run, corrections)), flush=True)
+            print_row(*measure(run, *CASES[experiment.key]))
 
 
 if __name__ == "__main__":

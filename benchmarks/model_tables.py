@@ -29,7 +29,8 @@ from benchmarks.model_experiments import EXPERIMENTS, PNEUMONIA, RETINA, Experim
 from rbsc.data import Dataset, evaluate
 from rbsc.files.disk import write_text
 
-TOLERANCE = 0.02
+PENALTIES = (0.001, 0.01, 0.1, 1, 10)
+SEEDS = 3
 TITLES = {
     "landman2": "Landman's Table 2",
     "landman-large": "Landman's larger networks",
@@ -51,14 +52,20 @@ class Run:
 
     @cached_property
     def chosen(self) -> dict[str, Any]:
-        """The settings with the best validation AUC, summed over the seeds that choose."""
+        """The settings with the best validation AUC, summed over the seeds."""
 
         def merit(settings: dict[str, Any]) -> float:
-            models = [self._trained(settings, seed) for seed in range(self.experiment.choosers)]
+            models = [self._trained(settings, seed) for seed in range(SEEDS)]
             kept = [min(m.history_, key=itemgetter("validation_loss")) for m in models]
             return sum(epoch["validation_auc"] for epoch in kept)
 
-        return max(ParameterGrid(self.experiment.grid), key=merit)
+        return max(ParameterGrid(self.experiment.grid), key=merit) if self.experiment.grid else {}
+
+    @cached_property
+    def logistic(self) -> float:
+        features = self.experiment.settings.get("layers", [None])[0]
+        path = self.folder.parent / f"logistic-{self.experiment.data}-{features}.json"
+        return _kept(path, lambda: logistic_auc(self.data, features))
 
     def model(self, seed: int) -> Any:
         return self._trained(self.chosen, seed)
@@ -66,16 +73,8 @@ class Run:
     def scores(self, way: str, seed: int) -> dict[str, float]:
         def measure() -> dict[str, float]:
             model, (X, y) = self.model(seed), self.data.test
-            found = self._probabilities(model, way, seed)
-            exact = model.predict_proba(X)
-            scores = evaluate(y, found)
-            return {
-                **scores,
-                "train_auc": evaluate(self.data.train.y, model.predict_proba(self.data.train.X))[
-                    "auc"
-                ],
-                "auc_lost": evaluate(y, exact)["auc"] - scores["auc"],
-            }
+            zeroed = evaluate(y, model._zeroed(X))["auc"] if model.programs_ else None
+            return evaluate(y, self._probabilities(model, way, seed)) | {"zeroed": zeroed}
 
         return _kept(self.folder / f"{way}-{seed}.json", measure)
 
@@ -87,10 +86,10 @@ class Run:
             model = rbsc.models.create(
                 experiment.model, random_state=seed, **experiment.settings, **settings
             )
-            device = {}
+            options = {} if experiment.is_plain_fit else {"X_val": X_val, "y_val": y_val}
             if experiment.trains_under_noise:
-                device = {"target": experiment.device, **self.device_options("noise", seed)}
-            model.fit(*self.data.train, X_val=X_val, y_val=y_val, **device).save(path)
+                options |= {"target": experiment.device, **self.device_options("noise", seed)}
+            model.fit(*self.data.train, **options).save(path)
         return rbsc.models.load(path)
 
     def _probabilities(self, model: Any, way: str, seed: int) -> np.ndarray:
@@ -116,31 +115,32 @@ def _kept(path: Path, compute: Callable[[], Any]) -> Any:
     return json.loads(path.read_text())
 
 
-def logistic_auc(data: Dataset, features: int) -> float:
-    """Logistic regression on the normalised PCA features that a network gets."""
-    (X, y), (X_test, y_test) = data.train, data.test
-    model = make_pipeline(PCA(features, random_state=0), Normalizer(), LogisticRegression())
-    model.fit(X.reshape(len(X), -1), y)
-    return evaluate(y_test, model.predict_proba(X_test.reshape(len(X_test), -1)))["auc"]
+def logistic_auc(data: Dataset, features: int | None) -> float:
+    """On all pixels, or on a network's normalised PCA features. Validation chooses the penalty."""
+    train, held, test = (
+        X.reshape(len(X), -1) / 255 for X, _ in (data.train, data.validation, data.test)
+    )
+    if features and features < train.shape[1]:
+        reduction = make_pipeline(PCA(features, random_state=0), Normalizer()).fit(train)
+        train, held, test = map(reduction.transform, (train, held, test))
+    models = [LogisticRegression(C=C, max_iter=2000).fit(train, data.train.y) for C in PENALTIES]
+    best = max(
+        models, key=lambda model: evaluate(data.validation.y, model.predict_proba(held))["auc"]
+    )
+    return evaluate(data.test.y, best.predict_proba(test))["auc"]
 
 
 def row(run: Run, way: str, seeds: int) -> dict[str, Any]:
-    """The mark is the paper's AUC, or for Landman's Retina rows that of logistic regression."""
     experiment = run.experiment
     found = [run.scores(way, seed) for seed in range(seeds)]
-    paper = experiment.paper[way]
-    mark = paper and paper[0]
-    if (experiment.table, experiment.data) == ("landman2", RETINA):
-        features = experiment.settings["layers"][0]
-        mark = _kept(run.folder / "logistic.json", lambda: logistic_auc(run.data, features))
     return {
         "table": experiment.table,
         "data": experiment.data,
         "model": experiment.name,
         "inference": way,
         "chosen": run.chosen,
-        "paper": paper,
-        "mark": mark,
+        "paper": experiment.paper[way],
+        "logistic": run.logistic,
         **{name: [scores[name] for scores in found] for name in found[0]},
     }
 
@@ -150,24 +150,18 @@ def markdown(rows: list[dict[str, Any]]) -> str:
         return f"{np.mean(values):.3f} ± {np.std(values):.3f}"
 
     def cells(row: dict[str, Any]) -> list[str]:
-        paper = row["paper"] and "{:.3f} / {:.3f}".format(*row["paper"])
-        gap = row["mark"] and np.mean(row["auc"]) - row["mark"]
-        verdict = gap is not None and f"{gap:+z.3f}" + " **miss**" * bool(gap < -TOLERANCE)
-        lost = row["inference"] != "exact" and f"{np.mean(row['auc_lost']):z.3f}"
-        chosen = ", ".join(map(str, row["chosen"].values()))
-        ours = [f"{np.mean(row['train_auc']):.3f}", spread(row["auc"]), spread(row["acc"])]
-        return [
-            c or "" for c in (row["model"], row["inference"], chosen, *ours, paper, verdict, lost)
-        ]
+        paper = "{:.3f} / {:.3f}".format(*row["paper"]) if row["paper"] else ""
+        zeroed = "" if None in row["zeroed"] else f"{np.mean(row['zeroed']):.3f}"
+        ours = spread(row["auc"]), spread(row["acc"])
+        return [row["model"], row["inference"], *ours, paper, zeroed, f"{row['logistic']:.3f}"]
 
-    headings = ["Model", "Inference", "Chosen", "Train AUC", "Test AUC", "Test ACC"]
-    headings += ["Paper AUC / ACC", "AUC − mark", "AUC lost"]
+    headings = ["Model", "Inference", "AUC", "ACC", "Paper AUC / ACC", "Zeroed", "Logistic"]
     blocks = []
     for (table, title), (data, name) in product(TITLES.items(), DATA_NAMES.items()):
         group = [cells(row) for row in rows if (row["table"], row["data"]) == (table, data)]
         if group:
-            lines = [f"| {' | '.join(line)} |" for line in (headings, ["---"] * 9, *group)]
-            blocks += [f"### {title}, {name}", "\n".join(lines)]
+            lines = (headings, ["---"] * len(headings), *group)
+            blocks += [f"### {title}, {name}", "\n".join(f"| {' | '.join(x)} |" for x in lines)]
     return "\n\n".join(blocks)
 
 
@@ -181,7 +175,7 @@ def arguments(description: str) -> argparse.ArgumentParser:
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     runs = (

@@ -6,12 +6,17 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import RepeatedStratifiedKFold
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from benchmarks.variational_data import schuld_set
 from rbsc.data import bars_and_stripes
 from rbsc.files.display import table
 from rbsc.models import CircuitCentricClassifier, FarhiNevenClassifier, ScalableQNNClassifier
+from rbsc.models.core.runners import silent
 from tests.models.variational.references import three_or_six
 
 PIXELS = {"features": 256, "padding": 0, "scaling": "none"}
@@ -41,10 +46,21 @@ WU = {
 }
 
 
-def one_versus_all_error(model, X, y):
+def one_versus_all_error(model, decisions, y):
     """The mean over the yes-or-no tasks, as in Schuld's Table V."""
-    says_yes = model.decision_function(X).reshape(len(X), -1) > 0
+    says_yes = decisions.reshape(len(y), -1) > 0
     return np.mean(says_yes != (y[:, None] == model.classes_[-says_yes.shape[1] :]))
+
+
+def baselines(model, X, y, held):
+    """Decisions with the circuits zeroed, and by logistic regression on the same features."""
+    train, test = (model._preparation(part.reshape(len(part), -1)) for part in (X, held))
+    regression = make_pipeline(
+        StandardScaler(), OneVsRestClassifier(LogisticRegression(max_iter=1000))
+    )
+    structure = model._structure
+    zeroed = structure.outputs(model.weights_, test, silent(model.programs_)).T
+    return zeroed, regression.fit(train, y).decision_function(test)
 
 
 def schuld(folder):
@@ -59,18 +75,41 @@ def schuld(folder):
             for seed, (train, held) in enumerate(islice(folds.split(X, y), count)):
                 model = CircuitCentricClassifier(loss=loss, random_state=seed, **settings)
                 model.fit(X[train], y[train])
-                error = one_versus_all_error(model, X[held], y[held])
-                errors.append((error, 1 - model.score(X[held], y[held])))
+                ways = (
+                    model.decision_function(X[held]),
+                    *baselines(model, X[train], y[train], X[held]),
+                )
+                error, *others = (one_versus_all_error(model, each, y[held]) for each in ways)
+                errors.append((error, 1 - model.score(X[held], y[held]), *others))
                 if X.ndim == 3 and loss == "logistic":
                     for level, found in impacts.items():
                         found += _impacts(model, X[held], y[held], error, level, seed)
-            (mean, argmax), spread = np.mean(errors, axis=0), np.std(errors, axis=0)[0]
+            (mean, *rest), spread = np.mean(errors, axis=0), np.std(errors, axis=0)[0]
             size = sum(array[0].size for array in model.weights_.values())
             rows.append(
-                (name, loss, size, published, f"{mean:.3f} ± {spread:.3f}", f"{argmax:.3f}")
+                (
+                    name,
+                    loss,
+                    size,
+                    published,
+                    f"{mean:.3f} ± {spread:.3f}",
+                    *(f"{e:.3f}" for e in rest),
+                )
             )
             print(*rows[-1], file=sys.stderr, flush=True)
-    yield table(["Schuld, Table V", "loss", "parameters", "paper", "rbsc", "by best class"], rows)
+    yield table(
+        [
+            "Schuld, Table V",
+            "loss",
+            "parameters",
+            "paper",
+            "rbsc",
+            "by best class",
+            "zeroed",
+            "logistic",
+        ],
+        rows,
+    )
     rows = [
         (
             f"{level:.1%}",
@@ -84,7 +123,9 @@ def schuld(folder):
 
 def _impacts(model, X, y, error, level, seed):
     noisy = (model.perturbed(level, seed=NOISE_DRAWS * seed + n) for n in range(NOISE_DRAWS))
-    return [abs(one_versus_all_error(each, X, y) / error - 1) for each in noisy]
+    return [
+        abs(one_versus_all_error(each, each.decision_function(X), y) / error - 1) for each in noisy
+    ]
 
 
 def wu(folder):
@@ -97,10 +138,17 @@ def wu(folder):
         ]
         scores = [model.fit(*train).score(*test) for model in models]
         extent = f"{min(scores):.1%} to {max(scores):.1%}" if published else ""
-        rows.append(
-            (title, f"{published:.1%}" if published else "", f"{np.mean(scores):.1%}", extent)
+        others = (
+            one_versus_all_error(models[0], each, test[1])
+            for each in baselines(models[0], *train, test[0])
         )
-    yield table(["Wu, MNIST 3 against 6", "paper", "rbsc", "over 3 seeds"], rows)
+        paper = f"{published:.1%}" if published else ""
+        rows.append(
+            (title, paper, f"{np.mean(scores):.1%}", extent, *(f"{1 - e:.1%}" for e in others))
+        )
+    yield table(
+        ["Wu, MNIST 3 against 6", "paper", "rbsc", "over 3 seeds", "zeroed", "logistic"], rows
+    )
 
 
 def meinhardt(folder):
@@ -115,8 +163,12 @@ def meinhardt(folder):
             right.append(int((margins > 0).sum()))
             risks.append(np.mean(1 - margins))
         risk = f"{np.median(risks):.2f} ({min(risks):.2f} to {max(risks):.2f})"
-        rows.append((encoding, published, " ".join(map(str, right)), risk))
-    yield table(["Meinhardt", "paper", "right, for 10 seeds", "median risk"], rows)
+        others = baselines(model, *bars_and_stripes(2550, seed=0), X)
+        counts = (round(len(y) * (1 - one_versus_all_error(model, each, y))) for each in others)
+        rows.append((encoding, published, " ".join(map(str, right)), risk, *counts))
+    yield table(
+        ["Meinhardt", "paper", "right, for 10 seeds", "median risk", "zeroed", "logistic"], rows
+    )
 
 
 def gradients(folder):

@@ -10,6 +10,8 @@ from textwrap import shorten
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.multiclass import OneVsRestClassifier
 
 from rbsc.cli.options import Simulation
 from rbsc.data.dataset import Dataset, Split
@@ -18,6 +20,7 @@ from rbsc.errors import RbscError
 from rbsc.files.display import table
 from rbsc.limits import whole_number
 from rbsc.models.classifier import Classifier
+from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture
 from rbsc.models.device.compiled import CompiledModel
 
@@ -25,6 +28,8 @@ _COLUMNS = {
     "model": "model",
     "accuracy": "accuracy",
     "auc": "AUC",
+    "zeroed_accuracy": "zeroed",
+    "logistic_accuracy": "logistic",
     "parameters": "parameters",
     "qubits": "qubits",
     "two_qubit_gates": "2q gates",
@@ -75,6 +80,15 @@ def _scores(model: Classifier, part: Split, probabilities: np.ndarray) -> dict[s
     return {name: None if math.isnan(value) else value for name, value in found.items()}
 
 
+def _logistic_accuracy(model: Classifier, data: Dataset) -> float:
+    train, test = (
+        model._preparation(checks.samples(model, part.X)) for part in (data.train, data.test)
+    )
+    baseline = LogisticRegression(max_iter=1000)
+    baseline = OneVsRestClassifier(baseline) if model.multilabel_ else baseline
+    return _scores(model, data.test, baseline.fit(train, data.train.y).predict_proba(test))["acc"]
+
+
 def _cells(values: Iterable[object], missing: str) -> list[object]:
     return [f"{v:.3f}" if isinstance(v, float) else missing if v is None else v for v in values]
 
@@ -99,7 +113,8 @@ class Assessment:
         self._add(split, "exact", part, self.model.predict_proba(part.X))
 
     def measure_on(self, device: Simulation, split: str, part: Split, verify: bool) -> None:
-        compiled = self.compiled = self.model.compile(device.compile_for, seed=device.seed)
+        compiled = self.compiled or self.model.compile(device.compile_for, seed=device.seed)
+        self.compiled = compiled
         if verify:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)
@@ -137,6 +152,8 @@ class Row:
     sampled_accuracy: float | None = None
     noisy_accuracy: float | None = None
     note: str | None = None
+    zeroed_accuracy: float | None = None  # with zeros for the circuits' values
+    logistic_accuracy: float | None = None  # of logistic regression on the model's own features
 
 
 class Comparison:
@@ -160,6 +177,10 @@ class Comparison:
         found = _scores(model, self._data.test, model.predict_proba(self._data.test.X))
         parameters = sum(array.size for array in model.weights_.values())
         row = Row(spec, found["acc"], found["auc"], parameters)
+        if model.programs_:
+            test = self._data.test
+            row.zeroed_accuracy = _scores(model, test, model._zeroed(test.X))["acc"]
+        row.logistic_accuracy = _logistic_accuracy(model, self._data)
         self.rows.append(row)
         try:
             self._on_device(row, model)

@@ -68,7 +68,9 @@ class Compilation:
             return self.of_program()
         if inputs:
             raise RbscError(f"{self.source} is a model, which takes no --input; see `rbsc predict`")
-        return rbsc.models.load(self.source).compile(**self._keywords(self.target))
+        return saved_compiled_model(self.source, self.target) or rbsc.models.load(
+            self.source
+        ).compile(**self._keywords(self.target))
 
     def _keywords(self, target: Any) -> dict[str, Any]:
         if target is None:
@@ -76,6 +78,18 @@ class Compilation:
         words = {"preset": self.preset.lower(), "objective": self.objective.lower()}
         search = {"effort": self.effort, "seed": self.seed, "check_stages": self.check_stages}
         return {"target": target, **search, **words}
+
+
+def saved_compiled_model(source: Path, target: str | None) -> Any:
+    """None if the file holds something else, such as a model that is still to be compiled."""
+    from rbsc.files.documents import is_archive_of
+    from rbsc.models.device.compiled import FORMAT
+
+    if not is_archive_of(FORMAT[0], source):
+        return None
+    if target is not None:
+        raise RbscError(f"{source} is compiled already, so it takes no --target")
+    return rbsc.models.load_compiled(source)
 
 
 def program_from(source: Path) -> "rbsc.Program":
@@ -153,8 +167,8 @@ def compile(
         Option(
             "--output",
             "-o",
-            help="A .qasm or .qpy file, or a .json file that rbsc itself reads back. "
-            "Without it, print OpenQASM.",
+            help="A .qasm or .qpy file, or one that rbsc itself reads back: .json for a program, "
+            "and .npz for a model. Without it, print OpenQASM.",
         ),
     ] = None,
     qasm: Annotated[int, Option(help="The version of OpenQASM: 3, or 2 for bound circuits.")] = 3,
@@ -167,12 +181,15 @@ def compile(
     from rbsc.executor.inputs import checked
     from rbsc.targets.emit import SUFFIXES, bound, qasm_text, write_circuits
 
-    check_output(output, job.source, *inputs or (), suffixes=(*SUFFIXES, ".json"))
+    check_output(output, job.source, *inputs or (), suffixes=(*SUFFIXES, ".json", ".npz"))
+    saves_model = output is not None and output.suffix.lower() == ".npz"
+    if saves_model and not is_model(job.source):
+        raise RbscError(".npz is for a compiled model; write a program as .json, .qasm or .qpy")
     if output and is_saved(output):
         if inputs:
             raise RbscError("a saved program takes its inputs when it is run; leave out --input")
         if is_model(job.source):
-            raise RbscError("a model may have several programs, so write them as .qasm or .qpy")
+            raise RbscError("a model may have several programs, so write it as .npz, .qasm or .qpy")
     compiled = job.of_program_or_model(inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None
     circuits = compiled.circuits if given is None else bound(compiled.bind(given))
@@ -182,7 +199,7 @@ def compile(
             verify_before_use(each._build, batch)
     if output is None:
         show_texts("circuits", [qasm_text(circuit, qasm) for circuit in circuits], as_json)
-    elif is_saved(output):
+    elif is_saved(output) or saves_model:
         compiled.save(output)
         show_written([output], as_json)
     else:

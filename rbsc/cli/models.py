@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 import rbsc
+from rbsc.cli.compiler import saved_compiled_model
 from rbsc.cli.options import AsJson, Html, NoisySimulation, Output, Simulation, SimulationOrBackend
 from rbsc.cli.output import check_not_read, check_output, check_page, show
 from rbsc.errors import RbscError
@@ -25,7 +26,9 @@ VersusRest = Annotated[
 ]
 _WORDS = {"none": None, "true": True, "false": False}
 
-ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A file that `rbsc train` wrote.")]
+ModelFile = Annotated[
+    Path, Argument(metavar="MODEL", help="A file from `rbsc train`, or from `rbsc compile`.")
+]
 _COMPARED = ("orthogonal", "assisted", "circuit-centric", "farhi-neven", "scalable")
 
 
@@ -67,16 +70,21 @@ class Samples(_Data):
         Option(help="train, validation or test. By default test, or all of a file with no splits."),
     ] = None
 
-    def for_model(self, path: Path) -> "tuple[Classifier, Selection]":
-        """The model in `path`, and the samples as it takes them."""
+    def for_model(self, path: Path, device: Simulation) -> "tuple[Classifier, Any, Selection]":
+        """The model in `path`; its compiled form, if the file holds that; and its samples."""
         from rbsc.data.sources import Selection
 
-        model = rbsc.models.load(path)
+        if saved := saved_compiled_model(path, device.target):
+            names = (each._build.machine.device.name for each in saved.programs.values())
+            model, device.target = saved.model, ", ".join(dict.fromkeys(names))
+        else:
+            device.check_has_device()
+            model = rbsc.models.load(path)
         # Tables are read by these headings into plain arrays, which scikit-learn would warn of.
         headings = model.__dict__.pop("feature_names_in_", None)
         columns = None if headings is None else headings.tolist()
         asked = self.data, self.split, self.label or (), self.sheet, self.download
-        return model, Selection(*asked, columns, model.sample_shape_)
+        return model, saved, Selection(*asked, columns, model.sample_shape_)
 
 
 def model_from(name: str, specs: list[str] | None, seed: int) -> "Classifier":
@@ -121,6 +129,7 @@ def train(
     """Train and test a model. With a target, also compile, verify and test it there."""
     from rbsc.cli.assessment import Assessment, check_room, train_on
 
+    device.check_has_device()
     if output is not None:
         check_writable(output)
     check_page(html)
@@ -151,10 +160,10 @@ def evaluate(
     from rbsc.cli.assessment import Assessment
 
     check_page(html)
-    classifier, selection = source.for_model(model)
+    classifier, saved, selection = source.for_model(model, device)
     name, part = selection.labelled()
     part = part if versus_rest is None else part.versus_rest(versus_rest)
-    assessment = Assessment(classifier, Path(source.data).stem)
+    assessment = Assessment(classifier, Path(source.data).stem, compiled=saved)
     assessment.measure(name, part)
     if device.compile_for:
         assessment.measure_on(device, name, part, verify=False)
@@ -172,10 +181,10 @@ def predict(
     from rbsc.cli.arrays import deliver_predictions
 
     check_output(output, model, source.data)
-    classifier, selection = source.for_model(model)
+    classifier, saved, selection = source.for_model(model, device)
     X = selection.samples()
     if device.compile_for:
-        compiled = classifier.compile(device.compile_for, seed=device.seed)
+        compiled = saved or classifier.compile(device.compile_for, seed=device.seed)
         probabilities = compiled.predict_proba(X, **device.run_options)
     else:
         probabilities = classifier.predict_proba(X)

@@ -142,7 +142,9 @@ class Simulation:
         self.noise = bool(self._noise)
         if self.compile_for:
             self.machine = resolve(self.compile_for)
-        elif self.noise or self.run_options.get("folder"):
+
+    def check_has_device(self) -> None:
+        if not self.compile_for and (self.noise or self.run_options.get("folder")):
             raise RbscError("--noise and --folder need a device; name one with --target")
 
     @property

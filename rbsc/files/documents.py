@@ -40,12 +40,22 @@ def reading_document(path: PathLike, kind: str, version: int) -> AbstractContext
 @contextmanager
 def reading_archive(path: PathLike, kind: str, version: int) -> Iterator[tuple[Content, Content]]:
     """As `reading_document`, but yields the content and the arrays."""
+    header, arrays = _opened(path)
+    with _reading(path, kind, version, header) as content:
+        yield content, arrays
+
+
+def is_archive_of(kind: str, path: PathLike) -> bool:
+    header, _ = _opened(path)
+    return isinstance(header, dict) and header.get("format") == f"rbsc {kind}"
+
+
+def _opened(path: PathLike) -> tuple[Any, Content]:
     found, header = read_numpy(path), None
     arrays = found if isinstance(found, dict) else {}
     with suppress(*_DAMAGE):
         header = json.loads(arrays.pop(_HEADER).tobytes())
-    with _reading(path, kind, version, header) as content:
-        yield content, arrays
+    return header, arrays
 
 
 def _text(kind: str, version: int, content: Content) -> str:

@@ -2,9 +2,11 @@
 
 from rbsc.executor.jax.programs import differentiable
 from rbsc.models import layers
-from rbsc.models.classifier import Classifier, create, load
+from rbsc.models.classifier import Classifier, create, load, load_compiled
 from rbsc.models.core.architecture import Architecture
-from rbsc.models.device.compiled import CompiledModel, ModelReport, ModelVerification
+from rbsc.models.device.compiled import CompiledModel
+from rbsc.models.device.reports import ModelReport, ModelVerification
+from rbsc.models.device.running import measured
 from rbsc.models.layers import angles_to_matrix, matrix_to_angles, symbolic_matrix
 from rbsc.models.networks.assisted import AssistedNetworkClassifier
 from rbsc.models.networks.orthogonal import OrthogonalNetworkClassifier
@@ -32,6 +34,8 @@ __all__ = [
     "differentiable",
     "layers",
     "load",
+    "load_compiled",
     "matrix_to_angles",
+    "measured",
     "symbolic_matrix",
 ]

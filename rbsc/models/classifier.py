@@ -1,6 +1,7 @@
 """The base of every classifier, and making one by its name or from its file."""
 
 import hashlib
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, Unpack
@@ -15,9 +16,9 @@ from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture, RunForKey
-from rbsc.models.core.model import Model, encoded, read_model, write_model
+from rbsc.models.core.model import EARLIER_SETTINGS, Model, encoded, read_model, write_model
 from rbsc.models.core.preparation import Preparation, Scaling, chunks, fit_preparation
-from rbsc.models.device.compiled import CompiledModel
+from rbsc.models.device.compiled import CompiledModel, read_compiled
 from rbsc.models.device.running import (
     FitOptions,
     Objective,
@@ -27,11 +28,12 @@ from rbsc.models.device.running import (
     training_device,
 )
 from rbsc.models.training.descent import descent_for
-from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training
+from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training, stored_identity
 from rbsc.simulation.noise import NoiseOption
 
 ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
 RandomState = int | np.random.RandomState | np.random.Generator | None
+Fraction = float | Literal["auto"]
 # Every kind of classifier that has been defined, for `create` and `load`.
 KINDS: dict[str, type["Classifier"]] = {}
 
@@ -52,6 +54,8 @@ class Classifier(Model):
             "none" does neither. "auto" is "shared" for images and "standard" for tables.
         class_weight: "balanced", or a dict from labels to weights.
         random_state: Fixes the first weights and the order of the batches.
+        validation_fraction: The share of the samples to hold out if `fit` gets no `X_val`. "auto"
+            is a tenth, for 100 samples or more and a model with weights enough to overfit them.
 
     Attributes:
         kind: The model's name in files, in `create` and on the command line.
@@ -87,6 +91,7 @@ class Classifier(Model):
     scaling: Scaling = "auto"
     class_weight: ClassWeight = None
     random_state: RandomState = None
+    validation_fraction: Fraction = "auto"
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -115,11 +120,12 @@ class Classifier(Model):
         Args:
             X: Of shape (samples, features), (samples, height, width), or that and channels.
             y: A label for each sample, or a column of zeros and ones for each of several labels.
-            X_val, y_val: With these, the epoch with the lowest validation loss is kept.
+            X_val, y_val: With these, the epoch with the lowest validation loss is kept. Without,
+                see the setting `validation_fraction`.
             checkpoint: A file that is written after every epoch.
             progress: True to show it, or a function of the epoch's number and its figures.
-            target: A device whose circuits take part in training. The assisted network and the
-                variational classifiers take one. All keywords below need it.
+            target: A device that measures the circuits' values and gradients. All keywords below
+                need it.
             shots: For each run of a program: by default an assisted network's own, or 4000.
             noise: The device's noise to simulate, as for `Compiled.run`.
             seed: Fixes the simulated shots, and stands in for a `random_state` of None.
@@ -145,12 +151,15 @@ class Classifier(Model):
         with checks.undone_on_failure(self):
             rows, labels = checks.training_data(self, X, y)
             self._build()
+            self._keep_settings_of(checkpoint)
             self._preparation = self._fit_preparation(rows, self.sample_shape_)
             held = checks.validation_data(self, X_val, y_val)
-            device = None if target is None else self._device(target, given)
-            descent = descent_for(self._trainee(), self.multilabel_, device)
+            trainee = self._trainee(len(rows))
+            device = None if target is None else self._device(trainee, target, given)
+            descent = descent_for(trainee, self.multilabel_, device)
             examples = self._examples(rows, labels)
             training = Training(descent, schedule, examples, held and self._examples(*held))
+            training = training.holding_out(self._settings.get("validation_fraction", 0))
             identity = {} if checkpoint is None else self._identity(rows, training)
             start = checks.seed_from(fallback if self.random_state is None else self.random_state)
             self.weights_, self.history_ = training.run(start, identity, checkpoint, progress)
@@ -218,7 +227,14 @@ class Classifier(Model):
     def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
         return fit_preparation(rows, self.scaling, self._width(shape), is_image=len(shape) > 1)
 
-    def _trainee(self) -> Architecture:
+    def _keep_settings_of(self, checkpoint: PathLike | None) -> None:
+        """A run that has begun goes on as it began, though a default may have changed since."""
+        stored, defaults = stored_identity(checkpoint), inspect.signature(type(self)).parameters
+        for name in EARLIER_SETTINGS.keys() & self._settings.keys() & stored.keys():
+            if self._settings[name] == defaults[name].default:
+                self._settings[name] = stored[name]
+
+    def _trainee(self, samples: int) -> Architecture:
         """What gradient descent works on."""
         return self._structure
 
@@ -229,12 +245,11 @@ class Classifier(Model):
         """The options of training on a device, where `fit` is not given them."""
         return {}
 
-    def _device(self, target: Any, options: dict[str, Any]) -> RunForKey:
-        programs = self._structure._device_programs()
+    def _device(self, trainee: Architecture, target: Any, options: dict[str, Any]) -> RunForKey:
+        programs = trainee._device_programs()
         if not programs:
             raise RbscError(
-                f"the {self.kind} model cannot be trained on a device, so fit takes no target; "
-                "fit it, and then compile it"
+                f"this {self.kind} model runs no circuit in training, so fit takes no target"
             )
         return training_device(programs, target, self._device_defaults() | options)
 
@@ -296,3 +311,22 @@ def load(path: PathLike) -> Classifier:
     """
     checks.check_path("the model's file", path)
     return read_model(path, KINDS)
+
+
+def load_compiled(path: PathLike) -> CompiledModel:
+    """The compiled model that its `save` wrote, ready to predict. Nothing is compiled again.
+
+    Args:
+        path: The file. If it holds a model of your own, define or import its class first.
+
+    Raises:
+        RbscError: The file is missing, damaged, of a newer version or of an unknown kind.
+
+    Example:
+        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+        >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
+        >>> rbsc.models.load_compiled("lima.npz").predict([[3, 4]], seed=0).shape
+        (1,)
+    """
+    checks.check_path("the model's file", path)
+    return read_compiled(path, KINDS)

@@ -156,6 +156,22 @@ def layer_program(inputs: int, outputs: int | None, layout: Layout) -> Program:
     return builder.read_amplitudes(range(size - (outputs or inputs), size))
 
 
+def attention_program(features: int, layout: Layout) -> Program:
+    """Loads `key`, applies the layer of angles `w`, and reads its squared overlap with `query`."""
+    qubits = range(_extent(features, None, layout)[0])
+    builder = getattr(Builder(features).load("key", qubits), layout)("w", qubits)
+    return builder.read_overlap("query", qubits, signed=False)
+
+
+def compound_program(patches: int, features: int, layout: Layout, gate: LayerGate) -> Program:
+    """Loads the matrix `X`, applies the layer with angles `v` across it, and reads the matrix."""
+    check_choice("layout", layout, LAYOUTS)
+    width = whole_number("patches", patches, 1) + whole_number("features", features, 1)
+    rows, columns = range(patches), range(patches, width)
+    builder = Builder(width).load_matrix("X", rows, columns)
+    return getattr(builder, layout)("v", range(width), gate=gate).read_amplitudes(rows, columns)
+
+
 def angles_to_matrix(
     angles: ArrayLike, inputs: int, outputs: int | None = None, *, layout: Layout = "pyramid"
 ) -> np.ndarray:

@@ -247,26 +247,32 @@ def _measured_qubits(circuit: QuantumCircuit, bits: int) -> list[int]:
 
 
 def save_build(build: Build, path: PathLike) -> None:
+    write_document(path, *FORMAT, build_to_data(build))
+
+
+def build_to_data(build: Build) -> dict[str, Any]:
     """The circuits are kept as their last stage, from which they are emitted again as they were."""
-    content = {
+    return {
         "program": text_of(build.program),
         "settings": build.settings,
         "scheme": scheme_to_data(build.scheme),
         "device": _machine_to_data(build.machine),
         "circuits": [list(_stages_to_data(build.program, part)) for part in build.parts],
     }
-    write_document(path, *FORMAT, content)
 
 
 def load_build(path: PathLike) -> Build:
     with reading_document(path, *FORMAT) as content:
-        program = parse(content["program"])
-        parts = [Part(list(_stages_from_data(program, data))) for data in content["circuits"]]
-        scheme = scheme_from_data(content["scheme"])
-        if not parts or scheme.shape != program.readout.shape:
-            raise RbscError("its circuits do not fit its program")
-        machine = _machine_from_data(content["device"])
-        return Build(program, machine, parts, scheme, content["settings"])
+        return build_from_data(content)
+
+
+def build_from_data(content: Mapping[str, Any]) -> Build:
+    program = parse(content["program"])
+    parts = [Part(list(_stages_from_data(program, data))) for data in content["circuits"]]
+    scheme = scheme_from_data(content["scheme"])
+    if not parts or scheme.shape != program.readout.shape:
+        raise RbscError("its circuits do not fit its program")
+    return Build(program, _machine_from_data(content["device"]), parts, scheme, content["settings"])
 
 
 def _machine_to_data(machine: Machine) -> dict[str, Any]:

@@ -62,6 +62,8 @@ class Machine(NamedTuple):
 
 def resolve(description: Any) -> Machine:
     """A device's name, a BackendV2, a Target, a CouplingMap, or a rustworkx or networkx graph."""
+    if isinstance(description, Machine):
+        return description
     if isinstance(description, str):
         return _named(short_name(description))
     if isinstance(description, BackendV2):

@@ -6,16 +6,18 @@ The classical steps take JAX arrays in training, and NumPy arrays after it.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 
 from rbsc.executor.jax.arrays import Array, namespace
 from rbsc.executor.jax.programs import differentiable
 from rbsc.ir.program import Program
+from rbsc.models.core.shifts import with_shifts
 
 Weights = dict[str, Array]
 # run(name, **inputs) gives the value of the architecture's program of that name.
@@ -199,11 +201,19 @@ class Architecture(ABC):
 
     def _device_programs(self) -> dict[str, Program]:
         """The programs that training on a device runs. With none, it cannot be trained there."""
-        return {}
+        return self.programs
 
     def _device_scores(self, weights: Weights, x: Array, key: Array, device: RunForKey) -> Array:
         """`training_scores`, with the values and gradients that a device measures."""
-        raise NotImplementedError
+        measure = device(key)
+
+        def run(name: str, /, **inputs: Array) -> Array:
+            arrays = {each: jnp.asarray(array) for each, array in inputs.items()}
+            return with_shifts(self.programs[name], partial(measure, name), **arrays)
+
+        # This makes JAX's loops plain ones, from which a device can be called.
+        with jax.disable_jit():
+            return self.scores(weights, x, run)
 
 
 def sigmoid(x: Array) -> Array:

@@ -21,7 +21,9 @@ from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Architecture, Run, Weights
 from rbsc.models.core.preparation import Preparation, chunks
 
-_FORMAT = ("model", 1)
+_FORMAT = ("model", 2)
+# Version 1 of models and of checkpoints lacks these settings, and was trained as if with these.
+EARLIER_SETTINGS = {"validation_fraction": 0.0, "regularize": False}
 
 
 class Model(ClassifierMixin, BaseEstimator, ABC):
@@ -158,6 +160,10 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
         scores = [self._scores(piece, run) for piece in ([rows] if at_once else chunks(rows))]
         return self._structure.probabilities(np.concatenate(scores), self.multilabel_)
 
+    def _zeroed(self, X: ArrayLike) -> np.ndarray:
+        """The probabilities if every circuit gave zeros: what the classical parts do alone."""
+        return self._probabilities(X, runners.silent(self.programs_))
+
     def _labels(self, probabilities: np.ndarray) -> np.ndarray:
         if self.multilabel_:
             return (probabilities > 0.5).astype(int)
@@ -168,6 +174,10 @@ Kind = TypeVar("Kind", bound=Model)
 
 
 def write_model(model: Model, path: PathLike) -> None:
+    write_archive(path, *_FORMAT, *model_to_data(model))
+
+
+def model_to_data(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     header = {
         "model": model.kind,
         "settings": {name: encoded(value) for name, value in model._settings.items()},
@@ -180,19 +190,20 @@ def write_model(model: Model, path: PathLike) -> None:
     steps = model._preparation._asdict().items()
     arrays = {f"preparation/{name}": array for name, array in steps if array is not None}
     arrays |= {f"weights/{name}": array for name, array in model.weights_.items()}
-    write_archive(path, *_FORMAT, header, arrays)
+    return header, arrays
 
 
 def read_model(path: PathLike, kinds: Mapping[str, type[Kind]]) -> Kind:
     with reading_archive(path, *_FORMAT) as (header, arrays):
         if header["model"] in kinds:
-            return _restored(kinds[header["model"]], header, arrays)
+            return restored(kinds[header["model"]], header, arrays)
     raise RbscError(f"cannot load {path}: {unknown('model', header['model'], kinds)}")
 
 
-def _restored(kind: type[Kind], header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Kind:
+def restored(kind: type[Kind], header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Kind:
     settings = {name: _decoded(value) for name, value in header["settings"].items()}
-    model = kind(**settings)
+    known = inspect.signature(kind).parameters.keys() & EARLIER_SETTINGS.keys()
+    model = kind(**{name: EARLIER_SETTINGS[name] for name in known} | settings)
     shape = tuple(whole_number("a sample's size", size, 1) for size in header["sample_shape"])
     model.sample_shape_, model.n_features_in_ = shape, math.prod(shape)
     model.classes_, model.multilabel_ = np.array(header["classes"]), bool(header["multilabel"])

@@ -37,6 +37,13 @@ def exact(programs: Mapping[str, Program]) -> Run:
     return runner(programs, lambda name, inputs: execute(programs[name], inputs))
 
 
+def silent(programs: Mapping[str, Program]) -> Run:
+    def zeros(name: str, inputs: Arrays) -> np.ndarray:
+        return np.zeros(batch_shape(programs[name], inputs) + programs[name].readout.shape)
+
+    return runner(programs, zeros)
+
+
 def batch_shape(program: Program, arrays: Arrays) -> tuple[int, ...]:
     return np.broadcast_shapes(*(_leading(program, name, arrays[name]) for name in arrays))
 

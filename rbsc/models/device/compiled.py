@@ -1,4 +1,4 @@
-"""A model whose programs are compiled for a device, with its report and its verification."""
+"""A model whose programs are compiled for a device, and its file."""
 
 from __future__ import annotations
 
@@ -6,20 +6,20 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
-from html import escape
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, unknown
 from rbsc.executor.run import execute
-from rbsc.files.display import Rows, html_table, table
+from rbsc.files.disk import PathLike
+from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import index_among, whole_number
 from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Run
-from rbsc.models.core.model import Model
+from rbsc.models.core.model import Model, model_to_data, restored
+from rbsc.models.device.reports import ModelReport, ModelVerification
 from rbsc.models.device.running import (
     SHOTS,
     CompileSettings,
@@ -35,11 +35,10 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
     from rbsc.compiler.compiled import Compiled
-    from rbsc.compiler.report import Report
-    from rbsc.compiler.verification import Verification
     from rbsc.passes.pipeline import Stage
 
 
+FORMAT = ("compiled model", 1)
 # Circuits are the same for every input, so a few inputs are enough to show a wrong one.
 _VERIFIED_ROWS = 3
 
@@ -73,7 +72,9 @@ class CompiledModel:
         if not model.programs_:
             raise RbscError("this model is classical: it has no circuit to compile")
         # A copy, so that a later fit cannot part the weights from the circuits.
-        self.model, self._target, self._settings = deepcopy(model), target, settings
+        self.model, self._target = deepcopy(model), target
+        self._settings: Mapping[str, Any] = settings
+        self._adapt_model()
         self.programs = self._compile(target, settings)
 
     @property
@@ -231,6 +232,30 @@ class CompiledModel:
         found = self.predict_proba(X, shots=shots, noise=noise, seed=seed, **options)
         return self.model._labels(found)
 
+    def save(self, path: PathLike) -> None:
+        """Write the model and its compiled programs as one file, for `rbsc.models.load_compiled`.
+
+        Args:
+            path: The file, an `.npz` archive whatever its suffix. Edits to circuits are not saved.
+
+        Raises:
+            RbscError: The file cannot be written, or JSON cannot hold a setting.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
+        """
+        from rbsc.targets.build import build_to_data
+
+        checks.check_path("the model's file", path)
+        header, arrays = model_to_data(self.model)
+        programs = {name: build_to_data(each._build) for name, each in self.programs.items()}
+        header |= {"programs": programs, "apart": is_several(self._target)}
+        write_archive(path, *FORMAT, header, arrays)
+
+    def _adapt_model(self) -> None:
+        """For a kind of compiled model that needs other programs than the model's own."""
+
     def _compile(self, target: Any, settings: Mapping[str, Any]) -> dict[str, Compiled]:
         return compile_each(self.model.programs_, target, settings)
 
@@ -246,150 +271,29 @@ class CompiledModel:
         return np.random.default_rng(seed).normal(mean, scale, (count, len(mean)))
 
 
-@dataclass(frozen=True, repr=False)
-class ModelReport:
-    """What a compiled model costs, from its `report`. It prints as tables.
-
-    Attributes:
-        model: The model's `kind`.
-        parameters: How many numbers were trained.
-        shots: The budget for each run of a program.
-        programs: The `Report` of each program, by name.
-        runs: How often one sample runs each program.
-
-    Example:
-        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-        >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-        >>> compiled.report().parameters
-        4
-    """
-
-    model: str
-    parameters: int
-    shots: int
-    programs: dict[str, Report]
-    runs: dict[str, int]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The totals and each program's report, as JSON can hold them.
-
-        "qubits" and "two_qubit_gates" are the most that any one circuit has.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-            >>> compiled.report(shots=100).to_dict()["shots_per_sample"]
-            100
-        """
-        programs = {
-            name: {"runs_per_sample": self.runs[name], **report.to_dict()}
-            for name, report in self.programs.items()
-        }
-        circuits = [circuit for program in programs.values() for circuit in program["circuits"]]
-        return {
-            "model": self.model,
-            "device": ", ".join(dict.fromkeys(program["device"] for program in programs.values())),
-            "parameters": self.parameters,
-            "qubits": max(len(circuit["qubits"]) for circuit in circuits),
-            "two_qubit_gates": max(circuit["two_qubit_gates"] for circuit in circuits),
-            "distinct_circuits": len(circuits),
-            "circuits_per_sample": sum(
-                self.runs[name] * len(program["circuits"]) for name, program in programs.items()
-            ),
-            "shots_per_sample": self.shots * sum(self.runs.values()),
-            "programs": programs,
-        }
-
-    def __str__(self) -> str:
-        blocks = [f"{self._caption(name)}\n{report}" for name, report in self.programs.items()]
-        return "\n\n".join([*blocks, table(*self._totals())])
-
-    __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        blocks = [
-            f"<p>{escape(self._caption(name))}</p>{report._repr_html_()}"
-            for name, report in self.programs.items()
-        ]
-        return "\n".join([html_table(*self._totals()), *blocks])
-
-    def _caption(self, name: str) -> str:
-        return f"program {name}, run {self.runs[name]}× per sample"
-
-    def _totals(self) -> tuple[list[str], Rows]:
-        whole = self.to_dict()
-        totals = [
-            ("trained parameters", f"{self.parameters:,}"),
-            ("most qubits", whole["qubits"]),
-            ("most two-qubit gates", whole["two_qubit_gates"]),
-            ("distinct circuits", whole["distinct_circuits"]),
-            ("circuits per sample", f"{whole['circuits_per_sample']:,}"),
-            ("shots per sample", f"{whole['shots_per_sample']:,}"),
-        ]
-        return [f"{self.model} model", whole["device"]], totals
+def is_several(target: Any) -> bool:
+    """Whether it lists devices. A loaded model's one device is a named tuple."""
+    return isinstance(target, list | tuple) and not hasattr(target, "device")
 
 
-@dataclass(frozen=True, repr=False)
-class ModelVerification:
-    """Whether a compiled model's circuits are right, from its `verify`. It is true if they are.
+def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:
+    from rbsc.compiler.compiled import Compiled
+    from rbsc.targets.build import build_from_data, text_of
 
-    Attributes:
-        programs: For each program by name, a `Verification` of each of its uses in the model.
-
-    Example:
-        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-        >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-        >>> bool(compiled.verify())
-        True
-    """
-
-    programs: dict[str, list[Verification]]
-
-    @property
-    def ok(self) -> bool:
-        """Whether every use of every program is right.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-            >>> compiled.verify().ok
-            True
-        """
-        return all(use.ok for uses in self.programs.values() for use in uses)
-
-    @property
-    def error(self) -> float:
-        """The largest difference between a circuit's value and the exact one.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-            >>> compiled.verify().error < 1e-7
-            True
-        """
-        return max(use.error for uses in self.programs.values() for use in uses)
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def to_dict(self) -> dict[str, Any]:
-        """ "ok", "error" (None if it is not finite) and "programs", as JSON can hold them.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-            >>> compiled.verify().to_dict()["ok"]
-            True
-        """
-        programs = {name: [use.to_dict() for use in uses] for name, uses in self.programs.items()}
-        error = self.error if math.isfinite(self.error) else None
-        return {"ok": self.ok, "error": error, "programs": programs}
-
-    def __str__(self) -> str:
-        worst = {
-            name: max(uses, key=lambda use: (not use.ok, use.error))
-            for name, uses in self.programs.items()
-        }
-        return "\n".join(f"program {name} {use}" for name, use in worst.items())
-
-    __repr__ = __str__
+    with reading_archive(path, *FORMAT) as (header, arrays):
+        if header["model"] in kinds:
+            model = restored(kinds[header["model"]], header, arrays)
+            builds = {name: build_from_data(data) for name, data in header["programs"].items()}
+            first, *_ = builds.values()
+            target = (
+                [each.machine for each in builds.values()] if header["apart"] else first.machine
+            )
+            found: CompiledModel = object.__new__(model._compiled_type(target))
+            found.model, found._target, found._settings = model, target, first.settings
+            found._adapt_model()
+            wanted = {name: text_of(program) for name, program in model.programs_.items()}
+            if wanted != {name: text_of(each.program) for name, each in builds.items()}:
+                raise RbscError("its circuits are not those of its model")
+            found.programs = {name: Compiled(each) for name, each in builds.items()}
+            return found
+    raise RbscError(f"cannot load {path}: {unknown('model', header['model'], kinds)}")

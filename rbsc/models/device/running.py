@@ -9,22 +9,25 @@ from __future__ import annotations
 import inspect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast
 
 import jax
 import numpy as np
 
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.executor.jax.arrays import Array
+from rbsc.executor.jax.programs import checked_in_jax
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.ir.program import Program
 from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Run, RunForKey
+from rbsc.models.core.shifts import with_shifts
 from rbsc.passes.context import Objective, Preset
 from rbsc.running.engines.suppression import Decoupling, Twirling
+from rbsc.simulation.noise import NoiseOption
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
@@ -142,6 +145,46 @@ def device_runner(
         return programs[name].run(inputs, seed=own_seed, folder=own_folder, **options).values
 
     return runners.runner({name: compiled.program for name, compiled in programs.items()}, evaluate)
+
+
+def measured(
+    compiled: Compiled,
+    inputs: Mapping[str, Array],
+    *,
+    shots: int = SHOTS,
+    noise: NoiseOption = False,
+    seed: int | None = None,
+    **options: Unpack[RunOptions],
+) -> Array:
+    """`differentiable` on a device: the value is measured there, and so is its `jax.grad`.
+
+    The gradient by one input is one more run. An angle takes two shifted copies of each row for a
+    signed readout, and four for any other. A vector takes one or two for each entry.
+
+    Args:
+        compiled: From `rbsc.compile`.
+        inputs: As for `differentiable`, but not under `jax.jit` or `jax.vmap`.
+        shots, noise, seed, options: As for `Compiled.run`. A `folder` gets one for each run.
+
+    Raises:
+        RbscError: A run fails; or a gradient is wanted by a matrix, by bits, or through a formula.
+
+    Example:
+        >>> import jax
+        >>> program = rbsc.Builder(2).x(0).rbs("t", 0, 1).read_amplitudes([1])
+        >>> compiled = rbsc.compile(program, "lima")
+        >>> sine = lambda t: rbsc.models.measured(compiled, {"t": t}, seed=0)[0]
+        >>> np.allclose(jax.grad(sine)(1.0), np.cos(1), atol=0.05)
+        True
+    """
+    from rbsc.compiler.compiled import Compiled
+
+    if not isinstance(compiled, Compiled):
+        raise RbscError(f"measured takes a compiled program, not a {type(compiled).__name__}")
+    check_run_options(options)
+    run = device_runner({"run": compiled}, seed, shots=shots, noise=noise, **options)
+    arrays, _ = checked_in_jax(compiled.program, inputs)
+    return with_shifts(compiled.program, partial(run, "run"), **arrays)
 
 
 def training_device(

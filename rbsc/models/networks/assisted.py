@@ -115,8 +115,8 @@ class AssistedNetworkClassifier(NetworkClassifier):
         shots: For each inner product in training, forwards and backwards. None trains exactly.
         activation: "sigmoid", "tanh" or "relu".
         normalize: Whether each sample is scaled to length 1, as in the paper.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
-            `Classifier`, which also lists the attributes after `fit`.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
 
     Raises:
         RbscError: In `fit`, if a setting is wrong.

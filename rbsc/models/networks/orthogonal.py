@@ -61,8 +61,8 @@ class OrthogonalNetworkClassifier(NetworkClassifier):
             descend on the matrices, and end by turning them into a pyramid's angles.
         activation: "sigmoid", "tanh" or "relu".
         normalize: Whether each sample is scaled to length 1, as in the paper.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
-            `Classifier`, which also lists the attributes after `fit`.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
 
     Raises:
         RbscError: In `fit`, if a setting is wrong.
@@ -114,7 +114,7 @@ class OrthogonalNetworkClassifier(NetworkClassifier):
             raise RbscError(f"trainer {self.trainer!r} needs the pyramid, which reaches any matrix")
         return OrthogonalNetwork(*self._network(classes), self.layout)
 
-    def _trainee(self) -> Architecture:
+    def _trainee(self, samples: int) -> Architecture:
         if self.trainer == "angles":
             return self._structure
         return BASELINES[self.trainer](*self._network(len(self.classes_)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,10 +17,11 @@ from rbsc.files.display import reporting
 from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import positive_number, whole_number
 from rbsc.models.core.architecture import Weights
-from rbsc.models.core.model import stored_array
+from rbsc.models.core.checks import not_negative
+from rbsc.models.core.model import EARLIER_SETTINGS, stored_array
 from rbsc.models.training.descent import Descent
 
-_FORMAT = ("checkpoint", 1)
+_FORMAT = ("checkpoint", 2)
 Epoch = dict[str, float]
 # Called with the number of an epoch that has ended, and its figures.
 OnEpoch = Callable[[int, Epoch], object]
@@ -28,6 +29,8 @@ OnEpoch = Callable[[int, Epoch], object]
 _VALIDATION_BATCH = 128
 # Filling a batch up to this size costs less than compiling a step for another.
 _SMALL_BATCH = 32
+# This share is held out by default, of so many samples or more, unless each weight has so many.
+_HELD_OUT, _FEWEST_TO_SPLIT, _SAMPLES_PER_WEIGHT = 0.1, 100, 4
 
 
 @dataclass
@@ -55,7 +58,7 @@ class Checkpoint:
             return stored_array(name, arrays[name], like.shape).astype(like.dtype)
 
         with reading_archive(path, *_FORMAT) as (header, arrays):
-            theirs = header["identity"]
+            theirs = EARLIER_SETTINGS | header["identity"]
             differing = [name for name, value in self.identity.items() if theirs.get(name) != value]
             if not differing:
                 leaves, tree = jax.tree.flatten(self.optimiser)
@@ -72,12 +75,23 @@ class Checkpoint:
             raise RbscError(f"{path} is at epoch {reached}, beyond the {epochs} asked for")
 
 
+def stored_identity(path: PathLike | None) -> dict[str, Any]:
+    """That of the checkpoint at `path`, if there is one."""
+    if path is None or not Path(path).is_file():
+        return {}
+    with reading_archive(path, *_FORMAT) as (header, _):
+        return EARLIER_SETTINGS | header["identity"]
+
+
 class Examples(NamedTuple):
     """Prepared samples, a column of zeros and ones for each class, and each sample's weight."""
 
     x: np.ndarray
     targets: np.ndarray
     importance: np.ndarray
+
+    def at(self, rows: np.ndarray) -> "Examples":
+        return Examples(*(array[rows] for array in self))
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,28 @@ class Training:
     schedule: Schedule
     examples: Examples
     validation: Examples | None
+    # An epoch is kept if its validation loss is within this share of the lowest so far.
+    tolerance: float = 0.0
+
+    def holding_out(self, fraction: float | str) -> "Training":
+        """With a share of each class set aside, unless there are validation examples already."""
+        count, targets = len(self.examples.x), self.examples.targets
+        if isinstance(fraction, str) and fraction == "auto":
+            weights = self.descent.start(np.random.default_rng(0))[0].size
+            can_overfit = count >= _FEWEST_TO_SPLIT and weights * _SAMPLES_PER_WEIGHT > count
+            fraction = _HELD_OUT if can_overfit else 0
+        share = not_negative("validation_fraction", fraction, below=1)
+        # The same samples every time, so that a checkpoint resumes whatever its seed was.
+        shuffled = np.random.default_rng(0).permutation(count)
+        by_class = shuffled[np.lexsort(targets[shuffled].T)]
+        is_held = np.diff(np.floor(share * np.arange(count + 1))) > 0
+        # Every class keeps a sample to learn from.
+        is_held[targets[by_class].argmax(axis=0)] = False
+        if self.validation is not None or not is_held.any():
+            return self
+        kept, held = (self.examples.at(np.sort(by_class[rows])) for rows in (~is_held, is_held))
+        # So few samples cannot tell close losses apart, and a later epoch has learnt more.
+        return replace(self, examples=kept, validation=held, tolerance=0.5 / len(held.x) ** 0.5)
 
     def run(
         self, seed: int, identity: dict[str, Any], path: PathLike | None, progress: bool | OnEpoch
@@ -137,7 +173,8 @@ class Training:
             epoch |= self._validate(now, self.validation)
         # By loss, since AUC can peak while the threshold between the classes is still wrong.
         loss = epoch.get("validation_loss", 0)
-        if all(loss <= earlier.get("validation_loss", 0) for earlier in now.history):
+        lowest = min((earlier.get("validation_loss", 0) for earlier in now.history), default=loss)
+        if not now.history or loss <= lowest + self.tolerance * abs(lowest):
             now.best = now.weights
         now.history.append(epoch)
         return epoch

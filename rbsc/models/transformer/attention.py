@@ -7,10 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbsc.executor.jax.arrays import Array, norm, unit
-from rbsc.ir.builder import Builder, direct_attention
+from rbsc.ir.builder import direct_attention
 from rbsc.ir.program import Program
 from rbsc.models.core.architecture import Run, Weights, softmax
-from rbsc.models.layers import LayerGate, Layout, angle_count, layer_program
+from rbsc.models.layers import (
+    LayerGate,
+    Layout,
+    angle_count,
+    attention_program,
+    compound_program,
+    layer_program,
+)
 
 
 @dataclass(frozen=True)
@@ -73,9 +80,7 @@ class Patchwise(Mechanism):
 
 class Orthogonal(Patchwise):
     def programs(self) -> dict[str, Program]:
-        qubits = range(self.features)
-        builder = getattr(Builder(self.features).load("key", qubits), self.layout)("w", qubits)
-        return {**super().programs(), "score": builder.read_overlap("query", qubits, signed=False)}
+        return {**super().programs(), "score": attention_program(self.features, self.layout)}
 
     def initial(self, random: np.random.Generator) -> Weights:
         return {name: self._angles(random, self.features) for name in "vw"}
@@ -106,11 +111,7 @@ class Direct(Orthogonal):
 
 class Compound(Mechanism):
     def programs(self) -> dict[str, Program]:
-        width = self.patches + self.features
-        rows, columns = range(self.patches), range(self.patches, width)
-        builder = Builder(width).load_matrix("X", rows, columns)
-        getattr(builder, self.layout)("v", range(width), gate=self.gate)
-        return {"compound": builder.read_amplitudes(rows, columns)}
+        return {"compound": compound_program(self.patches, self.features, self.layout, self.gate)}
 
     def initial(self, random: np.random.Generator) -> Weights:
         return {"v": self._angles(random, self.patches + self.features)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -25,6 +25,8 @@ Pooling = Literal["mean", "flatten", "token"]
 _MAX_DEPTH = 256
 # Position embeddings start small beside the patches, as is usual in vision transformers.
 _EMBEDDING_SPREAD = 0.02
+# A prior on the weights counts the same beside the sum of the losses, however many there are.
+_PENALTY, _MOST_DECAY = 100, 0.1
 # Weights with this prefix have a first axis for the layers.
 _LAYERS = "layers/"
 
@@ -175,8 +177,9 @@ class VisionTransformerClassifier(Classifier):
         pooling: The last layer reads the patches' "mean", all of them ("flatten"), or a class
             "token", which takes one more row and so one more qubit.
         weight_decay: An L2 penalty on the dense layers' matrices, for small data sets.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
-            `Classifier`, which also lists the attributes after `fit`.
+        regularize: Whether a `weight_decay` of 0 stands for one that suits the number of samples.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
 
     Raises:
         RbscError: In `fit`, if a setting is wrong.
@@ -210,11 +213,21 @@ class VisionTransformerClassifier(Classifier):
     window: int | None = None
     pooling: Pooling = "mean"
     weight_decay: float = 0.0
+    regularize: bool = True
     epochs: int = 100
     learning_rate: float = 1e-3
 
     def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
         return fit_preparation(rows, self.scaling, None, is_image=image_shape(shape) is not None)
+
+    def _trainee(self, samples: int) -> Architecture:
+        if not isinstance(wanted := self._settings.get("regularize", False), bool | np.bool_):
+            raise RbscError(f"regularize is true or false, not {wanted!r}")
+        if self.weight_decay or not wanted or not isinstance(self._structure, Transformer):
+            return self._structure
+        # Rounded, so that the folds of one data set share a compiled step.
+        decay = float(f"{min(_PENALTY / samples, _MOST_DECAY):.2g}")
+        return replace(self._structure, weight_decay=decay)
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
         """The transformer, whose programs are those of its attention.

@@ -17,6 +17,7 @@ from rbsc.executor.jax.arrays import Array, namespace
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_AMPLITUDES, check_limit, whole_number
+from rbsc.models.classifier import Fraction
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Run, Weights, sigmoid
 from rbsc.models.core.preparation import Features
@@ -144,8 +145,8 @@ class CircuitCentricClassifier(VariationalClassifier):
         dropout: The share of the training steps in which a random qubit is set aside.
         loss: "logistic", or "squares" as published, which does worse on rare classes.
         features: The most to keep, or an image's height and width. None keeps all.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
-            `Classifier`, which also lists the attributes after `fit`.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
 
     Raises:
         RbscError: In `fit`, if a setting is wrong.
@@ -167,6 +168,7 @@ class CircuitCentricClassifier(VariationalClassifier):
     loss: Loss = "logistic"
     features: Features = 255
     epochs: int = 40
+    validation_fraction: Fraction = 0.0
     decay: float = 0.3
 
     def perturbed(self, level: float, *, seed: int | None = None) -> Self:

@@ -14,6 +14,7 @@ from rbsc.ir.builder import Builder
 from rbsc.ir.ops import Encoding
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
+from rbsc.models.classifier import Fraction
 from rbsc.models.core.architecture import Run, Weights
 from rbsc.models.core.preparation import Features
 from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
@@ -83,8 +84,8 @@ class FarhiNevenClassifier(VariationalClassifier):
             logarithmically many qubits; a sample with no 1 has the output 0.
         update: "scaled" steps by the gradient times loss/|gradient|², as published; or "adam".
         features: The most to keep, or an image's height and width. None keeps all.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
-            `Classifier`, which also lists the attributes after `fit`.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
 
     Raises:
         RbscError: In `fit`, if a setting is wrong.
@@ -103,6 +104,7 @@ class FarhiNevenClassifier(VariationalClassifier):
     update: Update = "scaled"
     features: Features = 9
     epochs: int = 40
+    validation_fraction: Fraction = 0.0
     batch_size: int = 16
     learning_rate: float = 0.04
     decay: float = 0.3

@@ -19,10 +19,11 @@ from rbsc.executor.jax.arrays import Array, namespace
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
+from rbsc.models.classifier import Fraction
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Run, Weights
 from rbsc.models.core.preparation import Features
-from rbsc.models.device.compiled import CompiledModel
+from rbsc.models.device.compiled import CompiledModel, is_several
 from rbsc.models.device.running import compile_each, device_runner, seeds_from
 from rbsc.models.variational.base import CompiledVariational, OneVersusAll, VariationalClassifier
 
@@ -164,8 +165,8 @@ class ScalableQNNClassifier(VariationalClassifier):
         blocks: The extractors' blocks of Ising gates, each "xx", "yy" or "zz".
         predictor_blocks: The same for the predictor.
         features: The most to keep, or an image's height and width. None keeps all.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state: As for
-            `Classifier`, which also lists the attributes after `fit`.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
 
     Raises:
         RbscError: In `fit`, if a setting is wrong.
@@ -186,6 +187,7 @@ class ScalableQNNClassifier(VariationalClassifier):
     predictor_blocks: Block | Sequence[Block] = ("zz",)
     features: Features = 16
     epochs: int = 60
+    validation_fraction: Fraction = 0.0
     decay: float = 0.3
 
     @property
@@ -204,7 +206,7 @@ class ScalableQNNClassifier(VariationalClassifier):
         return self._structure.parts
 
     def _compiled_type(self, target: Any) -> type[CompiledModel]:
-        return CompiledApart if isinstance(target, list | tuple) else CompiledVariational
+        return CompiledApart if is_several(target) else CompiledVariational
 
     def _circuits(self, heads: int, shape: tuple[int, ...]) -> OneVersusAll:
         parts = partition(self.parts, self.overlap, shape)
@@ -235,8 +237,10 @@ class CompiledApart(CompiledVariational):
 
     model: ScalableQNNClassifier
 
-    def _compile(self, target: Any, settings: Mapping[str, Any]) -> dict[str, "Compiled"]:
+    def _adapt_model(self) -> None:
         self.model._structure = replace(self.model._structure, are_apart=True)
+
+    def _compile(self, target: Any, settings: Mapping[str, Any]) -> dict[str, "Compiled"]:
         programs = self.model.programs_
         compiled: dict[str, Compiled] = {}
         for name, device in _for_each(list(programs), "devices", target).items():
