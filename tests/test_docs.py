@@ -8,6 +8,7 @@ from importlib.resources import files
 import pytest
 
 import rbsc
+from docs import reference
 from rbsc.cli import main
 from tests.common import ROOT
 
@@ -48,6 +49,8 @@ def run_page(page):
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
+    if "import torch" in page.read_text("utf-8"):
+        pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     run_page(page)
 
@@ -58,6 +61,10 @@ def test_released_examples(page, tmp_path, monkeypatch):
         pytest.skip("today's manual has the same examples, and runs them")
     monkeypatch.chdir(tmp_path)
     run_page(page)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "run python -m docs.reference"
 
 
 def test_the_released_manual_is_stored():

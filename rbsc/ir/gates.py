@@ -209,7 +209,8 @@ def turning(still: np.ndarray, cosine: np.ndarray, sine: np.ndarray, rate: float
         turned = rate * angle[..., None, None]
         # NumPy, or JAX in training.
         xp = turned.__array_namespace__()
-        return xp.cos(turned) * cosine + xp.sin(turned) * sine + still
+        # JAX remembers an array in the precision that it first met it in, so it gets copies.
+        return xp.cos(turned) * cosine.copy() + xp.sin(turned) * sine.copy() + still.copy()
 
     return matrix
 

@@ -6,6 +6,7 @@ from rbsc.ir.recipes import Edges
 
 # Sums of squares inside this range have neither overflowed nor lost a significant entry.
 _SAFE_SQUARES = (1e-200, 1e200)
+_ROUNDING = 1e-14
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
@@ -22,6 +23,11 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def unit_matrix(matrices: np.ndarray) -> np.ndarray:
     flat = matrices.reshape(*matrices.shape[:-2], matrices.shape[-2] * matrices.shape[-1])
     return unit(flat).reshape(matrices.shape)
+
+
+def cleaned(entries: np.ndarray) -> np.ndarray:
+    """Without what rounding has left of a unit vector's zeros, whose angles would be random."""
+    return np.where(np.abs(entries) < _ROUNDING, 0.0, entries)
 
 
 def phase_of_sign(values: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.gates import Gate
 from rbsc.ir.recipes import Edges
 from rbsc.ir.registers import Register, subsets
-from rbsc.synthesis.loading import phase_of_sign, tree_angles, unit
+from rbsc.synthesis.loading import cleaned, phase_of_sign, tree_angles, unit
 from rbsc.synthesis.trees import rerooted
 
 Subset = frozenset[int]
@@ -195,7 +195,7 @@ class _Vectors:
         self._only = cache(lambda a, b: np.flatnonzero(self._is_one[a] > self._is_one[b]))
 
     def at(self, ones: Iterable[int]) -> np.ndarray:
-        return self.entries[self._place[tuple(sorted(ones))]]
+        return cleaned(self.entries[self._place[tuple(sorted(ones))]])
 
     def take(self, steps: Iterable[Step]) -> list[np.ndarray]:
         """Take the steps, and give the angle that loads each turn."""

@@ -6,7 +6,7 @@ which leaves n − k entries to clear in each (Kivlichan et al., arXiv:1711.0478
 
 import numpy as np
 
-from rbsc.synthesis.loading import phase_of_sign, rotate
+from rbsc.synthesis.loading import cleaned, phase_of_sign, rotate
 
 
 def subspace_pairs(size: int, weight: int) -> list[tuple[int, int]]:
@@ -24,7 +24,7 @@ def subspace_angles(columns: np.ndarray) -> np.ndarray:
     # The j-th of these starts with j zeros.
     vectors, angles = (columns @ mixing).mT, []
     for column, row in _entries_to_clear(size, weight):
-        angles.append(np.arctan2(vectors[:, column, row], vectors[:, column, row + 1]))
+        angles.append(np.arctan2(*cleaned(vectors[:, column, row : row + 2]).T))
         rotate(vectors, row + 1, row, -angles[-1])
     return np.stack(angles[::-1], axis=-1)
 

@@ -9,6 +9,7 @@ import numpy as np
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
+from rbsc.synthesis.loading import cleaned
 
 _X, _Y, _Z, _S, _SWAP = (GATES[name].matrix(np.zeros(())) for name in ("x", "y", "z", "s", "swap"))
 _MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / np.sqrt(2)
@@ -74,7 +75,7 @@ def _halves(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _euler(matrices: np.ndarray) -> np.ndarray:
     """The angles of Rz, Ry and Rz, in the order of time."""
-    low, high = (matrices[:, 1] / np.sqrt(np.linalg.det(matrices))[:, None]).T
+    low, high = cleaned(matrices[:, 1] / np.sqrt(np.linalg.det(matrices))[:, None]).T
     half_difference, half_sum = np.angle(low), np.angle(high)
     tilt = 2 * np.arctan2(np.abs(low), np.abs(high))
     return np.column_stack([half_sum - half_difference, tilt, half_sum + half_difference])

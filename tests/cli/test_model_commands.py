@@ -162,3 +162,15 @@ def test_a_slip_is_refused_before_any_training(line, message, command):
     printed = command(line, 2)
     assert message in printed
     assert "epoch" not in printed
+
+
+def test_a_compiled_model_is_saved_and_predicts(command):
+    command("train iris --set layers=3,3 --set epochs=2 -o model.npz")
+    command("compile model.npz --target lima -o lima.npz")
+    direct = command("predict model.npz iris --target lima --noise --json")
+    assert command("predict lima.npz iris --noise --json") == direct
+    assert command("evaluate lima.npz iris --json")["scores"][1]["inference"].startswith(
+        "lima, no noise"
+    )
+    assert command("verify lima.npz --json")["ok"]
+    assert "compiled already" in command("predict lima.npz iris --target hanoi", 2)

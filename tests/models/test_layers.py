@@ -130,12 +130,7 @@ def test_differentiable_is_execute(text, random):
     np.testing.assert_allclose(found, rbsc.execute(program, inputs), atol=1e-12)
 
 
-def test_differentiable_refuses_what_it_would_get_wrong():
-    program = rbsc.parse(
-        "qubits 4\nload_matrix X 0:2 2:4\ndiagonal a 0:4\ndiagonal a 0:4\nread amplitudes 0:2 2:4"
-    )
-    with pytest.raises(rbsc.RbscError, match="cannot differentiate `diagonal a"):
-        differentiable(program, {"X": np.ones((2, 2)), "a": np.ones(3)})
+def test_a_wrong_number_of_angles_is_refused():
     with pytest.raises(rbsc.RbscError, match="takes 6 angles"):
         layers.orthogonal(np.ones(5), np.ones(4))
 

@@ -36,8 +36,11 @@ def test_it_fits_predicts_compiles_runs_and_is_saved(manual, blobs, tmp_path):
     assert loaded.get_params() == model.get_params()
     np.testing.assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
     assert type(create("turn")) is type(model)
-    with pytest.raises(rbsc.RbscError, match="cannot be trained on a device"):
-        model.fit(X, y, target="lima")
+    first = [
+        model.set_params(epochs=1).fit(X[:3], y[:3], **device).history_[0]["loss"]
+        for device in ({}, {"target": "lima", "effort": 0.1, "seed": 0})
+    ]
+    assert 0 < abs(first[0] - first[1]) < 0.05
 
 
 class Linear(Architecture):

@@ -1,6 +1,7 @@
-"""`differentiable` agrees with `rbsc.execute`, or refuses."""
+"""`differentiable` agrees with `rbsc.execute`."""
 
 import os
+from random import Random
 
 import jax
 import numpy as np
@@ -10,22 +11,15 @@ import rbsc
 from rbsc.ir.gates import GATES
 from rbsc.ir.layouts import LAYOUTS
 from rbsc.models import differentiable, layers
-from tests.common import inputs_for, program
+from tests.common import compiled, inputs_for, program
 from tests.general_programs import add_gate
+from tests.search.programs import random_program
 
 pytestmark = pytest.mark.usefixtures("doubles", "quick_compilation")
 
-EXAMPLES = int(os.environ.get("RBSC_EXAMPLES", "60"))
+EXAMPLES = int(os.environ.get("RBSC_EXAMPLES", "24"))
 BATCHES = [(), (), (1,), (3,), (2, 1), (2, 3)]
 LAYER = "qubits 3|load x 0:3|orthogonal W 0:3|pyramid w 0:3|read amplitudes 0:3"
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _fresh_caches():
-    """JAX keeps a gate's constant matrices in the precision that it first met them in."""
-    jax.clear_caches()
-    yield
-    jax.clear_caches()
 
 
 def pick(random, choices):
@@ -92,25 +86,60 @@ def traced(source, inputs):
     return jax.jit(lambda given: differentiable(source, given))(inputs)
 
 
+def any_program(random):
+    return random_program(Random(int(random.integers(2**31))), widths=(2, 3, 4))
+
+
 @pytest.mark.parametrize(
     ("draw", "count"),
-    [(random_layered_program, EXAMPLES), (random_general_program, EXAMPLES // 4)],
-    ids=["layers", "gates"],
+    [
+        (random_layered_program, EXAMPLES),
+        (random_general_program, EXAMPLES // 4),
+        (any_program, EXAMPLES),
+    ],
+    ids=["layers", "gates", "anything"],
 )
-def test_random_programs_agree_with_execute_or_are_refused(draw, count):
-    accepted = 0
+def test_random_programs_agree_with_execute(draw, count):
     for seed in range(count):
         random = np.random.default_rng(seed)
         source = draw(random)
         inputs = batched_inputs(source, random)
-        try:
-            found = traced(source, inputs)
-        except rbsc.RbscError:
-            continue
-        expected = rbsc.execute(source, inputs)
+        found, expected = traced(source, inputs), rbsc.execute(source, inputs)
         np.testing.assert_allclose(found, expected, atol=1e-10, err_msg=str(source), strict=True)
-        accepted += 1
-    assert accepted > count / 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "qubits 40|load x 0:40|rbs t 0 39|read amplitudes 0:40",
+        "qubits 30|x 3|x 9|pyramid w 0:30 outputs=2|cx 29 0|ry t 1|read expectation xz 1,29",
+        "qubits 5|load_subspace A 0:5 weight=2|clifford y 1:5|orthogonal W 4,0,2 gate=fbs|"
+        "read patterns 0:5 weight=3",
+        "qubits 3|let _a = formula u[0]*cos(u[1])|load x 0:3 weight=2|rbs _a 0 2|"
+        "read overlap v 0:3 weight=2",
+    ],
+)
+def test_gradients_agree_with_differences_of_execute(text, random):
+    source = program(text)
+    inputs, error = inputs_for(source, 2), random.normal(size=source.readout.shape)
+    slopes = jax.jit(jax.grad(lambda given: (differentiable(source, given) * error).sum()))(inputs)
+    for name, array in inputs.items():
+        change = 1e-6 * random.normal(size=array.shape)
+        if source.inputs[name].kind == "orthogonal":
+            turn = 1e-6 * random.normal(size=(array.shape[1],) * 2)
+            change = (turn - turn.T) @ array
+        up, down = (rbsc.execute(source, inputs | {name: array + s * change}) for s in (1, -1))
+        assert np.sum(slopes[name] * change) == pytest.approx(np.sum((up - down) * error) / 2, 1e-4)
+
+
+def test_both_precisions_serve_in_one_process():
+    source = program("qubits 2|load x 0:2|cry t 0 1|read probabilities 0:2")
+    inputs = inputs_for(source)
+    for is_double, tolerance in ((False, 1e-6), (True, 1e-14), (False, 1e-6)):
+        with jax.enable_x64(is_double):
+            np.testing.assert_allclose(
+                traced(source, inputs), rbsc.execute(source, inputs), atol=tolerance, rtol=0
+            )
 
 
 @pytest.mark.parametrize("rows", [0, 3])
@@ -138,6 +167,9 @@ def test_each_of_a_batch_of_weights_has_its_own_gradient():
         ({"w": np.ones(4)}, "'w' must be a vector of length 3"),
         ({"x": np.ones((2, 3))}, "do not broadcast"),
         ({"x": np.ones(3) * 1j}, "'x' is complex"),
+        ({"x": [1, np.nan, 0]}, "'x' has a NaN"),
+        ({"W": np.ones((3, 3))}, "'W' is not orthogonal"),
+        ({"y": 1}, "unknown input 'y'"),
         ({"x": "text"}, "'x' is not a rectangular array"),
         ({"x": [[1], [1, 2]]}, "'x' is not a rectangular array"),
     ],
@@ -158,7 +190,13 @@ def test_bytes_do_not_overflow():
     np.testing.assert_allclose([differentiable(source, {"x": x}), layers.unit(x)], [[0.6, 0.8]] * 2)
 
 
-def test_one_layer_object_used_twice_across_both_registers_is_refused():
+def test_one_layer_object_may_be_used_twice_across_both_registers():
     source = program("qubits 4|load_matrix X 0:2 2:4|diagonal a 0:4|read amplitudes 0:2 2:4")
-    with pytest.raises(rbsc.RbscError, match="cannot differentiate `diagonal a"):
-        differentiable(source.with_ops([*source.ops, source.ops[-1]]), inputs_for(source))
+    twice, inputs = source.with_ops([*source.ops, source.ops[-1]]), inputs_for(source)
+    np.testing.assert_allclose(traced(twice, inputs), rbsc.execute(twice, inputs), atol=1e-12)
+
+
+def test_a_stage_with_derived_angles_is_refused():
+    _, stage = compiled("qubits 2|load x 0:2|read probabilities 0:2").stages()[-1]
+    with pytest.raises(rbsc.RbscError, match="give the program as it was before compiling"):
+        differentiable(stage, {"x": np.ones(2)})

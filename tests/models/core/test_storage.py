@@ -65,7 +65,7 @@ def test_every_truncation_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("header", "arrays", "message"),
     [
-        ({"version": 2}, {}, "version 2.*upgrade rbsc"),
+        ({"version": 3}, {}, "version 3.*upgrade rbsc"),
         ({"model": "os.system"}, {}, "unknown model"),
         ({"settings": {"colour": 1}}, {}, "damaged"),
         ({"classes": None}, {}, "damaged"),

@@ -63,7 +63,7 @@ def test_the_shots_of_fit_override_the_networks_own(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [
-        ("orthogonal", {"target": "lima"}, "cannot be trained on a device"),
+        ("classical-small", {"target": "lima"}, "runs no circuit in training"),
         ("transformer", {"epochs": 3}, "epochs is a setting of the model"),
         ("assisted", {"shots": 9}, "give it to the constructor, or give fit a target"),
         ("assisted", {"target": "lima", "shot": 9}, "'shot'; the nearest is 'shots'"),
