@@ -97,6 +97,7 @@ class Transformer(Architecture):
     pooling: Pooling
     classes: int
     weight_decay: float
+    penalised: tuple[str, ...] = ("/matrix",)  # how the names of those weights end
 
     def define_programs(self) -> dict[str, Program]:
         return self.mechanism.programs()
@@ -137,7 +138,9 @@ class Transformer(Architecture):
 
     def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
         return {
-            name: slope + self.weight_decay * weights[name] if name.endswith("/matrix") else slope
+            name: slope + self.weight_decay * weights[name]
+            if name.endswith(self.penalised)
+            else slope
             for name, slope in gradient.items()
         }
 
@@ -227,7 +230,9 @@ class VisionTransformerClassifier(Classifier):
             return self._structure
         # Rounded, so that the folds of one data set share a compiled step.
         decay = float(f"{min(_PENALTY / samples, _MOST_DECAY):.2g}")
-        return replace(self._structure, weight_decay=decay)
+        # Unlike an orthogonal matrix, the baseline's V and W can grow.
+        unbounded = ("/v", "/w") if self.attention == "classical" else ()
+        return replace(self._structure, weight_decay=decay, penalised=("/matrix", *unbounded))
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
         """The transformer, whose programs are those of its attention.
