@@ -6,6 +6,7 @@ import torch
 from torch import nn
 
 from benchmarks.common import best_times, print_head, print_row, print_setting
+from rbsc.executor.jax.rotations import _time_steps
 from rbsc.ir.layouts import layer_pairs
 from rbsc.models.torch import OrthogonalLayer
 
@@ -18,17 +19,14 @@ class Loop(nn.Module):
     def __init__(self, angles, size):
         super().__init__()
         self.angles = nn.Parameter(angles.detach().clone())
-        tops = layer_pairs("pyramid", size)[:, 0]
-        starts = np.flatnonzero(np.diff(tops, prepend=-1) != 2)
-        self.counts, self.tops = np.diff(starts, append=len(tops)).tolist(), tops[starts].tolist()
+        steps = _time_steps("pyramid", size)
+        self.partners, self.gates, self.signs = (torch.tensor(each).long() for each in steps[:3])
 
     def forward(self, x):
-        cosines, sines = self.angles.cos().split(self.counts), self.angles.sin().split(self.counts)
-        for top, cos, sin in zip(self.tops, cosines, sines, strict=True):
-            above, turned, below = x.tensor_split([top, top + 2 * len(cos)], dim=1)
-            a, b = turned.unflatten(1, (-1, 2)).unbind(2)
-            turned = torch.stack([cos * a - sin * b, sin * a + cos * b], dim=2).flatten(1)
-            x = torch.cat([above, turned, below], dim=1)
+        cosines = torch.where(self.signs == 0, 1, self.angles.cos()[self.gates])
+        sines = self.angles.sin()[self.gates] * self.signs
+        for cos, sin, partners in zip(cosines, sines, self.partners, strict=True):
+            x = cos * x + sin * x[:, partners]
         return x[:, -1] ** 2
 
 

@@ -28,8 +28,6 @@ _COLUMNS = {
     "model": "model",
     "accuracy": "accuracy",
     "auc": "AUC",
-    "zeroed_accuracy": "zeroed",
-    "logistic_accuracy": "logistic",
     "parameters": "parameters",
     "qubits": "qubits",
     "two_qubit_gates": "2q gates",
@@ -221,4 +219,7 @@ class Comparison:
         drawn = [f"* accuracy on {len(self._drawn.y)} of them; noisy is {self._device}"]
         notes = [f"{row.model}: {row.note}" for row in self.rows if row.note]
         body = table([_COLUMNS[key] for key in keys], cells)
-        return "\n".join([head, body, *drawn * self._device.noise, *notes])
+        scores = ((r.model, r.accuracy, r.zeroed_accuracy, r.logistic_accuracy) for r in self.rows)
+        headings = ["model", "accuracy", "with its circuits zeroed", "of logistic regression"]
+        baselines = table(headings, [_cells(row, "–") for row in scores])
+        return "\n".join([head, body, *drawn * self._device.noise, *notes, "", baselines])

@@ -27,6 +27,7 @@ def test_compare_tabulates_accuracy_and_cost(capsys):
     assert (centric["qubits"], centric["two_qubit_gates"]) == (2, 4)
     assert (centric["parameters"], centric["circuits_per_sample"]) == (3 * 16, 3)
     assert rbs["verified"]
+    assert rbs["zeroed_accuracy"] < 0.4 < 0.8 < rbs["logistic_accuracy"]
     assert min(rbs["accuracy"], centric["accuracy"], centric["noisy_accuracy"]) > 0.6
     assert rbs["noisy_accuracy"] is None
     assert f"--noisy-qubits {rbs['qubits']}" in rbs["note"]
@@ -37,6 +38,7 @@ def test_compare_keeps_a_model_that_does_not_fit_and_refuses_slips_at_once(capsy
     code, out, _ = run(capsys, "cancer", "-m", model, "-t", "lima", "--no-noise")
     assert code == 0
     assert "needs 10 qubits, but lima has 5" in out
+    assert "with its circuits zeroed" in out
     code, _, err = run(capsys, "iris", "-m", "orthogonal", "-m", "scalable parts=9,9")
     assert code == 2
     assert err.startswith("rbsc: scalable parts=9,9: the sizes")
