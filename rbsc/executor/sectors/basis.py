@@ -14,6 +14,9 @@ from rbsc.executor.sectors.kernels import subset_sums
 from rbsc.ir.registers import Register, patterns
 from rbsc.limits import MAX_AMPLITUDES
 
+# Up to this width, finding a gate's states costs more than the gate, and keeping them costs little.
+_FEW_QUBITS = 12
+
 
 def sector_size(qubits: int, weight: int) -> int:
     return math.comb(qubits, weight) if weight >= 0 else 0
@@ -52,6 +55,20 @@ def select(qubits: int, within: Register, ones: np.ndarray, outside: int) -> np.
     raised = (above * (table[inner, slots + ranks + 1] - table[inner, slots + ranks])).sum(axis=-1)
     subset_sums(own + raised, indices)
     return indices
+
+
+def with_pattern(qubits: int, within: Register, pattern: int, outside: int) -> np.ndarray:
+    """The row of `select` for one pattern, whose lowest bit is the first qubit `within`."""
+    find = _with_pattern_cached if qubits <= _FEW_QUBITS else _with_pattern
+    return find(qubits, within, pattern, outside)
+
+
+def _with_pattern(qubits: int, within: Register, pattern: int, outside: int) -> np.ndarray:
+    ones = [qubit for bit, qubit in enumerate(within) if pattern >> bit & 1]
+    return select(qubits, within, np.array([ones], np.int64), outside)[0]
+
+
+_with_pattern_cached = lru_cache(maxsize=8192)(_with_pattern)
 
 
 def hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.ndarray:

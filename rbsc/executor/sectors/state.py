@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from rbsc.executor.sectors.basis import hop_pairs, sector_size, select
+from rbsc.executor.sectors.basis import hop_pairs, sector_size, select, with_pattern
 from rbsc.executor.sectors.kernels import rotate_column, rotate_rows
 from rbsc.ir.gates import GATES
 from rbsc.ir.registers import Register, patterns
@@ -86,19 +86,15 @@ class State:
 
     def apply(self, matrix: np.ndarray, qubits: Register) -> None:
         """Any gate. `matrix` has the batch axis first."""
-        ones = [
-            np.array([[q for bit, q in enumerate(qubits) if pattern >> bit & 1]], np.int64)
-            for pattern in range(1 << len(qubits))
-        ]
         dtype = np.result_type(matrix, *self.sectors.values())
         result: dict[int, np.ndarray] = {}
         outsides = {weight - inside for weight in self.sectors for inside in range(len(qubits) + 1)}
         for outside in outsides:
             if not sector_size(self.qubits - len(qubits), outside):
                 continue
-            weights = [outside + pattern.size for pattern in ones]
+            weights = [outside + pattern.bit_count() for pattern in range(1 << len(qubits))]
             parts = {
-                column: self.sectors[weight][self._select(qubits, ones[column], outside)[0]]
+                column: self.sectors[weight][with_pattern(self.qubits, qubits, column, outside)]
                 for column, weight in enumerate(weights)
                 if weight in self.sectors
             }
@@ -106,7 +102,7 @@ class State:
                 mixed = sum(matrix[:, row, column] * part for column, part in parts.items())
                 if np.abs(mixed).max() > _NEGLIGIBLE:
                     target = self._sector(result, weight, dtype)
-                    target[self._select(qubits, ones[row], outside)[0]] = mixed
+                    target[with_pattern(self.qubits, qubits, row, outside)] = mixed
         self.sectors = result
 
     def rotate(self, pairs: np.ndarray, angles: np.ndarray, fermionic: bool) -> None:
