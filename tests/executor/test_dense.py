@@ -86,7 +86,14 @@ def test_gradients_match_finite_differences(program):
         assert np.vdot(slopes[name], step) / 1e-6 == pytest.approx(expected, abs=2e-4)
 
 
-def test_what_cannot_be_differentiated_is_refused():
+def test_gates_that_no_dense_executor_takes_are_differentiated_by_sectors():
     program = rbsc.parse("qubits 3\nry t 0\necr 0 1\necr 1 2\nread expectation z 0")
-    with pytest.raises(rbsc.RbscError, match="cannot differentiate"):
-        differentiable(program, {"t": 0.1})
+    both = jax.jit(jax.value_and_grad(lambda t: differentiable(program, {"t": t}).sum()))
+    assert both(0.7) == pytest.approx((-np.cos(0.7), np.sin(0.7)), abs=1e-5)
+
+
+def test_angles_that_a_pass_has_derived_are_refused():
+    program = rbsc.parse("qubits 3\nload x 0:3\nread probabilities 0:3")
+    stages = dict(rbsc.compile(program, "manila").stages())
+    with pytest.raises(rbsc.RbscError, match="give the program as it was before compiling"):
+        differentiable(stages["decompose"], {"x": np.ones(3)})
