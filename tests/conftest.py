@@ -1,3 +1,5 @@
+import os
+
 import jax
 import numpy as np
 import pytest
@@ -12,6 +14,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # The workers inherit these. Each has a core, and further threads would only take turns on it.
+    if config.getoption("numprocesses", None):
+        for library in ("OMP", "OPENBLAS", "RAYON"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="module")
