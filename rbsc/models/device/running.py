@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import inspect
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial, wraps
 from pathlib import Path
@@ -31,11 +32,14 @@ from rbsc.simulation.noise import NoiseOption
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
+    from rbsc.readout.result import Result
 
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 # The default budget for each run of a program, as in `Compiled.run`.
 SHOTS = 4000
+# Fewer values than this may all be near zero by chance.
+_MANY_VALUES = 16
 
 
 class _Search(TypedDict, total=False):
@@ -142,9 +146,23 @@ def device_runner(
     def evaluate(name: str, inputs: runners.Arrays) -> np.ndarray:
         number, own_seed = next(calls)
         own_folder = None if folder is None else Path(folder, f"{number:02}-{name}")
-        return programs[name].run(inputs, seed=own_seed, folder=own_folder, **options).values
+        result = programs[name].run(inputs, seed=own_seed, folder=own_folder, **options)
+        _warn_if_mostly_noise(name, result)
+        return result.values
 
     return runners.runner({name: compiled.program for name, compiled in programs.items()}, evaluate)
+
+
+def _warn_if_mostly_noise(name: str, result: Result) -> None:
+    """A model passes on the values alone, so its user never sees their error bars."""
+    # The square of a measured value holds that of its error as well as the signal's.
+    noise = np.sum(result.stderr**2)
+    if result.values.size >= _MANY_VALUES and noise > np.sum(result.values**2) - noise:
+        warnings.warn(
+            f"the values of program {name} are mostly noise: their errors exceed the signal; "
+            "take more shots, a smaller model or a better device",
+            stacklevel=2,
+        )
 
 
 def measured(

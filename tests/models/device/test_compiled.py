@@ -1,5 +1,7 @@
 """A compiled model's report, verification and runs."""
 
+import warnings
+
 import numpy as np
 import pytest
 from qiskit.primitives import StatevectorSampler
@@ -54,6 +56,17 @@ def test_a_seed_repeats_a_noisy_prediction_and_a_folder_resumes_it(images, tmp_p
     kept = [compiled.predict_proba(images, shots=100, folder=tmp_path) for _ in range(2)]
     np.testing.assert_array_equal(*kept)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["01-3to2", "02-2to2"]
+
+
+def test_a_prediction_that_is_mostly_noise_comes_with_a_warning(random):
+    X = random.normal(size=(16, 12))
+    model = create("orthogonal", layers=(12, 2), epochs=1, random_state=0).fit(X, X[:, 0] > 0)
+    compiled = model.compile("guadalupe", effort=0.1)
+    sampler = rbsc.NoisySampler("guadalupe", noise=False, seed=0)
+    with pytest.warns(UserWarning, match="program 12to2 are mostly noise"):
+        compiled.predict_proba(X, shots=2, sampler=sampler, corrections=[])
+    with warnings.catch_warnings(action="error"):
+        compiled.predict_proba(X, shots=100, sampler=sampler, corrections=[])
 
 
 def test_the_classical_baseline_has_nothing_to_compile():
