@@ -215,6 +215,7 @@ def compare(
     """Train models on one data set, and tabulate their accuracy and their cost on a device."""
     from rbsc.cli.assessment import Comparison, architecture_for
 
+    device.check_has_device()
     chosen = []
     for spec in models or _COMPARED:
         name, *own = spec.split() or [""]

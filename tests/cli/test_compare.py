@@ -42,3 +42,10 @@ def test_compare_keeps_a_model_that_does_not_fit_and_refuses_slips_at_once(capsy
     code, _, err = run(capsys, "iris", "-m", "orthogonal", "-m", "scalable parts=9,9")
     assert code == 2
     assert err.startswith("rbsc: scalable parts=9,9: the sizes")
+
+
+def test_an_empty_target_is_refused_before_any_training(capsys):
+    code, out, error = run(capsys, "cancer", "--target", "")
+    assert code
+    assert not out
+    assert "need a device" in error
