@@ -15,10 +15,9 @@ from rbsc.ir.registers import (
     Relabelling,
     check_registers,
     check_weight,
-    patterns,
+    excitations,
     relabel,
     statement_text,
-    subsets,
 )
 from rbsc.limits import MAX_AMPLITUDES, check_limit
 
@@ -51,11 +50,7 @@ class Readout:
 
     def ones(self) -> np.ndarray:
         """A row for each qubit, pair or subset, with the qubits that are 1."""
-        return (
-            patterns(*self.registers)
-            if self.weight == 1
-            else subsets(self.registers[0], self.weight)
-        )
+        return excitations(self.registers, self.weight)
 
     @property
     def sees_phases(self) -> bool:

@@ -32,6 +32,11 @@ def subsets(register: Register, weight: int) -> np.ndarray:
     return np.fromiter(members, np.int16, count * weight).reshape(count, weight)
 
 
+def excitations(registers: tuple[Register, ...], weight: int) -> np.ndarray:
+    """For each entry that is loaded or read, a row of the qubits that are 1."""
+    return patterns(*registers) if weight == 1 else subsets(registers[0], weight)
+
+
 def check_weight(statement: str, weight: int, *registers: Register) -> None:
     if weight != 1 and len(registers) > 1:
         raise RbscError(f"{statement} takes a weight only with one register")

@@ -37,7 +37,7 @@ from rbsc.ir.ops import (
 )
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Formula, Let
-from rbsc.ir.registers import patterns, subsets
+from rbsc.ir.registers import excitations, patterns, subsets
 
 _HOPS = ("rbs", "fbs")
 
@@ -141,7 +141,7 @@ def _apply(state: TracedState, run: list[Op], arrays: Arrays) -> None:
 
 def _loaded(load: Load, data: Array) -> list[tuple[np.ndarray, Array]]:
     """For each weight, the qubits that are 1 and their amplitudes."""
-    ones = patterns(*load.registers) if load.is_unary else subsets(load.loaded, load.weight)
+    ones = excitations(load.registers, load.weight)
     if isinstance(load, Subspace):
         return [(ones, minors(data, load.weight)[..., 0].T)]
     entries = unit(data.reshape(len(data), len(ones))).T

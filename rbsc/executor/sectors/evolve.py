@@ -11,7 +11,7 @@ from rbsc.executor.sectors.state import State
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Clifford, Encode, Gate, Layer, Load, Op, Orthogonal, Subspace, turns_of
-from rbsc.ir.registers import patterns, subsets
+from rbsc.ir.registers import excitations
 from rbsc.synthesis.amplitudes import amplitude_angles, amplitude_gates, plain_plan
 from rbsc.synthesis.loading import tree_angles, unit
 from rbsc.synthesis.meshes import brick, eliminate
@@ -63,7 +63,7 @@ def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> 
 
 def _load(state: State, load: Load, data: np.ndarray) -> None:
     unloaded = state.sectors
-    ones = patterns(*load.registers) if load.is_unary else subsets(load.loaded, load.weight)
+    ones = excitations(load.registers, load.weight)
     state.load(load.loaded, ones, unit(data.reshape(len(data), -1)).T, load.control)
     if load.vacuum:
         state.sectors = {
