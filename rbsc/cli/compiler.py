@@ -68,9 +68,8 @@ class Compilation:
             return self.of_program()
         if inputs:
             raise RbscError(f"{self.source} is a model, which takes no --input; see `rbsc predict`")
-        return saved_compiled_model(self.source, self.target) or rbsc.models.load(
-            self.source
-        ).compile(**self._keywords(self.target))
+        saved = saved_compiled_model(self.source, self.target)
+        return saved or rbsc.models.load(self.source).compile(**self._keywords(self.target))
 
     def _keywords(self, target: Any) -> dict[str, Any]:
         if target is None:

@@ -3,7 +3,8 @@
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -194,13 +195,23 @@ def model_to_data(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def read_model(path: PathLike, kinds: Mapping[str, type[Kind]]) -> Kind:
-    with reading_archive(path, *_FORMAT) as (header, arrays):
+    with reading_model(path, _FORMAT, kinds) as (model, _):
+        return model
+
+
+@contextmanager
+def reading_model(
+    path: PathLike, form: tuple[str, int], kinds: Mapping[str, type[Kind]]
+) -> Iterator[tuple[Kind, Mapping[str, Any]]]:
+    """The model in an archive of this format and version, and the header for what else it holds."""
+    with reading_archive(path, *form) as (header, arrays):
         if header["model"] in kinds:
-            return restored(kinds[header["model"]], header, arrays)
+            yield _restored(kinds[header["model"]], header, arrays), header
+            return
     raise RbscError(f"cannot load {path}: {unknown('model', header['model'], kinds)}")
 
 
-def restored(kind: type[Kind], header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Kind:
+def _restored(kind: type[Kind], header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Kind:
     settings = {name: _decoded(value) for name, value in header["settings"].items()}
     known = inspect.signature(kind).parameters.keys() & EARLIER_SETTINGS.keys()
     model = kind(**{name: EARLIER_SETTINGS[name] for name in known} | settings)

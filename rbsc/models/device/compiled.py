@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbsc.errors import RbscError, unknown
+from rbsc.errors import RbscError
 from rbsc.executor.run import execute
 from rbsc.files.disk import PathLike
-from rbsc.files.documents import reading_archive, write_archive
+from rbsc.files.documents import write_archive
 from rbsc.limits import index_among, whole_number
 from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Run
-from rbsc.models.core.model import Model, model_to_data, restored
+from rbsc.models.core.model import Model, model_to_data, reading_model
 from rbsc.models.device.reports import ModelReport, ModelVerification
 from rbsc.models.device.running import (
     SHOTS,
@@ -280,20 +280,15 @@ def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:
     from rbsc.compiler.compiled import Compiled
     from rbsc.targets.build import build_from_data, text_of
 
-    with reading_archive(path, *FORMAT) as (header, arrays):
-        if header["model"] in kinds:
-            model = restored(kinds[header["model"]], header, arrays)
-            builds = {name: build_from_data(data) for name, data in header["programs"].items()}
-            first, *_ = builds.values()
-            target = (
-                [each.machine for each in builds.values()] if header["apart"] else first.machine
-            )
-            found: CompiledModel = object.__new__(model._compiled_type(target))
-            found.model, found._target, found._settings = model, target, first.settings
-            found._adapt_model()
-            wanted = {name: text_of(program) for name, program in model.programs_.items()}
-            if wanted != {name: text_of(each.program) for name, each in builds.items()}:
-                raise RbscError("its circuits are not those of its model")
-            found.programs = {name: Compiled(each) for name, each in builds.items()}
-            return found
-    raise RbscError(f"cannot load {path}: {unknown('model', header['model'], kinds)}")
+    with reading_model(path, FORMAT, kinds) as (model, header):
+        builds = {name: build_from_data(data) for name, data in header["programs"].items()}
+        first, *_ = builds.values()
+        target = [each.machine for each in builds.values()] if header["apart"] else first.machine
+        found: CompiledModel = object.__new__(model._compiled_type(target))
+        found.model, found._target, found._settings = model, target, first.settings
+        found._adapt_model()
+        wanted = {name: text_of(program) for name, program in model.programs_.items()}
+        if wanted != {name: text_of(each.program) for name, each in builds.items()}:
+            raise RbscError("its circuits are not those of its model")
+        found.programs = {name: Compiled(each) for name, each in builds.items()}
+        return found
