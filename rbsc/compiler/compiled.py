@@ -326,9 +326,21 @@ class Compiled:
             >>> sorted(set(samples.subsets))
             [(0, 1), (0, 2)]
         """
-        places = sampler, backend, hardware, timeout, executor, folder
-        suppression = Suppression(twirling, decoupling)
-        options = RunOptions(shots, noise, seed, None, *places, progress, verify, suppression)
+        options = RunOptions(
+            shots=shots,
+            noise=noise,
+            seed=seed,
+            corrections=["postselect"],
+            sampler=sampler,
+            backend=backend,
+            hardware=hardware,
+            timeout=timeout,
+            executor=executor,
+            folder=folder,
+            progress=progress,
+            verify=verify,
+            suppression=Suppression(twirling, decoupling),
+        )
         return sample(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
 
     def save(self, path: PathLike) -> None:

@@ -19,7 +19,7 @@ from rbsc.targets.build import Build
 
 def sample(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Samples:
     collection = Collection(build.program.readout, batch.shape)
-    with started(build, batch, options._replace(corrections=["postselect"]), verify) as run:
+    with started(build, batch, options, verify) as run:
         return _collected(collection, run.manifest, run.counts())
 
 
