@@ -18,6 +18,7 @@ from rbsc.ir.inputs import Input
 from rbsc.ir.ops import Encode, Load
 from rbsc.ir.program import Program
 from rbsc.running.jobs import Job, Limits
+from rbsc.targets.build import Build
 
 # Calibration's share of the shots is _CALIBRATION_SCALE / √rows, and at most _MOST_CALIBRATION.
 _CALIBRATION_SCALE, _MOST_CALIBRATION = 0.3, 0.25
@@ -32,6 +33,8 @@ _PROBES_PER_JOB = 4
 _CANDIDATES_PER_PROBE = 8
 # More values are about as large for one input as for another.
 _MOST_VALUES_TO_CHOOSE_BY = 2**16
+# As much as a value of 0.3 tells, so that no probe is spent on values that are always small.
+_KNOWN_BEFORE = 0.1
 
 
 class Budget(NamedTuple):
@@ -152,10 +155,11 @@ def inputs_to_vary(program: Program) -> dict[str, Input]:
     return dict(program.inputs) if varied or angles else {}
 
 
-def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arrays:
+def choose_probes(build: Build, batch: Batch, count: int, seed: int) -> Arrays:
     """Of some random candidates, those with the largest values: they show a gain most clearly."""
     if not count:
         return {}
+    program = build.program
     random, values = np.random.default_rng(seed), math.prod(program.readout.shape)
     candidates = count * (_CANDIDATES_PER_PROBE if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
     varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
@@ -166,9 +170,24 @@ def choose_probes(program: Program, batch: Batch, count: int, seed: int) -> Arra
         if name not in varied
     }
     inputs = borrowed | varied
-    sizes = np.linalg.norm(execute(program, inputs).reshape(candidates, -1), axis=1)
+    squares = build.scheme.by_circuit(
+        program, execute(program, inputs).reshape(candidates, -1) ** 2
+    )
     # Half stay as they come, so that small values are calibrated too.
-    plain = count // 2 if values == 1 else 0
-    largest = plain + np.argsort(-sizes[plain:].round(9), kind="stable")[: count - plain]
-    chosen = [*range(plain), *largest]
+    chosen = _most_telling(squares, count, count // 2 if values == 1 else 0)
     return {name: array if len(array) == 1 else array[chosen] for name, array in inputs.items()}
+
+
+def _most_telling(squares: np.ndarray, count: int, plain: int) -> list[int]:
+    """The first `plain` rows, then those that most narrow the doubt in the gains.
+
+    Each column is for a circuit, which has a gain of its own. What is known of a gain grows with
+    the squares of the values that show it, so no circuit is left with only small ones.
+    """
+    chosen = list(range(plain))
+    while len(chosen) < count:
+        known = _KNOWN_BEFORE + squares[chosen].sum(axis=0)
+        worth = np.log1p(squares / known).sum(axis=1).round(12)
+        worth[chosen] = -1
+        chosen.append(int(worth.argmax()))
+    return chosen

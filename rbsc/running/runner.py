@@ -228,7 +228,7 @@ def started(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> 
         if options.corrections is None and "pardon" not in manifest.corrections:
             # A run that began without it ends as `decode_run` would have it.
             corrections -= {"pardon"}
-        chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
+        chosen = choose_probes(build, batch, manifest.probes, manifest.seed)
         folder.write_fixed(build, batch, chosen)
         # Counts mean something only beside the inputs that they came from.
         probes = checked(build.program.inputs, folder.probes) if folder.probes else None
@@ -239,7 +239,7 @@ def started(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> 
 def in_memory(
     build: Build, batch: Batch, engine: Engine, manifest: Manifest, progress: ProgressOption
 ) -> Started:
-    chosen = choose_probes(build.program, batch, manifest.probes, manifest.seed)
+    chosen = choose_probes(build, batch, manifest.probes, manifest.seed)
     probes = checked(build.program.inputs, chosen) if chosen else None
     work = Work(manifest, build, batch, probes, None, None)
     return Started(work, engine, frozenset(manifest.corrections), chosen, progress)

@@ -132,7 +132,7 @@ def test_a_run_on_aqts_offline_simulator(aqt, text):
 
     source = program(text)
     built, inputs = rbsc.compile(source, aqt), inputs_for(source, 2)
-    result = built.run(inputs, sampler=AQTSampler(backend=aqt), shots=6000)
+    result = built.run(inputs, sampler=AQTSampler(backend=aqt), shots=6000, seed=0)
     assert result.stderr.max() < 0.06
     assert np.all(np.abs(result.values - rbsc.execute(source, inputs)) < 5 * result.stderr + 1e-3)
 

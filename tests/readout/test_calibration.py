@@ -74,6 +74,22 @@ def test_95_percent_intervals_cover_under_noise(device, noise):
     assert np.mean(covered) >= 0.9
 
 
+def test_every_circuit_gets_calibration_inputs_that_show_its_gain(monkeypatch):
+    # Of random inputs, far fewer give the first product a large mean than the second.
+    built = compiled("qubits 3|encode x 0:3|read expectation yyy,zii 0:3")
+    known = []
+
+    def watched(seen, true, *others):
+        known.append(np.sum(true.first.values**2))
+        return responses(seen, true, *others)
+
+    monkeypatch.setattr("rbsc.running.decoding.responses", watched)
+    for seed in range(10):
+        built.run(inputs_for(built.program, 2), seed=seed, corrections=["calibration"])
+    assert len(known) == 20
+    assert min(known) > 1
+
+
 def test_a_value_of_one_keeps_its_error_bar_when_misreading_is_undone():
     built = compiled("qubits 2|ry t 0|cx 0 1|read expectation zi 0:2")
     options = {"noise": rbsc.Noise(gates=0, decay=0, zz=0), "corrections": ["readout"]}

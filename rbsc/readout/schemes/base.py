@@ -49,6 +49,10 @@ class Scheme(ABC):
     def circuits(self, program: Program) -> tuple[Program, ...]:
         """The programs to run, whose readouts a device can count."""
 
+    def by_circuit(self, program: Program, terms: np.ndarray) -> np.ndarray:
+        """Sum a term of each value over those that a circuit measures: one sum, if all see all."""
+        return terms.sum(axis=1, keepdims=True)
+
     def negated(self, tally: Tally) -> np.ndarray:
         """The counts that `tally` would have if every amplitude had the other sign."""
         return tally.counts

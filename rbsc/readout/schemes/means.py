@@ -64,6 +64,10 @@ class Pauli(MeanSigns):
     def circuits(self, program: Program) -> tuple[Program, ...]:
         return tuple(_measured_in(basis, program) for basis in _bases(program))
 
+    def by_circuit(self, program: Program, terms: np.ndarray) -> np.ndarray:
+        measured = (list(basis.products) for basis in _bases(program))
+        return np.column_stack([terms[:, numbers].sum(axis=1) for numbers in measured])
+
     def frequencies(self, values: np.ndarray) -> np.ndarray:
         return super().frequencies(values)[:, np.argsort(self.order)]
 
