@@ -130,13 +130,15 @@ class Training:
             can_overfit = count >= _FEWEST_TO_SPLIT and weights * _SAMPLES_PER_WEIGHT > count
             fraction = _HELD_OUT if can_overfit else 0
         share = not_negative("validation_fraction", fraction, below=1)
+        if self.validation is not None:
+            return self
         # The same samples every time, so that a checkpoint resumes whatever its seed was.
         shuffled = np.random.default_rng(0).permutation(count)
         by_class = shuffled[np.lexsort(targets[shuffled].T)]
         is_held = np.diff(np.floor(share * np.arange(count + 1))) > 0
         # Every class keeps a sample to learn from.
         is_held[targets[by_class].argmax(axis=0)] = False
-        if self.validation is not None or not is_held.any():
+        if not is_held.any():
             return self
         kept, held = (self.examples.at(np.sort(by_class[rows])) for rows in (~is_held, is_held))
         # So few samples cannot tell close losses apart, and a later epoch has learnt more.
