@@ -13,6 +13,8 @@ _GAIN_BY_KEPT = 0.33
 LEAST_GAIN = 0.05
 # Enough to tell their spread.
 _MANY_VALUES = 16
+# In standard errors: to the end of a 95% interval.
+_FARTHEST_MOVE = 1.96
 
 # For each event: by how much undoing misread bits has stretched its frequency.
 Stretch = np.ndarray | float
@@ -81,10 +83,17 @@ def normalised(amplitudes: Channel) -> Channel:
     return Channel(values, np.where(is_clear, across, variances))
 
 
-def restrained(found: Channel) -> Channel:
-    """Where noise makes up most of the values' spread, draw them towards their own mean."""
-    mean, noise = found.values.mean(), found.variances.mean()
-    signal = max(found.values.var() - noise, 0)
-    if found.values.size < _MANY_VALUES or signal > noise:
-        return found
-    return found._replace(values=mean + (found.values - mean) * signal / (signal + noise))
+def is_mostly_noise(found: Channel) -> bool:
+    """Whether errors make up most of the values' spread, if there are enough to tell."""
+    return found.values.size >= _MANY_VALUES and found.values.var() < 2 * found.variances.mean()
+
+
+def restrained(found: Channel, signal: float) -> Channel:
+    """Draw the values towards their mean, given the variance of true values as `signal`.
+
+    One that stands clear of the noise is no accident, so none moves beyond its own error bar.
+    """
+    noise = found.variances.mean()
+    step = (found.values.mean() - found.values) * noise / (signal + noise)
+    farthest = _FARTHEST_MOVE * np.sqrt(found.variances)
+    return found._replace(values=found.values + step.clip(-farthest, farthest))

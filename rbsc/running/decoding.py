@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from rbsc.executor.inputs import Arrays, row_name
 from rbsc.executor.run import execute
 from rbsc.limits import MAX_VALUES, check_limit
 from rbsc.readout.calibration import Calibrated, Response, doubted, responses
-from rbsc.readout.channels import Channels, gain_by_kept, restrained
+from rbsc.readout.channels import Channel, Channels, gain_by_kept, is_mostly_noise, restrained
 from rbsc.readout.events import Outcomes, Tally
 from rbsc.readout.result import Result
 from rbsc.readout.schemes.base import MeanSigns
@@ -34,6 +35,10 @@ _MOSTLY_KEPT = 0.9
 # Below this gain, a corrected value is mostly amplified noise.
 _FAINT = 0.2
 _FAINT_NOTE = "noise has left under a fifth of the signal, so the values say little"
+_RESTRAINED_NOTE = (
+    "the errors exceed the values' own spread, so the values were drawn towards their mean; "
+    "take more shots or a smaller program"
+)
 # A sampler's result is read in pieces of this many shots, to bound the memory that it takes.
 _SHOTS_AT_ONCE = 2**20
 
@@ -103,16 +108,17 @@ class Decoder:
             tally = unshuffled(tally, self._build.scheme, job.shuffle_of_rows)
         self._add(job.circuit, rows if with_probes else rows[rows < self._rows], tally)
 
-    def result(self) -> Result:
+    def result(self, restrains: bool = True) -> Result:
         scheme = self._build.scheme
         self._notes += scheme.caveats
         tallies = [tally.of_rows(slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
         is_unit = "norm" in self._corrections and scheme.complete
         estimate = scheme.unit_estimate if is_unit else scheme.estimate
-        found = estimate([self._corrected(*each) for each in enumerate(tallies)])
-        if _FAINT_NOTE in self._notes:
-            found = restrained(found)
+        fits = [self._calibration(circuit) for circuit in range(len(tallies))]
+        found = estimate(list(map(self._corrected, count(), tallies, fits)))
+        if restrains and all(fits) and is_mostly_noise(found):
+            found = self._restrained(found)
         kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
         return Result(
             values=found.values.clip(*scheme.value_range).reshape(self._shape + scheme.shape),
@@ -121,10 +127,18 @@ class Decoder:
             notes=tuple(dict.fromkeys(self._notes)),
         )
 
-    def _corrected(self, circuit: int, tally: Tally) -> Calibrated:
+    def _restrained(self, found: Channel) -> Channel:
+        """Undoing a small gain can leave values further off than their plain mean would be."""
+        typical = float(execute(self._build.program, self._probes).var())
+        if found.variances.mean() <= typical:
+            return found
+        self._notes.append(_RESTRAINED_NOTE)
+        return restrained(found, typical)
+
+    def _corrected(self, circuit: int, tally: Tally, fit: list[Response] | None) -> Calibrated:
         seen = self._channels(circuit, tally)
-        if "calibration" in self._corrections and (found := self._calibration(circuit)):
-            return Calibrated(seen, *found)
+        if fit:
+            return Calibrated(seen, *fit)
         if seen.squares is None:
             return Calibrated(seen)
         kept, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
@@ -170,6 +184,8 @@ class Decoder:
             )
 
     def _calibration(self, circuit: int) -> list[Response] | None:
+        if "calibration" not in self._corrections:
+            return None
         scheme, part = self._build.scheme, self._build.parts[circuit]
         tally = self._tallies[circuit].of_rows(slice(self._rows, None))
         usable = tally.kept > 0

@@ -215,7 +215,9 @@ class _Pilot:
             seed=seed,
             corrections=self._corrections,
         )
-        return in_memory(build, batch, engine, manifest, progress=False).result()
+        started = in_memory(build, batch, engine, manifest, progress=False)
+        # Values that are drawn towards their mean would hide how many more shots they need.
+        return started.decoder().result(restrains=False)
 
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:

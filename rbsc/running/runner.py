@@ -169,10 +169,14 @@ class Started(NamedTuple):
         if folder := self.work.folder:
             self._store_in(folder)
             return _decode_folder(folder, self.corrections)
+        return self.decoder().result()
+
+    def decoder(self) -> Decoder:
+        """With the counts of every job."""
         decoder = Decoder(self.work.build, self.manifest.shape, self.corrections, self.probes)
         for job, counts in self.counts():
             decoder.add_job(job, counts)
-        return decoder.result()
+        return decoder
 
     def _store_in(self, folder: RunFolder) -> None:
         for job, counts in self._sampled():

@@ -5,7 +5,7 @@ import pytest
 
 import rbsc
 from rbsc.readout.calibration import responses
-from rbsc.readout.channels import Channel, Channels
+from rbsc.readout.channels import Channel, Channels, restrained
 from rbsc.readout.events import Outcomes, events_of
 from tests.common import compiled, inputs_for, program, rms
 
@@ -88,6 +88,31 @@ def test_every_circuit_gets_calibration_inputs_that_show_its_gain(monkeypatch):
         built.run(inputs_for(built.program, 2), seed=seed, corrections=["calibration"])
     assert len(known) == 20
     assert min(known) > 1
+
+
+@pytest.mark.parametrize("read", ["probabilities 0:15", "amplitudes 0:15 method=ancilla"])
+def test_too_few_shots_give_no_worse_values_than_their_mean_and_a_note(read):
+    built = compiled(f"qubits 15|load x 0:15|pyramid w 0:15|read {read}")
+    inputs = with_shared_weights(built, 6)
+    result = built.run(inputs, shots=200, noise=True, seed=0)
+    exact = rbsc.execute(built.program, inputs)
+    assert rms(result.values, exact) < 1.05 * exact.std()
+    assert np.mean(np.abs(result.values - exact) <= 1.96 * result.stderr) >= 0.9
+    assert any("towards their mean" in note for note in result.notes)
+
+
+def test_equal_values_are_not_taken_for_noise():
+    built = compiled("qubits 4|load x 0:4|read probabilities 0:4")
+    result = built.run({"x": np.ones((8, 4))}, noise=True, seed=0)
+    assert not any("towards their mean" in note for note in result.notes)
+
+
+def test_a_value_that_stands_clear_of_the_noise_is_not_drawn_to_the_mean(random):
+    true = 10 * np.eye(1, 400)
+    found = Channel(true + random.normal(size=true.shape), np.ones_like(true))
+    drawn = restrained(found, signal=0.25).values
+    assert rms(drawn, true) < 0.4
+    assert drawn[0, 0] >= found.values[0, 0] - 2
 
 
 def test_a_value_of_one_keeps_its_error_bar_when_misreading_is_undone():

@@ -64,3 +64,11 @@ def test_the_report_blames_the_effect_that_does_the_harm(preset, worst):
     assert max(alone, key=alone.get) == max(causes, key=causes.get) == worst
     assert compiled(text, "fez").report().noise.causes["zz"] == 0
     assert "its square comes from" in str(built.report())
+
+
+def test_a_plan_is_not_misled_by_values_that_a_faint_pilot_draws_to_their_mean(monkeypatch):
+    built, noise = compiled(layer(4, 4, "probabilities")), Noise(gates=50)
+    plan = built.plan(0.3, inputs=4, noise=noise)
+    monkeypatch.setattr("rbsc.running.decoding.is_mostly_noise", lambda found: False)
+    assert plan.is_simulated
+    assert plan == built.plan(0.3, inputs=4, noise=noise)
