@@ -53,7 +53,7 @@ def measure(run, device, shots, images):
         images,
         f"{totals['shots_per_sample']:,}, {seconds:.0f} s",
         " ".join(f"{rms(values - true) / rms(true):.2f}" for values, true in layers),
-        f"{np.corrcoef(np.hstack(layers))[0, 1]:.3f}",
+        f"{np.mean([np.corrcoef(layer)[0, 1] for layer in layers]):.3f}",
         " / ".join(f"{rms(each - wanted):.4f}" for each in (noisy, zeroed)),
         " / ".join(str(np.sum(each.argmax(1) != wanted.argmax(1))) for each in (noisy, zeroed)),
         " / ".join(f"{evaluate(y, each)['auc']:.3f}" for each in (wanted, noisy, zeroed)),
