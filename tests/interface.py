@@ -8,6 +8,8 @@ import ast
 import inspect
 import re
 from dataclasses import fields, is_dataclass
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from typer.main import get_command
@@ -24,6 +26,10 @@ SPECIAL_METHODS = ("__bool__", "__getitem__", "__iter__", "__len__", "_repr_html
 INHERITED = ("get_params", "score", "set_params")
 # scikit-learn writes these into each subclass.
 GENERATED = re.compile(r"set_\w+_request")
+TORCH = "rbsc.models.torch"
+# The functions whose `**options` are keywords of `compile`, and of `run`.
+COMPILING = ("compile", "CompiledModel", "compile_for", "fit", "OnDevice")
+RUNNING = ("fit", "gradient", "measured", "OnDevice", "predict", "predict_proba")
 
 
 def describe():
@@ -32,6 +38,9 @@ def describe():
     exported = dict(_exports(rbsc, "rbsc"))
     for name in ("data", "models", "pictures"):
         exported |= _exports(getattr(rbsc, name), f"rbsc.{name}")
+    if find_spec("torch"):
+        exported |= _exports(import_module(TORCH), TORCH)
+        objects |= _torch_objects()
     lines = []
     for name, value in exported.items():
         lines.append(signature(name, value) if callable(value) and not _is_error(value) else name)
@@ -70,6 +79,8 @@ def _received_objects():
         "Report": report,
         "CircuitReport": report.circuits[0],
         "PassReport": report.circuits[0].passes[0],
+        "NoiseReport": report.noise,
+        "Samples": compiled.sample({"x": [3, 4]}, shots=10, seed=0),
         "Verification": compiled.verify(),
         "Plan": compiled.plan(0.1, noise=False),
         "Result": compiled.run({"x": [3, 4]}, shots=10, seed=0),
@@ -82,6 +93,13 @@ def _received_objects():
         "CompiledVariational": models["farhi-neven"].compile("lima", effort=0.1),
         "CompiledApart": models["scalable"].compile(["lima"] * 3, effort=0.1),
     }
+
+
+def _torch_objects():
+    modules = import_module(TORCH)
+    layer = modules.ProgramLayer(rbsc.parse(PROGRAM))
+    on_device = modules.OnDevice(layer, "lima", effort=0.1)
+    return {f"{TORCH}.layer": layer, f"{TORCH}.on_device": on_device}
 
 
 def members(name, kind, instance=None):
@@ -122,11 +140,9 @@ def signature(name, function):
 def _passed_on(function):
     if function == "create":
         return {setting for kind in MODELS for setting in rbsc.models.create(kind).get_params()}
-    compiles = function in ("compile", "CompiledModel")
-    if not compiles and function not in ("fit", "gradient", "predict", "predict_proba"):
-        return set()
-    parameters = inspect.signature(rbsc.compile if compiles else rbsc.Compiled.run).parameters
-    return {p.name for p in parameters.values() if p.kind == p.KEYWORD_ONLY}
+    callees = [rbsc.compile] * (function in COMPILING) + [rbsc.Compiled.run] * (function in RUNNING)
+    parameters = (p for each in callees for p in inspect.signature(each).parameters.values())
+    return {p.name for p in parameters if p.kind == p.KEYWORD_ONLY}
 
 
 def command_line(application):

@@ -36,6 +36,8 @@ def run_line(line):
 
 
 def run_page(page):
+    if "import torch" in page.read_text("utf-8"):
+        pytest.importorskip("torch")
     names = {}
     for language, code in blocks(page):
         if language == "python":
@@ -49,8 +51,6 @@ def run_page(page):
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
-    if "import torch" in page.read_text("utf-8"):
-        pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     run_page(page)
 

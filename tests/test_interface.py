@@ -1,12 +1,13 @@
 """What a release exported keeps working, and the check of that notices a break."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Annotated
 
 import pytest
 from typer import Option, Typer
 
-from tests.interface import FOLDER, broken, command_line, describe, members
+from tests.interface import FOLDER, TORCH, broken, command_line, describe, members
 
 FUNCTION = "f(a, b=1, *, c=2, **options: (d, e))"
 
@@ -14,7 +15,9 @@ FUNCTION = "f(a, b=1, *, c=2, **options: (d, e))"
 def test_every_released_interface_is_honoured():
     snapshots = sorted(FOLDER.glob("*.txt"))
     released = [line for path in snapshots for line in path.read_text("utf-8").splitlines()]
-    assert released
+    assert any(line.startswith(TORCH) for line in released)
+    if not find_spec("torch"):
+        released = [line for line in released if not line.startswith(TORCH)]
     assert broken(released, describe()) == []
 
 
