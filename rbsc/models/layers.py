@@ -18,7 +18,7 @@ from scipy.linalg import null_space
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import ORTHOGONALITY_TOLERANCE
-from rbsc.executor.jax.arrays import Array, unit
+from rbsc.executor.jax.arrays import Array, floats, unit
 from rbsc.executor.jax.rotations import rotate, rotate_pairs
 from rbsc.executor.run import execute
 from rbsc.ir.builder import Builder
@@ -67,7 +67,7 @@ def orthogonal(
         >>> np.allclose(rbsc.models.layers.orthogonal(np.array([np.pi]), [3, 4]), [-3, -4])
         True
     """
-    x = jnp.asarray(x)
+    x = floats(x)
     size, kept = _extent(x.shape[-1], outputs, layout)
     loaded = _loaded_qubits(x.shape[-1], size, layout)
     padded = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(loaded.start, size - loaded.stop)])
@@ -84,7 +84,7 @@ def inner_product(x: Array, w: Array) -> Array:
         >>> round(float(rbsc.models.layers.inner_product([3, 4], [-1, 0])), 3)
         -0.6
     """
-    return jnp.einsum("...i,...i->...", unit(jnp.asarray(x)), unit(jnp.asarray(w)))
+    return jnp.einsum("...i,...i->...", unit(floats(x, 1)), unit(floats(w, 1)))
 
 
 def attention(angles: Array, patches: Array, *, layout: Layout = "butterfly") -> Array:
@@ -102,7 +102,7 @@ def attention(angles: Array, patches: Array, *, layout: Layout = "butterfly") ->
         >>> rbsc.models.layers.attention(np.zeros(1), np.eye(2)).tolist()
         [[1.0, 0.0], [0.0, 1.0]]
     """
-    rows = unit(jnp.asarray(patches))
+    rows = unit(floats(patches, 1))
     return (rows @ rotate(angles, rows, layout).mT) ** 2
 
 
@@ -128,7 +128,7 @@ def compound(
     check_choice("layer gate", gate, get_args(LayerGate))
     if jnp.ndim(patches) < 2:
         raise RbscError(f"compound takes a matrix, not an array of shape {jnp.shape(patches)}")
-    return rotate_pairs(angles, jnp.asarray(patches) * 1.0, layout, gate)
+    return rotate_pairs(angles, floats(patches), layout, gate)
 
 
 def _extent(inputs: int, outputs: int | None, layout: Layout) -> tuple[int, int | None]:

@@ -19,11 +19,13 @@ modules = pytest.importorskip("rbsc.models.torch")
 MIXED = (
     "qubits 4|load x 0:4 weight=2|rbs t 0 3|crbs u[0] 1 0 2|fbs u[1] 0 2|read patterns 0:4 weight=2"
 )
+GENERAL = "qubits 2|encode x 0:2 axis=y|crx t 0 1|ry 0.3 0|read expectation zz,xi 0:2"
 CASES = {
     "narrowing": (lambda: modules.OrthogonalLayer(5, 2), (3, 5)),
     "widening": (lambda: modules.OrthogonalLayer(3, 5, layout="cross"), (2, 2, 3)),
     "attention": (lambda: modules.AttentionLayer(4), (2, 3, 4)),
     "compound": (lambda: modules.CompoundLayer(2, 3), (2, 2, 3)),
+    "general": (lambda: modules.ProgramLayer(program(GENERAL), ["t"]), (3, 2)),
     "program": (lambda: modules.ProgramLayer(program(MIXED), ["t", "u"]), (3, 6)),
 }
 
@@ -51,6 +53,7 @@ def test_gradcheck(case):
         return torch.func.functional_call(layer, dict(zip(names, weights, strict=True)), (x,))
 
     assert torch.autograd.gradcheck(of_all, (x, *values))
+    assert torch.autograd.gradgradcheck(of_all, (x, *values), fast_mode=True)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("float32", 1e-5), ("float64", 1e-12)])
@@ -66,7 +69,9 @@ def test_values_are_those_of_execute(case, dtype, tolerance):
         data, length = {"X": array}, np.linalg.norm(array, axis=(1, 2), keepdims=True)
     else:
         data = {"x": array}
-        length = 1 if case == "program" else np.linalg.norm(array, axis=-1, keepdims=True)
+        length = (
+            1 if case in ("general", "program") else np.linalg.norm(array, axis=-1, keepdims=True)
+        )
     expected = length * rbsc.execute(layer.program, data | weights_of(layer))
     assert layer(x).dtype == x.dtype
     np.testing.assert_allclose(layer(x).detach(), expected, atol=tolerance, rtol=0)
@@ -170,3 +175,54 @@ def test_docstrings():
         test = examples(name, value)
         test.globs["torch"] = torch
         assert not runner.run(test).failed, name
+
+
+def test_derivatives_of_any_order_are_those_of_the_closed_form():
+    layer, t = modules.OrthogonalLayer(2).double(), torch.tensor([0.3], dtype=torch.float64)
+    x = torch.tensor([3.0, 4.0], dtype=torch.float64)
+
+    def first(t):
+        return torch.func.functional_call(layer, {"weights.w": t}, (x,))[0]
+
+    value, slope = 3 * t.cos() - 4 * t.sin(), -3 * t.sin() - 4 * t.cos()
+    assert torch.allclose(torch.autograd.functional.jvp(first, t, torch.ones_like(t))[1], slope)
+    assert torch.allclose(torch.autograd.functional.hessian(first, t), -value)
+    found = first(t.requires_grad_())
+    for expected in (slope, -value, -slope):
+        (found,) = torch.autograd.grad(found, t, create_graph=True)
+        assert torch.allclose(found, expected)
+
+
+def test_a_gradient_penalty_is_finite_at_a_blank_input():
+    layer, x = modules.CompoundLayer(2, 2), torch.zeros(2, 2, requires_grad=True)
+    (slope,) = torch.autograd.grad(layer(x).sum(), x, create_graph=True)
+    slope.square().sum().backward()
+    assert all(each.grad.isfinite().all() for each in (x, *layer.parameters()))
+
+
+def test_a_device_refuses_a_second_derivative_but_not_the_first():
+    layer, x = modules.OrthogonalLayer(2), torch.tensor([3.0, 4.0], requires_grad=True)
+    (exact,) = torch.autograd.grad(layer(x)[0], x)
+    with modules.OnDevice(layer, "lima", seed=0):
+        (slope,) = torch.autograd.grad(layer(x)[0], x, create_graph=True)
+        assert torch.allclose(slope, exact, atol=0.05)
+        with pytest.raises(rbsc.RbscError, match="first derivatives only"):
+            slope.square().sum().backward()
+
+
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16"])
+@pytest.mark.parametrize("case", CASES)
+def test_half_precision_comes_back_in_its_own_type(case, dtype):
+    make, shape = CASES[case]
+    layer, x = make(), torch.randn(shape).to(getattr(torch, dtype)).requires_grad_()
+    assert torch.allclose(layer(x).float(), layer(x.float()), atol=0.02)
+    assert layer(x).dtype == gradients(layer, x, 1)[0].dtype == x.dtype
+    assert layer.to(x.dtype)(x).dtype == x.dtype
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30, 2**40])
+@pytest.mark.parametrize(("case", "degree"), [("narrowing", 1), ("attention", 0), ("compound", 1)])
+def test_vectors_of_any_magnitude(case, degree, scale):
+    make, shape = CASES[case]
+    layer, x = make(), torch.randint(1, 9, shape)
+    assert torch.allclose(layer(x * scale) / scale**degree, layer(x), atol=1e-4)

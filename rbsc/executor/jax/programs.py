@@ -1,5 +1,6 @@
 """The value of a program as a JAX expression, so that training follows from the program."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -11,10 +12,11 @@ from rbsc.errors import RbscError
 from rbsc.executor.dense.choice import cheapest_executor, is_sparse
 from rbsc.executor.dense.star import Star
 from rbsc.executor.inputs import broadcast_batch, checked, leading_axes, named
-from rbsc.executor.jax.arrays import Array
+from rbsc.executor.jax.arrays import Array, floats
 from rbsc.executor.jax.general import general_values
 from rbsc.executor.jax.layered import NotLayered, layered_values
 from rbsc.executor.jax.sectors import sector_values
+from rbsc.executor.run import check_batch_fits
 from rbsc.ir.inputs import Input
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
@@ -69,7 +71,7 @@ def checked_in_jax(program: Program, inputs: Mapping[str, Array]) -> tuple[dict[
     inputs, arrays, leading = named(program.inputs, inputs), {}, {}
     for name, need in program.inputs.items():
         try:
-            array = jnp.asarray(inputs[name])
+            array = floats(inputs[name], len(need.shape) * (need.kind == "direction"))
         except (TypeError, ValueError, OverflowError):
             raise RbscError(f"input {name!r} is not a rectangular array of numbers") from None
         if jnp.iscomplexobj(array):
@@ -78,7 +80,9 @@ def checked_in_jax(program: Program, inputs: Mapping[str, Array]) -> tuple[dict[
         leading[name] = leading_axes(name, array.shape, need)
         if not any(isinstance(part, jax.core.Tracer) for part in jax.tree.leaves(inputs[name])):
             check_but_for_zero(name, need, inputs[name])
-    return arrays, broadcast_batch(leading)
+    batch = broadcast_batch(leading)
+    check_batch_fits(program, math.prod(batch))
+    return arrays, batch
 
 
 def check_but_for_zero(name: str, need: Input, value: np.ndarray) -> None:

@@ -36,7 +36,7 @@ from rbsc.ir.ops import (
     turns_of,
 )
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import Formula, Let
+from rbsc.ir.recipes import Formula, Let, Vector
 from rbsc.ir.registers import excitations, patterns, subsets
 
 _HOPS = ("rbs", "fbs")
@@ -71,6 +71,8 @@ def _in_rows(array: Array, core: tuple[int, ...], batch: tuple[int, ...]) -> Arr
 
 
 def _derived(let: Let, arrays: Arrays) -> Array:
+    if isinstance(let.recipe, Vector):
+        return jnp.array([let.recipe.entries])
     if not isinstance(let.recipe, Formula):
         raise RbscError(
             f"cannot differentiate `{let.name} = {let.recipe.keyword}`, which a pass has added; "
@@ -87,7 +89,7 @@ def _samples(program: Program) -> Arrays:
         n: e._replace(kind="angles") if e.kind == "bits" else e for n, e in program.inputs.items()
     }
     return random_inputs(needs, 1, random) | {
-        let.name: random.normal(size=1) for let in program.lets
+        let.name: random.normal(size=(1, *let.recipe.result)) for let in program.lets
     }
 
 

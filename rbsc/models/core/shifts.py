@@ -27,6 +27,7 @@ from rbsc.ir.readouts import Interference
 # Gives the program's values for inputs by name, and 0 where a loaded vector is zero.
 Measure = Callable[..., np.ndarray]
 _MOST_HARMONICS = 16
+FIRST_ONLY = "a device measures first derivatives only"
 
 
 def with_shifts(program: Program, measure: Measure, /, **inputs: Array) -> Array:
@@ -36,11 +37,14 @@ def with_shifts(program: Program, measure: Measure, /, **inputs: Array) -> Array
 
 @partial(jax.custom_vjp, nondiff_argnums=(0, 1))
 def _measured(program: Program, measure: Measure, inputs: dict[str, Array]) -> Array:
+    return jnp.asarray(measure(**{name: _concrete(array) for name, array in inputs.items()}))
+
+
+def _concrete(array: Array) -> np.ndarray:
     try:
-        arrays = {name: np.asarray(array, float) for name, array in inputs.items()}
+        return np.asarray(array, float)
     except jax.errors.TracerArrayConversionError:
-        raise RbscError("a device cannot be called under jax.jit, vmap or scan") from None
-    return jnp.asarray(measure(**arrays))
+        raise RbscError(f"{FIRST_ONLY}, and cannot be called under jax.jit, vmap or scan") from None
 
 
 def _forward(program: Program, measure: Measure, given: dict[str, Any]) -> tuple[Array, tuple]:
@@ -51,10 +55,10 @@ def _forward(program: Program, measure: Measure, given: dict[str, Any]) -> tuple
 
 def _backward(program: Program, measure: Measure, kept: tuple, error: Any) -> tuple[dict]:
     inputs, wanted = kept
-    arrays = {name: np.asarray(array, float) for name, array in inputs.items()}
+    arrays = {name: _concrete(array) for name, array in inputs.items()}
     found: dict[str, Array] = dict.fromkeys(inputs)
     for name in () if isinstance(error, jax.custom_derivatives.SymbolicZero) else wanted:
-        slopes = pullback(program, measure, arrays, name, np.asarray(error, float))
+        slopes = pullback(program, measure, arrays, name, _concrete(error))
         found[name] = jnp.asarray(slopes, inputs[name].dtype)
     return (found,)
 

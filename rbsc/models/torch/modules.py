@@ -14,7 +14,7 @@ from torch.nn.utils import parametrizations
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import broadcast_batch, leading_axes, named, random_inputs
 from rbsc.executor.jax.programs import check_but_for_zero
-from rbsc.ir.ops import Layer, LayerGate
+from rbsc.ir.ops import LayerGate
 from rbsc.ir.program import Program
 from rbsc.models.core.shifts import Measure
 from rbsc.models.device.running import (
@@ -25,7 +25,15 @@ from rbsc.models.device.running import (
     device_runner,
 )
 from rbsc.models.layers import Layout, attention_program, compound_program, layer_program
-from rbsc.models.torch.bridge import Bridge, array_of, as_one_type, by_shifts, in_jax, swept
+from rbsc.models.torch.bridge import (
+    ByShifts,
+    array_of,
+    as_one_type,
+    in_jax,
+    in_type_of,
+    length,
+    swept,
+)
 
 if TYPE_CHECKING:
     from rbsc.compiler.compiled import Compiled
@@ -99,11 +107,10 @@ class ProgramLayer(nn.Module):
         for (name, need), tensor in zip(needs.items(), tensors, strict=True):
             check_but_for_zero(name, need, array_of(tensor))
         shapes = zip(needs.items(), tensors, strict=True)
-        broadcast_batch(
-            {name: leading_axes(name, tuple(t.shape), need) for (name, need), t in shapes}
-        )
-        evaluate = in_jax if self._measure is None else partial(by_shifts, self._measure)
-        return Bridge.apply(partial(evaluate, self.program), *tensors)
+        leading = {name: leading_axes(name, tuple(t.shape), need) for (name, need), t in shapes}
+        broadcast_batch(leading)
+        operation = ByShifts(self.program, self._measure) if self._measure else in_jax(self.program)
+        return in_type_of([*data, *by_name.values()] or [*weights.values()], operation(*tensors))
 
     def compile_for(self, target: Any, **settings: Unpack[CompileSettings]) -> Compiled:
         """The layer's program, compiled. Its weights stay inputs; `OnDevice` binds them.
@@ -150,10 +157,8 @@ class OrthogonalLayer(ProgramLayer):
         self, inputs: int, outputs: int | None = None, *, layout: Layout = "pyramid"
     ) -> None:
         super().__init__(layer_program(inputs, outputs, layout), ["w"])
-        load, layer = self.program.ops
-        assert isinstance(layer, Layer)
+        load, _ = self.program.ops
         self._margins = load.qubits[0], self.program.qubits - 1 - load.qubits[-1]
-        self._pairs = np.ascontiguousarray(layer.pairs.T, np.int32)
 
     def forward(self, x: Tensor) -> Tensor:
         """The circuit sees the direction of `x`, and its length is put back.
@@ -165,13 +170,12 @@ class OrthogonalLayer(ProgramLayer):
             >>> rbsc.models.torch.OrthogonalLayer(2)(torch.tensor([3.0, 4.0])).norm().round().item()
             5.0
         """
-        x, angles = as_one_type([x, self.weights.w])
+        rows, angles = as_one_type([x, self.weights.w])
         if self._measure:
-            return x.norm(dim=-1, keepdim=True) * super().forward(x)
-        leading_axes("x", tuple(x.shape), self.program.inputs["x"])
-        padded = nn.functional.pad(x, self._margins)
-        turned = Bridge.apply(partial(swept, self._pairs), padded, angles)
-        return turned[..., -self.program.readout.shape[0] :]
+            return in_type_of([x], super().forward(rows) * length(rows))
+        leading_axes("x", tuple(rows.shape), self.program.inputs["x"])
+        turned = swept(self.program)(nn.functional.pad(rows, self._margins), angles)
+        return in_type_of([x], turned[..., -self.program.readout.shape[0] :])
 
 
 class AttentionLayer(ProgramLayer):
@@ -204,10 +208,11 @@ class AttentionLayer(ProgramLayer):
             >>> rbsc.models.torch.AttentionLayer(2)(torch.eye(2)).sum().round().item()
             2.0
         """
-        (patches,) = as_one_type([patches])
-        if patches.ndim < 2:
-            raise RbscError(f"attention takes a matrix, not shape {tuple(patches.shape)}")
-        return super().forward(key=patches[..., None, :, :], query=patches[..., None, :])
+        (rows,) = as_one_type([patches])
+        if rows.ndim < 2:
+            raise RbscError(f"attention takes a matrix, not shape {tuple(rows.shape)}")
+        overlaps = super().forward(key=rows[..., None, :, :], query=rows[..., None, :])
+        return in_type_of([patches], overlaps)
 
 
 class CompoundLayer(ProgramLayer):
@@ -243,8 +248,8 @@ class CompoundLayer(ProgramLayer):
             >>> rbsc.models.torch.CompoundLayer(2, 2)(torch.zeros(2, 2)).count_nonzero().item()
             0
         """
-        (patches,) = as_one_type([patches])
-        return super().forward(patches) * patches.norm(dim=(-2, -1), keepdim=True)
+        (matrix,) = as_one_type([patches])
+        return in_type_of([patches], super().forward(matrix) * length(matrix, 2))
 
 
 class OnDevice:

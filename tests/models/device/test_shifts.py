@@ -117,3 +117,26 @@ def test_an_orthogonal_network_learns_under_noise(clusters):
 def test_a_baseline_that_trains_matrices_takes_no_target(clusters):
     with pytest.raises(rbsc.RbscError, match="runs no circuit in training"):
         create("orthogonal", trainer="svb").fit(*clusters, target=LINE)
+
+
+@pytest.mark.parametrize("state", [lambda: None, np.random.default_rng])
+def test_training_without_a_seed_resumes_in_its_folder(state, tmp_path):
+    X, y = np.random.default_rng(0).normal(size=(4, 2)), [0, 1, 0, 1]
+
+    def fit(X, **options):
+        model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=2, random_state=state())
+        return model.fit(X, y, target="lima", shots=50, effort=0.1, folder=tmp_path, **options)
+
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    def steps():
+        return sum(path.is_dir() for path in tmp_path.iterdir())
+
+    with pytest.raises(KeyboardInterrupt):
+        fit(X, progress=stop)
+    assert steps() == 1
+    np.testing.assert_equal(fit(X).weights_, fit(X).weights_)
+    assert steps() == 2
+    fit(-X)
+    assert steps() == 4
