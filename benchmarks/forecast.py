@@ -7,7 +7,8 @@ from functools import partial
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, timed
-from rbsc.running.tuning import outlook_of, shuffles_for
+from rbsc.running.decoding import chosen_corrections
+from rbsc.running.tuning import corrected, outlook_of
 from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
@@ -50,7 +51,8 @@ def main():
             sets = max(4, math.ceil(200 / (ROWS * (outputs or size))))
             error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
             quick = outlook_of(built._build, rbsc.Noise())
-            quick = quick.shuffled(shuffles_for(built._build, quick, plan.shots, ROWS))
+            corrections = chosen_corrections(built._build, None, noisy=True)
+            quick = corrected(built._build, quick, plan.shots, ROWS, corrections)
             ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
             print_row(
                 name,

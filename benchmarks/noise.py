@@ -13,6 +13,7 @@ from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.rivals import estimator_ways, papers_ways
 from rbsc.passes.pipeline import PRESETS
 from rbsc.running.decoding import CORRECTIONS
+from tests.common import inputs_for
 
 LAYERS = ((4, 2), (5, 3), (6, 2), (6, 6), (8, 2), (8, 8))
 # Two Falcons, two Eagles and two Herons. rbsc's constants were set on others, at other sizes.
@@ -126,8 +127,35 @@ def parts():
     row("The device's ZZ", noise=lambda seed: full_noise(seed, zz=0))
 
 
+def coverage():
+    """Of programs without a dense layer, on batches of 60 inputs with 4,000 shots each."""
+    load = "qubits 4\nload x 0:4\n"
+    programs = {
+        "A loader alone": f"{load}read amplitudes 0:4 method=ancilla",
+        "Overlap": f"{load}read overlap y 0:4",
+        "Overlap after a layer": f"{load}pyramid w 0:4\nread overlap y 0:4",
+        "Its square": f"{load}pyramid w 0:4\nread overlap y 0:4 signed=false",
+    }
+    devices = ("kyiv", "brisbane", "sherbrooke", "auckland", "aachen", "torino")
+    print_head("Program", *devices)
+    for name, text in programs.items():
+        shares = (covered(rbsc.compile(rbsc.parse(text), device)) for device in devices)
+        print_row(name, *(f"{share:.0%}" for share in shares))
+
+
+def covered(compiled, sets=12):
+    found = []
+    for seed in range(sets):
+        inputs = inputs_for(compiled.program, 60, seed)
+        inputs |= {"w": inputs["w"][0]} if "w" in inputs else {}
+        result = compiled.run(inputs, noise=True, seed=seed)
+        errors = result.values - rbsc.execute(compiled.program, inputs)
+        found.append(np.abs(errors) <= 1.96 * result.stderr)
+    return np.mean(found)
+
+
 def main():
-    tables = {table.__name__: table for table in (papers, estimator, ideal, parts)}
+    tables = {table.__name__: table for table in (papers, estimator, ideal, parts, coverage)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=tables, help=f"some of {', '.join(tables)}")
     names = parser.parse_args().tables

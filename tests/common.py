@@ -47,6 +47,12 @@ def rms(a, b):
     return float(np.sqrt(np.mean(np.square(a - b))))
 
 
+def assert_honest(scores):
+    """Errors over their standard errors: the bars are neither too short nor too long."""
+    assert 0.90 <= np.mean(np.abs(scores) <= 1.96) <= 0.995
+    assert 0.75 < rms(scores, 0) < 1.2
+
+
 def shared_data(name):
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():

@@ -42,7 +42,7 @@ def layer_pairs(layout, n, outputs=None):
 
 def in_qiskit(name, qubits, angle=None):
     """A gate of the language as Qiskit's gates, each with its qubits."""
-    if name == "delay":
+    if name in ("delay", "barrier"):
         return []
     if name == "xx_plus_yy":
         return [(XXPlusYYGate(angle), qubits)]
@@ -220,6 +220,6 @@ def outcome_chances(circuit):
     for step, qubits in steps:
         if step.name == "measure":
             measured[step.clbits[0]] = qubits[0]
-        elif step.name != "delay":
+        elif step.name not in ("delay", "barrier"):
             apply(state, step.matrix, qubits)
     return Statevector(state).probabilities([measured[bit] for bit in circuit.clbits])

@@ -67,3 +67,8 @@ def main(arguments: list[str] | None = None) -> None:
     except RbscError as error:
         print(f"rbsc: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, WrongCircuit) else 2)
+    except MemoryError:
+        print(
+            "rbsc: out of memory; take fewer inputs at once, or a smaller program", file=sys.stderr
+        )
+        sys.exit(2)

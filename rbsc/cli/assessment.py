@@ -16,6 +16,7 @@ from sklearn.multiclass import OneVsRestClassifier
 from rbsc.cli.options import Simulation
 from rbsc.data.dataset import Dataset, Split
 from rbsc.data.metrics import evaluate
+from rbsc.data.task import Task
 from rbsc.errors import RbscError
 from rbsc.files.display import table
 from rbsc.limits import whole_number
@@ -37,9 +38,7 @@ _COLUMNS = {
 }
 
 
-def train_on(
-    data: Dataset, model: Classifier, checkpoint: Path | None, output: Path | None
-) -> None:
+def train_on(data: Dataset, model: Classifier, checkpoint: Path | None = None) -> None:
     # A table's labels may have been found by position; this line shows a wrong guess at once.
     features = (
         "" if data.columns is None else shorten(", ".join(data.columns), 200, placeholder=" …")
@@ -48,13 +47,28 @@ def train_on(
     print(f"{data}, labels {classes}" + f", features {features}" * bool(features), file=sys.stderr)
     X_val, y_val = data.validation
     model.fit(*data.train, X_val=X_val, y_val=y_val, checkpoint=checkpoint, progress=True)
-    if output is not None:
-        # The file keeps the headings, so that a later table may have its columns in any order.
-        named = copy(model)
-        if data.columns is not None:
-            named.feature_names_in_ = np.array(data.columns, dtype=object)
-        named.save(output)
-        print(f"wrote {output}", file=sys.stderr)
+
+
+def save_with_task(model: Classifier, data: Dataset, task: Task, output: Path) -> None:
+    """The file keeps the headings, so that a later table may have its columns in any order."""
+    named = copy(model)
+    named._task = task
+    if data.columns is not None:
+        named.feature_names_in_ = np.array(data.columns, dtype=object)
+    if task.versus_rest:
+        named.classes_ = task.classes
+    named.save(output)
+    print(f"wrote {output}", file=sys.stderr)
+
+
+def as_trained(part: Split, model: Classifier, versus_rest: str | None) -> Split:
+    """With the labels as the model's classes. Only a model that lacks its task needs the option."""
+    own = model._task.versus_rest
+    if not own:
+        return part if versus_rest is None else part.versus_rest(versus_rest)
+    if versus_rest not in (None, str(own[0])):
+        raise RbscError(f"the model tells {own[0]} from the rest, not {versus_rest}")
+    return part._replace(y=model._task.as_classes(part.y))
 
 
 def architecture_for(data: Dataset, model: Classifier) -> Architecture:
@@ -102,6 +116,7 @@ class Assessment:
     # For pictures: a title, the labels and the probabilities behind each score.
     predictions: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
     compiled: CompiledModel | None = None
+    notes: dict[str, None] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -113,6 +128,8 @@ class Assessment:
     def measure_on(self, device: Simulation, split: str, part: Split, verify: bool) -> None:
         compiled = self.compiled or self.model.compile(device.compile_for, seed=device.seed)
         self.compiled = compiled
+        for each in compiled.programs.values() if device.simulates_zz else ():
+            self.notes |= dict.fromkeys(filter(None, [each._build.machine.zz_note]))
         if verify:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)
@@ -125,14 +142,16 @@ class Assessment:
 
     def to_dict(self) -> dict[str, Any]:
         details = {name: detail.to_dict() for name, detail in self.details.items()}
-        return {"model": self.model.kind, "data": self.data, "scores": self.scores, **details}
+        head = {"model": self.model.kind, "data": self.data, "scores": self.scores}
+        return head | details | {"notes": list(self.notes)}
 
     def rows(self) -> tuple[list[str], list[list[object]]]:
         rows = [_cells(score.values(), "one class") for score in self.scores]
         return [self.data, "samples", "inference", "AUC", "accuracy"], rows
 
     def __str__(self) -> str:
-        return "\n\n".join([*map(str, self.details.values()), table(*self.rows())])
+        notes = (f"note: {note}" for note in self.notes)
+        return "\n\n".join([*map(str, self.details.values()), table(*self.rows()), *notes])
 
 
 @dataclass
@@ -171,7 +190,7 @@ class Comparison:
 
     def add(self, spec: str, model: Classifier) -> None:
         print(f"training {spec}", file=sys.stderr)
-        train_on(self._data, model, checkpoint=None, output=None)
+        train_on(self._data, model)
         found = _scores(model, self._data.test, model.predict_proba(self._data.test.X))
         parameters = sum(array.size for array in model.weights_.values())
         row = Row(spec, found["acc"], found["auc"], parameters)
@@ -218,6 +237,8 @@ class Comparison:
         head = f"{self._data.name}, {len(self._data.test.y)} test samples, on {self._device.target}"
         drawn = [f"* accuracy on {len(self._drawn.y)} of them; noisy is {self._device}"]
         notes = [f"{row.model}: {row.note}" for row in self.rows if row.note]
+        if self._device.simulates_zz and (note := self._device.machine.zz_note):
+            notes.append(f"note: {note}")
         body = table([_COLUMNS[key] for key in keys], cells)
         scores = ((r.model, r.accuracy, r.zeroed_accuracy, r.logistic_accuracy) for r in self.rows)
         headings = ["model", "accuracy", "with its circuits zeroed", "of logistic regression"]

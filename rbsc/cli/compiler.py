@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from statistics import median
 from typing import Annotated, Any
@@ -54,13 +55,22 @@ class Compilation:
         bool, Option(help="Execute every stage, and name the first pass that changes the value.")
     ] = False
 
+    @cached_property
+    def program(self) -> "rbsc.Program":
+        """Without compiling it, so that wrong inputs are refused at once."""
+        return self._saved.program if is_saved(self.source) else program_from(self.source)
+
+    @cached_property
+    def _saved(self) -> "rbsc.Compiled":
+        return rbsc.load(self.source)
+
     def of_program(self, backend: Any = None) -> "rbsc.Compiled":
         """A saved compiled program as it is, or one compiled for the target or else `backend`."""
         if not is_saved(self.source):
-            return rbsc.compile(program_from(self.source), **self._keywords(self.target or backend))
+            return rbsc.compile(self.program, **self._keywords(self.target or backend))
         if self.target is not None:
             raise RbscError(f"{self.source} is compiled already, so it takes no --target")
-        return rbsc.load(self.source)
+        return self._saved
 
     def of_program_or_model(self, inputs: list[str] | None = None) -> Any:
         """A compiled program or model. Both have `circuits`, `stages`, `report` and `verify`."""
@@ -178,7 +188,8 @@ def compile(
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
     from rbsc.compiler.verification import verify_before_use
     from rbsc.executor.inputs import checked
-    from rbsc.targets.emit import SUFFIXES, bound, qasm_text, write_circuits
+    from rbsc.interop.exporting import SUFFIXES, exported, qasm_text, write_circuits
+    from rbsc.interop.programs import source_bits
 
     check_output(output, job.source, *inputs or (), suffixes=(*SUFFIXES, ".json", ".npz"))
     saves_model = output is not None and output.suffix.lower() == ".npz"
@@ -191,16 +202,19 @@ def compile(
             raise RbscError("a model may have several programs, so write it as .npz, .qasm or .qpy")
     compiled = job.of_program_or_model(inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None
-    circuits = compiled.circuits if given is None else bound(compiled.bind(given))
     if verify:
         for each in programs_of(compiled).values():
             batch = None if given is None else checked(each.program.inputs, given)
             verify_before_use(each._build, batch)
-    if output is None:
-        show_texts("circuits", [qasm_text(circuit, qasm) for circuit in circuits], as_json)
-    elif is_saved(output) or saves_model:
+    if output and (is_saved(output) or saves_model):
         compiled.save(output)
         show_written([output], as_json)
+        return
+    bits = None if is_saved(job.source) or is_model(job.source) else source_bits(job.source)
+    builds = (each._build for each in programs_of(compiled).values())
+    circuits = [circuit for build in builds for circuit in exported(build, given, bits)]
+    if output is None:
+        show_texts("circuits", [qasm_text(circuit, qasm) for circuit in circuits], as_json)
     else:
         show_written(write_circuits(circuits, output, qasm), as_json)
 

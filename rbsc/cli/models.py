@@ -16,13 +16,14 @@ from rbsc.files.disk import check_writable
 if TYPE_CHECKING:
     from rbsc.data.dataset import Dataset
     from rbsc.data.sources import Selection
+    from rbsc.data.task import Task
     from rbsc.models.classifier import Classifier
 
 
 Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")]
 Download = Annotated[bool, Option("--download", help="Fetch a MedMNIST set that is missing.")]
 VersusRest = Annotated[
-    str | None, Option(metavar="LABEL", help="Make this label class 0, and all others class 1.")
+    str | None, Option(metavar="LABEL", help="Tell this label from all others together.")
 ]
 _WORDS = {"none": None, "true": True, "false": False}
 
@@ -57,10 +58,15 @@ class TrainingData(_Data):
     ] = None
     versus_rest: VersusRest = None
 
-    def load(self) -> "Dataset":
-        columns: dict[str, Any] = {"label": self.label or (), "ignore": self.ignore or ()}
-        whole = rbsc.data.load(self.data, sheet=self.sheet, download=self.download, **columns)
-        return whole if self.versus_rest is None else whole.versus_rest(self.versus_rest)
+    def load(self) -> "tuple[Dataset, Task]":
+        from rbsc.data.sources import load_with_task
+
+        columns = self.label or (), self.ignore or ()
+        whole, task = load_with_task(self.data, *columns, self.sheet, self.download)
+        if (label := self.versus_rest) is None:
+            return whole, task
+        labels = [*whole.train.y, *whole.validation.y, *whole.test.y]
+        return whole.versus_rest(label), task.against_the_rest(label, labels)
 
 
 @dataclass
@@ -73,6 +79,7 @@ class Samples(_Data):
     def for_model(self, path: Path, device: Simulation) -> "tuple[Classifier, Any, Selection]":
         """The model in `path`; its compiled form, if the file holds that; and its samples."""
         from rbsc.data.sources import Selection
+        from rbsc.data.tabular import Expected
 
         if saved := saved_compiled_model(path, device.target):
             names = (each._build.machine.device.name for each in saved.programs.values())
@@ -84,7 +91,9 @@ class Samples(_Data):
         headings = model.__dict__.pop("feature_names_in_", None)
         columns = None if headings is None else headings.tolist()
         asked = self.data, self.split, self.label or (), self.sheet, self.download
-        return model, saved, Selection(*asked, columns, model.sample_shape_)
+        classes = model._task.versus_rest or model.classes_.tolist()
+        expected = Expected(columns, model.n_features_in_, classes, model._task)
+        return model, saved, Selection(*asked, expected, model.sample_shape_)
 
 
 def model_from(name: str, specs: list[str] | None, seed: int) -> "Classifier":
@@ -127,7 +136,7 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train and test a model. With a target, also compile, verify and test it there."""
-    from rbsc.cli.assessment import Assessment, check_room, train_on
+    from rbsc.cli.assessment import Assessment, check_room, save_with_task, train_on
 
     device.check_has_device()
     if output is not None:
@@ -135,10 +144,12 @@ def train(
     check_page(html)
     check_not_read(output, source.data, checkpoint, html)
     check_not_read(checkpoint, source.data, html)
-    classifier, data = model_from(model, settings, device.seed), source.load()
+    classifier, (data, task) = model_from(model, settings, device.seed), source.load()
     if device.compile_for:
         check_room(data, classifier, device)
-    train_on(data, classifier, checkpoint, output)
+    train_on(data, classifier, checkpoint)
+    if output is not None:
+        save_with_task(classifier, data, task, output)
     assessment = Assessment(classifier, data.name)
     assessment.measure("validation", data.validation)
     assessment.measure("test", data.test)
@@ -157,12 +168,12 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Measure AUC and accuracy: exactly, and also on a target's simulator or a backend."""
-    from rbsc.cli.assessment import Assessment
+    from rbsc.cli.assessment import Assessment, as_trained
 
     check_page(html)
     classifier, saved, selection = source.for_model(model, device)
     name, part = selection.labelled()
-    part = part if versus_rest is None else part.versus_rest(versus_rest)
+    part = as_trained(part, classifier, versus_rest)
     assessment = Assessment(classifier, Path(source.data).stem, compiled=saved)
     assessment.measure(name, part)
     if device.compile_for:
@@ -220,7 +231,7 @@ def compare(
     for spec in models or _COMPARED:
         name, *own = spec.split() or [""]
         chosen.append((spec, model_from(name, [*(settings or ()), *own], device.seed)))
-    data = source.load()
+    data, _ = source.load()
     comparison = Comparison(data, device, samples, noisy_qubits)
     for spec, model in chosen:
         try:

@@ -148,6 +148,12 @@ class Simulation:
             raise RbscError("--noise and --folder need a device; name one with --target")
 
     @property
+    def simulates_zz(self) -> bool:
+        from rbsc.simulation.noise import noise_of
+
+        return bool((noise := noise_of(self._noise)) and noise.zz)
+
+    @property
     def compile_for(self) -> Any:
         """A name or a backend; or None if the model is only to be run exactly."""
         return self.target

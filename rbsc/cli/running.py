@@ -49,6 +49,9 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Work out the shots, jobs and device time that a precision takes."""
+    from rbsc.executor.run import check_batch_fits
+
+    check_batch_fits(job.program, count)
     chosen = noise_from(noise, noise_model, by_default=True)
     show(job.of_program().plan(precision, inputs=count, noise=chosen), as_json)
 
@@ -73,12 +76,16 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Compile, sample and decode: on a simulator, or on a backend."""
+    from rbsc.executor.inputs import checked
+    from rbsc.executor.run import check_batch_fits
+
     check_output(output, job.source, *inputs or ())
     check_page(html)
+    given = inputs_from(inputs, job.program.inputs)
+    check_batch_fits(job.program, checked(job.program.inputs, given).size)
     chosen, suppression = noise_from(noise, noise_model), remote.suppression
     device = remote.find_backend()
     compiled = job.of_program(device)
-    given = inputs_from(inputs, compiled.program.inputs)
     with _cluster(scheduler) as executor:
         result = compiled.run(
             given,
@@ -119,12 +126,13 @@ def sample(
 ) -> None:
     """Compile and run, and give the post-selected shots as subsets."""
     from rbsc.cli.arrays import deliver_samples
+    from rbsc.executor.inputs import checked
 
     check_output(output, job.source, *inputs or ())
+    checked(job.program.inputs, given := inputs_from(inputs, job.program.inputs))
     options = {"noise": noise_from(noise, noise_model), "verify": verify, **remote.suppression}
     device = remote.find_backend()
     compiled = job.of_program(device)
-    given = inputs_from(inputs, compiled.program.inputs)
     options |= {"backend": device, "hardware": remote.hardware, "folder": remote.folder}
     options |= {"shots": shots, "seed": job.seed, "timeout": timeout, "progress": progress}
     with _cluster(scheduler) as executor:

@@ -18,7 +18,7 @@ from rbsc.limits import positive_number, whole_number
 from rbsc.passes.pipeline import Stage
 from rbsc.readout.result import Result
 from rbsc.readout.samples import Samples
-from rbsc.running.decoding import Correction, chosen_corrections, decode
+from rbsc.running.decoding import Correction, as_measured, chosen_corrections, decode
 from rbsc.running.engines.misreads import as_sampled
 from rbsc.running.engines.suppression import Decoupling, Suppression, Twirling
 from rbsc.running.planning import Plan, plan
@@ -53,7 +53,11 @@ class Compiled:
 
     @property
     def circuits(self) -> list[QuantumCircuit]:
-        """Parametrised and native to the device. `bind`, `verify` and `run` use this very list."""
+        """Parametrised and native to the device. `bind`, `verify` and `run` use this very list.
+
+        Bit j measures entry j of the readout. Any ancilla follows, and then the qubits that are
+        measured only for post-selection.
+        """
         return self._build.circuits
 
     @circuits.setter
@@ -159,7 +163,7 @@ class Compiled:
             array([0.6, 0.8])
         """
         chosen = chosen_corrections(self._build, corrections, False)
-        return decode(as_sampled(self._build, result), result, chosen)
+        return decode(as_sampled(as_measured(self._build, result), result), result, chosen)
 
     def decode_samples(self, result: Any) -> Samples:
         """The shots in a sampler's result that pass post-selection, as `sample` gives them.

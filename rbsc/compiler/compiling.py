@@ -1,5 +1,6 @@
 """From a program and a device to a compiled program."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import filterfalse
@@ -12,6 +13,7 @@ from rbsc.files.display import ProgressOption, reporting
 from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Overlap
+from rbsc.ir.weights import HammingWeights
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
 from rbsc.passes.context import OBJECTIVES, Context, Device, Objective, Preset
 from rbsc.passes.pipeline import PRESETS
@@ -83,6 +85,7 @@ def build(
     effort = positive_number("effort", settings["effort"], MAX_EFFORT)
     seed = whole_number("seed", settings["seed"])
     _check_fits(program, machine.device)
+    _warn_if_nothing_is_loaded(program)
     loading = [*filterfalse(keeps_weight, program.ops), program.readout]
     data = frozenset(name for statement in loading for name, _ in statement.needs())
     context = Context(
@@ -108,6 +111,20 @@ def _watching(option: ProgressOption, program: Program) -> Iterator[Callable[[fl
                 show(shown := round(100 * share))
 
         yield reach
+
+
+def _warn_if_nothing_is_loaded(program: Program) -> None:
+    weights = HammingWeights()
+    for op in program.ops:
+        weights.apply(op)
+        if weights.groups:
+            return
+    if program.ops:
+        warnings.warn(
+            "the circuit is empty: rbsc starts every qubit at 0, where these gates do nothing; "
+            "put the loader or the X gates in front before compiling",
+            stacklevel=4,
+        )
 
 
 def _check_fits(program: Program, device: Device) -> None:

@@ -14,8 +14,9 @@ from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
 from rbsc.passes.pipeline import Stage
 from rbsc.passes.stretches import cost
-from rbsc.readout.forecast import TYPICAL_SHOTS, Faults, together
-from rbsc.running.tuning import faults_of, shuffles_for
+from rbsc.readout.forecast import TYPICAL_SHOTS, together
+from rbsc.running.decoding import chosen_corrections
+from rbsc.running.tuning import corrected, faults_of
 from rbsc.simulation.noise import Noise
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.textbook import as_gates
@@ -61,7 +62,10 @@ class NoiseReport:
     shots: int
     kept: float
     error: float
-    causes: dict[str, float]  # the share of the error's square: from the shots, and each effect
+    # Shares of the error's square: what more shots remove, and each effect's part of the rest.
+    causes: dict[str, float]
+    noise_floor: float = 0.0
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,8 +81,9 @@ class Report:
             `two_qubit_depth`, single-qubit `pulses`, `duration` and `idle_time` in seconds, and
             `success_probability`; and its `passes`, each with its size and decisions.
         noise: A quick estimate, which `Compiled.plan` improves on: the share of shots `kept`, and
-            the RMS `error` of the values at 10,000 `shots`. Its `causes` share that error's square
-            among "shots", "gates", "decay", "zz" and "readout".
+            the RMS `error` of one input's values at 10,000 `shots`. Its `causes` share that error's
+            square out. "shots" is the part that more shots remove. The rest is the `noise_floor`,
+            from "gates", "decay", "zz" and "readout". Its `notes` say what it leaves out.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
@@ -106,7 +111,7 @@ class Report:
             circuit["layout"] = {str(qubit): on for qubit, on in circuit["layout"].items()}
         costliest = max(circuits, key=lambda circuit: circuit["two_qubit_gates"])
         head = {"device": self.device, "readout": self.readout, **self.settings}
-        noise = self.noise and asdict(self.noise)
+        noise = self.noise and asdict(self.noise) | {"notes": list(self.noise.notes)}
         return {**head, **costliest, "noise": noise, "circuits": circuits}
 
     def __str__(self) -> str:
@@ -130,7 +135,7 @@ class Report:
                 if step.changed or step.notes
             ]
             yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
-        if self.noise and self.noise.causes["shots"] < 1:
+        if self.noise and (self.noise.kept < 1 or self.noise.noise_floor):
             yield render(["expected under noise", ""], _outlook(self.noise))
 
 
@@ -142,21 +147,22 @@ def report(build: Build) -> Report:
 
 
 def _describe_noise(build: Build) -> NoiseReport:
-    """Effects worsen each other, so what they add together is shared out as they add alone."""
+    """As a plan for one input has it: the error of the shots, and a floor that they leave.
+
+    Effects worsen each other, so the floor is shared out as they would raise it alone.
+    """
     faults, filling = faults_of(build, Noise())
-
     outlook = build.scheme.forecast(together(faults.values()), filling)
-    shuffles = shuffles_for(build, outlook, TYPICAL_SHOTS, rows=1)
-
-    def square(*met: Faults) -> float:
-        forecast = build.scheme.forecast(together(met), filling)
-        return forecast.shuffled(shuffles).error(TYPICAL_SHOTS) ** 2
-
-    ideal, whole = square(), square(*faults.values())
-    added = {effect: max(square(own) - ideal, 0) for effect, own in faults.items()}
-    scale = (1 - ideal / whole) / (sum(added.values()) or 1)
-    causes = {"shots": ideal / whole} | {effect: more * scale for effect, more in added.items()}
-    return NoiseReport(TYPICAL_SHOTS, outlook.kept, whole**0.5, causes)
+    corrections = chosen_corrections(build, None, noisy=outlook.gain * outlook.kept < 1)
+    outlook = corrected(build, outlook, TYPICAL_SHOTS, 1, corrections)
+    error = outlook.error(TYPICAL_SHOTS)
+    alone = {name: build.scheme.forecast(own, filling).floor ** 2 for name, own in faults.items()}
+    stays = (outlook.floor / error) ** 2
+    causes = {name: stays * square / (sum(alone.values()) or 1) for name, square in alone.items()}
+    notes = tuple(filter(None, [build.machine.zz_note]))
+    return NoiseReport(
+        TYPICAL_SHOTS, outlook.kept, error, {"shots": 1 - stays} | causes, outlook.floor, notes
+    )
 
 
 def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
@@ -167,6 +173,8 @@ def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
         ("shots kept", f"about {100 * noise.kept:.3g}%"),
         (f"error at {noise.shots:,} shots", error),
         ("its square comes from", causes),
+        ("error left by noise", f"about {noise.noise_floor:.2g}, however many shots"),
+        *(("note", note) for note in noise.notes),
     ]
 
 

@@ -140,7 +140,7 @@ def verify_stages(build: Build) -> None:
         # Between its Hadamards an RBS fills too many sectors for the executor, but not for Aer.
         if can_emit(program):
             unchecked = replace(program, expects=())
-            part, circuit = Part([Stage("", unchecked)]), emit(unchecked)
+            part, circuit = Part([Stage("", unchecked)], "device"), emit(unchecked)
             angles = part.angles(circuit, checked(program.inputs, own))
             values = exact_tally(circuit, angles, part.events, bond).counts
         else:

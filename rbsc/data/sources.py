@@ -1,6 +1,5 @@
 """From a name, a path, arrays or a `medmnist` object to a data set, or to samples for a model."""
 
-import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +13,11 @@ import numpy as np
 from sklearn import datasets
 
 from rbsc.data.dataset import SPLITS, Dataset, Split, divided, labelled
-from rbsc.data.tabular import Headings, features_of, labelled_for_model, labelled_table
+from rbsc.data.tabular import Expected, features_of, labelled_for_model, labelled_table
+from rbsc.data.task import Task
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.arrays import read_numpy
-from rbsc.files.tables.table import check_no_sheet, read_table
+from rbsc.files.tables.table import Table, check_no_sheet, read_table
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit, whole_number
 
 Columns = str | int | Sequence[str | int]
@@ -65,13 +65,20 @@ def load(
         >>> rbsc.data.load("iris")
         <Dataset iris: 90 / 30 / 30 samples of shape (4,)>
     """
+    return load_with_task(source, label, ignore, sheet, download, seed)[0]
+
+
+def load_with_task(
+    source: Any, label: Columns, ignore: Columns, sheet: str | None, download: bool, seed: int = 0
+) -> tuple[Dataset, Task]:
+    """`load`, and how it has read a table."""
     seed = whole_number("seed", seed)
     labels, ignored = _listed("label", label), _listed("ignore", ignore)
     if not isinstance(sheet, str | None):
         raise RbscError(f"sheet is the name of a sheet, not {sheet!r}")
     if isinstance(source, tuple | list) and len(source) == 2:
         check_no_sheet("a pair of arrays", sheet)
-        return Dataset("arrays", *divided("the data", labelled("the data", *source), seed))
+        return Dataset("arrays", *divided("the data", labelled("the data", *source), seed)), Task()
     if _is_medmnist_object(source):
         source = _medmnist_file(source)
     if not isinstance(source, str | os.PathLike):
@@ -80,19 +87,21 @@ def load(
     if not path.is_file():
         if name in BUNDLED:
             check_no_sheet(name, sheet)
-            return _bundled(name, seed)
+            return _bundled(name, seed), Task()
         if _MEDMNIST_NAME.fullmatch(name):
             path = _fetched(name, download)
         elif name.isidentifier():
             raise unknown("file or data set", str(source), [*BUNDLED, *MEDMNIST])
     if not is_numpy(path):
-        whole, columns = labelled_table(read_table(path, sheet), labels, ignored)
-        return Dataset(path.stem, *divided(str(path), whole, seed), columns)
+        whole, columns, task = labelled_table(read_table(path, sheet), labels, ignored)
+        return Dataset(path.stem, *divided(str(path), whole, seed), columns), task._replace(
+            sheet=sheet
+        )
     check_no_sheet(path, sheet)
     found = read_arrays(path)
     if isinstance(found, Dataset):
-        return found
-    return Dataset(path.stem, *divided(str(path), found, seed))
+        return found, Task()
+    return Dataset(path.stem, *divided(str(path), found, seed)), Task()
 
 
 def read_arrays(path: Path) -> Dataset | Split:
@@ -128,14 +137,14 @@ def _bundled(name: str, seed: int) -> Dataset:
 
 @dataclass(frozen=True)
 class Selection:
-    """The samples to use a trained model on. `columns` and `shape` are those that it takes."""
+    """The samples to use a trained model on. `shape` is that of one sample."""
 
     source: str
     split: str | None
     labels: Sequence[str]
     sheet: str | None
     download: bool
-    columns: Headings
+    model: Expected
     shape: tuple[int, ...]
 
     def labelled(self) -> tuple[str, Split]:
@@ -149,8 +158,7 @@ class Selection:
             check_no_sheet(path, self.sheet)
             found = read_arrays(path)
         else:
-            table = read_table(path, self.sheet)
-            found = labelled_for_model(table, self.columns, math.prod(self.shape), self.labels)
+            found = labelled_for_model(self._table(), self.model, self.labels)
         if isinstance(found, Dataset):
             return name, getattr(found, name)
         return ("all", found) if self.split is None else (name, getattr(load(found), name))
@@ -161,8 +169,7 @@ class Selection:
         if self.split is not None or not path.is_file():
             return self.labelled()[1].X
         if not is_numpy(path):
-            table = read_table(path, self.sheet)
-            return features_of(table, self.columns, math.prod(self.shape), self.labels)
+            return features_of(self._table(), self.model, self.labels)
         check_no_sheet(path, self.sheet)
         found = read_numpy(path)
         if isinstance(found, dict):
@@ -173,6 +180,9 @@ class Selection:
                 raise RbscError(f"{path} has no array X; it has {', '.join(found) or 'none'}")
             found = found[names[0]]
         return found[None] if found.shape == self.shape else found
+
+    def _table(self) -> Table:
+        return read_table(self.source, self.sheet, preferred=self.model.task.sheet)
 
 
 def bars_and_stripes(samples: int | None = None, *, side: int = 3, seed: int = 0) -> Split:

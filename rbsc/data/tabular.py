@@ -2,19 +2,20 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from unicodedata import normalize
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rbsc.data.dataset import Split
+from rbsc.data.task import Task
 from rbsc.errors import RbscError
+from rbsc.files.tables.cells import spelled
 from rbsc.files.tables.table import (
     Table,
     can_be_left_out,
     folded,
     holds_text,
     may_name_classes,
-    may_number_classes,
     note_left_out,
     varies,
 )
@@ -26,68 +27,104 @@ _LABEL_HEADINGS = (*_LABEL_WORDS, "y")
 Headings = Sequence[str] | None
 
 
+class Expected(NamedTuple):
+    """What a trained model takes of a table."""
+
+    names: Headings
+    features: int
+    classes: Sequence[Any]
+    task: Task
+
+
 def labelled_table(
     table: Table, labels: Sequence[str], ignored: Sequence[str]
-) -> tuple[Split, tuple[str, ...] | None]:
-    """The samples to train on, and the headings of their features."""
-    kept = _without(range(table.width), [_column(table, name) for name in ignored])
+) -> tuple[Split, tuple[str, ...] | None, Task]:
+    """The samples to train on, the headings of their features, and how they were chosen."""
+    skipped = _columns(table, ignored)
+    features, chosen = _features_and_labels(table, _columns(table, labels), skipped)
+    samples = Split(table.numbers(features), _label_values(table, chosen))
+    task = Task(None, table.width, tuple(table.header or ()), tuple(chosen), tuple(skipped))
+    return samples, tuple(table.header[n] for n in features) if table.header else None, task
+
+
+def _features_and_labels(
+    table: Table, named: list[int], ignored: list[int]
+) -> tuple[list[int], list[int]]:
+    kept = _without(range(table.width), ignored)
     texts = [column for column in kept if can_be_left_out(table, column)]
-    chosen = _marked_labels(table, labels, kept) or _last_resort(table, kept, texts)
+    chosen = named or _marked_labels(table, kept) or _last_resort(table, kept, texts)
     features = _without(kept, chosen + texts)
     if not features:
         raise RbscError(f"{table.source} has no column of features beside its labels")
-    samples = Split(table.numbers(features), _label_values(table, chosen))
     note_left_out(table, _without(texts, chosen), chosen)
-    is_guessed = not labels and table.heading(chosen[0]) not in _LABEL_HEADINGS
-    if is_guessed and features[-1] > chosen[0] and may_number_classes(table, features[-1]):
+    # Beside an x, a y may well be a coordinate.
+    has_x = "x" in map(table.heading, features)
+    is_marked = named or table.heading(chosen[0]) in (_LABEL_WORDS if has_x else _LABEL_HEADINGS)
+    if not is_marked and features[-1] > chosen[0]:
         warnings.warn(
             f"{table.source}: the labels are column {table.name(chosen[0])}; if they should be "
             f"{table.name(features[-1])}, name that with --label",
             stacklevel=2,
         )
-    return samples, tuple(table.header[column] for column in features) if table.header else None
+    return features, chosen
 
 
-def labelled_for_model(table: Table, names: Headings, count: int, labels: Sequence[str]) -> Split:
-    """The samples to test a model on, which takes `count` features."""
-    if names is None and len(_numeric_columns(table)) != count:
-        return labelled_table(table, labels, ())[0]
-    features = _feature_columns(table, names, count, labels)
-    others = _without(range(table.width), features)
+def labelled_for_model(table: Table, model: Expected, labels: Sequence[str]) -> Split:
+    """The samples to test a model on."""
+    named, ignored = _known_columns(table, model, labels)
+    if model.names is None and len(_without(_numeric_columns(table), ignored)) != model.features:
+        features, chosen = _features_and_labels(table, named, ignored)
+    else:
+        features = _feature_columns(table, model, named, ignored)
+        chosen = named or _labels_among(table, _without(range(table.width), features + ignored))
+    return Split(table.numbers(features), _label_values(table, chosen, model.classes))
+
+
+def _labels_among(table: Table, others: list[int]) -> list[int]:
     if not others:
         raise RbscError(f"{table.source} has the model's features, but no column of labels")
-    if len(others) == 1 and not labels:
-        chosen = others
-    else:
-        numeric = [column for column in _numeric_columns(table) if column in others]
-        chosen = _marked_labels(table, labels, others) or numeric
-        if len(chosen) != 1 and not labels:
-            raise _which_labels(table, others)
-        note_left_out(table, [] if labels else _without(others, chosen), chosen)
-    return Split(table.numbers(features), _label_values(table, chosen))
+    if len(others) == 1:
+        return others
+    chosen = _marked_labels(table, others) or [n for n in _numeric_columns(table) if n in others]
+    if len(chosen) != 1:
+        raise _which_labels(table, others)
+    note_left_out(table, _without(others, chosen), chosen)
+    return chosen
 
 
-def features_of(table: Table, names: Headings, count: int, labels: Sequence[str]) -> np.ndarray:
+def features_of(table: Table, model: Expected, labels: Sequence[str]) -> np.ndarray:
     """The samples for a model to predict from, whether or not the table has labels."""
-    features = _feature_columns(table, names, count, labels)
-    samples, others = table.numbers(features), _without(range(table.width), features)
+    named, ignored = _known_columns(table, model, labels)
+    features = _feature_columns(table, model, named, ignored)
+    samples, others = table.numbers(features), _without(range(table.width), features + ignored)
     # One other column is just the labels.
-    if len(others) > max(len(labels), 1) and not _is_by_heading(table, names):
+    if len(others) > max(len(named), 1) and not _is_by_heading(table, model.names):
         note_left_out(table, others)
     return samples
 
 
-def _feature_columns(table: Table, names: Headings, count: int, labels: Sequence[str]) -> list[int]:
+def _known_columns(
+    table: Table, model: Expected, labels: Sequence[str]
+) -> tuple[list[int], list[int]]:
+    """Those of the labels, and those to ignore: as the caller says, or else as in training."""
+    task = model.task
+    named = _columns(table, labels) or task.found_in(table, task.labels)
+    return named, _without(task.found_in(table, task.ignored), named)
+
+
+def _feature_columns(
+    table: Table, model: Expected, named: list[int], ignored: list[int]
+) -> list[int]:
     """By heading if the model and the table have them, or else in order, less labels and text."""
-    if names and _is_by_heading(table, names):
-        return [table.find(name) for name in names]
-    numeric = _numeric_columns(table)
+    if model.names and _is_by_heading(table, model.names):
+        return [table.find(name) for name in model.names]
+    numeric, count = _without(_numeric_columns(table), ignored), model.features
     # Beside other columns, one with such a heading must not stand in for a missing feature.
     is_headed = table.width > count and any(table.heading(n) in _LABEL_WORDS for n in numeric)
-    if not labels and not is_headed and len(numeric) != count + 1:
+    if not named and not is_headed and len(numeric) != count + 1:
         return numeric
     # Not simply the last, as in training: a wrong guess would silently shift the features.
-    chosen = _marked_labels(table, labels, numeric)
+    chosen = named or _marked_labels(table, numeric)
     if not chosen:
         raise _which_labels(table, [])
     return _without(numeric, chosen)
@@ -101,10 +138,8 @@ def _numeric_columns(table: Table) -> list[int]:
     return [column for column in range(table.width) if not can_be_left_out(table, column)]
 
 
-def _marked_labels(table: Table, labels: Sequence[str], among: Sequence[int]) -> list[int]:
-    """The columns named; else one headed as a label; else the one whose text may name classes."""
-    if labels:
-        return [_column(table, label) for label in labels]
+def _marked_labels(table: Table, among: Sequence[int]) -> list[int]:
+    """The column that is headed as a label; else the one whose text may name classes."""
     for heading in _LABEL_HEADINGS:
         if headed := [column for column in among if table.heading(column) == heading]:
             if len(headed) > 1:
@@ -132,9 +167,15 @@ def _which_labels(table: Table, candidates: Sequence[int]) -> RbscError:
     return RbscError(f"say which column of {table.source} holds the labels, with --label{choices}")
 
 
-def _label_values(table: Table, columns: list[int]) -> np.ndarray:
-    if len(columns) == 1 and holds_text(table, columns[0]):
-        texts = np.array([normalize("NFC", text) for text in table.texts(columns[0])])
+def _label_values(table: Table, columns: list[int], classes: Sequence[Any] = ()) -> np.ndarray:
+    """A model's `classes` say whether digits are text, and how its classes are spelled."""
+    spellings = {spelled(name): name for name in classes if isinstance(name, str)}
+    if len(columns) == 1 and (
+        spellings
+        or holds_text(table, columns[0])
+        or (not classes and _has_codes(table, columns[0]))
+    ):
+        texts = np.array([spellings.get(text, text) for text in table.texts(columns[0])])
         _check_one_spelling(table, columns[0], texts)
         return texts
     values = table.numbers(columns)
@@ -147,6 +188,16 @@ def _label_values(table: Table, columns: list[int]) -> np.ndarray:
             * bool(texts_beside)
         )
     return values.astype(int)[:, 0] if len(columns) == 1 else values.astype(int)
+
+
+def _has_codes(table: Table, column: int) -> bool:
+    """Whether only leading zeros tell two labels apart, as with 01 and 1."""
+    codes = set(filter(str.isdecimal, table.cells(column)))
+    return len({code.lstrip("0") for code in codes}) < len(codes)
+
+
+def _columns(table: Table, labels: Sequence[str]) -> list[int]:
+    return [_column(table, label) for label in labels]
 
 
 def _without(columns: Iterable[int], others: Iterable[int]) -> list[int]:

@@ -86,6 +86,8 @@ def _follow(recipe: Recipe, arrays: Arrays) -> np.ndarray:
         return _matrices(recipe, arrays)
     if isinstance(recipe, Derived):
         return _from_source(recipe, arrays[recipe.source])
+    if isinstance(recipe, recipes.Vector):
+        return np.array([recipe.entries])
     return np.ones((1, *recipe.result))
 
 

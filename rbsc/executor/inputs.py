@@ -92,10 +92,12 @@ def checked(needs: Mapping[str, Input], inputs: Inputs | None) -> Batch:
 
 def broadcast_batch(leading: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
     try:
-        return np.broadcast_shapes(*leading.values())
+        shape = np.broadcast_shapes(*leading.values())
     except ValueError:
         found = ", ".join(f"{name!r} has {axes}" for name, axes in leading.items() if axes)
         raise RbscError(f"the batch shapes of the inputs do not broadcast: {found}") from None
+    check_limit(f"inputs in a batch of shape {shape}", math.prod(shape), MAX_ARRAY_ENTRIES)
+    return shape
 
 
 def row_name(faulty: np.ndarray, shape: tuple[int, ...]) -> str:

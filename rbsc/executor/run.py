@@ -49,10 +49,13 @@ def execute(program: Program, inputs: Inputs | None = None) -> np.ndarray:
     if not isinstance(program, Program):
         raise RbscError(f"execute takes a Program, as from parse, not a {type(program).__name__}")
     batch = checked(program.inputs, inputs)
-    shape = program.readout.shape
-    check_limit("values in the result", batch.size * math.prod(shape), MAX_ARRAY_ENTRIES)
+    check_batch_fits(program, batch.size)
     compact = program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
-    return _by_best_means(compact, batch).reshape(batch.shape + shape)
+    return _by_best_means(compact, batch).reshape(batch.shape + program.readout.shape)
+
+
+def check_batch_fits(program: Program, rows: int) -> None:
+    check_limit("values in the result", rows * math.prod(program.readout.shape), MAX_ARRAY_ENTRIES)
 
 
 def _by_best_means(program: Program, batch: Batch) -> np.ndarray:

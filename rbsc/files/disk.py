@@ -5,6 +5,7 @@ import json
 import os
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ _MARKS = (
 )
 # Western words have few accented letters in a row. Other scripts, misread, have little else.
 _FOREIGN = re.compile(r"[^\x00-\x7f]{4}")
+_TAG_DIGITS = 8
 
 PathLike = str | os.PathLike[str]
 
@@ -99,7 +101,7 @@ def read_json(path: PathLike) -> Any:
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended without an error."""
     final = Path(os.path.realpath(path))
-    draft = final.parent / f".{uuid4().hex}.part"
+    draft = final.parent / f".{_tag(final)}{uuid4().hex[_TAG_DIGITS:]}.part"
     try:
         if final.exists() and not final.is_file():
             raise RbscError(f"cannot write {path}: it is not a regular file")
@@ -115,6 +117,19 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
                 draft.unlink(missing_ok=True)
     except OSError as error:
         raise RbscError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def remove_drafts(path: PathLike) -> None:
+    """Delete what killed writes have left of this file, or of any file in this folder."""
+    final = Path(os.path.realpath(path))
+    folder, tag = (final, "") if final.is_dir() else (final.parent, _tag(final))
+    for draft in folder.glob(f".{tag}{'[0-9a-f]' * (32 - len(tag))}.part"):
+        draft.unlink(missing_ok=True)
+
+
+def _tag(path: Path) -> str:
+    """Ties a draft to its file, whose own name may be too long to add to."""
+    return f"{zlib.crc32(os.fsencode(path.name)):0{_TAG_DIGITS}x}"
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,52 +1,84 @@
 """Qiskit's instructions as gates of the language."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
+    Barrier,
     BoxOp,
     CircuitInstruction,
     ControlFlowOp,
     ControlledGate,
     ControlModifier,
+    Delay,
     InverseModifier,
+    Measure,
+    Reset,
 )
 from qiskit.circuit import Gate as QiskitGate
-from qiskit.circuit.library import RYGate, UnitaryGate
+from qiskit.circuit.library import IGate, PauliEvolutionGate, RYGate, UnitaryGate
 from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from rbsc.errors import RbscError
 from rbsc.interop.gate import RBSGate
 from rbsc.interop.parameters import Parameters
 from rbsc.interop.spellings import with_rbs
+from rbsc.interop.states import prepared
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate
+from rbsc.ir.ops import Load
+from rbsc.ir.recipes import Let
 from rbsc.limits import MAX_GATES, check_limit
 from rbsc.synthesis.controls import as_controlled_ry, controlled
-from rbsc.synthesis.hops import CLOSE, Hop, Points, phase_gate
+from rbsc.synthesis.hops import CLOSE, Hop, Points, nearest, phase_gate
 
-_IDLE = ("id", "barrier", "delay")
 # With more controls on an Ry, Qiskit's synthesis takes fewer gates than a Gray code.
 _MOST_CONTROLS = 6
+# Seconds' worth of comparing Pauli terms with each other. A larger sum is taken not to commute.
+_MOST_TERMS = 2000
 
 
-def measurements(circuit: QuantumCircuit) -> dict[int, int]:
-    """The qubit that each bit measures, in the order of the bits."""
-    found: dict[int, int] = {}
-    done: set[int] = set()
+class Measured(NamedTuple):
+    """A circuit, split at its measurements."""
+
+    before: QuantumCircuit  # all that leads up to them
+    bits: dict[int, int]  # the qubit that each bit measures, in the order of the bits
+    has_later_gates: bool  # which no measurement sees, and which are left out
+
+
+def split_at_measurements(circuit: QuantumCircuit) -> Measured:
+    before, bits = circuit.copy_empty_like(), dict[int, int]()
+    # For each qubit that a gate has changed after a measurement, what the first such gate was.
+    measured, changed = set[int](), dict[int, RbscError]()
     for instruction in circuit.data:
         qubits = {circuit.find_bit(qubit).index for qubit in instruction.qubits}
-        if qubits & done and instruction.name not in _IDLE:
-            raise _too_late(instruction.name, min(qubits & done))
-        if instruction.name == "measure":
-            found[circuit.find_bit(instruction.clbits[0]).index] = min(qubits)
-            done |= qubits
-    return dict(sorted(found.items()))
+        late = sorted(qubits & (measured | changed.keys()))
+        if _is(instruction, Measure):
+            if changed.keys() & qubits:
+                raise changed[late[0]]
+            bits[circuit.find_bit(instruction.clbits[0]).index] = min(qubits)
+            measured |= qubits
+        elif not late or _is(instruction, Barrier, Delay, IGate):
+            before._append(instruction)
+        elif instruction.clbits:
+            raise _too_late(instruction.name, late[0])
+        else:
+            cause = changed.get(late[0]) or _too_late(instruction.name, late[0])
+            changed = dict.fromkeys(qubits, cause) | changed
+    return Measured(before, dict(sorted(bits.items())), bool(changed))
+
+
+def _is(instruction: CircuitInstruction, *kinds: type) -> bool:
+    """By class, since a file may give any of their names to a gate of its own."""
+    names = "measure", "reset", "barrier", "delay", "id"
+    return instruction.name in names and isinstance(instruction.operation, kinds)
 
 
 def _too_late(name: str, qubit: int) -> RbscError:
@@ -57,31 +89,49 @@ def _too_late(name: str, qubit: int) -> RbscError:
 
 
 class Reader:
-    """Collects the gates of the language that equal Qiskit's, and the global phase between them."""
+    """Collects the loads and gates that equal Qiskit's, and the global phase between them."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters, self.gates, self.phase = parameters, list[Gate](), Angle()
+        self.loads: list[tuple[Let, Load]] = []
         self._used: set[int] = set()
+        self._barriers = 0
 
-    def read(self, circuit: QuantumCircuit, wires: Sequence[int], is_outermost: bool) -> None:
+    def read(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
         self._add_phase(circuit.global_phase)
         for instruction in circuit.data:
             qubits = tuple(wires[circuit.find_bit(qubit).index] for qubit in instruction.qubits)
-            if instruction.name == "reset" and qubits[0] in self._used:
+            if _is(instruction, Reset) and qubits[0] in self._used:
                 raise _too_late("reset", qubits[0])
-            if instruction.name not in (*_IDLE, "reset", *["measure"] * is_outermost):
+            if _is(instruction, Barrier):
+                self.gates += [Gate("barrier", (q,), Angle(self._barriers)) for q in qubits]
+                self._barriers += 1
+            elif not _is(instruction, Reset, Delay, IGate):
                 self._read_one(instruction, qubits)
             check_limit("gates", len(self.gates), MAX_GATES)
 
     def _read_one(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> None:
         gates = self._known(instruction, qubits)
         if gates is None:
+            gates = self._loaded(instruction.operation, qubits)
+        if gates is None:
             gates = self._controlled(instruction.operation, qubits)
         if gates is None:
-            self.read(_definition(instruction.operation), qubits, is_outermost=False)
+            _warn_of_one_trotter_step(instruction.operation)
+            self.read(_definition(instruction.operation), qubits)
         else:
             self.gates += gates
             self._used.update(qubits)
+
+    def _loaded(self, operation: Any, qubits: tuple[int, ...]) -> list[Gate] | None:
+        """A load goes before all gates, which is the same, since none has acted on its qubits."""
+        name = f"_state{len(self.loads)}"
+        if not self._used.isdisjoint(qubits) or not (state := prepared(operation, qubits, name)):
+            return None
+        self.gates = [gate for gate in self.gates if gate.qubits[0] not in qubits]
+        self.loads += state.loads
+        self.phase += state.phase
+        return state.gates
 
     def _add_phase(self, value: Any) -> None:
         # One that is not linear needs only to show that it is no constant.
@@ -105,6 +155,11 @@ class Reader:
             return []
         elif name == "u":
             tilt, last, first = map(angle, values)
+            if not tilt.terms and nearest(tilt.constant - math.pi) == 0:
+                # The weight analysis knows what an X does to a bit, and not what an Ry does.
+                self.phase += (tilt.constant - math.pi) / 2
+                turns = (Gate("p", qubits, angle) for angle in (first + math.pi, last))
+                return _respelled([next(turns), Gate("x", qubits), next(turns)])
             steps = ("p", first), ("ry", tilt), ("p", last)
             return [Gate(step, qubits, t) for step, t in steps if step == "ry" or t != Angle()]
         elif name == "xx_plus_yy":
@@ -143,7 +198,7 @@ class Reader:
         state = 2 * operation.ctrl_state + 1
         wide = RYGate(tilt).control(count + 1, ctrl_state=state, annotated=False)
         inner = Reader(self.parameters)
-        inner.read(wide.definition, (flip.qubits[1], *controls, *turn.qubits), is_outermost=False)
+        inner.read(wide.definition, (flip.qubits[1], *controls, *turn.qubits))
         self.phase += inner.phase
         return [*before, flip, *inner.gates, flip, *after]
 
@@ -157,6 +212,28 @@ def _is_identity(gates: list[Gate], phase: Angle, pair: tuple[int, ...]) -> bool
     points = Points([*gates, Gate("p", pair[:1], phase)])
     found = np.exp(1j * points.values(phase))[:, None, None] * points.product(gates, pair)
     return bool(np.abs(found - np.eye(4)).max() < CLOSE)
+
+
+def _warn_of_one_trotter_step(operation: Any) -> None:
+    """Qiskit's matrix of an evolution is exact, but its circuit is a product formula."""
+    while not isinstance(operation, PauliEvolutionGate):
+        operation = getattr(operation, "base_op", None) or getattr(operation, "base_gate", None)
+        if operation is None:
+            return
+    parts = operation.operator if isinstance(operation.operator, list) else [operation.operator]
+    sums = [
+        p if isinstance(p, SparsePauliOp) else SparsePauliOp.from_sparse_observable(p)
+        for p in parts
+    ]
+    terms = SparsePauliOp.sum([each.simplify() for each in sums]).paulis
+    if getattr(operation.synthesis, "reps", 0) == 1 and (
+        len(terms) > _MOST_TERMS or not all(terms.commutes(term).all() for term in terms)
+    ):
+        warnings.warn(
+            "a Pauli evolution whose terms do not commute comes in as one Trotter step, which is "
+            "not exact; give it a synthesis with more steps, such as SuzukiTrotter(reps=10)",
+            stacklevel=2,
+        )
 
 
 def _definition(operation: Any) -> QuantumCircuit:

@@ -9,6 +9,8 @@ import sympy
 from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement
 
 from rbsc.errors import RbscError
+from rbsc.executor.derive import derive
+from rbsc.executor.inputs import Arrays
 from rbsc.ir.angle import WHOLE, Angle
 from rbsc.ir.formulas import FUNCTIONS, evaluate, folded, parse_formula
 from rbsc.ir.inputs import as_name
@@ -80,8 +82,12 @@ class Parameters:
             terms = (factor * values[name, entry] for name, entry, factor in angle.terms)
             return sum(terms, angle.constant)
 
+        fixed: Arrays = {}
         for let in lets:
-            if isinstance(let.recipe, Formula):
+            if all(name in fixed for name, _ in let.recipe.needs()):
+                fixed = derive([let], fixed)
+                values |= {(let.name, n): v for n, v in enumerate(fixed[let.name].ravel().tolist())}
+            elif isinstance(let.recipe, Formula):
                 values[let.name, WHOLE] = evaluate(parse_formula(let.recipe.text), value_of)
             elif isinstance(let.recipe, Folded):
                 parts = (part for angle in let.recipe.angles for part in folded(value_of(angle)))

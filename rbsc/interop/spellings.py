@@ -79,6 +79,9 @@ class _Rewriter:
     def take_from(self, stretch: list[Gate]) -> None:
         """Its last gate, or a core that ends with it."""
         gate = stretch[-1]
+        if gate.kind.is_barrier:
+            self._flush(*gate.qubits)
+            return self._backwards.append(stretch.pop())
         if len(gate.qubits) == 1:
             return self._take_single(stretch.pop())
         if (gate.kind.effect == "hop" and _is_settled(gate)) or not self._take_core(stretch):

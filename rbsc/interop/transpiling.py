@@ -13,9 +13,9 @@ from qiskit.transpiler import Layout, PassManager, TransformationPass
 
 from rbsc.compiler.compiling import build
 from rbsc.executor.inputs import checked
-from rbsc.interop.instructions import measurements
+from rbsc.interop.instructions import split_at_measurements
 from rbsc.interop.parameters import Parameters
-from rbsc.interop.reading import from_qiskit
+from rbsc.interop.reading import program_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import WholeState
 from rbsc.passes.context import Objective
@@ -25,7 +25,12 @@ from rbsc.targets.emit import parameters_of
 
 
 def pass_manager(
-    target: Any, *, objective: Objective = "fidelity", effort: float = 1.0, seed: int = 0
+    target: Any,
+    *,
+    objective: Objective = "fidelity",
+    effort: float = 1.0,
+    seed: int = 0,
+    ignore_barriers: bool = False,
 ) -> PassManager:
     """A Qiskit pass manager that takes a circuit all the way to a device's own gates.
 
@@ -41,6 +46,8 @@ def pass_manager(
         objective: What to make best: the expected "fidelity", two-qubit "gates", or their "depth".
         effort: How long to search, as a multiple of the default.
         seed: The same seed gives the same circuit.
+        ignore_barriers: Optimise as if there were none. By default they stay, and nothing is merged
+            or cancelled across them.
 
     Raises:
         RbscError: If the device is unknown. Its `run` raises what `from_qiskit` and `compile` do.
@@ -53,17 +60,19 @@ def pass_manager(
         1
     """
     settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
-    return PassManager([_Compile(partial(build, machine=resolve(target), settings=settings))])
+    build_for_device = partial(build, machine=resolve(target), settings=settings)
+    return PassManager([_Compile(build_for_device, ignore_barriers)])
 
 
 class _Compile(TransformationPass):
-    def __init__(self, build_for_device: Callable[..., Build]) -> None:
+    def __init__(self, build_for_device: Callable[..., Build], ignore_barriers: bool) -> None:
         super().__init__()
-        self._build = build_for_device
+        self._build, self._ignores_barriers = build_for_device, ignore_barriers
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         circuit = dag_to_circuit(dag)
-        bits, program = measurements(circuit), from_qiskit(circuit)
+        bits = split_at_measurements(circuit).bits
+        program = program_of(circuit, None, "drop" if self._ignores_barriers else "keep")
         if not bits:
             used = sorted({qubit for op in program.ops for qubit in op.qubits})
             program = replace(program, readout=WholeState((tuple(used) or (0,),)))
@@ -82,7 +91,8 @@ class _Compile(TransformationPass):
             if instruction.name != "measure":
                 result.append(instruction, copy=False)
         if bits:
-            result.measure(list(native.readout.qubits), list(bits))
+            placed = dict(zip(program.readout.qubits, native.readout.qubits, strict=True))
+            result.measure([placed[qubit] for qubit in bits.values()], list(bits))
         # A parameter whose gates have gone must stay, or the user's rows of values would not fit.
         result.global_phase = sum(p for p in circuit.parameters if not result.has_parameter(p))
         self._set_layout(circuit, program, native)

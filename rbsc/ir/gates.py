@@ -38,6 +38,7 @@ class GateKind:
         makes_cz: For a device's own gate: circuits of it that equal CZ, to be used in turn.
         symbols: What a drawing shows on each qubit, if not the name.
         is_timed: Whether it takes a duration, in the device's `dt`, in the place of an angle.
+        is_barrier: Whether it takes its barrier's number there, and commutes with nothing.
     """
 
     matrix: MatrixOf
@@ -48,6 +49,7 @@ class GateKind:
     makes_cz: tuple[str, ...] = ()
     symbols: str = ""
     is_timed: bool = False
+    is_barrier: bool = False
 
     @cached_property
     def _generic(self) -> np.ndarray:
@@ -60,7 +62,8 @@ class GateKind:
 
     @cached_property
     def takes_angle(self) -> bool:
-        return self.is_timed or not np.array_equal(self._generic, self.matrix(np.zeros(())))
+        turns = not np.array_equal(self._generic, self.matrix(np.zeros(())))
+        return turns or self.is_timed or self.is_barrier
 
     @cached_property
     def cost(self) -> int:
@@ -86,7 +89,7 @@ class GateKind:
 
         def commutes(pauli: np.ndarray, qubit: int) -> bool:
             whole = self._on(qubit, pauli)
-            return np.allclose(whole @ self._generic, self._generic @ whole)
+            return not self.is_barrier and np.allclose(whole @ self._generic, self._generic @ whole)
 
         return "".join(
             next((axis for axis, pauli in PAULIS.items() if commutes(pauli, qubit)), "?")
@@ -97,7 +100,8 @@ class GateKind:
     def controls(self) -> tuple[int, ...]:
         """The places of the qubits that must all be 1 for it to do anything."""
         empty = [self._on(qubit, _ZERO) for qubit in range(self.qubits)]
-        return tuple(q for q, zero in enumerate(empty) if np.allclose(self._generic @ zero, zero))
+        found = (q for q, zero in enumerate(empty) if np.allclose(self._generic @ zero, zero))
+        return () if self.is_barrier else tuple(found)
 
     @cached_property
     def keeps_empty_state(self) -> bool:
@@ -124,12 +128,13 @@ class Gate:
         check_choice("gate", self.name, GATES)
         kind = self.kind
         if len(self.qubits) != kind.qubits or (self.angle is not None) != kind.takes_angle:
-            value = "TICKS" if kind.is_timed else "ANGLE"
+            value = "TICKS" if kind.is_timed else "NUMBER" if kind.is_barrier else "ANGLE"
             form = [self.name] + [value] * kind.takes_angle + ["QUBIT"] * kind.qubits
             raise RbscError(f"{self.name} is written `{' '.join(form)}`")
-        ticks = self.angle if kind.is_timed else None
-        if ticks and (ticks.terms or ticks.constant < 0 or ticks.constant % 1):
-            raise RbscError(f"{self.name} takes a whole number of the device's ticks, not {ticks}")
+        count = self.angle if kind.is_timed or kind.is_barrier else None
+        if count and (count.terms or count.constant < 0 or count.constant % 1):
+            unit = " of the device's ticks" * kind.is_timed
+            raise RbscError(f"{self.name} takes a whole number{unit}, not {count}")
         check_registers(self.name, self.qubits)
 
     def needs(self) -> Needs:
@@ -261,6 +266,8 @@ GATES: dict[str, GateKind] = {
     "rz": GateKind(_rotation(_Z), "phase", "rz -t 0"),
     "p": GateKind(turning(_ZERO, _ONE, 1j * _ONE, 1), "phase", "p -t 0"),
     "delay": GateKind(fixed(_I), "phase", "delay t 0", is_timed=True),
+    # It does nothing, but the passes are to take it for a gate that might do anything.
+    "barrier": GateKind(fixed(_I), "flip", "barrier t 0", is_barrier=True),
     "cz": GateKind(_controlled(_Z), "phase", "cz 0 1", makes_cz=("cz 0 1",), symbols="■ ■"),
     # The S gates would cancel through a CZ, but they turn the Ry inside an RBS into an Rz, which
     # takes no pulse.

@@ -37,7 +37,7 @@ from rbsc.ir.readouts import (
     Readout,
     Squares,
 )
-from rbsc.ir.recipes import RECIPES, Folded, Formula, Let, Matrix, Recipe
+from rbsc.ir.recipes import RECIPES, Folded, Formula, Let, Matrix, Recipe, Vector
 from rbsc.ir.registers import Register
 from rbsc.limits import MAX_QUBITS, check_limit
 
@@ -307,11 +307,15 @@ def _recipe(line: Line) -> Recipe:
         return kind(line.integer("the size of the matrix"), ())
     if kind is Formula:
         return Formula(line.word("a formula"))
-    if kind is Folded:
+    if kind in (Folded, Vector):
         angles = []
         while line.has_words:
             angles.append(parse_angle(line.word("an angle")))
-        return Folded(tuple(angles))
+        if kind is Folded:
+            return Folded(tuple(angles))
+        if any(angle.terms for angle in angles):
+            raise RbscError("a vector takes numbers, and no inputs")
+        return Vector(tuple(angle.constant for angle in angles))
     hints = get_type_hints(kind)
     values: dict[str, Any] = {}
     for key in (field.name for field in fields(kind)):

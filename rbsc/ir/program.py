@@ -229,6 +229,9 @@ class Draft:
         check_limit("gates", self._gate_count + gates, MAX_GATES)
         found: dict[str, Input] = {}
         for name, need in needs:
+            if need.kind == "indexed":
+                # No program has more angles than gates, and random inputs have to be as long.
+                check_limit(f"entries up to {name}[{need.shape[0] - 1}]", need.shape[0], MAX_GATES)
             if name in self._lets:
                 Input(self._lets[name].recipe.result).also(need, name)
                 if isinstance(self._lets[name].recipe, Unitary) and not has_phases:

@@ -66,6 +66,25 @@ class Ones(Recipe):
 
 
 @dataclass(frozen=True)
+class Vector(Recipe):
+    """Fixed numbers, such as the amplitudes of a state that a Qiskit circuit prepares."""
+
+    keyword = "vector"
+    entries: tuple[float, ...]
+
+    @property
+    def result(self) -> tuple[int, ...]:
+        return (len(self.entries),)
+
+    def check(self) -> None:
+        is_finite = all(map(math.isfinite, self.entries))
+        self._require(is_finite and any(self.entries), "needs finite entries, not all zero")
+
+    def __str__(self) -> str:
+        return " ".join([self.keyword, *map(repr, self.entries)])
+
+
+@dataclass(frozen=True)
 class Formula(Recipe):
     """A single number, such as `w*acos(x[2])`."""
 
@@ -440,7 +459,9 @@ def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[
 _ARRAYS = Ones, Matrix, Unitary, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms
 _ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles, Formula, Folded
 _OF_SUBSETS = GatheringAngles, RowAngles, SubspaceAngles
-RECIPES: dict[str, type[Recipe]] = {k.keyword: k for k in (*_ARRAYS, *_ANGLES, *_OF_SUBSETS)}
+RECIPES: dict[str, type[Recipe]] = {
+    k.keyword: k for k in (Vector, *_ARRAYS, *_ANGLES, *_OF_SUBSETS)
+}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.data.metrics import indicators
+from rbsc.data.task import Task
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
@@ -29,6 +31,7 @@ from rbsc.models.device.running import (
 )
 from rbsc.models.training.descent import descent_for
 from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training, stored_identity
+from rbsc.models.training.seeds import kept_seed
 from rbsc.simulation.noise import NoiseOption
 
 ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
@@ -142,7 +145,9 @@ class Classifier(Model):
             1
         """
         named = {"shots": shots, "noise": noise or None, "seed": seed}
-        given = {name: value for name, value in named.items() if value is not None} | dict(options)
+        given: dict[str, Any] = {
+            name: value for name, value in named.items() if value is not None
+        } | dict(options)
         check_fit_options(given, self.get_params(), target)
         if checkpoint is not None:
             checks.check_path("checkpoint", checkpoint)
@@ -150,6 +155,7 @@ class Classifier(Model):
         schedule = Schedule(self.epochs, self.batch_size, self.learning_rate, self.decay)
         with checks.undone_on_failure(self):
             rows, labels = checks.training_data(self, X, y)
+            self._task = Task()
             self._build()
             self._keep_settings_of(checkpoint)
             self._preparation = self._fit_preparation(rows, self.sample_shape_)
@@ -162,6 +168,12 @@ class Classifier(Model):
             training = training.holding_out(self._settings.get("validation_fraction", 0))
             identity = {} if checkpoint is None else self._identity(rows, training)
             start = checks.seed_from(fallback if self.random_state is None else self.random_state)
+            is_fixed = isinstance(
+                seed if self.random_state is None else self.random_state, Integral
+            )
+            if (folder := given.get("folder")) is not None and not is_fixed:
+                whole = self._identity(rows, training) | {"epochs": int(schedule.epochs)}
+                start = kept_seed(folder, whole, start)
             self.weights_, self.history_ = training.run(start, identity, checkpoint, progress)
         return self
 

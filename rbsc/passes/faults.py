@@ -4,12 +4,15 @@ This is the simulators' noise model to first order, and with the excitations spr
 no longer than reading the gates, so the compiler and the report can both afford it.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
 
 from rbsc.ir.gates import Gate
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Patterns, Probabilities, Squares
+from rbsc.limits import MAX_AMPLITUDES
 from rbsc.passes.context import Device, Occupancy
 from rbsc.passes.native.direct import native_count
 from rbsc.passes.timing.park import rested_waits
@@ -19,7 +22,33 @@ from rbsc.readout.forecast import Faults, Filling, together
 
 def filling_of(fitted: Program, occupancy: Occupancy) -> Filling:
     qubits, gates = len(fitted.active), sum(len(gate.qubits) == 2 for gate in fitted.gates)
-    return Filling(qubits, min(occupancy.weight, qubits), bool(fitted.expects), gates)
+    weight, guarded = min(occupancy.weight, qubits), _guarded(fitted)
+    return Filling(qubits, weight, guarded, gates, _chance(fitted, weight, guarded == 1))
+
+
+def _guarded(fitted: Program) -> float:
+    """A flip is seen if it leads from a weight that is allowed to one that is not."""
+    seen = 0.0
+    for qubits, weights in ((len(each.qubits), each.weights) for each in fitted.expects):
+        up = sum(qubits - weight for weight in weights if weight + 1 not in weights)
+        down = sum(weight for weight in weights if weight - 1 not in weights)
+        seen += (up + down) / len(weights)
+    # What a flip of the ancilla does is the scheme's to say.
+    has_ancilla = isinstance(fitted.readout, Squares) and fitted.readout.ancilla is not None
+    return min(seen / max(len(fitted.active) - has_ancilla, 1), 1.0)
+
+
+def _chance(fitted: Program, weight: int, is_fixed: bool) -> float | None:
+    """Where the weight varies, gates may have gathered all excitations in what is read."""
+    readout, qubits = fitted.readout, len(fitted.active)
+    if isinstance(readout, Patterns) and is_fixed:
+        others = math.comb(qubits - len(readout.qubits), max(weight - readout.weight, 0))
+        return max(others, 1) / min(math.comb(qubits, weight), MAX_AMPLITUDES * max(others, 1))
+    if isinstance(readout, Patterns):
+        return 1 / min(math.prod(readout.shape), MAX_AMPLITUDES)
+    if isinstance(readout, Probabilities) and not is_fixed:
+        return math.prod(min(weight / size, 1) for size in readout.shape)
+    return None
 
 
 def expected_faults(

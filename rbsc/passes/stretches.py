@@ -19,6 +19,7 @@ def stretches(gates: Iterable[Gate], most_inputs: int | None = None) -> list[lis
         if (
             stretch
             and stretch is open_on.get(last)
+            and gate.name != "barrier"
             and len(stretch[1] | inputs) <= (most_inputs or 0)
         ):
             stretch[0].append(gate)

@@ -31,10 +31,13 @@ class _Kind(NamedTuple):
 
     shift: float  # its typical offset, as a part of the signal lost
     by_input: float  # the share of the variance around the line that no shuffle or map removes
+    alone: float  # how much of the usual scatter a single value has, with no others to mix with
 
 
 # Dephasing adds to a square what depends on the input, but not on the order of its entries.
-_AMPLITUDES, _SQUARES = _Kind(0.03, 0.03), _Kind(0.3, 0.2)
+_AMPLITUDES, _SQUARES = _Kind(0.03, 0.03, 0.2), _Kind(0.3, 0.2, 0.55)
+# What scatters a single value most is then ZZ: by this much for each radian that is left of it.
+_BY_PHASE = 0.05
 
 
 class Mixing(NamedTuple):
@@ -94,17 +97,20 @@ class Calibrated(NamedTuple):
         return self.of_first.undo(self.seen.first)
 
 
-def responses(seen: Channels, true: Channels, kept: float | None, shuffles: int) -> list[Response]:
+def responses(
+    seen: Channels, true: Channels, kept: float | None, shuffles: int, phase: float = 0.0
+) -> list[Response]:
     """`kept` is the share of shots that passed post-selection, if there was any.
 
     Each calibration input ran under one shuffle, and each of the user's under `shuffles`.
+    `phase` is what ZZ adds up to in waits too short for an echo. Only a single value needs it.
     """
     guess = None if kept is None else float(gain_by_kept(np.array(kept)))
     if seen.squares is None or true.squares is None:
-        return [_fit(seen.first, true.first.values, guess, _SQUARES, shuffles)]
+        return [_fit(seen.first, true.first.values, guess, _SQUARES, shuffles, phase)]
     return [
-        _fit(seen.first, true.first.values, guess, _AMPLITUDES, shuffles),
-        _fit(seen.squares, true.squares.values, guess, _SQUARES, shuffles),
+        _fit(seen.first, true.first.values, guess, _AMPLITUDES, shuffles, phase),
+        _fit(seen.squares, true.squares.values, guess, _SQUARES, shuffles, phase),
     ]
 
 
@@ -116,18 +122,22 @@ def doubted(kept: float, size: int) -> list[Response]:
 
 
 def _fit(
-    seen: Channel, true: np.ndarray, guess: float | None, kind: _Kind, shuffles: int
+    seen: Channel, true: np.ndarray, guess: float | None, kind: _Kind, shuffles: int, phase: float
 ) -> Response:
     """One line for all values; then what is left, as far as it stands out from the shots' noise."""
     noise = _smoothed(seen, true)
-    unevenness, common = 0.0, Response()
+    unevenness, common, is_alone = 0.0, Response(), true.shape[1] == 1
     for _ in range(2):
         common = _common_line(seen.values, true, noise + unevenness, guess, kind.shift)
         misfit = seen.values - common.mean(true)
         typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
+        typical = kind.alone**2 * typical + (_BY_PHASE * phase) ** 2 if is_alone else typical
         unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
     if shuffles > 1:
         return common._replace(scatter=unevenness * (1 / shuffles + kind.by_input))
+    if is_alone:
+        # The common line is its own line too, and its doubt must not count twice.
+        return common._replace(scatter=unevenness)
     rest = Response(scatter=_UNEXPLAINED * unevenness)
     for _ in range(_REFITS):
         rest = _around_line(misfit, true, noise, unevenness, rest.scatter)

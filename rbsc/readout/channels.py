@@ -94,6 +94,12 @@ def restrained(found: Channel, signal: float) -> Channel:
     One that stands clear of the noise is no accident, so none moves beyond its own error bar.
     """
     noise = found.variances.mean()
-    step = (found.values.mean() - found.values) * noise / (signal + noise)
+    share = noise / (signal + noise)
+    step = (found.values.mean() - found.values) * share
     farthest = _FARTHEST_MOVE * np.sqrt(found.variances)
-    return found._replace(values=found.values + step.clip(-farthest, farthest))
+    # What is left of the noise, and the part of the signal that went with the rest.
+    variances = (1 - share) ** 2 * found.variances + share**2 * signal
+    return Channel(
+        found.values + step.clip(-farthest, farthest),
+        np.where(np.abs(step) < farthest, variances, found.variances),
+    )

@@ -13,6 +13,7 @@ from scipy.special import comb
 
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Parities, Patterns, Squares
+from rbsc.ir.registers import Register
 
 # Bits unpacked at once.
 _BITS = 2**20
@@ -101,11 +102,11 @@ class Tally(NamedTuple):
 
 
 class Events:
-    """The readout of a compiled program, in terms of its measured bits."""
+    """The readout of a compiled program, in terms of bits. `measured` has each bit's qubit."""
 
-    def __init__(self, program: Program) -> None:
-        readout = program.readout
-        bit = {qubit: number for number, qubit in enumerate(program.measured)}
+    def __init__(self, program: Program, measured: Register = ()) -> None:
+        readout, measured = program.readout, measured or program.measured
+        bit = {qubit: number for number, qubit in enumerate(measured)}
         self.bits = len(bit)
         self.checks = [([bit[q] for q in e.qubits], e.weights) for e in program.expects]
         self.unguarded = sorted(set(bit.values()).difference(*(bits for bits, _ in self.checks)))
@@ -259,9 +260,9 @@ def _with_one_excitation(bits: np.ndarray, weights: np.ndarray) -> np.ndarray:
 class ParityEvents(Events):
     """An event is that an odd number of the bits that its pattern marks with 1 are 1."""
 
-    def __init__(self, program: Program, readout: Parities) -> None:
-        super().__init__(program)
-        marked = [[qubit in product for qubit in program.measured] for product in readout.factors]
+    def __init__(self, program: Program, measured: Register, readout: Parities) -> None:
+        super().__init__(program, measured)
+        marked = [[qubit in product for qubit in measured] for product in readout.factors]
         self.patterns = np.where(marked, 1, ANY)
 
     def tally(
@@ -331,9 +332,9 @@ class ManySubsets(Events):
         return ranks + count * has_ancilla * bits[:, readout.qubits[-1]].astype(int)
 
 
-def events_of(program: Program) -> Events:
-    readout = program.readout
+def events_of(program: Program, measured: Register = ()) -> Events:
+    readout, measured = program.readout, measured or program.measured
     if isinstance(readout, Parities):
-        return ParityEvents(program, readout)
+        return ParityEvents(program, measured, readout)
     is_many = readout.weight != 1 and math.prod(readout.shape) > _MOST_COMPARED
-    return (ManySubsets if is_many else Events)(program)
+    return (ManySubsets if is_many else Events)(program, measured)

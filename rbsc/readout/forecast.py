@@ -19,6 +19,9 @@ _HIT, _COHERENT = 5.0, 3.0
 _FLOOR_BELOW_SHOTS, _MOST_SHUFFLES, _FEWEST_SHOTS_A_SHUFFLE = 8, 16, 64
 # The share of the floor's square that no shuffle averages out.
 _UNSHUFFLED = 0.08
+# Without shuffles, calibration fits each value's own line and its mixing with the others. That
+# leaves about this part of the floor, in simulations of 6 to 24 qubits on three devices.
+_UNFITTED = 0.3
 # No circuit is forecast to keep less of its shots or its signal, so that one can divide by them.
 _LEAST = 1e-30
 
@@ -54,8 +57,9 @@ class Filling(NamedTuple):
 
     qubits: int
     weight: int
-    is_postselected: bool
+    guarded: float  # the share of the flips that post-selection sees
     gates: int  # on two qubits
+    chance: float | None = None  # of an event, unless that follows from the weight alone
 
     @property
     def share(self) -> float:
@@ -74,13 +78,17 @@ class Forecast(NamedTuple):
     gain: float = 1.0
     spread: float = 1.0  # of the values
 
-    def shuffles(self, shots: int) -> int:
-        """Enough to leave the floor well below the error of the shots."""
+    def shuffles(self, shots: int, is_understated: bool = False) -> int:
+        """Enough to leave the floor well below the shots' error; or all, if it `is_understated`."""
         wanted = math.ceil(_FLOOR_BELOW_SHOTS * self.floor**2 * shots / self.variance)
+        wanted = _MOST_SHUFFLES if is_understated and wanted > 1 else wanted
         return min(wanted, _MOST_SHUFFLES, shots // _FEWEST_SHOTS_A_SHUFFLE)
 
     def shuffled(self, count: int) -> "Forecast":
         return self._replace(floor=self.floor * math.sqrt(min(1 / max(count, 1) + _UNSHUFFLED, 1)))
+
+    def fitted(self) -> "Forecast":
+        return self._replace(floor=self.floor * _UNFITTED)
 
     def error(self, shots: int) -> float:
         return math.hypot(math.sqrt(self.variance / shots), self.floor)
@@ -93,17 +101,15 @@ def forecast(
 
     `exposure` is the share of the flips after which a shot can pass for a good one by interference.
     """
-    qubits, weight, is_postselected, _ = filling
-    if is_postselected:
-        # A shot also passes if as many excitations were lost as gained. It then holds no signal.
-        flipped = -math.expm1(-2 * faults.flips / qubits) / 2
-        odds, passing = (flipped / (1 - flipped)) ** 2, [1.0]
-        for lost in range(min(weight, qubits - weight)):
-            ways = (weight - lost) * (qubits - weight - lost) / (lost + 1) ** 2
-            passing.append(min(passing[-1] * ways * odds, 1 / _LEAST))
-        kept, by_flips = max((1 - flipped) ** qubits * sum(passing), _LEAST), math.log(sum(passing))
-    else:
-        kept, by_flips = 1.0, faults.flips * filling.spoiled_by_a_flip
+    qubits, weight, guarded, *_ = filling
+    # A shot also passes if as many excitations were lost as gained. It then holds no signal.
+    flipped = -math.expm1(-2 * guarded * faults.flips / qubits) / 2
+    odds, passing = (flipped / (1 - flipped)) ** 2, [1.0]
+    for lost in range(min(weight, qubits - weight)):
+        ways = (weight - lost) * (qubits - weight - lost) / (lost + 1) ** 2
+        passing.append(min(passing[-1] * ways * odds, 1 / _LEAST))
+    kept = max((1 - flipped) ** qubits * sum(passing), _LEAST)
+    by_flips = math.log(sum(passing)) + (1 - guarded) * faults.flips * filling.spoiled_by_a_flip
     gain = max(math.exp(-by_flips - faults.hits), _LEAST)
     mixed = _MIXING * math.sqrt(faults.coherent_hits + exposure * faults.coherent_flips)
     floor = spread * min(math.hypot(UNEVEN * (1 / gain - 1), mixed), 1)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.ir.program import Program
 from rbsc.ir.readouts import Patterns, Probabilities, Readout
 from rbsc.readout.events import Events, Outcomes
 
@@ -54,12 +53,13 @@ class Collection:
                 f"`{readout}` does not measure the state as it is; "
                 "for samples, read patterns or probabilities"
             )
-        self._shape, self._shots = shape, np.zeros(math.prod(shape))
+        self._readout, self._shape = readout, shape
+        self._shots = np.zeros(math.prod(shape))
         self._found = [Counter[Subset]() for _ in self._shots]
 
-    def add(self, circuit: Program, rows: np.ndarray, outcomes: Outcomes) -> None:
+    def add(self, events: Events, rows: np.ndarray, outcomes: Outcomes) -> None:
         """`rows` has the input of each row of `outcomes`. Those past the batch are left out."""
-        events, readout = Events(circuit), circuit.readout
+        readout = self._readout
         for row, bits, times in outcomes.unpacked(events.bits, 1):
             ones, inputs = bits[:, events.read], rows[row]
             is_kept = (is_own := inputs < len(self._shots)) & events.passes(bits)

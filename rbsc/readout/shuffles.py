@@ -59,26 +59,28 @@ def _keys(size: int, *seed: object) -> np.ndarray:
 
 
 class DenseLayer(NamedTuple):
-    """A circuit that loads a vector, applies one matrix, and reads a register."""
+    """A circuit that loads a vector, applies one matrix or none, and reads a register."""
 
     program: Program
     vector: str
-    matrix: str
+    matrix: str | None
     inputs: list[int]  # the places in the matrix of the vector's entries, but for any reference
     outputs: list[int]
 
     def shuffled(self, inputs: Arrays, number: int) -> Batch:
         """Inputs and derived arrays, for which the circuit gives the values in shuffled order."""
         arrays = derive(self.program.lets, inputs)
-        vector, matrix = arrays[self.vector], arrays[self.matrix]
-        size, count = matrix.shape[-1], len(self.inputs)
-        before = Shuffle.numbered(number, count, "inputs")
-        after = Shuffle.numbered(number, len(self.outputs), "outputs")
-        # The mesh may have no gate for a determinant of −1.
-        before.signs[0] *= before.determinant * after.determinant
-        arrays[self.vector] = before.within([*range(count)], vector.shape[-1]).of(vector, 1)
-        matrix = before.within(self.inputs, size).of(matrix, 2)
-        arrays[self.matrix] = after.within(self.outputs, size).of(matrix, 1)
+        vector, after = arrays[self.vector], Shuffle.numbered(number, len(self.outputs), "outputs")
+        if self.matrix is None:
+            arrays[self.vector] = after.within(self.outputs, vector.shape[-1]).of(vector, 1)
+        else:
+            size, count = arrays[self.matrix].shape[-1], len(self.inputs)
+            before = Shuffle.numbered(number, count, "inputs")
+            # The mesh may have no gate for a determinant of −1.
+            before.signs[0] *= before.determinant * after.determinant
+            arrays[self.vector] = before.within([*range(count)], vector.shape[-1]).of(vector, 1)
+            matrix = before.within(self.inputs, size).of(arrays[self.matrix], 2)
+            arrays[self.matrix] = after.within(self.outputs, size).of(matrix, 1)
         rows = max(map(len, arrays.values()))
         return Batch((rows,), arrays, {name: (len(array),) for name, array in arrays.items()})
 
@@ -89,20 +91,26 @@ def dense_layer_of(program: Program, scheme: Scheme) -> DenseLayer | None:
         return None
     match program.ops, program.readout:
         case (
-            [
-                Load(vector, [loaded], control=None, is_unary=True),
-                Orthogonal(matrix, qubits, "rbs", False),
-                *turns,
-            ],
+            [Load(vector, [loaded], control=None, is_unary=True), *rest],
             Probabilities([read]) | Interference([read], name=None),
-        ) if turns in ([], [Gate("h", (qubit,)) for qubit in read]):
+        ) if scheme.shape == (len(read),):
             if isinstance(program.readout, Interference) and loaded[-1] == program.readout.ancilla:
                 loaded = loaded[:-1]
-            place = {qubit: number for number, qubit in enumerate(qubits)}
-            if place.keys() >= {*loaded, *read} and scheme.shape == (len(read),):
-                inputs, outputs = ([place[qubit] for qubit in each] for each in (loaded, read))
-                return DenseLayer(program, vector, matrix, inputs, outputs)
-    return None
+        case _:
+            return None
+    matrix, qubits = None, loaded
+    if rest and isinstance(layer := rest[0], Orthogonal):
+        if layer.gate != "rbs" or layer.has_phases:
+            return None
+        matrix, qubits, rest = layer.name, layer.qubits, rest[1:]
+    elif not isinstance(program.readout, Interference):
+        # A loader alone is biased only where it interferes with a reference.
+        return None
+    place = {qubit: number for number, qubit in enumerate(qubits)}
+    if rest not in ([], [Gate("h", (q,)) for q in read]) or not place.keys() >= {*loaded, *read}:
+        return None
+    inputs, outputs = ([place[qubit] for qubit in each] for each in (loaded, read))
+    return DenseLayer(program, vector, matrix, inputs, outputs)
 
 
 def unshuffled(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:

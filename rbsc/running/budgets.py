@@ -17,6 +17,8 @@ from rbsc.executor.run import execute
 from rbsc.ir.inputs import Input
 from rbsc.ir.ops import Encode, Load
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Expectation
+from rbsc.limits import MAX_JOBS, check_limit
 from rbsc.running.jobs import Job, Limits
 from rbsc.targets.build import Build
 
@@ -31,6 +33,9 @@ _PROBES_PER_JOB = 4
 
 # Enough to find inputs with large values, and few enough to execute in no time.
 _CANDIDATES_PER_PROBE = 8
+# A product of several Paulis is rarely large, and small values leave its gain in doubt. So where
+# executing is quick, there are this many times more candidates.
+_MORE_FOR_PRODUCTS, _QUICK_QUBITS = 16, 8
 # More values are about as large for one input as for another.
 _MOST_VALUES_TO_CHOOSE_BY = 2**16
 # As much as a value of 0.3 tells, so that no probe is spent on values that are always small.
@@ -52,6 +57,8 @@ class Budget(NamedTuple):
         return self.circuits * (self.rows * self.shots + self.probes * self.probe_shots)
 
     def jobs(self, limits: Limits) -> list[Job]:
+        fewest = self.executions // limits.executions, self.circuits * self.rows // limits.rows
+        check_limit("jobs for this many inputs and shots", max(fewest), MAX_JOBS)
         if self.probes and limits.carries_probes:
             return self._jobs_with_probes(limits)
         copies, shuffles = max(1, min(len(self.shuffles), limits.shuffles)), len(self.shuffles)
@@ -123,6 +130,11 @@ def calibration_share(rows: int) -> float:
     return min(_MOST_CALIBRATION, _CALIBRATION_SCALE / math.sqrt(max(rows, 1)))
 
 
+def calibration_overhead(rows: int) -> float:
+    """On the variance. Calibration takes its share of the shots, and adds as much error again."""
+    return (1 - calibration_share(rows)) ** -2
+
+
 def share_out(shots: int, rows: int, circuits: int, calibrates: bool) -> Budget:
     """Never more than `shots` for each row, calibration included."""
     if shots < circuits:
@@ -162,6 +174,8 @@ def choose_probes(build: Build, batch: Batch, count: int, seed: int) -> Arrays:
     program = build.program
     random, values = np.random.default_rng(seed), math.prod(program.readout.shape)
     candidates = count * (_CANDIDATES_PER_PROBE if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
+    if isinstance(program.readout, Expectation) and len(program.active) <= _QUICK_QUBITS:
+        candidates *= _MORE_FOR_PRODUCTS
     varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
     samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
     borrowed = {

@@ -10,7 +10,7 @@ from qiskit.primitives import BitArray
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.executor.inputs import Arrays, row_name
-from rbsc.executor.run import execute
+from rbsc.executor.run import check_batch_fits, execute
 from rbsc.limits import MAX_VALUES, check_limit
 from rbsc.readout.calibration import Calibrated, Response, doubted, responses
 from rbsc.readout.channels import Channel, Channels, gain_by_kept, is_mostly_noise, restrained
@@ -20,7 +20,8 @@ from rbsc.readout.schemes.base import MeanSigns
 from rbsc.readout.shuffles import unshuffled
 from rbsc.running.jobs import Counts, Job
 from rbsc.targets.build import Build
-from rbsc.targets.emit import REGISTER
+from rbsc.targets.emit import REGISTER, REORDERED
+from rbsc.targets.metrics import leftover_zz
 
 Correction = Literal[
     "postselect", "norm", "discards", "readout", "calibration", "shuffle", "pardon"
@@ -39,6 +40,8 @@ _RESTRAINED_NOTE = (
     "the errors exceed the values' own spread, so the values were drawn towards their mean; "
     "take more shots or a smaller program"
 )
+# Where so many misread shots are expected, there are all but surely some.
+_SURELY_SOME = 15
 # A sampler's result is read in pieces of this many shots, to bound the memory that it takes.
 _SHOTS_AT_ONCE = 2**20
 
@@ -60,12 +63,13 @@ def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -
     return frozenset(listed)
 
 
-def check_values_fit(build: Build) -> None:
+def check_values_fit(build: Build, rows: int) -> None:
     """Before a shot is spent on them."""
     try:
         check_limit("values to estimate", math.prod(build.scheme.shape), MAX_VALUES)
     except RbscError as error:
         raise RbscError(f"{error}; `sample` gives the shots themselves, at any size") from None
+    check_batch_fits(build.program, rows)
 
 
 class Decoder:
@@ -75,7 +79,7 @@ class Decoder:
         self, build: Build, shape: tuple[int, ...], corrections: Chosen, probes: Arrays
     ) -> None:
         """`probes` are the calibration inputs, whose rows follow those of the batch."""
-        check_values_fit(build)
+        check_values_fit(build, math.prod(shape))
         self._build, self._shape = build, shape
         self._corrections, self._probes = corrections, probes
         self._rows = math.prod(shape)
@@ -113,6 +117,7 @@ class Decoder:
         self._notes += scheme.caveats
         tallies = [tally.of_rows(slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
+        self._notes += filter(None, map(self._readout_note, count(), tallies))
         is_unit = "norm" in self._corrections and scheme.complete
         estimate = scheme.unit_estimate if is_unit else scheme.estimate
         fits = [self._calibration(circuit) for circuit in range(len(tallies))]
@@ -162,6 +167,26 @@ class Decoder:
         # To undo a readout that says next to nothing would only blow up its noise.
         return flips * (1 - flips.sum(axis=1, keepdims=True) > _FAINT)
 
+    def _readout_note(self, circuit: int, tally: Tally) -> str | None:
+        """Post-selection sees misread bits, so it shows if a sampler has had none."""
+        if (flips := self._flips(circuit)) is None:
+            return None
+        if not flips.any():
+            return (
+                "the readout correction did nothing, since no readout errors are known or simulated"
+            )
+        checks = self._sources[circuit].parts[circuit].events.checks
+        guarded = [bit for bits, weights in checks if len(weights) == 1 for bit in bits]
+        expected = flips[guarded].min(axis=1).sum() * tally.shots.sum()
+        is_clean = "postselect" in self._corrections and tally.kept.sum() == tally.shots.sum()
+        # Calibration would take the bias out again.
+        if is_clean and expected > _SURELY_SOME and not self._probes:
+            return (
+                "no shot was misread, so the readout correction undid errors that never happened, "
+                "and biased the values; leave it out for a sampler without noise"
+            )
+        return None
+
     def _pardons(self, circuit: int) -> np.ndarray | None:
         """Pardoned shots shrink the values further, so they count only if calibration follows."""
         if not (self._probes and self._corrections >= {"postselect", "calibration", "pardon"}):
@@ -207,7 +232,9 @@ class Decoder:
         kept = max(passed.sum(), 1) / tally.shots.sum() if is_selected else None
         seen = self._channels(circuit, tally.of_rows(usable))
         ideal = scheme.channels(Tally.ideal(true[usable]))
-        found = responses(seen, ideal, kept, len(self._shuffles))
+        source, is_alone = self._sources[circuit], seen.first.values.shape[1] == 1
+        phase = leftover_zz(source.circuits[circuit], source.machine) if is_alone else 0.0
+        found = responses(seen, ideal, kept, len(self._shuffles), phase)
         if found[0].gain.mean() < _FAINT:
             self._notes.append(_FAINT_NOTE)
         return found
@@ -239,11 +266,19 @@ def in_pieces(bits: BitArray) -> Iterator[tuple[range, Outcomes]]:
         yield range(start, start + outcomes.rows), outcomes
 
 
+def as_measured(build: Build, result: Any) -> Build:
+    """The build with the order of bits that a sampler's result has: an export may differ."""
+    pubs = result if isinstance(result, Iterable) else ()
+    is_reordered = any(hasattr(getattr(pub, "data", None), REORDERED) for pub in pubs)
+    return build.with_bit_order("readout") if is_reordered else build
+
+
 def measured_bits(result: Any, widths: Sequence[int]) -> list[BitArray]:
     """The bits of each pub, which must be as many and as wide as `widths`, for one batch."""
     if not isinstance(result, Iterable):
         raise RbscError(f"expected a sampler's `job.result()`, not a {type(result).__name__}")
-    found = [getattr(getattr(pub, "data", None), REGISTER, None) for pub in result]
+    data = [getattr(pub, "data", None) for pub in result]
+    found = [getattr(each, REGISTER, getattr(each, REORDERED, None)) for each in data]
     if len(found) != len(widths):
         raise RbscError(f"the result has {len(found)} pubs, but the program has {len(widths)}")
     for bits, width in zip(found, widths, strict=True):

@@ -21,11 +21,12 @@ from qiskit import QuantumCircuit
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Arrays, Batch
 from rbsc.files.arrays import read_named, write_named
-from rbsc.files.disk import PathLike, read_text, write_text
+from rbsc.files.disk import PathLike, read_text, remove_drafts, write_text
 from rbsc.files.documents import reading_document, write_document
 from rbsc.readout.events import Outcomes
 from rbsc.running.jobs import Counts, Job
-from rbsc.targets.build import Build, load_build, save_build, target_to_data, text_of
+from rbsc.targets.build import FORMAT as BUILD_FORMAT
+from rbsc.targets.build import Build, bit_order_in, load_build, save_build, target_to_data, text_of
 from rbsc.targets.catalog import short_name
 
 FORMAT = ("run", 3)
@@ -82,6 +83,9 @@ class RunFolder:
         """`build` as the run has tuned it; or the folder's own, as another rbsc compiled it."""
         if not self.has_begun:
             return build
+        # All counts in a folder have their bits in one order.
+        with reading_document(self.path / "compiled.json", *BUILD_FORMAT) as content:
+            build = build.with_bit_order(bit_order_in(content))
         circuits = self._read_manifest().request.get("circuits")
         if circuits in (None, digest_of_circuits(build)):
             return build
@@ -95,6 +99,7 @@ class RunFolder:
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:
         """Lock the folder, and give the manifest to follow: the folder's own, if it has one."""
         with self._lock():
+            remove_drafts(self.path)
             # A run on a real device has not begun until it has sent a job.
             has_begun = (self.path / "compiled.json").exists() and not manifest.request["hardware"]
             is_new = not (has_begun or self.has_jobs())

@@ -10,18 +10,19 @@ import numpy as np
 from rbsc.errors import RbscError
 from rbsc.executor.derive import valid_inputs
 from rbsc.executor.inputs import Arrays, checked
-from rbsc.executor.run import execute
+from rbsc.executor.run import check_batch_fits, execute
 from rbsc.files.display import table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.readout.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.readout.result import Result
-from rbsc.running.budgets import calibration_share, can_calibrate, inputs_to_vary, share_out
+from rbsc.running.budgets import calibration_overhead, can_calibrate, inputs_to_vary, share_out
 from rbsc.running.decoding import Chosen, NoShotLeft, chosen_corrections
 from rbsc.running.engines.simulated import NoiseEngine
 from rbsc.running.jobs import device_limits, shot_seconds
 from rbsc.running.runner import in_memory, new_manifest
-from rbsc.running.tuning import outlook_of, shuffles_for, with_best_share
+from rbsc.running.tuning import corrected, outlook_of, shuffles_for, with_best_share
+from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.simulation.timeline import Unsupported
 from rbsc.targets.build import Build
@@ -105,12 +106,12 @@ class Plan:
 
 def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan:
     precision, circuits = positive_number("precision", precision), len(build.circuits)
+    check_batch_fits(build.program, rows)
     corrections = chosen_corrections(build, None, noise is not None)
     calibrates = can_calibrate(build.program, corrections)
 
     def overhead(inputs: int) -> float:
-        """Calibration takes its share of the shots, and adds about as much error again."""
-        return (1 - calibration_share(inputs) * calibrates) ** -2
+        return calibration_overhead(inputs) if calibrates else 1.0
 
     def shots_for(outlook: Forecast) -> float:
         return outlook.variance * overhead(rows) / precision / precision
@@ -136,6 +137,7 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
         if not simulated:
             is_partial = noise.detuning or noise.drift or noise.over_rotation
             notes = ("the formula leaves out detuning, drift and over-rotation",) * bool(is_partial)
+            notes += NoiseModel(build.machine, noise).notes
     needed = shots_for(simulated or formula)
     if needed > MAX_SHOTS:
         raise RbscError(
@@ -146,7 +148,8 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
     pace = shot_seconds(build, rep_delay_of(build.machine))
     shuffles = shuffles_for(build, formula, shots, rows, corrections)
     budget = share_out(shots, rows, circuits, calibrates)._replace(shuffles=range(shuffles))
-    jobs, outlook = budget.jobs(device_limits(build, pace)), simulated or formula.shuffled(shuffles)
+    jobs = budget.jobs(device_limits(build, pace))
+    outlook = simulated or corrected(build, formula, shots, rows, corrections)
     total = sum(job.executions for job in jobs)
     seconds, floor, kept = total * pace, outlook.floor, outlook.kept
     return Plan(

@@ -195,7 +195,7 @@ class Started(NamedTuple):
 
 def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Result:
     """Sample the jobs that have no counts yet, and decode them all."""
-    check_values_fit(build)
+    check_values_fit(build, batch.size)
     with started(build, batch, options, verify) as begun:
         return begun.result()
 

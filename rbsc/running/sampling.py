@@ -8,8 +8,9 @@ import numpy as np
 from rbsc.errors import RbscError
 from rbsc.executor.inputs import Batch
 from rbsc.files.disk import PathLike
+from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit, whole_number
 from rbsc.readout.samples import Collection, Samples
-from rbsc.running.decoding import in_pieces, measured_bits
+from rbsc.running.decoding import as_measured, in_pieces, measured_bits
 from rbsc.running.engines.local import Verify
 from rbsc.running.folder import Manifest
 from rbsc.running.jobs import Counts, Job
@@ -18,6 +19,7 @@ from rbsc.targets.build import Build
 
 
 def sample(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Samples:
+    check_limit("samples", batch.size * whole_number("shots", options.shots, 1), MAX_ARRAY_ENTRIES)
     collection = Collection(build.program.readout, batch.shape)
     with started(build, batch, options, verify) as run:
         return _collected(collection, run.manifest, run.counts())
@@ -25,10 +27,11 @@ def sample(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> S
 
 def samples_of(build: Build, result: Any) -> Samples:
     """`result` is a sampler's, for the pubs that `bind` gave."""
+    build = as_measured(build, result)
     bits, *_ = measured_bits(result, [part.events.bits for part in build.parts])
     collection = Collection(build.program.readout, bits.shape)
     for rows, outcomes in in_pieces(bits):
-        collection.add(build.parts[0].program, np.array(rows), outcomes)
+        collection.add(build.parts[0].events, np.array(rows), outcomes)
     return collection.samples(0, ())
 
 
@@ -61,6 +64,6 @@ def _collected(
 ) -> Samples:
     notes: dict[str, None] = {}
     for job, counts in jobs:
-        collection.add(counts.source.parts[job.circuit].program, job.inputs, counts.outcomes)
+        collection.add(counts.source.parts[job.circuit].events, job.inputs, counts.outcomes)
         notes |= dict.fromkeys(counts.notes)
     return collection.samples(manifest.seed, tuple(notes))

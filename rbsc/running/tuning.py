@@ -1,10 +1,12 @@
 """What a build is to expect of its noise, and the settings that suit that and a run's shots."""
 
+import math
 from collections.abc import Container
 
 from rbsc.passes.context import Occupancy
 from rbsc.passes.faults import expected_faults, filling_of
 from rbsc.readout.forecast import Faults, Filling, Forecast, together
+from rbsc.running.budgets import calibration_overhead, can_calibrate
 from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.targets.build import Build
 
@@ -47,8 +49,21 @@ def shuffles_for(
     corrections: Container[str] = ("shuffle",),
 ) -> int:
     """0 if the build cannot be shuffled, or would gain little."""
-    if "shuffle" not in corrections or not build.dense_layer:
+    if "shuffle" not in corrections or not (layer := build.dense_layer):
         return 0
     room = _MOST_SHUFFLED_ROWS // max(rows, 1)
-    count = min(outlook.shuffles(shots), room)
+    # Most of a bare loader's bias is from ZZ in gaps that are too short for the formula to count.
+    count = min(outlook.shuffles(shots, is_understated=layer.matrix is None), room)
     return count if count > 1 and room >= _FEWEST_WORTH_IT else 0
+
+
+def corrected(
+    build: Build, outlook: Forecast, shots: int, rows: int, corrections: frozenset[str]
+) -> Forecast:
+    """The forecast for a run with these corrections, as both the report and a plan give it."""
+    shuffles = shuffles_for(build, outlook, shots, rows, corrections)
+    if can_calibrate(build.program, corrections):
+        outlook = outlook._replace(variance=outlook.variance * calibration_overhead(rows))
+        if not shuffles and math.prod(build.scheme.shape) > 1:
+            return outlook.fitted()
+    return outlook.shuffled(shuffles)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RXXGate, RYYGate, RZGate, UnitaryGate
-from qiskit.transpiler import Target
+from qiskit.transpiler import InstructionProperties, QubitProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
@@ -15,6 +15,7 @@ from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_reado
 from rbsc.errors import RbscError
 from rbsc.readout.events import Outcomes
 from rbsc.synthesis.graph import line_order
+from rbsc.targets.catalog import decay_rates, error_and_duration
 from rbsc.targets.emit import uses, width_of
 
 # Noise is simulated shot by shot on a statevector, which beyond this takes too long.
@@ -135,11 +136,13 @@ def finished(job: Any) -> Any:
 
 def _noise_model(small: Compact, target: Target) -> NoiseModel | None:
     """Aer's model of the device, built for just the instructions in the circuit."""
-    lifetimes = target.qubit_properties and [target.qubit_properties[q] for q in small.qubits]
+    rates = decay_rates(target)
+    lifetimes = [QubitProperties(*(1 / r if r else None for r in rates[q])) for q in small.qubits]
     part = Target(num_qubits=len(small.qubits), qubit_properties=lifetimes)
     used: dict[str, dict[tuple[int, ...], Any]] = {}
     for name, wires in dict.fromkeys(uses(small.circuit)):
-        used.setdefault(name, {})[wires] = target[name].get(tuple(small.qubits[w] for w in wires))
+        error, duration = error_and_duration(target, name, tuple(small.qubits[w] for w in wires))
+        used.setdefault(name, {})[wires] = InstructionProperties(duration, error)
     for name, properties in used.items():
         part.add_instruction(target.operation_from_name(name), properties)
     model = NoiseModel(basis_gates=[name for name in used if name != "measure"])

@@ -59,9 +59,10 @@ class ExactSimulator(Simulator):
 
     def probabilities(self, angles: np.ndarray, detunings: np.ndarray) -> np.ndarray:
         """For each row of `angles`: of each outcome of the measured bits, the lowest bit first."""
-        return self._contracted(self._steps(angles, detunings), len(angles))
+        measured = [qubit for _, qubit in sorted(self.timeline.measured.items())]
+        return self._contracted(self._steps(angles, detunings), len(angles), measured)
 
-    def _contracted(self, steps: Iterable[_Step], rows: int) -> np.ndarray:
+    def _contracted(self, steps: Iterable[_Step], rows: int, measured: Iterable[int]) -> np.ndarray:
         order = list(self.timeline.qubits)
         state = np.ones((1, *[1] * len(order)))
         for qubits, matrices, sizes in steps:
@@ -70,7 +71,7 @@ class ExactSimulator(Simulator):
             order = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
             moved = matrices @ state.reshape(len(state), matrices.shape[-1], -1)
             state = moved.reshape(len(moved), *sizes, *state.shape[places.stop :])
-        bits = [qubit for _, qubit in sorted(self.timeline.measured.items(), reverse=True)]
+        bits = list(measured)[::-1]
         state = np.moveaxis(state, [1 + order.index(q) for q in bits], range(1, 1 + len(bits)))
         found = state.reshape(len(state), -1).clip(0)
         return np.broadcast_to(found, (rows, found.shape[1]))
@@ -111,7 +112,8 @@ class ExactSimulator(Simulator):
         random: np.random.Generator,
     ) -> list[Outcomes]:
         own = [s._replace(matrices=s.matrices[rows]) if len(s.matrices) > 1 else s for s in steps]
-        found = zip(self._contracted(own, len(copies)), copies, strict=True)
+        measured = self.timeline.measured.values()
+        found = zip(self._contracted(own, len(copies), measured), copies, strict=True)
         return [self._drawn(chances, row, shots, random) for chances, same in found for row in same]
 
     def _drawn(

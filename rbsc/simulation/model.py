@@ -12,7 +12,7 @@ from rbsc.ir.gates import PAULIS
 from rbsc.ir.registers import Register
 from rbsc.simulation import transfer
 from rbsc.simulation.noise import Noise
-from rbsc.targets.catalog import Machine, decay_rates, error_and_duration, lifetimes_of
+from rbsc.targets.catalog import Machine, decay_rates, error_and_duration
 
 # The drive of each gate of fixed angle: its Pauli operator on each qubit, and how far it turns.
 _DRIVES = {
@@ -32,8 +32,7 @@ class NoiseModel:
     def __init__(self, machine: Machine, noise: Noise) -> None:
         self.machine, self.noise = machine, noise
         size = machine.target.num_qubits
-        lifetimes = lifetimes_of(machine.target) or [(None, None)] * size
-        self.rates = [decay_rates(t1, t2) for t1, t2 in lifetimes]
+        self.rates = decay_rates(machine.target)
         self.zz = {pair: noise.zz * hertz for pair, hertz in machine.zz.items() if noise.zz}
         if isinstance(noise.detuning, Mapping):
             if (last := max(noise.detuning, default=0)) >= size:
@@ -88,11 +87,7 @@ class NoiseModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was asked for, but the device does not say."""
-        is_calibrated = any(map(any, self.rates))
-        if self.noise.zz and is_calibrated and not (self.machine.zz or self.machine.misreads):
-            name = self.machine.device.name
-            return (f"ZZ and unequal readout errors are not known for {name}, and are left out",)
-        return ()
+        return (note,) if self.noise.zz and (note := self.machine.zz_note) else ()
 
     def _decay(self, qubit: int, seconds: float) -> np.ndarray:
         damping, dephasing = self.rates[qubit]

@@ -78,7 +78,8 @@ class Timeline:
         self.parameters: list[Parameter] = list(circuit.parameters)
         self.expressions: list[ParameterExpression] = []
         self.gates: dict[str, Gate] = {}  # one of each name that the gate table does not give
-        self.measured: dict[int, int] = {}  # the qubit of each classical bit
+        # Each bit's qubit, in the circuit's order: a seed's shots do not depend on the bits' own.
+        self.measured: dict[int, int] = {}
         self.blocks: list[Block] = []
         self.poles: dict[int, float] = {}
         operations = list(self._read(circuit))
@@ -91,9 +92,9 @@ class Timeline:
         self.pairs = [(index[a], index[b]) for (a, b), _ in self.blocks]  # by place in `qubits`
 
     def packed(self, readings: np.ndarray) -> np.ndarray:
-        """As `Outcomes` holds them, from a column for each measured bit, the lowest first."""
+        """As `Outcomes` holds them, from a column for each of `measured`."""
         bits = np.zeros((len(readings), self.bits), np.uint8)
-        bits[:, sorted(self.measured)] = readings
+        bits[:, list(self.measured)] = readings
         return np.packbits(bits, axis=1, bitorder="little")
 
     def _read(self, circuit: QuantumCircuit) -> Iterator[Operation]:

@@ -9,21 +9,23 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import InstructionProperties, QubitProperties, Target
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, check_choice
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import AngleTable, Arrays, Batch
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_document, write_document
 from rbsc.ir.parser import parse
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Parities
 from rbsc.ir.recipes import Givens, Let, WithReference
+from rbsc.ir.registers import Register
 from rbsc.limits import MAX_ARRAY_ENTRIES, MAX_QUBITS, check_limit, positive_number
 from rbsc.passes.faults import flips_by_gates
 from rbsc.passes.pipeline import FINISHING, MERGED, TOMOGRAPHY, Stage
@@ -33,12 +35,15 @@ from rbsc.readout.schemes.interference import Ancilla
 from rbsc.readout.shuffles import DenseLayer, dense_layer_of
 from rbsc.readout.tomography import scheme_from_data, scheme_to_data
 from rbsc.targets.catalog import Machine, fake_backends, lifetimes_of, machine_of, resolve
-from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of, retimed
+from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of, retimed, with_bits_moved
 
 # Binding works on pieces of a batch that hold about this many numbers, to bound its memory.
 _WORKING_SET = 2**20
 
-FORMAT = ("compiled program", 3)
+FORMAT = ("compiled program", 4)
+# Which qubit each bit measures: those of the readout first, or all in the device's order. Files up
+# to version 3 have the latter, and keep it, so that counts taken with them still decode.
+BitOrder = Literal["readout", "device"]
 
 
 def text_of(program: Program) -> str:
@@ -49,9 +54,21 @@ def text_of(program: Program) -> str:
 class Part:
     """The stages that led to a circuit. The last is the circuit itself, as a program."""
 
-    def __init__(self, stages: Sequence[Stage]) -> None:
-        self.stages = tuple(stages)
+    def __init__(self, stages: Sequence[Stage], bit_order: BitOrder = "readout") -> None:
+        self.stages, self.bit_order = tuple(stages), bit_order
         self.program = stages[-1].program
+
+    @cached_property
+    def measured(self) -> Register:
+        """The qubit that each bit measures."""
+        if self.bit_order == "device":
+            return self.program.measured
+        read = self.program.readout.qubits
+        if isinstance(self.program.readout, Parities):
+            # These come in the order in which the Pauli products name them.
+            placed = dict(zip(self.counted.readout.qubits, read, strict=True))
+            read = tuple(placed[q] for q in self.stages[0].program.readout.qubits if q in placed)
+        return tuple(dict.fromkeys([*read, *self.program.measured]))
 
     @property
     def counted(self) -> Program:
@@ -74,7 +91,8 @@ class Part:
             [
                 Stage(name, replace(program, lets=tuple(lets.get(x.name, x) for x in program.lets)))
                 for name, program in self.stages
-            ]
+            ],
+            self.bit_order,
         )
 
     @cached_property
@@ -83,7 +101,7 @@ class Part:
 
     @cached_property
     def events(self) -> Events:
-        return events_of(self.program)
+        return events_of(self.program, self.measured)
 
     @cached_property
     def _parameters(self) -> tuple[dict[str, int], AngleTable]:
@@ -135,7 +153,8 @@ class Build:
         self.program, self.machine, self.parts = program, machine, tuple(parts)
         self.scheme, self.settings = scheme, dict(settings)
         self.circuits = [
-            in_basis(emit(part.program, machine.target), machine.target) for part in parts
+            in_basis(emit(part.program, machine.target, part.measured), machine.target)
+            for part in parts
         ]
         # The user may edit `circuits` in place. These copies show whether that has happened.
         self.emitted = tuple(circuit.copy() for circuit in self.circuits)
@@ -144,6 +163,24 @@ class Build:
     def with_circuits(self, circuits: Iterable[QuantumCircuit]) -> Self:
         changed = copy(self)
         changed.circuits = list(circuits)
+        return changed
+
+    @property
+    def bit_order(self) -> BitOrder:
+        return self.parts[0].bit_order
+
+    def with_bit_order(self, order: BitOrder) -> Self:
+        """The same circuits, with any edits, measuring into other bits."""
+        if order == self.bit_order:
+            return self
+        changed = copy(self)
+        changed.parts = tuple(Part(part.stages, order) for part in self.parts)
+        moves = [
+            list(map(new.measured.index, old.measured))
+            for old, new in zip(self.parts, changed.parts, strict=True)
+        ]
+        changed.circuits = list(map(with_bits_moved, self.circuits, moves))
+        changed.emitted = tuple(map(with_bits_moved, self.emitted, moves))
         return changed
 
     def with_share(self, share: float | None) -> Self:
@@ -208,7 +245,7 @@ class Build:
             return None
         by_gates = flips_by_gates(part.fitted, device)
         misread = self.readout_errors(circuit).reshape(len(spare), -1)[:, 0]
-        flipped = np.array([by_gates[qubit] for qubit in part.program.measured])
+        flipped = np.array([by_gates[qubit] for qubit in part.measured])
         return spare * misread / (misread + flipped).clip(np.finfo(float).tiny)
 
     def angles(self, circuit: int, batch: Batch) -> np.ndarray:
@@ -255,6 +292,7 @@ def build_to_data(build: Build) -> dict[str, Any]:
     return {
         "program": text_of(build.program),
         "settings": build.settings,
+        "bit_order": build.bit_order,
         "scheme": scheme_to_data(build.scheme),
         "device": _machine_to_data(build.machine),
         "circuits": [list(_stages_to_data(build.program, part)) for part in build.parts],
@@ -266,9 +304,15 @@ def load_build(path: PathLike) -> Build:
         return build_from_data(content)
 
 
+def bit_order_in(content: Mapping[str, Any]) -> BitOrder:
+    order = content.get("bit_order", "device")
+    check_choice("order of bits", order, get_args(BitOrder))
+    return order
+
+
 def build_from_data(content: Mapping[str, Any]) -> Build:
-    program = parse(content["program"])
-    parts = [Part(list(_stages_from_data(program, data))) for data in content["circuits"]]
+    program, order = parse(content["program"]), bit_order_in(content)
+    parts = [Part(list(_stages_from_data(program, data)), order) for data in content["circuits"]]
     scheme = scheme_from_data(content["scheme"])
     if not parts or scheme.shape != program.readout.shape:
         raise RbscError("its circuits do not fit its program")

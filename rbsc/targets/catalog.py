@@ -28,6 +28,7 @@ _USUAL_REP_DELAY = 250e-6
 # A gate that fails this often is dead, and a readout this wrong says next to nothing.
 DEAD_GATE = 0.5
 _DEAD_READOUT = 0.4
+_FEW_ZZ_RATES = 0.5
 _PULSES = ("sx", "u2", "rx", "ry", "u3", "u", "r", "h")
 
 
@@ -46,6 +47,22 @@ class Machine(NamedTuple):
     misreads: Misreads
     rep_delay: float | None = None  # seconds between shots, if the device says
     is_snapshot: bool = False  # whether the calibration is a fake backend's
+
+    @property
+    def zz_note(self) -> str | None:
+        """Real couplers all have some ZZ, so a calibration with few rates lacks them."""
+        couplers, name = self.device.couplers, self.device.name
+        known = len(couplers.keys() & self.zz.keys())
+        if not any(qubit.damping for qubit in self.device.qubits.values()):
+            return None
+        if not (self.zz or self.misreads):
+            return f"ZZ and unequal readout errors are not known for {name}, and are left out"
+        if known < _FEW_ZZ_RATES * len(couplers):
+            return (
+                f"ZZ was not simulated on {len(couplers) - known} of {len(couplers)} couplers, for "
+                "which the calibration gives 0; the device itself may do worse"
+            )
+        return None
 
     def faults(self, circuit: QuantumCircuit) -> list[str]:
         """Why the circuit cannot run here as it stands."""
@@ -83,13 +100,19 @@ def _static_zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
     """IBM's names run two qubits' numbers together, so only the couplers tell what they mean."""
     given = {entry.name: entry.value for entry in getattr(properties, "general", None) or ()}
     pairs = sorted({(min(qubits), max(qubits)) for qubits in target.qargs or () if qubits})
-    return {(a, b): 1e9 * ghz for a, b in pairs if a < b and (ghz := given.get(f"zz_{a}{b}"))}
+    rates = {(a, b): _given(given.get(f"zz_{a}{b}")) for a, b in pairs if a < b}
+    return {pair: 1e9 * ghz for pair, ghz in rates.items() if ghz}
+
+
+def _given(value: Any) -> float | None:
+    """None for a figure that a calibration lacks, which it may also write as NaN."""
+    return None if value is None or math.isnan(value) else value
 
 
 def misreads_in(properties: Any) -> dict[int, tuple[float, float]]:
     found = {}
     for qubit, entries in enumerate(getattr(properties, "qubits", None) or ()):
-        given = {entry.name: entry.value for entry in entries}
+        given = {entry.name: entry.value for entry in entries if _given(entry.value) is not None}
         if "prob_meas1_prep0" in given and "prob_meas0_prep1" in given:
             found[qubit] = given["prob_meas1_prep0"], given["prob_meas0_prep1"]
     return found
@@ -182,9 +205,25 @@ def _ideal_target(graph: Any) -> Target:
 
 
 def error_and_duration(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
-    """Zero where the target does not say."""
-    properties = target[name].get(qubits) if name in target else None
-    return (properties.error or 0.0, properties.duration or 0.0) if properties else (0.0, 0.0)
+    """Where the target does not say: the worst that it gives for a working gate of that name.
+
+    So a part without a calibration may be used, but is never preferred. Zero if it gives none.
+    """
+    if name not in target or qubits not in target[name]:
+        return 0.0, 0.0
+    error, duration = _figures(target[name][qubits])
+    if error is None or duration is None:
+        dead = _DEAD_READOUT if name == "measure" else DEAD_GATE
+        working = [each for each in map(_figures, target[name].values()) if (each[0] or 0) < dead]
+        error = max([e or 0.0 for e, _ in working], default=0.0) if error is None else error
+        duration = (
+            max([d or 0.0 for _, d in working], default=0.0) if duration is None else duration
+        )
+    return error, duration
+
+
+def _figures(properties: Any) -> tuple[float | None, float | None]:
+    return (_given(properties.error), _given(properties.duration)) if properties else (None, None)
 
 
 def lifetimes_of(target: Target) -> list[tuple[Any, Any]]:
@@ -192,10 +231,18 @@ def lifetimes_of(target: Target) -> list[tuple[Any, Any]]:
     return [(getattr(q, "t1", None), getattr(q, "t2", None)) for q in target.qubit_properties or ()]
 
 
-def decay_rates(t1: float | None, t2: float | None) -> tuple[float, float]:
-    """1/T1 and 1/T2. A measured T2 may pass its physical bound, which is 2·T1."""
-    damping = 1 / t1 if t1 else 0.0
-    return damping, max(1 / t2 if t2 else 0.0, damping / 2)
+def decay_rates(target: Target) -> list[tuple[float, float]]:
+    """1/T1 and 1/T2 of each qubit. A missing T1 gives 0, and a missing T2 the worst of the others.
+
+    A measured T2 may pass its physical bound, which is 2·T1.
+    """
+    lifetimes: list[Any] = lifetimes_of(target) or [(None, None)] * target.num_qubits
+    rates = [[1 / t if (_given(t) or 0) > 0 else None for t in pair] for pair in lifetimes]
+    worst = max(dephasing or 0.0 for _, dephasing in rates)
+    return [
+        (damping or 0.0, max(worst if dephasing is None else dephasing, (damping or 0.0) / 2))
+        for damping, dephasing in rates
+    ]
 
 
 def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) -> Device:
@@ -211,7 +258,8 @@ def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) ->
     is_timed = all(qubit.pulse_duration for qubit in largest.values()) and all(
         way.duration and way.gate in GATES for coupler in inside.values() for way in coupler.ways
     )
-    timing = timing_of(target) if is_timed else None
+    can_wait = all(target.instruction_supported("delay", (qubit,)) for qubit in largest)
+    timing = timing_of(target) if is_timed and can_wait else None
     return Device(name, target.num_qubits, largest, inside, timing, _pulses_of(target, largest))
 
 
@@ -224,23 +272,27 @@ def timing_of(target: Target) -> Timing | None:
 
 
 def _working_qubits(target: Target, misreads: Misreads) -> dict[int, Qubit]:
-    pulse = next((name for name in _PULSES if name in target), None)
-    lifetimes = lifetimes_of(target) or [(None, None)] * target.num_qubits
+    pulse = next((name for name in _PULSES if name in target), "sx")
+    # Any of these may be written for any qubit.
+    needed = [name for name in dict.fromkeys([pulse, "rz", "sx", "x", "measure"]) if name in target]
+    rates = decay_rates(target)
     # Where other qubits have a T1, one without it has failed its calibration.
-    calibrated = any(t1 for t1, _ in lifetimes)
+    has_t1 = [(_given(t1) or 0) > 0 for t1, _ in lifetimes_of(target)]
     qubits = {}
-    for qubit, (t1, t2) in enumerate(lifetimes):
-        pulse_error, duration = error_and_duration(target, pulse or "", (qubit,))
+    for qubit in range(target.num_qubits):
+        pulse_error, duration = error_and_duration(target, pulse, (qubit,))
         readout_error, _ = error_and_duration(target, "measure", (qubit,))
-        needed = [name for name in (pulse, "measure") if name in target]
-        present = all(target.instruction_supported(name, (qubit,)) for name in needed)
-        works = pulse_error < DEAD_GATE and readout_error < _DEAD_READOUT
-        if present and works and (t1 or not calibrated):
+        works = readout_error < _DEAD_READOUT and all(_works(target, n, qubit) for n in needed)
+        if works and (not any(has_t1) or has_t1[qubit]):
             chances = misreads.get(qubit, (readout_error, readout_error))
-            rates = decay_rates(t1, t2)
-            own = Qubit(pulse_error, readout_error, *rates, duration, chances)
+            own = Qubit(pulse_error, readout_error, *rates[qubit], duration, chances)
             qubits[qubit] = own._replace(pulse_error=_at_least_decay(pulse_error, duration, own))
     return qubits
+
+
+def _works(target: Target, name: str, qubit: int) -> bool:
+    is_there = target.instruction_supported(name, (qubit,))
+    return is_there and error_and_duration(target, name, (qubit,))[0] < DEAD_GATE
 
 
 def _at_least_decay(error: float, seconds: float, *qubits: Qubit) -> float:
@@ -286,6 +338,6 @@ def _best_for_rbs(ways: list[Coupler]) -> Coupler:
 def _pulses_of(target: Target, qubits: Iterable[int]) -> frozenset[str]:
     """Without a pulse of any angle, SX and X are written, and Qiskit translates them if need be."""
     free = next((name for name in ("rx", "r") if takes_any_angle(target, name)), None)
-    if free and all(target.instruction_supported(free, (qubit,)) for qubit in qubits):
+    if free and all(_works(target, free, qubit) for qubit in qubits):
         return frozenset({"rx"} | {name for name in ("sx", "x") if name in target})
     return frozenset({"sx", "x"})

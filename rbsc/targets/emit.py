@@ -1,26 +1,25 @@
-"""From a native program to a Qiskit circuit, and from circuits to OpenQASM and QPY."""
+"""From a native program to a Qiskit circuit."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from uuid import UUID
 
 import numpy as np
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, qpy, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import CircuitInstruction, Delay, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target, TranspilerError
 
 from rbsc.errors import RbscError
-from rbsc.files.disk import replacing, write_text
 from rbsc.ir.angle import Angle
 from rbsc.ir.program import Program
+from rbsc.passes.barriers import segments
 from rbsc.passes.context import Timing
 
 REGISTER = "meas"
+# Its name in an export whose bits are in another order than its compiled program's.
+REORDERED = "entries"
 _STANDARD = get_standard_gate_name_mapping()
 _LARGEST_ANGLES = {"rx": np.pi, "r": np.pi, "xx_plus_yy": np.pi, "rxx": np.pi / 2, "rzz": np.pi / 2}
-
-SUFFIXES = (".qasm", ".qpy")
 
 
 def parameters_of(program: Program) -> dict[Angle, str]:
@@ -35,32 +34,37 @@ def can_emit(program: Program) -> bool:
     return program.is_all_gates and program.gate_names <= known
 
 
-def emit(program: Program, target: Target | None = None) -> QuantumCircuit:
-    """Each parameter stands alone in its gate. Bit i is the program's i-th measured qubit."""
+def emit(
+    program: Program, target: Target | None = None, measured: Sequence[int] = ()
+) -> QuantumCircuit:
+    """Each parameter stands alone in its gate. Bit j measures `measured[j]`, if that is given."""
     operations = _STANDARD
     if target is not None and takes_any_angle(target, "r") and not takes_any_angle(target, "rx"):
         operations = operations | {"rx": operations["r"]}
-    gates, measured = program.gates, program.measured
+    bit_of = {qubit: bit for bit, qubit in enumerate(measured or program.measured)}
     # Fixed ids make equal circuits compare equal.
     parameter_of = {
         angle: Parameter(name, uuid=UUID(bytes=name.encode().ljust(16)))
         for angle, name in parameters_of(program).items()
     }
-    qubits, bits = QuantumRegister(program.qubits, "q"), ClassicalRegister(len(measured), REGISTER)
+    qubits, bits = QuantumRegister(program.qubits, "q"), ClassicalRegister(len(bit_of), REGISTER)
     circuit, wires = QuantumCircuit(qubits, bits, name="rbsc"), list(qubits)
     # Most gates recur thousands of times, and building an instruction costs more than adding it.
     built: dict[int, CircuitInstruction] = {}
-    for gate in gates:
-        if id(gate) not in built:
-            operation = operations[gate.name]
-            if gate.angle and gate.name == "delay":
-                operation = Delay(int(gate.angle.constant))
-            elif gate.angle:
-                angle = parameter_of.get(gate.angle, gate.angle.constant)
-                operation = operation.base_class(angle, *[0.0] * (len(operation.params) - 1))
-            built[id(gate)] = CircuitInstruction(operation, [wires[q] for q in gate.qubits])
-        circuit._append(built[id(gate)])
-    circuit.measure(list(measured), bits)
+    for gates, barrier in segments(program.gates):
+        for gate in gates:
+            if id(gate) not in built:
+                operation = operations[gate.name]
+                if gate.angle and gate.name == "delay":
+                    operation = Delay(int(gate.angle.constant))
+                elif gate.angle:
+                    angle = parameter_of.get(gate.angle, gate.angle.constant)
+                    operation = operation.base_class(angle, *[0.0] * (len(operation.params) - 1))
+                built[id(gate)] = CircuitInstruction(operation, [wires[q] for q in gate.qubits])
+            circuit._append(built[id(gate)])
+        if barrier:
+            circuit.barrier(sorted({qubit for mark in barrier for qubit in mark.qubits}))
+    circuit.measure(list(program.measured), [bit_of[qubit] for qubit in program.measured])
     return circuit
 
 
@@ -126,36 +130,10 @@ def retimed(circuit: QuantumCircuit, dt: float, timing: Timing) -> QuantumCircui
     return changed
 
 
-def bound(pubs: Iterable[tuple[QuantumCircuit, np.ndarray]]) -> list[QuantumCircuit]:
-    """A circuit for each row of each pub."""
-    return [
-        circuit.assign_parameters(angles[row])
-        for circuit, angles in pubs
-        for row in np.ndindex(angles.shape[:-1])
-    ]
-
-
-def qasm_text(circuit: QuantumCircuit, version: int) -> str:
-    if version == 3:
-        # Qiskit would otherwise round an angle near a fraction of π to that fraction.
-        return qasm3.dumps(circuit, disable_constants=True)
-    if version != 2:
-        raise RbscError(f"OpenQASM has versions 2 and 3, not {version}")
-    if circuit.parameters:
-        raise RbscError("OpenQASM 2 has no parameters; give the inputs, or write OpenQASM 3")
-    # The language has no notion of time.
-    return qasm2.dumps(without_delays(circuit))
-
-
-def write_circuits(circuits: Sequence[QuantumCircuit], path: Path, version: int) -> list[Path]:
-    """A QPY file holds all circuits. An OpenQASM file holds one, so several are numbered."""
-    if path.suffix.lower() == ".qpy":
-        with replacing(path) as file:
-            qpy.dump(list(circuits), file)
-        return [path]
-    digits = len(str(len(circuits) - 1))
-    numbered = [path.with_stem(f"{path.stem}-{i:0{digits}}") for i in range(len(circuits))]
-    paths = [path] if len(circuits) == 1 else numbered
-    for circuit, each in zip(circuits, paths, strict=True):
-        write_text(each, qasm_text(circuit, version))
-    return paths
+def with_bits_moved(circuit: QuantumCircuit, places: Sequence[int]) -> QuantumCircuit:
+    """With what went into bit j going into bit `places[j]`."""
+    moved, bits = circuit.copy_empty_like(), circuit.clbits
+    new = {bits[old]: bits[place] for old, place in enumerate(places) if len(bits) >= len(places)}
+    for step in circuit.data:
+        moved._append(step.replace(clbits=[new.get(bit, bit) for bit in step.clbits]))
+    return moved

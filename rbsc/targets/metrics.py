@@ -12,11 +12,12 @@ from qiskit.utils import apply_prefix
 
 from rbsc.errors import RbscError
 from rbsc.ir.schedule import Schedule, Step
-from rbsc.targets.catalog import error_and_duration
+from rbsc.targets.catalog import Machine, error_and_duration
 from rbsc.targets.emit import uses
 
 # Physical pulses in each single-qubit instruction that does not take exactly one.
 _PULSES = {"rz": 0, "u1": 0, "p": 0, "id": 0, "measure": 0, "delay": 0, "u3": 2, "u": 2}
+_PULSES_OF_AN_ECHO = 2.2
 
 
 class Metrics(NamedTuple):
@@ -75,6 +76,18 @@ def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
     # A qubit that is not measured still waits beside the others, and disturbs them.
     used = {qubit for step in steps if not step.is_idle for qubit in step.qubits}
     return Schedule([*steps, Step(tuple(used.union(closing)) if closing else (), longest)])
+
+
+def leftover_zz(circuit: QuantumCircuit, machine: Machine) -> float:
+    """In radians: the ZZ phase of all waits that are too short for an echo, added up."""
+    times, qubits = schedule(circuit, machine.target), machine.device.qubits
+    shortest = _PULSES_OF_AN_ECHO * max(qubit.pulse_duration for qubit in qubits.values())
+    shared = (
+        (wait, hertz) for pair, hertz in machine.zz.items() for wait in times.shared_waits(*pair)
+    )
+    return math.tau * sum(
+        abs(hz) * wait.duration for wait, hz in shared if wait.duration < shortest
+    )
 
 
 def _delay_seconds(delay: Delay, target: Target) -> float:

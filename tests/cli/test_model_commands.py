@@ -174,3 +174,44 @@ def test_a_compiled_model_is_saved_and_predicts(command):
     )
     assert command("verify lima.npz --json")["ok"]
     assert "compiled already" in command("predict lima.npz iris --target hanoi", 2)
+
+
+@pytest.mark.parametrize(("count", "classes"), [(2, [1, 0]), (3, ["1", "not 1"])])
+def test_a_model_keeps_its_task_of_one_label_against_the_rest(count, classes, command, blobs):
+    X, y = blobs[0], np.arange(90) % 3
+    X, y = X[y < count], y[y < count]
+    write_table("data.csv", X, y, range(7))
+    trained = command("train data.csv --versus-rest 1 -s epochs=40 -o model --json")["scores"][1]
+    for option in ("", "--versus-rest 1"):
+        (score,) = command(f"evaluate model data.csv --split test {option} --json")["scores"]
+        assert (score["acc"], score["auc"]) == (trained["acc"], trained["auc"])
+    command("compile model -t guadalupe -o compiled.npz")
+    for model in ("model", "compiled.npz --shots 300"):
+        found = command(f"predict {model} data.csv --json")
+        assert found["classes"] == classes
+        assert np.mean(np.equal(found["labels"], classes[0]) == (y == 1)) > 0.9
+    assert rbsc.models.load("model").score(X, y) > 0.9
+    assert "tells 1 from the rest" in command("evaluate model data.csv --versus-rest 0", 2)
+    write_table("other.csv", X, y + 7, range(7))
+    assert "not among the model's labels" in command("evaluate model other.csv", 2)
+
+
+@pytest.mark.parametrize("is_headed", [True, False])
+def test_a_model_keeps_its_columns_of_labels_and_those_to_ignore(is_headed, command, blobs):
+    X, y = blobs[0], np.arange(90) % 3
+    rows = [[n + 0.5, y[n], *X[n], (y[n] + 1) % 3] for n in range(90)]
+    with open("data.csv", "w", newline="") as file:
+        csv.writer(file).writerows([["serial", "kind", *"abcdef", "target"]] * is_headed + rows)
+    command("train data.csv --label 2 --ignore 1 --ignore 9 -s epochs=10 -o model")
+    assert command("evaluate model data.csv --json")["scores"][0]["acc"] > 0.95
+    np.savetxt("bare.csv", X, delimiter=",")
+    found = [command(f"predict model {name}.csv --json")["labels"] for name in ("data", "bare")]
+    assert found[0] == found[1]
+
+
+def test_codes_stay_text_in_a_table_that_has_only_some_of_them(command, blobs):
+    X, y = blobs[0], np.array(["01", "1", "2"])[np.arange(90) % 3]
+    write_table("data.csv", X, y, range(7))
+    write_table("some.csv", X[y != "1"], y[y != "1"], range(7))
+    command("train data.csv -s epochs=10 -o model")
+    assert command("evaluate model some.csv --json")["scores"][0]["acc"] > 0.95

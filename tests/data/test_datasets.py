@@ -1,6 +1,7 @@
 """Data sources, and the metrics against scikit-learn's."""
 
 import sys
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -211,7 +212,9 @@ def test_a_feature_that_cannot_be_read_is_not_left_out(cell, tmp_path):
         load(table_of(tmp_path, "a,b,species", row))
 
 
-@pytest.mark.parametrize("cell", ["", "#N/A"])
+@pytest.mark.parametrize(
+    "cell", ["", "#N/A", "NA", "n/a", "?", "NaN", "<NA>", "null", "-", "\u200b"]
+)
 def test_a_missing_label_is_no_class(cell, tmp_path):
     path = table_of(tmp_path, "a,b,species", lambda n: f"{n},{n % 2},{'pq'[n % 2] if n else cell}")
     with pytest.raises(rbsc.RbscError, match="line 2, column 'species'"):
@@ -227,3 +230,34 @@ def test_bars_and_stripes():
     assert bars_and_stripes(50, side=4).X.shape == (50, 4, 4)
     with pytest.raises(rbsc.RbscError, match="side"):
         bars_and_stripes(side=1)
+
+
+@pytest.mark.parametrize(
+    ("cells", "classes"),
+    [
+        (("01", "1", "2"), {"01", "1", "2"}),
+        (("01", "02", "10"), {1, 2, 10}),
+        (("1", "1.0", "2"), {1, 2}),
+        (("+", "-", "none"), {"+", "-", "none"}),
+        (("sea lion", "sea\xa0lion", "s\u200beal", "seal", "sea  lion"), {"sea lion", "seal"}),
+    ],
+)
+def test_labels_are_one_class_just_where_they_look_alike(cells, classes, tmp_path):
+    path = table_of(tmp_path, "a,b,label", lambda n: f"{n}.5,{n % 7},{cells[n % len(cells)]}")
+    assert set(load(path).train.y.tolist()) == classes
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("age,site,strength", lambda n: f"{n},{'nse'[n % 3]},{n * 1.37}"),
+        ("age,site,strength", lambda n: f"{n},{'nse'[n % 3]},{n * 137}"),
+        ("x,y,strength", lambda n: f"{n},{n % 3},{n * 1.37}"),
+    ],
+)
+def test_measurements_in_the_last_column_are_not_passed_over_in_silence(header, row, tmp_path):
+    path = table_of(tmp_path, header, row)
+    with pytest.warns(UserWarning, match="if they should be 'strength'"):
+        load(path)
+    with warnings.catch_warnings(action="error"):
+        load(path, label=2)

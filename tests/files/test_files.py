@@ -5,7 +5,7 @@ import pytest
 
 from rbsc import RbscError
 from rbsc.files.arrays import read_input, read_named, write_named
-from rbsc.files.disk import read_json, read_text, replacing
+from rbsc.files.disk import read_json, read_text, remove_drafts, replacing
 from rbsc.files.tables.table import read_table
 from rbsc.ir.inputs import Input
 
@@ -184,3 +184,52 @@ def test_an_input_leaves_out_headed_columns_of_text(tmp_path):
     path = written(tmp_path, 'id,a,b,remarks\np,1,2,"two\nlines"\nq,3,4,\n')
     with pytest.warns(UserWarning, match="left out columns 'id', 'remarks'"):
         assert read_input(path, "x", Input((2,))).tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    "first", ["10%,20%", "$5,$6", "<1,<1", "5 kg,", "n.a.,n.a.", "?,?", '"1,200.5","1,300.5"']
+)
+def test_a_first_row_of_data_without_a_plain_number_is_refused(first, tmp_path):
+    with pytest.raises(RbscError, match="line 2, column 'a' holds"):
+        read_table(written(tmp_path, f"a,b\n{first}\n5,6\n9,1\n")).numbers()
+
+
+@pytest.mark.parametrize("first", ["10%,20%,cat", "?,?,dog", ",,cat", "?,?,"])
+def test_without_a_header_too(first, tmp_path):
+    with pytest.raises(RbscError, match=r"line (1, column 1|2 has)"):
+        read_table(written(tmp_path, f"{first}\n5,6,cat\n9,1,dog\n")).numbers([0, 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "note", "rows"),
+    [
+        ("10%,20%\n5,6\n9,1\n", "line 1 is read as the header", 2),
+        ("a,b\nlost,lost\n5,6\n9,1\n", "line 2 has no number, and is left out", 2),
+        ("0,1,2\n5,6,7\n9,1,0\n", "line 1 is read as data, but may be a header", 3),
+        ("0,1,kind\n5,6,p\n9,1,q\n", "line 1 is read as data, but may be a header", 3),
+        ("0\n0.5\n0.25\n", "line 1 is read as data, but may be a header", 3),
+    ],
+)
+def test_a_first_row_that_may_be_data_or_not_is_pointed_out(text, note, rows, tmp_path):
+    with pytest.warns(UserWarning, match=note):
+        assert len(read_table(written(tmp_path, text)).rows) == rows
+
+
+def test_the_numbered_header_of_pandas_is_no_data(tmp_path):
+    assert read_table(written(tmp_path, ",0,1\n0,5,6\n1,9,1\n")).numbers().tolist() == [
+        [5, 6],
+        [9, 1],
+    ]
+    with pytest.raises(RbscError, match="line 1 may be a header or data"):
+        read_table(written(tmp_path, "0,1,2,3\n0.5,0.25,7,0.75\n0.1,0.2,2,0.4\n"))
+
+
+def test_only_a_files_own_drafts_are_removed(tmp_path):
+    writes = [replacing(tmp_path / name) for name in ("mine", "other")]
+    for write in writes:
+        write.__enter__()
+    mine = written(tmp_path, "kept", ".notes.part")
+    remove_drafts(tmp_path / "mine")
+    assert len(list(tmp_path.iterdir())) == 2
+    remove_drafts(tmp_path)
+    assert list(tmp_path.iterdir()) == [mine]

@@ -42,7 +42,8 @@ def names_in(circuit, size=2):
 
 
 def assert_same_state(circuit):
-    found = oracle.final_state(rbsc.from_qiskit(circuit), {})
+    read = rbsc.from_qiskit(circuit)
+    found = oracle.final_state(read, {let.name: np.array(let.recipe.entries) for let in read.lets})
     plain = transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0)
     assert found.equiv(Statevector(plain), atol=1e-9)
 

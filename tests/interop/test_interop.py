@@ -13,10 +13,10 @@ from qiskit_aer.primitives import SamplerV2
 
 import rbsc
 from rbsc import RbscError
+from rbsc.interop.exporting import bound, qasm_text
 from rbsc.interop.programs import read_program
 from rbsc.simulation.aer import compact
 from rbsc.targets.catalog import fake_backend
-from rbsc.targets.emit import bound, qasm_text
 from tests import oracle
 from tests.common import compiled, inputs_for, two_qubit_gates
 
@@ -137,7 +137,11 @@ def test_the_gate_and_its_definition_are_xx_plus_yy():
         (lambda c: c.ry(Parameter("a") ** 2 * 1j, 0), "not a finite real number"),
         (lambda c: c.append(Gate("opaque", 1, []), [0]), "opaque instruction is no gate"),
         (lambda c: (c.h(0), c.initialize([0, 1], [0])), "resets only at the start"),
-        (lambda c: (c.measure(0, 0), c.x(0)), "measurements only at the end"),
+        (
+            lambda c: (c.measure(0, 0), c.x(0), c.measure(0, 1)),
+            "x on qubit 0 .*measurements only at the end",
+        ),
+        (lambda c: (c.measure(0, 0), c.cx(0, 1), c.measure(1, 1)), "cx on qubit 0 comes too late"),
         (lambda c: (c.x(0), c.reset(0)), "resets only at the start"),
         (lambda c: c.if_test((0, 1), QuantumCircuit(1), [0], []), "no gate that rbsc can take"),
     ],

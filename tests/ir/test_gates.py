@@ -71,7 +71,7 @@ def test_the_effect_on_the_weight(gate):
     rows, columns = np.nonzero(np.abs(matrix_of(gate).data) > 1e-9)
     keeps_weight = np.array_equal(np.bitwise_count(rows), np.bitwise_count(columns))
     found = "phase" if np.array_equal(rows, columns) else "hop" if keeps_weight else "flip"
-    assert gate.kind.effect == found
+    assert gate.kind.effect == ("flip" if gate.kind.is_barrier else found)
     # The passes drop a real gate on empty qubits, and a signed readout would see its sign.
     assert gate.kind.keeps_empty_state or not (keeps_weight and gate.kind.is_real)
 

@@ -143,6 +143,7 @@ def test_under_noise_shots_are_post_selected_and_calibration_helps(readout):
     assert best.kept.max() < 0.9
     assert rms(best.values, exact) < 0.8 * rms(plain.values, exact) < 0.8 * rms(raw.values, exact)
     assert np.mean(np.abs(best.values - exact) < 1.96 * best.stderr) > 0.85
+    assert np.sqrt(np.mean(best.stderr**2) / np.mean((best.values - exact) ** 2)) < 1.6
 
 
 def test_error_bars_of_amplitudes_hold_without_noise():

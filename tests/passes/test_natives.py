@@ -12,6 +12,7 @@ from qiskit_ibm_runtime import SamplerV2
 import rbsc
 from rbsc.executor.derive import derive
 from rbsc.executor.products import two_qubit_matrices
+from rbsc.interop.exporting import bound
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.natives import NATIVES
@@ -19,7 +20,6 @@ from rbsc.passes.context import Coupler
 from rbsc.passes.native.direct import Speller
 from rbsc.simulation.aer import for_aer
 from rbsc.synthesis.editing import Editor
-from rbsc.targets.emit import bound
 from tests import oracle
 from tests.common import inputs_for, program, rms
 from tests.native_devices import BASES, angles_out_of_range, native_target
@@ -127,12 +127,13 @@ def aqt():
 
 
 @pytest.mark.parametrize("text", [PYRAMID, SIGNED, GENERAL])
-def test_a_run_on_aqts_offline_simulator(aqt, text):
+@pytest.mark.parametrize("seed", range(8))
+def test_a_run_on_aqts_offline_simulator(aqt, text, seed):
     from qiskit_aqt_provider.primitives import AQTSampler
 
     source = program(text)
     built, inputs = rbsc.compile(source, aqt), inputs_for(source, 2)
-    result = built.run(inputs, sampler=AQTSampler(backend=aqt), shots=6000, seed=0)
+    result = built.run(inputs, sampler=AQTSampler(backend=aqt), shots=6000, seed=seed)
     assert result.stderr.max() < 0.06
     assert np.all(np.abs(result.values - rbsc.execute(source, inputs)) < 5 * result.stderr + 1e-3)
 

@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 
 import rbsc
+from rbsc.compiler.verification import verify_before_use
+from rbsc.executor.inputs import checked
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Orthogonal
 from rbsc.ir.parser import _PRODUCTS, _READOUTS, _STATEMENTS
@@ -84,8 +86,12 @@ def test_right_circuits_verify_and_leave_their_inputs_alone(family):
     for case, compiled in compiled_cases(family, 30):
         inputs = case.inputs
         untouched = copy.deepcopy(inputs)
-        # Without its reference, or beyond a zero, `pairs` cannot give every sign.
-        assert compiled.verify(inputs).ok or compiled.report().readout == "pairs", case
+        # `pairs` loses the signs beyond an amplitude of zero, and only those are forgiven.
+        is_pairs = compiled.report().readout == "pairs"
+        if is_pairs and np.abs(values_of(case.program, inputs)).min() < 1e-6:
+            verify_before_use(compiled._build, checked(case.program.inputs, inputs))
+        else:
+            assert compiled.verify(inputs).ok, case
         np.testing.assert_equal(inputs, untouched)
 
 

@@ -13,12 +13,13 @@ from qiskit.transpiler import CouplingMap, QubitProperties
 
 import rbsc
 from rbsc import RbscError
+from rbsc.interop.exporting import qasm_text
 from rbsc.passes.context import Occupancy
 from rbsc.passes.pipeline import PRESETS
 from rbsc.passes.timing.park import rested_waits
 from rbsc.passes.timing.waits import Rest
 from rbsc.targets.catalog import fake_backend, resolve
-from rbsc.targets.emit import qasm_text, uses
+from rbsc.targets.emit import uses
 from tests.common import compiled, inputs_for, program, rms
 
 LAYER = "qubits 6|load x 0:6|pyramid w 0:6 outputs=3|read amplitudes 3:6 method=ancilla"

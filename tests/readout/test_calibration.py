@@ -7,7 +7,7 @@ import rbsc
 from rbsc.readout.calibration import responses
 from rbsc.readout.channels import Channel, Channels, restrained
 from rbsc.readout.events import Outcomes, events_of
-from tests.common import compiled, inputs_for, program, rms
+from tests.common import assert_honest, compiled, inputs_for, program, rms
 
 
 def layer(size, outputs):
@@ -62,16 +62,41 @@ def test_error_bars_hold_what_no_linear_map_explains(random):
     assert 0.7 < rms((found.values - true) / np.sqrt(found.variances), 0) < 1.2
 
 
+def scores(built, sets, rows, **options):
+    """Each error over its standard error."""
+    found = []
+    for seed in range(sets):
+        inputs = inputs_for(built.program, rows, seed)
+        inputs |= {"w": inputs["w"][0]} if "w" in inputs else {}
+        result = built.run(inputs, seed=seed, **options)
+        found.append((result.values - rbsc.execute(built.program, inputs)) / result.stderr)
+    return np.ravel(found)
+
+
 @pytest.mark.parametrize("noise", ["gates", rbsc.Noise(detuning=1e4)], ids=["gates", "full"])
 @pytest.mark.parametrize("device", ["guadalupe", "brisbane", "kingston"])
 def test_95_percent_intervals_cover_under_noise(device, noise):
-    built, covered = compiled(layer(5, 3), device), []
-    for seed in range(8):
-        inputs = with_shared_weights(built, 6, seed)
-        result = built.run(inputs, shots=10_000, noise=noise, seed=seed)
-        errors = result.values - rbsc.execute(built.program, inputs)
-        covered.append(np.abs(errors) <= 1.96 * result.stderr)
-    assert np.mean(covered) >= 0.9
+    assert_honest(scores(compiled(layer(5, 3), device), 12, 10, shots=10_000, noise=noise))
+
+
+@pytest.mark.parametrize("device", ["kyiv", "brisbane", "fez"])
+def test_the_intervals_of_a_bare_loader(device):
+    built = compiled("qubits 4|load x 0:4|read amplitudes 0:4 method=ancilla", device)
+    assert_honest(scores(built, 5, 30, noise=True))
+
+
+@pytest.mark.parametrize("read", ["overlap y 0:4", "overlap y 0:4 signed=false"])
+@pytest.mark.parametrize("device", ["guadalupe", "kyiv", "kingston"])
+def test_the_intervals_of_an_overlap(device, read):
+    built = compiled(f"qubits 4|load x 0:4|pyramid w 0:4|read {read}", device)
+    assert_honest(scores(built, 25, 16, noise=True))
+
+
+def test_a_product_that_is_rarely_large_gets_a_narrow_bar_whatever_the_seed():
+    text = "qubits 3|encode x 0:3|cry t 0 2|rzz u 1 2|cx 0 1|swap 0 2|read expectation xyz,zzi 0:3"
+    built = compiled(text)
+    inputs, options = inputs_for(built.program, 2), {"shots": 6000, "corrections": ["calibration"]}
+    assert max(built.run(inputs, seed=seed, **options).stderr.max() for seed in range(30)) < 0.06
 
 
 def test_every_circuit_gets_calibration_inputs_that_show_its_gain(monkeypatch):
@@ -98,6 +123,7 @@ def test_too_few_shots_give_no_worse_values_than_their_mean_and_a_note(read):
     exact = rbsc.execute(built.program, inputs)
     assert rms(result.values, exact) < 1.05 * exact.std()
     assert np.mean(np.abs(result.values - exact) <= 1.96 * result.stderr) >= 0.9
+    assert rms(result.stderr, 0) < 1.5 * rms(result.values, exact)
     assert any("towards their mean" in note for note in result.notes)
 
 
@@ -120,6 +146,8 @@ def test_a_value_of_one_keeps_its_error_bar_when_misreading_is_undone():
     options = {"noise": rbsc.Noise(gates=0, decay=0, zz=0), "corrections": ["readout"]}
     result = built.run({"t": np.zeros(300)}, seed=0, **options)
     assert np.mean(1 - result.values <= 1.96 * result.stderr) >= 0.95
+    # Half of the errors are clipped away at 1.
+    assert rms(result.stderr, 0) < 2.5 * rms(result.values, 1)
 
 
 def test_a_pardoned_shot_counts_by_its_weight_and_only_on_spare_bits():

@@ -69,7 +69,7 @@ def test_intervals_cover_amplitudes_near_zero(method):
         np.abs(result.values - rbsc.execute(built.program, {"x": x})) <= 1.96 * result.stderr
     )
     assert 0.90 <= is_covered.mean() <= 0.99
-    assert is_covered[:, ::2].mean() >= 0.90
+    assert 0.90 <= is_covered[:, ::2].mean() <= 0.995
 
 
 @EVERY_READOUT

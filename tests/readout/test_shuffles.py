@@ -112,3 +112,16 @@ def test_a_shuffled_run_decodes_again_with_other_corrections(tmp_path):
     np.testing.assert_equal(rbsc.decode_run(tmp_path).to_dict(), result.to_dict())
     plain = rbsc.decode_run(tmp_path, corrections=["postselect"])
     assert np.corrcoef(plain.values.ravel(), result.values.ravel())[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    "read",
+    ["amplitudes 0:5 method=ancilla", "amplitudes 3,0,4 method=ancilla"],
+)
+def test_a_bare_loader_is_shuffled_too(read, monkeypatch):
+    monkeypatch.setattr("rbsc.running.runner.shuffles_for", lambda *_: 7)
+    built = compiled(f"qubits 5|load x 0:5|read {read}")
+    inputs = inputs_for(built.program)
+    assert built._build.dense_layer
+    found = built.run(inputs, shots=70_000, seed=0, corrections=["shuffle"])
+    np.testing.assert_allclose(found.values, rbsc.execute(built.program, inputs), atol=0.02)

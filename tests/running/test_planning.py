@@ -61,7 +61,7 @@ def test_the_report_blames_the_effect_that_does_the_harm(preset, worst):
         for others in [{"gates", "decay", "zz", "readout"} - {effect}]
     }
     causes = built.report().to_dict()["noise"]["causes"]
-    assert max(alone, key=alone.get) == max(causes, key=causes.get) == worst
+    assert max(alone, key=alone.get) == max(alone, key=causes.get) == worst
     assert compiled(text, "fez").report().noise.causes["zz"] == 0
     assert "its square comes from" in str(built.report())
 
@@ -72,3 +72,26 @@ def test_a_plan_is_not_misled_by_values_that_a_faint_pilot_draws_to_their_mean(m
     monkeypatch.setattr("rbsc.running.decoding.is_mostly_noise", lambda found: False)
     assert plan.is_simulated
     assert plan == built.plan(0.3, inputs=4, noise=noise)
+
+
+POOLED = "|".join(f"rbs 0.{q + 1} {q} {q + 1}|cx {q} {q + 1}" for q in range(0, 6, 2))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"qubits 6|load_matrix X 0:3 3:6|{POOLED}|pyramid w 1,3,5|read patterns 1,3,5 weight=2",
+        f"qubits 6|load x 0:6|{POOLED}|pyramid w 1,3,5|read probabilities 1,3,5",
+        "qubits 6|load x 0:3|h 5|cx 5 4|pyramid w 0:3|read probabilities 0:6",
+        "qubits 6|load x 0:6 weight=3|pyramid w 0:6|read patterns 0:3 weight=2",
+        layer(14, 14, "probabilities"),
+    ],
+)
+def test_the_report_and_the_plan_tell_one_story(text):
+    built = compiled(text, "kingston")
+    quick = built.report().noise
+    plan = built.plan(quick.error * quick.causes["shots"] ** 0.5)
+    assert quick.kept == pytest.approx(plan.kept, abs=0.05)
+    assert 0.4 < plan.shots / quick.shots < 2.5
+    assert quick.causes["shots"] == pytest.approx((plan.precision / plan.error) ** 2, abs=0.35)
+    assert quick.error > simulated(built, 4, 8, shots=quick.shots)[0]

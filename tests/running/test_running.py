@@ -480,3 +480,41 @@ def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(has_counts, tmp
     for path in [] if has_counts else tmp_path.glob("job-*"):
         path.unlink()
     same(newer.run(inputs, folder=tmp_path, **options), older.run(inputs, **options))
+
+
+def test_resuming_removes_the_drafts_of_a_killed_run(built, tmp_path):
+    inputs = inputs_for(built.program)
+    first = built.run(inputs, seed=0, folder=tmp_path)
+    (draft := tmp_path / f".{'0f' * 16}.part").write_bytes(b"half")
+    same(built.run(inputs, seed=0, folder=tmp_path), first)
+    assert not draft.exists()
+
+
+def test_the_readout_correction_undoes_no_errors_that_never_happened(built):
+    inputs, asked = inputs_for(built.program), ["postselect", "readout"]
+    found, plain = (built.run(inputs, seed=0, corrections=each) for each in (asked, asked[:1]))
+    np.testing.assert_allclose(found.values, plain.values, atol=1e-12)
+    assert "did nothing" in found.notes[0]
+    ideal = built.run(inputs, sampler=SamplerV2(seed=0), corrections=asked)
+    assert any("never happened" in note for note in ideal.notes)
+    assert not any("readout" in note for note in built.run(inputs, noise=True, seed=0).notes)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda built, inputs: built.run(inputs),
+        lambda built, inputs: built.sample(inputs),
+        lambda built, inputs: built.verify(inputs),
+        lambda built, inputs: built.plan(0.1, inputs=10**10),
+        lambda built, inputs: built.plan(0.001, inputs=10**8, noise=False),
+        lambda built, inputs: built.run(inputs | {"x": np.ones((50, 1, 2))}, shots=10**7),
+        lambda built, inputs: built.sample(inputs | {"x": np.ones((50, 1, 2))}),
+        lambda built, inputs: rbsc.models.differentiable(built.program, inputs),
+        lambda built, inputs: rbsc.parse("qubits 2\nrbs t[500000000] 0 1\nread probabilities 0"),
+    ],
+)
+def test_what_is_past_the_limits_is_refused_before_any_work(call):
+    built = compiled("qubits 2|load x 0:2|rbs t 0 1|read probabilities 0:2")
+    with pytest.raises(RbscError, match="too many"):
+        call(built, {"x": np.ones((10**5, 1, 2)), "t": np.ones(10**5)})

@@ -415,7 +415,7 @@ def test_jobs_are_sized_by_time_and_no_batch_outlives_its_plan(cloud, run, lifet
 
 @both_ways
 def test_every_job_carries_calibration_inputs_within_the_budget(cloud, run, way, tmp_path):
-    result = run(way)
+    result = run(way, corrections=["postselect", "norm", "calibration"])
     tuned = rbsc.load(tmp_path / "compiled.json")
     ((_, own),) = tuned.bind(INPUTS)
     for job in cloud.jobs:

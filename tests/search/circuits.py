@@ -203,7 +203,8 @@ def circuit_fault(case):
 def state_at(circuit, places):
     """The amplitudes of the qubits at `places`, where all others are 0."""
     wires = {circuit.qubits[q]: n for n, q in enumerate(places)}
-    size, steps = 2 ** len(wires), [step for step in circuit.data if step.name != "delay"]
+    size = 2 ** len(wires)
+    steps = [step for step in circuit.data if step.name not in ("delay", "barrier")]
     touched = [[wires.setdefault(qubit, len(wires)) for qubit in step.qubits] for step in steps]
     state = np.eye(1, 2 ** len(wires), dtype=complex)[0]
     for step, qubits in zip(steps, touched, strict=True):

@@ -164,6 +164,7 @@ class Writer:
         if kind.qubits <= len(self.qubits):
             angle = self.random.choice(SPECIAL_ANGLES if self.chance(0.3) else OTHER_ANGLES)
             angle = str(self.random.randrange(1000)) if kind.is_timed else angle
+            angle = str(self.random.randrange(4)) if kind.is_barrier else angle
             qubits = self.register(kind.qubits, self.qubits if kind.qubits > 2 else None)
             words = [angle] * kind.takes_angle + [str(qubit) for qubit in qubits]
             self.add(" ".join([name, *words]))

@@ -163,7 +163,7 @@ def test_a_wide_readout_that_turns_its_qubits_is_calibrated(read):
 def test_readout_errors_alone_keep_the_share_that_a_closed_form_gives():
     built = compiled("qubits 128|load x 0:128|read probabilities 0:128", "kingston", effort=0.05)
     misreads = built._build.machine.misreads
-    up, down = np.array([misreads[qubit] for qubit in built._build.parts[0].program.measured]).T
+    up, down = np.array([misreads[qubit] for qubit in built._build.parts[0].measured]).T
     # The one excitation is read and nothing else is, or it is lost and one other qubit is misread.
     odds = up / (1 - up)
     expected = np.mean((1 - up).prod() / (1 - up) * (1 - down + down * (odds.sum() - odds)))

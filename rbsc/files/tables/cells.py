@@ -4,6 +4,7 @@ import csv
 import re
 import warnings
 from typing import NamedTuple
+from unicodedata import normalize
 
 from rbsc.errors import RbscError
 
@@ -11,6 +12,9 @@ _NUMBER = re.compile(r"[-+−]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+−]?[0-9
 _ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|##+")
 # What programs write where a number failed, a spreadsheet's #DIV/0! and ##### among them.
 _NOT_FINITE = re.compile(r"(?i:[-+]?(nan|inf|infinity|#?n/?a|null))|#[A-Z/0]+[!?]?|##+")
+_MISSING = re.compile(r"|[-–—.]|\?+|--+|\\N|(?i:nan|null|<?n\.?/?a\.?>?)")
+_BLANKS = re.compile(r"[^\S\n]+")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060]")
 _QUANTITY = re.compile(
     r"""[-+−<>=≤≥~≈('"$€£¥\s]*(EUR\s|USD\s|GBP\s|CHF\s)?[-−.,]?
     \d([\d.,'’\s]*\d)?\.?\s?([dDeE][-+]?\d+|/\d+)?
@@ -49,7 +53,17 @@ def is_error(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     """Neither a number nor one of the usual marks of a missing one."""
-    return cell not in ("", "?", "-", "–", ".") and not is_numeric(cell)
+    return not (is_missing(cell) or is_numeric(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Nothing, or what people and programs write for nothing."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def spelled(cell: str) -> str:
+    """Text that looks alike is alike, whatever kind of space or invisible sign it holds."""
+    return _BLANKS.sub(" ", _INVISIBLE.sub("", normalize("NFC", cell))).strip()
 
 
 def is_quantity(cell: str) -> bool:

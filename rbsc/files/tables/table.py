@@ -3,9 +3,9 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from unicodedata import normalize
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +17,12 @@ from rbsc.files.tables.cells import (
     is_comment,
     is_date,
     is_error,
+    is_missing,
     is_number,
     is_numeric,
     is_quantity,
     is_text,
+    spelled,
 )
 
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -72,12 +74,20 @@ class Table:
         return [cells[column] for _, cells in self.rows]
 
     def texts(self, column: int) -> list[str]:
-        """The cells, of which none may be empty or a spreadsheet's error."""
-        for line, cells in self.rows:
-            if not cells[column] or is_error(cells[column]):
-                problem = f"holds the error {cells[column]}" if cells[column] else "is empty"
+        """The cells, of which none may be missing or a spreadsheet's error."""
+        texts = list(map(spelled, self.cells(column)))
+        # Beside a plus, a minus is a value.
+        signs = ("-", "–") if "+" in texts else ()
+        for (line, _), text in zip(self.rows, texts, strict=True):
+            if not text or is_error(text):
+                problem = f"holds the error {text}" if text else "is empty"
                 raise RbscError(f"{self.place(line, column)} {problem}")
-        return self.cells(column)
+            if is_missing(text) and text not in signs:
+                raise RbscError(
+                    f"{self.place(line, column)} holds {text!r}, which marks a missing value; "
+                    "remove the row, or give the class another name if it is one"
+                )
+        return texts
 
     def numbers(self, columns: Iterable[int] | None = None) -> np.ndarray:
         """A row for each row, and a column for each of `columns`: all of them by default."""
@@ -118,7 +128,7 @@ class Table:
 
 def folded(heading: str) -> str:
     """Headings are the same in any letter case, and wherever their lines break."""
-    return " ".join(normalize("NFC", heading).casefold().split())
+    return " ".join(spelled(heading).casefold().split())
 
 
 def read_table(path: PathLike, sheet: str | None = None, *, preferred: str | None = None) -> Table:
@@ -175,11 +185,13 @@ def _laid_out(rows: list[Row], source: str, separator: str | None) -> Table:
                 f"where the first row has {width}"
             )
     margin = next(n for n in range(width) if any(cells[n] for _, cells in body))
-    header = _header(above, margin, width)
-    if header is None:
+    head, header = _header(above, margin, width), None
+    if head is None:
         _check_not_numbered_header(body, _line_of(source, separator, body[0].line))
         start = margin
     else:
+        header = head.cells[:width]
+        _note_rows_taken_for_text(head, above, body, partial(_line_of, source, separator))
         header[0] = header[0].removeprefix("#").strip()
         start = next((n for n in range(margin) if header[n]), margin)
         # A first column with cells but no heading is a saved row index.
@@ -234,10 +246,18 @@ def _is_faulty_data(rows: list[Row], below: int, usual: tuple[int, ...]) -> bool
     if len(row.cells) != len(rows[below].cells) or len(row.cells) <= usual[-1]:
         return False
     cells = [row.cells[column] for column in usual]
-    if not _is_below_header(rows, below - 1):
-        return 2 * sum(map(is_numeric, cells)) > len(cells)
-    # Here it can only be data or a line of units, and units are words.
-    return any(map(is_numeric, cells)) or all(cell in ("", "?") for cell in cells)
+    if _is_below_header(rows, below - 1):
+        # Here it can only be data or a line of units, and units are words.
+        is_blank = all(map(is_missing, cells)) and "-" not in cells
+        return is_blank or any(is_numeric(cell) or is_quantity(cell) for cell in cells)
+    if 2 * sum(map(is_numeric, cells)) > len(cells):
+        return True
+    if not all(is_missing(cell) or is_quantity(cell) for cell in cells):
+        return False
+    # A label that the later rows have too shows that it is one of them.
+    texts = [(n, cell) for n, cell in enumerate(row.cells) if n not in usual and is_text(cell)]
+    recurs = any(later.cells[n : n + 1] == [cell] for n, cell in texts for later in rows[below:])
+    return recurs or (all(cells) and all(map(is_missing, cells)))
 
 
 def _is_below_header(rows: list[Row], number: int) -> bool:
@@ -245,7 +265,12 @@ def _is_below_header(rows: list[Row], number: int) -> bool:
 
 
 def _is_header(row: Row, later: list[Row]) -> bool:
-    """Whether a row of mostly numbers has a usual heading, which does not recur as a value."""
+    """Whether a row of mostly numbers has a usual heading, which does not recur as a value.
+
+    Or whether it is pandas' header above a row index: an empty cell, and then 0, 1, 2, ….
+    """
+    if later and not row.cells[0] and _counts_up(row) and all(cells[0] for _, cells in later):
+        return True
     return bool(later) and any(
         cell.casefold() in _USUAL_HEADINGS and all(cell not in cells for _, cells in later)
         for cell in row.cells
@@ -269,23 +294,42 @@ def _spans(above: list[Row], body: list[Row]) -> bool:
     return bool(above) and _filled_width(above[-1].cells) <= len(body[0].cells)
 
 
-def _header(above: list[Row], margin: int, width: int) -> list[str] | None:
+def _header(above: list[Row], margin: int, width: int) -> Row | None:
     """The last line that fills the columns, or the one before it: units may follow the names."""
-    full = [row.cells for row in above if _filled_width(row.cells) == width]
-    headings = [cells for cells in full if width > margin + 1 and all(cells[margin + 1 : width])]
-    return (headings[-2:] or full[-1:])[0][:width] if full else None
+    full = [row for row in above if _filled_width(row.cells) == width]
+    headings = [row for row in full if width > margin + 1 and all(row.cells[margin + 1 : width])]
+    return (headings[-2:] or full[-1:])[0] if full else None
+
+
+def _note_rows_taken_for_text(
+    head: Row, above: list[Row], body: list[Row], place: Callable[[int], str]
+) -> None:
+    """If one of them is data after all, every row's index would shift."""
+    over_numbers = [head.cells[column] for column in _numeric_columns(body[0])]
+    if over_numbers and all(is_quantity(cell) and not is_number(cell) for cell in over_numbers):
+        warnings.warn(f"{place(head.line)} is read as the header, not as data", stacklevel=2)
+    for line, cells in above:
+        if line > head.line and not is_comment(cells[0]):
+            warnings.warn(f"{place(line)} has no number, and is left out as units", stacklevel=2)
+
+
+def _counts_up(row: Row) -> bool:
+    numbers = list(filter(is_number, row.cells))
+    return bool(numbers) and numbers == list(map(str, range(len(numbers))))
 
 
 def _check_not_numbered_header(body: list[Row], place: str) -> None:
     """pandas heads unnamed columns 0, 1, 2, …, which would pass for a row of data."""
-    headings = [cell for cell in body[0].cells if cell]
-    counts_up = len(headings) > 1 and headings == [str(i) for i in range(len(headings))]
-    whole_numbers = any(cell.isdigit() for _, cells in body[1:] for cell in cells[1:])
-    if counts_up and len(body) > 1 and not whole_numbers:
-        raise RbscError(
-            f"{place} may be a header or data; name the columns, "
-            "or write the numbers with a decimal point"
-        )
+    if len(body) < 2 or not _counts_up(body[0]):
+        return
+    columns = _numeric_columns(body[0])
+    below = [cells[column] for _, cells in body[1:] for column in columns]
+    are_fractions = 2 * sum(cell.lstrip("-").isdigit() for cell in below) < len(below)
+    advice = "name the columns, or write the numbers with a decimal point"
+    if are_fractions and len(columns) > 1:
+        raise RbscError(f"{place} may be a header or data; {advice}")
+    if are_fractions or len(columns) > 1:
+        warnings.warn(f"{place} is read as data, but may be a header; {advice}", stacklevel=2)
 
 
 def holds_text(table: Table, column: int) -> bool:
@@ -314,12 +358,6 @@ def may_name_classes(table: Table, column: int) -> bool:
         and 2 * sum(map(is_date, cells)) <= len(cells)
         and (len(cells) < _ROWS_TO_TELL_NAMES or len(set(cells)) <= 0.9 * len(cells))
     )
-
-
-def may_number_classes(table: Table, column: int) -> bool:
-    """Whole numbers, of which there are few."""
-    values = set(table.cells(column))
-    return all(map(str.isdecimal, values)) and 2 <= len(values) <= len(table.rows) / 5
 
 
 def varies(table: Table, column: int) -> bool:

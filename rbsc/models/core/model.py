@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from rbsc.data.task import Task
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_archive, write_archive
@@ -22,7 +23,7 @@ from rbsc.models.core import checks, runners
 from rbsc.models.core.architecture import Architecture, Run, Weights
 from rbsc.models.core.preparation import Preparation, chunks
 
-_FORMAT = ("model", 2)
+_FORMAT = ("model", 3)
 # Version 1 of models and of checkpoints lacks these settings, and was trained as if with these.
 EARLIER_SETTINGS = {"validation_fraction": 0.0, "regularize": False}
 
@@ -38,6 +39,7 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
     weights_: Weights
     history_: list[dict[str, float]]
     _preparation: Preparation
+    _task = Task()
 
     @abstractmethod
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
@@ -105,6 +107,21 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
             (3,)
         """
         return self._labels(self.predict_proba(X))
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy, as in scikit-learn.
+
+        Args:
+            X: A row or an image for each sample, shaped as in `fit`.
+            y: Their labels. A model of one label against the rest takes the data's own.
+            sample_weight: How much each sample counts.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model.fit(np.eye(2), ["a", "b"]).score(np.ones((2, 2)), ["a", "b"])
+            0.5
+        """
+        return super().score(X, self._task.as_classes(y), sample_weight)
 
     def set_params(self, **settings: Any) -> Self:
         """Change settings, as in scikit-learn. They take effect at the next `fit`.
@@ -187,6 +204,7 @@ def model_to_data(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "sample_shape": model.sample_shape_,
         "feature_names": encoded(getattr(model, "feature_names_in_", None)),
         "history": model.history_,
+        "task": model._task._asdict(),
     }
     steps = model._preparation._asdict().items()
     arrays = {f"preparation/{name}": array for name, array in steps if array is not None}
@@ -220,7 +238,7 @@ def _restored(kind: type[Kind], header: Mapping[str, Any], arrays: Mapping[str, 
     model.classes_, model.multilabel_ = np.array(header["classes"]), bool(header["multilabel"])
     if header["feature_names"] is not None:
         model.feature_names_in_ = np.array(header["feature_names"], dtype=object)
-    model.history_ = list(header["history"])
+    model.history_, model._task = list(header["history"]), Task.from_data(header.get("task", {}))
     model._preparation = _preparation(arrays, model.n_features_in_, model._width(shape))
     model._build()
     model.weights_ = {

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from rbsc.passes.pipeline import Stage
 
 
-FORMAT = ("compiled model", 1)
+FORMAT = ("compiled model", 2)
 # Circuits are the same for every input, so a few inputs are enough to show a wrong one.
 _VERIFIED_ROWS = 3
 

@@ -12,7 +12,7 @@ import numpy as np
 from rbsc.data.metrics import mean_auc
 from rbsc.errors import RbscError
 from rbsc.executor.jax.arrays import Array
-from rbsc.files.disk import PathLike, check_writable
+from rbsc.files.disk import PathLike, check_writable, remove_drafts
 from rbsc.files.display import reporting
 from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import positive_number, whole_number
@@ -156,6 +156,7 @@ class Training:
         now = Checkpoint(identity, seed, flat, state, flat)
         if path is not None:
             check_writable(path)
+            remove_drafts(path)
             if Path(path).exists():
                 now.resume(path, epochs)
         with reporting(bool(progress) and not callable(progress), "epoch", epochs) as show:

@@ -52,7 +52,7 @@ def _simplest(gate: Gate, weights: HammingWeights) -> list[Gate]:
 
 def _at_special_angle(gate: Gate) -> Gate | None:
     """None if the gate does nothing. A phase of π is a Z, which real matrices can take in."""
-    if not gate.angle or gate.angle.terms or gate.angle.constant % math.pi:
+    if not gate.angle or gate.angle.terms or gate.angle.constant % math.pi or gate.kind.is_barrier:
         return gate
     matrix = gate.kind.matrix(np.array(gate.angle.constant))
     # A complex gate's global phase cannot be read, but a real one's sign can.
@@ -102,6 +102,8 @@ def lightcone(program: Program, context: Context) -> Program:
         op = ops.pop()
         axes = _axes(op)
         clashes = [q for q, axis in axes.items() if q in later and not later[q] == axis != "?"]
+        if isinstance(op, Gate) and op.kind.is_barrier:
+            clashes = list(op.qubits)
         if not clashes and (keeps_weight(op) or checked.isdisjoint(op.qubits)):
             if any(axis != "z" for axis in axes.values()):
                 expects = pooled(expects, op.qubits)

@@ -1,7 +1,7 @@
 """Insert swaps until every gate acts on coupled qubits."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby
 from statistics import fmean
 
@@ -10,6 +10,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.ir.registers import Register
 from rbsc.ir.weights import HammingWeights
+from rbsc.passes.barriers import segments
 from rbsc.passes.context import Context
 from rbsc.passes.stretches import body_and_tail, cost, stretches
 from rbsc.synthesis.graph import Graph
@@ -41,9 +42,9 @@ def route(program: Program, context: Context) -> Program:
     is_wary = program.is_all_gates and context.variant % _WARY_TURN == _WARY_TURN - 1
     where = {node: node for node in graph.nodes}
     ops: list[Op] = []
-    for are_gates, group in groupby(program.ops, lambda op: isinstance(op, Gate)):
+    for group in _runs(program.ops):
         run = [op.on(where) for op in group]
-        if not are_gates or not needs_routing(run, context):
+        if not needs_routing(run, context):
             ops += run
             continue
         gates = [op for op in run if isinstance(op, Gate)]
@@ -62,6 +63,16 @@ def route(program: Program, context: Context) -> Program:
         ops += replay(meetings, found, moved, lambda a, b: [Gate("swap", (a, b))])
         where = {qubit: moved[node] for qubit, node in where.items()}
     return program.with_ops(ops).read_on(where)
+
+
+def _runs(ops: Sequence[Op]) -> Iterator[Sequence[Op]]:
+    """Gates apart from other operations, and cut at barriers, which no swap may pass."""
+    for are_gates, run in groupby(ops, lambda op: isinstance(op, Gate)):
+        if are_gates:
+            for segment in segments([op for op in run if isinstance(op, Gate)]):
+                yield from segment
+        else:
+            yield list(run)
 
 
 def reroute(program: Program, context: Context) -> Program:

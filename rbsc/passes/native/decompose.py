@@ -21,7 +21,7 @@ def decompose(program: Program, context: Context) -> Program:
 
 
 def with_cz(gate: Gate) -> list[Gate]:
-    if gate.name in ROTATIONS or gate.name == "delay":
+    if gate.name in ROTATIONS or gate.name in ("delay", "barrier"):
         return [gate]
     return with_angle(_written_out(gate.name, gate.qubits), gate.angle)
 

@@ -42,7 +42,7 @@ def on_couplers(gates: Iterable[Gate], coupler_of: Callable[..., Coupler]) -> It
 
 
 class _Writer:
-    """Holds each qubit's single-qubit gates back until a delay or a two-qubit gate comes."""
+    """Holds each qubit's single-qubit gates back until any other instruction comes."""
 
     def __init__(self, kinds: frozenset[str], editor: Editor) -> None:
         self._kinds, self._editor = kinds, editor
@@ -52,7 +52,7 @@ class _Writer:
 
     def add(self, gate: Gate) -> None:
         qubit, angle = gate.qubits[0], gate.angle
-        if len(gate.qubits) > 1 or gate.name == "delay":
+        if len(gate.qubits) > 1 or gate.name in ("delay", "barrier"):
             for qubit in gate.qubits:
                 self._flush(qubit)
             self._native.append(gate)

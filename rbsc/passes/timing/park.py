@@ -22,7 +22,7 @@ _STUCK = 0.05
 
 def park(program: Program, context: Context) -> Program:
     """A delay keeps `cancel` from joining the gates around it. `schedule` sets its length."""
-    if (timing := context.device.timing) is None:
+    if (timing := context.device.timing) is None or "barrier" in program.gate_names:
         return program
     waits = rested_waits(program, context.device, context.occupancy)
     added: dict[int, list[Gate]] = defaultdict(list)

@@ -17,9 +17,10 @@ def schedule(program: Program, context: Context) -> Program:
 
     The delays that `park` left share their wait out. Without any, a qubit's pulses come at the end
     of its wait; but before the measurement they come first, so that no phase can change a bit.
+    Whoever sets barriers has a timing in mind, so such a circuit gets no delays.
     """
     device = context.device
-    if (timing := device.timing) is None:
+    if (timing := device.timing) is None or "barrier" in program.gate_names:
         return program
 
     @cache

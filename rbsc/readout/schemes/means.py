@@ -44,7 +44,7 @@ class Direct(Scheme):
         return (program,)
 
     def forecast(self, faults: Faults, filling: Filling) -> Forecast:
-        chance = min(self._typical_square(filling), 0.5)
+        chance = min(filling.chance or self._typical_square(filling), 0.5)
         # The square of a random amplitude varies by about its mean.
         return forecast(faults, filling, chance * (1 - chance), chance)
 

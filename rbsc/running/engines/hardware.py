@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,14 @@ from rbsc.running.engines.local import (
     pub_for,
 )
 from rbsc.running.engines.misreads import with_both_rates
-from rbsc.running.engines.sending import Clearance, Submitter, faults_of, label, preflight
+from rbsc.running.engines.sending import (
+    LIMIT_REACHED,
+    Clearance,
+    Submitter,
+    faults_of,
+    label,
+    preflight,
+)
 from rbsc.running.engines.service import (
     Service,
     in_words,
@@ -78,9 +85,11 @@ class _Attempt:
         self._waiting: dict[Job, Any] = {}
         self._unsent: list[Job] = []
         self._failures: list[str] = []
+        self._is_out_of_quota = False
 
     def finish(self, jobs: Sequence[Job], timeout: float | None) -> Iterator[tuple[Job, Counts]]:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        self._service.deadline = deadline
         earlier = {}
         for job in jobs:
             with self._noting_failure(f"job {job.number}"):
@@ -97,7 +106,9 @@ class _Attempt:
             raise
         yield from self._collect(deadline)
         troubles = []
-        if self._waiting:
+        if self._waiting and self._is_out_of_quota:
+            troubles.append(f"{len(self._waiting)} jobs stay queued, since {LIMIT_REACHED}")
+        elif self._waiting:
             troubles.append(f"{len(self._waiting)} jobs are still waiting after {timeout:g} s")
         if self._failures:
             shown = "; ".join(self._failures[:_FAILURES_SHOWN])
@@ -142,7 +153,7 @@ class _Attempt:
                 f"delete {self._folder.file(job, 'id')} to send it again"
             )
         for remote in sorted(found, key=lambda remote: remote.job_id() in sending.unreadable):
-            if status_of(remote) != "FAILED":
+            if self._service.ask(status_of, remote) != "FAILED":
                 self._folder.record(job, remote.job_id())
                 return remote
         for remote in found[:1]:
@@ -185,7 +196,7 @@ class _Attempt:
         # The intent is on disk first. If no id follows it, the job is found by its tag.
         folder.record(job, "")
         folder.record_sending(job, sending)
-        remote = sampler.run([pub], shots=shots)
+        remote = self._service.ask(sampler.run, [pub], shots=shots)
         folder.record(job, remote.job_id())
         return remote
 
@@ -195,7 +206,7 @@ class _Attempt:
             polled, self._waiting = self._waiting, {}
             for job, remote in polled.items():
                 with self._noting_failure(f"job {remote.job_id()}"):
-                    status = status_of(remote)
+                    status = self._service.ask(status_of, remote)
                     if status == "FAILED":
                         raise RbscError(reason_of(remote))
                     if status == "DONE":
@@ -204,14 +215,27 @@ class _Attempt:
                         self._waiting[job] = remote
             if not self._waiting or time.monotonic() >= deadline:
                 return
+            if pause == _LONGEST_PAUSE and len(self._waiting) == len(polled) and self._is_stuck():
+                self._is_out_of_quota = True
+                return
             time.sleep(max(0, min(pause, deadline - time.monotonic())))
             pause = min(_PAUSE_GROWTH * pause, _LONGEST_PAUSE)
+
+    def _is_stuck(self) -> bool:
+        """Whether no job can start, since others have used the instance's quota up meanwhile."""
+        with suppress(Exception):
+            instance, *_ = self._folder.sending(next(iter(self._waiting))).instances
+            is_reached = self._service.usage(instance).get("usage_limit_reached")
+            return bool(is_reached) and all(
+                job.status() == "QUEUED" for job in self._waiting.values()
+            )
+        return False
 
     def _counts(self, job: Job, remote: Any) -> Counts:
         # The result is fetched last, since that of a private job can be read only once.
         source, notes = self._as_run(job, remote)
         try:
-            if (result := remote.result()) is None:
+            if (result := self._service.ask(remote.result)) is None:
                 raise RbscError("it is empty")
             return Counts(outcomes_from(result, source, job), source, notes)
         except Exception as error:

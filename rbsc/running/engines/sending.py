@@ -10,7 +10,7 @@ from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirl
 
 from rbsc.errors import RbscError
 from rbsc.running.engines.local import Work, notes_on_device
-from rbsc.running.engines.service import Service, lifetime_of
+from rbsc.running.engines.service import Service
 from rbsc.running.engines.suppression import Suppression, option, suppression_in, with_options
 from rbsc.running.folder import RunFolder
 from rbsc.running.jobs import Job, shot_seconds
@@ -21,6 +21,9 @@ from rbsc.targets.catalog import Machine, configured, rep_delay_of
 _BATCH_FILL = 0.5
 # Twirling may add this share to the shots before it is worth a warning.
 _TOLERATED_EXCESS = 0.1
+# Resource units have no fixed rate to time. This is IBM's example, so it may warn, but not refuse.
+_UNITS_A_SECOND = 0.25 / 15
+LIMIT_REACHED = "the instance has reached its usage limit"
 
 
 class Submitter:
@@ -170,18 +173,27 @@ def _shots_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, int]:
 
 def _check_time_left(seconds: float, service: Service, instance: str) -> None:
     usage = service.usage(instance)
-    left = usage.get("usage_remaining_seconds")
-    if left is None or seconds <= left:
-        return
-    shortfall = f"the jobs take at least {seconds:,.1f} s, and the instance has {left:,.0f} s left"
+    if usage.get("usage_limit_reached"):
+        raise RbscError(f"nothing was sent, since {LIMIT_REACHED}")
+    needed = f"the jobs take at least {seconds:,.1f} s"
     # Only a limit stops an instance. It may run beyond a mere allocation.
-    if usage.get("usage_limit_seconds"):
-        raise RbscError(f"{shortfall}; take fewer shots or inputs, or wait for more time")
-    _warn(f"{shortfall} of its allocation")
+    if (left := usage.get("usage_remaining_seconds")) is not None and seconds > left:
+        shortfall = f"{needed}, and the instance has {left:,.0f} s left"
+        if usage.get("usage_limit_seconds"):
+            raise RbscError(f"{shortfall}; take fewer shots or inputs, or wait for more time")
+        _warn(f"{shortfall} of its allocation")
+    if (left := usage.get("usage_remaining_ru")) is not None and seconds * _UNITS_A_SECOND > left:
+        if usage.get("usage_limit_ru") and not left:
+            raise RbscError(f"nothing was sent, since {LIMIT_REACHED}, in resource units")
+        bound = "limit" if usage.get("usage_limit_ru") else "allocation"
+        _warn(
+            f"{needed}, or roughly {seconds * _UNITS_A_SECOND:.2g} resource units, "
+            f"and the instance has {left:.2g} left of its {bound}"
+        )
 
 
 def _check_session(seconds: float, submitter: Submitter) -> None:
-    lifetime = submitter.session and lifetime_of(submitter.session)
+    lifetime = submitter.session and submitter.service.lifetime_of(submitter.session)
     if lifetime and seconds > lifetime:
         _warn(
             f"the jobs take at least {seconds:,.0f} s, and the sampler's "

@@ -87,6 +87,9 @@ class AerEngine(LocalEngine):
         super().__init__(simulators, executor)
         self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
 
+    def _source(self, build: Build) -> Build:
+        return build if self.is_noisy else build.misreading(lambda _: (0.0, 0.0))
+
 
 class NoiseEngine(LocalEngine):
     name, is_noisy = "simulated noise", True

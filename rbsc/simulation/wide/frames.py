@@ -111,7 +111,7 @@ def in_frames(
             after = match.frames if match else (frames[a], frames[b])
             frames[a], frames[b] = _carried(after, _split(block)[1], ideal)
         channels.append(transfer.on_pair(frames[a], frames[b]).swapaxes(-1, -2) @ channel)
-    measured = [qubit for _, qubit in sorted(timeline.measured.items())]
+    measured = timeline.measured.values()
     return channels, [noisy.of_measurement(qubit) @ frames[qubit] for qubit in measured]
 
 

@@ -77,7 +77,7 @@ class WideSimulator(Simulator):
     def _layout(self) -> kernels.Layout:
         width, caps, pairs = self._width, self._caps, list(self.timeline.pairs)
         partner = {qubit: other for pair in pairs for qubit, other in (pair, pair[::-1])}
-        for _, qubit in sorted(self.timeline.measured.items()):
+        for qubit in self.timeline.measured.values():
             own = self.timeline.qubits.index(qubit)
             pairs.append((own, partner.get(own, (own + 1) % width)))
         tables = {pair: n for n, pair in enumerate(dict.fromkeys(map(_sorted, pairs)))}

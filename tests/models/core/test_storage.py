@@ -9,6 +9,7 @@ import pytest
 
 import rbsc
 from rbsc.models import create, load
+from rbsc.models.training.seeds import kept_seed
 
 DATA = Path(__file__).parents[2] / "stored" / "models"
 # The data that the stored files were trained on.
@@ -65,9 +66,10 @@ def test_every_truncation_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("header", "arrays", "message"),
     [
-        ({"version": 3}, {}, "version 3.*upgrade rbsc"),
+        ({"version": 4}, {}, "version 4.*upgrade rbsc"),
         ({"model": "os.system"}, {}, "unknown model"),
         ({"settings": {"colour": 1}}, {}, "damaged"),
+        ({"task": {"labels": [3], "width": 2}}, {}, "damaged"),
         ({"classes": None}, {}, "damaged"),
         ({}, {"weights/angles0": np.zeros(2)}, "angles0"),
         ({}, {"weights/bias0": np.full(3, np.nan)}, "bias0"),
@@ -87,3 +89,14 @@ def test_a_model_and_a_checkpoint_are_not_mistaken_for_each_other(tmp_path):
     with pytest.raises(rbsc.RbscError, match="it is an rbsc model"):
         create("orthogonal").fit(X, Y, checkpoint=path)
     assert load(path).kind == "orthogonal"
+
+
+def test_version_3_keeps_its_task():
+    model = load(DATA / "versus-rest-v3.npz")
+    iris = rbsc.data.load("iris").test
+    assert model.classes_.tolist() == ["setosa", "not setosa"]
+    assert model.score(*iris) > 0.9
+
+
+def test_a_stored_seed_of_version_1_is_taken_up():
+    assert kept_seed(DATA, {"its model": "orthogonal"}, drawn=1) == 1234

@@ -43,14 +43,15 @@ def test_a_loaded_variational_model_still_measures_its_gradient(tmp_path):
     np.testing.assert_allclose(found["angles"], model.gradient(X)["angles"], atol=0.15)
 
 
-def test_version_1_still_opens():
-    assert load_compiled(STORED).verify()
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_still_opens(version):
+    assert load_compiled(STORED.with_stem(f"compiled-v{version}")).verify()
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda header: header.update(version=2), "upgrade rbsc"),
+        (lambda header: header.update(version=3), "upgrade rbsc"),
         (lambda header: header.update(model="os.system"), "unknown model"),
         (lambda header: header.update(programs={}), "damaged"),
         (lambda header: header["settings"].update(layout="diagonal"), "not those of its model"),
