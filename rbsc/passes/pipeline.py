@@ -24,22 +24,24 @@ from rbsc.passes.native.cancel import cancel
 from rbsc.passes.native.decompose import decompose
 from rbsc.passes.native.direct import direct
 from rbsc.passes.native.lower import lower
-from rbsc.passes.rbs.detectors import detectors
+from rbsc.passes.rbs.detectors import measurement_circuits
 from rbsc.passes.rbs.fuse import fuse
 from rbsc.passes.rbs.join_phases import join_phases
 from rbsc.passes.rbs.known_states import known_states
 from rbsc.passes.rbs.loaders import loaders
 from rbsc.passes.rbs.resynthesise import resynthesise
 from rbsc.passes.rbs.swaps import swaps
-from rbsc.passes.timing.park import park
+from rbsc.passes.timing.park import decouple
 from rbsc.passes.timing.schedule import schedule
 
 Pass = Callable[[Program, Context], Program]
 # The name of the stage that the readout's scheme makes.
 TOMOGRAPHY = "tomography"
 # The stage that makes matrices of layers, and those that add delays or break gates up.
-MERGED = merge.__name__
-FINISHING = park.__name__, direct.__name__, decompose.__name__
+MERGED = "merge"
+FINISHING = "park", "direct", "decompose"
+# Saved files and `Compiled.stages` hold each pass's name, so a renamed pass keeps its first one.
+_FIRST_NAMES = {"measurement_circuits": "detectors", "decouple": "park"}
 
 
 class Pipeline(NamedTuple):
@@ -64,12 +66,12 @@ PRESETS = {
         fit=(
             *(regroup, interactions, place, route),
             # Build what was left whole, on the qubits where routing has put it.
-            *(detectors, resynthesise, loaders, encodings, reroute),
+            *(measurement_circuits, resynthesise, loaders, encodings, reroute),
             # Shorten the gates, which all act on coupled qubits now.
             *(swaps, fuse, known_states, join_phases, join_swaps, lightcone, blocks),
         ),
         polish=(relocate,),
-        finish=(park, direct, decompose, cancel, lower, schedule),
+        finish=(decouple, direct, decompose, cancel, lower, schedule),
     ),
     "paper": Pipeline(
         analyse=(encode, prune, weights),
@@ -93,7 +95,8 @@ def extended(stages: Sequence[Stage], passes: Sequence[Pass], context: Context) 
     stages = list(stages)
     for number, step in enumerate(passes):
         own = context.within(number / len(passes), (number + 1) / len(passes))
-        stages.append(Stage(step.__name__, step(stages[-1].program, own)))
+        name = _FIRST_NAMES.get(step.__name__, step.__name__)
+        stages.append(Stage(name, step(stages[-1].program, own)))
         if own.progress:
             own.progress(1)
     return stages

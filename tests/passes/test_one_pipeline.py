@@ -15,7 +15,7 @@ from rbsc.passes.pipeline import PRESETS
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.meshes import STYLES, eliminate, fit_mesh
 from rbsc.targets.catalog import resolve
-from tests.common import program, two_qubit_gates
+from tests.common import DATA, program, two_qubit_gates
 from tests.search.faults import first_pass_to_mix
 
 LINE = CouplingMap.from_line(8)
@@ -31,6 +31,12 @@ def gates(text, target=LINE):
 def test_each_stage_has_a_name_of_its_own(preset):
     names = [step.__name__ for passes in PRESETS[preset] for step in passes]
     assert len(names) == len(set(names))
+
+
+def test_stages_keep_the_names_that_saved_files_hold():
+    saved = rbsc.load(DATA / "compiled-v3-rows.json")
+    again = rbsc.compile(saved.program, "guadalupe", effort=0.1)
+    assert [stage.name for stage in again.stages()] == [stage.name for stage in saved.stages()]
 
 
 def test_one_rbs_adds_its_own_two_gates_to_a_general_circuit():

@@ -19,7 +19,7 @@ from rbsc.passes.mapping.route import needs_routing, route
 from rbsc.passes.native.cancel import cancel
 from rbsc.passes.native.decompose import decompose
 from rbsc.passes.native.lower import lower
-from rbsc.passes.rbs.detectors import detectors
+from rbsc.passes.rbs.detectors import measurement_circuits
 from rbsc.passes.rbs.fuse import fuse
 from rbsc.passes.rbs.loaders import loaders
 from rbsc.passes.rbs.resynthesise import resynthesise
@@ -145,7 +145,9 @@ def test_route_takes_a_free_start_before_a_swap():
 
 
 def test_detectors_root_the_tree_beside_the_ancilla():
-    found = detectors(program("qubits 8|load x 0:4|read interference 0:3 ancilla=3"), LINE)
+    found = measurement_circuits(
+        program("qubits 8|load x 0:4|read interference 0:3 ancilla=3"), LINE
+    )
     assert "cx 3 2" in body(found)
     assert not needs_routing(found.ops, LINE)
 

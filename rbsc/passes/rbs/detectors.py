@@ -18,7 +18,7 @@ from rbsc.synthesis.trees import best_tree
 TreeFor = Callable[[Register, int | None], Edges]
 
 
-def detectors(program: Program, context: Context) -> Program:
+def measurement_circuits(program: Program, context: Context) -> Program:
     """Afterwards the readout only counts outcomes."""
     if program.readout.is_counted:
         return program

@@ -20,7 +20,7 @@ _WORTHWHILE = 1e-6
 _STUCK = 0.05
 
 
-def park(program: Program, context: Context) -> Program:
+def decouple(program: Program, context: Context) -> Program:
     """A delay keeps `cancel` from joining the gates around it. `schedule` sets its length."""
     if (timing := context.device.timing) is None or "barrier" in program.gate_names:
         return program
