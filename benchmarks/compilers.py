@@ -78,7 +78,7 @@ def print_other_devices(peers):
                 )
             cells = []
             for device in devices:
-                if size > len(resolve(device).device.qubits):
+                if size > len(resolve(device).qubits):
                     cells.append("–")
                     continue
                 ours = with_rbsc(program, device).metrics.two_qubit_gates

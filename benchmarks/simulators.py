@@ -11,8 +11,9 @@ import numpy as np
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
 from rbsc.readout.events import Outcomes
+from rbsc.running.engines.simulated import source_of
 from rbsc.simulation.aer import Aer
-from rbsc.simulation.choice import simulator_for, source_of
+from rbsc.simulation.choice import simulator_for
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import GATE_NOISE
 from rbsc.simulation.wide import core

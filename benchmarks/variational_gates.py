@@ -42,7 +42,7 @@ def main():
     for title, case in CASES.items():
         model = fitted(*case)
         for device in devices:
-            if max(p.qubits for p in model.programs_.values()) > resolve(device).device.size:
+            if max(p.qubits for p in model.programs_.values()) > resolve(device).size:
                 continue
             start = time.perf_counter()
             compiled = model.compile(device)

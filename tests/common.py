@@ -32,7 +32,7 @@ def compiled(text, device="guadalupe", **settings):
 
 
 def context(device, **settings):
-    return Context(resolve(device).device, **settings)
+    return Context(resolve(device), **settings)
 
 
 def inputs_for(source, rows=3, seed=0):

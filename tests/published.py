@@ -20,7 +20,7 @@ from rbsc.targets.catalog import resolve
 def published_program(program, device, loader):
     """The program as the papers write it, before any device is involved, and its scheme."""
     ops = [replace(op, shape=loader) if isinstance(op, Load) else op for op in program.ops]
-    context, pipeline = Context(resolve(device).device, published=True), PRESETS["paper"]
+    context, pipeline = Context(resolve(device), published=True), PRESETS["paper"]
     analysed = extended([Stage("source", program.with_ops(ops))], pipeline.analyse, context)
     [((counted,), scheme)] = experiments(analysed[-1].program, True, True)
     return extended([Stage("tomography", counted)], pipeline.prepare, context)[-1].program, scheme

@@ -78,7 +78,7 @@ def architecture_for(data: Dataset, model: Classifier) -> Architecture:
 
 
 def check_room(data: Dataset, model: Classifier, simulation: Simulation) -> None:
-    programs, device = architecture_for(data, model).programs, simulation.machine.device
+    programs, device = architecture_for(data, model).programs, simulation.machine
     if not programs:
         raise RbscError("this model is classical, so it takes no --target")
     needed, room = max(program.qubits for program in programs.values()), len(device.qubits)

@@ -299,7 +299,7 @@ def targets(
     from rbsc.targets.catalog import fake_backends, resolve
 
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        rows = [_describe(resolve(name).device) for name in names or fake_backends()]
+        rows = [_describe(resolve(name)) for name in names or fake_backends()]
     headings = [key.replace("_", " ") for key in rows[0]]
     print(json.dumps(rows, indent=1) if as_json else table(headings, [[*r.values()] for r in rows]))
 

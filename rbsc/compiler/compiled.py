@@ -366,7 +366,7 @@ class Compiled:
         return self.program._repr_html_() + self.report()._repr_html_()
 
     def __repr__(self) -> str:
-        return f"<Compiled for {self._build.machine.device.name}: {self.program!r}>"
+        return f"<Compiled for {self._build.machine.name}: {self.program!r}>"
 
 
 def load(path: PathLike) -> Compiled:

@@ -15,11 +15,12 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Overlap
 from rbsc.ir.weights import HammingWeights
 from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_number, whole_number
-from rbsc.passes.context import OBJECTIVES, Context, Device, Objective, Preset
+from rbsc.passes.context import OBJECTIVES, Context, Objective, Preset
 from rbsc.passes.pipeline import PRESETS
 from rbsc.passes.search import compile_stages
 from rbsc.targets.build import Build, Part
-from rbsc.targets.catalog import Machine, resolve
+from rbsc.targets.catalog import resolve
+from rbsc.targets.device import Device
 
 # Programs with fewer gates than this compile in under a second.
 _GATES_WORTH_A_BAR = 1000
@@ -73,7 +74,7 @@ def compile(
 
 def build(
     program: Program,
-    machine: Machine,
+    machine: Device,
     settings: dict[str, Any],
     keeps_angles: bool = False,
     progress: Callable[[float], object] | None = None,
@@ -84,12 +85,12 @@ def build(
     check_choice("objective", objective, OBJECTIVES)
     effort = positive_number("effort", settings["effort"], MAX_EFFORT)
     seed = whole_number("seed", settings["seed"])
-    _check_fits(program, machine.device)
+    _check_fits(program, machine)
     _warn_if_nothing_is_loaded(program)
     loading = [*filterfalse(keeps_weight, program.ops), program.readout]
     data = frozenset(name for statement in loading for name, _ in statement.needs())
     context = Context(
-        machine.device, objective, effort, seed, preset == "paper", data, keeps_angles, progress
+        machine, objective, effort, seed, preset == "paper", data, keeps_angles, progress
     )
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
     settings = settings | {"effort": effort, "seed": seed}

@@ -142,7 +142,7 @@ class Report:
 def report(build: Build) -> Report:
     pairs = zip(build.circuits, build.parts, strict=True)
     circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
-    device, settings = build.machine.device.name, dict(build.settings)
+    device, settings = build.machine.name, dict(build.settings)
     return Report(device, build.scheme.name, settings, circuits, _describe_noise(build))
 
 

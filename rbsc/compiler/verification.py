@@ -23,6 +23,7 @@ from rbsc.passes.pipeline import TOMOGRAPHY, Stage
 from rbsc.readout.events import Tally
 from rbsc.simulation.ideal import Unreadable, exact_tally, seconds_to_simulate
 from rbsc.targets.build import Build, Part
+from rbsc.targets.catalog import faults_on
 from rbsc.targets.emit import can_emit, emit
 
 # The check before circuits are used takes at most this many forecast seconds, and inputs.
@@ -88,7 +89,7 @@ class Verification:
 def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
     """Simulate the Qiskit circuits, decode their exact frequencies, and compare with `execute`."""
     batch = checked(build.program.inputs, inputs)
-    faults = tuple(fault for c in build.circuits for fault in build.machine.faults(c))
+    faults = tuple(fault for c in build.circuits for fault in faults_on(build.machine, c))
     try:
         error = _largest_error(build, batch, _bond_of(build), zero=0)
     except Unreadable as fault:

@@ -12,7 +12,8 @@ from rbsc.executor.inputs import Inputs, checked
 from rbsc.files.disk import replacing, write_text
 from rbsc.ir.readouts import Expectation, Interference, Overlap
 from rbsc.targets.build import Build, Part
-from rbsc.targets.emit import REGISTER, REORDERED, without_delays
+from rbsc.targets.circuits import without_delays
+from rbsc.targets.emit import REGISTER, REORDERED
 
 SUFFIXES = (".qasm", ".qpy")
 

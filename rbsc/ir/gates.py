@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, reduce
 from typing import Literal
@@ -310,3 +311,30 @@ GATES: dict[str, GateKind] = {
                        f"{_RBS_OPENING}; h 0; h 1; cz 0 1; h 0; h 1; cz 0 1", symbols="⊗ ⊗"),
 }
 # fmt: on
+
+
+def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
+    """Without each fixed gate that is followed on all its qubits by its inverse."""
+    gates = list(gates)
+    inverses = {name: circuit_of(GATES[name].inverse) for name in {gate.name for gate in gates}}
+    undoes = {
+        name: first.name
+        for name, (first, *more) in inverses.items()
+        if not more and first.angle is None and first.qubits == tuple(sorted(first.qubits))
+    }
+    kept: list[Gate | None] = []
+    # For each qubit, where its gates stand in `kept`.
+    stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
+    for gate in gates:
+        slot = stacks[gate.qubits[0]][-1]
+        last = kept[slot] if slot >= 0 else None
+        is_inverse = last and last.name == undoes.get(gate.name) and last.qubits == gate.qubits
+        if is_inverse and all(stacks[qubit][-1] == slot for qubit in gate.qubits[1:]):
+            kept[slot] = None
+            for qubit in gate.qubits:
+                stacks[qubit].pop()
+        else:
+            for qubit in gate.qubits:
+                stacks[qubit].append(len(kept))
+            kept.append(gate)
+    return list(filter(None, kept))

@@ -53,3 +53,8 @@ AS_RBS_AND_RZZ = {
     "swap": "rbswap 0 0 1",
     "rbswap": "rbs t+pi/2 0 1; z 0; cz 0 1",
 }
+
+
+def gates_per_rbs(native: str) -> int:
+    """How many of a coupler's gates one RBS takes. Any other kind makes it from two CZ gates."""
+    return " ".join(NATIVES[native].rbs).count(native) if native in NATIVES else 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from random import Random
@@ -12,82 +12,12 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from rbsc.ir.natives import NATIVES
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.ir.schedule import Clock
 from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.synthesis.graph import Graph
-
-
-class Qubit(NamedTuple):
-    pulse_error: float = 0.0
-    readout_error: float = 0.0
-    damping: float = 0.0  # 1/T1
-    dephasing: float = 0.0  # 1/T2
-    pulse_duration: float = 0.0  # seconds
-    misreads: tuple[float, float] = (0.0, 0.0)  # how often a 0 reads as 1, and a 1 as 0
-
-    @property
-    def decay_rate(self) -> float:
-        """The average infidelity that a second of waiting adds."""
-        return self.damping / 6 + self.dephasing / 3
-
-
-class Coupler(NamedTuple):
-    """The native gate that makes the best RBS between two qubits, and the direction it runs in."""
-
-    gate: str
-    qubits: tuple[int, int]
-    error: float = 0.0
-    duration: float = 0.0  # seconds
-    zz: float = 0.0  # hertz
-    others: tuple[Coupler, ...] = ()  # its other gates, of which one at most makes a CZ
-
-    @property
-    def ways(self) -> tuple[Coupler, ...]:
-        return (self, *self.others)
-
-    def way(self, name: str) -> Coupler:
-        """The one that is written as the gate `name`. All that make a CZ count as one."""
-        if not self.others:
-            return self
-        return next(
-            w for w in self.ways if w.gate == name or NATIVES.keys().isdisjoint((w.gate, name))
-        )
-
-
-class Timing(NamedTuple):
-    """The rules for a delay, in ticks of `dt` seconds."""
-
-    dt: float
-    grid: int  # pulses and delays start on its multiples
-    shortest: int
-    measurement_grid: int
-
-
-@dataclass(frozen=True, eq=False)
-class Device:
-    """Plain data, with all that is dead left out.
-
-    `qubits` is the largest connected set of working qubits, out of `size` in all.
-    """
-
-    name: str
-    size: int
-    qubits: Mapping[int, Qubit]
-    couplers: Mapping[tuple[int, int], Coupler]  # the lower qubit first
-    timing: Timing | None = None  # unless it takes no delays, or gives no durations
-    pulses: frozenset[str] = frozenset({"sx", "x"})  # with rx, if a pulse may have any angle
-
-    @cached_property
-    def has_other_gates(self) -> bool:
-        """Whether some coupler has a gate that is neither a CZ nor written as one."""
-        return any(w.gate in NATIVES for coupler in self.couplers.values() for w in coupler.ways)
-
-    def coupler(self, a: int, b: int) -> Coupler:
-        return self.couplers[(a, b) if a < b else (b, a)]
-
+from rbsc.targets.device import Device
 
 Objective = Literal["fidelity", "gates", "depth"]
 OBJECTIVES = get_args(Objective)

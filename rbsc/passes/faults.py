@@ -13,11 +13,12 @@ from rbsc.ir.gates import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Patterns, Probabilities, Squares
 from rbsc.limits import MAX_AMPLITUDES
-from rbsc.passes.context import Device, Occupancy
+from rbsc.passes.context import Occupancy
 from rbsc.passes.native.direct import native_count
 from rbsc.passes.timing.park import rested_waits
 from rbsc.passes.timing.waits import waits_of
 from rbsc.readout.forecast import Faults, Filling, together
+from rbsc.targets.device import Device
 
 
 def filling_of(fitted: Program, occupancy: Occupancy) -> Filling:

@@ -23,7 +23,7 @@ from rbsc.limits import MAX_DRAWN_GATES, check_limit, index_among
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.textbook import as_gates
-from rbsc.targets.emit import uses
+from rbsc.targets.circuits import uses
 
 _MARKERS = {"●": "o", "◆": "D", "⊗": "X", "×": "x", "■": "s", "⊕": "P"}
 
@@ -152,7 +152,7 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
         >>> rbsc.pictures.placement(rbsc.compile(program, "lima")).savefig("placement.svg")
     """
     circuit = _circuit_number(compiled, circuit)
-    device = compiled._build.machine.device
+    device = compiled._build.machine
     graph = Graph(device.qubits, dict.fromkeys(device.couplers, 1.0))
     points = _positions(graph)
     instructions = uses(compiled.circuits[circuit])

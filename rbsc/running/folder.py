@@ -303,7 +303,7 @@ def identity(build: Build, batch: Batch, seed: int | None) -> dict[str, Any]:
     return {
         "program": digest_of_program(build),
         "inputs": _digest_of_inputs(batch),
-        "device": build.machine.device.name,
+        "device": build.machine.name,
         "compiler settings": build.settings,
         "circuits": digest_of_circuits(build),
         "edits to the circuits": digest_of_edits(build),

@@ -39,7 +39,7 @@ from rbsc.simulation.noise import GATE_NOISE, Noise, NoiseOption, noise_of
 from rbsc.simulation.timeline import Unsupported
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import fake_backend, short_name
-from rbsc.targets.emit import width_of
+from rbsc.targets.circuits import width_of
 
 # Seeds choose among this many series of shuffles.
 _SERIES = 2**24

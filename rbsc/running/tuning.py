@@ -22,7 +22,7 @@ def faults_of(build: Build, noise: Noise) -> tuple[dict[str, Faults], Filling]:
         "zz": noise.zz**2,
         "readout": noise.readout,
     }
-    occupancy, device = Occupancy.of(build.program), build.machine.device
+    occupancy, device = Occupancy.of(build.program), build.machine
     filling = filling_of(build.parts[0].fitted, occupancy)
     if noise == NO_NOISE:
         return {}, filling

@@ -16,7 +16,7 @@ from rbsc.errors import RbscError
 from rbsc.readout.events import Outcomes
 from rbsc.synthesis.graph import line_order
 from rbsc.targets.catalog import decay_rates, error_and_duration
-from rbsc.targets.emit import uses, width_of
+from rbsc.targets.circuits import uses, width_of
 
 # Noise is simulated shot by shot on a statevector, which beyond this takes too long.
 MAX_NOISY_QUBITS = 24

@@ -2,18 +2,14 @@
 
 from contextlib import suppress
 
-import numpy as np
 from qiskit import QuantumCircuit
 
-from rbsc.executor.derive import valid_inputs
-from rbsc.executor.inputs import checked
 from rbsc.simulation.exact import MOST_MEASURED, ExactSimulator
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.simulator import Simulator
 from rbsc.simulation.timeline import Timeline, Unsupported
 from rbsc.simulation.wide.frames import Source
 from rbsc.simulation.wide.simulator import wide_simulator
-from rbsc.targets.build import Build
 
 # The exact simulator is taken if an input costs it no more than these seconds of work, or no more
 # than this many times what it costs the wide one.
@@ -49,9 +45,3 @@ def simulator_for(
         if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies)
         else wide
     )
-
-
-def source_of(build: Build, circuit: int) -> Source:
-    """Two inputs are enough to tell what is the same for all."""
-    batch = checked(build.program.inputs, valid_inputs(build.program, 2, np.random.default_rng(0)))
-    return Source(build.parts[circuit].fitted, batch.arrays, build.angles(circuit, batch))

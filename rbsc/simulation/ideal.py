@@ -11,7 +11,7 @@ from rbsc.errors import RbscError
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.readout.events import ANY, Events, Outcomes, ParityEvents, Tally
 from rbsc.simulation.aer import EXACT_MPS, compact, finished, for_aer
-from rbsc.targets.emit import width_of
+from rbsc.targets.circuits import width_of
 
 # Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
 _ALWAYS_DENSE, _MOST_DENSE = 12, 24

@@ -12,7 +12,8 @@ from rbsc.ir.gates import PAULIS
 from rbsc.ir.registers import Register
 from rbsc.simulation import transfer
 from rbsc.simulation.noise import Noise
-from rbsc.targets.catalog import Machine, decay_rates, error_and_duration
+from rbsc.targets.catalog import decay_rates, error_and_duration
+from rbsc.targets.device import Device
 
 # The drive of each gate of fixed angle: its Pauli operator on each qubit, and how far it turns.
 _DRIVES = {
@@ -29,14 +30,14 @@ _VIRTUAL = frozenset({"rz", "p", "u1", "id"})
 class NoiseModel:
     """Qubits have the device's numbers, and channels are Pauli transfer matrices."""
 
-    def __init__(self, machine: Machine, noise: Noise) -> None:
+    def __init__(self, machine: Device, noise: Noise) -> None:
         self.machine, self.noise = machine, noise
         size = machine.target.num_qubits
         self.rates = decay_rates(machine.target)
         self.zz = {pair: noise.zz * hertz for pair, hertz in machine.zz.items() if noise.zz}
         if isinstance(noise.detuning, Mapping):
             if (last := max(noise.detuning, default=0)) >= size:
-                raise RbscError(f"{machine.device.name} has no qubit {last} to detune")
+                raise RbscError(f"{machine.name} has no qubit {last} to detune")
             self.detunings = np.array([noise.detuning.get(qubit, 0.0) for qubit in range(size)])
         else:
             self.detunings = np.random.default_rng(noise.seed).normal(0, noise.detuning, size)

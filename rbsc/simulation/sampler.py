@@ -103,7 +103,7 @@ class NoisySampler(BaseSamplerV2):
     ) -> PrimitiveResult:
         detunings = self._model.detunings_of_a_job(random)
         results = [_result(*each, detunings, random) for each in zip(pubs, simulators, strict=True)]
-        qubits = range(self._model.machine.device.size)
+        qubits = range(self._model.machine.size)
         for result in results:
             result.metadata[MISREADS] = {qubit: self._model.misreads(qubit) for qubit in qubits}
         return PrimitiveResult(results, metadata={"version": 2})

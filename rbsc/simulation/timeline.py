@@ -124,7 +124,7 @@ class Timeline:
     def _check_native(self, name: str, qubits: Register) -> None:
         machine = self.model.machine
         if not machine.target.instruction_supported(name, qubits):
-            raise Unsupported(f"{name} on {qubits} is not native to {machine.device.name}")
+            raise Unsupported(f"{name} on {qubits} is not native to {machine.name}")
         if not 1 <= len(qubits) <= 2:
             raise Unsupported(f"{name} acts on {len(qubits)} qubits, not on one or two")
 

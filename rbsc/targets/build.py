@@ -34,8 +34,10 @@ from rbsc.readout.schemes.base import Scheme
 from rbsc.readout.schemes.interference import Ancilla
 from rbsc.readout.shuffles import DenseLayer, dense_layer_of
 from rbsc.readout.tomography import scheme_from_data, scheme_to_data
-from rbsc.targets.catalog import Machine, fake_backends, lifetimes_of, machine_of, resolve
-from rbsc.targets.emit import REGISTER, emit, in_basis, parameters_of, retimed, with_bits_moved
+from rbsc.targets.catalog import fake_backends, lifetimes_of, machine_of, resolve
+from rbsc.targets.circuits import in_basis, retimed, with_bits_moved
+from rbsc.targets.device import Device
+from rbsc.targets.emit import REGISTER, emit, parameters_of
 
 # Binding works on pieces of a batch that hold about this many numbers, to bound its memory.
 _WORKING_SET = 2**20
@@ -145,7 +147,7 @@ class Build:
     def __init__(
         self,
         program: Program,
-        machine: Machine,
+        machine: Device,
         parts: Sequence[Part],
         scheme: Scheme,
         settings: Mapping[str, Any],
@@ -215,9 +217,9 @@ class Build:
             changed = changed.with_readout_errors(number, np.array(errors))
         return changed
 
-    def on(self, machine: Machine) -> Self:
+    def on(self, machine: Device) -> Self:
         """The same circuits, under the calibration of `machine`, and in ticks of its clock."""
-        changed, dt, timing = copy(self), self.machine.target.dt, machine.device.timing
+        changed, dt, timing = copy(self), self.machine.target.dt, machine.timing
         changed.machine = machine
         if dt and timing and not math.isclose(dt, timing.dt):
             changed.circuits = [retimed(circuit, dt, timing) for circuit in self.circuits]
@@ -231,7 +233,7 @@ class Build:
         """
         if circuit in self._readout_errors:
             return self._readout_errors[circuit]
-        qubits = self.machine.device.qubits
+        qubits = self.machine.qubits
         measured = _measured_qubits(self.circuits[circuit], self.parts[circuit].events.bits)
         return np.array([qubits[q].readout_error if q in qubits else 0.0 for q in measured])
 
@@ -240,7 +242,7 @@ class Build:
 
         It then did the outputs no harm. None if there is no such bit.
         """
-        part, device = self.parts[circuit], self.machine.device
+        part, device = self.parts[circuit], self.machine
         if not (spare := part.events.spare).any():
             return None
         by_gates = flips_by_gates(part.fitted, device)
@@ -319,9 +321,9 @@ def build_from_data(content: Mapping[str, Any]) -> Build:
     return Build(program, _machine_from_data(content["device"]), parts, scheme, content["settings"])
 
 
-def _machine_to_data(machine: Machine) -> dict[str, Any]:
+def _machine_to_data(machine: Device) -> dict[str, Any]:
     return {
-        "name": machine.device.name,
+        "name": machine.name,
         "rep_delay": machine.rep_delay,
         "snapshot": machine.is_snapshot,
         "dt": machine.target.dt,
@@ -330,7 +332,7 @@ def _machine_to_data(machine: Machine) -> dict[str, Any]:
     }
 
 
-def effects_to_data(machine: Machine) -> dict[str, Any]:
+def effects_to_data(machine: Device) -> dict[str, Any]:
     """What the noise model needs besides the target."""
     return {
         "zz": [[*pair, hertz] for pair, hertz in machine.zz.items()],
@@ -338,7 +340,7 @@ def effects_to_data(machine: Machine) -> dict[str, Any]:
     }
 
 
-def _machine_from_data(data: dict[str, Any]) -> Machine:
+def _machine_from_data(data: dict[str, Any]) -> Device:
     # Version 1 has only the name and the target.
     target, delay = _target_from_data(data), data.get("rep_delay")
     if "zz" not in data and data["name"] in fake_backends():
@@ -352,7 +354,8 @@ def _machine_from_data(data: dict[str, Any]) -> Machine:
     chances = [chance for pair in misreads.values() for chance in pair]
     if not (np.isfinite([*zz.values()]).all() and all(0 <= chance <= 1 for chance in chances)):
         raise RbscError("its device has a ZZ rate or a readout error that cannot be")
-    return machine_of(target, data["name"], zz, misreads)._replace(
+    return replace(
+        machine_of(target, data["name"], zz, misreads),
         rep_delay=delay and positive_number("rep_delay", delay),
         is_snapshot=bool(data.get("snapshot")),
     )

@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import Any
 
 import rustworkx as rx
 from qiskit import QuantumCircuit
@@ -15,12 +16,11 @@ from qiskit.transpiler import CouplingMap, Target
 
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.gates import GATES
-from rbsc.ir.natives import NATIVES
+from rbsc.ir.natives import NATIVES, gates_per_rbs
 from rbsc.limits import MAX_QUBITS, check_limit
-from rbsc.passes.context import Coupler, Device, Qubit, Timing
-from rbsc.passes.native.direct import native_count
 from rbsc.synthesis.graph import Graph
-from rbsc.targets.emit import takes_any_angle, uses
+from rbsc.targets.circuits import takes_any_angle, uses
+from rbsc.targets.device import Coupler, Device, Misreads, Qubit, StaticZZ, Timing
 
 # Seconds that most of IBM's devices wait between shots.
 _USUAL_REP_DELAY = 250e-6
@@ -28,58 +28,25 @@ _USUAL_REP_DELAY = 250e-6
 # A gate that fails this often is dead, and a readout this wrong says next to nothing.
 DEAD_GATE = 0.5
 _DEAD_READOUT = 0.4
-_FEW_ZZ_RATES = 0.5
 _PULSES = ("sx", "u2", "rx", "ry", "u3", "u", "r", "h")
 
 
-# A Target holds neither of these. In hertz, for pairs with the lower qubit first.
-StaticZZ = Mapping[tuple[int, int], float]
-# For each qubit, how often a 0 reads as 1, and a 1 as 0.
-Misreads = Mapping[int, tuple[float, float]]
+def faults_on(device: Device, circuit: QuantumCircuit) -> list[str]:
+    """Why the circuit cannot run on the device as it stands."""
+    found = []
+    for name, qubits in dict.fromkeys(uses(circuit)):
+        if not device.target.instruction_supported(name, qubits):
+            found.append(f"{name} on {qubits} is not native to {device.name}")
+            continue
+        error, _ = error_and_duration(device.target, name, qubits)
+        if error >= DEAD_GATE or not device.qubits.keys() >= set(qubits):
+            found.append(f"{name} on {qubits} uses a dead part of {device.name}")
+    return found
 
 
-class Machine(NamedTuple):
-    """A device, both as Qiskit describes it and as the passes see it."""
-
-    target: Target
-    device: Device
-    zz: StaticZZ
-    misreads: Misreads
-    rep_delay: float | None = None  # seconds between shots, if the device says
-    is_snapshot: bool = False  # whether the calibration is a fake backend's
-
-    @property
-    def zz_note(self) -> str | None:
-        """Real couplers all have some ZZ, so a calibration with few rates lacks them."""
-        couplers, name = self.device.couplers, self.device.name
-        known = len(couplers.keys() & self.zz.keys())
-        if not any(qubit.damping for qubit in self.device.qubits.values()):
-            return None
-        if not (self.zz or self.misreads):
-            return f"ZZ and unequal readout errors are not known for {name}, and are left out"
-        if known < _FEW_ZZ_RATES * len(couplers):
-            return (
-                f"ZZ was not simulated on {len(couplers) - known} of {len(couplers)} couplers, for "
-                "which the calibration gives 0; the device itself may do worse"
-            )
-        return None
-
-    def faults(self, circuit: QuantumCircuit) -> list[str]:
-        """Why the circuit cannot run here as it stands."""
-        found = []
-        for name, qubits in dict.fromkeys(uses(circuit)):
-            if not self.target.instruction_supported(name, qubits):
-                found.append(f"{name} on {qubits} is not native to {self.device.name}")
-                continue
-            error, _ = error_and_duration(self.target, name, qubits)
-            if error >= DEAD_GATE or not self.device.qubits.keys() >= set(qubits):
-                found.append(f"{name} on {qubits} uses a dead part of {self.device.name}")
-        return found
-
-
-def resolve(description: Any) -> Machine:
+def resolve(description: Any) -> Device:
     """A device's name, a BackendV2, a Target, a CouplingMap, or a rustworkx or networkx graph."""
-    if isinstance(description, Machine):
+    if isinstance(description, Device):
         return description
     if isinstance(description, str):
         return _named(short_name(description))
@@ -87,7 +54,8 @@ def resolve(description: Any) -> Machine:
         target = description.target
         properties = description.properties() if hasattr(description, "properties") else None
         effects = _static_zz(properties, target), misreads_in(properties)
-        return machine_of(target, short_name(description.name), *effects)._replace(
+        return replace(
+            machine_of(target, short_name(description.name), *effects),
             rep_delay=configured(description, "default_rep_delay"),
             is_snapshot=is_fake(description),
         )
@@ -145,7 +113,7 @@ def fake_backend(name: str) -> BackendV2:
 
 
 @cache
-def _named(name: str) -> Machine:
+def _named(name: str) -> Device:
     return resolve(fake_backend(name))
 
 
@@ -159,22 +127,12 @@ def configured(backend: Any, name: str) -> Any:
     return getattr(configuration, name, None)
 
 
-def rep_delay_of(machine: Machine) -> float:
+def rep_delay_of(machine: Device) -> float:
     """Seconds between shots. Older saved programs do not hold it, but their device's name tells."""
-    delay, name = machine.rep_delay, machine.device.name
+    delay, name = machine.rep_delay, machine.name
     if delay is None and name in fake_backends():
         delay = configured(fake_backend(name), "default_rep_delay")
     return _USUAL_REP_DELAY if delay is None else delay
-
-
-def machine_of(
-    target: Target, name: str, zz: StaticZZ | None = None, misreads: Misreads | None = None
-) -> Machine:
-    zz, misreads = zz or {}, misreads or {}
-    if not target.num_qubits:
-        raise RbscError(f"{name} has no qubits")
-    check_limit("qubits on the device", target.num_qubits, MAX_QUBITS)
-    return Machine(target, _read_device(target, name, zz, misreads), zz, misreads)
 
 
 def _ideal_target(graph: Any) -> Target:
@@ -245,7 +203,13 @@ def decay_rates(target: Target) -> list[tuple[float, float]]:
     ]
 
 
-def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) -> Device:
+def machine_of(
+    target: Target, name: str, zz: StaticZZ | None = None, misreads: Misreads | None = None
+) -> Device:
+    zz, misreads = zz or {}, misreads or {}
+    if not target.num_qubits:
+        raise RbscError(f"{name} has no qubits")
+    check_limit("qubits on the device", target.num_qubits, MAX_QUBITS)
     qubits = _working_qubits(target, misreads)
     couplers = _working_couplers(target, qubits)
     parts = Graph(qubits, dict.fromkeys(couplers, 1.0)).components()
@@ -260,7 +224,8 @@ def _read_device(target: Target, name: str, zz: StaticZZ, misreads: Misreads) ->
     )
     can_wait = all(target.instruction_supported("delay", (qubit,)) for qubit in largest)
     timing = timing_of(target) if is_timed and can_wait else None
-    return Device(name, target.num_qubits, largest, inside, timing, _pulses_of(target, largest))
+    pulses = _pulses_of(target, largest)
+    return Device(name, target.num_qubits, largest, inside, timing, pulses, target, zz, misreads)
 
 
 def timing_of(target: Target) -> Timing | None:
@@ -331,7 +296,7 @@ def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[in
 
 
 def _best_for_rbs(ways: list[Coupler]) -> Coupler:
-    best, *others = sorted(ways, key=lambda way: native_count("rbs", way.gate) * way.error)
+    best, *others = sorted(ways, key=lambda way: gates_per_rbs(way.gate) * way.error)
     return best._replace(others=tuple(others))
 
 

@@ -12,8 +12,9 @@ from qiskit.utils import apply_prefix
 
 from rbsc.errors import RbscError
 from rbsc.ir.schedule import Schedule, Step
-from rbsc.targets.catalog import Machine, error_and_duration
-from rbsc.targets.emit import uses
+from rbsc.targets.catalog import error_and_duration
+from rbsc.targets.circuits import uses
+from rbsc.targets.device import Device
 
 # Physical pulses in each single-qubit instruction that does not take exactly one.
 _PULSES = {"rz": 0, "u1": 0, "p": 0, "id": 0, "measure": 0, "delay": 0, "u3": 2, "u": 2}
@@ -78,9 +79,9 @@ def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
     return Schedule([*steps, Step(tuple(used.union(closing)) if closing else (), longest)])
 
 
-def leftover_zz(circuit: QuantumCircuit, machine: Machine) -> float:
+def leftover_zz(circuit: QuantumCircuit, machine: Device) -> float:
     """In radians: the ZZ phase of all waits that are too short for an echo, added up."""
-    times, qubits = schedule(circuit, machine.target), machine.device.qubits
+    times, qubits = schedule(circuit, machine.target), machine.qubits
     shortest = _PULSES_OF_AN_ECHO * max(qubit.pulse_duration for qubit in qubits.values())
     shared = (
         (wait, hertz) for pair, hertz in machine.zz.items() for wait in times.shared_waits(*pair)

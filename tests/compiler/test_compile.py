@@ -16,7 +16,7 @@ import rbsc
 from rbsc import RbscError
 from rbsc.passes.pipeline import PRESETS
 from rbsc.targets.catalog import fake_backend, fake_backends, resolve
-from rbsc.targets.emit import without_delays
+from rbsc.targets.circuits import without_delays
 from tests.common import SUITE, compiled, inputs_for, program, rms, suite_program, two_qubit_gates
 from tests.passes.test_passes import count, depth
 from tests.published import bound_circuit, published_program
@@ -51,7 +51,7 @@ def test_butterflies_gain_on_other_sizes_and_devices(size, device):
 @pytest.mark.parametrize("name", fake_backends())
 def test_every_fake_backend(name):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        working = len(resolve(name).device.qubits)
+        working = len(resolve(name).qubits)
     size = min(working, 4)
     built = compiled(
         f"qubits {size}|load x 0:{size}|cross w 0:{size}|read amplitudes 0:{size}",

@@ -16,10 +16,10 @@ from rbsc.interop.exporting import bound
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.natives import NATIVES
-from rbsc.passes.context import Coupler
 from rbsc.passes.native.direct import Speller
 from rbsc.simulation.aer import for_aer
 from rbsc.synthesis.editing import Editor
+from rbsc.targets.device import Coupler
 from tests import oracle
 from tests.common import inputs_for, program, rms
 from tests.native_devices import BASES, angles_out_of_range, native_target

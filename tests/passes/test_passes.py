@@ -218,7 +218,7 @@ def test_a_network_keeps_hadamards_only_at_its_edge():
 
 @pytest.mark.parametrize(("device", "pulses"), [("guadalupe", 2), ("sherbrooke", 2), ("torino", 4)])
 def test_lower_spends_the_fewest_pulses_inside_an_rbs(device, pulses):
-    a, b = next(iter(resolve(device).device.couplers))
+    a, b = next(iter(resolve(device).couplers))
     source = program(f"qubits {max(a, b) + 1}|rbs t {a} {b}|read probabilities {a}")
     gates = lower(decompose(source, context(device)), context(device)).gates
     first, last = (number for number, gate in enumerate(gates) if len(gate.qubits) == 2)

@@ -19,7 +19,7 @@ from rbsc.passes.pipeline import PRESETS
 from rbsc.passes.timing.park import rested_waits
 from rbsc.passes.timing.waits import Rest
 from rbsc.targets.catalog import fake_backend, resolve
-from rbsc.targets.emit import uses
+from rbsc.targets.circuits import uses
 from tests.common import compiled, inputs_for, program, rms
 
 LAYER = "qubits 6|load x 0:6|pyramid w 0:6 outputs=3|read amplitudes 3:6 method=ancilla"
@@ -70,7 +70,7 @@ def unscheduled(text, device):
 def rests_of(built):
     build = built._build
     occupancy = Occupancy.of(build.program)
-    waits = rested_waits(build.parts[0].fitted, build.machine.device, occupancy)
+    waits = rested_waits(build.parts[0].fitted, build.machine, occupancy)
     return [wait for wait in waits if wait.due is not None]
 
 
@@ -226,7 +226,7 @@ def test_neighbours_echo_together_where_one_alone_would_do_harm(monkeypatch):
 
 def test_delays_follow_a_device_with_another_clock():
     build, machine = compiled(LAYER, "hanoi")._build, resolve("kingston")
-    moved, timing = build.on(machine), machine.device.timing
+    moved, timing = build.on(machine), machine.timing
     before = [(q, n * build.machine.target.dt) for q, n, _ in delays_of(build.circuits[0])]
     after = [(q, n * timing.dt) for q, n, _ in delays_of(moved.circuits[0])]
     assert build.machine.target.dt != timing.dt

@@ -22,7 +22,7 @@ from qiskit_ibm_runtime.json import RuntimeEncoder
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 
 from rbsc.simulation.aer import compact
-from rbsc.targets.emit import uses
+from rbsc.targets.circuits import uses
 
 EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
 QUEUED, RUNNING, DONE = ({"status": name} for name in ("Queued", "Running", "Completed"))

@@ -11,7 +11,7 @@ from qiskit.transpiler import InstructionProperties, QubitProperties
 import rbsc
 from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import fake_backend, resolve
-from rbsc.targets.emit import uses
+from rbsc.targets.circuits import uses
 from tests.common import compiled, program
 from tests.running.cloud import Cloud
 
@@ -38,7 +38,7 @@ def test_a_missing_error_counts_as_the_worst(gate, missing, target):
         if chosen >= set(qubits):
             gap = InstructionProperties(known.duration, missing)
             target.update_instruction_properties(gate, qubits, gap)
-    device = resolve(target).device
+    device = resolve(target)
     own = device.qubits[min(chosen)]
     found = {
         "cx": device.coupler(*chosen).error,
@@ -69,7 +69,7 @@ def test_a_missing_t2_counts_as_the_worst(t2, tmp_path):
     lifetimes = [(q.t1, q.t2) for q in target.qubit_properties]
     lifetimes[2] = lifetimes[2][0], t2
     target.qubit_properties = [QubitProperties(*pair) for pair in lifetimes]
-    qubits = resolve(target).device.qubits
+    qubits = resolve(target).qubits
     assert qubits[2].dephasing == max(qubits[q].dephasing for q in (0, 1, 3, 4))
     rbsc.compile(program(PYRAMID), target).save(tmp_path / "saved.json")
     built = rbsc.load(tmp_path / "saved.json")
@@ -82,7 +82,7 @@ def test_a_missing_t2_counts_as_the_worst(t2, tmp_path):
 def test_a_t1_that_is_no_number_marks_a_failed_qubit(target):
     lifetimes = target.qubit_properties
     target.qubit_properties = [QubitProperties(math.nan, 1e-4), *lifetimes[1:]]
-    assert set(resolve(target).device.qubits) == set(range(1, 16))
+    assert set(resolve(target).qubits) == set(range(1, 16))
 
 
 @pytest.mark.parametrize("gate", ["x", "sx", "rz"])

@@ -31,7 +31,7 @@ from rbsc.running.engines import simulated
 from rbsc.running.jobs import MAX_EXECUTIONS, Limits
 from rbsc.simulation.aer import Aer
 from rbsc.targets.catalog import fake_backend
-from rbsc.targets.emit import without_delays
+from rbsc.targets.circuits import without_delays
 from tests.common import DATA, compiled, inputs_for, program, rms
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3 method=ancilla"

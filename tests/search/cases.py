@@ -89,7 +89,7 @@ def _a_stage(case, random):
 @cache
 def working_qubits():
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return {name: len(resolve(name).device.qubits) for name in fake_backends()}
+        return {name: len(resolve(name).qubits) for name in fake_backends()}
 
 
 def random_target(size, seed):

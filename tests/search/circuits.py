@@ -16,8 +16,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap, Target
 
 import rbsc
-from rbsc.targets.catalog import resolve
-from rbsc.targets.emit import width_of
+from rbsc.targets.catalog import faults_on, resolve
+from rbsc.targets.circuits import width_of
 from tests import oracle
 from tests.native_devices import BASES, angles_out_of_range, native_target
 from tests.search.faults import TOLERANCE, Fault
@@ -189,7 +189,7 @@ def circuit_fault(case):
     if ours.parameters != given.parameters:
         return Fault("the pass manager", "the parameters have changed"), counts
     ours = ours.assign_parameters(values)
-    for fault in resolve(target).faults(ours) + angles_out_of_range(ours):
+    for fault in faults_on(resolve(target), ours) + angles_out_of_range(ours):
         return Fault("lower", str(fault)), counts
     if width_of(ours) > _WIDEST:
         return Fault("route", f"{given.num_qubits} qubits have strayed over many more"), counts

@@ -16,6 +16,7 @@ from rbsc.ir.recipes import Folded
 from rbsc.readout.events import Outcomes
 from rbsc.running.decoding import Decoder, chosen_corrections
 from rbsc.running.jobs import Counts, Job
+from rbsc.targets.catalog import faults_on
 from tests import oracle
 from tests.search.cases import ROWS
 
@@ -99,7 +100,7 @@ def _wrong_result(case):
     except rbsc.RbscError as error:
         raise Refused(error) from None
     for circuit in compiled.circuits:
-        for fault in compiled._build.machine.faults(circuit):
+        for fault in faults_on(compiled._build.machine, circuit):
             return Fault("lower", fault)
     loaded = [*(op for op in program.ops if isinstance(op, Load | Clifford)), program.readout]
     for name in {name for statement in loaded for name, _ in statement.needs()}:

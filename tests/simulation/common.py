@@ -3,7 +3,7 @@
 import numpy as np
 
 import rbsc
-from rbsc.simulation.choice import source_of
+from rbsc.running.engines.simulated import source_of
 from rbsc.simulation.exact import ExactSimulator
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.timeline import Timeline

@@ -15,7 +15,7 @@ import rbsc
 from rbsc import Noise, RbscError
 from rbsc.simulation.noise import NO_NOISE
 from rbsc.targets.catalog import fake_backend
-from rbsc.targets.emit import without_delays
+from rbsc.targets.circuits import without_delays
 from tests.common import compiled, inputs_for
 from tests.simulation import reference
 from tests.simulation.common import exact_chances

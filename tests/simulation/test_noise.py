@@ -26,7 +26,7 @@ def run(built, noise, **options):
 
 def test_the_snapshots_figures_are_those_of_the_couplers():
     machine = resolve("guadalupe")
-    assert machine.zz.keys() == machine.device.couplers.keys()
+    assert machine.zz.keys() == machine.couplers.keys()
     assert np.median(np.abs([*machine.zz.values()])) == pytest.approx(68e3, rel=0.02)
     assert machine.zz[12, 15] == pytest.approx(-57421.6, abs=0.1)
     assert np.median([*machine.misreads.values()], axis=0) == pytest.approx(

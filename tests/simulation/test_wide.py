@@ -7,7 +7,8 @@ from qiskit import QuantumCircuit
 import rbsc
 from rbsc import Noise, RbscError
 from rbsc.readout.events import Outcomes
-from rbsc.simulation.choice import simulator_for, source_of
+from rbsc.running.engines.simulated import source_of
+from rbsc.simulation.choice import simulator_for
 from rbsc.simulation.exact import ExactSimulator
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import NO_NOISE

@@ -272,8 +272,7 @@ class CompiledModel:
 
 
 def is_several(target: Any) -> bool:
-    """Whether it lists devices. A loaded model's one device is a named tuple."""
-    return isinstance(target, list | tuple) and not hasattr(target, "device")
+    return isinstance(target, list | tuple)
 
 
 def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, product, takewhile
 
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import GATES, INTO_Z, Gate
+from rbsc.ir.gates import GATES, INTO_Z, Gate, without_pairs
 from rbsc.ir.ops import Op
 from rbsc.ir.program import Program
 from rbsc.passes.context import Context
-from rbsc.passes.native.cancel import without_pairs
 from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.stretches import stretches
 from rbsc.synthesis.editing import undone

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
+from rbsc.ir.gates import without_pairs
 from rbsc.ir.ops import Gate, Load, Op, is_fermionic, reach
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.ir.weights import HammingWeights
 from rbsc.passes.context import Context
 from rbsc.passes.mapping.route import replay, router_for
-from rbsc.passes.native.cancel import without_pairs
 from rbsc.passes.rbs.swaps import fermionic_swap
 from rbsc.synthesis.controls import with_ladder
 from rbsc.synthesis.graph import Graph

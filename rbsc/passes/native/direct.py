@@ -7,11 +7,12 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate, placed
 from rbsc.ir.natives import AS_RBS_AND_RZZ, NATIVES
 from rbsc.ir.program import Program
-from rbsc.passes.context import Context, Coupler
+from rbsc.passes.context import Context
 from rbsc.passes.native.decompose import with_cz
 from rbsc.passes.pairs import synthesised
 from rbsc.passes.stretches import body_and_tail, stretches
 from rbsc.synthesis.editing import Editor, Fold
+from rbsc.targets.device import Coupler
 
 # Gates, each with the gate of its coupler that is to make it.
 _Plan = list[tuple[Gate, Coupler]]

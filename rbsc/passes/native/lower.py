@@ -8,9 +8,10 @@ from functools import lru_cache
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate, placed
 from rbsc.ir.program import Program
-from rbsc.passes.context import Context, Coupler
+from rbsc.passes.context import Context
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.pulses import Steps, pulses
+from rbsc.targets.device import Coupler
 
 _AS_RX = {"sx": math.pi / 2, "x": math.pi}
 

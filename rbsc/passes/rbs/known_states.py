@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
-from rbsc.passes.context import Context, Device
+from rbsc.passes.context import Context
+from rbsc.targets.device import Device
 
 # These take two gates for a CX, or pulses where an RBS needs none.
 _POOR_AT_CX = ("xx_plus_yy", "iswap", "rxx")

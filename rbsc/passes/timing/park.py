@@ -7,10 +7,11 @@ from functools import lru_cache, partial
 
 from rbsc.ir.gates import Gate, delay
 from rbsc.ir.program import Program
-from rbsc.passes.context import Context, Device, Occupancy
+from rbsc.passes.context import Context, Occupancy
 from rbsc.passes.timing.waits import Wait, waits_of
 from rbsc.readout.forecast import Faults
 from rbsc.synthesis.editing import undone
+from rbsc.targets.device import Device
 
 # No calibration gives a qubit's detuning, so it is taken to be about this many hertz.
 _DETUNING = 8e3

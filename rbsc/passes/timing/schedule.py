@@ -9,7 +9,8 @@ from rbsc.ir.gates import Gate, delay
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Clock
-from rbsc.passes.context import Context, Timing
+from rbsc.passes.context import Context
+from rbsc.targets.device import Timing
 
 
 def schedule(program: Program, context: Context) -> Program:

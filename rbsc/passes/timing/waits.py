@@ -19,11 +19,12 @@ from rbsc.ir.gates import GATES, INTO_Z, Gate
 from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Clock
-from rbsc.passes.context import Chances, Coupler, Device, Occupancy, Qubit
+from rbsc.passes.context import Chances, Occupancy
 from rbsc.passes.native.direct import Speller
 from rbsc.passes.native.lower import on_couplers
 from rbsc.readout.forecast import Faults
 from rbsc.synthesis.pulses import Step, Steps, pulses
+from rbsc.targets.device import Coupler, Device, Qubit
 
 # After what share of a wait an echo may begin. Neighbours that take different ones cancel their ZZ.
 # The last flips the qubit back as its next gate begins, which saves a pulse.

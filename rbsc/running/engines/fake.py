@@ -15,7 +15,7 @@ from rbsc.running.engines.suppression import Suppression
 from rbsc.running.jobs import Job
 from rbsc.simulation.aer import check_noisy_size
 from rbsc.targets.build import Build
-from rbsc.targets.catalog import resolve
+from rbsc.targets.catalog import faults_on, resolve
 
 
 class FakeEngine(SamplerEngine):
@@ -25,7 +25,7 @@ class FakeEngine(SamplerEngine):
         machine = resolve(backend)
         for circuit in build.circuits:
             # Local mode would run an uncoupled gate without a word.
-            for fault in machine.faults(circuit):
+            for fault in faults_on(machine, circuit):
                 raise RbscError(f"{fault}; compile the program for this backend")
             check_noisy_size(circuit)
         super().__init__(build, SamplerV2(mode=backend), noise=True, asked=asked.or_off())

@@ -21,7 +21,7 @@ from rbsc.simulation.noise import NO_NOISE, Noise
 from rbsc.simulation.sampler import model_of
 from rbsc.targets.build import Build
 from rbsc.targets.catalog import configured, is_fake, resolve, short_name
-from rbsc.targets.emit import without_delays
+from rbsc.targets.circuits import without_delays
 
 # Refuses a build whose circuits are wrong for the batch.
 Verify = Callable[[Build, Batch], None]
@@ -96,7 +96,7 @@ class SamplerEngine(Engine):
         self._sampler, self.name = sampler, name_of(sampler)
         self._backend = backend_of(sampler)
         self.backend_name = getattr(self._backend, "name", None)
-        is_on_device = short_name(self.backend_name or "") == build.machine.device.name
+        is_on_device = short_name(self.backend_name or "") == build.machine.name
         model = model_of(sampler)
         self.is_noisy = noise or is_on_device or bool(model and model.noise != NO_NOISE)
         # IBM's backends state their limit in the first way, and AQT's in the second.
@@ -108,7 +108,7 @@ class SamplerEngine(Engine):
         if is_fake(self._backend):
             # It misreads bits by its own calibration, whatever the build was made for.
             source = source.on(resolve(self._backend))
-            notes = notes_on_device(work.build, source.machine.device.name)
+            notes = notes_on_device(work.build, source.machine.name)
         for job, result in zip(jobs, self._results(work._replace(build=source), jobs), strict=True):
             outcomes = outcomes_from(result, source, job)
             yield job, Counts(outcomes, as_sampled(source, result), tuple(notes))
@@ -150,7 +150,7 @@ def outcomes_from(result: Any, build: Build, job: Job) -> Outcomes:
 
 def notes_on_device(build: Build, device: str) -> list[str]:
     """A note if the circuits were not compiled for `device`."""
-    name = build.machine.device.name
+    name = build.machine.name
     note = f"the circuits were compiled for {name} but run on {device}; compile for {device}"
     return [] if name == device else [note]
 

@@ -9,7 +9,7 @@ from rbsc.targets.build import Build
 
 def with_both_rates(build: Build) -> Build:
     """For counts from the build's device itself, which misreads a 1 more often than a 0."""
-    rates = {number: qubit.misreads for number, qubit in build.machine.device.qubits.items()}
+    rates = {number: qubit.misreads for number, qubit in build.machine.qubits.items()}
     return _with_rates(build, rates)
 
 

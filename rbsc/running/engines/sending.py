@@ -15,7 +15,8 @@ from rbsc.running.engines.suppression import Suppression, option, suppression_in
 from rbsc.running.folder import RunFolder
 from rbsc.running.jobs import Job, shot_seconds
 from rbsc.targets.build import Build
-from rbsc.targets.catalog import Machine, configured, rep_delay_of
+from rbsc.targets.catalog import configured, faults_on, rep_delay_of
+from rbsc.targets.device import Device
 
 # The share of a Batch's lifetime to fill. Its clock also runs while the device serves others.
 _BATCH_FILL = 0.5
@@ -121,17 +122,17 @@ def preflight(
     return Clearance(build.on(live), seconds, instances)
 
 
-def faults_of(build: Build, circuits: set[int], machine: Machine) -> list[str]:
+def faults_of(build: Build, circuits: set[int], machine: Device) -> list[str]:
     """Why those circuits of the build cannot run on the machine."""
     found = []
     for circuit in (build.circuits[number] for number in sorted(circuits)):
-        found += machine.faults(circuit)
-        if circuit.num_qubits > machine.device.size:
-            found.append(f"a circuit is wider than {machine.device.name}")
+        found += faults_on(machine, circuit)
+        if circuit.num_qubits > machine.size:
+            found.append(f"a circuit is wider than {machine.name}")
     return found
 
 
-def _working_build(given: Build, folder: RunFolder, jobs: Sequence[Job], live: Machine) -> Build:
+def _working_build(given: Build, folder: RunFolder, jobs: Sequence[Job], live: Device) -> Build:
     """The first of the folder's builds that still fits the device, or else the `given` one."""
     circuits, first = {job.circuit for job in jobs}, folder.builds[0]
     for build in (*folder.builds, given):

@@ -14,7 +14,8 @@ from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
 
 from rbsc.errors import RbscError
-from rbsc.targets.catalog import Machine, machine_of, misreads_in, resolve, short_name
+from rbsc.targets.catalog import machine_of, misreads_in, resolve, short_name
+from rbsc.targets.device import Device
 
 # Seconds after which a Batch fails its queued jobs on the Open plan. Other plans allow more.
 _SHORTEST_BATCH = 600
@@ -113,12 +114,12 @@ class Service:
     def ask(self, request: Callable[..., T], *arguments: Any, **options: Any) -> T:
         return patiently(lambda: request(*arguments, **options), self.deadline)
 
-    def live_machine(self) -> Machine:
+    def live_machine(self) -> Device:
         """A backend keeps the first calibration that it fetched, until it is refreshed."""
         self.ask(self.backend.refresh)
         return self.ask(resolve, self.backend)
 
-    def machine_that_ran(self, job: Any) -> Machine | None:
+    def machine_that_ran(self, job: Any) -> Device | None:
         """The calibration in force when the job started, if the service will say."""
         with suppress(Exception):
             started = datetime.fromisoformat(self.ask(job.metrics)["timestamps"]["running"])

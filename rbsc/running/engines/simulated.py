@@ -10,16 +10,21 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from rbsc.errors import RbscError
+from rbsc.executor.derive import valid_inputs
+from rbsc.executor.inputs import checked
 from rbsc.readout.events import Outcomes
 from rbsc.running.engines.local import Engine, Work
 from rbsc.running.folder import digest
 from rbsc.running.jobs import Counts, Job, Limits, device_limits, rows_per_job, shot_seconds
 from rbsc.simulation.aer import Aer
-from rbsc.simulation.choice import simulator_for, source_of
+from rbsc.simulation.choice import simulator_for
 from rbsc.simulation.model import NoiseModel
 from rbsc.simulation.noise import Noise, noise_to_data
 from rbsc.simulation.simulator import Simulator
+from rbsc.simulation.wide.frames import Source
 from rbsc.targets.build import Build, effects_to_data
 from rbsc.targets.catalog import rep_delay_of
 
@@ -135,3 +140,9 @@ class NoiseEngine(LocalEngine):
             hours = f"{seconds / _HOUR:,.1f} hours of one core"
             warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=7)
         return super().sample(work, jobs)
+
+
+def source_of(build: Build, circuit: int) -> Source:
+    """Two inputs are enough to tell what is the same for all."""
+    batch = checked(build.program.inputs, valid_inputs(build.program, 2, np.random.default_rng(0)))
+    return Source(build.parts[circuit].fitted, batch.arrays, build.angles(circuit, batch))

@@ -15,9 +15,8 @@ import numpy as np
 from rbsc.executor.derive import derive
 from rbsc.executor.inputs import AngleTable, Arrays
 from rbsc.ir.angle import Angle
-from rbsc.ir.gates import exchanged
+from rbsc.ir.gates import exchanged, without_pairs
 from rbsc.ir.program import Program
-from rbsc.passes.native.cancel import without_pairs
 from rbsc.simulation import transfer
 from rbsc.simulation.timeline import MARK, Block, Channels, Run, Timeline, Unsupported
 

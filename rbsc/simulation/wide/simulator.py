@@ -16,7 +16,7 @@ from rbsc.simulation.timeline import Timeline, Unsupported
 from rbsc.simulation.wide import kernels
 from rbsc.simulation.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
 from rbsc.simulation.wide.frames import Match, Pair, Source, in_frames, matched, poles_of
-from rbsc.targets.emit import width_of
+from rbsc.targets.circuits import width_of
 
 # Qubits up to which a shot may hold every amplitude, whatever the circuit.
 _MOST_DENSE_QUBITS = 24

@@ -60,6 +60,6 @@ def qiskit_gates(program, device, seeds=range(3)):
         transpile(
             as_qiskit(spelling, inputs), target=target, optimization_level=3, seed_transpiler=seed
         ).num_nonlocal_gates()
-        for spelling in {program, encode(program, Context(resolve(device).device, published=True))}
+        for spelling in {program, encode(program, Context(resolve(device), published=True))}
         for seed in seeds
     )
