@@ -20,9 +20,9 @@ from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, suite_program, suite_rows
-from rbsc.executor.inputs import random_inputs
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import measure
+from rbsc.devices.catalog import resolve
+from rbsc.devices.metrics import measure
+from rbsc.simulation.ideal.inputs import random_inputs
 from tests.published import bound_circuit, published_program
 
 SPELLINGS = ("figure", "xy")

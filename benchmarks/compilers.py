@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, suite_program, suite_rows, timed
 from benchmarks.peers import Peers, Run
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import measure
+from rbsc.devices.catalog import resolve
+from rbsc.devices.metrics import measure
 
 PEERS = ("Qiskit", "pytket")
 MEASURES = ("two_qubit_gates", "two_qubit_depth", "pulses")

@@ -7,8 +7,8 @@ from functools import partial
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, timed
-from rbsc.running.decoding import chosen_corrections
-from rbsc.running.tuning import corrected, outlook_of
+from rbsc.runtime.estimate import chosen_corrections
+from rbsc.runtime.plan import corrected, outlook_of
 from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.

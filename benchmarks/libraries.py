@@ -9,8 +9,8 @@ from qiskit.quantum_info import Statevector
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting
 from benchmarks.library_circuits import CIRCUITS
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import measure
+from rbsc.devices.catalog import resolve
+from rbsc.devices.metrics import measure
 from tests.oracle import outcome_chances
 
 SEEDS = range(3)

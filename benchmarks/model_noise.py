@@ -13,10 +13,10 @@ from benchmarks.common import print_head, print_row, rms
 from benchmarks.model_experiments import EXPERIMENTS
 from benchmarks.model_tables import Run, arguments
 from rbsc.data import evaluate
-from rbsc.models.core import runners
+from rbsc.devices.catalog import rep_delay_of
+from rbsc.hybrid import chain as runners
 from rbsc.models.device.running import device_runner
-from rbsc.running.jobs import shot_seconds
-from rbsc.targets.catalog import rep_delay_of
+from rbsc.runtime.jobs import shot_seconds
 
 # For each experiment: the device, the shots for one run of a program, and the test images.
 CASES = {

@@ -11,8 +11,8 @@ import numpy as np
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.rivals import estimator_ways, papers_ways
-from rbsc.passes.pipeline import PRESETS
-from rbsc.running.decoding import CORRECTIONS
+from rbsc.compiler.pipeline import PRESETS
+from rbsc.runtime.estimate import CORRECTIONS
 from tests.common import inputs_for
 
 LAYERS = ((4, 2), (5, 3), (6, 2), (6, 6), (8, 2), (8, 8))

@@ -10,9 +10,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
-from rbsc.executor.inputs import random_inputs
-from rbsc.targets.catalog import fake_backend, resolve
-from rbsc.targets.metrics import Metrics, measure
+from rbsc.devices.catalog import fake_backend, resolve
+from rbsc.devices.metrics import Metrics, measure
+from rbsc.simulation.ideal.inputs import random_inputs
 from tests.published import bound_circuit, published_program
 
 LOADERS = ("diagonal", "semi_diagonal", "parallel")

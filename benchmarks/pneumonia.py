@@ -8,10 +8,10 @@ from sklearn.decomposition import PCA
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
-from rbsc.executor.inputs import checked
-from rbsc.running.decoding import chosen_corrections
-from rbsc.running.engines.simulated import AerEngine
-from rbsc.running.runner import in_memory, new_manifest
+from rbsc.runtime.backends.simulator import AerEngine
+from rbsc.runtime.estimate import chosen_corrections
+from rbsc.runtime.execute import in_memory, new_manifest
+from rbsc.simulation.ideal.inputs import checked
 
 
 def run_on(engine, build, inputs):

@@ -22,12 +22,12 @@ from qiskit_ibm_runtime import EstimatorV2
 
 import rbsc
 from benchmarks.peers import LOADERS
+from rbsc.devices.catalog import fake_backend, resolve
+from rbsc.devices.metrics import measure
 from rbsc.ir.ops import Gate
 from rbsc.ir.readouts import Probabilities
-from rbsc.readout.events import Events
-from rbsc.running.decoding import outcomes_of
-from rbsc.targets.catalog import fake_backend, resolve
-from rbsc.targets.metrics import measure
+from rbsc.measurement.events import Events
+from rbsc.runtime.estimate import outcomes_of
 from tests.published import bound_circuit, published_program
 
 DECOUPLINGS = {

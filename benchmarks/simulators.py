@@ -10,15 +10,15 @@ import numpy as np
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
-from rbsc.readout.events import Outcomes
-from rbsc.running.engines.simulated import source_of
+from rbsc.devices.catalog import fake_backend
+from rbsc.measurement.events import Outcomes
+from rbsc.runtime.backends.simulator import source_of
 from rbsc.simulation.aer import Aer
-from rbsc.simulation.choice import simulator_for
-from rbsc.simulation.model import NoiseModel
-from rbsc.simulation.noise import GATE_NOISE
-from rbsc.simulation.wide import core
-from rbsc.simulation.wide.simulator import wide_simulator
-from rbsc.targets.catalog import fake_backend
+from rbsc.simulation.noisy.choice import simulator_for
+from rbsc.simulation.noisy.model import NoiseModel
+from rbsc.simulation.noisy.noise import GATE_NOISE
+from rbsc.simulation.noisy.wide import core
+from rbsc.simulation.noisy.wide.simulator import wide_simulator
 from tests.common import inputs_for, program
 from tests.simulation import reference
 from tests.simulation.common import both_simulators, measured

@@ -10,8 +10,8 @@ from qiskit.transpiler import generate_preset_pass_manager
 import rbsc
 from benchmarks.common import best_times, print_head, print_row, print_setting, suite_program, timed
 from benchmarks.peers import bound_circuit, published_program
-from rbsc.executor.inputs import random_inputs
-from rbsc.targets.catalog import resolve
+from rbsc.devices.catalog import resolve
+from rbsc.simulation.ideal.inputs import random_inputs
 
 RANDOM = np.random.default_rng(0)
 

@@ -9,9 +9,9 @@ from qiskit.quantum_info import Statevector
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
-from rbsc.executor.derive import valid_inputs
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import measure
+from rbsc.devices.catalog import resolve
+from rbsc.devices.metrics import measure
+from rbsc.simulation.ideal.derive import valid_inputs
 
 SEEDS = range(3)
 VECTORS = [

@@ -6,9 +6,9 @@ import torch
 from torch import nn
 
 from benchmarks.common import best_times, print_head, print_row, print_setting
-from rbsc.executor.jax.rotations import _time_steps
 from rbsc.ir.layouts import layer_pairs
 from rbsc.models.torch import OrthogonalLayer
+from rbsc.simulation.ideal.jax.rotations import _time_steps
 
 BATCH = 32
 

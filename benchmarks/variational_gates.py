@@ -8,9 +8,9 @@ import time
 
 import numpy as np
 
+from rbsc.devices.catalog import resolve
 from rbsc.files.display import table
 from rbsc.models import create
-from rbsc.targets.catalog import resolve
 from tests.models.variational.references import qiskit_gates
 
 CASES = {

@@ -15,8 +15,8 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks.variational_data import schuld_set
 from rbsc.data import bars_and_stripes
 from rbsc.files.display import table
+from rbsc.hybrid.chain import silent
 from rbsc.models import CircuitCentricClassifier, FarhiNevenClassifier, ScalableQNNClassifier
-from rbsc.models.core.runners import silent
 from tests.models.variational.references import three_or_six
 
 PIXELS = {"features": 256, "padding": 0, "scaling": "none"}

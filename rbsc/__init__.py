@@ -8,35 +8,34 @@ from rbsc.version import __version__ as __version__
 
 # Imported on first use, so that `import rbsc` loads no heavy library.
 _HOMES = {
-    "compiler.compiled": ("Compiled", "load"),
-    "compiler.compiling": ("compile",),
-    "compiler.report": ("Report",),
+    "api.compiled": ("Compiled", "load"),
+    "api.compiling": ("compile",),
+    "api.report": ("Report",),
     "compiler.verification": ("Verification",),
-    "executor.run": ("execute",),
+    "simulation.ideal.execute": ("execute",),
     "interop.gate": ("RBSGate",),
     "interop.reading": ("from_qiskit",),
     "interop.transpiling": ("pass_manager",),
     "ir.builder": ("Builder", "direct_attention"),
     "ir.parser": ("parse",),
     "ir.program": ("Program",),
-    "readout.result": ("Result",),
-    "readout.samples": ("Samples",),
-    "running.planning": ("Plan",),
-    "running.runner": ("decode_run",),
-    "running.sampling": ("decode_samples",),
-    "simulation.noise": ("Noise",),
-    "simulation.sampler": ("NoisySampler",),
+    "measurement.result": ("Result",),
+    "measurement.samples": ("Samples",),
+    "runtime.costs": ("Plan",),
+    "runtime.execute": ("decode_run",),
+    "runtime.sampling": ("decode_samples",),
+    "simulation.noisy.noise": ("Noise",),
+    "simulation.noisy.sampler": ("NoisySampler",),
 }
 _NAMES = sorted(["RbscError", *(name for names in _HOMES.values() for name in names)])
 
 # Type checkers cannot follow `__getattr__`, so they are shown the same names as plain imports.
 if TYPE_CHECKING:
-    from rbsc.compiler.compiled import Compiled as Compiled
-    from rbsc.compiler.compiled import load as load
-    from rbsc.compiler.compiling import compile as compile
-    from rbsc.compiler.report import Report as Report
+    from rbsc.api.compiled import Compiled as Compiled
+    from rbsc.api.compiled import load as load
+    from rbsc.api.compiling import compile as compile
+    from rbsc.api.report import Report as Report
     from rbsc.compiler.verification import Verification as Verification
-    from rbsc.executor.run import execute as execute
     from rbsc.interop.gate import RBSGate as RBSGate
     from rbsc.interop.reading import from_qiskit as from_qiskit
     from rbsc.interop.transpiling import pass_manager as pass_manager
@@ -44,13 +43,14 @@ if TYPE_CHECKING:
     from rbsc.ir.builder import direct_attention as direct_attention
     from rbsc.ir.parser import parse as parse
     from rbsc.ir.program import Program as Program
-    from rbsc.readout.result import Result as Result
-    from rbsc.readout.samples import Samples as Samples
-    from rbsc.running.planning import Plan as Plan
-    from rbsc.running.runner import decode_run as decode_run
-    from rbsc.running.sampling import decode_samples as decode_samples
-    from rbsc.simulation.noise import Noise as Noise
-    from rbsc.simulation.sampler import NoisySampler as NoisySampler
+    from rbsc.measurement.result import Result as Result
+    from rbsc.measurement.samples import Samples as Samples
+    from rbsc.runtime.costs import Plan as Plan
+    from rbsc.runtime.execute import decode_run as decode_run
+    from rbsc.runtime.sampling import decode_samples as decode_samples
+    from rbsc.simulation.ideal.execute import execute as execute
+    from rbsc.simulation.noisy.noise import Noise as Noise
+    from rbsc.simulation.noisy.sampler import NoisySampler as NoisySampler
 else:
     __all__ = _NAMES
 

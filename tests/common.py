@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import rbsc
-from rbsc.executor.inputs import random_inputs
-from rbsc.passes.context import Context
-from rbsc.targets.catalog import resolve
+from rbsc.compiler.passes.context import Context
+from rbsc.devices.catalog import resolve
+from rbsc.simulation.ideal.inputs import random_inputs
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "stored"

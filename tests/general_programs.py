@@ -6,9 +6,9 @@ from qiskit.circuit.library import StatePreparation, XXPlusYYGate, get_standard_
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import rbsc
-from rbsc.executor.inputs import random_inputs
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Encode
+from rbsc.simulation.ideal.inputs import random_inputs
 
 STANDARD = get_standard_gate_name_mapping()
 GENERAL = sorted(set(GATES) & set(STANDARD) - {"delay"})

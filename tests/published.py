@@ -6,15 +6,15 @@ from dataclasses import replace
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate, get_standard_gate_name_mapping
 
-from rbsc.executor.derive import derive
-from rbsc.executor.inputs import AngleTable, checked
+from rbsc.compiler.passes.context import Context
+from rbsc.compiler.passes.native.decompose import with_cz
+from rbsc.compiler.pipeline import PRESETS, Stage, extended
+from rbsc.devices.catalog import resolve
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Load
-from rbsc.passes.context import Context
-from rbsc.passes.native.decompose import with_cz
-from rbsc.passes.pipeline import PRESETS, Stage, extended
-from rbsc.readout.tomography import experiments
-from rbsc.targets.catalog import resolve
+from rbsc.measurement.tomography import experiments
+from rbsc.simulation.ideal.derive import derive
+from rbsc.simulation.ideal.inputs import AngleTable, checked
 
 
 def published_program(program, device, loader):

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import rbsc
-from rbsc.passes.context import Preset
-from rbsc.passes.pipeline import PRESETS
+from rbsc.compiler.passes.context import Preset
+from rbsc.compiler.pipeline import PRESETS
 
 PACKAGES = (rbsc, rbsc.models, rbsc.data, rbsc.pictures)
 PROPERTIES = (property, cached_property)

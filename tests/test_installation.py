@@ -33,8 +33,8 @@ def test_running_kernels_writes_nothing_inside_the_package(tmp_path):
     before = set(package.rglob("*"))
     script = (
         "import numpy as np\n"
-        "from rbsc.executor.sectors import kernels\n"
-        "from rbsc.synthesis.routing import router\n"
+        "from rbsc.simulation.ideal.sectors import kernels\n"
+        "from rbsc.compiler.routing import router\n"
         "kernels.rotate_column(np.ones(2), np.array([[0], [1]]), 1.0, 0.0)\n"
     )
     settings = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}

@@ -7,8 +7,8 @@ import rbsc
 from benchmarks.common import rms
 from benchmarks.peers import LOADERS
 from benchmarks.rivals import DECOUPLINGS, best_compiled, decoupled, estimator_ways, papers_ways
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import schedule
+from rbsc.devices.catalog import resolve
+from rbsc.devices.metrics import schedule
 from tests.published import published_program
 
 PROGRAM = rbsc.Builder(4).load("x", "0:4").pyramid("w", "0:4", outputs=2).read_amplitudes("2:4")

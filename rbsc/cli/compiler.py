@@ -187,9 +187,9 @@ def compile(
 ) -> None:
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
     from rbsc.compiler.verification import verify_before_use
-    from rbsc.executor.inputs import checked
     from rbsc.interop.exporting import SUFFIXES, exported, qasm_text, write_circuits
     from rbsc.interop.programs import source_bits
+    from rbsc.simulation.ideal.inputs import checked
 
     check_output(output, job.source, *inputs or (), suffixes=(*SUFFIXES, ".json", ".npz"))
     saves_model = output is not None and output.suffix.lower() == ".npz"
@@ -295,8 +295,8 @@ def targets(
     as_json: AsJson = False,
 ) -> None:
     """List the devices that can be named as a target."""
+    from rbsc.devices.catalog import fake_backends, resolve
     from rbsc.files.display import table
-    from rbsc.targets.catalog import fake_backends, resolve
 
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         rows = [_describe(resolve(name)) for name in names or fake_backends()]

@@ -10,10 +10,10 @@ from typer import Option
 
 from rbsc.errors import RbscError, unknown
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
-from rbsc.running.engines.suppression import CHOICES
+from rbsc.runtime.backends.suppression import CHOICES
 
 if TYPE_CHECKING:
-    from rbsc.simulation.noise import NoiseOption
+    from rbsc.simulation.noisy.noise import NoiseOption
 
 Target = Annotated[
     str | None, Option("--target", "-t", help="A device, as listed by `rbsc targets`.")
@@ -40,7 +40,7 @@ Html = Annotated[
 
 def noise_from(noise: bool, model: str | None, by_default: bool = False) -> "NoiseOption":
     """`--noise-model` needs no `--noise`."""
-    from rbsc.simulation.noise import parse_noise
+    from rbsc.simulation.noisy.noise import parse_noise
 
     if by_default and not noise and model is not None:
         raise RbscError("give --no-noise or --noise-model, not both")
@@ -116,7 +116,7 @@ class Remote:
             raise RbscError("--fractional needs --hardware: fake backends have no such gates")
         if not self.hardware:
             return self.backend
-        from rbsc.running.engines.service import account_backend
+        from rbsc.runtime.backends.ibm.service import account_backend
 
         if self.backend is None or self.folder is None:
             raise RbscError("--hardware needs a --backend, and a --folder so that no job is lost")
@@ -134,7 +134,7 @@ class Simulation:
     seed: Seed = 0
 
     def __post_init__(self) -> None:
-        from rbsc.targets.catalog import resolve
+        from rbsc.devices.catalog import resolve
 
         check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
         whole_number("seed", self.seed)
@@ -149,7 +149,7 @@ class Simulation:
 
     @property
     def simulates_zz(self) -> bool:
-        from rbsc.simulation.noise import noise_of
+        from rbsc.simulation.noisy.noise import noise_of
 
         return bool((noise := noise_of(self._noise)) and noise.zz)
 

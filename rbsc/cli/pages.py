@@ -12,13 +12,13 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from rbsc import pictures
-from rbsc.compiler.compiled import Compiled
+from rbsc.api.compiled import Compiled
 from rbsc.errors import RbscError
-from rbsc.executor.run import execute
 from rbsc.files.disk import write_text
 from rbsc.files.display import html_table
+from rbsc.measurement.result import Result
 from rbsc.pictures.circuits import circuit, passes, placement
-from rbsc.readout.result import Result
+from rbsc.simulation.ideal.execute import execute
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }

@@ -49,7 +49,7 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Work out the shots, jobs and device time that a precision takes."""
-    from rbsc.executor.run import check_batch_fits
+    from rbsc.simulation.ideal.execute import check_batch_fits
 
     check_batch_fits(job.program, count)
     chosen = noise_from(noise, noise_model, by_default=True)
@@ -76,8 +76,8 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Compile, sample and decode: on a simulator, or on a backend."""
-    from rbsc.executor.inputs import checked
-    from rbsc.executor.run import check_batch_fits
+    from rbsc.simulation.ideal.execute import check_batch_fits
+    from rbsc.simulation.ideal.inputs import checked
 
     check_output(output, job.source, *inputs or ())
     check_page(html)
@@ -126,7 +126,7 @@ def sample(
 ) -> None:
     """Compile and run, and give the post-selected shots as subsets."""
     from rbsc.cli.arrays import deliver_samples
-    from rbsc.executor.inputs import checked
+    from rbsc.simulation.ideal.inputs import checked
 
     check_output(output, job.source, *inputs or ())
     checked(job.program.inputs, given := inputs_from(inputs, job.program.inputs))

@@ -1,1 +1,1 @@
-"""`compile`, and the compiled program that it returns."""
+"""From a program and a device to an executable: the passes, and the search over them."""

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from rbsc.compiler.emit import can_emit, emit
+from rbsc.compiler.executable import Build, Part
+from rbsc.compiler.pipeline import TOMOGRAPHY, Stage
+from rbsc.devices.catalog import faults_on
 from rbsc.errors import RbscError, WrongCircuit
-from rbsc.executor.chain import Chain, TooEntangled, in_gates
-from rbsc.executor.dense.choice import general_executor
-from rbsc.executor.dense.star import Star
-from rbsc.executor.derive import derive, valid_inputs
-from rbsc.executor.inputs import Batch, Inputs, checked
-from rbsc.executor.run import execute
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_BOND, MAX_VALUES, check_limit
-from rbsc.passes.pipeline import TOMOGRAPHY, Stage
-from rbsc.readout.events import Tally
-from rbsc.simulation.ideal import Unreadable, exact_tally, seconds_to_simulate
-from rbsc.targets.build import Build, Part
-from rbsc.targets.catalog import faults_on
-from rbsc.targets.emit import can_emit, emit
+from rbsc.measurement.events import Tally
+from rbsc.simulation.exact_counts import Unreadable, exact_tally, seconds_to_simulate
+from rbsc.simulation.ideal.chain import Chain, TooEntangled, in_gates
+from rbsc.simulation.ideal.dense.choice import general_executor
+from rbsc.simulation.ideal.dense.star import Star
+from rbsc.simulation.ideal.derive import derive, valid_inputs
+from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.ideal.inputs import Batch, Inputs, checked
 
 # The check before circuits are used takes at most this many forecast seconds, and inputs.
 _QUICK_SECONDS, _QUICK_ROWS = 5.0, 4

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, qpy
 
+from rbsc.compiler.emit import REGISTER, REORDERED
+from rbsc.compiler.executable import Build, Part
+from rbsc.devices.circuits import without_delays
 from rbsc.errors import RbscError
-from rbsc.executor.inputs import Inputs, checked
 from rbsc.files.disk import replacing, write_text
 from rbsc.ir.readouts import Expectation, Interference, Overlap
-from rbsc.targets.build import Build, Part
-from rbsc.targets.circuits import without_delays
-from rbsc.targets.emit import REGISTER, REORDERED
+from rbsc.simulation.ideal.inputs import Inputs, checked
 
 SUFFIXES = (".qasm", ".qpy")
 

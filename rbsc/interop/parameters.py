@@ -9,12 +9,12 @@ import sympy
 from qiskit.circuit import Parameter, ParameterExpression, ParameterVectorElement
 
 from rbsc.errors import RbscError
-from rbsc.executor.derive import derive
-from rbsc.executor.inputs import Arrays
 from rbsc.ir.angle import WHOLE, Angle
 from rbsc.ir.formulas import FUNCTIONS, evaluate, folded, parse_formula
 from rbsc.ir.inputs import as_name
 from rbsc.ir.recipes import Folded, Formula, Let
+from rbsc.simulation.ideal.derive import derive
+from rbsc.simulation.ideal.inputs import Arrays
 
 # An entry of a vector: `t[3]` in Qiskit, and `_t_3_` once it has been through OpenQASM 3.
 _ENTRY = re.compile(r"(\w+)\[([0-9]{1,6})\]|_(\w+)_([0-9]{1,6})_")

@@ -6,6 +6,7 @@ from typing import Literal
 
 from qiskit import QuantumCircuit
 
+from rbsc.compiler.passes.stretches import stretches
 from rbsc.errors import RbscError
 from rbsc.interop.instructions import Reader, split_at_measurements
 from rbsc.interop.ladders import with_fbs
@@ -16,7 +17,6 @@ from rbsc.ir.parser import parse
 from rbsc.ir.program import Draft, Program, Statement
 from rbsc.ir.readouts import Probabilities, Readout
 from rbsc.ir.recipes import Let, Vector
-from rbsc.passes.stretches import stretches
 from rbsc.synthesis.hops import nearest
 
 

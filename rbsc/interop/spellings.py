@@ -16,10 +16,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from rbsc.compiler.passes.stretches import stretches
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, PAULIS, Gate, without_pairs
 from rbsc.ir.ops import is_fermionic, reach
-from rbsc.passes.stretches import stretches
 from rbsc.synthesis.hops import CLOSE, Hop, Points, nearest, phase_gate
 
 T = TypeVar("T")

@@ -11,17 +11,17 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PassManager, TransformationPass
 
-from rbsc.compiler.compiling import build
-from rbsc.executor.inputs import checked
+from rbsc.api.compiling import build
+from rbsc.compiler.emit import parameters_of
+from rbsc.compiler.executable import Build
+from rbsc.compiler.passes.context import Objective
+from rbsc.devices.catalog import resolve
 from rbsc.interop.instructions import split_at_measurements
 from rbsc.interop.parameters import Parameters
 from rbsc.interop.reading import program_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import WholeState
-from rbsc.passes.context import Objective
-from rbsc.targets.build import Build
-from rbsc.targets.catalog import resolve
-from rbsc.targets.emit import parameters_of
+from rbsc.simulation.ideal.inputs import checked
 
 
 def pass_manager(

@@ -1,6 +1,5 @@
 """The papers' models, as scikit-learn classifiers that compile to a device."""
 
-from rbsc.executor.jax.programs import differentiable
 from rbsc.models import layers
 from rbsc.models.classifier import Classifier, create, load, load_compiled
 from rbsc.models.core.architecture import Architecture
@@ -15,6 +14,7 @@ from rbsc.models.variational.base import CompiledVariational
 from rbsc.models.variational.circuit_centric import CircuitCentricClassifier
 from rbsc.models.variational.farhi_neven import FarhiNevenClassifier
 from rbsc.models.variational.scalable import ScalableQNNClassifier
+from rbsc.simulation.ideal.jax.programs import differentiable
 
 __all__ = [
     "Architecture",

@@ -32,7 +32,7 @@ from rbsc.models.device.running import (
 from rbsc.models.training.descent import descent_for
 from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training, stored_identity
 from rbsc.models.training.seeds import kept_seed
-from rbsc.simulation.noise import NoiseOption
+from rbsc.simulation.noisy.noise import NoiseOption
 
 ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
 RandomState = int | np.random.RandomState | np.random.Generator | None

@@ -17,15 +17,15 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from rbsc.errors import RbscError, check_choice
-from rbsc.executor.inputs import ORTHOGONALITY_TOLERANCE
-from rbsc.executor.jax.arrays import Array, floats, unit
-from rbsc.executor.jax.rotations import rotate, rotate_pairs
-from rbsc.executor.run import execute
 from rbsc.ir.builder import Builder
 from rbsc.ir.layouts import LAYOUTS, Layout, gate_count, layer_pairs
 from rbsc.ir.ops import LayerGate
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
+from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.ideal.inputs import ORTHOGONALITY_TOLERANCE
+from rbsc.simulation.ideal.jax.arrays import Array, floats, unit
+from rbsc.simulation.ideal.jax.rotations import rotate, rotate_pairs
 from rbsc.synthesis.meshes import Mesh, eliminate, pyramid
 
 __all__ = ["angle_count", "attention", "compound", "inner_product", "orthogonal", "unit"]

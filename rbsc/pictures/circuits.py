@@ -14,7 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from sklearn.manifold import smacof
 
-from rbsc.compiler.compiled import Compiled
+from rbsc.api.compiled import Compiled
+from rbsc.devices.circuits import uses
 from rbsc.errors import RbscError
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
@@ -23,7 +24,6 @@ from rbsc.limits import MAX_DRAWN_GATES, check_limit, index_among
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.textbook import as_gates
-from rbsc.targets.circuits import uses
 
 _MARKERS = {"●": "o", "◆": "D", "⊗": "X", "×": "x", "■": "s", "⊕": "P"}
 

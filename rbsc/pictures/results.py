@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import auc, confusion_matrix, roc_curve
 
 from rbsc.errors import RbscError
-from rbsc.readout.result import Result
+from rbsc.measurement.result import Result
 
 # More points or labels than these would hide each other.
 _MOST_POINTS = 2000

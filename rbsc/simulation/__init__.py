@@ -1,1 +1,1 @@
-"""Simulating a device's circuits, with or without its noise."""
+"""Simulating programs and circuits: `ideal` without noise, and `noisy` under a device's."""

@@ -12,11 +12,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
+from rbsc.devices.catalog import decay_rates, error_and_duration
+from rbsc.devices.circuits import uses, width_of
 from rbsc.errors import RbscError
-from rbsc.readout.events import Outcomes
+from rbsc.measurement.events import Outcomes
 from rbsc.synthesis.graph import line_order
-from rbsc.targets.catalog import decay_rates, error_and_duration
-from rbsc.targets.circuits import uses, width_of
 
 # Noise is simulated shot by shot on a statevector, which beyond this takes too long.
 MAX_NOISY_QUBITS = 24

@@ -9,7 +9,7 @@ from qiskit import qasm3, qpy
 
 import rbsc
 from rbsc.cli import main, running
-from rbsc.running.decoding import CORRECTIONS
+from rbsc.runtime.estimate import CORRECTIONS
 from tests.common import program
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3"

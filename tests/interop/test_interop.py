@@ -13,10 +13,10 @@ from qiskit_aer.primitives import SamplerV2
 
 import rbsc
 from rbsc import RbscError
+from rbsc.devices.catalog import fake_backend
 from rbsc.interop.exporting import bound, qasm_text
 from rbsc.interop.programs import read_program
 from rbsc.simulation.aer import compact
-from rbsc.targets.catalog import fake_backend
 from tests import oracle
 from tests.common import compiled, inputs_for, two_qubit_gates
 

@@ -10,7 +10,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import rbsc
 from rbsc import RBSGate
-from rbsc.targets.catalog import fake_backend
+from rbsc.devices.catalog import fake_backend
 from tests import oracle
 from tests.common import program, two_qubit_gates
 from tests.search.circuits import circuit_fault, draw_circuit, ladder_rbs, state_at

@@ -10,9 +10,9 @@ from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler import CouplingMap, Target
 
 import rbsc
+from rbsc.compiler.passes.native.decompose import with_cz
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate, GateKind, fixed
-from rbsc.passes.native.decompose import with_cz
 from tests import oracle
 from tests.common import program, two_qubit_gates
 from tests.search.cases import Case

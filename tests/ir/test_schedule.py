@@ -6,9 +6,9 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 
+from rbsc.devices.catalog import resolve
+from rbsc.devices.metrics import measure
 from rbsc.ir.schedule import Schedule, Step, Wait
-from rbsc.targets.catalog import resolve
-from rbsc.targets.metrics import measure
 from tests.common import compiled
 
 

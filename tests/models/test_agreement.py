@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from rbsc.models.core import runners
+from rbsc.hybrid import chain as runners
 from tests.models.common import LINE, MODELS, untrained
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from qiskit.transpiler import InstructionProperties, Target
 
 import rbsc
+from rbsc.compiler.passes.context import OBJECTIVES
+from rbsc.devices.catalog import fake_backends, resolve
 from rbsc.ir.natives import NATIVES
-from rbsc.passes.context import OBJECTIVES
-from rbsc.targets.catalog import fake_backends, resolve
 from tests import oracle
 from tests.search.programs import random_program
 

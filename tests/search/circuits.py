@@ -16,8 +16,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap, Target
 
 import rbsc
-from rbsc.targets.catalog import faults_on, resolve
-from rbsc.targets.circuits import width_of
+from rbsc.devices.catalog import faults_on, resolve
+from rbsc.devices.circuits import width_of
 from tests import oracle
 from tests.native_devices import BASES, angles_out_of_range, native_target
 from tests.search.faults import TOLERANCE, Fault

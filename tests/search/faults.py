@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 import rbsc
-from rbsc.executor.derive import derive
-from rbsc.executor.inputs import checked
+from rbsc.devices.catalog import faults_on
 from rbsc.ir.ops import Clifford, Load
 from rbsc.ir.recipes import Folded
-from rbsc.readout.events import Outcomes
-from rbsc.running.decoding import Decoder, chosen_corrections
-from rbsc.running.jobs import Counts, Job
-from rbsc.targets.catalog import faults_on
+from rbsc.measurement.events import Outcomes
+from rbsc.runtime.estimate import Decoder, chosen_corrections
+from rbsc.runtime.jobs import Counts, Job
+from rbsc.simulation.ideal.derive import derive
+from rbsc.simulation.ideal.inputs import checked
 from tests import oracle
 from tests.search.cases import ROWS
 

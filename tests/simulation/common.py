@@ -3,12 +3,12 @@
 import numpy as np
 
 import rbsc
-from rbsc.running.engines.simulated import source_of
-from rbsc.simulation.exact import ExactSimulator
-from rbsc.simulation.model import NoiseModel
-from rbsc.simulation.timeline import Timeline
-from rbsc.simulation.wide.simulator import wide_simulator
-from rbsc.targets.catalog import resolve
+from rbsc.devices.catalog import resolve
+from rbsc.runtime.backends.simulator import source_of
+from rbsc.simulation.noisy.density_matrix import ExactSimulator
+from rbsc.simulation.noisy.model import NoiseModel
+from rbsc.simulation.noisy.timeline import Timeline
+from rbsc.simulation.noisy.wide.simulator import wide_simulator
 from tests.common import inputs_for, rms
 
 

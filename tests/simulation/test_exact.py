@@ -13,9 +13,9 @@ from qiskit_aer.noise import NoiseModel
 
 import rbsc
 from rbsc import Noise, RbscError
-from rbsc.simulation.noise import NO_NOISE
-from rbsc.targets.catalog import fake_backend
-from rbsc.targets.circuits import without_delays
+from rbsc.devices.catalog import fake_backend
+from rbsc.devices.circuits import without_delays
+from rbsc.simulation.noisy.noise import NO_NOISE
 from tests.common import compiled, inputs_for
 from tests.simulation import reference
 from tests.simulation.common import exact_chances

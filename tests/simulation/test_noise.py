@@ -10,10 +10,10 @@ from distributed import Client, LocalCluster
 import rbsc
 from rbsc import Noise, RbscError
 from rbsc.cli import main
-from rbsc.simulation.noise import GATE_NOISE, parse_noise
-from rbsc.targets.catalog import fake_backend, resolve
+from rbsc.devices.catalog import fake_backend, resolve
+from rbsc.simulation.noisy.noise import GATE_NOISE, parse_noise
 from tests.common import DATA, compiled, inputs_for, program
-from tests.running.cloud import Cloud
+from tests.runtime.cloud import Cloud
 
 LAYER = "qubits 5|load x 0:5|pyramid w 0:5|read amplitudes 3:5 method=ancilla"
 WIDE = "qubits 20|load x 0:20|butterfly w 0:20|read probabilities 0:20"
@@ -190,7 +190,7 @@ def test_a_folder_from_when_noise_meant_gate_errors_resumes_under_those(noise, t
 
 
 def test_a_wide_run_shows_progress_and_is_the_same_on_dask(monkeypatch):
-    monkeypatch.setattr("rbsc.running.engines.simulated._JOB_WORK", 0.01)
+    monkeypatch.setattr("rbsc.runtime.backends.simulator._JOB_WORK", 0.01)
     built, seen = rbsc.compile(program(WIDE), "kingston", effort=0.1), []
     here = run(
         built, DETUNED, shots=40_000, progress=lambda done, total: seen.append((done, total))

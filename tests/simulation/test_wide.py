@@ -6,15 +6,15 @@ from qiskit import QuantumCircuit
 
 import rbsc
 from rbsc import Noise, RbscError
-from rbsc.readout.events import Outcomes
-from rbsc.running.engines.simulated import source_of
-from rbsc.simulation.choice import simulator_for
-from rbsc.simulation.exact import ExactSimulator
-from rbsc.simulation.model import NoiseModel
-from rbsc.simulation.noise import NO_NOISE
-from rbsc.simulation.wide import core
-from rbsc.simulation.wide.simulator import wide_simulator
-from rbsc.targets.catalog import fake_backend
+from rbsc.devices.catalog import fake_backend
+from rbsc.measurement.events import Outcomes
+from rbsc.runtime.backends.simulator import source_of
+from rbsc.simulation.noisy.choice import simulator_for
+from rbsc.simulation.noisy.density_matrix import ExactSimulator
+from rbsc.simulation.noisy.model import NoiseModel
+from rbsc.simulation.noisy.noise import NO_NOISE
+from rbsc.simulation.noisy.wide import core
+from rbsc.simulation.noisy.wide.simulator import wide_simulator
 from tests.common import compiled, inputs_for, program, rms
 from tests.native_devices import BASES, native_target
 from tests.search.cases import draw_case

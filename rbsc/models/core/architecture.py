@@ -14,14 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from rbsc.executor.jax.arrays import Array, namespace
-from rbsc.executor.jax.programs import differentiable
+from rbsc.hybrid.chain import Run
+from rbsc.hybrid.gradients import with_shifts
 from rbsc.ir.program import Program
-from rbsc.models.core.shifts import with_shifts
+from rbsc.simulation.ideal.jax.arrays import Array, namespace
+from rbsc.simulation.ideal.jax.programs import differentiable
 
 Weights = dict[str, Array]
-# run(name, **inputs) gives the value of the architecture's program of that name.
-Run = Callable[..., Array]
 # Gives a `Run` on a device, whose shots follow from a JAX random key.
 RunForKey = Callable[[Array], Run]
 

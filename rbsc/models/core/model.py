@@ -17,10 +17,12 @@ from rbsc.data.task import Task
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_archive, write_archive
+from rbsc.hybrid import chain as runners
+from rbsc.hybrid.chain import Run
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
-from rbsc.models.core import checks, runners
-from rbsc.models.core.architecture import Architecture, Run, Weights
+from rbsc.models.core import checks
+from rbsc.models.core.architecture import Architecture, Weights
 from rbsc.models.core.preparation import Preparation, chunks
 
 _FORMAT = ("model", 3)

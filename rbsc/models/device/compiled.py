@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbsc.errors import RbscError
-from rbsc.executor.run import execute
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import write_archive
+from rbsc.hybrid import chain as runners
+from rbsc.hybrid.chain import Run
 from rbsc.limits import index_among, whole_number
-from rbsc.models.core import checks, runners
-from rbsc.models.core.architecture import Run
+from rbsc.models.core import checks
 from rbsc.models.core.model import Model, model_to_data, reading_model
 from rbsc.models.device.reports import ModelReport, ModelVerification
 from rbsc.models.device.running import (
@@ -29,13 +29,14 @@ from rbsc.models.device.running import (
     compile_each,
     device_runner,
 )
-from rbsc.simulation.noise import NoiseOption
+from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.noisy.noise import NoiseOption
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-    from rbsc.compiler.compiled import Compiled
-    from rbsc.passes.pipeline import Stage
+    from rbsc.api.compiled import Compiled
+    from rbsc.compiler.pipeline import Stage
 
 
 FORMAT = ("compiled model", 2)
@@ -245,7 +246,7 @@ class CompiledModel:
             >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
             >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
         """
-        from rbsc.targets.build import build_to_data
+        from rbsc.compiler.executable import build_to_data
 
         checks.check_path("the model's file", path)
         header, arrays = model_to_data(self.model)
@@ -276,8 +277,8 @@ def is_several(target: Any) -> bool:
 
 
 def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:
-    from rbsc.compiler.compiled import Compiled
-    from rbsc.targets.build import build_from_data, text_of
+    from rbsc.api.compiled import Compiled
+    from rbsc.compiler.executable import build_from_data, text_of
 
     with reading_model(path, FORMAT, kinds) as (model, header):
         builds = {name: build_from_data(data) for name, data in header["programs"].items()}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rbsc.files.display import Rows, html_table, table
 
 if TYPE_CHECKING:
-    from rbsc.compiler.report import Report
+    from rbsc.api.report import Report
     from rbsc.compiler.verification import Verification
 
 

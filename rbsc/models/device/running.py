@@ -17,22 +17,24 @@ from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast
 import jax
 import numpy as np
 
+from rbsc.compiler.passes.context import Objective, Preset
 from rbsc.errors import RbscError, check_choice, unknown
-from rbsc.executor.jax.arrays import Array
-from rbsc.executor.jax.programs import checked_in_jax
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
+from rbsc.hybrid import chain as runners
+from rbsc.hybrid.chain import Run
+from rbsc.hybrid.gradients import with_shifts
 from rbsc.ir.program import Program
-from rbsc.models.core import checks, runners
-from rbsc.models.core.architecture import Run, RunForKey
-from rbsc.models.core.shifts import with_shifts
-from rbsc.passes.context import Objective, Preset
-from rbsc.running.engines.suppression import Decoupling, Twirling
-from rbsc.simulation.noise import NoiseOption
+from rbsc.models.core import checks
+from rbsc.models.core.architecture import RunForKey
+from rbsc.runtime.backends.suppression import Decoupling, Twirling
+from rbsc.simulation.ideal.jax.arrays import Array
+from rbsc.simulation.ideal.jax.programs import checked_in_jax
+from rbsc.simulation.noisy.noise import NoiseOption
 
 if TYPE_CHECKING:
-    from rbsc.compiler.compiled import Compiled
-    from rbsc.readout.result import Result
+    from rbsc.api.compiled import Compiled
+    from rbsc.measurement.result import Result
 
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -126,7 +128,7 @@ def compile_each(
     programs: Mapping[str, Program], target: Any, settings: Mapping[str, Any]
 ) -> dict[str, Compiled]:
     # Training alone should not wait for Qiskit to load.
-    from rbsc.compiler.compiling import compile
+    from rbsc.api.compiling import compile
 
     return {name: compile(program, target, **settings) for name, program in programs.items()}
 
@@ -195,7 +197,7 @@ def measured(
         >>> np.allclose(jax.grad(sine)(1.0), np.cos(1), atol=0.05)
         True
     """
-    from rbsc.compiler.compiled import Compiled
+    from rbsc.api.compiled import Compiled
 
     if not isinstance(compiled, Compiled):
         raise RbscError(f"measured takes a compiled program, not a {type(compiled).__name__}")

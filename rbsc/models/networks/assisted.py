@@ -9,16 +9,18 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbsc.executor.jax.arrays import Array, norm
-from rbsc.executor.jax.programs import differentiable
+from rbsc.hybrid import chain as runners
+from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
-from rbsc.models.core import checks, runners
-from rbsc.models.core.architecture import Architecture, Run, RunForKey, Weights
+from rbsc.measurement.schemes.interference import USUAL_SHARE
+from rbsc.models.core import checks
+from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.models.device.running import SHOTS
 from rbsc.models.networks.network import Network, NetworkClassifier
-from rbsc.readout.schemes.interference import USUAL_SHARE
+from rbsc.simulation.ideal.jax.arrays import Array, norm
+from rbsc.simulation.ideal.jax.programs import differentiable
 
 
 def _programs(sizes: Sequence[int]) -> dict[str, Program]:

@@ -9,11 +9,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array, unit
+from rbsc.hybrid.chain import Run
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
-from rbsc.models.core.architecture import ACTIVATIONS, Activation, Architecture, Run, Weights
+from rbsc.models.core.architecture import ACTIVATIONS, Activation, Architecture, Weights
 from rbsc.models.core.checks import LISTS
+from rbsc.simulation.ideal.jax.arrays import Array, unit
 
 
 @dataclass(frozen=True)

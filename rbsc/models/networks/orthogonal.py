@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import polar
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array, namespace, norm
+from rbsc.hybrid.chain import Run
 from rbsc.ir.program import Program
-from rbsc.models.core.architecture import Architecture, Run, Weights
+from rbsc.models.core.architecture import Architecture, Weights
 from rbsc.models.layers import (
     Layout,
     angle_count,
@@ -21,6 +21,7 @@ from rbsc.models.layers import (
     matrix_to_angles,
 )
 from rbsc.models.networks.network import Network, NetworkClassifier
+from rbsc.simulation.ideal.jax.arrays import Array, namespace, norm
 
 # Singular values are kept within this factor of 1.
 SINGULAR_VALUE_BOUND = 1.05

@@ -13,12 +13,12 @@ import torch
 from torch import Tensor
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.programs import differentiable
-from rbsc.executor.jax.rotations import rotate
-from rbsc.executor.sectors.kernels import rotate_rows, undo_rows
+from rbsc.hybrid.gradients import FIRST_ONLY, Measure, pullback
 from rbsc.ir.ops import Layer
 from rbsc.ir.program import Program
-from rbsc.models.core.shifts import FIRST_ONLY, Measure, pullback
+from rbsc.simulation.ideal.jax.programs import differentiable
+from rbsc.simulation.ideal.jax.rotations import rotate
+from rbsc.simulation.ideal.sectors.kernels import rotate_rows, undo_rows
 
 Arrays = Sequence[Any]
 # From the errors of the values, and which arguments need a gradient, to those gradients.

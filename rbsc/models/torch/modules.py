@@ -12,11 +12,9 @@ from torch import Tensor, nn
 from torch.nn.utils import parametrizations
 
 from rbsc.errors import RbscError, check_choice
-from rbsc.executor.inputs import broadcast_batch, leading_axes, named, random_inputs
-from rbsc.executor.jax.programs import check_but_for_zero
+from rbsc.hybrid.gradients import Measure
 from rbsc.ir.ops import LayerGate
 from rbsc.ir.program import Program
-from rbsc.models.core.shifts import Measure
 from rbsc.models.device.running import (
     COMPILE_KEYWORDS,
     CompileSettings,
@@ -34,9 +32,11 @@ from rbsc.models.torch.bridge import (
     length,
     swept,
 )
+from rbsc.simulation.ideal.inputs import broadcast_batch, leading_axes, named, random_inputs
+from rbsc.simulation.ideal.jax.programs import check_but_for_zero
 
 if TYPE_CHECKING:
-    from rbsc.compiler.compiled import Compiled
+    from rbsc.api.compiled import Compiled
 
 
 class ProgramLayer(nn.Module):

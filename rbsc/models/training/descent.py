@@ -10,8 +10,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array
 from rbsc.models.core.architecture import Architecture, RunForKey, Weights
+from rbsc.simulation.ideal.jax.arrays import Array
 
 
 class Descent:

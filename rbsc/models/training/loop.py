@@ -11,7 +11,6 @@ import numpy as np
 
 from rbsc.data.metrics import mean_auc
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array
 from rbsc.files.disk import PathLike, check_writable, remove_drafts
 from rbsc.files.display import reporting
 from rbsc.files.documents import reading_archive, write_archive
@@ -20,6 +19,7 @@ from rbsc.models.core.architecture import Weights
 from rbsc.models.core.checks import not_negative
 from rbsc.models.core.model import EARLIER_SETTINGS, stored_array
 from rbsc.models.training.descent import Descent
+from rbsc.simulation.ideal.jax.arrays import Array
 
 _FORMAT = ("checkpoint", 2)
 Epoch = dict[str, float]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbsc.executor.jax.arrays import Array, norm, unit
+from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import direct_attention
 from rbsc.ir.program import Program
-from rbsc.models.core.architecture import Run, Weights, softmax
+from rbsc.models.core.architecture import Weights, softmax
 from rbsc.models.layers import (
     LayerGate,
     Layout,
@@ -18,6 +18,7 @@ from rbsc.models.layers import (
     compound_program,
     layer_program,
 )
+from rbsc.simulation.ideal.jax.arrays import Array, norm, unit
 
 
 @dataclass(frozen=True)

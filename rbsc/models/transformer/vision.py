@@ -8,15 +8,16 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.hybrid.chain import Run
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Architecture, Run, Weights, gelu, repeated, standardise
+from rbsc.models.core.architecture import Architecture, Weights, gelu, repeated, standardise
 from rbsc.models.core.preparation import Preparation, fit_preparation
 from rbsc.models.layers import LayerGate, Layout
 from rbsc.models.transformer.attention import MECHANISMS, Mechanism
+from rbsc.simulation.ideal.jax.arrays import Array, namespace
 
 # A shorter row whose length is a square, such as 4 or 16, is more likely from a table.
 _SMALLEST_GUESSED_SIDE = 8

@@ -22,21 +22,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.hybrid import chain as runners
+from rbsc.hybrid.chain import Run
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation
 from rbsc.models.classifier import Classifier
-from rbsc.models.core import checks, runners
-from rbsc.models.core.architecture import Architecture, Run, RunForKey, Weights
+from rbsc.models.core import checks
+from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.models.core.preparation import Features, Preparation, chunks, fit_reduction, reduced_shape
 from rbsc.models.device.compiled import CompiledModel
 from rbsc.models.device.running import SHOTS, RunOptions, check_run_options, compile_each
-from rbsc.simulation.noise import NoiseOption
+from rbsc.simulation.ideal.jax.arrays import Array, namespace
+from rbsc.simulation.noisy.noise import NoiseOption
 
 if TYPE_CHECKING:
-    from rbsc.compiler.compiled import Compiled
+    from rbsc.api.compiled import Compiled
 
 
 # Samples differentiated at once; the work grows as their square.

@@ -13,15 +13,16 @@ import optax
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.errors import RbscError
-from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_AMPLITUDES, check_limit, whole_number
 from rbsc.models.classifier import Fraction
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Run, Weights, sigmoid
+from rbsc.models.core.architecture import Weights, sigmoid
 from rbsc.models.core.preparation import Features
 from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
+from rbsc.simulation.ideal.jax.arrays import Array, namespace
 
 Form = Literal["full", "reduced"]
 Loss = Literal["logistic", "squares"]

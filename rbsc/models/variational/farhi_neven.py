@@ -9,15 +9,16 @@ import numpy as np
 import optax
 from sklearn.utils import Tags
 
-from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.ops import Encoding
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.classifier import Fraction
-from rbsc.models.core.architecture import Run, Weights
+from rbsc.models.core.architecture import Weights
 from rbsc.models.core.preparation import Features
 from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
+from rbsc.simulation.ideal.jax.arrays import Array, namespace
 
 BitEncoding = Literal["plain", "dense"]
 Update = Literal["scaled", "adam"]

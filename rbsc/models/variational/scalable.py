@@ -15,20 +15,21 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.errors import RbscError, check_choice
-from rbsc.executor.jax.arrays import Array, namespace
+from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.classifier import Fraction
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Run, Weights
+from rbsc.models.core.architecture import Weights
 from rbsc.models.core.preparation import Features
 from rbsc.models.device.compiled import CompiledModel, is_several
 from rbsc.models.device.running import compile_each, device_runner, seeds_from
 from rbsc.models.variational.base import CompiledVariational, OneVersusAll, VariationalClassifier
+from rbsc.simulation.ideal.jax.arrays import Array, namespace
 
 if TYPE_CHECKING:
-    from rbsc.compiler.compiled import Compiled
+    from rbsc.api.compiled import Compiled
 
 Parts = tuple[tuple[int, ...], ...]
 Block = Literal["xx", "yy", "zz"]

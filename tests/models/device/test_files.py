@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rbsc
-from rbsc.compiler import compiling
+from rbsc.api import compiling
 from rbsc.models import load, load_compiled
 from tests.common import DATA
 

@@ -8,7 +8,7 @@ import pytest
 
 import rbsc
 from rbsc import RbscError, models, pictures
-from rbsc.compiler.compiled import Compiled
+from rbsc.api.compiled import Compiled
 from rbsc.models.device import running as device_options
 from tests.common import DATA
 

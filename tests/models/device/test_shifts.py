@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import rbsc
+from rbsc.hybrid import chain as runners
+from rbsc.hybrid.gradients import pullback
 from rbsc.models import create, differentiable, measured
-from rbsc.models.core import runners
-from rbsc.models.core.shifts import pullback
 from tests.common import compiled, inputs_for, program
 from tests.models.common import LINE, MODELS, untrained
 

@@ -7,14 +7,14 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import StatePreparation, get_standard_gate_name_mapping
 
-from rbsc.executor.derive import derive
-from rbsc.executor.inputs import AngleTable, checked, random_inputs
+from rbsc.compiler.passes.context import Context
+from rbsc.compiler.passes.logical.encode import encode
+from rbsc.devices.catalog import resolve
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import INTO_Z
 from rbsc.ir.ops import Encode
-from rbsc.passes.context import Context
-from rbsc.passes.logical.encode import encode
-from rbsc.targets.catalog import resolve
+from rbsc.simulation.ideal.derive import derive
+from rbsc.simulation.ideal.inputs import AngleTable, checked, random_inputs
 
 
 def mnist(folder, split):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from rbsc.models.core import runners
+from rbsc.hybrid import chain as runners
 from rbsc.models.training.descent import Descent
 from rbsc.models.variational.circuit_centric import CircuitCentric, CodeBlocks
 from rbsc.models.variational.farhi_neven import FarhiNeven

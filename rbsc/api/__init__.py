@@ -1,0 +1,1 @@
+"""`compile`, and the compiled program that it returns: a facade over the layers below."""

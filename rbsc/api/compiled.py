@@ -1,0 +1,387 @@
+"""A compiled program: bind inputs to it, run it, decode what comes back."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from rbsc.api.report import Report, report
+from rbsc.compiler.executable import Build, load_build, save_build
+from rbsc.compiler.pipeline import Stage
+from rbsc.compiler.verification import Verification, verify, verify_before_use
+from rbsc.errors import RbscError
+from rbsc.files.disk import PathLike
+from rbsc.files.display import ProgressOption
+from rbsc.ir.program import Program
+from rbsc.limits import positive_number, whole_number
+from rbsc.measurement.result import Result
+from rbsc.measurement.samples import Samples
+from rbsc.runtime.backends.assignment_errors import as_sampled
+from rbsc.runtime.backends.suppression import Decoupling, Suppression, Twirling
+from rbsc.runtime.costs import Plan, plan
+from rbsc.runtime.estimate import Correction, as_measured, chosen_corrections, decode
+from rbsc.runtime.execute import RunOptions, run
+from rbsc.runtime.sampling import sample, samples_of
+from rbsc.simulation.ideal.derive import valid_inputs
+from rbsc.simulation.ideal.inputs import Inputs, checked
+from rbsc.simulation.noisy.noise import NoiseOption, noise_of
+
+
+class Compiled:
+    """A program's circuits for one device, with all that it takes to run and to read them.
+
+    It is compiled once, and serves any inputs.
+
+    Args:
+        build: What the compiler made. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> compiled = rbsc.compile(program, "manila")
+        >>> compiled.program is program, len(compiled.circuits)
+        (True, 1)
+    """
+
+    def __init__(self, build: Build) -> None:
+        self._build = build
+
+    @property
+    def program(self) -> Program:
+        """The program that was compiled."""
+        return self._build.program
+
+    @property
+    def circuits(self) -> list[QuantumCircuit]:
+        """Parametrised and native to the device. `bind`, `verify` and `run` use this very list.
+
+        Bit j measures entry j of the readout. Any ancilla follows, and then the qubits that are
+        measured only for post-selection.
+        """
+        return self._build.circuits
+
+    @circuits.setter
+    def circuits(self, circuits: Iterable[QuantumCircuit]) -> None:
+        self._build = self._build.with_circuits(circuits)
+
+    def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
+        """The name of each pass that led to a circuit, and the program as that pass left it.
+
+        Args:
+            circuit: The circuit's index in `circuits`.
+
+        Raises:
+            RbscError: If there is no such circuit.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").stages()[0]
+            Stage(name='source', program=<Program: 2 qubits, 1 operations, read amplitudes 0:2>)
+        """
+        if whole_number("circuit", circuit) >= len(self._build.parts):
+            raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
+        return self._build.parts[circuit].stages
+
+    def report(self) -> Report:
+        """What each circuit costs on the device, and what each pass did.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2", method="pairs")
+            >>> report = rbsc.compile(program, "manila").report()
+            >>> report.readout, len(report.circuits)
+            ('pairs', 3)
+        """
+        return report(self._build)
+
+    def verify(
+        self, inputs: Inputs | None = None, *, tolerance: float = 1e-7, seed: int = 0
+    ) -> Verification:
+        """Simulate the Qiskit circuits exactly, and compare their values with the program's.
+
+        Args:
+            inputs: As for `run`. By default, two random ones.
+            tolerance: The largest error that passes.
+            seed: For the random inputs.
+
+        Raises:
+            RbscError: If an input is wrong, or the state is too entangled to simulate. Wrong
+                circuits raise nothing: they give a `Verification` that is false.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").verify({"x": [3, 4]}).ok
+            True
+        """
+        if inputs is None:
+            random = np.random.default_rng(whole_number("seed", seed))
+            inputs = valid_inputs(self.program, 2, random)
+        return verify(self._build, inputs, positive_number("tolerance", tolerance))
+
+    def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
+        """A SamplerV2 pub for each circuit, to run by yourself and then `decode`.
+
+        Args:
+            inputs: As for `run`.
+
+        Returns:
+            Each circuit with its angles, whose axes are the batch's and then `circuit.parameters`.
+
+        Raises:
+            RbscError: If an input is missing, unknown, misshapen or not finite.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> [(circuit, angles)] = rbsc.compile(program, "manila").bind({"x": np.ones((5, 2))})
+            >>> angles.shape == (5, circuit.num_parameters)
+            True
+        """
+        batch = checked(self.program.inputs, inputs)
+        return [
+            (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
+            for i, circuit in enumerate(self.circuits)
+        ]
+
+    def decode(self, result: Any, *, corrections: Iterable[Correction] | None = None) -> Result:
+        """The values in a sampler's result, as a `Result` with the axes of the bound batch.
+
+        Args:
+            result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
+            corrections: As for `run`, but not "calibration" or "shuffle". By default "postselect"
+                and "norm", which rest on the counts alone. "readout" undoes the device's errors of
+                a 0 and of a 1; or their mean, if the result shows Aer or twirled measurements; or
+                those that a `NoisySampler` simulated.
+
+        Raises:
+            RbscError: If the result is not of these circuits, or an input has no shot left.
+
+        Example:
+            >>> from qiskit.primitives import StatevectorSampler
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> compiled = rbsc.compile(program, "manila")
+            >>> job = StatevectorSampler(seed=0).run(compiled.bind({"x": [3, 4]}), shots=4000)
+            >>> compiled.decode(job.result()).values.round(1)
+            array([0.6, 0.8])
+        """
+        chosen = chosen_corrections(self._build, corrections, False)
+        return decode(as_sampled(as_measured(self._build, result), result), result, chosen)
+
+    def decode_samples(self, result: Any) -> Samples:
+        """The shots in a sampler's result that pass post-selection, as `sample` gives them.
+
+        Args:
+            result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
+
+        Raises:
+            RbscError: If the result is not of these circuits, or the readout gives no samples.
+
+        Example:
+            >>> from qiskit.primitives import StatevectorSampler
+            >>> compiled = rbsc.compile(rbsc.Builder(2).x(1).read_probabilities("0:2"), "manila")
+            >>> job = StatevectorSampler().run(compiled.bind(), shots=2)
+            >>> compiled.decode_samples(job.result()).subsets
+            [(1,), (1,)]
+        """
+        return samples_of(self._build, result)
+
+    def plan(self, precision: float, *, inputs: int = 1, noise: NoiseOption = True) -> Plan:
+        """The shots, jobs and device time that it takes to reach a standard error.
+
+        Under noise it simulates runs of random inputs and weights, which takes seconds, and up to
+        a few minutes for a circuit that keeps few of its shots.
+
+        Args:
+            precision: The RMS standard error wanted of the values.
+            inputs: How many inputs are to be run.
+            noise: The noise to allow for, as in `run`. With any, calibration is allowed for too.
+
+        Raises:
+            RbscError: If the precision is not positive, or takes more shots than are allowed.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").plan(0.02, inputs=10).jobs
+            1
+        """
+        return plan(self._build, precision, whole_number("inputs", inputs, 1), noise_of(noise))
+
+    def run(
+        self,
+        inputs: Inputs | None = None,
+        *,
+        shots: int = 4000,
+        noise: NoiseOption = False,
+        seed: int | None = None,
+        corrections: Iterable[Correction] | None = None,
+        sampler: Any = None,
+        backend: Any = None,
+        hardware: bool = False,
+        timeout: float | None = None,
+        executor: Any = None,
+        folder: PathLike | None = None,
+        progress: ProgressOption = None,
+        verify: bool | None = None,
+        twirling: Twirling = None,
+        decoupling: Decoupling = None,
+    ) -> Result:
+        """Bind, sample and decode: on a simulator, unless a `sampler` or a `backend` is given.
+
+        Args:
+            inputs: Arrays by name; their leading axes broadcast.
+            shots: The budget for one input, over all its circuits and its share of calibration.
+            noise: True simulates all that the device's calibration gives, "gates" only its gate and
+                readout errors, and a `Noise` what you choose. With a `sampler`, True declares
+                that it has the device's noise.
+            seed: The same seed gives the same simulated result.
+            corrections: Some of "postselect", "norm", "readout", "calibration", "shuffle", "pardon"
+                and "discards". By default the first two, and all but the last where the device's
+                noise is present.
+            sampler: Any SamplerV2. One of qiskit-ibm-runtime on a real device is checked, tagged
+                and resumed as a `backend` is, with its own options and mode.
+            backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
+            hardware: Must be true for a real `backend`, since its shots are paid for.
+            timeout: Seconds to wait for a `backend` or a real device. Jobs then stay queued.
+            executor: A `concurrent.futures` executor or a Dask client, to spread a simulation over.
+            folder: Where to keep job ids and counts. The same call then resumes the run.
+            progress: Whether to show it (by default, on a terminal), or a callback(done, total).
+            verify: Whether to check the circuits first, if that takes seconds at most. A warning
+                says if it would take longer. By default, only a real device's are checked.
+            twirling: What Runtime is to twirl: "gates", "measure", or both if true. By default
+                nothing on a `backend`, and on a `sampler` what its own options say.
+            decoupling: Runtime's dynamical decoupling: "XX", "XpXm" or "XY4". True takes the
+                sampler's sequence, which is "XX" unless you set it. The default is as for twirling.
+
+        Returns:
+            A `Result`, whose values have the axes of the batch and then those of the readout.
+
+        Raises:
+            RbscError: If an input or an option is wrong, if the folder is another run's, if the
+                circuits fail their check, if they are too large to simulate, if jobs fail or time
+                out, or if no shot is left.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0).values.round(1)
+            array([0.6, 0.8])
+        """
+        options = RunOptions(
+            shots=shots,
+            noise=noise,
+            seed=seed,
+            corrections=corrections,
+            sampler=sampler,
+            backend=backend,
+            hardware=hardware,
+            timeout=timeout,
+            executor=executor,
+            folder=folder,
+            progress=progress,
+            verify=verify,
+            suppression=Suppression(twirling, decoupling),
+        )
+        return run(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
+
+    def sample(
+        self,
+        inputs: Inputs | None = None,
+        *,
+        shots: int = 4000,
+        noise: NoiseOption = False,
+        seed: int | None = None,
+        sampler: Any = None,
+        backend: Any = None,
+        hardware: bool = False,
+        timeout: float | None = None,
+        executor: Any = None,
+        folder: PathLike | None = None,
+        progress: ProgressOption = None,
+        verify: bool | None = None,
+        twirling: Twirling = None,
+        decoupling: Decoupling = None,
+    ) -> Samples:
+        """Run the circuit, and give the shots that pass post-selection, as subsets of its register.
+
+        With `read patterns` those are the subsets of its weight, and with `read probabilities`
+        those of any. No array of all subsets is made, and nothing is corrected or calibrated.
+
+        Args:
+            inputs: Arrays by name; their leading axes broadcast.
+            shots: For each input. Under noise, fewer are kept.
+            noise: As for `run`.
+            seed: As for `run`.
+            sampler: As for `run`.
+            backend: As for `run`.
+            hardware: As for `run`.
+            timeout: As for `run`.
+            executor: As for `run`.
+            folder: As for `run`.
+            progress: As for `run`.
+            verify: As for `run`.
+            twirling: As for `run`.
+            decoupling: As for `run`.
+
+        Raises:
+            RbscError: If the program has another readout; and as `run` does, except that an input
+                with no shot left has an empty list.
+
+        Example:
+            >>> program = rbsc.Builder(3).load_subspace("A", "0:3", 2).read_patterns("0:3", 2)
+            >>> columns = [[1, 0], [0, 0.6], [0, 0.8]]
+            >>> samples = rbsc.compile(program, "manila").sample({"A": columns})
+            >>> sorted(set(samples.subsets))
+            [(0, 1), (0, 2)]
+        """
+        options = RunOptions(
+            shots=shots,
+            noise=noise,
+            seed=seed,
+            corrections=["postselect"],
+            sampler=sampler,
+            backend=backend,
+            hardware=hardware,
+            timeout=timeout,
+            executor=executor,
+            folder=folder,
+            progress=progress,
+            verify=verify,
+            suppression=Suppression(twirling, decoupling),
+        )
+        return sample(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file that `rbsc.load` reads back without compiling.
+
+        Args:
+            path: Where to write. Edits to `circuits` are not saved.
+
+        Raises:
+            RbscError: If the file cannot be written.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+            >>> rbsc.compile(program, "manila").save("pair.json")
+        """
+        save_build(self._build, path)
+
+    def _repr_html_(self) -> str:
+        return self.program._repr_html_() + self.report()._repr_html_()
+
+    def __repr__(self) -> str:
+        return f"<Compiled for {self._build.machine.name}: {self.program!r}>"
+
+
+def load(path: PathLike) -> Compiled:
+    """A compiled program, as `Compiled.save` wrote it.
+
+    Args:
+        path: The JSON file.
+
+    Raises:
+        RbscError: If the file is missing, damaged, of another kind, or from a newer rbsc.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> rbsc.compile(program, "manila").save("pair.json")
+        >>> len(rbsc.load("pair.json").circuits)
+        1
+    """
+    return Compiled(load_build(path))

@@ -1,0 +1,223 @@
+"""What a compiled program costs, and what each pass did."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from html import escape
+from itertools import pairwise
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from rbsc.compiler.executable import Build, Part
+from rbsc.compiler.passes.stretches import cost
+from rbsc.compiler.pipeline import Stage
+from rbsc.devices.metrics import measure
+from rbsc.files.display import Rows, html_table, table
+from rbsc.ir.program import Program
+from rbsc.ir.schedule import two_qubit_depth
+from rbsc.measurement.forecast import TYPICAL_SHOTS, together
+from rbsc.runtime.estimate import chosen_corrections
+from rbsc.runtime.plan import corrected, faults_of
+from rbsc.simulation.noisy.noise import Noise
+from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.textbook import as_gates
+
+# Where ZZ causes this share of the error's square, the formula is often off by a factor of 3.
+_MUCH_OF_IT = 0.2
+
+
+@dataclass(frozen=True)
+class PassReport:
+    """A stage's size. Its gates and depth are those it would take if nothing else changed."""
+
+    name: str
+    changed: bool
+    operations: int
+    two_qubit_gates: int
+    two_qubit_depth: int
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class CircuitReport:
+    """One circuit's cost on the device, and the passes that led to it."""
+
+    qubits: list[int]
+    layout: dict[int, int]  # each of the program's qubits, and the device's on which it ends
+    gates: dict[str, int]
+    two_qubit_gates: int
+    two_qubit_depth: int
+    pulses: int
+    duration: float  # seconds
+    success_probability: float
+    passes: list[PassReport]
+    idle_time: float = 0.0  # seconds that its qubits wait between their gates, in sum
+
+
+@dataclass(frozen=True)
+class NoiseReport:
+    """What the device's noise does to a typical value, to first order."""
+
+    shots: int
+    kept: float
+    error: float
+    # Shares of the error's square: what more shots remove, and each effect's part of the rest.
+    causes: dict[str, float]
+    noise_floor: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What a compiled program costs, from `Compiled.report`. It prints as tables.
+
+    Args:
+        device: The device's name.
+        readout: The scheme that measures the value: "direct", "ancilla", "overlap", "pairs",
+            "quadrature" or "pauli".
+        settings: The preset, objective, effort and seed that it was compiled with.
+        circuits: For each circuit, its `qubits`, `layout`, `gates`, `two_qubit_gates`,
+            `two_qubit_depth`, single-qubit `pulses`, `duration` and `idle_time` in seconds, and
+            `success_probability`; and its `passes`, each with its size and decisions.
+        noise: A quick estimate, which `Compiled.plan` improves on: the share of shots `kept`, and
+            the RMS `error` of one input's values at 10,000 `shots`. Its `causes` share that error's
+            square out. "shots" is the part that more shots remove. The rest is the `noise_floor`,
+            from "gates", "decay", "zz" and "readout". Its `notes` say what it leaves out.
+
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
+        >>> report = rbsc.compile(program, "manila").report()
+        >>> report.device, report.readout, report.circuits[0].two_qubit_gates
+        ('manila', 'direct', 1)
+    """
+
+    device: str
+    readout: str
+    settings: dict[str, Any]
+    circuits: list[CircuitReport]
+    noise: NoiseReport | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report, fit for JSON. The costliest circuit's figures are also at the top level.
+
+        Example:
+            >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
+            >>> rbsc.compile(program, "manila").report().to_dict()["two_qubit_gates"]
+            1
+        """
+        circuits = [asdict(circuit) for circuit in self.circuits]
+        for circuit in circuits:
+            circuit["layout"] = {str(qubit): on for qubit, on in circuit["layout"].items()}
+        costliest = max(circuits, key=lambda circuit: circuit["two_qubit_gates"])
+        head = {"device": self.device, "readout": self.readout, **self.settings}
+        noise = self.noise and asdict(self.noise) | {"notes": list(self.noise.notes)}
+        return {**head, **costliest, "noise": noise, "circuits": circuits}
+
+    def __str__(self) -> str:
+        return "\n\n".join([self._title(), *self._tables(table)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return "\n".join([f"<p>{escape(self._title())}</p>", *self._tables(html_table)])
+
+    def _title(self) -> str:
+        settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
+        return f"{self.device}: {self.readout} readout; {settings}"
+
+    def _tables(self, render: Callable[[Sequence[str], Rows], str]) -> Iterator[str]:
+        for number, circuit in enumerate(self.circuits, start=1):
+            yield render([f"circuit {number} of {len(self.circuits)}", ""], _summary(circuit))
+            rows = [
+                (step.name, step.two_qubit_gates, step.two_qubit_depth, "\n".join(step.notes))
+                for step in circuit.passes
+                if step.changed or step.notes
+            ]
+            yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
+        if self.noise and (self.noise.kept < 1 or self.noise.noise_floor):
+            yield render(["expected under noise", ""], _outlook(self.noise))
+
+
+def report(build: Build) -> Report:
+    pairs = zip(build.circuits, build.parts, strict=True)
+    circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
+    device, settings = build.machine.name, dict(build.settings)
+    return Report(device, build.scheme.name, settings, circuits, _describe_noise(build))
+
+
+def _describe_noise(build: Build) -> NoiseReport:
+    """As a plan for one input has it: the error of the shots, and a floor that they leave.
+
+    Effects worsen each other, so the floor is shared out as they would raise it alone.
+    """
+    faults, filling = faults_of(build, Noise())
+    outlook = build.scheme.forecast(together(faults.values()), filling)
+    corrections = chosen_corrections(build, None, noisy=outlook.gain * outlook.kept < 1)
+    outlook = corrected(build, outlook, TYPICAL_SHOTS, 1, corrections)
+    error = outlook.error(TYPICAL_SHOTS)
+    alone = {name: build.scheme.forecast(own, filling).floor ** 2 for name, own in faults.items()}
+    stays = (outlook.floor / error) ** 2
+    causes = {name: stays * square / (sum(alone.values()) or 1) for name, square in alone.items()}
+    notes = tuple(filter(None, [build.machine.zz_note]))
+    return NoiseReport(
+        TYPICAL_SHOTS, outlook.kept, error, {"shots": 1 - stays} | causes, outlook.floor, notes
+    )
+
+
+def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
+    causes = ", ".join(f"{cause} {share:.0%}" for cause, share in noise.causes.items())
+    error = f"about {noise.error:.2g}" if noise.error < 1 else "more than any value"
+    error += "; ZZ makes this rough, and plan simulates it" * (noise.causes["zz"] > _MUCH_OF_IT)
+    return [
+        ("shots kept", f"about {100 * noise.kept:.3g}%"),
+        (f"error at {noise.shots:,} shots", error),
+        ("its square comes from", causes),
+        ("error left by noise", f"about {noise.noise_floor:.2g}, however many shots"),
+        *(("note", note) for note in noise.notes),
+    ]
+
+
+def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:
+    metrics = measure(circuit, target)
+    steps = pairwise([part.stages[0], *part.stages])
+    return CircuitReport(
+        qubits=list(metrics.qubits),
+        layout=dict(part.program.layout),
+        gates=metrics.gates,
+        two_qubit_gates=metrics.two_qubit_gates,
+        two_qubit_depth=metrics.two_qubit_depth,
+        pulses=metrics.pulses,
+        duration=metrics.duration,
+        idle_time=sum(metrics.idle_time.values()),
+        success_probability=metrics.success_probability,
+        passes=[_describe_pass(before.program, stage) for before, stage in steps],
+    )
+
+
+def _describe_pass(before: Program, stage: Stage) -> PassReport:
+    name, after = stage
+    changed = name == "source" or after != before
+    notes = list(after.notes[len(before.notes) :])
+    return PassReport(name, changed, len(after.ops), *_two_qubit_size(after), notes)
+
+
+def _two_qubit_size(program: Program) -> tuple[int, int]:
+    """Gates and depth, with loaders and matrices counted as the papers draw them."""
+    editor = Editor(program)
+    gates = [gate for op in program.ops for gate in as_gates(op, editor)]
+    return cost(gates), two_qubit_depth(gates)
+
+
+def _summary(circuit: CircuitReport) -> list[tuple[str, object]]:
+    return [
+        ("qubits", len(circuit.qubits)),
+        ("layout", " ".join(f"{qubit}→{on}" for qubit, on in circuit.layout.items())),
+        ("gates", ", ".join(f"{count} {name}" for name, count in circuit.gates.items())),
+        ("two-qubit gates", circuit.two_qubit_gates),
+        ("two-qubit depth", circuit.two_qubit_depth),
+        ("single-qubit pulses", circuit.pulses),
+        ("duration", f"{circuit.duration * 1e6:.3g} µs" if circuit.duration else "not known"),
+        ("idle time", f"{circuit.idle_time * 1e6:.3g} µs" if circuit.duration else "not known"),
+        ("success probability", f"{circuit.success_probability:.3g}"),
+    ]

@@ -1,0 +1,82 @@
+"""Reorder gates that commute, so that each pair of qubits meets as seldom as it can."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from rbsc.compiler.passes.context import Context
+from rbsc.ir.gates import GATES
+from rbsc.ir.ops import Gate, Op
+from rbsc.ir.program import Program
+
+# One placement in this many keeps the gates as they were written, which may be best.
+_AS_WRITTEN = 3
+
+
+def regroup(program: Program, context: Context) -> Program:
+    """Swaps become a change of names. It applies where there are swaps, or gates that commute."""
+    kinds = [GATES[name] for name in program.gate_names]
+    can_commute = any(kind.qubits == 2 and kind.axes != "??" for kind in kinds)
+    if not (can_commute or "swap" in program.gate_names):
+        return program
+    if context.placement % _AS_WRITTEN == _AS_WRITTEN - 1:
+        return program
+    where = {qubit: qubit for qubit in program.active}
+    ops: list[Op] = []
+    for are_gates, run in groupby(program.ops, lambda op: isinstance(op, Gate)):
+        gates = []
+        for op in run:
+            if not isinstance(op, Gate):
+                ops.append(op.on(where))
+            elif op.name == "swap":
+                a, b = op.qubits
+                where[a], where[b] = where[b], where[a]
+            else:
+                gates.append(op.on(where))
+        ops += _latest_first(gates) if are_gates and can_commute else gates
+    return program.with_ops(ops).read_on(where)
+
+
+def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:
+    """Of the gates that may come next, always the one whose qubits have waited least.
+
+    A qubit that meets many others in blocks then goes back the way it came. Gates that were written
+    together on the same qubits stay together, since they may share their CZ gates.
+    """
+    runs = [list(run) for _, run in groupby(gates, lambda gate: set(gate.qubits))]
+    qubits, layers = [run[0].qubits for run in runs], _commuting_layers(runs)
+    used = dict.fromkeys(layers, -1)
+
+    def is_ready(number: int) -> bool:
+        return all(number in layers[qubit][0] for qubit in qubits[number])
+
+    def urgency(number: int) -> tuple[int, int, int]:
+        return -len(qubits[number]), min(used[qubit] for qubit in qubits[number]), -number
+
+    ready = {number for queue in layers.values() for number in queue[0] if is_ready(number)}
+    for time in range(len(runs)):
+        chosen = max(ready, key=urgency)
+        ready.remove(chosen)
+        yield from runs[chosen]
+        for qubit in qubits[chosen]:
+            used[qubit] = time if len(qubits[chosen]) == 2 else used[qubit]
+            layers[qubit][0].remove(chosen)
+        for queue in (layers[qubit] for qubit in qubits[chosen]):
+            if not queue[0]:
+                queue.popleft()
+                ready.update(filter(is_ready, queue[0] if queue else ()))
+
+
+def _commuting_layers(runs: Sequence[list[Gate]]) -> dict[int, deque[set[int]]]:
+    """For each qubit, the numbers of its runs, in sets of neighbours that share an axis there."""
+    layers: dict[int, deque[set[int]]] = defaultdict(deque)
+    latest: dict[int, str] = {}
+    for number, run in enumerate(runs):
+        for qubit in run[0].qubits:
+            axis, *others = {gate.kind.axes[gate.qubits.index(qubit)] for gate in run}
+            axis = "?" if others else axis
+            if axis == "?" or latest.get(qubit) != axis:
+                layers[qubit].append(set())
+            layers[qubit][-1].add(number)
+            latest[qubit] = axis
+    return dict(layers)

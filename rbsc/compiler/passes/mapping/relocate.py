@@ -1,0 +1,106 @@
+"""Move a fitted program to the copy of its shape on the device where noise harms it least."""
+
+import math
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import rustworkx as rx
+
+from rbsc.compiler.passes.context import Context
+from rbsc.ir.program import Program
+from rbsc.ir.schedule import Clock
+from rbsc.measurement.forecast import Faults
+from rbsc.synthesis.graph import Graph
+
+# At effort 1: the qubits in all the copies that are compared, and the steps that finding them may
+# take. A large shape gets few copies, since those that are found first differ little anyway.
+_COPIES = 12_000
+_SEARCH_STEPS = 20_000
+# A turned qubit needs an echo, and still feels some ZZ. That makes its decay count so many times.
+_COST_OF_ECHO = 2
+
+
+def relocate(program: Program, context: Context) -> Program:
+    """Now that each coupler's use and each qubit's waits are known, weigh the errors by them."""
+    return program.on(cheapest_copy(program, context, is_placed=True), program.qubits)
+
+
+def cheapest_copy(program: Program, context: Context, is_placed: bool) -> dict[int, int]:
+    """Qubits on which all of the program's gates are coupled; none if a short search finds none."""
+    usage, device, qubits = _Usage(program, context), context.costs.graph, program.active
+    matches = rx.vf2_mapping(
+        device.indexed,
+        usage.shape.indexed,
+        subgraph=True,
+        induced=False,
+        id_order=False,
+        call_limit=math.ceil(_SEARCH_STEPS * context.effort),
+    )
+    found = list(islice(matches, math.ceil(_COPIES * context.effort / len(qubits))))
+    if not (found or is_placed):
+        return {}
+    copies = np.empty((is_placed + len(found), len(qubits)), int)
+    if is_placed:
+        copies[0] = [device.index[qubit] for qubit in qubits]
+    if found:
+        indices, places = [[*m.keys()] for m in found], [[*m.values()] for m in found]
+        np.put_along_axis(copies[int(is_placed) :], np.array(places), np.array(indices), axis=1)
+    best = copies[usage.costs(copies).argmin()]
+    return {qubit: device.nodes[index] for qubit, index in zip(qubits, best, strict=True)}
+
+
+class _Usage:
+    """How a program uses its qubits and their couplers, whichever they are."""
+
+    def __init__(self, program: Program, context: Context) -> None:
+        self._program, self._context = program, context
+        clock, uses, busy = Clock(), Counter[tuple[int, int]](), Counter[int]()
+        for gate in reversed(program.gates):
+            if len(gate.qubits) == 2:
+                clock.add(gate.qubits, size := gate.kind.cost)
+                uses[min(gate.qubits), max(gate.qubits)] += size
+        for pair, count in uses.items():
+            busy.update(dict.fromkeys(pair, count))
+        self.shape = Graph(program.active, dict(sorted(uses.items())))
+        self._uses = np.array(list(self.shape.edges.values()))
+        ends = [[self.shape.index[qubit] for qubit in pair] for pair in self.shape.edges]
+        self._ends = np.array(ends, int).reshape(-1, 2)
+        # A qubit waits from its first gate on.
+        gaps = [clock.busy.get(qubit, 0) - busy[qubit] for qubit in program.active]
+        self._idle = np.array(gaps) * context.costs.gate_seconds
+
+    def costs(self, copies: np.ndarray) -> np.ndarray:
+        """Each copy gives the program's qubits their indices in the device's graph."""
+        costs, qubits = self._context.costs, len(self.shape)
+        pairs = copies[:, self._ends[:, 0]], copies[:, self._ends[:, 1]]
+        of_gates = rx.adjacency_matrix(costs.graph.indexed, float)[pairs] @ self._uses / 2
+        _, crowding, exposure = self._context.occupancy.chances(qubits)
+        harm = self._of_qubits(copies).sum(axis=1)
+        if crowding:
+            # Two neighbours share about half of their waits, for two gates at a time.
+            squares = (2 * math.pi * costs.zz[pairs]) ** 2 @ self._idle[self._ends].min(axis=1)
+            harm += self._harm(Faults(hits=exposure * crowding * squares * costs.gate_seconds))
+        of_an_error = self._harm(Faults(flips=1 - exposure / 3, hits=exposure * 4 / 3))
+        return (of_gates + costs.of_a_fault * harm / of_an_error).round(9)
+
+    def _of_qubits(self, copies: np.ndarray) -> np.ndarray:
+        """The harm of misread bits, and of decay in the better of the two bases."""
+        program, occupancy = self._program, self._context.occupancy
+        filled, _, exposure = occupancy.chances(len(self.shape))
+        is_reference = np.equal(program.active, occupancy.reference_in(program))
+        exposures = np.where(is_reference, 1, exposure)
+        rates = self._context.costs.qubit_rates[copies]
+        damping, dephasing, of_zero, of_one = np.moveaxis(rates, -1, 0)
+        parked = Faults(filled * damping, exposures * (dephasing - damping / 2))
+        turned = Faults(dephasing / 2, exposures * damping / 2) * _COST_OF_ECHO
+        is_measured = np.isin(program.active, program.measured)
+        # Post-selection cannot see that the reference was misread.
+        misread = Faults(
+            flips=is_measured * ((1 - filled) * of_zero + filled * of_one),
+            hits=is_reference * (of_zero + of_one),
+        )
+        return self._harm(misread) + self._idle * np.minimum(self._harm(parked), self._harm(turned))
+
+    def _harm(self, faults: Faults) -> np.ndarray:
+        return np.asarray(faults.harm(bool(self._program.expects)))

@@ -1,0 +1,1 @@
+"""Devices: the catalogue, their calibration, and what a circuit costs on one."""

@@ -1,1 +1,0 @@
-"""The classical executor, which says what every program means."""

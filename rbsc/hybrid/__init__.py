@@ -1,0 +1,1 @@
+"""Programs chained by classical steps, with their standard errors and their gradients."""

@@ -1,0 +1,87 @@
+"""The amplitudes under which the counts of an interference are likeliest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.measurement.estimates import Channel, Stretch
+from rbsc.measurement.response import Calibrated
+
+# Steps of Fisher scoring. Its start, the difference of the two events, is close already.
+_STEPS = 6
+# Beside a bright event, a fainter one is lost in rounding, and leaves no variance to divide by.
+_FAINTEST = 1e-9
+
+
+class Fringes(NamedTuple):
+    """An amplitude a has two events, of the probabilities (`reference` ± `scale`·a)²/2."""
+
+    reference: float
+    scale: float
+
+    @property
+    def _slopes(self) -> tuple[float, float]:
+        """Of the events' difference by a, and of their sum by a²."""
+        return 2 * self.reference * self.scale, self.scale**2
+
+    def channels(self, plus: np.ndarray, minus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the two events say of a, and of a²."""
+        of_gap, of_sum = self._slopes
+        return (plus - minus) / of_gap, (plus + minus - self.reference**2) / of_sum
+
+    def events(self, first: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        of_gap, of_sum = self._slopes
+        both = self.reference**2 + of_sum * squares
+        return (both + of_gap * first) / 2, (both - of_gap * first) / 2
+
+    def variances(self, values: np.ndarray, gain: float, background: float) -> np.ndarray:
+        """The least that one shot allows, where noise shrinks the first channel and adds counts."""
+        of_gap, of_sum = self._slopes
+        events = np.array(self.events(gain * values, values**2)) + background
+        slopes = np.array([of_sum * values + sign * gain * of_gap / 2 for sign in (1, -1)])
+        return 1 / (slopes**2 / events).sum(axis=0)
+
+    def covariance(
+        self,
+        plus: np.ndarray,
+        minus: np.ndarray,
+        shots: np.ndarray | float,
+        stretch: Stretch,
+        is_alone: bool,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The variance of the first channel, the covariance of both, and that of the squares.
+
+        A value that `is_alone` also learns from the shots of neither event. Else the values are
+        independent, and rescaling them to their norm is to add that knowledge.
+        """
+        (of_gap, of_sum), both = self._slopes, plus + minus
+        gap, rest = plus - minus, np.maximum(1 - is_alone * both, 1 / (shots + 2))
+        return (
+            (both * stretch**2 - gap**2 * (1 - rest) / both) / (shots * of_gap**2),
+            gap * rest / (shots * of_gap * of_sum),
+            both * rest / (shots * of_sum**2),
+        )
+
+
+def most_likely(circuit: Calibrated, fringes: Fringes, is_alone: bool) -> Channel:
+    """Each channel counts by its variance at the estimate, the doubt in its response included."""
+    (first, squares, shots, stretch), of_first, of_squares = circuit
+    if squares is None:
+        return circuit.first
+    values = circuit.first.values.clip(-1, 1)
+    # Half a shot keeps an event that should never happen from claiming certainty.
+    padding = np.maximum(0.5 / (shots + 1), _FAINTEST)
+    for _ in range(_STEPS):
+        means = of_first.mean(values), of_squares.mean(values**2)
+        plus, minus = (event.clip(0) + padding for event in fringes.events(*means))
+        a, b, c = fringes.covariance(plus, minus, shots, stretch, is_alone)
+        doubts = of_first.doubt(values), of_squares.doubt(values**2)
+        a, c = a + doubts[0], c + doubts[1]
+        slopes = of_first.gain, 2 * values * of_squares.gain
+        weights = np.array([c * slopes[0] - b * slopes[1], a * slopes[1] - b * slopes[0]])
+        information = weights[0] * slopes[0] + weights[1] * slopes[1]
+        step = weights[0] * (first.values - means[0]) + weights[1] * (squares.values - means[1])
+        values = (values + step / information).clip(-1.5, 1.5)
+    # What distorts an amplitude distorts its square too, so their doubts do not average out.
+    shared = 2 * np.abs(weights[0] * weights[1]) * np.sqrt(doubts[0] * doubts[1])
+    return Channel(values, (a * c - b**2) / information + shared / information**2)

@@ -1,0 +1,75 @@
+"""What noise does to a channel, as calibration inputs show it.
+
+Even after post-selection, noise scales and shifts each value, and mixes in a little of the others.
+Calibration inputs, whose true values are known, give that response; the user's inputs are then read
+off it. What it cannot explain goes into the error bars.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.measurement.estimates import Channel, Channels
+
+
+class Mixing(NamedTuple):
+    """A linear map of the values, held by its effect on the calibration inputs."""
+
+    probes: np.ndarray  # their true values
+    weights: np.ndarray
+    precision: np.ndarray
+    scale: float  # the prior variance of an entry of the map
+    own_lines: np.ndarray  # the covariance of each value's own gain and offset, fitted with it
+
+    def mean(self, true: np.ndarray) -> np.ndarray:
+        return self.scale * true @ self.probes.T @ self.weights
+
+    def variance(self, true: np.ndarray) -> np.ndarray:
+        alike = self.scale * true @ self.probes.T
+        shares = alike @ self.precision
+        of_map = np.sum(self.scale * true**2, axis=1) - np.sum(shares * alike, axis=1)
+        # As far as the probes span an input, the map makes up for an error in a line.
+        beyond = true - shares @ self.probes, 1 - shares.sum(axis=1, keepdims=True)
+        return of_map.clip(0)[:, None] + _line_variance(self.own_lines, *beyond)
+
+
+class Response(NamedTuple):
+    """From true values to those seen. The default is that of a device without noise."""
+
+    gain: np.ndarray = np.ones(1)
+    offset: np.ndarray = np.zeros(1)
+    covariance: np.ndarray = np.zeros((1, 2, 2))  # of each gain and offset
+    scatter: float = 0.0  # variance that neither the shots nor the response explain
+    mixing: Mixing | None = None
+
+    def mean(self, true: np.ndarray) -> np.ndarray:
+        return self.gain * true + self.offset + (self.mixing.mean(true) if self.mixing else 0)
+
+    def doubt(self, true: np.ndarray) -> np.ndarray:
+        """The variance of `mean`."""
+        of_line = _line_variance(self.covariance, true, 1) + self.scatter
+        return of_line + (self.mixing.variance(true) if self.mixing else 0)
+
+    def undo(self, seen: Channel) -> Channel:
+        values = (seen.values - self.offset) / self.gain
+        # Mixing is slight, so one step inverts it.
+        values = values + (seen.values - self.mean(values)) / self.gain
+        return Channel(values, (seen.variances + self.doubt(values)) / self.gain**2)
+
+
+class Calibrated(NamedTuple):
+    """What one circuit measured, and the response of each of its channels."""
+
+    seen: Channels
+    of_first: Response = Response()
+    of_squares: Response = Response()
+
+    @property
+    def first(self) -> Channel:
+        return self.of_first.undo(self.seen.first)
+
+
+def _line_variance(covariance: np.ndarray, true: np.ndarray, one: np.ndarray | float) -> np.ndarray:
+    """Of gain·`true` + offset·`one`."""
+    (of_gain, mixed), (_, of_offset) = np.moveaxis(covariance, 0, -1)
+    return of_gain * true**2 + 2 * mixed * true * one + of_offset * one**2

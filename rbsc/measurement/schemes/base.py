@@ -1,0 +1,203 @@
+"""What a readout scheme is, and the edits to a program that several schemes make."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.ir.ops import Gate, Load, keeps_weight
+from rbsc.ir.program import Program
+from rbsc.ir.recipes import Ones, WithReference
+from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
+from rbsc.limits import MAX_AMPLITUDES
+from rbsc.measurement.estimates import (
+    Channel,
+    Channels,
+    Stretch,
+    frequencies,
+    mean_signs,
+    normalised,
+)
+from rbsc.measurement.events import Tally
+from rbsc.measurement.forecast import Faults, Filling, Forecast, forecast
+from rbsc.measurement.response import Calibrated
+from rbsc.synthesis.editing import Editor
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """A way to measure a program's value: circuits to run, and an estimator for their counts.
+
+    The estimator has two steps, so that corrections can come between: `channels` takes each
+    circuit's counts, and `estimate` takes the channels of all circuits.
+
+    The fields are saved with a compiled program, so they hold all that the estimator needs.
+    """
+
+    name: ClassVar[str]
+    value_range: ClassVar[tuple[float, float]] = (-1, 1)
+    exposure: ClassVar[float] = 0.0  # as in `forecast`
+    can_unshuffle: ClassVar[bool] = False
+
+    shape: tuple[int, ...]  # of the program's value
+    published: bool  # whether to do as the papers do
+    complete: bool  # whether the values are all of the state's amplitudes, so that their norm is 1
+    is_on_subsets: bool = field(default=False, kw_only=True)  # if it reads another weight than 1
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        """The scheme with its own fields set for `program`. Raises if it cannot read that."""
+        return self
+
+    @abstractmethod
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        """The programs to run, whose readouts a device can count."""
+
+    def by_circuit(self, program: Program, terms: np.ndarray) -> np.ndarray:
+        """Sum a term of each value over those that a circuit measures: one sum, if all see all."""
+        return terms.sum(axis=1, keepdims=True)
+
+    def negated(self, tally: Tally) -> np.ndarray:
+        """The counts that `tally` would have if every amplitude had the other sign."""
+        return tally.counts
+
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        """What one circuit measured. Every row of `tally` must have kept a shot."""
+        return Channels(frequencies(tally, stretch))
+
+    def uncorrected(self, tallies: Sequence[Tally]) -> Channel:
+        """The estimate for a device without noise."""
+        return self.estimate([Calibrated(self.channels(tally)) for tally in tallies])
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        """The program's values, flattened, with a row for each input."""
+        return circuits[0].first
+
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        """The same, rescaled to norm 1."""
+        return normalised(self.estimate(circuits))
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What every result must say of its values."""
+        return ()
+
+    def with_unmeasured_signs(
+        self, found: np.ndarray, exact: np.ndarray, zero: float
+    ) -> np.ndarray:
+        """For verification: `found`, with the signs that the scheme cannot measure as in `exact`.
+
+        An exact value that is smaller than `zero` counts as zero.
+        """
+        return found
+
+    @property
+    def shot_variance(self) -> float:
+        """The variance of a value from one shot without noise, at most, on average."""
+        return 1.0
+
+    def forecast(self, faults: Faults, filling: Filling) -> Forecast:
+        """The error to expect of a typical value, where a shot meets so many faults."""
+        spread = self._typical_square(filling) ** 0.5
+        return forecast(faults, filling, self.shot_variance, spread, self.exposure)
+
+    def best_share(self, outlook: Forecast, shots: int) -> float | None:
+        """For a reference whose share of the state can be chosen."""
+        return None
+
+    def _typical_square(self, filling: Filling) -> float:
+        """Of the amplitude that one qubit is 1, or one of each register, or a subset."""
+        if self.is_on_subsets:
+            return 1 / min(math.comb(filling.qubits, filling.weight), MAX_AMPLITUDES)
+        return filling.share ** max(len(self.shape), 1)
+
+
+class MeanSigns(Scheme):
+    """Each value is the mean of a sign, which is −1 where its event happens.
+
+    Such circuits turn their qubits before they measure, which fills all 2ⁿ amplitudes. So what they
+    would count without noise is found from the program's values, and not by executing them.
+    """
+
+    def negated(self, tally: Tally) -> np.ndarray:
+        return tally.total[:, None] - tally.counts
+
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        return Channels(mean_signs(tally, stretch))
+
+    def frequencies(self, values: np.ndarray) -> np.ndarray:
+        """Of the events of all circuits, end to end, with a row for each input."""
+        return (1 - values) / 2
+
+
+def has_one_excitation(program: Program) -> bool:
+    """Whether the program makes one excitation, first of all, and then only moves it."""
+    if not program.ops or not all(map(keeps_weight, program.ops[1:])):
+        return False
+    first = program.ops[0]
+    if isinstance(first, Load):
+        is_vector = first.is_unary and len(first.registers) == 1
+        return is_vector and not first.vacuum and first.control is None
+    return isinstance(first, Gate) and first.name == "x"
+
+
+def reads_a_vector(program: Program) -> bool:
+    """Whether the program reads one register of a state with one excitation."""
+    return (
+        has_one_excitation(program)
+        and len(program.readout.registers) == 1 == program.readout.weight
+    )
+
+
+def check_reads_a_vector(program: Program, method: str) -> None:
+    if not reads_a_vector(program):
+        raise RbscError(
+            f"method={method} reads one register of a state with a single excitation; "
+            "use method=ancilla for this program"
+        )
+
+
+def opening_load(program: Program, editor: Editor) -> Load:
+    """The operation that makes the program's one excitation, as a load even if it is an X gate."""
+    first = program.ops[0]
+    return first if isinstance(first, Load) else Load(editor.let("one", Ones(1)), (first.qubits,))
+
+
+def load_with_reference(program: Program, editor: Editor, share: float) -> Load:
+    """The opening load, made to put `share` of the excitation on a new qubit after the others."""
+    load = opening_load(program, editor)
+    name = editor.let("vector", WithReference(load.name, (len(load.loaded),), share))
+    return Load(name, ((*load.loaded, program.qubits),), load.shape)
+
+
+def expecting_total(program: Program, weights: HammingWeights, *also: int) -> Program:
+    """Post-select on the weight of all qubits together: one that `weights` allow, or `also`.
+
+    That is all that is known where later gates, such as an unloader, may pass through any qubit.
+    """
+    everything = Group(frozenset(program.active), total_weights(weights.groups).union(also))
+    return replace(program, expects=expectations([everything]))
+
+
+def groups_with_reference(program: Program) -> list[Group]:
+    """The weights of either branch, once the reference has its excitations in each register."""
+    weights, registers = HammingWeights(program.ops), program.readout.registers
+    for register in registers:
+        weights.mix(register)
+    return [
+        Group(
+            qubits,
+            allowed | {program.readout.weight * sum(each[0] in qubits for each in registers)},
+        )
+        for qubits, allowed in weights.partition(program.active)
+    ]
+
+
+def expecting_own_weights(program: Program) -> Program:
+    """Post-select on every weight that the program's operations fix."""
+    return replace(
+        program, expects=expectations(HammingWeights(program.ops).partition(program.active))
+    )

@@ -1,0 +1,243 @@
+"""Signs from interference with a reference, which an ancilla holds.
+
+If the reference has the share s of the state, each of m values a has two events, whose
+probabilities are (√(s/m) ± √(1 − s)·a)²/2.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbsc.errors import RbscError
+from rbsc.ir.angle import Angle
+from rbsc.ir.ops import Gate, Load, Op
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Interference, Overlap, Squares
+from rbsc.ir.weights import HammingWeights, expectations
+from rbsc.measurement.estimates import (
+    Channel,
+    Channels,
+    Stretch,
+    frequencies,
+    normalised,
+    roots,
+    seen_and_padded,
+)
+from rbsc.measurement.events import Tally
+from rbsc.measurement.forecast import Forecast
+from rbsc.measurement.likelihood import Fringes, most_likely
+from rbsc.measurement.response import Calibrated
+from rbsc.measurement.schemes.base import (
+    Scheme,
+    expecting_total,
+    groups_with_reference,
+    has_one_excitation,
+    load_with_reference,
+    reads_a_vector,
+)
+from rbsc.synthesis.editing import Editor, undone
+from rbsc.synthesis.subsets import after_fixed_gates, even_spread
+
+# The papers make the two branches with a Hadamard gate.
+_EVEN_SHARE = 0.5
+# A compiled program has the usual share, and a run takes the best of these.
+USUAL_SHARE, _SHARES = 0.2, (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+# An event that should be dark is blurred by lost signal and by the doubt in its calibration, as if
+# by this many times that signal; and by few shots as if by this many more. Both suit simulations.
+_STRAYS, _STRAY_SHOTS = 3, 6
+
+
+@dataclass(frozen=True)
+class Ancilla(Scheme):
+    """Amplitudes: the program runs in one branch of an ancilla, and the other is the reference."""
+
+    name = "ancilla"
+    # The closing CX makes or removes an excitation, so any earlier flip can interfere.
+    exposure = 1.0
+    can_unshuffle = True
+
+    share: float = _EVEN_SHARE  # of the state, in the reference's branch
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        if not has_spare_qubit:
+            advice = "; method=quadrature needs none" if reads_a_vector(program) else ""
+            raise RbscError(
+                f"reading signs takes one ancilla, and the program already fills all "
+                f"{len(program.active)} working qubits of the device{advice}"
+            )
+        return self if self.published else replace(self, share=USUAL_SHARE)
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        # The papers control the loader, even where it could make both branches by itself.
+        branched = _branched(
+            program, self.share, has_one_excitation(program) and not self.published
+        )
+        return (replace(branched, expects=expectations(groups_with_reference(program))),)
+
+    def negated(self, tally: Tally) -> np.ndarray:
+        return np.roll(tally.counts, tally.counts.shape[1] // 2, axis=1)
+
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        """The difference of a value's two events gives the value, and their sum its square."""
+        (plus, minus), (high, low) = (np.split(each, 2, axis=1) for each in seen_and_padded(tally))
+        fringes, shots, stretch = self._fringes, tally.worth[:, None], np.max(stretch)
+        of_first, _, of_squares = fringes.covariance(high, low, shots, stretch, is_alone=True)
+        first, squares = fringes.channels(plus, minus)
+        return Channels(Channel(first, of_first), Channel(squares, of_squares), shots, stretch)
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return most_likely(circuits[0], self._fringes, is_alone=True)
+
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return normalised(most_likely(circuits[0], self._fringes, is_alone=False))
+
+    def best_share(self, outlook: Forecast, shots: int) -> float | None:
+        """A small reference takes least from the values, but drowns sooner in stray counts."""
+        size, lost = math.prod(self.shape), 1 - outlook.gain
+        background = _STRAYS * lost * outlook.spread**2 + _STRAY_SHOTS / (outlook.kept * shots + 1)
+        # A trained layer gives larger values than a random one.
+        values = np.outer([outlook.spread, (2 * size) ** -0.5], ndtri(np.linspace(0.52, 0.96, 12)))
+
+        def variance(share: float) -> float:
+            fringes = replace(self, share=share)._fringes
+            return fringes.variances(values, outlook.gain, background).mean().round(9)
+
+        return None if self.published else min(_SHARES, key=variance)
+
+    @property
+    def _fringes(self) -> Fringes:
+        return Fringes(math.sqrt(self.share / math.prod(self.shape)), math.sqrt(1 - self.share))
+
+    @property
+    def shot_variance(self) -> float:
+        return 1 / (4 * (1 - self.share))
+
+
+class SignedOverlap(Ancilla):
+    """One inner product, by the same interference after its vector has been unloaded."""
+
+    name = "overlap"
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        branched = _branched(program, self.share, has_one_excitation(program))
+        # The reference branch has weight 1, whatever the program's is.
+        return (expecting_total(branched, HammingWeights(program.ops), 1),)
+
+
+@dataclass(frozen=True)
+class SubsetAncilla(Ancilla):
+    """Amplitudes at another weight than 1, beside a reference of one size on every subset.
+
+    The gates that spread that reference also turn the program's branch. To undo them first would
+    double their cost. They are fixed and keep the weight, so the estimate is turned back instead.
+    """
+
+    name = "subset_ancilla"
+    can_unshuffle = False
+
+    qubits: int = 0  # in the register that is read
+    weight: int = 0
+
+    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+        scheme, readout = super().fitted(program, has_spare_qubit), program.readout
+        return replace(scheme, qubits=len(readout.qubits), weight=readout.weight)
+
+    def circuits(self, program: Program) -> tuple[Program, ...]:
+        (branched,), register, ancilla = (
+            super().circuits(program),
+            program.readout.qubits,
+            program.qubits,
+        )
+        seeds = [Gate("cx", pair) for pair in pairwise((ancilla, *register[::-1][: self.weight]))]
+        spread = [gate.on(dict(enumerate(register))) for gate in self._spread]
+        ops = (*branched.ops, *seeds[:0:-1], *seeds, *spread, Gate("h", (ancilla,)))
+        return (
+            replace(branched, ops=ops, readout=Squares((register,), ancilla, weight=self.weight)),
+        )
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return self._turned_back(super().estimate(circuits))
+
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return normalised(
+            self._turned_back(most_likely(circuits[0], self._fringes, is_alone=False))
+        )
+
+    @property
+    def _spread(self) -> list[Gate]:
+        return even_spread(self.qubits, self.weight)
+
+    def _turned_back(self, found: Channel) -> Channel:
+        """Each value then has a part in many errors, so it gets their mean variance."""
+        size, sector = found.values.shape[1], (self.qubits, self.weight)
+        signs = np.sign(after_fixed_gates(self._spread, np.eye(1, size, size - 1), *sector))
+        values = after_fixed_gates(undone(self._spread), found.values * signs, *sector)
+        return Channel(values, found.variances.mean(axis=1, keepdims=True).repeat(size, axis=1))
+
+
+class PublishedAncilla(Ancilla):
+    """Landman et al., appendix A.5: the root of the likelier of each value's two events."""
+
+    shot_variance = 1.0
+    can_unshuffle = False
+
+    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+        return Channels(frequencies(tally, stretch))
+
+    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        return normalised(self.estimate(circuits))
+
+    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+        (plus, minus), variances = (np.split(each, 2, axis=1) for each in roots(circuits[0].first))
+        uses_plus, reference = self._uses_plus(plus, minus), plus.shape[1] ** -0.5
+        values = np.where(uses_plus, 2 * plus - reference, reference - 2 * minus)
+        return Channel(values, 4 * np.where(uses_plus, *variances))
+
+    def _uses_plus(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
+        return plus >= minus
+
+
+class PublishedOverlap(PublishedAncilla, SignedOverlap):
+    """Landman et al., equation 4: always the root of the second event's probability."""
+
+    def _uses_plus(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
+        return np.zeros_like(plus, bool)
+
+
+def _branched(program: Program, share: float, by_loader: bool) -> Program:
+    """The program in one branch of a new ancilla, and the empty state in the other.
+
+    For a program of one excitation, the two branches together are one excitation on one more
+    qubit. With `by_loader`, the opening load makes that state, and nothing needs a control.
+    """
+    readout, ancilla, editor = program.readout, program.qubits, Editor(program)
+    if by_loader:
+        ops = [load_with_reference(program, editor, share), *program.ops[1:]]
+    else:
+        controlled = [part for op in program.ops for part in _controlled(op, ancilla)]
+        turn = Gate("ry", (ancilla,), Angle(2 * math.acos(math.sqrt(share))))
+        ops = [
+            Gate("h", (ancilla,)) if share == _EVEN_SHARE else turn,
+            *controlled,
+            Gate("x", (ancilla,)),
+        ]
+    editor.notes.append("signs come from interference with an ancilla's empty branch")
+    vector = readout.name if isinstance(readout, Overlap) else None
+    interference = Interference(readout.registers, ancilla, vector)
+    return replace(editor.finish(ops), qubits=ancilla + 1, readout=interference)
+
+
+def _controlled(op: Op, control: int) -> list[Op]:
+    """`op`, made to leave the empty state alone where `control` is 0. Most do so already."""
+    if isinstance(op, Load):
+        return [replace(op, control=control)]
+    if not isinstance(op, Gate) or op.kind.keeps_empty_state:
+        return [op]
+    if not op.kind.controlled:
+        raise RbscError(f"the gate table gives no controlled {op.name}, which signed readouts need")
+    return [*op.written_as(op.kind.controlled, control)]

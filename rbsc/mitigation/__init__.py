@@ -1,0 +1,1 @@
+"""Error mitigation: one file for each correction."""

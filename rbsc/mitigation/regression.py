@@ -1,0 +1,155 @@
+"""Regression-based mitigation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.measurement.estimates import LEAST_GAIN, Channel, Channels, gain_by_kept
+from rbsc.measurement.forecast import UNEVEN
+from rbsc.measurement.response import Mixing, Response
+
+# Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
+_PRIOR_SPREAD = 0.3
+# How far the gain typically is from what the share of shots kept suggests, of the signal lost.
+_DOUBT_OF_GAIN = 0.5
+# Around the common line, these shares of the variance typically come from each value's own gain and
+# offset, from mixing among the values, and from all else.
+_OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
+# That variance is tried at these multiples of its typical size, with log-normal prior weights.
+_MULTIPLES = 2.0 ** np.arange(-8, 12.5, 0.5)
+_LOG_PRIOR = -(np.log(_MULTIPLES) ** 2) / 2
+# The less is left unexplained, the closer the next fit may follow the calibration inputs.
+_REFITS = 3
+
+
+class _Kind(NamedTuple):
+    """Of channel. The figures suit simulations."""
+
+    shift: float  # its typical offset, as a part of the signal lost
+    by_input: float  # the share of the variance around the line that no shuffle or map removes
+    alone: float  # how much of the usual scatter a single value has, with no others to mix with
+
+
+# Dephasing adds to a square what depends on the input, but not on the order of its entries.
+_AMPLITUDES, _SQUARES = _Kind(0.03, 0.03, 0.2), _Kind(0.3, 0.2, 0.55)
+# What scatters a single value most is then ZZ: by this much for each radian that is left of it.
+_BY_PHASE = 0.05
+
+
+def responses(
+    seen: Channels, true: Channels, kept: float | None, shuffles: int, phase: float = 0.0
+) -> list[Response]:
+    """`kept` is the share of shots that passed post-selection, if there was any.
+
+    Each calibration input ran under one shuffle, and each of the user's under `shuffles`.
+    `phase` is what ZZ adds up to in waits too short for an echo. Only a single value needs it.
+    """
+    guess = None if kept is None else float(gain_by_kept(np.array(kept)))
+    if seen.squares is None or true.squares is None:
+        return [_fit(seen.first, true.first.values, guess, _SQUARES, shuffles, phase)]
+    return [
+        _fit(seen.first, true.first.values, guess, _AMPLITUDES, shuffles, phase),
+        _fit(seen.squares, true.squares.values, guess, _SQUARES, shuffles, phase),
+    ]
+
+
+def doubted(kept: float, size: int) -> list[Response]:
+    """For interference without calibration: nothing is corrected, but discards cast doubt."""
+    lost = 1 - float(gain_by_kept(np.array(kept)))
+    offsets = _AMPLITUDES.shift, 1 / size
+    return [Response(covariance=lost**2 * np.diag([1, offset**2])[None]) for offset in offsets]
+
+
+def _fit(
+    seen: Channel, true: np.ndarray, guess: float | None, kind: _Kind, shuffles: int, phase: float
+) -> Response:
+    """One line for all values; then what is left, as far as it stands out from the shots' noise."""
+    noise = _smoothed(seen, true)
+    unevenness, common, is_alone = 0.0, Response(), true.shape[1] == 1
+    for _ in range(2):
+        common = _common_line(seen.values, true, noise + unevenness, guess, kind.shift)
+        misfit = seen.values - common.mean(true)
+        typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
+        typical = kind.alone**2 * typical + (_BY_PHASE * phase) ** 2 if is_alone else typical
+        unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
+    if shuffles > 1:
+        return common._replace(scatter=unevenness * (1 / shuffles + kind.by_input))
+    if is_alone:
+        # The common line is its own line too, and its doubt must not count twice.
+        return common._replace(scatter=unevenness)
+    rest = Response(scatter=_UNEXPLAINED * unevenness)
+    for _ in range(_REFITS):
+        rest = _around_line(misfit, true, noise, unevenness, rest.scatter)
+    return rest._replace(
+        gain=(common.gain + rest.gain).clip(LEAST_GAIN),
+        offset=common.offset + rest.offset,
+        covariance=common.covariance,
+        # The calibration inputs are chosen for large values, and a linear map suits those best.
+        scatter=rest.scatter + kind.by_input * unevenness,
+    )
+
+
+def _around_line(
+    misfit: np.ndarray, true: np.ndarray, noise: np.ndarray, unevenness: float, scatter: float
+) -> Response:
+    """Each value's own line and the mixing, fitted together; and the `scatter` that they leave."""
+    square, of_probe = np.mean(true**2) + 1e-6, noise.mean(axis=1) + scatter
+    scale = _MIXING * unevenness / (square * true.shape[1])
+    precision = np.linalg.inv(scale * true @ true.T + np.diag(of_probe))
+    weighted = precision @ _design(true)
+    doubt = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
+    own = _lines(misfit, true, weighted, np.zeros(2), doubt)
+    weights = precision @ (misfit - own.mean(true))
+    # The scatter shows in how well the other inputs foretell each.
+    alone = (np.diag(precision) - np.sum(weighted @ own.covariance * weighted, axis=-1)).T
+    foreseen = (1 / alone - of_probe[:, None]).clip(0) + noise
+    return own._replace(
+        scatter=_likely_variance(weights / alone, foreseen, _UNEXPLAINED * unevenness),
+        mixing=Mixing(true, weights, precision, scale, own.covariance),
+    )
+
+
+def _smoothed(seen: Channel, true: np.ndarray) -> np.ndarray:
+    """Variances as a function of the true value. Weighing by those seen would favour low counts."""
+    design = np.column_stack([true.ravel() ** power for power in range(3)])
+    fitted = design @ np.linalg.lstsq(design, seen.variances.ravel())[0]
+    return fitted.reshape(true.shape).clip(seen.variances.mean() / 4)
+
+
+def _common_line(
+    seen: np.ndarray, true: np.ndarray, noise: np.ndarray, guess: float | None, shift: float
+) -> Response:
+    true = true.reshape(-1, 1)
+    pooled = seen.reshape(-1, 1), true, _design(true) / noise.reshape(-1, 1)
+    line = _lines(*pooled, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD**2))
+    if guess is not None:
+        # The guess steadies a fit of few shots, and gives way where those clearly contradict it.
+        prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_DOUBT_OF_GAIN, shift])
+        clash = (np.concatenate(line[:2]) - prior) ** 2 - 3 * np.diag(line.covariance[0])
+        line = _lines(*pooled, prior, np.maximum(usual**2, clash))
+    return line._replace(gain=line.gain.clip(LEAST_GAIN))
+
+
+def _design(true: np.ndarray) -> np.ndarray:
+    """What multiplies the gain and the offset, by column and row."""
+    return np.stack([true.T, np.ones_like(true.T)], axis=-1)
+
+
+def _lines(
+    seen: np.ndarray, true: np.ndarray, weighted: np.ndarray, prior: np.ndarray, doubt: np.ndarray
+) -> Response:
+    """A Bayesian straight line through each column.
+
+    `weighted` is the design over the covariance of `seen`. `doubt` is the variance of the `prior`.
+    """
+    covariance = np.linalg.inv(weighted.mT @ _design(true) + np.diag(1 / doubt))
+    evidence = weighted.mT @ seen.T[..., None] + (prior / doubt)[:, None]
+    gain, offset = (covariance @ evidence)[..., 0].T
+    return Response(gain, offset, covariance)
+
+
+def _likely_variance(misfit: np.ndarray, noise: np.ndarray, typical: float) -> float:
+    """The posterior mean of the variance that `misfit` has beyond the `noise`."""
+    totals = (noise + typical * multiple for multiple in _MULTIPLES)
+    fits = _LOG_PRIOR - [np.sum(misfit**2 / total + np.log(total)) / 2 for total in totals]
+    return float(typical * np.average(_MULTIPLES, weights=np.exp(fits - fits.max())))

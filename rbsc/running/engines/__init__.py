@@ -1,1 +1,0 @@
-"""The engines that sample jobs: on Aer, a sampler, a fake backend or a real device."""

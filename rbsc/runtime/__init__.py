@@ -1,0 +1,1 @@
+"""Running an executable: plan the run, execute its jobs, and estimate the values."""

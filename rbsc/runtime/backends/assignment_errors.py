@@ -1,0 +1,39 @@
+"""Which readout errors a result has met: those of a 0 and a 1, or their mean."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rbsc.compiler.executable import Build
+from rbsc.simulation.noisy.sampler import MISREADS
+
+
+def with_both_rates(build: Build) -> Build:
+    """For counts from the build's device itself, which misreads a 1 more often than a 0."""
+    rates = {number: qubit.misreads for number, qubit in build.machine.qubits.items()}
+    return _with_rates(build, rates)
+
+
+def as_sampled(build: Build, result: Any) -> Build:
+    """The build with the readout errors that a sampler's result shows it to have met."""
+    try:
+        of_pub = _mapping(result[0].metadata)
+    except (TypeError, LookupError, AttributeError):
+        # Decoding says what is wrong with it.
+        of_pub = {}
+    if MISREADS in of_pub:
+        return _with_rates(build, of_pub[MISREADS])
+    # Only samplers that run in this process note a pub's shots, and Aer's model is symmetric.
+    is_simulated = "shots" in of_pub or "shots" in _mapping(of_pub.get("executor"))
+    # Where the result does not say what was twirled, the measurements may have been.
+    options = _mapping(_mapping(getattr(result, "metadata", None)).get("options"))
+    twirling = _mapping(options.get("twirling"))
+    is_twirled = twirling.get("enable_measure", "num_randomizations" in of_pub)
+    return build if is_simulated or is_twirled else with_both_rates(build)
+
+
+def _with_rates(build: Build, rates: Mapping[int, tuple[float, float]]) -> Build:
+    return build.misreading(lambda qubit: rates.get(qubit, (0.0, 0.0)))
+
+
+def _mapping(metadata: object) -> Mapping[str, Any]:
+    return metadata if isinstance(metadata, Mapping) else {}

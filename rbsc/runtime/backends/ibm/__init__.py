@@ -1,0 +1,1 @@
+"""IBM's service and its fake backends, through qiskit-ibm-runtime."""

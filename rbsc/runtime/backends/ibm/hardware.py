@@ -1,0 +1,292 @@
+"""Sampling on a real device, such that no job is lost and none is sent twice."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from rbsc.compiler.executable import Build
+from rbsc.errors import RbscError
+from rbsc.runtime.backends.assignment_errors import with_both_rates
+from rbsc.runtime.backends.ibm.sending import (
+    LIMIT_REACHED,
+    Clearance,
+    Submitter,
+    faults_of,
+    label,
+    preflight,
+)
+from rbsc.runtime.backends.ibm.service import (
+    Service,
+    in_words,
+    is_transient,
+    reason_of,
+    refusals,
+    status_of,
+)
+from rbsc.runtime.backends.sampler import (
+    Engine,
+    Work,
+    name_of,
+    notes_on_device,
+    outcomes_from,
+    pub_for,
+)
+from rbsc.runtime.backends.suppression import Suppression
+from rbsc.runtime.jobs import Counts, Job, device_limits
+from rbsc.runtime.store import digest_of_circuits
+
+# Seconds between looks at the jobs: short at first, for the quick ones.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 10.0
+_PAUSE_GROWTH = 1.3
+_FAILURES_SHOWN = 3
+# A job's time limit is this many seconds, and this many times its forecast. It stops only runaways.
+_LIMIT_SECONDS, _LIMIT_FACTOR = 120, 4
+
+# What a result must say of how its jobs ran.
+_STALE = "the qubits were chosen from {basis} of {device}; the readout errors are the live ones"
+_MOVED = "a part of {device} died during the run, and the remaining jobs ran on other qubits"
+_DIED = "the device was calibrated anew while a job waited, and {fault}: values may be wrong"
+
+
+class HardwareEngine(Engine):
+    is_noisy = is_real = True
+
+    def __init__(
+        self, build: Build, backend: Any, sampler: Any, asked: Suppression, timeout: float | None
+    ) -> None:
+        self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
+        self.backend_name, self._timeout = backend.name, timeout
+        self._submitter = Submitter(Service(backend), sampler, asked)
+        self.suppression = self._submitter.suppression
+        self.suppression.check_gates(build.circuits)
+        pace = self._submitter.seconds_a_shot(build)
+        self.limits = device_limits(build, pace, shot_step=self._submitter.shots_taken(1))
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+        return _Attempt(work, self._submitter).finish(jobs, self._timeout)
+
+
+class _Unreadable(RbscError):
+    """A job is done, and what the service gave for it is not its counts."""
+
+
+class _Attempt:
+    """One try at a run's remaining jobs. No job's trouble keeps another from being collected."""
+
+    def __init__(self, work: Work, submitter: Submitter) -> None:
+        assert work.folder is not None
+        self._work, self._folder = work, work.folder
+        self._service, self._submitter = submitter.service, submitter
+        self._waiting: dict[Job, Any] = {}
+        self._unsent: list[Job] = []
+        self._failures: list[str] = []
+        self._is_out_of_quota = False
+
+    def finish(self, jobs: Sequence[Job], timeout: float | None) -> Iterator[tuple[Job, Counts]]:
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        self._service.deadline = deadline
+        earlier = {}
+        for job in jobs:
+            with self._noting_failure(f"job {job.number}"):
+                earlier[job] = self._earlier(job)
+        for job, remote in earlier.items():
+            with self._noting_failure(f"job {job.number}"):
+                yield from self._take_up(job, remote)
+        try:
+            # While an earlier job cannot be traced, this may be the wrong account to spend from.
+            if self._unsent and len(earlier) == len(jobs):
+                self._send_all()
+        except RbscError:
+            yield from self._collect(deadline=0)
+            raise
+        yield from self._collect(deadline)
+        troubles = []
+        if self._waiting and self._is_out_of_quota:
+            troubles.append(f"{len(self._waiting)} jobs stay queued, since {LIMIT_REACHED}")
+        elif self._waiting:
+            troubles.append(f"{len(self._waiting)} jobs are still waiting after {timeout:g} s")
+        if self._failures:
+            shown = "; ".join(self._failures[:_FAILURES_SHOWN])
+            troubles.append(f"{len(self._failures)} of {len(jobs)} jobs failed: {shown}")
+        if troubles:
+            raise RbscError("; ".join([*troubles, self._folder.how_to_resume]))
+
+    @contextmanager
+    def _noting_failure(self, job: str) -> Iterator[None]:
+        """Whatever goes wrong with this job is reported at the end, and stops no other."""
+        try:
+            with refusals("the service refused"):
+                yield
+        except RbscError as error:
+            self._failures.append(f"{job}: {error}")
+
+    def _take_up(self, job: Job, remote: Any) -> Iterator[tuple[Job, Counts]]:
+        """Carry on from wherever an earlier attempt left the job."""
+        unreadable = self._folder.sending(job).unreadable
+        if remote is None:
+            self._unsent.append(job)
+        elif remote.job_id() not in unreadable:
+            self._waiting[job] = remote
+        else:
+            try:
+                yield job, self._counts(job, remote)
+            except _Unreadable:
+                # If its replacement was no better, the fault is not in the job.
+                if len(unreadable) > 1:
+                    raise
+                self._unsent.append(job)
+
+    def _earlier(self, job: Job) -> Any:
+        """The job as it was last sent, unless it failed."""
+        job_id, sending = self._folder.job_id(job), self._folder.sending(job)
+        if job_id is None:
+            return None
+        found = self._service.find(job_id, self._tag(job, sending.circuits), sending.instances)
+        if job_id and not found:
+            raise RbscError(
+                f"the account has no job {job_id}; resume with the account that sent it, or "
+                f"delete {self._folder.file(job, 'id')} to send it again"
+            )
+        for remote in sorted(found, key=lambda remote: remote.job_id() in sending.unreadable):
+            if self._service.ask(status_of, remote) != "FAILED":
+                self._folder.record(job, remote.job_id())
+                return remote
+        for remote in found[:1]:
+            warnings.warn(f"job {remote.job_id()} is due again: {reason_of(remote)}", stacklevel=2)
+        return None
+
+    def _tag(self, job: Job, circuits: str | None) -> str:
+        """Other circuits get another tag, so that the tag finds only what the folder describes."""
+        tag = f"rbsc-{self._work.manifest.name}-{job.number}"
+        if circuits is None or circuits == digest_of_circuits(self._folder.builds[0]):
+            return tag
+        return f"{tag}-{circuits[:8]}"
+
+    def _send_all(self) -> None:
+        try:
+            with refusals("the service refused"):
+                clearance = preflight(self._work, self._folder, self._unsent, self._submitter)
+                with closing(self._submitter.samplers(self._unsent, clearance.seconds)) as samplers:
+                    for job, sampler in samplers:
+                        self._waiting[job] = self._send(job, sampler, clearance)
+        except RbscError as error:
+            # The checks give advice of their own.
+            if error.__cause__ is None or not self._folder.has_jobs():
+                raise
+            raise RbscError(f"{error}; {self._folder.how_to_resume}") from error
+
+    def _send(self, job: Job, sampler: Any, clearance: Clearance) -> Any:
+        build, folder = clearance.build, self._folder
+        pub, shots = pub_for(sampler, self._work._replace(build=build), job)
+        is_mean = self._submitter.suppression.twirls_measurements
+        sending = folder.sending(job)._replace(
+            circuits=digest_of_circuits(build),
+            instances=clearance.instances,
+            readout_errors=tuple(_readout_errors(build, job, is_mean).tolist()),
+        )
+        # A second try has no time limit, in case that was at fault.
+        limit = math.ceil(_LIMIT_SECONDS + _LIMIT_FACTOR * clearance.seconds[job])
+        is_first_try = folder.job_id(job) is None
+        label(sampler, self._tag(job, sending.circuits), limit if is_first_try else None)
+        # The intent is on disk first. If no id follows it, the job is found by its tag.
+        folder.record(job, "")
+        folder.record_sending(job, sending)
+        remote = self._service.ask(sampler.run, [pub], shots=shots)
+        folder.record(job, remote.job_id())
+        return remote
+
+    def _collect(self, deadline: float) -> Iterator[tuple[Job, Counts]]:
+        pause = _FIRST_PAUSE
+        while True:
+            polled, self._waiting = self._waiting, {}
+            for job, remote in polled.items():
+                with self._noting_failure(f"job {remote.job_id()}"):
+                    status = self._service.ask(status_of, remote)
+                    if status == "FAILED":
+                        raise RbscError(reason_of(remote))
+                    if status == "DONE":
+                        yield job, self._counts(job, remote)
+                    else:
+                        self._waiting[job] = remote
+            if not self._waiting or time.monotonic() >= deadline:
+                return
+            if pause == _LONGEST_PAUSE and len(self._waiting) == len(polled) and self._is_stuck():
+                self._is_out_of_quota = True
+                return
+            time.sleep(max(0, min(pause, deadline - time.monotonic())))
+            pause = min(_PAUSE_GROWTH * pause, _LONGEST_PAUSE)
+
+    def _is_stuck(self) -> bool:
+        """Whether no job can start, since others have used the instance's quota up meanwhile."""
+        with suppress(Exception):
+            instance, *_ = self._folder.sending(next(iter(self._waiting))).instances
+            is_reached = self._service.usage(instance).get("usage_limit_reached")
+            return bool(is_reached) and all(
+                job.status() == "QUEUED" for job in self._waiting.values()
+            )
+        return False
+
+    def _counts(self, job: Job, remote: Any) -> Counts:
+        # The result is fetched last, since that of a private job can be read only once.
+        source, notes = self._as_run(job, remote)
+        try:
+            if (result := self._service.ask(remote.result)) is None:
+                raise RbscError("it is empty")
+            return Counts(outcomes_from(result, source, job), source, notes)
+        except Exception as error:
+            if is_transient(error):
+                raise
+            raise self._unreadable(job, remote.job_id(), error) from error
+
+    def _unreadable(self, job: Job, job_id: str, error: Exception) -> _Unreadable:
+        sending = self._folder.sending(job)
+        ids = tuple(dict.fromkeys([*sending.unreadable, job_id]))
+        self._folder.record_sending(job, sending._replace(unreadable=ids))
+        if len(ids) == 1:
+            outlook = "resuming reads it again, and pays for a new job only if that fails too"
+        else:
+            path = self._folder.file(job, "id")
+            outlook = f"upgrade qiskit-ibm-runtime, or delete {path} to send it once more"
+        return _Unreadable(f"its result is unreadable ({in_words(error)[:200]}); {outlook}")
+
+    def _as_run(self, job: Job, remote: Any) -> tuple[Build, tuple[str, ...]]:
+        """The job's build with the readout errors that it met, and notes on how it was run."""
+        service, sending = self._service, self._folder.sending(job)
+        build = self._folder.build_of(job, sending.circuits)
+        errors = np.array(sending.readout_errors)
+        # A job that was sent with one rate for each bit was twirled, or may have been.
+        is_mean = errors.ndim == 1
+        machine = service.machine_that_ran(remote)
+        faults = faults_of(build, {job.circuit}, machine) if machine else []
+        if machine is None and not errors.size:
+            machine = service.live_machine()
+        if machine and not faults_of(build, {job.circuit}, machine):
+            errors = _readout_errors(build.on(machine), job, is_mean)
+        source = build.with_readout_errors(job.circuit, errors) if errors.size else build
+
+        notes, device = notes_on_device(build, service.device), service.device
+        if not notes and errors.size and (build.machine.is_snapshot or _differ(errors, build, job)):
+            basis = "a snapshot" if build.machine.is_snapshot else "an earlier calibration"
+            notes.append(_STALE.format(basis=basis, device=device))
+        notes += service.notes
+        if build is not self._folder.builds[0]:
+            notes.append(_MOVED.format(device=device))
+        if faults:
+            notes.append(_DIED.format(fault=faults[0]))
+        return source, tuple(notes)
+
+
+def _readout_errors(build: Build, job: Job, is_mean: bool) -> np.ndarray:
+    return (build if is_mean else with_both_rates(build)).readout_errors(job.circuit)
+
+
+def _differ(errors: np.ndarray, build: Build, job: Job) -> bool:
+    """Whether the build was made under other readout errors. A `Target` gave it only their mean."""
+    if errors.ndim == 2 and not build.machine.misreads:
+        errors = errors.mean(axis=1)
+    return not np.allclose(errors, _readout_errors(build, job, errors.ndim == 1))

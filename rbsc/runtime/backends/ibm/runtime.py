@@ -1,0 +1,52 @@
+"""Sampling on a simulated backend, through Runtime's local mode."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
+
+from rbsc.compiler.executable import Build
+from rbsc.devices.catalog import faults_on, resolve
+from rbsc.errors import RbscError
+from rbsc.runtime.backends.ibm.service import refusals
+from rbsc.runtime.backends.sampler import SamplerEngine, Work, pub_for
+from rbsc.runtime.backends.suppression import Suppression
+from rbsc.runtime.jobs import Job
+from rbsc.simulation.aer import check_noisy_size
+
+
+class FakeEngine(SamplerEngine):
+    def __init__(
+        self, build: Build, backend: BackendV2, asked: Suppression, timeout: float | None
+    ) -> None:
+        machine = resolve(backend)
+        for circuit in build.circuits:
+            # Local mode would run an uncoupled gate without a word.
+            for fault in faults_on(machine, circuit):
+                raise RbscError(f"{fault}; compile the program for this backend")
+            check_noisy_size(circuit)
+        super().__init__(build, SamplerV2(mode=backend), noise=True, asked=asked.or_off())
+        self.name, self._timeout = f"backend {backend.name}", timeout
+
+    def _results(self, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
+        """One job at a time: these jobs end with the process, so there is no queue to fill."""
+        started = time.monotonic()
+        for done, job in enumerate(jobs):
+            self._sampler.options.simulator.seed_simulator = work.seed_of(job)
+            pub, shots = pub_for(self._sampler, work, job)
+            with refusals(f"{self.backend_name} could not run job {job.number}"):
+                sent = self._sampler.run([pub], shots=shots)
+                if work.folder:
+                    work.folder.record(job, sent.job_id())
+                left = self._timeout and max(0, started + self._timeout - time.monotonic())
+                try:
+                    sent.wait_for_final_state(left)
+                except RuntimeJobTimeoutError:
+                    waiting = f"{len(jobs) - done} jobs are still waiting after {self._timeout:g} s"
+                    advice = f"; {work.folder.how_to_resume}" if work.folder else ""
+                    raise RbscError(waiting + advice) from None
+                result = sent.result()
+            yield result

@@ -1,0 +1,207 @@
+"""Budgets of shots: sharing one out, and cutting it into jobs.
+
+Part of a budget goes to calibration inputs, or probes: random data, unrelated to the user's, that
+runs through the user's own weights.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.compiler.executable import Build
+from rbsc.errors import RbscError
+from rbsc.ir.inputs import Input
+from rbsc.ir.ops import Encode, Load
+from rbsc.ir.program import Program
+from rbsc.ir.readouts import Expectation
+from rbsc.limits import MAX_JOBS, check_limit
+from rbsc.runtime.jobs import Job, Limits
+from rbsc.simulation.ideal.derive import valid_inputs
+from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.ideal.inputs import Arrays, Batch
+
+# Calibration's share of the shots is _CALIBRATION_SCALE / √rows, and at most _MOST_CALIBRATION.
+_CALIBRATION_SCALE, _MOST_CALIBRATION = 0.3, 0.25
+# Calibration inputs: enough to fit a line and see the scatter around it, and one more a row.
+_FEWEST_PROBES, _MOST_PROBES = 8, 32
+# With fewer shots for each of them, calibration would add more error than it takes out.
+_FEWEST_PROBE_SHOTS = 10
+# A full job on a real device holds at least this many, so that each job meets its own drift.
+_PROBES_PER_JOB = 4
+
+# Enough to find inputs with large values, and few enough to execute in no time.
+_CANDIDATES_PER_PROBE = 8
+# A product of several Paulis is rarely large, and small values leave its gain in doubt. So where
+# executing is quick, there are this many times more candidates.
+_MORE_FOR_PRODUCTS, _QUICK_QUBITS = 16, 8
+# More values are about as large for one input as for another.
+_MOST_VALUES_TO_CHOOSE_BY = 2**16
+# As much as a value of 0.3 tells, so that no probe is spent on values that are always small.
+_KNOWN_BEFORE = 0.1
+
+
+class Budget(NamedTuple):
+    """Rows of the batch and of calibration, and the shots that each takes on each circuit."""
+
+    circuits: int
+    rows: int
+    shots: int
+    probes: int = 0
+    probe_shots: int = 0
+    shuffles: range = range(0)  # their numbers
+
+    @property
+    def executions(self) -> int:
+        return self.circuits * (self.rows * self.shots + self.probes * self.probe_shots)
+
+    def jobs(self, limits: Limits) -> list[Job]:
+        fewest = self.executions // limits.executions, self.circuits * self.rows // limits.rows
+        check_limit("jobs for this many inputs and shots", max(fewest), MAX_JOBS)
+        if self.probes and limits.carries_probes:
+            return self._jobs_with_probes(limits)
+        copies, shuffles = max(1, min(len(self.shuffles), limits.shuffles)), len(self.shuffles)
+        found: list[Job] = []
+        own = 0, self.rows, self.shots, min(copies, limits.rows), shuffles
+        for first, last, shots, copies, turns in (
+            own,
+            (self.rows, self.rows + self.probes, self.probe_shots, 1, 1),
+        ):
+            most = min(limits.shots * copies, limits.executions)
+            repeats = math.ceil(max(shots / most, turns / copies)) if shots else 0
+            for repeat in range(repeats):
+                share = max(1, (shots + repeat) // repeats // copies)
+                step = max(1, min(limits.rows, limits.executions // share) // copies)
+                for start in range(first, last, step):
+                    stop = min(start + step, last)
+                    # Each calibration input has one shuffle.
+                    span = (start, stop) if first else (repeat * copies, (repeat + 1) * copies)
+                    for circuit in range(self.circuits):
+                        job = Job(len(found), circuit, start, stop, share, copies)
+                        found.append(job._replace(shuffles=self._shuffles(*span)))
+        return found
+
+    def _shuffles(self, first: int, last: int) -> tuple[int, ...]:
+        turns = range(first, last) if self.shuffles else ()
+        return tuple(self.shuffles[turn % len(self.shuffles)] for turn in turns)
+
+    def _jobs_with_probes(self, limits: Limits) -> list[Job]:
+        """All rows of a job take the same shots, so an input that needs more has several rows."""
+        shots = self._shots_of_a_copy(limits)
+        copies = max(1, self.shots // shots)
+        inputs = self.rows * copies
+        probes = max(1, self.executions // self.circuits // shots - inputs)
+        capacity = min(limits.rows, limits.executions // shots)
+        room = max(1, capacity * inputs // (inputs + probes))
+        found: list[Job] = []
+        placed = 0
+        for first, last in _even_spans(copies, room):
+            share = last - first
+            for start, stop in _even_spans(self.rows, room // share):
+                # The calibration inputs take turns, and keep pace with the rows placed so far.
+                before, placed = placed, placed + (stop - start) * share
+                turns = range(probes * before // inputs, probes * placed // inputs)
+                carried = tuple(self.rows + turn % self.probes for turn in turns)
+                for circuit in range(self.circuits):
+                    job = Job(len(found), circuit, start, stop, shots, share, carried)
+                    found.append(job._replace(shuffles=self._shuffles(first, last)))
+        return found
+
+    def _shots_of_a_copy(self, limits: Limits) -> int:
+        """The shots of each row: few enough that every probe is run, and a full job holds some."""
+        total, step = self.executions // self.circuits, limits.shot_step
+        for_probes = limits.executions * self.probes * self.probe_shots // total // _PROBES_PER_JOB
+        for_shuffles = self.shots // max(len(self.shuffles), 1)
+        most = max(1, min(for_shuffles, self.probe_shots, limits.shots, for_probes) // step)
+        # Of the larger candidates, take the one that divides the budget best.
+        candidates = step * np.arange(most, most // 2, -1)
+        remainders = self.rows * (self.shots % candidates) + total % candidates
+        return int(candidates[remainders.argmin()])
+
+
+def _even_spans(count: int, longest: int) -> list[tuple[int, int]]:
+    spans = math.ceil(count / longest)
+    return list(pairwise(count * span // spans for span in range(spans + 1)))
+
+
+def calibration_share(rows: int) -> float:
+    """One calibration serves a whole batch, so a larger batch pays less for it."""
+    return min(_MOST_CALIBRATION, _CALIBRATION_SCALE / math.sqrt(max(rows, 1)))
+
+
+def calibration_overhead(rows: int) -> float:
+    """On the variance. Calibration takes its share of the shots, and adds as much error again."""
+    return (1 - calibration_share(rows)) ** -2
+
+
+def share_out(shots: int, rows: int, circuits: int, calibrates: bool) -> Budget:
+    """Never more than `shots` for each row, calibration included."""
+    if shots < circuits:
+        raise RbscError(f"this readout takes {circuits} circuits, so at least as many shots")
+    each = shots // circuits
+    spared = math.ceil(each * calibration_share(rows))
+    probes = min(_MOST_PROBES, _FEWEST_PROBES + rows)
+    if not calibrates or spared * rows < _FEWEST_PROBE_SHOTS * probes or spared == each:
+        return Budget(circuits, rows, each)
+    return Budget(circuits, rows, each - spared, probes, spared * rows // probes)
+
+
+def can_calibrate(program: Program, corrections: frozenset[str]) -> bool:
+    """Whether calibration is wanted, and the program has inputs to vary for it."""
+    return "calibration" in corrections and bool(inputs_to_vary(program))
+
+
+def inputs_to_vary(program: Program) -> dict[str, Input]:
+    """The data, or else the weights. With neither, a probe would just be the user's own input."""
+    varied = {name: need for name, need in program.inputs.items() if math.prod(need.shape) > 1}
+    data = {name: need for name, need in varied.items() if need.kind == "direction"}
+    data |= {
+        op.name: varied[op.name]
+        for op in program.ops
+        if isinstance(op, Encode | Load) and op.name in varied
+    }
+    if data:
+        return data
+    angles = [need for need in program.inputs.values() if need.kind in ("angles", "indexed")]
+    return dict(program.inputs) if varied or angles else {}
+
+
+def choose_probes(build: Build, batch: Batch, count: int, seed: int) -> Arrays:
+    """Of some random candidates, those with the largest values: they show a gain most clearly."""
+    if not count:
+        return {}
+    program = build.program
+    random, values = np.random.default_rng(seed), math.prod(program.readout.shape)
+    candidates = count * (_CANDIDATES_PER_PROBE if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
+    if isinstance(program.readout, Expectation) and len(program.active) <= _QUICK_QUBITS:
+        candidates *= _MORE_FOR_PRODUCTS
+    varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
+    samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
+    borrowed = {
+        name: array if len(array) == 1 else np.concatenate([sample[name] for sample in samples])
+        for name, array in batch.arrays.items()
+        if name not in varied
+    }
+    inputs = borrowed | varied
+    squares = build.scheme.by_circuit(
+        program, execute(program, inputs).reshape(candidates, -1) ** 2
+    )
+    # Half stay as they come, so that small values are calibrated too.
+    chosen = _most_telling(squares, count, count // 2 if values == 1 else 0)
+    return {name: array if len(array) == 1 else array[chosen] for name, array in inputs.items()}
+
+
+def _most_telling(squares: np.ndarray, count: int, plain: int) -> list[int]:
+    """The first `plain` rows, then those that most narrow the doubt in the gains.
+
+    Each column is for a circuit, which has a gain of its own. What is known of a gain grows with
+    the squares of the values that show it, so no circuit is left with only small ones.
+    """
+    chosen = list(range(plain))
+    while len(chosen) < count:
+        known = _KNOWN_BEFORE + squares[chosen].sum(axis=0)
+        worth = np.log1p(squares / known).sum(axis=1).round(12)
+        worth[chosen] = -1
+        chosen.append(int(worth.argmax()))
+    return chosen

@@ -1,0 +1,1 @@
+"""The ideal simulator, whose exact values say what every program means."""

@@ -1,0 +1,1 @@
+"""Simulating a device's circuits under the noise that its calibration gives."""

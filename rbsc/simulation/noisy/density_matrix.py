@@ -1,0 +1,148 @@
+"""The exact simulator: a narrow circuit's density matrix under noise, for many inputs at once."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.measurement.events import Outcomes
+from rbsc.simulation.noisy import transfer
+from rbsc.simulation.noisy.simulator import Simulator, Task, rounds
+from rbsc.simulation.noisy.timeline import Block, Channels, Timeline, Unsupported
+
+# The state may hold as much as the outcomes of so many qubits: twelve that are all in use at once.
+MOST_MEASURED = 24
+_MOST_ENTRIES = 2**MOST_MEASURED
+# Inputs go through together while their states hold this many numbers, which a cache keeps.
+_ENTRIES_AT_ONCE = 2**18
+# Seconds on one core: for a block on one entry of the state, for a block besides, and to draw shots
+# for one outcome.
+_ENTRY_TIME, _BLOCK_TIME, _OUTCOME_TIME = 4e-9, 3e-5, 3e-8
+_TRACE = np.eye(4)[None, :1]
+
+
+class _Step(NamedTuple):
+    qubits: Sequence[int]  # the most significant first
+    matrices: np.ndarray  # for each input, or one for all
+    sizes: list[int]  # of the qubits' axes afterwards
+
+
+class ExactSimulator(Simulator):
+    """A qubit's axis has 1 entry before its first block, and 4 until its last.
+
+    That block also measures it, which leaves 2 entries, or 1 if it is not measured. So a wider
+    circuit fits too, if few of its qubits are in use at once.
+    """
+
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
+        self._measured = set(timeline.measured.values())
+        orders = timeline.blocks, _finishing_early(timeline.blocks)
+        self._blocks = min(orders, key=lambda blocks: sum(self._sizes(blocks)))
+        sizes = [2 ** len(self._measured), *self._sizes(self._blocks)]
+        self._entries = max(sizes)
+        if self._entries > _MOST_ENTRIES:
+            raise Unsupported(f"{len(timeline.qubits)} qubits are too many for a density matrix")
+        blocks = _ENTRY_TIME * sum(sizes) + _BLOCK_TIME * len(sizes)
+        self.row_seconds = blocks + _OUTCOME_TIME * 2 ** len(self._measured)
+
+    def _sizes(self, blocks: Sequence[Block]) -> Iterator[int]:
+        """Of the state, after each block."""
+        axes, last = dict[int, int](), _last_blocks(blocks)
+        for number, block in enumerate(blocks):
+            for qubit in block.qubits:
+                axes[qubit] = 4 if number < last[qubit] else 1 + (qubit in self._measured)
+            yield math.prod(axes.values())
+
+    def probabilities(self, angles: np.ndarray, detunings: np.ndarray) -> np.ndarray:
+        """For each row of `angles`: of each outcome of the measured bits, the lowest bit first."""
+        measured = [qubit for _, qubit in sorted(self.timeline.measured.items())]
+        return self._contracted(self._steps(angles, detunings), len(angles), measured)
+
+    def _contracted(self, steps: Iterable[_Step], rows: int, measured: Iterable[int]) -> np.ndarray:
+        order = list(self.timeline.qubits)
+        state = np.ones((1, *[1] * len(order)))
+        for qubits, matrices, sizes in steps:
+            places = range(1, 1 + len(qubits))
+            state = np.moveaxis(state, [1 + order.index(qubit) for qubit in qubits], places)
+            order = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
+            moved = matrices @ state.reshape(len(state), matrices.shape[-1], -1)
+            state = moved.reshape(len(moved), *sizes, *state.shape[places.stop :])
+        bits = list(measured)[::-1]
+        state = np.moveaxis(state, [1 + order.index(q) for q in bits], range(1, 1 + len(bits)))
+        found = state.reshape(len(state), -1).clip(0)
+        return np.broadcast_to(found, (rows, found.shape[1]))
+
+    def _steps(self, angles: np.ndarray, detunings: np.ndarray) -> Iterator[_Step]:
+        channels = Channels(self.timeline, angles, detunings)
+
+        def end(qubit: int) -> np.ndarray:
+            return channels.of_measurement(qubit) if qubit in self._measured else _TRACE
+
+        started, last = set[int](), _last_blocks(self._blocks)
+        for number, block in enumerate(self._blocks):
+            starts = [np.eye(4) if q in started else transfer.ZERO_STATE for q in block.qubits]
+            ends = [end(q) if number == last[q] else np.eye(4) for q in block.qubits]
+            matrices = (
+                transfer.on_pair(*ends) @ channels.of_block(block) @ transfer.on_pair(*starts)
+            )
+            started.update(block.qubits)
+            yield _Step(block.qubits[::-1], matrices, [each.shape[-2] for each in ends[::-1]])
+        for qubit in sorted(self._measured - started):
+            yield _Step((qubit,), end(qubit) @ transfer.ZERO_STATE, [2])
+
+    def _tasks(
+        self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
+    ) -> Iterator[list[Task]]:
+        together = max(1, _ENTRIES_AT_ONCE // self._entries)
+        for rows in rounds(len(angles), len(self._blocks)):
+            steps, own = list(self._steps(angles[rows], detunings)), copies[rows]
+            pieces = [slice(start, start + together) for start in range(0, len(own), together)]
+            yield [partial(self._sample, steps, piece, own[piece], shots) for piece in pieces]
+
+    def _sample(
+        self,
+        steps: list[_Step],
+        rows: slice,
+        copies: Sequence[np.ndarray],
+        shots: int,
+        random: np.random.Generator,
+    ) -> list[Outcomes]:
+        own = [s._replace(matrices=s.matrices[rows]) if len(s.matrices) > 1 else s for s in steps]
+        measured = self.timeline.measured.values()
+        found = zip(self._contracted(own, len(copies), measured), copies, strict=True)
+        return [self._drawn(chances, row, shots, random) for chances, same in found for row in same]
+
+    def _drawn(
+        self, chances: np.ndarray, row: int, shots: int, random: np.random.Generator
+    ) -> Outcomes:
+        counts = random.multinomial(shots, chances / chances.sum())
+        (outcome,) = counts.nonzero()
+        readings = outcome[:, None] >> np.arange(len(self.timeline.measured)) & 1
+        packed = self.timeline.packed(readings)
+        return Outcomes(0, np.full(len(outcome), row), packed, counts[outcome])
+
+
+def _last_blocks(blocks: Sequence[Block]) -> dict[int, int]:
+    return {qubit: number for number, block in enumerate(blocks) for qubit in block.qubits}
+
+
+def _finishing_early(blocks: Sequence[Block]) -> list[Block]:
+    """An order that finishes one qubit after another, first the one that starts fewest others."""
+    # For each qubit, the qubits and the blocks that its end depends on, as bits of two numbers.
+    needs: dict[int, tuple[int, int]] = defaultdict(lambda: (0, 0))
+    for number, ((a, b), _) in enumerate(blocks):
+        qubits, earlier = needs[a][0] | needs[b][0], needs[a][1] | needs[b][1]
+        needs[a] = needs[b] = qubits | 1 << a | 1 << b, earlier | 1 << number
+    order, started, done = [], 0, 0
+    while needs:
+        qubit = min(
+            needs, key=lambda q: [(needs[q][0] & ~started).bit_count(), needs[q][1].bit_count()]
+        )
+        qubits, earlier = needs.pop(qubit)
+        order += [block for number, block in enumerate(blocks) if (earlier & ~done) >> number & 1]
+        started, done = started | qubits, done | earlier
+    return order

@@ -1,0 +1,100 @@
+"""The noise model: what a gate, a wait and a measurement do on a device, under a `Noise`."""
+
+import math
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import schur
+
+from rbsc.devices.catalog import decay_rates, error_and_duration
+from rbsc.devices.device import Device
+from rbsc.errors import RbscError
+from rbsc.ir.gates import PAULIS
+from rbsc.ir.registers import Register
+from rbsc.simulation.noisy import transfer
+from rbsc.simulation.noisy.noise import Noise
+
+# The drive of each gate of fixed angle: its Pauli operator on each qubit, and how far it turns.
+_DRIVES = {
+    "sx": ("x", math.pi / 2),
+    "x": ("x", math.pi),
+    "cz": ("zz", -math.pi / 2),
+    "cx": ("zx", -math.pi / 2),
+    "ecr": ("zx", -math.pi / 2),
+}
+# A change of reference frame sends no pulse, and so cannot turn too far.
+_VIRTUAL = frozenset({"rz", "p", "u1", "id"})
+
+
+class NoiseModel:
+    """Qubits have the device's numbers, and channels are Pauli transfer matrices."""
+
+    def __init__(self, machine: Device, noise: Noise) -> None:
+        self.machine, self.noise = machine, noise
+        size = machine.target.num_qubits
+        self.rates = decay_rates(machine.target)
+        self.zz = {pair: noise.zz * hertz for pair, hertz in machine.zz.items() if noise.zz}
+        if isinstance(noise.detuning, Mapping):
+            if (last := max(noise.detuning, default=0)) >= size:
+                raise RbscError(f"{machine.name} has no qubit {last} to detune")
+            self.detunings = np.array([noise.detuning.get(qubit, 0.0) for qubit in range(size)])
+        else:
+            self.detunings = np.random.default_rng(noise.seed).normal(0, noise.detuning, size)
+
+    def detunings_of_a_job(self, random: np.random.Generator) -> np.ndarray:
+        return self.detunings + random.normal(0, self.noise.drift, len(self.detunings))
+
+    def gate_error(self, name: str, qubits: Register) -> np.ndarray:
+        """As in Aer: decay while the gate runs, after the depolarising that makes up its error."""
+        error, duration = error_and_duration(self.machine.target, name, qubits)
+        error, duration = self.noise.gates * error * (name != "reset"), self.noise.gates * duration
+        decay = reduce(transfer.on_pair, [self._decay(qubit, duration) for qubit in qubits])
+        size, explained = 2 ** len(qubits), transfer.infidelity(decay)
+        if error <= explained or size * (1 - explained) <= 1:
+            return decay
+        strength = size * (min(error, size / (size + 1)) - explained) / (size * (1 - explained) - 1)
+        shrunk = 1 - min(strength, size**2 / (size**2 - 1))
+        return decay * np.array([1, *[shrunk] * (size**2 - 1)])
+
+    def driven(self, name: str, matrices: np.ndarray) -> np.ndarray:
+        """A gate's unitary, turned too far."""
+        excess = self.noise.over_rotation
+        if not excess or name in _VIRTUAL:
+            return matrices
+        if name not in _DRIVES:
+            each = matrices.reshape(-1, *matrices.shape[-2:])
+            return np.reshape([_power(matrix, 1 + excess) for matrix in each], matrices.shape)
+        axes, angle = _DRIVES[name]
+        drive, half = reduce(transfer.on_pair, [PAULIS[axis] for axis in axes]), excess * angle / 2
+        return (math.cos(half) * np.eye(len(drive)) - 1j * math.sin(half) * drive) @ matrices
+
+    def wait(self, qubit: int, seconds: float) -> np.ndarray:
+        return self._decay(qubit, self.noise.decay * seconds)
+
+    def misreads(self, qubit: int) -> tuple[float, float]:
+        """The chances that a 0 reads as 1, and that a 1 reads as 0."""
+        mean, _ = error_and_duration(self.machine.target, "measure", (qubit,))
+        known = self.machine.misreads if self.noise.unequal_readout else {}
+        of_zero, of_one = known.get(qubit, (mean, mean))
+        return min(self.noise.readout * of_zero, 1.0), min(self.noise.readout * of_one, 1.0)
+
+    def measurement(self, qubit: int) -> np.ndarray:
+        """From a qubit's state to the probabilities of reading 0 and 1."""
+        of_zero, of_one = self.misreads(qubit)
+        confusion = np.array([[1 - of_zero, of_one], [of_zero, 1 - of_one]])
+        return confusion @ np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was asked for, but the device does not say."""
+        return (note,) if self.noise.zz and (note := self.machine.zz_note) else ()
+
+    def _decay(self, qubit: int, seconds: float) -> np.ndarray:
+        damping, dephasing = self.rates[qubit]
+        return transfer.relaxation(damping * seconds, dephasing * seconds)
+
+
+def _power(unitary: np.ndarray, exponent: float) -> np.ndarray:
+    diagonal, vectors = schur(unitary, output="complex")
+    return (vectors * np.exp(1j * exponent * np.angle(diagonal.diagonal()))) @ vectors.conj().T

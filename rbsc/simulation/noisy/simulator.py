@@ -1,0 +1,81 @@
+"""What the two noisy simulators share: a job's rows, its seeds and its threads."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from rbsc.measurement.events import Outcomes
+from rbsc.simulation.noisy.timeline import Timeline
+
+# Some of a job's shots. Their `row` counts among all of the job's rows.
+Task = Callable[[np.random.Generator], list[Outcomes]]
+
+# Steps × inputs in a round. Each takes up to 4.5 kB.
+_STEPS_AT_ONCE = 20_000
+
+
+class Simulator(ABC):
+    """Samples one circuit under one noise model."""
+
+    # Forecasts of the work on one core, for an input and for a shot. They are the same everywhere.
+    row_seconds = 0.0
+    shot_seconds = 0.0
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a result must say of how it was simulated."""
+        return self.timeline.model.notes
+
+    def seconds(self, shots: int) -> float:
+        """The work for one input."""
+        return self.row_seconds + shots * self.shot_seconds
+
+    def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
+        """One job, with a row of `angles` for each input. By default it uses all cores."""
+        random = np.random.default_rng(seed)
+        detunings = self.timeline.model.detunings_of_a_job(random)
+        return self.sample_at(detunings, angles, shots, random, threads)
+
+    def sample_at(
+        self,
+        detunings: np.ndarray,
+        angles: np.ndarray,
+        shots: int,
+        random: np.random.Generator,
+        threads: int = 0,
+    ) -> Outcomes:
+        """Each task has a seed of its own, so the outcomes do not depend on `threads`."""
+        # A job that is cut as for a real device repeats its inputs.
+        rows_of: dict[bytes, list[int]] = {}
+        for number, row in enumerate(angles):
+            rows_of.setdefault(row.tobytes(), []).append(number)
+        copies = [np.array(rows) for rows in rows_of.values()]
+        found: list[Outcomes] = []
+        with ThreadPoolExecutor(threads or _cores()) as pool:
+            for tasks in self._tasks(angles[[c[0] for c in copies]], copies, shots, detunings):
+                for parts in pool.map(lambda task, own: task(own), tasks, random.spawn(len(tasks))):
+                    found += parts
+        _, *columns = zip(*found, strict=True)
+        return Outcomes(len(angles), *map(np.concatenate, columns))
+
+    @abstractmethod
+    def _tasks(
+        self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
+    ) -> Iterator[list[Task]]:
+        """In rounds, which bound the memory. `copies` has the job's rows for each input."""
+
+
+def rounds(rows: int, steps: int) -> list[slice]:
+    """The inputs whose channels are set up together."""
+    size = max(1, _STEPS_AT_ONCE // max(steps, 1))
+    return [slice(start, start + size) for start in range(0, rows, size)]
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

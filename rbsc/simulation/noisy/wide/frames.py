@@ -1,0 +1,163 @@
+"""The basis in which a native circuit keeps its weight.
+
+Between its two-qubit gates, a native circuit leaves each qubit turned by single-qubit gates that
+are still to be undone. That turn is the qubit's frame. It is found by comparing the circuit with
+the gates that it was made from, pair by pair.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from rbsc.ir.angle import Angle
+from rbsc.ir.gates import exchanged, without_pairs
+from rbsc.ir.program import Program
+from rbsc.simulation.ideal.derive import derive
+from rbsc.simulation.ideal.inputs import AngleTable, Arrays
+from rbsc.simulation.noisy import transfer
+from rbsc.simulation.noisy.timeline import MARK, Block, Channels, Run, Timeline, Unsupported
+
+Pair = tuple[int, int]
+# The frames of a pair's two qubits, as transfer matrices from the program's basis to the device's.
+Frames = tuple[np.ndarray, np.ndarray]
+
+_CLOSE = 1e-7
+
+
+class Source(NamedTuple):
+    """The gates that a circuit was made from, random inputs, and the circuit's angles for them."""
+
+    program: Program
+    inputs: Arrays
+    angles: np.ndarray
+
+
+class Match(NamedTuple):
+    """What a block's gates do in the program's basis for one input, and the frames they leave."""
+
+    unitary: np.ndarray
+    frames: Frames
+
+
+def matched(timeline: Timeline, source: Source) -> list[Match | None]:
+    """For each block; None where it has only crosstalk."""
+    intended, ideal = _runs_on_pairs(source), Channels(timeline, source.angles, None)
+    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+    found: list[Match | None] = []
+    for block in timeline.blocks:
+        (a, b), (gates, rest) = block.qubits, _split(block)
+        match = None
+        if gates.links:
+            if not intended[a, b]:
+                raise _mismatch(a, b)
+            unitary = intended[a, b].popleft()
+            native = ideal.of_block(gates) @ transfer.on_pair(frames[a], frames[b])
+            both = native @ transfer.of_unitary(unitary).swapaxes(1, 2)
+            left = frames[a], frames[b] = _tidied(both[:, :4, :4]), _tidied(both[:, ::4, ::4])
+            # A folded angle leaves a Z that depends on the input. Only the axis matters.
+            tilts = [np.ptp(frame[..., 3], axis=0).max() for frame in left]
+            if max(*tilts, np.abs(both - transfer.on_pair(*left)).max()) > _CLOSE:
+                raise _mismatch(a, b)
+            match = Match(unitary[0], (left[0][0], left[1][0]))
+        frames[a], frames[b] = _carried((frames[a], frames[b]), rest, ideal)
+        found.append(match)
+    return found
+
+
+def poles_of(
+    timeline: Timeline, matches: Sequence[Match | None], source: Source
+) -> dict[int, float]:
+    """At each mark, the Z of its qubit if that is empty: 1 where it is parked, and 0 if turned."""
+    ideal, poles = Channels(timeline, source.angles[:1], None), dict[int, float]()
+    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+
+    def follow(qubit: int, run: Run) -> None:
+        for is_mark, operations in groupby(run, lambda operation: operation.name == MARK):
+            if is_mark:
+                poles.update((mark.values[0], frames[qubit][3, 3]) for mark in operations)
+            else:
+                frames[qubit] = ideal.of_run(tuple(operations))[0] @ frames[qubit]
+
+    for (pair, links), match in zip(timeline.blocks, matches, strict=True):
+        for link in links:
+            for qubit, run in zip(pair, link.before, strict=True):
+                follow(qubit, run)
+            if match and link.ends_gates:
+                frames.update(zip(pair, match.frames, strict=True))
+    for qubit, run in timeline.ends.items():
+        follow(qubit, run)
+    return poles
+
+
+def in_frames(
+    timeline: Timeline,
+    matches: Sequence[Match | None] | None,
+    angles: np.ndarray,
+    detunings: np.ndarray,
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The noisy channel of each block, and each measurement's; without `matches`, as they are."""
+    noisy, ideal = (Channels(timeline, angles, each) for each in (detunings, None))
+    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+    channels = []
+    for number, block in enumerate(timeline.blocks):
+        a, b = block.qubits
+        channel = noisy.of_block(block) @ transfer.on_pair(frames[a], frames[b])
+        if matches is not None:
+            match = matches[number]
+            after = match.frames if match else (frames[a], frames[b])
+            frames[a], frames[b] = _carried(after, _split(block)[1], ideal)
+        channels.append(transfer.on_pair(frames[a], frames[b]).swapaxes(-1, -2) @ channel)
+    measured = timeline.measured.values()
+    return channels, [noisy.of_measurement(qubit) @ frames[qubit] for qubit in measured]
+
+
+def _split(block: Block) -> tuple[Block, Block]:
+    """The block up to its last gate, and the crosstalk after that."""
+    end = max((n + 1 for n, link in enumerate(block.links) if link.ends_gates), default=0)
+    return block._replace(links=block.links[:end]), block._replace(links=block.links[end:])
+
+
+def _carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
+    """Through the single-qubit gates of a block that has no others."""
+    first, second = frames
+    for link in block.links:
+        first, second = ideal.of_run(link.before[0]) @ first, ideal.of_run(link.before[1]) @ second
+    return first, second
+
+
+def _tidied(frame: np.ndarray) -> np.ndarray:
+    """Nearer to orthogonal. Rounding errors would otherwise double with each layer of gates."""
+    return 1.5 * frame - 0.5 * frame @ frame.mT @ frame
+
+
+def _mismatch(a: int, b: int) -> Unsupported:
+    return Unsupported(f"its gates on the qubits {a} and {b} are not those that were compiled")
+
+
+def _runs_on_pairs(source: Source) -> dict[Pair, deque[np.ndarray]]:
+    """The unitary of each run of gates on a pair, with the single-qubit gates before it."""
+    runs: dict[Pair, deque[np.ndarray]] = defaultdict(deque)
+    waiting: dict[int, np.ndarray] = {}
+    latest: dict[int, Pair] = {}
+    for qubits, matrices in _matrices(source):
+        a, b = pair = min(qubits), max(qubits)
+        if a == b:
+            waiting[a] = matrices @ waiting.get(a, np.eye(2))
+            continue
+        matrices = matrices if qubits == pair else exchanged(matrices)
+        if a in waiting or b in waiting:
+            matrices = matrices @ transfer.on_pair(*(waiting.pop(q, np.eye(2)) for q in pair))
+        is_continued = latest.get(a) == latest.get(b) == pair
+        runs[pair].append(matrices @ runs[pair].pop() if is_continued else matrices)
+        latest[a] = latest[b] = pair
+    return runs
+
+
+def _matrices(source: Source) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    gates = without_pairs(source.program.gates)
+    table = AngleTable([gate.angle or Angle() for gate in gates])
+    for gate, angles in zip(gates, table(derive(source.program.lets, source.inputs)), strict=True):
+        yield gate.qubits, gate.kind.matrix(angles)

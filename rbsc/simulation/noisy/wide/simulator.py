@@ -1,0 +1,154 @@
+"""Setting a circuit up for single shots: where each step acts, and what it does."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from rbsc.devices.circuits import width_of
+from rbsc.measurement.events import Outcomes
+from rbsc.simulation.noisy import transfer
+from rbsc.simulation.noisy.model import NoiseModel
+from rbsc.simulation.noisy.simulator import Simulator, Task, rounds
+from rbsc.simulation.noisy.timeline import Timeline, Unsupported
+from rbsc.simulation.noisy.wide import kernels
+from rbsc.simulation.noisy.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
+from rbsc.simulation.noisy.wide.frames import Match, Pair, Source, in_frames, matched, poles_of
+
+# Qubits up to which a shot may hold every amplitude, whatever the circuit.
+_MOST_DENSE_QUBITS = 24
+# Seconds on one core: for a step of a shot, for each group in it, and to set it up for an input.
+_STEP_TIME, _GROUP_TIME, _SETUP_TIME = 3e-8, 5e-9, 1e-4
+# Seconds of work in one task.
+_TASK_TIME = 0.02
+
+
+def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
+    """In the basis of the `source`, where few qubits are 1; or else with every amplitude."""
+    reason = "only rbsc's own circuits are known to keep a low weight"
+    if source is not None:
+        timeline = Timeline(circuit, model, whole_gates=True)
+        try:
+            matches = matched(timeline, source)
+            if model.zz:
+                timeline.poles = poles_of(timeline, matches, source)
+            caps = caps_for(timeline, matches, source)
+            return WideSimulator(timeline, matches, caps)
+        except Unsupported as error:
+            (reason,) = error.args
+    if (qubits := width_of(circuit)) > _MOST_DENSE_QUBITS:
+        raise Unsupported(
+            f"it uses {qubits} qubits, which is over {_MOST_DENSE_QUBITS}, and {reason}"
+        )
+    timeline = Timeline(circuit, model, whole_gates=False)
+    return WideSimulator(timeline, None, Caps([qubits] * len(timeline.blocks), is_rough=False))
+
+
+class WideSimulator(Simulator):
+    """See `kernels` for the method. Without `matches`, it works in the device's own basis."""
+
+    def __init__(
+        self, timeline: Timeline, matches: Sequence[Match | None] | None, caps: Caps
+    ) -> None:
+        super().__init__(timeline)
+        self._matches, self._width = matches, len(timeline.qubits)
+        # The measurements are steps too.
+        self._caps = caps.weights + [max(caps.weights, default=1)] * len(timeline.measured)
+        self._is_rough = caps.is_rough
+        groups = sum(limits_of(self._width, cap)[1] for cap in self._caps)
+        self.shot_seconds = _STEP_TIME * len(self._caps) + _GROUP_TIME * groups
+        self.row_seconds = _SETUP_TIME * len(self._caps)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self._caps[0] == self._width or not self.timeline.blocks:
+            return super().notes
+        how = (
+            f"noise was simulated with amplitudes up to weight {self._caps[-1]}; "
+            "excitations that errors add beyond that hop at random, without interference"
+        )
+        rough = "under coherent errors this strong, that is rough: trust only its trends"
+        return (*super().notes, how, *[rough] * self._is_rough)
+
+    @cached_property
+    def _layout(self) -> kernels.Layout:
+        width, caps, pairs = self._width, self._caps, list(self.timeline.pairs)
+        partner = {qubit: other for pair in pairs for qubit, other in (pair, pair[::-1])}
+        for qubit in self.timeline.measured.values():
+            own = self.timeline.qubits.index(qubit)
+            pairs.append((own, partner.get(own, (own + 1) % width)))
+        tables = {pair: n for n, pair in enumerate(dict.fromkeys(map(_sorted, pairs)))}
+        groups = np.empty((len(tables), limits_of(width, caps[-1])[1], 4), np.uint32)
+        for pair, number in tables.items():
+            groups[number] = groups_of(width, pair, caps[-1])
+        return kernels.Layout(
+            qubits=np.array(pairs),
+            table=np.array([tables[_sorted(pair)] for pair in pairs]),
+            limits=np.array([limits_of(width, cap) for cap in caps]),
+            groups=groups,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The layout is quicker to make than to send to a worker."""
+        return {name: value for name, value in vars(self).items() if name != "_layout"}
+
+    def _tasks(
+        self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
+    ) -> Iterator[list[Task]]:
+        # An input's shots are split evenly into short tasks, which keeps all threads busy.
+        tasks = min(math.ceil(shots * self.shot_seconds / _TASK_TIME), shots)
+        shares = [(shots + number) // tasks for number in range(tasks)]
+        for rows in rounds(len(angles), len(self._caps)):
+            operators, *by_row = self._set_up(angles[rows], detunings)
+            yield [
+                self._task(row, share, operators, *own)
+                for same, *own in zip(copies[rows], *by_row, strict=True)
+                for row in same
+                for share in shares
+            ]
+
+    def _task(self, row: int, shots: int, *arguments: Any) -> Task:
+        layout = self._layout
+
+        def sample(random: np.random.Generator) -> list[Outcomes]:
+            found = np.empty((shots, len(self.timeline.measured)), np.uint8)
+            state, is_stray = np.empty(layout.limits[-1, 2], complex), np.empty(self._width, int)
+            kernels.shoot(layout, *arguments, random, found, state, is_stray, kernels.scratch())
+            packed = self.timeline.packed(found)
+            distinct, times = np.unique(packed.view(f"V{packed.shape[1]}"), return_counts=True)
+            packed = distinct.view(np.uint8).reshape(len(times), -1)
+            return [Outcomes(0, np.full(len(times), row), packed, times)]
+
+        return sample
+
+    def _set_up(
+        self, angles: np.ndarray, detunings: np.ndarray
+    ) -> tuple[kernels.Operators, np.ndarray, np.ndarray, np.ndarray]:
+        """The operators; and for each input, its choices among them, and its measurements."""
+        channels, ends = in_frames(self.timeline, self._matches, angles, detunings)
+        counts = np.array([len(channel) for channel in channels], int)
+        choices = counts.cumsum() - counts + np.arange(len(angles))[:, None] * (counts > 1)
+        chances_of_one = [np.broadcast_to(end[:, 1], (len(angles), 4)) for end in ends]
+        ones, bases = np.linalg.eigh(transfer.operator_of(np.stack(chances_of_one, axis=1)))
+        return _operators(np.concatenate([np.empty((0, 16, 16)), *channels])), choices, bases, ones
+
+
+def _operators(channels: np.ndarray) -> kernels.Operators:
+    kraus = transfer.kraus_operators(channels)
+    usual = kraus[:, 0]
+    # An error is likeliest in the state that the usual operator shrinks most.
+    of_error = 1 - np.linalg.eigvalsh(usual.conj().swapaxes(1, 2) @ usual)[:, 0]
+    squares = np.abs(usual) ** 2
+    # The cap is passed from an empty pair, or by filling both qubits. Beside a stray, any change of
+    # weight counts. A sum of squared entries bounds the chance in every state.
+    past_cap = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
+    risks = of_error[:, None] + np.column_stack([past_cap, squares[:, CHANGES_WEIGHT].sum(axis=1)])
+    first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
+    return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
+
+
+def _sorted(pair: Pair) -> Pair:
+    return min(pair), max(pair)

@@ -1,1 +1,0 @@
-"""Devices in, and circuits out."""
