@@ -8,7 +8,7 @@ from functools import partial
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, timed
 from rbsc.runtime.estimate import chosen_corrections
-from rbsc.runtime.plan import corrected, outlook_of
+from rbsc.runtime.plan import corrected, forecast_of
 from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
@@ -50,9 +50,9 @@ def main():
             seconds, plan = affordable_plan(built, precision)
             sets = max(4, math.ceil(200 / (ROWS * (outputs or size))))
             error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
-            quick = outlook_of(built._build, rbsc.Noise())
-            corrections = chosen_corrections(built._build, None, noisy=True)
-            quick = corrected(built._build, quick, plan.shots, ROWS, corrections)
+            quick = forecast_of(built._executable, rbsc.Noise())
+            corrections = chosen_corrections(built._executable, None, noisy=True)
+            quick = corrected(built._executable, quick, plan.shots, ROWS, corrections)
             ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
             print_row(
                 name,

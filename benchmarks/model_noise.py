@@ -41,10 +41,10 @@ def measure(run, device, shots, images):
     noisy = model._probabilities(X, watched, at_once=True)
     wanted, zeroed = model.predict_proba(X), model._zeroed(X)
     report = compiled.report(shots=shots)
-    builds = {name: each._build for name, each in compiled.programs.items()}
+    executables = {name: each._executable for name, each in compiled.programs.items()}
     seconds = sum(
-        shots * report.runs[name] * shot_seconds(build, rep_delay_of(build.machine))
-        for name, build in builds.items()
+        shots * report.runs[name] * shot_seconds(build, rep_delay_of(build.device))
+        for name, build in executables.items()
     )
     totals = report.to_dict()
     return (

@@ -34,10 +34,10 @@ def main():
     exact, compiled = rbsc.execute(program, inputs), rbsc.compile(program, "guadalupe")
     print_setting("qiskit", "qiskit-aer")
     print_head("Device noise", "Time", "RMS error", "RMS standard error", "Shots kept")
-    aer = AerEngine(compiled._build, gate_noise=True)
+    aer = AerEngine(compiled._executable, gate_noise=True)
     ways = {
         "none": lambda: compiled.run(inputs, seed=0),
-        "gates, on Aer": lambda: run_on(aer, compiled._build, inputs),
+        "gates, on Aer": lambda: run_on(aer, compiled._executable, inputs),
         "gates": lambda: compiled.run(inputs, noise="gates", seed=0),
         "full": lambda: compiled.run(inputs, noise=True, seed=0),
     }

@@ -50,9 +50,9 @@ def pyramid(size):
 
 
 def chosen(built, noise):
-    build = built._build
+    build = built._executable
     source = source_of(build, 0)
-    simulator = simulator_for(build.circuits[0], NoiseModel(build.machine, noise), 4000, source)
+    simulator = simulator_for(build.circuits[0], NoiseModel(build.device, noise), 4000, source)
     return simulator, source.angles[:1]
 
 
@@ -73,8 +73,8 @@ def speed():
     )
     for device in ("guadalupe", "hanoi", "kingston"):
         built, cells = rbsc.compile(pyramid(16), device), []
-        aer = Aer(built.circuits[0], built._build.machine.target)
-        theirs = seconds_a_shot(aer, source_of(built._build, 0).angles[:1], AER_SHOTS)
+        aer = Aer(built.circuits[0], built._executable.device.target)
+        theirs = seconds_a_shot(aer, source_of(built._executable, 0).angles[:1], AER_SHOTS)
         for noise in (GATE_NOISE, rbsc.Noise()):
             ours = seconds_a_shot(*chosen(built, noise), 200_000)
             cells += f"{ours * 1e6:.1f} µs", f"{theirs / ours:,.0f}"
@@ -113,8 +113,8 @@ def agreement():
 
 def wide_one(built, noise):
     """Even where so few qubits are in use at once that the exact one would be chosen."""
-    build, source = built._build, source_of(built._build, 0)
-    model = NoiseModel(build.machine, noise)
+    build, source = built._executable, source_of(built._executable, 0)
+    model = NoiseModel(build.device, noise)
     return wide_simulator(build.circuits[0], model, source), source.angles[:1]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from rbsc.api.report import Report, report
-from rbsc.compiler.executable import Build, load_build, save_build
+from rbsc.compiler.executable import Executable, load_executable, save_executable
 from rbsc.compiler.pipeline import Stage
 from rbsc.compiler.verification import Verification, verify, verify_before_use
 from rbsc.errors import RbscError
@@ -43,13 +43,13 @@ class Compiled:
         (True, 1)
     """
 
-    def __init__(self, build: Build) -> None:
-        self._build = build
+    def __init__(self, executable: Executable) -> None:
+        self._executable = executable
 
     @property
     def program(self) -> Program:
         """The program that was compiled."""
-        return self._build.program
+        return self._executable.program
 
     @property
     def circuits(self) -> list[QuantumCircuit]:
@@ -58,11 +58,11 @@ class Compiled:
         Bit j measures entry j of the readout. Any ancilla follows, and then the qubits that are
         measured only for post-selection.
         """
-        return self._build.circuits
+        return self._executable.circuits
 
     @circuits.setter
     def circuits(self, circuits: Iterable[QuantumCircuit]) -> None:
-        self._build = self._build.with_circuits(circuits)
+        self._executable = self._executable.with_circuits(circuits)
 
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
         """The name of each pass that led to a circuit, and the program as that pass left it.
@@ -78,9 +78,9 @@ class Compiled:
             >>> rbsc.compile(program, "manila").stages()[0]
             Stage(name='source', program=<Program: 2 qubits, 1 operations, read amplitudes 0:2>)
         """
-        if whole_number("circuit", circuit) >= len(self._build.parts):
+        if whole_number("circuit", circuit) >= len(self._executable.compiled):
             raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
-        return self._build.parts[circuit].stages
+        return self._executable.compiled[circuit].stages
 
     def report(self) -> Report:
         """What each circuit costs on the device, and what each pass did.
@@ -91,7 +91,7 @@ class Compiled:
             >>> report.readout, len(report.circuits)
             ('pairs', 3)
         """
-        return report(self._build)
+        return report(self._executable)
 
     def verify(
         self, inputs: Inputs | None = None, *, tolerance: float = 1e-7, seed: int = 0
@@ -115,7 +115,7 @@ class Compiled:
         if inputs is None:
             random = np.random.default_rng(whole_number("seed", seed))
             inputs = valid_inputs(self.program, 2, random)
-        return verify(self._build, inputs, positive_number("tolerance", tolerance))
+        return verify(self._executable, inputs, positive_number("tolerance", tolerance))
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
         """A SamplerV2 pub for each circuit, to run by yourself and then `decode`.
@@ -137,7 +137,10 @@ class Compiled:
         """
         batch = checked(self.program.inputs, inputs)
         return [
-            (circuit, self._build.angles(i, batch).reshape(*batch.shape, circuit.num_parameters))
+            (
+                circuit,
+                self._executable.angles(i, batch).reshape(*batch.shape, circuit.num_parameters),
+            )
             for i, circuit in enumerate(self.circuits)
         ]
 
@@ -162,8 +165,8 @@ class Compiled:
             >>> compiled.decode(job.result()).values.round(1)
             array([0.6, 0.8])
         """
-        chosen = chosen_corrections(self._build, corrections, False)
-        return decode(as_sampled(as_measured(self._build, result), result), result, chosen)
+        chosen = chosen_corrections(self._executable, corrections, False)
+        return decode(as_sampled(as_measured(self._executable, result), result), result, chosen)
 
     def decode_samples(self, result: Any) -> Samples:
         """The shots in a sampler's result that pass post-selection, as `sample` gives them.
@@ -181,7 +184,7 @@ class Compiled:
             >>> compiled.decode_samples(job.result()).subsets
             [(1,), (1,)]
         """
-        return samples_of(self._build, result)
+        return samples_of(self._executable, result)
 
     def plan(self, precision: float, *, inputs: int = 1, noise: NoiseOption = True) -> Plan:
         """The shots, jobs and device time that it takes to reach a standard error.
@@ -202,7 +205,7 @@ class Compiled:
             >>> rbsc.compile(program, "manila").plan(0.02, inputs=10).jobs
             1
         """
-        return plan(self._build, precision, whole_number("inputs", inputs, 1), noise_of(noise))
+        return plan(self._executable, precision, whole_number("inputs", inputs, 1), noise_of(noise))
 
     def run(
         self,
@@ -278,7 +281,9 @@ class Compiled:
             verify=verify,
             suppression=Suppression(twirling, decoupling),
         )
-        return run(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
+        return run(
+            self._executable, checked(self.program.inputs, inputs), options, verify_before_use
+        )
 
     def sample(
         self,
@@ -345,7 +350,9 @@ class Compiled:
             verify=verify,
             suppression=Suppression(twirling, decoupling),
         )
-        return sample(self._build, checked(self.program.inputs, inputs), options, verify_before_use)
+        return sample(
+            self._executable, checked(self.program.inputs, inputs), options, verify_before_use
+        )
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.
@@ -360,13 +367,13 @@ class Compiled:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
             >>> rbsc.compile(program, "manila").save("pair.json")
         """
-        save_build(self._build, path)
+        save_executable(self._executable, path)
 
     def _repr_html_(self) -> str:
         return self.program._repr_html_() + self.report()._repr_html_()
 
     def __repr__(self) -> str:
-        return f"<Compiled for {self._build.machine.name}: {self.program!r}>"
+        return f"<Compiled for {self._executable.device.name}: {self.program!r}>"
 
 
 def load(path: PathLike) -> Compiled:
@@ -384,4 +391,4 @@ def load(path: PathLike) -> Compiled:
         >>> len(rbsc.load("pair.json").circuits)
         1
     """
-    return Compiled(load_build(path))
+    return Compiled(load_executable(path))

@@ -7,7 +7,7 @@ from itertools import filterfalse
 from typing import Any
 
 from rbsc.api.compiled import Compiled
-from rbsc.compiler.executable import Build, Part
+from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.compiler.passes.context import OBJECTIVES, Context, Objective, Preset
 from rbsc.compiler.pipeline import PRESETS
 from rbsc.compiler.search import compile_stages
@@ -66,35 +66,35 @@ def compile(
         raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
     settings = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
     with _watching(progress, program) as show:
-        built = build(program, resolve(target), settings, progress=show)
+        built = compile_executable(program, resolve(target), settings, progress=show)
     if check_stages:
         verify_stages(built)
     return Compiled(built)
 
 
-def build(
+def compile_executable(
     program: Program,
-    machine: Device,
+    device: Device,
     settings: dict[str, Any],
     keeps_angles: bool = False,
     progress: Callable[[float], object] | None = None,
-) -> Build:
+) -> Executable:
     """With `keeps_angles`, nothing is resynthesised, and every angle stays a sum of inputs."""
     preset, objective = settings["preset"], settings["objective"]
     check_choice("preset", preset, PRESETS)
     check_choice("objective", objective, OBJECTIVES)
     effort = positive_number("effort", settings["effort"], MAX_EFFORT)
     seed = whole_number("seed", settings["seed"])
-    _check_fits(program, machine)
+    _check_fits(program, device)
     _warn_if_nothing_is_loaded(program)
     loading = [*filterfalse(keeps_weight, program.ops), program.readout]
     data = frozenset(name for statement in loading for name, _ in statement.needs())
     context = Context(
-        machine, objective, effort, seed, preset == "paper", data, keeps_angles, progress
+        device, objective, effort, seed, preset == "paper", data, keeps_angles, progress
     )
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
     settings = settings | {"effort": effort, "seed": seed}
-    return Build(program, machine, list(map(Part, circuits)), scheme, settings)
+    return Executable(program, device, list(map(CompiledCircuit, circuits)), scheme, settings)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from rbsc.compiler.executable import Build, Part
+from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.compiler.passes.stretches import cost
 from rbsc.compiler.pipeline import Stage
 from rbsc.devices.metrics import measure
@@ -136,36 +136,40 @@ class Report:
             ]
             yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
         if self.noise and (self.noise.kept < 1 or self.noise.noise_floor):
-            yield render(["expected under noise", ""], _outlook(self.noise))
+            yield render(["expected under noise", ""], _forecast_rows(self.noise))
 
 
-def report(build: Build) -> Report:
-    pairs = zip(build.circuits, build.parts, strict=True)
-    circuits = [_describe(circuit, part, build.machine.target) for circuit, part in pairs]
-    device, settings = build.machine.name, dict(build.settings)
-    return Report(device, build.scheme.name, settings, circuits, _describe_noise(build))
+def report(executable: Executable) -> Report:
+    pairs = zip(executable.circuits, executable.compiled, strict=True)
+    circuits = [
+        _describe(circuit, compiled, executable.device.target) for circuit, compiled in pairs
+    ]
+    device, settings = executable.device.name, dict(executable.settings)
+    return Report(device, executable.scheme.name, settings, circuits, _describe_noise(executable))
 
 
-def _describe_noise(build: Build) -> NoiseReport:
+def _describe_noise(executable: Executable) -> NoiseReport:
     """As a plan for one input has it: the error of the shots, and a floor that they leave.
 
     Effects worsen each other, so the floor is shared out as they would raise it alone.
     """
-    faults, filling = faults_of(build, Noise())
-    outlook = build.scheme.forecast(together(faults.values()), filling)
-    corrections = chosen_corrections(build, None, noisy=outlook.gain * outlook.kept < 1)
-    outlook = corrected(build, outlook, TYPICAL_SHOTS, 1, corrections)
-    error = outlook.error(TYPICAL_SHOTS)
-    alone = {name: build.scheme.forecast(own, filling).floor ** 2 for name, own in faults.items()}
-    stays = (outlook.floor / error) ** 2
+    faults, filling = faults_of(executable, Noise())
+    forecast = executable.scheme.forecast(together(faults.values()), filling)
+    corrections = chosen_corrections(executable, None, noisy=forecast.gain * forecast.kept < 1)
+    forecast = corrected(executable, forecast, TYPICAL_SHOTS, 1, corrections)
+    error = forecast.error(TYPICAL_SHOTS)
+    alone = {
+        name: executable.scheme.forecast(own, filling).floor ** 2 for name, own in faults.items()
+    }
+    stays = (forecast.floor / error) ** 2
     causes = {name: stays * square / (sum(alone.values()) or 1) for name, square in alone.items()}
-    notes = tuple(filter(None, [build.machine.zz_note]))
+    notes = tuple(filter(None, [executable.device.zz_note]))
     return NoiseReport(
-        TYPICAL_SHOTS, outlook.kept, error, {"shots": 1 - stays} | causes, outlook.floor, notes
+        TYPICAL_SHOTS, forecast.kept, error, {"shots": 1 - stays} | causes, forecast.floor, notes
     )
 
 
-def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
+def _forecast_rows(noise: NoiseReport) -> list[tuple[str, object]]:
     causes = ", ".join(f"{cause} {share:.0%}" for cause, share in noise.causes.items())
     error = f"about {noise.error:.2g}" if noise.error < 1 else "more than any value"
     error += "; ZZ makes this rough, and plan simulates it" * (noise.causes["zz"] > _MUCH_OF_IT)
@@ -178,12 +182,12 @@ def _outlook(noise: NoiseReport) -> list[tuple[str, object]]:
     ]
 
 
-def _describe(circuit: QuantumCircuit, part: Part, target: Target) -> CircuitReport:
+def _describe(circuit: QuantumCircuit, compiled: CompiledCircuit, target: Target) -> CircuitReport:
     metrics = measure(circuit, target)
-    steps = pairwise([part.stages[0], *part.stages])
+    steps = pairwise([compiled.stages[0], *compiled.stages])
     return CircuitReport(
         qubits=list(metrics.qubits),
-        layout=dict(part.program.layout),
+        layout=dict(compiled.program.layout),
         gates=metrics.gates,
         two_qubit_gates=metrics.two_qubit_gates,
         two_qubit_depth=metrics.two_qubit_depth,

@@ -78,7 +78,7 @@ def architecture_for(data: Dataset, model: Classifier) -> Architecture:
 
 
 def check_room(data: Dataset, model: Classifier, simulation: Simulation) -> None:
-    programs, device = architecture_for(data, model).programs, simulation.machine
+    programs, device = architecture_for(data, model).programs, simulation.device
     if not programs:
         raise RbscError("this model is classical, so it takes no --target")
     needed, room = max(program.qubits for program in programs.values()), len(device.qubits)
@@ -129,7 +129,7 @@ class Assessment:
         compiled = self.compiled or self.model.compile(device.compile_for, seed=device.seed)
         self.compiled = compiled
         for each in compiled.programs.values() if device.simulates_zz else ():
-            self.notes |= dict.fromkeys(filter(None, [each._build.machine.zz_note]))
+            self.notes |= dict.fromkeys(filter(None, [each._executable.device.zz_note]))
         if verify:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)
@@ -237,7 +237,7 @@ class Comparison:
         head = f"{self._data.name}, {len(self._data.test.y)} test samples, on {self._device.target}"
         drawn = [f"* accuracy on {len(self._drawn.y)} of them; noisy is {self._device}"]
         notes = [f"{row.model}: {row.note}" for row in self.rows if row.note]
-        if self._device.simulates_zz and (note := self._device.machine.zz_note):
+        if self._device.simulates_zz and (note := self._device.device.zz_note):
             notes.append(f"note: {note}")
         body = table([_COLUMNS[key] for key in keys], cells)
         scores = ((r.model, r.accuracy, r.zeroed_accuracy, r.logistic_accuracy) for r in self.rows)

@@ -205,14 +205,16 @@ def compile(
     if verify:
         for each in programs_of(compiled).values():
             batch = None if given is None else checked(each.program.inputs, given)
-            verify_before_use(each._build, batch)
+            verify_before_use(each._executable, batch)
     if output and (is_saved(output) or saves_model):
         compiled.save(output)
         show_written([output], as_json)
         return
     bits = None if is_saved(job.source) or is_model(job.source) else source_bits(job.source)
-    builds = (each._build for each in programs_of(compiled).values())
-    circuits = [circuit for build in builds for circuit in exported(build, given, bits)]
+    executables = (each._executable for each in programs_of(compiled).values())
+    circuits = [
+        circuit for executable in executables for circuit in exported(executable, given, bits)
+    ]
     if output is None:
         show_texts("circuits", [qasm_text(circuit, qasm) for circuit in circuits], as_json)
     else:

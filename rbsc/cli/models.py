@@ -82,7 +82,7 @@ class Samples(_Data):
         from rbsc.data.tabular import Expected
 
         if saved := saved_compiled_model(path, device.target):
-            names = (each._build.machine.name for each in saved.programs.values())
+            names = (each._executable.device.name for each in saved.programs.values())
             model, device.target = saved.model, ", ".join(dict.fromkeys(names))
         else:
             device.check_has_device()

@@ -141,7 +141,7 @@ class Simulation:
         self._noise = noise_from(self.noise, self.noise_model, by_default=type(self).noise)
         self.noise = bool(self._noise)
         if self.compile_for:
-            self.machine = resolve(self.compile_for)
+            self.device = resolve(self.compile_for)
 
     def check_has_device(self) -> None:
         if not self.compile_for and (self.noise or self.run_options.get("folder")):

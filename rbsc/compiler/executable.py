@@ -19,7 +19,7 @@ from qiskit.transpiler import InstructionProperties, QubitProperties, Target
 from rbsc.compiler.emit import REGISTER, emit, parameters_of
 from rbsc.compiler.passes.faults import flips_by_gates
 from rbsc.compiler.pipeline import FINISHING, MERGED, TOMOGRAPHY, Stage
-from rbsc.devices.catalog import fake_backends, lifetimes_of, machine_of, resolve
+from rbsc.devices.catalog import device_of, fake_backends, lifetimes_of, resolve
 from rbsc.devices.circuits import in_basis, retimed, with_bits_moved
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError, check_choice
@@ -53,7 +53,7 @@ def text_of(program: Program) -> str:
     return str(replace(program, notes=()))
 
 
-class Part:
+class CompiledCircuit:
     """The stages that led to a circuit. The last is the circuit itself, as a program."""
 
     def __init__(self, stages: Sequence[Stage], bit_order: BitOrder = "readout") -> None:
@@ -78,7 +78,7 @@ class Part:
         return dict(self.stages)[TOMOGRAPHY]
 
     @property
-    def fitted(self) -> Program:
+    def mapped(self) -> Program:
         """The last stage in the language's own gates, which are on the device's couplers."""
         steps = pairwise(self.stages)
         return next((old.program for old, new in steps if new.name in FINISHING), self.program)
@@ -87,9 +87,9 @@ class Part:
     def is_scheduled(self) -> bool:
         return "delay" in self.program.gate_names
 
-    def with_lets(self, lets: Mapping[str, Let]) -> "Part":
+    def with_lets(self, lets: Mapping[str, Let]) -> "CompiledCircuit":
         """With these in the place of those that have their names, in every stage."""
-        return Part(
+        return CompiledCircuit(
             [
                 Stage(name, replace(program, lets=tuple(lets.get(x.name, x) for x in program.lets)))
                 for name, program in self.stages
@@ -141,22 +141,22 @@ class Part:
         return known
 
 
-class Build:
+class Executable:
     """A program compiled for a machine: the circuits that its scheme needs, and a part for each."""
 
     def __init__(
         self,
         program: Program,
-        machine: Device,
-        parts: Sequence[Part],
+        device: Device,
+        compiled: Sequence[CompiledCircuit],
         scheme: Scheme,
         settings: Mapping[str, Any],
     ) -> None:
-        self.program, self.machine, self.parts = program, machine, tuple(parts)
+        self.program, self.device, self.compiled = program, device, tuple(compiled)
         self.scheme, self.settings = scheme, dict(settings)
         self.circuits = [
-            in_basis(emit(part.program, machine.target, part.measured), machine.target)
-            for part in parts
+            in_basis(emit(compiled.program, device.target, compiled.measured), device.target)
+            for compiled in self.compiled
         ]
         # The user may edit `circuits` in place. These copies show whether that has happened.
         self.emitted = tuple(circuit.copy() for circuit in self.circuits)
@@ -169,17 +169,19 @@ class Build:
 
     @property
     def bit_order(self) -> BitOrder:
-        return self.parts[0].bit_order
+        return self.compiled[0].bit_order
 
     def with_bit_order(self, order: BitOrder) -> Self:
         """The same circuits, with any edits, measuring into other bits."""
         if order == self.bit_order:
             return self
         changed = copy(self)
-        changed.parts = tuple(Part(part.stages, order) for part in self.parts)
+        changed.compiled = tuple(
+            CompiledCircuit(compiled.stages, order) for compiled in self.compiled
+        )
         moves = [
             list(map(new.measured.index, old.measured))
-            for old, new in zip(self.parts, changed.parts, strict=True)
+            for old, new in zip(self.compiled, changed.compiled, strict=True)
         ]
         changed.circuits = list(map(with_bits_moved, self.circuits, moves))
         changed.emitted = tuple(map(with_bits_moved, self.emitted, moves))
@@ -187,7 +189,7 @@ class Build:
 
     def with_share(self, share: float | None) -> Self:
         """With this share of the state in the reference, if the loader is what puts it there."""
-        added = {let.name: let.recipe for let in self.parts[0].counted.lets}
+        added = {let.name: let.recipe for let in self.compiled[0].counted.lets}
         for let in self.program.lets:
             added.pop(let.name, None)
         lets = {
@@ -199,7 +201,7 @@ class Build:
             return self
         changed = copy(self)
         changed.scheme = replace(self.scheme, share=share)
-        changed.parts = tuple(part.with_lets(lets) for part in self.parts)
+        changed.compiled = tuple(compiled.with_lets(lets) for compiled in self.compiled)
         return changed
 
     def with_readout_errors(self, circuit: int, errors: np.ndarray) -> Self:
@@ -211,16 +213,18 @@ class Build:
     def misreading(self, chances: Callable[[int], tuple[float, float]]) -> Self:
         """For counts from a device that misreads each qubit's 0 and 1 with these chances."""
         changed = self
-        for number, (circuit, part) in enumerate(zip(self.circuits, self.parts, strict=True)):
-            measured = _measured_qubits(circuit, part.events.bits)
+        for number, (circuit, compiled) in enumerate(
+            zip(self.circuits, self.compiled, strict=True)
+        ):
+            measured = _measured_qubits(circuit, compiled.events.bits)
             errors = [chances(qubit) if qubit >= 0 else (0.0, 0.0) for qubit in measured]
             changed = changed.with_readout_errors(number, np.array(errors))
         return changed
 
-    def on(self, machine: Device) -> Self:
-        """The same circuits, under the calibration of `machine`, and in ticks of its clock."""
-        changed, dt, timing = copy(self), self.machine.target.dt, machine.timing
-        changed.machine = machine
+    def on(self, device: Device) -> Self:
+        """The same circuits, under the calibration of `device`, and in ticks of its clock."""
+        changed, dt, timing = copy(self), self.device.target.dt, device.timing
+        changed.device = device
         if dt and timing and not math.isclose(dt, timing.dt):
             changed.circuits = [retimed(circuit, dt, timing) for circuit in self.circuits]
             changed.emitted = tuple(retimed(circuit, dt, timing) for circuit in self.emitted)
@@ -233,31 +237,31 @@ class Build:
         """
         if circuit in self._readout_errors:
             return self._readout_errors[circuit]
-        qubits = self.machine.qubits
-        measured = _measured_qubits(self.circuits[circuit], self.parts[circuit].events.bits)
+        qubits = self.device.qubits
+        measured = _measured_qubits(self.circuits[circuit], self.compiled[circuit].events.bits)
         return np.array([qubits[q].readout_error if q in qubits else 0.0 for q in measured])
 
-    def pardons(self, circuit: int) -> np.ndarray | None:
+    def soft_weights(self, circuit: int) -> np.ndarray | None:
         """For each bit that no value is read from: the chance that a stray 1 there was misread.
 
         It then did the outputs no harm. None if there is no such bit.
         """
-        part, device = self.parts[circuit], self.machine
-        if not (spare := part.events.spare).any():
+        compiled, device = self.compiled[circuit], self.device
+        if not (spare := compiled.events.spare).any():
             return None
-        by_gates = flips_by_gates(part.fitted, device)
+        by_gates = flips_by_gates(compiled.mapped, device)
         misread = self.readout_errors(circuit).reshape(len(spare), -1)[:, 0]
-        flipped = np.array([by_gates[qubit] for qubit in part.measured])
+        flipped = np.array([by_gates[qubit] for qubit in compiled.measured])
         return spare * misread / (misread + flipped).clip(np.finfo(float).tiny)
 
     def angles(self, circuit: int, batch: Batch) -> np.ndarray:
-        return self.parts[circuit].angles(self.circuits[circuit], batch)
+        return self.compiled[circuit].angles(self.circuits[circuit], batch)
 
     @property
     def dense_layer(self) -> DenseLayer | None:
         """If that is all that the build is, so that it can be shuffled."""
-        merged = dict(self.parts[0].stages).get(MERGED)
-        return dense_layer_of(merged, self.scheme) if merged and len(self.parts) == 1 else None
+        merged = dict(self.compiled[0].stages).get(MERGED)
+        return dense_layer_of(merged, self.scheme) if merged and len(self.compiled) == 1 else None
 
 
 def _measured_qubits(circuit: QuantumCircuit, bits: int) -> list[int]:
@@ -273,25 +277,27 @@ def _measured_qubits(circuit: QuantumCircuit, bits: int) -> list[int]:
     return qubits
 
 
-def save_build(build: Build, path: PathLike) -> None:
-    write_document(path, *FORMAT, build_to_data(build))
+def save_executable(executable: Executable, path: PathLike) -> None:
+    write_document(path, *FORMAT, executable_to_data(executable))
 
 
-def build_to_data(build: Build) -> dict[str, Any]:
+def executable_to_data(executable: Executable) -> dict[str, Any]:
     """The circuits are kept as their last stage, from which they are emitted again as they were."""
     return {
-        "program": text_of(build.program),
-        "settings": build.settings,
-        "bit_order": build.bit_order,
-        "scheme": scheme_to_data(build.scheme),
-        "device": _machine_to_data(build.machine),
-        "circuits": [list(_stages_to_data(build.program, part)) for part in build.parts],
+        "program": text_of(executable.program),
+        "settings": executable.settings,
+        "bit_order": executable.bit_order,
+        "scheme": scheme_to_data(executable.scheme),
+        "device": _device_to_data(executable.device),
+        "circuits": [
+            list(_stages_to_data(executable.program, compiled)) for compiled in executable.compiled
+        ],
     }
 
 
-def load_build(path: PathLike) -> Build:
+def load_executable(path: PathLike) -> Executable:
     with reading_document(path, *FORMAT) as content:
-        return build_from_data(content)
+        return executable_from_data(content)
 
 
 def bit_order_in(content: Mapping[str, Any]) -> BitOrder:
@@ -300,35 +306,44 @@ def bit_order_in(content: Mapping[str, Any]) -> BitOrder:
     return order
 
 
-def build_from_data(content: Mapping[str, Any]) -> Build:
+def executable_from_data(content: Mapping[str, Any]) -> Executable:
     program, order = parse(content["program"]), bit_order_in(content)
-    parts = [Part(list(_stages_from_data(program, data)), order) for data in content["circuits"]]
+    compiled_circuits = [
+        CompiledCircuit(list(_stages_from_data(program, data)), order)
+        for data in content["circuits"]
+    ]
     scheme = scheme_from_data(content["scheme"])
-    if not parts or scheme.shape != program.readout.shape:
+    if not compiled_circuits or scheme.shape != program.readout.shape:
         raise RbscError("its circuits do not fit its program")
-    return Build(program, _machine_from_data(content["device"]), parts, scheme, content["settings"])
+    return Executable(
+        program,
+        _device_from_data(content["device"]),
+        compiled_circuits,
+        scheme,
+        content["settings"],
+    )
 
 
-def _machine_to_data(machine: Device) -> dict[str, Any]:
+def _device_to_data(device: Device) -> dict[str, Any]:
     return {
-        "name": machine.name,
-        "rep_delay": machine.rep_delay,
-        "snapshot": machine.is_snapshot,
-        "dt": machine.target.dt,
-        **target_to_data(machine.target),
-        **effects_to_data(machine),
+        "name": device.name,
+        "rep_delay": device.rep_delay,
+        "snapshot": device.is_snapshot,
+        "dt": device.target.dt,
+        **target_to_data(device.target),
+        **effects_to_data(device),
     }
 
 
-def effects_to_data(machine: Device) -> dict[str, Any]:
+def effects_to_data(device: Device) -> dict[str, Any]:
     """What the noise model needs besides the target."""
     return {
-        "zz": [[*pair, hertz] for pair, hertz in machine.zz.items()],
-        "misreads": [[qubit, *chances] for qubit, chances in machine.misreads.items()],
+        "zz": [[*pair, hertz] for pair, hertz in device.zz.items()],
+        "misreads": [[qubit, *chances] for qubit, chances in device.assignment_errors.items()],
     }
 
 
-def _machine_from_data(data: dict[str, Any]) -> Device:
+def _device_from_data(data: dict[str, Any]) -> Device:
     # Version 1 has only the name and the target.
     target, delay = _target_from_data(data), data.get("rep_delay")
     if "zz" not in data and data["name"] in fake_backends():
@@ -338,19 +353,21 @@ def _machine_from_data(data: dict[str, Any]) -> Device:
     if data.get("dt"):
         target.dt = positive_number("dt", data["dt"])
     zz = {(int(a), int(b)): float(hertz) for a, b, hertz in data.get("zz", ())}
-    misreads = {int(q): (float(zero), float(one)) for q, zero, one in data.get("misreads", ())}
-    chances = [chance for pair in misreads.values() for chance in pair]
+    assignment_errors = {
+        int(q): (float(zero), float(one)) for q, zero, one in data.get("misreads", ())
+    }
+    chances = [chance for pair in assignment_errors.values() for chance in pair]
     if not (np.isfinite([*zz.values()]).all() and all(0 <= chance <= 1 for chance in chances)):
         raise RbscError("its device has a ZZ rate or a readout error that cannot be")
     return replace(
-        machine_of(target, data["name"], zz, misreads),
+        device_of(target, data["name"], zz, assignment_errors),
         rep_delay=delay and positive_number("rep_delay", delay),
         is_snapshot=bool(data.get("snapshot")),
     )
 
 
-def _stages_to_data(source: Program, part: Part) -> Iterator[dict[str, Any]]:
-    for (_, before), (name, after) in pairwise([Stage("", source), *part.stages]):
+def _stages_to_data(source: Program, compiled: CompiledCircuit) -> Iterator[dict[str, Any]]:
+    for (_, before), (name, after) in pairwise([Stage("", source), *compiled.stages]):
         text = None if after == before else text_of(after)
         yield {"pass": name, "program": text, "notes": after.notes, "layout": after.layout}
 

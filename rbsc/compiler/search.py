@@ -114,10 +114,10 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
         best = min(_finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick), key=_by_cost)
         faults = expected_faults(best.program, context.device, context.occupancy, is_parked=True)
         filling = filling_of(best.program, context.occupancy)
-        outlook = scheme.forecast(together(faults.values()), filling)
+        forecast = scheme.forecast(together(faults.values()), filling)
         if dense_layer_of(dict(best.stages)[MERGED], scheme):
-            outlook = outlook.shuffled(outlook.shuffles(TYPICAL_SHOTS))
-        errors.append(outlook.error(TYPICAL_SHOTS))
+            forecast = forecast.permuted(forecast.permutations(TYPICAL_SHOTS))
+        errors.append(forecast.error(TYPICAL_SHOTS))
     programs, scheme = candidates[errors.index(min(errors))]
     names = (candidate.scheme.name for candidate in candidates)
     figures = ", ".join(f"{name} {error:.2g}" for name, error in zip(names, errors, strict=True))

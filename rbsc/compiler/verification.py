@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbsc.compiler.emit import can_emit, emit
-from rbsc.compiler.executable import Build, Part
+from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.compiler.pipeline import TOMOGRAPHY, Stage
 from rbsc.devices.catalog import faults_on
 from rbsc.errors import RbscError, WrongCircuit
@@ -20,7 +20,7 @@ from rbsc.limits import MAX_BOND, MAX_VALUES, check_limit
 from rbsc.measurement.events import Tally
 from rbsc.simulation.exact_counts import Unreadable, exact_tally, seconds_to_simulate
 from rbsc.simulation.ideal.chain import Chain, TooEntangled, in_gates
-from rbsc.simulation.ideal.dense.choice import general_executor
+from rbsc.simulation.ideal.dense.choice import general_simulator
 from rbsc.simulation.ideal.dense.star import Star
 from rbsc.simulation.ideal.derive import derive, valid_inputs
 from rbsc.simulation.ideal.execute import execute
@@ -86,34 +86,36 @@ class Verification:
         return "; ".join([f"{verdict}: {summary}", *self.faults])
 
 
-def verify(build: Build, inputs: Inputs, tolerance: float) -> Verification:
+def verify(executable: Executable, inputs: Inputs, tolerance: float) -> Verification:
     """Simulate the Qiskit circuits, decode their exact frequencies, and compare with `execute`."""
-    batch = checked(build.program.inputs, inputs)
-    faults = tuple(fault for c in build.circuits for fault in faults_on(build.machine, c))
+    batch = checked(executable.program.inputs, inputs)
+    faults = tuple(fault for c in executable.circuits for fault in faults_on(executable.device, c))
     try:
-        error = _largest_error(build, batch, _bond_of(build), zero=0)
+        error = _largest_error(executable, batch, _bond_of(executable), zero=0)
     except Unreadable as fault:
         error, faults = math.inf, (*faults, str(fault))
     return Verification(error, tolerance, batch.size, faults)
 
 
-def verify_before_use(build: Build, batch: Batch | None = None) -> None:
+def verify_before_use(executable: Executable, batch: Batch | None = None) -> None:
     """Refuse wrong circuits. If checking them would be slow, warn that they were not checked.
 
     They are tried on a few rows of `batch`, or on random inputs.
     """
-    bond, pairs = _bond_of(build), zip(build.circuits, build.parts, strict=False)
-    seconds = sum(seconds_to_simulate(circuit, part.events, bond) for circuit, part in pairs)
+    bond, pairs = _bond_of(executable), zip(executable.circuits, executable.compiled, strict=False)
+    seconds = sum(
+        seconds_to_simulate(circuit, compiled.events, bond) for circuit, compiled in pairs
+    )
     if seconds > _QUICK_SECONDS:
         return _warn_unverified("simulating them would take more than a few seconds")
     rows = int(min(_QUICK_ROWS, _QUICK_SECONDS / max(seconds, 1e-9)))
-    needs, random = build.program.inputs, np.random.default_rng(0)
+    needs, random = executable.program.inputs, np.random.default_rng(0)
     if batch is None or not batch.size:
-        batch = checked(needs, valid_inputs(build.program, rows, random))
+        batch = checked(needs, valid_inputs(executable.program, rows, random))
     chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
     sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
     try:
-        error = _largest_error(build, checked(needs, sample), bond, zero=_HARMLESS_ERROR)
+        error = _largest_error(executable, checked(needs, sample), bond, zero=_HARMLESS_ERROR)
     except (Unreadable, RbscError) as reason:
         return _warn_unverified(str(reason))
     if not error <= _HARMLESS_ERROR:
@@ -128,10 +130,10 @@ def _warn_unverified(reason: str) -> None:
     warnings.warn(f"the circuits were not verified: {reason}", stacklevel=3)
 
 
-def verify_stages(build: Build) -> None:
+def verify_stages(executable: Executable) -> None:
     """Execute every stage on random inputs, and refuse the first that changes the value."""
-    inputs = valid_inputs(build.program, _STAGE_ROWS, np.random.default_rng(0))
-    bond, scheme = _bond_of(build), build.scheme
+    inputs = valid_inputs(executable.program, _STAGE_ROWS, np.random.default_rng(0))
+    bond, scheme = _bond_of(executable), executable.scheme
 
     def values_of(program: Program) -> np.ndarray:
         own, size = (
@@ -141,9 +143,9 @@ def verify_stages(build: Build) -> None:
         # Between its Hadamards an RBS fills too many sectors for the executor, but not for Aer.
         if can_emit(program):
             unchecked = replace(program, expects=())
-            part, circuit = Part([Stage("", unchecked)], "device"), emit(unchecked)
-            angles = part.angles(circuit, checked(program.inputs, own))
-            values = exact_tally(circuit, angles, part.events, bond).counts
+            compiled, circuit = CompiledCircuit([Stage("", unchecked)], "device"), emit(unchecked)
+            angles = compiled.angles(circuit, checked(program.inputs, own))
+            values = exact_tally(circuit, angles, compiled.events, bond).counts
         else:
             values = execute(program, own)
         return np.broadcast_to(values.reshape(-1, size), (_STAGE_ROWS, size))
@@ -152,11 +154,11 @@ def verify_stages(build: Build) -> None:
         if not (error := np.abs(found - expected).max()) <= _STAGE_TOLERANCE:
             raise WrongCircuit(f"the {name} pass changed a value of the program by {error:.2g}")
 
-    exact = values_of(build.program)
-    counted = [values_of(part.counted) for part in build.parts]
-    for part, frequencies in zip(build.parts, counted, strict=True):
+    exact = values_of(executable.program)
+    counted = [values_of(compiled.counted) for compiled in executable.compiled]
+    for compiled, frequencies in zip(executable.compiled, counted, strict=True):
         expected = exact
-        for (_, before), (name, after) in pairwise(part.stages):
+        for (_, before), (name, after) in pairwise(compiled.stages):
             if name == TOMOGRAPHY:
                 # It turns the value into frequencies, from which the scheme must get it back.
                 found = scheme.uncorrected(list(map(Tally.ideal, counted))).values
@@ -166,36 +168,36 @@ def verify_stages(build: Build) -> None:
                 compare(name, values_of(after), expected)
 
 
-def _largest_error(build: Build, batch: Batch, bond: int, zero: float) -> float:
+def _largest_error(executable: Executable, batch: Batch, bond: int, zero: float) -> float:
     """A scheme is forgiven the signs that it loses at an amplitude smaller than `zero`."""
     if not batch.size:
         raise Unreadable("there is no input to verify on")
-    if len(build.circuits) != len(build.parts):
-        raise Unreadable(f"the readout needs {len(build.parts)} circuits")
-    scheme = build.scheme
+    if len(executable.circuits) != len(executable.compiled):
+        raise Unreadable(f"the readout needs {len(executable.compiled)} circuits")
+    scheme = executable.scheme
     check_limit("values to verify", math.prod(scheme.shape), MAX_VALUES)
     tallies = [
-        exact_tally(circuit, part.angles(circuit, batch), part.events, bond)
-        for circuit, part in zip(build.circuits, build.parts, strict=True)
+        exact_tally(circuit, compiled.angles(circuit, batch), compiled.events, bond)
+        for circuit, compiled in zip(executable.circuits, executable.compiled, strict=True)
     ]
     lost = float(max(np.abs(1 - tally.kept).max() for tally in tallies))
     # With most shots of the wrong Hamming weight, there is nothing to estimate from.
     if lost > 0.5:
         return lost
     found = scheme.uncorrected(tallies).values
-    exact = execute(build.program, batch.rows(0, batch.size)).reshape(found.shape)
+    exact = execute(executable.program, batch.rows(0, batch.size)).reshape(found.shape)
     found = scheme.with_unmeasured_signs(found, exact, zero)
     return max(float(np.abs(found - exact).max()), lost)
 
 
-def _bond_of(build: Build) -> int:
+def _bond_of(executable: Executable) -> int:
     """Where the weight says too little, the bond dimension that a random input reaches."""
-    bound, found = _bond_bound(build.program), []
-    if bound <= MAX_BOND or len(build.program.active) <= _NARROW:
+    bound, found = _bond_bound(executable.program), []
+    if bound <= MAX_BOND or len(executable.program.active) <= _NARROW:
         return bound
-    inputs = valid_inputs(build.program, 1, np.random.default_rng(0))
+    inputs = valid_inputs(executable.program, 1, np.random.default_rng(0))
     with suppress(TooEntangled):
-        for program in (in_gates(part.fitted) for part in build.parts):
+        for program in (in_gates(compiled.mapped) for compiled in executable.compiled):
             found.append(Chain(program, derive(program.lets, inputs), 1).largest_bond)
         # Half way through a gate it may be twice that.
         return min(bound, 2 * max(found))
@@ -205,7 +207,7 @@ def _bond_of(build: Build) -> int:
 def _bond_bound(program: Program) -> int:
     """A state of weight w has at most this many Schmidt terms; an ancilla may double them."""
     weights = total_weights(HammingWeights(program.ops).groups)
-    if isinstance(executor := general_executor(program, weights), Star):
+    if isinstance(executor := general_simulator(program, weights), Star):
         return 2 * executor.branches
     half = len(program.active) // 2 + 1
     weight = min(max(weights), half)

@@ -15,7 +15,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import CouplingMap, Target
 
 from rbsc.devices.circuits import takes_any_angle, uses
-from rbsc.devices.device import Coupler, Device, Misreads, Qubit, StaticZZ, Timing
+from rbsc.devices.device import AssignmentErrors, Coupler, Device, Qubit, StaticZZ, Timing
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.gates import GATES
 from rbsc.ir.natives import NATIVES, gates_per_rbs
@@ -53,15 +53,15 @@ def resolve(description: Any) -> Device:
     if isinstance(description, BackendV2):
         target = description.target
         properties = description.properties() if hasattr(description, "properties") else None
-        effects = _static_zz(properties, target), misreads_in(properties)
+        effects = _static_zz(properties, target), assignment_errors_in(properties)
         return replace(
-            machine_of(target, short_name(description.name), *effects),
+            device_of(target, short_name(description.name), *effects),
             rep_delay=configured(description, "default_rep_delay"),
             is_snapshot=is_fake(description),
         )
     if isinstance(description, Target):
-        return machine_of(description, description.description or "the target")
-    return machine_of(_ideal_target(description), "the coupling graph")
+        return device_of(description, description.description or "the target")
+    return device_of(_ideal_target(description), "the coupling graph")
 
 
 def _static_zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
@@ -77,7 +77,7 @@ def _given(value: Any) -> float | None:
     return None if value is None or math.isnan(value) else value
 
 
-def misreads_in(properties: Any) -> dict[int, tuple[float, float]]:
+def assignment_errors_in(properties: Any) -> dict[int, tuple[float, float]]:
     found = {}
     for qubit, entries in enumerate(getattr(properties, "qubits", None) or ()):
         given = {entry.name: entry.value for entry in entries if _given(entry.value) is not None}
@@ -127,9 +127,9 @@ def configured(backend: Any, name: str) -> Any:
     return getattr(configuration, name, None)
 
 
-def rep_delay_of(machine: Device) -> float:
+def rep_delay_of(device: Device) -> float:
     """Seconds between shots. Older saved programs do not hold it, but their device's name tells."""
-    delay, name = machine.rep_delay, machine.name
+    delay, name = device.rep_delay, device.name
     if delay is None and name in fake_backends():
         delay = configured(fake_backend(name), "default_rep_delay")
     return _USUAL_REP_DELAY if delay is None else delay
@@ -203,14 +203,17 @@ def decay_rates(target: Target) -> list[tuple[float, float]]:
     ]
 
 
-def machine_of(
-    target: Target, name: str, zz: StaticZZ | None = None, misreads: Misreads | None = None
+def device_of(
+    target: Target,
+    name: str,
+    zz: StaticZZ | None = None,
+    assignment_errors: AssignmentErrors | None = None,
 ) -> Device:
-    zz, misreads = zz or {}, misreads or {}
+    zz, assignment_errors = zz or {}, assignment_errors or {}
     if not target.num_qubits:
         raise RbscError(f"{name} has no qubits")
     check_limit("qubits on the device", target.num_qubits, MAX_QUBITS)
-    qubits = _working_qubits(target, misreads)
+    qubits = _working_qubits(target, assignment_errors)
     couplers = _working_couplers(target, qubits)
     parts = Graph(qubits, dict.fromkeys(couplers, 1.0)).components()
     largest = {qubit: qubits[qubit] for qubit in (parts[0] if parts else ())}
@@ -225,7 +228,9 @@ def machine_of(
     can_wait = all(target.instruction_supported("delay", (qubit,)) for qubit in largest)
     timing = timing_of(target) if is_timed and can_wait else None
     pulses = _pulses_of(target, largest)
-    return Device(name, target.num_qubits, largest, inside, timing, pulses, target, zz, misreads)
+    return Device(
+        name, target.num_qubits, largest, inside, timing, pulses, target, zz, assignment_errors
+    )
 
 
 def timing_of(target: Target) -> Timing | None:
@@ -236,7 +241,7 @@ def timing_of(target: Target) -> Timing | None:
     return Timing(target.dt, grid, target.min_length, math.lcm(grid, target.acquire_alignment))
 
 
-def _working_qubits(target: Target, misreads: Misreads) -> dict[int, Qubit]:
+def _working_qubits(target: Target, assignment_errors: AssignmentErrors) -> dict[int, Qubit]:
     pulse = next((name for name in _PULSES if name in target), "sx")
     # Any of these may be written for any qubit.
     needed = [name for name in dict.fromkeys([pulse, "rz", "sx", "x", "measure"]) if name in target]
@@ -249,7 +254,7 @@ def _working_qubits(target: Target, misreads: Misreads) -> dict[int, Qubit]:
         readout_error, _ = error_and_duration(target, "measure", (qubit,))
         works = readout_error < _DEAD_READOUT and all(_works(target, n, qubit) for n in needed)
         if works and (not any(has_t1) or has_t1[qubit]):
-            chances = misreads.get(qubit, (readout_error, readout_error))
+            chances = assignment_errors.get(qubit, (readout_error, readout_error))
             own = Qubit(pulse_error, readout_error, *rates[qubit], duration, chances)
             qubits[qubit] = own._replace(pulse_error=_at_least_decay(pulse_error, duration, own))
     return qubits

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # A Target holds neither of these. In hertz, for pairs with the lower qubit first.
 StaticZZ = Mapping[tuple[int, int], float]
 # For each qubit, how often a 0 reads as 1, and a 1 as 0.
-Misreads = Mapping[int, tuple[float, float]]
+AssignmentErrors = Mapping[int, tuple[float, float]]
 _FEW_ZZ_RATES = 0.5
 
 
@@ -25,7 +25,7 @@ class Qubit(NamedTuple):
     damping: float = 0.0  # 1/T1
     dephasing: float = 0.0  # 1/T2
     pulse_duration: float = 0.0  # seconds
-    misreads: tuple[float, float] = (0.0, 0.0)  # how often a 0 reads as 1, and a 1 as 0
+    assignment_errors: tuple[float, float] = (0.0, 0.0)  # how often a 0 reads as 1, and a 1 as 0
 
     @property
     def decay_rate(self) -> float:
@@ -80,7 +80,7 @@ class Device:
     pulses: frozenset[str]  # with rx, if a pulse may have any angle
     target: Target  # as Qiskit describes it, dead parts included
     zz: StaticZZ
-    misreads: Misreads
+    assignment_errors: AssignmentErrors
     rep_delay: float | None = None  # seconds between shots, if the device says
     is_snapshot: bool = False  # whether the calibration is a fake backend's
 
@@ -99,7 +99,7 @@ class Device:
         known = len(couplers.keys() & self.zz.keys())
         if not any(qubit.damping for qubit in self.qubits.values()):
             return None
-        if not (self.zz or self.misreads):
+        if not (self.zz or self.assignment_errors):
             return f"ZZ and unequal readout errors are not known for {name}, and are left out"
         if known < _FEW_ZZ_RATES * len(couplers):
             return (

@@ -79,12 +79,12 @@ def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
     return Schedule([*steps, Step(tuple(used.union(closing)) if closing else (), longest)])
 
 
-def leftover_zz(circuit: QuantumCircuit, machine: Device) -> float:
+def leftover_zz(circuit: QuantumCircuit, device: Device) -> float:
     """In radians: the ZZ phase of all waits that are too short for an echo, added up."""
-    times, qubits = schedule(circuit, machine.target), machine.qubits
+    times, qubits = schedule(circuit, device.target), device.qubits
     shortest = _PULSES_OF_AN_ECHO * max(qubit.pulse_duration for qubit in qubits.values())
     shared = (
-        (wait, hertz) for pair, hertz in machine.zz.items() for wait in times.shared_waits(*pair)
+        (wait, hertz) for pair, hertz in device.zz.items() for wait in times.shared_waits(*pair)
     )
     return math.tau * sum(
         abs(hz) * wait.duration for wait, hz in shared if wait.duration < shortest

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, qpy
 
 from rbsc.compiler.emit import REGISTER, REORDERED
-from rbsc.compiler.executable import Build, Part
+from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.devices.circuits import without_delays
 from rbsc.errors import RbscError
 from rbsc.files.disk import replacing, write_text
@@ -36,17 +36,20 @@ _BEYOND_QELIB = {
 
 
 def exported(
-    build: Build, inputs: Inputs | None = None, source_bits: Mapping[int, int] | None = None
+    executable: Executable,
+    inputs: Inputs | None = None,
+    source_bits: Mapping[int, int] | None = None,
 ) -> list[QuantumCircuit]:
     """The circuits: bound to each of the inputs in turn, if there are any.
 
     Bit j is entry j of the readout. For a circuit that was imported, `source_bits` has the entry
     that each of its own bits measured, and those bits are kept.
     """
-    register = REGISTER if build.bit_order == "readout" else REORDERED
-    build, circuits = build.with_bit_order("readout"), []
-    for number, (circuit, part) in enumerate(zip(build.circuits, build.parts, strict=True)):
-        meanings = dict(enumerate(_meanings(part)))
+    register = REGISTER if executable.bit_order == "readout" else REORDERED
+    executable, circuits = executable.with_bit_order("readout"), []
+    pairs = list(zip(executable.circuits, executable.compiled, strict=True))
+    for number, (circuit, compiled) in enumerate(pairs):
+        meanings = dict(enumerate(_meanings(compiled)))
         places = {bit: [bit] for bit in meanings}
         if source_bits:
             places = _places_in_source(source_bits, len(meanings))
@@ -54,22 +57,22 @@ def exported(
             meanings |= {place: f"bit {place} of the source circuit" for place in source_bits}
         circuit = _measuring_into(circuit, register, places)
         circuit.metadata = {
-            "readout": f"{build.program.readout}",
-            "scheme": f"{build.scheme.name}, circuit {number + 1} of {len(build.parts)}",
+            "readout": f"{executable.program.readout}",
+            "scheme": f"{executable.scheme.name}, circuit {number + 1} of {len(pairs)}",
             "bits": [meanings.get(bit, "not measured") for bit in range(circuit.num_clbits)],
         }
         circuits.append(circuit)
     if inputs is None:
         return circuits
-    batch = checked(build.program.inputs, inputs)
-    return bound((circuit, build.angles(n, batch)) for n, circuit in enumerate(circuits))
+    batch = checked(executable.program.inputs, inputs)
+    return bound((circuit, executable.angles(n, batch)) for n, circuit in enumerate(circuits))
 
 
-def _meanings(part: Part) -> list[str]:
+def _meanings(compiled: CompiledCircuit) -> list[str]:
     """What each bit of the circuit is."""
-    source, counted = part.stages[0].program.readout, part.counted.readout
-    read = part.program.readout
-    found = dict.fromkeys(part.measured, "only for post-selection on the Hamming weight")
+    source, counted = compiled.stages[0].program.readout, compiled.counted.readout
+    read = compiled.program.readout
+    found = dict.fromkeys(compiled.measured, "only for post-selection on the Hamming weight")
     found |= dict.fromkeys(read.qubits, _ANCILLA)
     kinds = ("row", "column") if len(read.registers) == 2 else ("entry",)
     for kind, register in zip(kinds, read.registers, strict=True):

@@ -11,9 +11,9 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PassManager, TransformationPass
 
-from rbsc.api.compiling import build
+from rbsc.api.compiling import compile_executable
 from rbsc.compiler.emit import parameters_of
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.compiler.passes.context import Objective
 from rbsc.devices.catalog import resolve
 from rbsc.interop.instructions import split_at_measurements
@@ -60,14 +60,14 @@ def pass_manager(
         1
     """
     settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
-    build_for_device = partial(build, machine=resolve(target), settings=settings)
-    return PassManager([_Compile(build_for_device, ignore_barriers)])
+    for_device = partial(compile_executable, device=resolve(target), settings=settings)
+    return PassManager([_Compile(for_device, ignore_barriers)])
 
 
 class _Compile(TransformationPass):
-    def __init__(self, build_for_device: Callable[..., Build], ignore_barriers: bool) -> None:
+    def __init__(self, for_device: Callable[..., Executable], ignore_barriers: bool) -> None:
         super().__init__()
-        self._build, self._ignores_barriers = build_for_device, ignore_barriers
+        self._compile, self._ignores_barriers = for_device, ignore_barriers
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         circuit = dag_to_circuit(dag)
@@ -76,8 +76,8 @@ class _Compile(TransformationPass):
         if not bits:
             used = sorted({qubit for op in program.ops for qubit in op.qubits})
             program = replace(program, readout=WholeState((tuple(used) or (0,),)))
-        built = self._build(program, keeps_angles=bool(circuit.parameters))
-        (emitted,), native = built.circuits, built.parts[0].program
+        built = self._compile(program, keeps_angles=bool(circuit.parameters))
+        (emitted,), native = built.circuits, built.compiled[0].program
         if circuit.parameters:
             names = parameters_of(native)
             angles = Parameters(circuit.parameters).expressions(names, native.lets)

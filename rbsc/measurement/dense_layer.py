@@ -22,7 +22,7 @@ class DenseLayer(NamedTuple):
 
 def dense_layer_of(program: Program, scheme: Scheme) -> DenseLayer | None:
     """For a circuit as `merge` left it. None if it is anything else, and cannot be shuffled."""
-    if not scheme.can_unshuffle:
+    if not scheme.can_be_permuted:
         return None
     match program.ops, program.readout:
         case (

@@ -8,7 +8,7 @@ from rbsc.measurement.events import Tally
 
 # The errors that spoil shots and those that shrink values have the same causes, so the gain is
 # near this power of the share kept.
-_GAIN_BY_KEPT = 0.33
+_GAIN_FROM_ACCEPTANCE = 0.33
 # Dividing by a smaller gain would only blow up the noise.
 LEAST_GAIN = 0.05
 # Enough to tell their spread.
@@ -20,22 +20,22 @@ _FARTHEST_MOVE = 1.96
 Stretch = np.ndarray | float
 
 
-class Channel(NamedTuple):
+class Estimate(NamedTuple):
     """Measured quantities, with a row for each input."""
 
     values: np.ndarray
     variances: np.ndarray
 
 
-class Channels(NamedTuple):
+class Estimates(NamedTuple):
     """All that one circuit measures. Most have only a `first` channel.
 
     Interference measures amplitudes as its `first`, and also their `squares`. Its estimator works
     their variances out anew, from the `shots` and the `stretch`.
     """
 
-    first: Channel
-    squares: Channel | None = None
+    first: Estimate
+    squares: Estimate | None = None
     shots: np.ndarray | float = 1.0
     stretch: Stretch = 1.0
 
@@ -50,27 +50,27 @@ def seen_and_padded(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
     return seen, (seen.clip(0, 1) * shots + 1) / (shots + 2)
 
 
-def frequencies(tally: Tally, stretch: Stretch) -> Channel:
+def frequencies(tally: Tally, stretch: Stretch) -> Estimate:
     seen, padded = seen_and_padded(tally)
-    return Channel(seen, (padded * (1 - padded) + (stretch**2 - 1) / 4) / tally.worth[:, None])
+    return Estimate(seen, (padded * (1 - padded) + (stretch**2 - 1) / 4) / tally.worth[:, None])
 
 
-def mean_signs(tally: Tally, stretch: Stretch) -> Channel:
+def mean_signs(tally: Tally, stretch: Stretch) -> Estimate:
     """The mean of a sign that is −1 where the event happens, and +1 elsewhere."""
     values, variances = frequencies(tally, stretch)
-    return Channel(1 - 2 * values, 4 * variances)
+    return Estimate(1 - 2 * values, 4 * variances)
 
 
-def roots(squares: Channel) -> Channel:
+def roots(squares: Estimate) -> Estimate:
     values, variances = squares.values.clip(0), squares.variances
-    return Channel(np.sqrt(values), variances / (4 * np.maximum(values, np.sqrt(variances))))
+    return Estimate(np.sqrt(values), variances / (4 * np.maximum(values, np.sqrt(variances))))
 
 
-def gain_by_kept(kept: np.ndarray) -> np.ndarray:
-    return (kept.clip(0, 1) ** _GAIN_BY_KEPT).clip(LEAST_GAIN)
+def gain_from_acceptance(kept: np.ndarray) -> np.ndarray:
+    return (kept.clip(0, 1) ** _GAIN_FROM_ACCEPTANCE).clip(LEAST_GAIN)
 
 
-def normalised(amplitudes: Channel) -> Channel:
+def normalised(amplitudes: Estimate) -> Estimate:
     """Rescale a whole state to norm 1. Of each error, only the part across the vector remains."""
     norms = np.linalg.norm(amplitudes.values, axis=1, keepdims=True)
     # A vector no longer than its own error has no direction worth stretching.
@@ -80,15 +80,15 @@ def normalised(amplitudes: Channel) -> Channel:
     along = (values**2 * variances).sum(axis=1, keepdims=True)
     second_order = (values * variances.sum(axis=1, keepdims=True) / 2) ** 2
     across = (variances * (1 - 2 * values**2) + values**2 * along).clip(0) + second_order
-    return Channel(values, np.where(is_clear, across, variances))
+    return Estimate(values, np.where(is_clear, across, variances))
 
 
-def is_mostly_noise(found: Channel) -> bool:
+def is_mostly_noise(found: Estimate) -> bool:
     """Whether errors make up most of the values' spread, if there are enough to tell."""
     return found.values.size >= _MANY_VALUES and found.values.var() < 2 * found.variances.mean()
 
 
-def restrained(found: Channel, signal: float) -> Channel:
+def shrunk(found: Estimate, signal: float) -> Estimate:
     """Draw the values towards their mean, given the variance of true values as `signal`.
 
     One that stands clear of the noise is no accident, so none moves beyond its own error bar.
@@ -99,7 +99,7 @@ def restrained(found: Channel, signal: float) -> Channel:
     farthest = _FARTHEST_MOVE * np.sqrt(found.variances)
     # What is left of the noise, and the part of the signal that went with the rest.
     variances = (1 - share) ** 2 * found.variances + share**2 * signal
-    return Channel(
+    return Estimate(
         found.values + step.clip(-farthest, farthest),
         np.where(np.abs(step) < farthest, variances, found.variances),
     )

@@ -144,14 +144,14 @@ class Events:
         outcomes: Outcomes,
         postselect: bool = True,
         flips: np.ndarray | None = None,
-        pardons: np.ndarray | None = None,
+        soft_weights: np.ndarray | None = None,
     ) -> Tally:
         """Count the events. `flips` has each bit's chances of misreading 0 and 1, to be undone.
 
-        A shot with a 1 too many on a bit still counts, by that bit's entry in `pardons`.
+        A shot with a 1 too many on a bit still counts, by that bit's entry in `soft_weights`.
         """
         checks = self.checks if postselect else []
-        wanted, weights = self.patterns, _weights(self.bits, flips, pardons)
+        wanted, weights = self.patterns, _weights(self.bits, flips, soft_weights)
         if weights is not None and checks:
             wanted = self._exclusive_patterns()
             # At higher weights, post-selection has removed every single misread bit already.
@@ -203,18 +203,20 @@ def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
     return passed
 
 
-def _weights(bits: int, flips: np.ndarray | None, pardons: np.ndarray | None) -> np.ndarray | None:
+def _weights(
+    bits: int, flips: np.ndarray | None, soft_weights: np.ndarray | None
+) -> np.ndarray | None:
     """How much a bit counts as 0 and as 1, if it reads 0 and if it reads 1: the axes in that order.
 
     An outcome counts as a pattern by the product over its bits. The inverse of each bit's confusion
     matrix thus undoes the misreading.
     """
-    if flips is None and pardons is None:
+    if flips is None and soft_weights is None:
         return None
     up, down = np.zeros((2, bits)) if flips is None else flips.T
     weights = np.array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)
-    if pardons is not None:
-        weights[0, 1] += pardons
+    if soft_weights is not None:
+        weights[0, 1] += soft_weights
     return weights
 
 
@@ -270,7 +272,7 @@ class ParityEvents(Events):
         outcomes: Outcomes,
         postselect: bool = True,
         flips: np.ndarray | None = None,
-        pardons: np.ndarray | None = None,
+        soft_weights: np.ndarray | None = None,
     ) -> Tally:
         checks, marked = self.checks if postselect else [], (self.patterns == 1).T
         # Misreading a bit shrinks and shifts its mean sign, unless post-selection catches it.
@@ -300,7 +302,7 @@ class ManySubsets(Events):
         outcomes: Outcomes,
         postselect: bool = True,
         flips: np.ndarray | None = None,
-        pardons: np.ndarray | None = None,
+        soft_weights: np.ndarray | None = None,
     ) -> Tally:
         readout, found = self._readout, self.empty(outcomes.rows)
         is_guarded = postselect & ~np.isin(np.arange(self.bits), self.unguarded)

@@ -16,9 +16,9 @@ _MIXING = 0.35
 _HIT, _COHERENT = 5.0, 3.0
 # Shuffles are to leave the floor's square this many times below the shots' variance. Each costs a
 # simulator as much as another input.
-_FLOOR_BELOW_SHOTS, _MOST_SHUFFLES, _FEWEST_SHOTS_A_SHUFFLE = 8, 16, 64
+_FLOOR_BELOW_SHOTS, _MOST_PERMUTATIONS, _FEWEST_SHOTS_EACH = 8, 16, 64
 # The share of the floor's square that no shuffle averages out.
-_UNSHUFFLED = 0.08
+_NEVER_AVERAGED = 0.08
 # Without shuffles, calibration fits each value's own line and its mixing with the others. That
 # leaves about this part of the floor, in simulations of 6 to 24 qubits on three devices.
 _UNFITTED = 0.3
@@ -78,14 +78,16 @@ class Forecast(NamedTuple):
     gain: float = 1.0
     spread: float = 1.0  # of the values
 
-    def shuffles(self, shots: int, is_understated: bool = False) -> int:
+    def permutations(self, shots: int, is_understated: bool = False) -> int:
         """Enough to leave the floor well below the shots' error; or all, if it `is_understated`."""
         wanted = math.ceil(_FLOOR_BELOW_SHOTS * self.floor**2 * shots / self.variance)
-        wanted = _MOST_SHUFFLES if is_understated and wanted > 1 else wanted
-        return min(wanted, _MOST_SHUFFLES, shots // _FEWEST_SHOTS_A_SHUFFLE)
+        wanted = _MOST_PERMUTATIONS if is_understated and wanted > 1 else wanted
+        return min(wanted, _MOST_PERMUTATIONS, shots // _FEWEST_SHOTS_EACH)
 
-    def shuffled(self, count: int) -> "Forecast":
-        return self._replace(floor=self.floor * math.sqrt(min(1 / max(count, 1) + _UNSHUFFLED, 1)))
+    def permuted(self, count: int) -> "Forecast":
+        return self._replace(
+            floor=self.floor * math.sqrt(min(1 / max(count, 1) + _NEVER_AVERAGED, 1))
+        )
 
     def fitted(self) -> "Forecast":
         return self._replace(floor=self.floor * _UNFITTED)

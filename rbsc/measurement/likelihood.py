@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.measurement.estimates import Channel, Stretch
-from rbsc.measurement.response import Calibrated
+from rbsc.measurement.estimates import Estimate, Stretch
+from rbsc.measurement.response import Mitigated
 
 # Steps of Fisher scoring. Its start, the difference of the two events, is close already.
 _STEPS = 6
@@ -24,7 +24,7 @@ class Fringes(NamedTuple):
         """Of the events' difference by a, and of their sum by a²."""
         return 2 * self.reference * self.scale, self.scale**2
 
-    def channels(self, plus: np.ndarray, minus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def raw_estimates(self, plus: np.ndarray, minus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the two events say of a, and of a²."""
         of_gap, of_sum = self._slopes
         return (plus - minus) / of_gap, (plus + minus - self.reference**2) / of_sum
@@ -63,7 +63,7 @@ class Fringes(NamedTuple):
         )
 
 
-def most_likely(circuit: Calibrated, fringes: Fringes, is_alone: bool) -> Channel:
+def most_likely(circuit: Mitigated, fringes: Fringes, is_alone: bool) -> Estimate:
     """Each channel counts by its variance at the estimate, the doubt in its response included."""
     (first, squares, shots, stretch), of_first, of_squares = circuit
     if squares is None:
@@ -75,13 +75,13 @@ def most_likely(circuit: Calibrated, fringes: Fringes, is_alone: bool) -> Channe
         means = of_first.mean(values), of_squares.mean(values**2)
         plus, minus = (event.clip(0) + padding for event in fringes.events(*means))
         a, b, c = fringes.covariance(plus, minus, shots, stretch, is_alone)
-        doubts = of_first.doubt(values), of_squares.doubt(values**2)
-        a, c = a + doubts[0], c + doubts[1]
+        uncertainties = of_first.uncertainty(values), of_squares.uncertainty(values**2)
+        a, c = a + uncertainties[0], c + uncertainties[1]
         slopes = of_first.gain, 2 * values * of_squares.gain
         weights = np.array([c * slopes[0] - b * slopes[1], a * slopes[1] - b * slopes[0]])
         information = weights[0] * slopes[0] + weights[1] * slopes[1]
         step = weights[0] * (first.values - means[0]) + weights[1] * (squares.values - means[1])
         values = (values + step / information).clip(-1.5, 1.5)
     # What distorts an amplitude distorts its square too, so their doubts do not average out.
-    shared = 2 * np.abs(weights[0] * weights[1]) * np.sqrt(doubts[0] * doubts[1])
-    return Channel(values, (a * c - b**2) / information + shared / information**2)
+    shared = 2 * np.abs(weights[0] * weights[1]) * np.sqrt(uncertainties[0] * uncertainties[1])
+    return Estimate(values, (a * c - b**2) / information + shared / information**2)

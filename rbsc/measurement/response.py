@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.measurement.estimates import Channel, Channels
+from rbsc.measurement.estimates import Estimate, Estimates
 
 
 class Mixing(NamedTuple):
@@ -45,27 +45,27 @@ class Response(NamedTuple):
     def mean(self, true: np.ndarray) -> np.ndarray:
         return self.gain * true + self.offset + (self.mixing.mean(true) if self.mixing else 0)
 
-    def doubt(self, true: np.ndarray) -> np.ndarray:
+    def uncertainty(self, true: np.ndarray) -> np.ndarray:
         """The variance of `mean`."""
         of_line = _line_variance(self.covariance, true, 1) + self.scatter
         return of_line + (self.mixing.variance(true) if self.mixing else 0)
 
-    def undo(self, seen: Channel) -> Channel:
+    def undo(self, seen: Estimate) -> Estimate:
         values = (seen.values - self.offset) / self.gain
         # Mixing is slight, so one step inverts it.
         values = values + (seen.values - self.mean(values)) / self.gain
-        return Channel(values, (seen.variances + self.doubt(values)) / self.gain**2)
+        return Estimate(values, (seen.variances + self.uncertainty(values)) / self.gain**2)
 
 
-class Calibrated(NamedTuple):
+class Mitigated(NamedTuple):
     """What one circuit measured, and the response of each of its channels."""
 
-    seen: Channels
+    seen: Estimates
     of_first: Response = Response()
     of_squares: Response = Response()
 
     @property
-    def first(self) -> Channel:
+    def first(self) -> Estimate:
         return self.of_first.undo(self.seen.first)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.measurement.dense_layer import DenseLayer
 from rbsc.measurement.events import Tally
 from rbsc.measurement.schemes.base import Scheme
@@ -23,25 +23,25 @@ from rbsc.simulation.ideal.inputs import Arrays, Batch
 SERIES = 2**24
 
 
-class Shuffle(NamedTuple):
+class SignedPermutation(NamedTuple):
     """Place i gets the entry `order[i]`, times that entry's sign."""
 
     order: np.ndarray
     signs: np.ndarray
 
     @staticmethod
-    def numbered(number: int, size: int, purpose: str) -> Shuffle:
+    def numbered(number: int, size: int, purpose: str) -> SignedPermutation:
         """Within a series each entry takes every place in turn, and both signs in turn."""
         series, turn = divmod(number, SERIES)
         entries, places = (_keys(size, purpose, series, k).argsort(kind="stable") for k in "ab")
         signs = 1 - 2.0 * (_keys(size, purpose, series, turn // 2) % 2 != turn % 2)
-        return Shuffle(entries[(places + turn) % size], signs)
+        return SignedPermutation(entries[(places + turn) % size], signs)
 
-    def within(self, places: list[int], size: int) -> Shuffle:
+    def within(self, places: list[int], size: int) -> SignedPermutation:
         """Of `size` entries, moving only those at `places`."""
         order, signs = np.arange(size), np.ones(size)
         order[places], signs[places] = np.array(places)[self.order], self.signs
-        return Shuffle(order, signs)
+        return SignedPermutation(order, signs)
 
     def of(self, array: np.ndarray, axis: int) -> np.ndarray:
         return np.moveaxis((np.moveaxis(array, axis, -1) * self.signs)[..., self.order], -1, axis)
@@ -57,7 +57,7 @@ def _keys(size: int, *seed: object) -> np.ndarray:
     return np.frombuffer(hashlib.shake_128(text.encode()).digest(4 * size), "<u4")
 
 
-def unshuffled(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
+def unpermuted(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
     """As if no row had been shuffled. Each had the shuffle with its entry of `numbers`."""
     (size,), rows = scheme.shape, len(numbers)
     counts, negated = (
@@ -65,20 +65,23 @@ def unshuffled(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
     )
     found = np.empty_like(counts)
     for number in np.unique(numbers).tolist():
-        (order, signs), own = Shuffle.numbered(number, size, "outputs"), numbers == number
+        (order, signs), own = SignedPermutation.numbered(number, size, "outputs"), numbers == number
         found[own] = np.where(signs[order] < 0, negated[own], counts[own])[..., order.argsort()]
     return tally._replace(counts=found.reshape(rows, -1))
 
 
-def shuffled(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
+def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
     """Inputs and derived arrays, for which the circuit gives the values in shuffled order."""
     arrays = derive(layer.program.lets, inputs)
-    vector, after = arrays[layer.vector], Shuffle.numbered(number, len(layer.outputs), "outputs")
+    vector, after = (
+        arrays[layer.vector],
+        SignedPermutation.numbered(number, len(layer.outputs), "outputs"),
+    )
     if layer.matrix is None:
         arrays[layer.vector] = after.within(layer.outputs, vector.shape[-1]).of(vector, 1)
     else:
         size, count = arrays[layer.matrix].shape[-1], len(layer.inputs)
-        before = Shuffle.numbered(number, count, "inputs")
+        before = SignedPermutation.numbered(number, count, "inputs")
         # The mesh may have no gate for a determinant of −1.
         before.signs[0] *= before.determinant * after.determinant
         arrays[layer.vector] = before.within([*range(count)], vector.shape[-1]).of(vector, 1)
@@ -88,16 +91,16 @@ def shuffled(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
     return Batch((rows,), arrays, {name: (len(array),) for name, array in arrays.items()})
 
 
-def shuffled_angles(
-    build: Build, batch: Batch, rows: np.ndarray, numbers: np.ndarray
+def permuted_angles(
+    executable: Executable, batch: Batch, rows: np.ndarray, numbers: np.ndarray
 ) -> np.ndarray:
     """For each of `rows` of the batch, under the shuffle with its entry of `numbers`."""
-    if (layer := build.dense_layer) is None:
-        return build.angles(0, batch)[rows]
+    if (layer := executable.dense_layer) is None:
+        return executable.angles(0, batch)[rows]
     inputs = batch.rows(0, batch.size)
-    angles = np.empty((len(rows), build.circuits[0].num_parameters))
+    angles = np.empty((len(rows), executable.circuits[0].num_parameters))
     for number in np.unique(numbers).tolist():
         own = rows[numbers == number]
         chosen = {name: each if len(each) == 1 else each[own] for name, each in inputs.items()}
-        angles[numbers == number] = build.angles(0, shuffled(layer, chosen, number))
+        angles[numbers == number] = executable.angles(0, permuted(layer, chosen, number))
     return angles

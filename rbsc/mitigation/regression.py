@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.measurement.estimates import LEAST_GAIN, Channel, Channels, gain_by_kept
+from rbsc.measurement.estimates import LEAST_GAIN, Estimate, Estimates, gain_from_acceptance
 from rbsc.measurement.forecast import UNEVEN
 from rbsc.measurement.response import Mixing, Response
 
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
 # How far the gain typically is from what the share of shots kept suggests, of the signal lost.
-_DOUBT_OF_GAIN = 0.5
+_GAIN_UNCERTAINTY = 0.5
 # Around the common line, these shares of the variance typically come from each value's own gain and
 # offset, from mixing among the values, and from all else.
 _OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
@@ -37,31 +37,36 @@ _BY_PHASE = 0.05
 
 
 def responses(
-    seen: Channels, true: Channels, kept: float | None, shuffles: int, phase: float = 0.0
+    seen: Estimates, true: Estimates, kept: float | None, permutations: int, phase: float = 0.0
 ) -> list[Response]:
     """`kept` is the share of shots that passed post-selection, if there was any.
 
-    Each calibration input ran under one shuffle, and each of the user's under `shuffles`.
+    Each calibration input ran under one shuffle, and each of the user's under `permutations`.
     `phase` is what ZZ adds up to in waits too short for an echo. Only a single value needs it.
     """
-    guess = None if kept is None else float(gain_by_kept(np.array(kept)))
+    guess = None if kept is None else float(gain_from_acceptance(np.array(kept)))
     if seen.squares is None or true.squares is None:
-        return [_fit(seen.first, true.first.values, guess, _SQUARES, shuffles, phase)]
+        return [_fit(seen.first, true.first.values, guess, _SQUARES, permutations, phase)]
     return [
-        _fit(seen.first, true.first.values, guess, _AMPLITUDES, shuffles, phase),
-        _fit(seen.squares, true.squares.values, guess, _SQUARES, shuffles, phase),
+        _fit(seen.first, true.first.values, guess, _AMPLITUDES, permutations, phase),
+        _fit(seen.squares, true.squares.values, guess, _SQUARES, permutations, phase),
     ]
 
 
 def doubted(kept: float, size: int) -> list[Response]:
     """For interference without calibration: nothing is corrected, but discards cast doubt."""
-    lost = 1 - float(gain_by_kept(np.array(kept)))
+    lost = 1 - float(gain_from_acceptance(np.array(kept)))
     offsets = _AMPLITUDES.shift, 1 / size
     return [Response(covariance=lost**2 * np.diag([1, offset**2])[None]) for offset in offsets]
 
 
 def _fit(
-    seen: Channel, true: np.ndarray, guess: float | None, kind: _Kind, shuffles: int, phase: float
+    seen: Estimate,
+    true: np.ndarray,
+    guess: float | None,
+    kind: _Kind,
+    permutations: int,
+    phase: float,
 ) -> Response:
     """One line for all values; then what is left, as far as it stands out from the shots' noise."""
     noise = _smoothed(seen, true)
@@ -72,8 +77,8 @@ def _fit(
         typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
         typical = kind.alone**2 * typical + (_BY_PHASE * phase) ** 2 if is_alone else typical
         unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
-    if shuffles > 1:
-        return common._replace(scatter=unevenness * (1 / shuffles + kind.by_input))
+    if permutations > 1:
+        return common._replace(scatter=unevenness * (1 / permutations + kind.by_input))
     if is_alone:
         # The common line is its own line too, and its doubt must not count twice.
         return common._replace(scatter=unevenness)
@@ -97,8 +102,8 @@ def _around_line(
     scale = _MIXING * unevenness / (square * true.shape[1])
     precision = np.linalg.inv(scale * true @ true.T + np.diag(of_probe))
     weighted = precision @ _design(true)
-    doubt = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
-    own = _lines(misfit, true, weighted, np.zeros(2), doubt)
+    uncertainty = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
+    own = _lines(misfit, true, weighted, np.zeros(2), uncertainty)
     weights = precision @ (misfit - own.mean(true))
     # The scatter shows in how well the other inputs foretell each.
     alone = (np.diag(precision) - np.sum(weighted @ own.covariance * weighted, axis=-1)).T
@@ -109,7 +114,7 @@ def _around_line(
     )
 
 
-def _smoothed(seen: Channel, true: np.ndarray) -> np.ndarray:
+def _smoothed(seen: Estimate, true: np.ndarray) -> np.ndarray:
     """Variances as a function of the true value. Weighing by those seen would favour low counts."""
     design = np.column_stack([true.ravel() ** power for power in range(3)])
     fitted = design @ np.linalg.lstsq(design, seen.variances.ravel())[0]
@@ -124,7 +129,7 @@ def _common_line(
     line = _lines(*pooled, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD**2))
     if guess is not None:
         # The guess steadies a fit of few shots, and gives way where those clearly contradict it.
-        prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_DOUBT_OF_GAIN, shift])
+        prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_GAIN_UNCERTAINTY, shift])
         clash = (np.concatenate(line[:2]) - prior) ** 2 - 3 * np.diag(line.covariance[0])
         line = _lines(*pooled, prior, np.maximum(usual**2, clash))
     return line._replace(gain=line.gain.clip(LEAST_GAIN))
@@ -136,14 +141,19 @@ def _design(true: np.ndarray) -> np.ndarray:
 
 
 def _lines(
-    seen: np.ndarray, true: np.ndarray, weighted: np.ndarray, prior: np.ndarray, doubt: np.ndarray
+    seen: np.ndarray,
+    true: np.ndarray,
+    weighted: np.ndarray,
+    prior: np.ndarray,
+    uncertainty: np.ndarray,
 ) -> Response:
     """A Bayesian straight line through each column.
 
-    `weighted` is the design over the covariance of `seen`. `doubt` is the variance of the `prior`.
+    `weighted` is the design over the covariance of `seen`.
+    `uncertainty` is the variance of the `prior`.
     """
-    covariance = np.linalg.inv(weighted.mT @ _design(true) + np.diag(1 / doubt))
-    evidence = weighted.mT @ seen.T[..., None] + (prior / doubt)[:, None]
+    covariance = np.linalg.inv(weighted.mT @ _design(true) + np.diag(1 / uncertainty))
+    evidence = weighted.mT @ seen.T[..., None] + (prior / uncertainty)[:, None]
     gain, offset = (covariance @ evidence)[..., 0].T
     return Response(gain, offset, covariance)
 

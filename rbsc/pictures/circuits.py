@@ -152,7 +152,7 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
         >>> rbsc.pictures.placement(rbsc.compile(program, "lima")).savefig("placement.svg")
     """
     circuit = _circuit_number(compiled, circuit)
-    device = compiled._build.machine
+    device = compiled._executable.device
     graph = Graph(device.qubits, dict.fromkeys(device.couplers, 1.0))
     points = _positions(graph)
     instructions = uses(compiled.circuits[circuit])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.ir.inputs import Input
 from rbsc.ir.ops import Encode, Load
@@ -50,7 +50,7 @@ class Budget(NamedTuple):
     shots: int
     probes: int = 0
     probe_shots: int = 0
-    shuffles: range = range(0)  # their numbers
+    permutations: range = range(0)  # their numbers
 
     @property
     def executions(self) -> int:
@@ -61,9 +61,12 @@ class Budget(NamedTuple):
         check_limit("jobs for this many inputs and shots", max(fewest), MAX_JOBS)
         if self.probes and limits.carries_probes:
             return self._jobs_with_probes(limits)
-        copies, shuffles = max(1, min(len(self.shuffles), limits.shuffles)), len(self.shuffles)
+        copies, permutations = (
+            max(1, min(len(self.permutations), limits.permutations)),
+            len(self.permutations),
+        )
         found: list[Job] = []
-        own = 0, self.rows, self.shots, min(copies, limits.rows), shuffles
+        own = 0, self.rows, self.shots, min(copies, limits.rows), permutations
         for first, last, shots, copies, turns in (
             own,
             (self.rows, self.rows + self.probes, self.probe_shots, 1, 1),
@@ -79,12 +82,12 @@ class Budget(NamedTuple):
                     span = (start, stop) if first else (repeat * copies, (repeat + 1) * copies)
                     for circuit in range(self.circuits):
                         job = Job(len(found), circuit, start, stop, share, copies)
-                        found.append(job._replace(shuffles=self._shuffles(*span)))
+                        found.append(job._replace(permutations=self._permutations(*span)))
         return found
 
-    def _shuffles(self, first: int, last: int) -> tuple[int, ...]:
-        turns = range(first, last) if self.shuffles else ()
-        return tuple(self.shuffles[turn % len(self.shuffles)] for turn in turns)
+    def _permutations(self, first: int, last: int) -> tuple[int, ...]:
+        turns = range(first, last) if self.permutations else ()
+        return tuple(self.permutations[turn % len(self.permutations)] for turn in turns)
 
     def _jobs_with_probes(self, limits: Limits) -> list[Job]:
         """All rows of a job take the same shots, so an input that needs more has several rows."""
@@ -105,15 +108,15 @@ class Budget(NamedTuple):
                 carried = tuple(self.rows + turn % self.probes for turn in turns)
                 for circuit in range(self.circuits):
                     job = Job(len(found), circuit, start, stop, shots, share, carried)
-                    found.append(job._replace(shuffles=self._shuffles(first, last)))
+                    found.append(job._replace(permutations=self._permutations(first, last)))
         return found
 
     def _shots_of_a_copy(self, limits: Limits) -> int:
         """The shots of each row: few enough that every probe is run, and a full job holds some."""
         total, step = self.executions // self.circuits, limits.shot_step
         for_probes = limits.executions * self.probes * self.probe_shots // total // _PROBES_PER_JOB
-        for_shuffles = self.shots // max(len(self.shuffles), 1)
-        most = max(1, min(for_shuffles, self.probe_shots, limits.shots, for_probes) // step)
+        for_permutations = self.shots // max(len(self.permutations), 1)
+        most = max(1, min(for_permutations, self.probe_shots, limits.shots, for_probes) // step)
         # Of the larger candidates, take the one that divides the budget best.
         candidates = step * np.arange(most, most // 2, -1)
         remainders = self.rows * (self.shots % candidates) + total % candidates
@@ -167,11 +170,11 @@ def inputs_to_vary(program: Program) -> dict[str, Input]:
     return dict(program.inputs) if varied or angles else {}
 
 
-def choose_probes(build: Build, batch: Batch, count: int, seed: int) -> Arrays:
+def choose_probes(executable: Executable, batch: Batch, count: int, seed: int) -> Arrays:
     """Of some random candidates, those with the largest values: they show a gain most clearly."""
     if not count:
         return {}
-    program = build.program
+    program = executable.program
     random, values = np.random.default_rng(seed), math.prod(program.readout.shape)
     candidates = count * (_CANDIDATES_PER_PROBE if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
     if isinstance(program.readout, Expectation) and len(program.active) <= _QUICK_QUBITS:
@@ -184,7 +187,7 @@ def choose_probes(build: Build, batch: Batch, count: int, seed: int) -> Arrays:
         if name not in varied
     }
     inputs = borrowed | varied
-    squares = build.scheme.by_circuit(
+    squares = executable.scheme.by_circuit(
         program, execute(program, inputs).reshape(candidates, -1) ** 2
     )
     # Half stay as they come, so that small values are calibrated too.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import rep_delay_of
 from rbsc.errors import RbscError
 from rbsc.files.display import table
@@ -20,7 +20,7 @@ from rbsc.runtime.budgets import calibration_overhead, can_calibrate, inputs_to_
 from rbsc.runtime.estimate import Chosen, NoShotLeft, chosen_corrections
 from rbsc.runtime.execute import in_memory, new_manifest
 from rbsc.runtime.jobs import device_limits, shot_seconds
-from rbsc.runtime.plan import corrected, outlook_of, shuffles_for, with_best_share
+from rbsc.runtime.plan import corrected, forecast_of, permutations_for, with_best_share
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
 from rbsc.simulation.ideal.inputs import Arrays, checked
@@ -104,40 +104,40 @@ class Plan:
         return table([f"{self.inputs:,} inputs to ±{self.precision:g}", ""], rows)
 
 
-def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan:
-    precision, circuits = positive_number("precision", precision), len(build.circuits)
-    check_batch_fits(build.program, rows)
-    corrections = chosen_corrections(build, None, noise is not None)
-    calibrates = can_calibrate(build.program, corrections)
+def plan(executable: Executable, precision: float, rows: int, noise: Noise | None) -> Plan:
+    precision, circuits = positive_number("precision", precision), len(executable.circuits)
+    check_batch_fits(executable.program, rows)
+    corrections = chosen_corrections(executable, None, noise is not None)
+    calibrates = can_calibrate(executable.program, corrections)
 
     def overhead(inputs: int) -> float:
         return calibration_overhead(inputs) if calibrates else 1.0
 
-    def shots_for(outlook: Forecast) -> float:
-        return outlook.variance * overhead(rows) / precision / precision
+    def shots_for(forecast: Forecast) -> float:
+        return forecast.variance * overhead(rows) / precision / precision
 
-    def piloted(pilot: _Pilot, outlook: Forecast) -> Forecast | None:
+    def piloted(pilot: _Pilot, forecast: Forecast) -> Forecast | None:
         """Errors do not fall just as 1/√shots, so a pilot far from the plan's shots is redone."""
         found, tried = None, 0
         for _ in range(_MOST_PILOTS):
-            shots = pilot.shots_near(shots_for(outlook), outlook.kept)
+            shots = pilot.shots_near(shots_for(forecast), forecast.kept)
             if not shots or tried / 2 < shots < 2 * tried:
                 break
             kept, variance, floor, *_ = pilot.forecast(tried := shots)
-            found = outlook = Forecast(kept, variance / overhead(pilot.rows), floor)
+            found = forecast = Forecast(kept, variance / overhead(pilot.rows), floor)
         return found
 
-    formula, simulated = outlook_of(build, noise or NO_NOISE), None
+    formula, simulated = forecast_of(executable, noise or NO_NOISE), None
     notes: tuple[str, ...] = ()
     if noise is not None:
-        if shots_for(outlook_of(build, NO_NOISE)) <= MAX_SHOTS:
+        if shots_for(forecast_of(executable, NO_NOISE)) <= MAX_SHOTS:
             with suppress(Unsupported, NoShotLeft):
-                pilot = _Pilot(build, noise, formula, corrections, rows)
+                pilot = _Pilot(executable, noise, formula, corrections, rows)
                 simulated, notes = piloted(pilot, formula), pilot.notes
         if not simulated:
             is_partial = noise.detuning or noise.drift or noise.over_rotation
             notes = ("the formula leaves out detuning, drift and over-rotation",) * bool(is_partial)
-            notes += NoiseModel(build.machine, noise).notes
+            notes += NoiseModel(executable.device, noise).notes
     needed = shots_for(simulated or formula)
     if needed > MAX_SHOTS:
         raise RbscError(
@@ -145,13 +145,13 @@ def plan(build: Build, precision: float, rows: int, noise: Noise | None) -> Plan
             f"and the limit is {MAX_SHOTS:,}"
         )
     shots = circuits * max(1, math.ceil(needed / circuits))
-    pace = shot_seconds(build, rep_delay_of(build.machine))
-    shuffles = shuffles_for(build, formula, shots, rows, corrections)
-    budget = share_out(shots, rows, circuits, calibrates)._replace(shuffles=range(shuffles))
-    jobs = budget.jobs(device_limits(build, pace))
-    outlook = simulated or corrected(build, formula, shots, rows, corrections)
+    pace = shot_seconds(executable, rep_delay_of(executable.device))
+    permutations = permutations_for(executable, formula, shots, rows, corrections)
+    budget = share_out(shots, rows, circuits, calibrates)._replace(permutations=range(permutations))
+    jobs = budget.jobs(device_limits(executable, pace))
+    forecast = simulated or corrected(executable, formula, shots, rows, corrections)
     total = sum(job.executions for job in jobs)
-    seconds, floor, kept = total * pace, outlook.floor, outlook.kept
+    seconds, floor, kept = total * pace, forecast.floor, forecast.kept
     return Plan(
         precision, rows, shots, total, len(jobs), seconds, floor, kept, bool(simulated), notes
     )
@@ -161,30 +161,39 @@ class _Pilot:
     """Simulated runs of random weights and inputs."""
 
     def __init__(
-        self, build: Build, noise: Noise, formula: Forecast, corrections: Chosen, inputs: int
+        self,
+        executable: Executable,
+        noise: Noise,
+        formula: Forecast,
+        corrections: Chosen,
+        inputs: int,
     ) -> None:
-        self._build, self._formula, self._corrections = build, formula, corrections
+        self._executable, self._formula, self._corrections = executable, formula, corrections
         self._inputs, self.rows = inputs, min(inputs, _MOST_ROWS)
         rows = self.rows
-        self._engine = NoiseEngine(build, noise, TYPICAL_SHOTS, self._shuffles(TYPICAL_SHOTS))
+        self._engine = NoiseEngine(
+            executable, noise, TYPICAL_SHOTS, self._permutations(TYPICAL_SHOTS)
+        )
         self.notes = self._engine.notes
-        self._values = math.prod(build.scheme.shape)
+        self._values = math.prod(executable.scheme.shape)
         self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)
-        self._probes = share_out(MAX_SHOTS, rows, len(build.circuits), calibrates=True).probes
+        self._probes = share_out(MAX_SHOTS, rows, len(executable.circuits), calibrates=True).probes
 
-    def _shuffles(self, shots: float) -> int:
+    def _permutations(self, shots: float) -> int:
         """As many as the planned run will have, though the pilot has fewer rows."""
-        return shuffles_for(self._build, self._formula, int(shots), self._inputs, self._corrections)
+        return permutations_for(
+            self._executable, self._formula, int(shots), self._inputs, self._corrections
+        )
 
     def _work(self, shots: float) -> float:
         """For one set of weights."""
-        rows = self.rows * max(self._shuffles(shots), 1) + self._probes
-        setup = len(self._build.circuits) * rows * self._engine.row_seconds
+        rows = self.rows * max(self._permutations(shots), 1) + self._probes
+        setup = len(self._executable.circuits) * rows * self._engine.row_seconds
         return 2 * (setup + self.rows * shots * self._engine.shot_seconds)
 
     def shots_near(self, wanted: float, kept: float) -> int:
         """Fewer if time asks for it, and more if too few would pass. 0 if that takes too long."""
-        fewest = _FEWEST_KEPT * len(self._build.circuits) * math.sqrt(self._values) / kept
+        fewest = _FEWEST_KEPT * len(self._executable.circuits) * math.sqrt(self._values) / kept
         work_per_shot = _FEWEST_SETS * 2 * self.rows * self._engine.shot_seconds
         affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
         shots = max(min(wanted, affordable, MAX_SHOTS), fewest)
@@ -192,7 +201,7 @@ class _Pilot:
         return math.ceil(shots) if is_bearable else 0
 
     def forecast(self, shots: int) -> Forecast:
-        program, random = self._build.program, np.random.default_rng(0)
+        program, random = self._executable.program, np.random.default_rng(0)
         enough = _ENOUGH_VALUES / (self.rows * self._values)
         sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), self._fewest_sets)
         errors, kept = [], []
@@ -207,20 +216,20 @@ class _Pilot:
         return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
 
     def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
-        build, engine = with_best_share(self._build, self._formula, shots), self._engine
-        batch = checked(build.program.inputs, inputs)
+        executable, engine = with_best_share(self._executable, self._formula, shots), self._engine
+        batch = checked(executable.program.inputs, inputs)
         manifest = new_manifest(
-            build,
+            executable,
             batch,
             engine,
-            self._shuffles(shots),
+            self._permutations(shots),
             shots=shots,
             seed=seed,
             corrections=self._corrections,
         )
-        started = in_memory(build, batch, engine, manifest, progress=False)
+        started = in_memory(executable, batch, engine, manifest, progress=False)
         # Values that are drawn towards their mean would hide how many more shots they need.
-        return started.decoder().result(restrains=False)
+        return started.decoder().result(shrinks=False)
 
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:

@@ -9,16 +9,22 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from rbsc.compiler.emit import REGISTER, REORDERED
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.metrics import leftover_zz
 from rbsc.errors import RbscError, check_choice
 from rbsc.limits import MAX_VALUES, check_limit
-from rbsc.measurement.estimates import Channel, Channels, gain_by_kept, is_mostly_noise, restrained
+from rbsc.measurement.estimates import (
+    Estimate,
+    Estimates,
+    gain_from_acceptance,
+    is_mostly_noise,
+    shrunk,
+)
 from rbsc.measurement.events import Outcomes, Tally
-from rbsc.measurement.response import Calibrated, Response
+from rbsc.measurement.response import Mitigated, Response
 from rbsc.measurement.result import Result
 from rbsc.measurement.schemes.base import MeanSigns
-from rbsc.mitigation.permutation_twirling import unshuffled
+from rbsc.mitigation.permutation_twirling import unpermuted
 from rbsc.mitigation.regression import doubted, responses
 from rbsc.runtime.jobs import Counts, Job
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
@@ -51,11 +57,11 @@ class NoShotLeft(RbscError):
     """Post-selection dropped every shot of an input."""
 
 
-def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -> Chosen:
+def chosen_corrections(executable: Executable, names: Iterable[str] | None, noisy: bool) -> Chosen:
     """By default: what the papers did under their preset, and otherwise all that cannot harm."""
     if names is None:
         default = _WITH_NOISE if noisy else _WITHOUT_NOISE
-        return frozenset(default[:1] if build.scheme.published else default)
+        return frozenset(default[:1] if executable.scheme.published else default)
     if not isinstance(names, Iterable):
         raise RbscError(f"corrections are a list of names, from {', '.join(CORRECTIONS)}")
     listed = [names] if isinstance(names, str) else list(names)
@@ -64,30 +70,30 @@ def chosen_corrections(build: Build, names: Iterable[str] | None, noisy: bool) -
     return frozenset(listed)
 
 
-def check_values_fit(build: Build, rows: int) -> None:
+def check_values_fit(executable: Executable, rows: int) -> None:
     """Before a shot is spent on them."""
     try:
-        check_limit("values to estimate", math.prod(build.scheme.shape), MAX_VALUES)
+        check_limit("values to estimate", math.prod(executable.scheme.shape), MAX_VALUES)
     except RbscError as error:
         raise RbscError(f"{error}; `sample` gives the shots themselves, at any size") from None
-    check_batch_fits(build.program, rows)
+    check_batch_fits(executable.program, rows)
 
 
 class Decoder:
     """Gathers outcomes in any order, holding only their tallies."""
 
     def __init__(
-        self, build: Build, shape: tuple[int, ...], corrections: Chosen, probes: Arrays
+        self, executable: Executable, shape: tuple[int, ...], corrections: Chosen, probes: Arrays
     ) -> None:
         """`probes` are the calibration inputs, whose rows follow those of the batch."""
-        check_values_fit(build, math.prod(shape))
-        self._build, self._shape = build, shape
+        check_values_fit(executable, math.prod(shape))
+        self._executable, self._shape = executable, shape
         self._corrections, self._probes = corrections, probes
         self._rows = math.prod(shape)
         rows = self._rows + max(map(len, probes.values()), default=0)
-        self._tallies = [part.events.empty(rows) for part in build.parts]
-        self._sources = [build] * len(build.parts)
-        self._shuffles: set[int] = set()
+        self._tallies = [compiled.events.empty(rows) for compiled in executable.compiled]
+        self._sources = [executable] * len(executable.compiled)
+        self._permutations: set[int] = set()
         self._notes: list[str] = []
 
     def add(self, circuit: int, rows: np.ndarray | Sequence[int], outcomes: Outcomes) -> None:
@@ -95,9 +101,11 @@ class Decoder:
         self._add(circuit, rows, self._tally(circuit, outcomes))
 
     def _tally(self, circuit: int, outcomes: Outcomes) -> Tally:
-        events = self._sources[circuit].parts[circuit].events
+        events = self._sources[circuit].compiled[circuit].events
         is_selected = "postselect" in self._corrections
-        return events.tally(outcomes, is_selected, self._flips(circuit), self._pardons(circuit))
+        return events.tally(
+            outcomes, is_selected, self._flips(circuit), self._soft_weights(circuit)
+        )
 
     def _add(self, circuit: int, rows: np.ndarray | Sequence[int], tally: Tally) -> None:
         for total, more in zip(self._tallies[circuit], tally, strict=True):
@@ -108,13 +116,13 @@ class Decoder:
         self._notes += counts.notes
         self._sources[job.circuit], rows = counts.source, job.inputs
         tally = self._tally(job.circuit, counts.outcomes)
-        if job.shuffles and counts.source.dense_layer:
-            self._shuffles.update(job.shuffles)
-            tally = unshuffled(tally, self._build.scheme, job.shuffle_of_rows)
+        if job.permutations and counts.source.dense_layer:
+            self._permutations.update(job.permutations)
+            tally = unpermuted(tally, self._executable.scheme, job.permutation_of_rows)
         self._add(job.circuit, rows if with_probes else rows[rows < self._rows], tally)
 
-    def result(self, restrains: bool = True) -> Result:
-        scheme = self._build.scheme
+    def result(self, shrinks: bool = True) -> Result:
+        scheme = self._executable.scheme
         self._notes += scheme.caveats
         tallies = [tally.of_rows(slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
@@ -123,8 +131,8 @@ class Decoder:
         estimate = scheme.unit_estimate if is_unit else scheme.estimate
         fits = [self._calibration(circuit) for circuit in range(len(tallies))]
         found = estimate(list(map(self._corrected, count(), tallies, fits)))
-        if restrains and all(fits) and is_mostly_noise(found):
-            found = self._restrained(found)
+        if shrinks and all(fits) and is_mostly_noise(found):
+            found = self._shrunk(found)
         kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
         return Result(
             values=found.values.clip(*scheme.value_range).reshape(self._shape + scheme.shape),
@@ -133,32 +141,32 @@ class Decoder:
             notes=tuple(dict.fromkeys(self._notes)),
         )
 
-    def _restrained(self, found: Channel) -> Channel:
+    def _shrunk(self, found: Estimate) -> Estimate:
         """Undoing a small gain can leave values further off than their plain mean would be."""
-        typical = float(execute(self._build.program, self._probes).var())
+        typical = float(execute(self._executable.program, self._probes).var())
         if found.variances.mean() <= typical:
             return found
         self._notes.append(_RESTRAINED_NOTE)
-        return restrained(found, typical)
+        return shrunk(found, typical)
 
-    def _corrected(self, circuit: int, tally: Tally, fit: list[Response] | None) -> Calibrated:
-        seen = self._channels(circuit, tally)
+    def _corrected(self, circuit: int, tally: Tally, fit: list[Response] | None) -> Mitigated:
+        seen = self._raw_estimates(circuit, tally)
         if fit:
-            return Calibrated(seen, *fit)
+            return Mitigated(seen, *fit)
         if seen.squares is None:
-            return Calibrated(seen)
+            return Mitigated(seen)
         kept, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
         of_first, of_squares = doubted(kept, size)
         if "discards" in self._corrections:
-            gains = gain_by_kept(tally.total / tally.shots)[:, None]
-            return Calibrated(seen, of_first._replace(gain=gains), of_squares)
-        is_rescaled = "norm" in self._corrections and self._build.scheme.complete
+            gains = gain_from_acceptance(tally.total / tally.shots)[:, None]
+            return Mitigated(seen, of_first._replace(gain=gains), of_squares)
+        is_rescaled = "norm" in self._corrections and self._executable.scheme.complete
         if not is_rescaled and kept < _MOSTLY_KEPT:
             self._notes.append(
                 "many shots were discarded, and gate noise may have shrunk the values; "
                 "the calibration correction measures by how much"
             )
-        return Calibrated(seen, of_first, of_squares)
+        return Mitigated(seen, of_first, of_squares)
 
     def _flips(self, circuit: int) -> np.ndarray | None:
         if "readout" not in self._corrections:
@@ -176,7 +184,7 @@ class Decoder:
             return (
                 "the readout correction did nothing, since no readout errors are known or simulated"
             )
-        checks = self._sources[circuit].parts[circuit].events.checks
+        checks = self._sources[circuit].compiled[circuit].events.checks
         guarded = [bit for bits, weights in checks if len(weights) == 1 for bit in bits]
         expected = flips[guarded].min(axis=1).sum() * tally.shots.sum()
         is_clean = "postselect" in self._corrections and tally.kept.sum() == tally.shots.sum()
@@ -188,16 +196,18 @@ class Decoder:
             )
         return None
 
-    def _pardons(self, circuit: int) -> np.ndarray | None:
+    def _soft_weights(self, circuit: int) -> np.ndarray | None:
         """Pardoned shots shrink the values further, so they count only if calibration follows."""
         if not (self._probes and self._corrections >= {"postselect", "calibration", "pardon"}):
             return None
-        return self._sources[circuit].pardons(circuit)
+        return self._sources[circuit].soft_weights(circuit)
 
-    def _channels(self, circuit: int, tally: Tally) -> Channels:
+    def _raw_estimates(self, circuit: int, tally: Tally) -> Estimates:
         """Undoing misread bits that post-selection does not guard widens the error bars."""
-        flips, events = self._flips(circuit), self._sources[circuit].parts[circuit].events
-        return self._build.scheme.channels(tally, 1.0 if flips is None else events.stretch(flips))
+        flips, events = self._flips(circuit), self._sources[circuit].compiled[circuit].events
+        return self._executable.scheme.raw_estimates(
+            tally, 1.0 if flips is None else events.stretch(flips)
+        )
 
     def _check_shots_left(self, tallies: Sequence[Tally]) -> None:
         is_empty = np.any([tally.kept == 0 for tally in tallies], axis=0)
@@ -212,7 +222,7 @@ class Decoder:
     def _calibration(self, circuit: int) -> list[Response] | None:
         if "calibration" not in self._corrections:
             return None
-        scheme, part = self._build.scheme, self._build.parts[circuit]
+        scheme, compiled = self._executable.scheme, self._executable.compiled[circuit]
         tally = self._tallies[circuit].of_rows(slice(self._rows, None))
         usable = tally.kept > 0
         if not usable.any():
@@ -221,39 +231,44 @@ class Decoder:
             )
             return None
         # Pruning may have left the circuit with fewer inputs than the program, or with none.
-        probes = {name: self._probes[name] for name in part.counted.inputs}
+        probes = {name: self._probes[name] for name in compiled.counted.inputs}
         if max(map(len, probes.values()), default=1) < len(usable):
             self._notes.append(
                 "not calibrated: the circuit does not depend on the inputs that vary"
             )
             return None
         true = self._ideal_frequencies(circuit, probes)
-        is_selected = part.events.checks and "postselect" in self._corrections
-        passed = tally.total if self._pardons(circuit) is None else tally.kept
+        is_selected = compiled.events.checks and "postselect" in self._corrections
+        passed = tally.total if self._soft_weights(circuit) is None else tally.kept
         kept = max(passed.sum(), 1) / tally.shots.sum() if is_selected else None
-        seen = self._channels(circuit, tally.of_rows(usable))
-        ideal = scheme.channels(Tally.ideal(true[usable]))
+        seen = self._raw_estimates(circuit, tally.of_rows(usable))
+        ideal = scheme.raw_estimates(Tally.ideal(true[usable]))
         source, is_alone = self._sources[circuit], seen.first.values.shape[1] == 1
-        phase = leftover_zz(source.circuits[circuit], source.machine) if is_alone else 0.0
-        found = responses(seen, ideal, kept, len(self._shuffles), phase)
+        phase = leftover_zz(source.circuits[circuit], source.device) if is_alone else 0.0
+        found = responses(seen, ideal, kept, len(self._permutations), phase)
         if found[0].gain.mean() < _FAINT:
             self._notes.append(_FAINT_NOTE)
         return found
 
     def _ideal_frequencies(self, circuit: int, probes: Arrays) -> np.ndarray:
-        build, sizes = self._build, [part.events.size for part in self._build.parts]
-        if isinstance(build.scheme, MeanSigns):
-            values = execute(build.program, self._probes).reshape(-1, sum(sizes))
-            return np.split(build.scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
-        return execute(build.parts[circuit].counted, probes).reshape(-1, sizes[circuit])
+        executable, sizes = (
+            self._executable,
+            [compiled.events.size for compiled in self._executable.compiled],
+        )
+        if isinstance(executable.scheme, MeanSigns):
+            values = execute(executable.program, self._probes).reshape(-1, sum(sizes))
+            return np.split(executable.scheme.frequencies(values), np.cumsum(sizes), axis=1)[
+                circuit
+            ]
+        return execute(executable.compiled[circuit].counted, probes).reshape(-1, sizes[circuit])
 
 
-def decode(build: Build, result: Any, corrections: Chosen) -> Result:
+def decode(executable: Executable, result: Any, corrections: Chosen) -> Result:
     """`result` is a sampler's, for the pubs that `bind` gave."""
     for name in sorted(corrections & {"calibration", "shuffle"}):
         raise RbscError(f"the {name} correction needs inputs of its own, which only run sends")
-    measured = measured_bits(result, [part.events.bits for part in build.parts])
-    decoder = Decoder(build, measured[0].shape, corrections, {})
+    measured = measured_bits(result, [compiled.events.bits for compiled in executable.compiled])
+    decoder = Decoder(executable, measured[0].shape, corrections, {})
     for circuit, bits in enumerate(measured):
         for rows, outcomes in in_pieces(bits):
             decoder.add(circuit, rows, outcomes)
@@ -267,11 +282,11 @@ def in_pieces(bits: BitArray) -> Iterator[tuple[range, Outcomes]]:
         yield range(start, start + outcomes.rows), outcomes
 
 
-def as_measured(build: Build, result: Any) -> Build:
+def as_measured(executable: Executable, result: Any) -> Executable:
     """The build with the order of bits that a sampler's result has: an export may differ."""
     pubs = result if isinstance(result, Iterable) else ()
     is_reordered = any(hasattr(getattr(pub, "data", None), REORDERED) for pub in pubs)
-    return build.with_bit_order("readout") if is_reordered else build
+    return executable.with_bit_order("readout") if is_reordered else executable
 
 
 def measured_bits(result: Any, widths: Sequence[int]) -> list[BitArray]:

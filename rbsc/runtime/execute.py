@@ -12,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 from qiskit.providers import BackendV2
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import fake_backend, short_name
 from rbsc.devices.circuits import width_of
 from rbsc.errors import RbscError
@@ -34,7 +34,7 @@ from rbsc.runtime.backends.suppression import Suppression
 from rbsc.runtime.budgets import can_calibrate, choose_probes, share_out
 from rbsc.runtime.estimate import Chosen, Correction, Decoder, check_values_fit, chosen_corrections
 from rbsc.runtime.jobs import Counts, Job
-from rbsc.runtime.plan import outlook_of, shuffles_for, with_best_share
+from rbsc.runtime.plan import forecast_of, permutations_for, with_best_share
 from rbsc.runtime.store import Manifest, RunFolder, identity, temporary_folder
 from rbsc.simulation.aer import MAX_NOISY_QUBITS
 from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
@@ -64,7 +64,7 @@ class RunOptions(NamedTuple):
 
 
 def choose_engine(
-    build: Build, options: RunOptions, folder: RunFolder | None, rows: int = 1
+    executable: Executable, options: RunOptions, folder: RunFolder | None, rows: int = 1
 ) -> Engine:
     noise = noise_of(options.noise)
     sampler, backend, timeout = options.sampler, options.backend, options.timeout
@@ -77,7 +77,7 @@ def choose_engine(
     if not is_preset and (sampler is not None or backend is not None):
         raise RbscError("a sampler or a backend has noise of its own, which no Noise can change")
     if backend is not None:
-        return _backend_engine(build, options)
+        return _backend_engine(executable, options)
     if is_from_runtime(sampler) and _is_real(device := backend_of(sampler)):
         # Whoever makes a sampler on a real device means to pay, and need not confirm it.
         from rbsc.runtime.backends.ibm.hardware import HardwareEngine
@@ -88,29 +88,31 @@ def choose_engine(
                 "interrupted, the same call pays for its jobs again",
                 stacklevel=6,
             )
-        return HardwareEngine(build, device, sampler, options.suppression, timeout)
+        return HardwareEngine(executable, device, sampler, options.suppression, timeout)
     if options.hardware or timeout is not None:
         raise RbscError(
             "hardware and timeout are for a run on a backend, or a sampler on a real device"
         )
     if sampler is not None:
-        return SamplerEngine(build, sampler, noise is not None, options.suppression)
+        return SamplerEngine(executable, sampler, noise is not None, options.suppression)
     options.suppression.refuse("the run is on a simulator of rbsc's own")
     if noise is None:
-        return AerEngine(build, False, options.executor)
+        return AerEngine(executable, False, options.executor)
     if folder and folder.sampler == AER_WITH_NOISE and is_preset:
-        return AerEngine(build, True, options.executor)
+        return AerEngine(executable, True, options.executor)
     try:
-        corrections = chosen_corrections(build, options.corrections, True)
-        shuffles = shuffles_for(build, outlook_of(build, noise), options.shots, rows, corrections)
-        return NoiseEngine(build, noise, options.shots, shuffles, options.executor)
+        corrections = chosen_corrections(executable, options.corrections, True)
+        permutations = permutations_for(
+            executable, forecast_of(executable, noise), options.shots, rows, corrections
+        )
+        return NoiseEngine(executable, noise, options.shots, permutations, options.executor)
     except Unsupported as error:
         # Aer also takes measurements in mid-circuit, and control flow.
-        if not is_preset or max(map(width_of, build.circuits)) > MAX_NOISY_QUBITS:
+        if not is_preset or max(map(width_of, executable.circuits)) > MAX_NOISY_QUBITS:
             raise
         if noise != GATE_NOISE:
             warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=6)
-        return AerEngine(build, True, options.executor)
+        return AerEngine(executable, True, options.executor)
 
 
 def _is_real(backend: Any) -> bool:
@@ -119,7 +121,7 @@ def _is_real(backend: Any) -> bool:
     return isinstance(backend, IBMBackend)
 
 
-def _backend_engine(build: Build, options: RunOptions) -> Engine:
+def _backend_engine(executable: Executable, options: RunOptions) -> Engine:
     from rbsc.runtime.backends.ibm.hardware import HardwareEngine
     from rbsc.runtime.backends.ibm.runtime import FakeEngine
 
@@ -132,12 +134,12 @@ def _backend_engine(build: Build, options: RunOptions) -> Engine:
     if not _is_real(backend):
         if options.hardware:
             raise RbscError(f"hardware was asked for, but {backend.name} is simulated")
-        return FakeEngine(build, backend, options.suppression, options.timeout)
+        return FakeEngine(executable, backend, options.suppression, options.timeout)
     if not options.hardware:
         raise RbscError(f"{backend.name} is a real device; confirm with hardware=True (--hardware)")
     if options.folder is None:
         raise RbscError("a run on a real device needs a folder (--folder), so that no job is lost")
-    return HardwareEngine(build, backend, None, options.suppression, options.timeout)
+    return HardwareEngine(executable, backend, None, options.suppression, options.timeout)
 
 
 class Started(NamedTuple):
@@ -173,7 +175,7 @@ class Started(NamedTuple):
 
     def decoder(self) -> Decoder:
         """With the counts of every job."""
-        decoder = Decoder(self.work.build, self.manifest.shape, self.corrections, self.probes)
+        decoder = Decoder(self.work.executable, self.manifest.shape, self.corrections, self.probes)
         for job, counts in self.counts():
             decoder.add_job(job, counts)
         return decoder
@@ -193,75 +195,83 @@ class Started(NamedTuple):
                 show(done)
 
 
-def run(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Result:
+def run(executable: Executable, batch: Batch, options: RunOptions, verify: Verify) -> Result:
     """Sample the jobs that have no counts yet, and decode them all."""
-    check_values_fit(build, batch.size)
-    with started(build, batch, options, verify) as begun:
+    check_values_fit(executable, batch.size)
+    with started(executable, batch, options, verify) as begun:
         return begun.result()
 
 
 @contextmanager
-def started(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Iterator[Started]:
-    if len(build.circuits) != len(build.parts):
-        raise RbscError(f"the readout takes {len(build.parts)} circuits, not {len(build.circuits)}")
+def started(
+    executable: Executable, batch: Batch, options: RunOptions, verify: Verify
+) -> Iterator[Started]:
+    if len(executable.circuits) != len(executable.compiled):
+        raise RbscError(
+            f"the readout takes {len(executable.compiled)} circuits, not {len(executable.circuits)}"
+        )
     shots = whole_number("shots", options.shots, least=1)
     check_limit("shots for one input", shots, MAX_SHOTS)
     seed = None if options.seed is None else whole_number("seed", options.seed)
     folder = None if options.folder is None else RunFolder(options.folder)
-    build = folder.build_to_resume(build) if folder else build
-    engine = choose_engine(build, options, folder, batch.size)
-    outlook = outlook_of(build, engine.expected_noise)
+    executable = folder.build_to_resume(executable) if folder else executable
+    engine = choose_engine(executable, options, folder, batch.size)
+    forecast = forecast_of(executable, engine.expected_noise)
     if not (folder and folder.has_begun):
-        build = with_best_share(build, outlook, shots)
-    corrections = chosen_corrections(build, options.corrections, engine.is_noisy)
+        executable = with_best_share(executable, forecast, shots)
+    corrections = chosen_corrections(executable, options.corrections, engine.is_noisy)
     verifies = engine.is_real if options.verify is None else options.verify
     # A real device's engine verifies the circuits that it is about to send.
     if verifies and not engine.is_real:
-        verify(build, batch)
-    shuffles = shuffles_for(build, outlook, shots, batch.size, corrections)
+        verify(executable, batch)
+    permutations = permutations_for(executable, forecast, shots, batch.size, corrections)
     manifest = new_manifest(
-        build, batch, engine, shuffles, shots=shots, seed=seed, corrections=corrections
+        executable, batch, engine, permutations, shots=shots, seed=seed, corrections=corrections
     )
     if folder is None and not engine.is_real:
-        yield in_memory(build, batch, engine, manifest, options.progress)
+        yield in_memory(executable, batch, engine, manifest, options.progress)
         return
     with ExitStack() as stack:
         folder = folder or stack.enter_context(temporary_folder())
-        manifest.request.update(identity(build, batch, seed))
+        manifest.request.update(identity(executable, batch, seed))
         manifest = stack.enter_context(folder.claimed(manifest))
         if options.corrections is None and "pardon" not in manifest.corrections:
             # A run that began without it ends as `decode_run` would have it.
             corrections -= {"pardon"}
-        chosen = choose_probes(build, batch, manifest.probes, manifest.seed)
-        folder.write_fixed(build, batch, chosen)
+        chosen = choose_probes(executable, batch, manifest.probes, manifest.seed)
+        folder.write_fixed(executable, batch, chosen)
         # Counts mean something only beside the inputs that they came from.
-        probes = checked(build.program.inputs, folder.probes) if folder.probes else None
-        work = Work(manifest, build, batch, probes, folder, verify if verifies else None)
+        probes = checked(executable.program.inputs, folder.probes) if folder.probes else None
+        work = Work(manifest, executable, batch, probes, folder, verify if verifies else None)
         yield Started(work, engine, corrections, folder.probes, options.progress)
 
 
 def in_memory(
-    build: Build, batch: Batch, engine: Engine, manifest: Manifest, progress: ProgressOption
+    executable: Executable,
+    batch: Batch,
+    engine: Engine,
+    manifest: Manifest,
+    progress: ProgressOption,
 ) -> Started:
-    chosen = choose_probes(build, batch, manifest.probes, manifest.seed)
-    probes = checked(build.program.inputs, chosen) if chosen else None
-    work = Work(manifest, build, batch, probes, None, None)
+    chosen = choose_probes(executable, batch, manifest.probes, manifest.seed)
+    probes = checked(executable.program.inputs, chosen) if chosen else None
+    work = Work(manifest, executable, batch, probes, None, None)
     return Started(work, engine, frozenset(manifest.corrections), chosen, progress)
 
 
 def new_manifest(
-    build: Build,
+    executable: Executable,
     batch: Batch,
     engine: Engine,
-    shuffles: int,
+    permutations: int,
     *,
     shots: int,
     seed: int | None,
     corrections: Chosen,
 ) -> Manifest:
     """The run as it will go, unless its folder has begun it already."""
-    calibrates = can_calibrate(build.program, corrections)
-    budget = share_out(shots, batch.size, len(build.parts), calibrates)
+    calibrates = can_calibrate(executable.program, corrections)
+    budget = share_out(shots, batch.size, len(executable.compiled), calibrates)
     request = {
         "sampler": engine.name,
         "backend": engine.backend_name,
@@ -273,7 +283,7 @@ def new_manifest(
     }
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
     first = seed % _SERIES * SERIES
-    budget = budget._replace(shuffles=range(first, first + shuffles))
+    budget = budget._replace(permutations=range(first, first + permutations))
     jobs, names = budget.jobs(engine.limits), tuple(sorted(corrections))
     return Manifest(request, uuid4().hex, seed, batch.shape, names, budget.probes, jobs)
 
@@ -282,22 +292,24 @@ def _decode_folder(folder: RunFolder, corrections: Chosen) -> Result:
     jobs, shape = folder.manifest.jobs, folder.manifest.shape
 
     def calibrated_by(chosen: Container[Job]) -> Result:
-        decoder = Decoder(folder.builds[0], shape, corrections, folder.probes)
+        decoder = Decoder(folder.executables[0], shape, corrections, folder.probes)
         for job in jobs:
             decoder.add_job(job, folder.counts(job), with_probes=job in chosen)
         return decoder.result()
 
-    if len(folder.builds) == 1:
+    if len(folder.executables) == 1:
         return calibrated_by(set(jobs))
     # Part of the run moved to other qubits, which have other noise. So the rows are grouped by the
     # circuits that they ran on, and each group is calibrated by those circuits alone.
-    ran = {job: folder.counts(job).source.parts[job.circuit] for job in jobs}
-    parts = list(dict.fromkeys(ran.values()))
-    uses = np.zeros((math.prod(shape), len(parts)), bool)
-    for job, part in ran.items():
-        uses[job.start : job.stop, parts.index(part)] = True
+    ran = {job: folder.counts(job).source.compiled[job.circuit] for job in jobs}
+    compiled_circuits = list(dict.fromkeys(ran.values()))
+    uses = np.zeros((math.prod(shape), len(compiled_circuits)), bool)
+    for job, compiled in ran.items():
+        uses[job.start : job.stop, compiled_circuits.index(compiled)] = True
     groups, group_of_row = np.unique(uses, axis=0, return_inverse=True)
-    results = [calibrated_by({j for j in jobs if used[parts.index(ran[j])]}) for used in groups]
+    results = [
+        calibrated_by({j for j in jobs if used[compiled_circuits.index(ran[j])]}) for used in groups
+    ]
     values, stderr = results[0].values.copy(), results[0].stderr.copy()
     for group, result in enumerate(results):
         rows = group_of_row.reshape(shape) == group
@@ -327,7 +339,7 @@ def decode_run(folder: PathLike, *, corrections: Iterable[Correction] | None = N
     """
     stored = finished_folder(folder)
     names = stored.manifest.corrections if corrections is None else corrections
-    return _decode_folder(stored, chosen_corrections(stored.builds[0], names, True))
+    return _decode_folder(stored, chosen_corrections(stored.executables[0], names, True))
 
 
 def finished_folder(folder: PathLike) -> RunFolder:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.metrics import measure
 from rbsc.measurement.events import Outcomes
 
@@ -27,14 +27,14 @@ class Limits(NamedTuple):
     # Twirling rounds each row's shots up to a multiple of this.
     shot_step: int = 1
     # The shuffles of one input. A simulator may be quicker if all rows share their weights.
-    shuffles: int = _MAX_ROWS
+    permutations: int = _MAX_ROWS
 
 
 class Job(NamedTuple):
     """One circuit on some rows. Calibration inputs are the rows after those of the batch.
 
     The job holds `copies` of each row from `start` to `stop`, and then the rows in `probes`.
-    Its rows take any `shuffles` in turn.
+    Its rows take any `permutations` in turn.
     """
 
     number: int
@@ -44,7 +44,7 @@ class Job(NamedTuple):
     shots: int
     copies: int = 1
     probes: tuple[int, ...] = ()
-    shuffles: tuple[int, ...] = ()
+    permutations: tuple[int, ...] = ()
 
     @property
     def inputs(self) -> np.ndarray:
@@ -52,8 +52,8 @@ class Job(NamedTuple):
         return np.array([*np.arange(self.start, self.stop).repeat(self.copies), *self.probes])
 
     @property
-    def shuffle_of_rows(self) -> np.ndarray:
-        return np.resize(self.shuffles, self.rows)
+    def permutation_of_rows(self) -> np.ndarray:
+        return np.resize(self.permutations, self.rows)
 
     @property
     def rows(self) -> int:
@@ -68,24 +68,29 @@ class Counts(NamedTuple):
     """A job's outcomes. `source` has the circuit that it ran and the readout errors it met."""
 
     outcomes: Outcomes
-    source: Build
+    source: Executable
     notes: tuple[str, ...] = ()
 
 
-def shot_seconds(build: Build, rep_delay: float) -> float:
+def shot_seconds(executable: Executable, rep_delay: float) -> float:
     """For the longest circuit, with the wait before the next shot."""
-    durations = (measure(circuit, build.machine.target).duration for circuit in build.circuits)
+    durations = (
+        measure(circuit, executable.device.target).duration for circuit in executable.circuits
+    )
     return max(durations) + rep_delay
 
 
-def rows_per_job(build: Build) -> int:
-    angles = max(circuit.num_parameters for circuit in build.circuits)
+def rows_per_job(executable: Executable) -> int:
+    angles = max(circuit.num_parameters for circuit in executable.circuits)
     return min(_MAX_ROWS, max(1, _MAX_ANGLES // max(angles, 1)))
 
 
-def device_limits(build: Build, seconds_a_shot: float, shot_step: int = 1) -> Limits:
+def device_limits(executable: Executable, seconds_a_shot: float, shot_step: int = 1) -> Limits:
     """A real device's jobs are cut by time. The service does not enforce its `max_shots`."""
     executions = int(_JOB_SECONDS / max(seconds_a_shot, _JOB_SECONDS / MAX_EXECUTIONS))
     return Limits(
-        rows_per_job(build), executions=max(1, executions), carries_probes=True, shot_step=shot_step
+        rows_per_job(executable),
+        executions=max(1, executions),
+        carries_probes=True,
+        shot_step=shot_step,
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit, whole_number
@@ -18,20 +18,20 @@ from rbsc.runtime.store import Manifest
 from rbsc.simulation.ideal.inputs import Batch
 
 
-def sample(build: Build, batch: Batch, options: RunOptions, verify: Verify) -> Samples:
+def sample(executable: Executable, batch: Batch, options: RunOptions, verify: Verify) -> Samples:
     check_limit("samples", batch.size * whole_number("shots", options.shots, 1), MAX_ARRAY_ENTRIES)
-    collection = Collection(build.program.readout, batch.shape)
-    with started(build, batch, options, verify) as run:
+    collection = Collection(executable.program.readout, batch.shape)
+    with started(executable, batch, options, verify) as run:
         return _collected(collection, run.manifest, run.counts())
 
 
-def samples_of(build: Build, result: Any) -> Samples:
+def samples_of(executable: Executable, result: Any) -> Samples:
     """`result` is a sampler's, for the pubs that `bind` gave."""
-    build = as_measured(build, result)
-    bits, *_ = measured_bits(result, [part.events.bits for part in build.parts])
-    collection = Collection(build.program.readout, bits.shape)
+    executable = as_measured(executable, result)
+    bits, *_ = measured_bits(result, [compiled.events.bits for compiled in executable.compiled])
+    collection = Collection(executable.program.readout, bits.shape)
     for rows, outcomes in in_pieces(bits):
-        collection.add(build.parts[0].events, np.array(rows), outcomes)
+        collection.add(executable.compiled[0].events, np.array(rows), outcomes)
     return collection.samples(0, ())
 
 
@@ -53,8 +53,8 @@ def decode_samples(folder: PathLike) -> Samples:
     """
     stored = finished_folder(folder)
     manifest = stored.manifest
-    collection = Collection(stored.builds[0].program.readout, manifest.shape)
-    if any(job.shuffles for job in manifest.jobs):
+    collection = Collection(stored.executables[0].program.readout, manifest.shape)
+    if any(job.permutations for job in manifest.jobs):
         raise RbscError(f"the run in {folder} shuffled its layer, so its shots are no samples")
     return _collected(collection, manifest, ((job, stored.counts(job)) for job in manifest.jobs))
 
@@ -64,6 +64,6 @@ def _collected(
 ) -> Samples:
     notes: dict[str, None] = {}
     for job, counts in jobs:
-        collection.add(counts.source.parts[job.circuit].events, job.inputs, counts.outcomes)
+        collection.add(counts.source.compiled[job.circuit].events, job.inputs, counts.outcomes)
         notes |= dict.fromkeys(counts.notes)
     return collection.samples(manifest.seed, tuple(notes))

@@ -20,10 +20,10 @@ from qiskit import QuantumCircuit
 
 from rbsc.compiler.executable import FORMAT as BUILD_FORMAT
 from rbsc.compiler.executable import (
-    Build,
+    Executable,
     bit_order_in,
-    load_build,
-    save_build,
+    load_executable,
+    save_executable,
     target_to_data,
     text_of,
 )
@@ -75,7 +75,7 @@ class RunFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         self.how_to_resume = "run the same command again to resume"
-        self._first: Build | None = None
+        self._first: Executable | None = None
 
     @property
     def sampler(self) -> str | None:
@@ -86,21 +86,21 @@ class RunFolder:
     def has_begun(self) -> bool:
         return all((self.path / name).exists() for name in ("run.json", "compiled.json"))
 
-    def build_to_resume(self, build: Build) -> Build:
-        """`build` as the run has tuned it; or the folder's own, as another rbsc compiled it."""
+    def build_to_resume(self, executable: Executable) -> Executable:
+        """`executable` as the run has tuned it, or as another rbsc compiled it."""
         if not self.has_begun:
-            return build
+            return executable
         # All counts in a folder have their bits in one order.
         with reading_document(self.path / "compiled.json", *BUILD_FORMAT) as content:
-            build = build.with_bit_order(bit_order_in(content))
+            executable = executable.with_bit_order(bit_order_in(content))
         circuits = self._read_manifest().request.get("circuits")
-        if circuits in (None, digest_of_circuits(build)):
-            return build
-        stored = load_build(self.path / "compiled.json")
-        build = build.with_share(getattr(stored.scheme, "share", None))
-        if digest_of_edits(build) or circuits == digest_of_circuits(build):
-            return build
-        return stored if source_of(stored) == source_of(build) else build
+        if circuits in (None, digest_of_circuits(executable)):
+            return executable
+        stored = load_executable(self.path / "compiled.json")
+        executable = executable.with_share(getattr(stored.scheme, "share", None))
+        if digest_of_edits(executable) or circuits == digest_of_circuits(executable):
+            return executable
+        return stored if source_of(stored) == source_of(executable) else executable
 
     @contextmanager
     def claimed(self, manifest: Manifest) -> Iterator[Manifest]:
@@ -161,12 +161,12 @@ class RunFolder:
                 request=dict(found.request),
                 shape=tuple(found.shape),
                 jobs=[
-                    job._replace(probes=tuple(job.probes), shuffles=tuple(job.shuffles))
+                    job._replace(probes=tuple(job.probes), permutations=tuple(job.permutations))
                     for job in jobs
                 ],
             )
 
-    def write_fixed(self, build: Build, batch: Batch, probes: Arrays) -> None:
+    def write_fixed(self, executable: Executable, batch: Batch, probes: Arrays) -> None:
         """Write what is missing of the things that stay fixed for the whole run."""
         inputs = {
             name: array.reshape(batch.leading[name] + array.shape[1:])
@@ -176,44 +176,44 @@ class RunFolder:
             if not (self.path / name).exists():
                 write_named(self.path / name, arrays)
         # On a real device the caller may have compiled again since the first jobs were sent.
-        if self.manifest.request.get("circuits") != digest_of_circuits(build):
+        if self.manifest.request.get("circuits") != digest_of_circuits(executable):
             return
         path = self.path / "compiled.json"
         if path.exists():
             # The file holds no edits. The request has shown that the caller's are the same.
-            self._first = self._loaded(path).with_circuits(build.circuits)
+            self._first = self._loaded(path).with_circuits(executable.circuits)
         else:
-            save_build(build, path)
-            self._first = build
+            save_executable(executable, path)
+            self._first = executable
 
     @cached_property
-    def builds(self) -> list[Build]:
+    def executables(self) -> list[Executable]:
         """The run's first build, then any that took over when a part of the device died."""
         first = self._first or self._loaded(self.path / "compiled.json")
         return [first, *map(self._loaded, sorted(self.path.glob("compiled-*.json")))]
 
-    def _loaded(self, path: Path) -> Build:
-        build, asked = load_build(path), self.manifest.request
-        digests = {"program": digest_of_program(build)}
+    def _loaded(self, path: Path) -> Executable:
+        executable, asked = load_executable(path), self.manifest.request
+        digests = {"program": digest_of_program(executable)}
         if path.name == "compiled.json":
-            digests["circuits"] = digest_of_circuits(build)
+            digests["circuits"] = digest_of_circuits(executable)
         if any(asked.get(key, value) != value for key, value in digests.items()):
             raise RbscError(f"{path} does not hold the circuits that this run was made with")
-        return build
+        return executable
 
-    def build_of(self, job: Job, circuits: str | None) -> Build:
+    def executable_of(self, job: Job, circuits: str | None) -> Executable:
         """The build whose circuits have this digest; without one, the first."""
-        for build in self.builds:
-            if circuits in (None, digest_of_circuits(build)):
-                return build
+        for executable in self.executables:
+            if circuits in (None, digest_of_circuits(executable)):
+                return executable
         raise RbscError(f"{self.path} no longer holds the circuits that job {job.number} ran")
 
-    def keep(self, build: Build) -> None:
+    def keep(self, executable: Executable) -> None:
         """Add a build, unless the folder has its circuits already."""
-        circuits = digest_of_circuits(build)
-        if circuits not in map(digest_of_circuits, self.builds):
-            save_build(build, self.path / f"compiled-{circuits[:8]}.json")
-            self.builds.append(build)
+        circuits = digest_of_circuits(executable)
+        if circuits not in map(digest_of_circuits, self.executables):
+            save_executable(executable, self.path / f"compiled-{circuits[:8]}.json")
+            self.executables.append(executable)
 
     @cached_property
     def probes(self) -> Arrays:
@@ -262,8 +262,8 @@ class RunFolder:
             raise RbscError(f"{self.file(job, 'npz')} does not hold the counts of its job")
         outcomes = Outcomes(job.rows, arrays["row"], arrays["outcome"], arrays["count"])
         if "stamp" not in arrays:
-            return Counts(outcomes, self.build_of(job, None))
-        source = self.build_of(job, str(arrays["circuits"]))
+            return Counts(outcomes, self.executable_of(job, None))
+        source = self.executable_of(job, str(arrays["circuits"]))
         source = source.with_readout_errors(job.circuit, arrays["readout_errors"])
         return Counts(outcomes, source, tuple(arrays["notes"].tolist()))
 
@@ -305,24 +305,24 @@ def temporary_folder() -> Iterator[RunFolder]:
     shutil.rmtree(folder.path, ignore_errors=True)
 
 
-def identity(build: Build, batch: Batch, seed: int | None) -> dict[str, Any]:
+def identity(executable: Executable, batch: Batch, seed: int | None) -> dict[str, Any]:
     """The part of a request that says what is run. Errors quote its keys."""
     return {
-        "program": digest_of_program(build),
+        "program": digest_of_program(executable),
         "inputs": _digest_of_inputs(batch),
-        "device": build.machine.name,
-        "compiler settings": build.settings,
-        "circuits": digest_of_circuits(build),
-        "edits to the circuits": digest_of_edits(build),
-        "device's calibration": _digest_of_device(build),
+        "device": executable.device.name,
+        "compiler settings": executable.settings,
+        "circuits": digest_of_circuits(executable),
+        "edits to the circuits": digest_of_edits(executable),
+        "device's calibration": _digest_of_device(executable),
         # A call without a seed resumes a run with any.
         **({} if seed is None else {"seed": seed}),
     }
 
 
-def source_of(build: Build) -> tuple[object, ...]:
+def source_of(executable: Executable) -> tuple[object, ...]:
     """All that was given to the compiler."""
-    return digest_of_program(build), _digest_of_device(build), build.settings
+    return digest_of_program(executable), _digest_of_device(executable), executable.settings
 
 
 def difference(stored: Request, request: Request) -> str | None:
@@ -370,23 +370,23 @@ def _digest_of_inputs(batch: Batch) -> str:
     return digest(*pieces)
 
 
-def digest_of_program(build: Build) -> str:
-    return digest(text_of(build.program))
+def digest_of_program(executable: Executable) -> str:
+    return digest(text_of(executable.program))
 
 
-def digest_of_circuits(build: Build) -> str:
+def digest_of_circuits(executable: Executable) -> str:
     """As they were compiled, whatever has been done to them since."""
-    return digest(*(part.text for part in build.parts))
+    return digest(*(compiled.text for compiled in executable.compiled))
 
 
-def _digest_of_device(build: Build) -> str:
-    return digest(json.dumps(target_to_data(build.machine.target)))
+def _digest_of_device(executable: Executable) -> str:
+    return digest(json.dumps(target_to_data(executable.device.target)))
 
 
-def digest_of_edits(build: Build) -> str | None:
+def digest_of_edits(executable: Executable) -> str | None:
     """None if the circuits are still as they were compiled."""
-    now, emitted = list(map(_text, build.circuits)), list(map(_text, build.emitted))
-    return None if now == emitted else digest(digest_of_circuits(build), *now)
+    now, emitted = list(map(_text, executable.circuits)), list(map(_text, executable.emitted))
+    return None if now == emitted else digest(digest_of_circuits(executable), *now)
 
 
 def _lines(circuit: QuantumCircuit) -> Iterator[str]:

@@ -8,7 +8,7 @@ from qiskit.circuit.library import RZGate
 
 import rbsc
 from rbsc.cli import main
-from rbsc.compiler.executable import Part
+from rbsc.compiler.executable import CompiledCircuit
 from rbsc.compiler.pipeline import PRESETS
 from rbsc.ir.gates import Gate
 from tests.common import program
@@ -103,8 +103,8 @@ LOADER = "qubits 3|load x 0:3|read amplitudes 0:3"
 @pytest.fixture
 def _wrong_compiler(monkeypatch):
     """Every angle that depends on the inputs is too large."""
-    angles = Part.angles
-    monkeypatch.setattr(Part, "angles", lambda *arguments: angles(*arguments) + 0.3)
+    angles = CompiledCircuit.angles
+    monkeypatch.setattr(CompiledCircuit, "angles", lambda *arguments: angles(*arguments) + 0.3)
 
 
 @pytest.mark.usefixtures("_wrong_compiler")

@@ -89,7 +89,7 @@ def test_right_circuits_verify_and_leave_their_inputs_alone(family):
         # `pairs` loses the signs beyond an amplitude of zero, and only those are forgiven.
         is_pairs = compiled.report().readout == "pairs"
         if is_pairs and np.abs(values_of(case.program, inputs)).min() < 1e-6:
-            verify_before_use(compiled._build, checked(case.program.inputs, inputs))
+            verify_before_use(compiled._executable, checked(case.program.inputs, inputs))
         else:
             assert compiled.verify(inputs).ok, case
         np.testing.assert_equal(inputs, untouched)

@@ -68,9 +68,9 @@ def unscheduled(text, device):
 
 
 def rests_of(built):
-    build = built._build
+    build = built._executable
     occupancy = Occupancy.of(build.program)
-    waits = rested_waits(build.parts[0].fitted, build.machine, occupancy)
+    waits = rested_waits(build.compiled[0].mapped, build.device, occupancy)
     return [wait for wait in waits if wait.due is not None]
 
 
@@ -102,7 +102,7 @@ def test_no_scheduler_can_move_a_pulse_by_more_than_the_shortest_delay(text, dev
 def test_only_qubits_in_use_are_touched(text):
     built = compiled(text, "kingston")
     touched = {qubit for _, qubits in uses(built.circuits[0]) for qubit in qubits}
-    assert touched == set(built._build.parts[0].fitted.active)
+    assert touched == set(built._executable.compiled[0].mapped.active)
 
 
 def test_the_timing_survives_openqasm_3_qpy_and_saving(tmp_path):
@@ -225,11 +225,11 @@ def test_neighbours_echo_together_where_one_alone_would_do_harm(monkeypatch):
 
 
 def test_delays_follow_a_device_with_another_clock():
-    build, machine = compiled(LAYER, "hanoi")._build, resolve("kingston")
+    build, machine = compiled(LAYER, "hanoi")._executable, resolve("kingston")
     moved, timing = build.on(machine), machine.timing
-    before = [(q, n * build.machine.target.dt) for q, n, _ in delays_of(build.circuits[0])]
+    before = [(q, n * build.device.target.dt) for q, n, _ in delays_of(build.circuits[0])]
     after = [(q, n * timing.dt) for q, n, _ in delays_of(moved.circuits[0])]
-    assert build.machine.target.dt != timing.dt
+    assert build.device.target.dt != timing.dt
     np.testing.assert_allclose(after, [pair for pair in before if pair[1] > 6e-9], atol=timing.dt)
 
 

@@ -91,7 +91,7 @@ def test_an_imported_circuit_keeps_its_bits_with_their_gaps_and_repeats(form, tm
     ],
 )
 def test_the_file_says_what_each_bit_is(text, meanings):
-    circuit = exported(compiled(f"qubits 4|{text}")._build)[0]
+    circuit = exported(compiled(f"qubits 4|{text}")._executable)[0]
     lines = [line for line in qasm_text(circuit, 3).splitlines() if line.startswith("// meas")]
     for bit, (line, meaning) in enumerate(zip(lines, meanings, strict=True)):
         assert line.startswith(f"// meas[{bit}]: {meaning}")
@@ -114,7 +114,7 @@ def test_openqasm_2_defines_what_the_specification_lacks(name):
 def test_the_strict_reader_takes_every_native_gate(kind):
     program = compiled("qubits 3|load x 0:3|pyramid w 0:3|read probabilities 0:3").program
     inputs = inputs_for(program, 1)
-    (circuit,) = exported(rbsc.compile(program, native_target(kind, 3))._build, inputs)
+    (circuit,) = exported(rbsc.compile(program, native_target(kind, 3))._executable, inputs)
     found = chances_of_one(qasm2.loads(qasm_text(circuit, 2)))
     assert found == pytest.approx(rbsc.execute(program, inputs)[0])
 

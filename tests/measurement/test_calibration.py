@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rbsc
-from rbsc.measurement.estimates import Channel, Channels, restrained
+from rbsc.measurement.estimates import Estimate, Estimates, shrunk
 from rbsc.measurement.events import Outcomes, events_of
 from rbsc.mitigation.regression import responses
 from tests.common import assert_honest, compiled, inputs_for, program, rms
@@ -33,9 +33,9 @@ def test_the_reference_gets_more_of_the_state_under_noise_and_at_few_shots(tmp_p
     inputs, shares = inputs_for(built.program, 1), []
     for number, options in enumerate([{"shots": 10**5}, {"shots": 60}, {"noise": True}]):
         built.run(inputs, seed=0, folder=tmp_path / str(number), **options)
-        shares.append(rbsc.load(tmp_path / str(number) / "compiled.json")._build.scheme.share)
+        shares.append(rbsc.load(tmp_path / str(number) / "compiled.json")._executable.scheme.share)
     assert shares[0] < min(shares[1:])
-    assert built._build.scheme.share == 0.2
+    assert built._executable.scheme.share == 0.2
 
 
 def calibrated(response, probes, error, random):
@@ -43,10 +43,10 @@ def calibrated(response, probes, error, random):
 
     def measured(true):
         seen = response(true) + error * random.normal(size=true.shape)
-        return Channel(seen, np.full(true.shape, error**2))
+        return Estimate(seen, np.full(true.shape, error**2))
 
     known, fresh = random.normal(size=(probes, 4)) / 2, random.normal(size=(500, 4)) / 2
-    (found,) = responses(Channels(measured(known)), Channels(Channel(known, 0 * known)), None, 0)
+    (found,) = responses(Estimates(measured(known)), Estimates(Estimate(known, 0 * known)), None, 0)
     return found.undo(measured(fresh)), fresh
 
 
@@ -135,8 +135,8 @@ def test_equal_values_are_not_taken_for_noise():
 
 def test_a_value_that_stands_clear_of_the_noise_is_not_drawn_to_the_mean(random):
     true = 10 * np.eye(1, 400)
-    found = Channel(true + random.normal(size=true.shape), np.ones_like(true))
-    drawn = restrained(found, signal=0.25).values
+    found = Estimate(true + random.normal(size=true.shape), np.ones_like(true))
+    drawn = shrunk(found, signal=0.25).values
     assert rms(drawn, true) < 0.4
     assert drawn[0, 0] >= found.values[0, 0] - 2
 
@@ -154,7 +154,7 @@ def test_a_pardoned_shot_counts_by_its_weight_and_only_on_spare_bits():
     events = events_of(program("qubits 4|expect 0:4 weight=1|read probabilities 0:2"))
     np.testing.assert_array_equal(events.spare, [False, False, True, True])
     counts = {0b0001: 10, 0b0101: 4, 0b1010: 2, 0b0011: 100, 0b0000: 100}
-    tally = events.tally(Outcomes.of_counts([counts], 4), pardons=np.array([0, 0, 0.5, 0.25]))
+    tally = events.tally(Outcomes.of_counts([counts], 4), soft_weights=np.array([0, 0, 0.5, 0.25]))
     np.testing.assert_allclose(tally.counts, [[10 + 4 * 0.5, 2 * 0.25]], atol=1e-12)
     assert tally.kept == 10
 

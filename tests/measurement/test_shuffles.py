@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rbsc
-from rbsc.mitigation.permutation_twirling import SERIES, Shuffle
+from rbsc.mitigation.permutation_twirling import SERIES, SignedPermutation
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import Limits
 from rbsc.simulation.ideal.inputs import checked
@@ -39,7 +39,7 @@ WITHOUT = ["postselect", "norm", "readout", "calibration"]
 def test_every_shuffle_gives_the_programs_values(text):
     built = compiled(text)
     inputs = inputs_for(built.program, 3)
-    assert built._build.dense_layer
+    assert built._executable.dense_layer
     for number in (0, 1, 2, 7 * SERIES + 5):
         found = decoded_exactly(built, inputs, number)
         np.testing.assert_allclose(found.values, rbsc.execute(built.program, inputs), atol=1e-7)
@@ -47,21 +47,21 @@ def test_every_shuffle_gives_the_programs_values(text):
 
 @pytest.mark.parametrize("text", UNSHUFFLED)
 def test_other_programs_are_not_shuffled(text):
-    assert compiled(text)._build.dense_layer is None
+    assert compiled(text)._executable.dense_layer is None
 
 
 def test_the_paper_preset_is_not_shuffled():
-    assert compiled(LAYER, preset="paper")._build.dense_layer is None
+    assert compiled(LAYER, preset="paper")._executable.dense_layer is None
 
 
 def test_a_shuffled_loader_sees_only_data_and_a_shuffled_layer_only_weights():
     layer, first, second = (
-        compiled(LAYER)._build.dense_layer,
+        compiled(LAYER)._executable.dense_layer,
         *(inputs_for(program(LAYER), 1, seed) for seed in (0, 1)),
     )
 
     def arrays(inputs):
-        return layer.shuffled(checked(layer.program.inputs, inputs).arrays, 3).arrays
+        return layer.permuted(checked(layer.program.inputs, inputs).arrays, 3).arrays
 
     own = arrays(first)
     for changed, kept, moved in (
@@ -74,19 +74,19 @@ def test_a_shuffled_loader_sees_only_data_and_a_shuffled_layer_only_weights():
 
 
 def test_within_a_series_each_entry_takes_every_place_and_both_signs():
-    shuffles = [Shuffle.numbered(3 * SERIES + turn, 6, "inputs") for turn in range(6)]
-    orders, signs = (np.array(each) for each in zip(*shuffles, strict=True))
+    permutations = [SignedPermutation.numbered(3 * SERIES + turn, 6, "inputs") for turn in range(6)]
+    orders, signs = (np.array(each) for each in zip(*permutations, strict=True))
     np.testing.assert_array_equal(np.sort(orders, axis=0), np.arange(6).repeat(6).reshape(6, 6))
     assert not signs.sum(axis=0).any()
 
 
 @given(st.integers(1100, 10**5), st.integers(1, 100), st.integers(2, 16), st.booleans())
 def test_every_input_meets_its_shuffles_evenly_within_the_budget(shots, rows, count, is_real):
-    budget = share_out(shots, rows, 1, True)._replace(shuffles=range(count))
+    budget = share_out(shots, rows, 1, True)._replace(permutations=range(count))
     jobs = budget.jobs(Limits(executions=200_000, carries_probes=is_real))
     taken = np.zeros((rows + budget.probes, count), int)
     for job in jobs:
-        np.add.at(taken, (job.inputs, job.shuffle_of_rows), job.shots)
+        np.add.at(taken, (job.inputs, job.permutation_of_rows), job.shots)
     assert 0.97 * shots * rows <= taken.sum() <= shots * rows
     assert taken[:rows].max() <= 2 * taken[:rows].min() + 1
     assert taken[rows:].sum(axis=1).all()
@@ -100,8 +100,8 @@ def test_shuffles_average_out_what_calibration_cannot_undo(tmp_path):
         options = {"shots": 10**5, "noise": rbsc.Noise(detuning=1e4, seed=seed), "seed": seed}
         runs = built.run(inputs, **options), built.run(inputs, corrections=WITHOUT, **options)
         errors.append([rms(run.values, rbsc.execute(built.program, inputs)) for run in runs])
-    shuffled, plain = np.mean(errors, axis=0)
-    assert shuffled < 0.8 * plain
+    permuted, plain = np.mean(errors, axis=0)
+    assert permuted < 0.8 * plain
 
 
 def test_a_shuffled_run_decodes_again_with_other_corrections(tmp_path):
@@ -122,6 +122,6 @@ def test_a_bare_loader_is_shuffled_too(read, monkeypatch):
     monkeypatch.setattr("rbsc.runtime.execute.shuffles_for", lambda *_: 7)
     built = compiled(f"qubits 5|load x 0:5|read {read}")
     inputs = inputs_for(built.program)
-    assert built._build.dense_layer
+    assert built._executable.dense_layer
     found = built.run(inputs, shots=70_000, seed=0, corrections=["shuffle"])
     np.testing.assert_allclose(found.values, rbsc.execute(built.program, inputs), atol=0.02)

@@ -81,7 +81,7 @@ class Cloud:
         if rep_delay is not None:
             self.configuration["default_rep_delay"] = rep_delay * 1e6
         self.calibrations = [_snapshot(device, "props")]
-        self.misreads, self.tells_history = False, True
+        self.assignment_errors, self.tells_history = False, True
         self.jobs, self.batches, self.closed, self.calls = [], [], [], []
         self.usage, self.batch_lifetime = {}, 600
         # By the order of sending: a job's states, and a function that spoils its result.
@@ -128,7 +128,10 @@ class Cloud:
         random = np.random.default_rng(zlib.crc32(job.tags[-1].split("-")[2].encode()))
         qubits = json.loads(self.calibrations[job.calibration])["qubits"]
         values = [{entry["name"]: entry["value"] for entry in qubit} for qubit in qubits]
-        errors = np.array([[qubit[name] for name in _MISREADS] for qubit in values]) * self.misreads
+        errors = (
+            np.array([[qubit[name] for name in _MISREADS] for qubit in values])
+            * self.assignment_errors
+        )
         if job.request["program_id"] == "sampler":
             bits = BitArray.from_bool_array(_sampled(*job.pub, errors, random), order="little")
             result = PrimitiveResult([SamplerPubResult(DataBin(meas=bits, shape=bits.shape))])

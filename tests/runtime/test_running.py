@@ -473,7 +473,7 @@ def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(has_counts, tmp
     source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5 method=ancilla")
     older, newer = (rbsc.compile(source, "hanoi", objective=aim) for aim in ("depth", "fidelity"))
     assert older.circuits != newer.circuits
-    older._build.settings = newer._build.settings
+    older._executable.settings = newer._executable.settings
     inputs, options = inputs_for(source, 4), {"noise": True, "seed": 0}
     with pytest.raises(Interrupted):
         older.run(inputs, folder=tmp_path, progress=stop_after(1), **options)

@@ -327,7 +327,7 @@ def test_each_row_is_calibrated_by_the_qubits_that_it_ran_on(run):
     with pytest.raises(RbscError):
         run(built=before, on=cloud, **options)
     cloud.recalibrate(readout_error=0.15, dead=cloud.jobs[0].couplers)
-    cloud.misreads = True
+    cloud.assignment_errors = True
     result = run(
         built=rbsc.compile(before.program, cloud.backend(), effort=0.3), on=cloud, **options
     )
@@ -347,7 +347,7 @@ def test_a_job_that_ran_after_its_coupler_died_gets_a_note(cloud, run):
 @pytest.mark.parametrize("while_queued", [False, True])
 def test_readout_is_corrected_by_the_live_calibration(run, tmp_path, way, while_queued):
     cloud = Cloud("manila")
-    cloud.misreads, cloud.tells_history = True, while_queued
+    cloud.assignment_errors, cloud.tells_history = True, while_queued
     backend = cloud.backend()
     assert backend.target["measure"][0,].error < 0.1
     if while_queued:

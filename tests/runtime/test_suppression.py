@@ -48,7 +48,7 @@ def with_delays(as_compiled=True):
     padding = PassManager([ALAPScheduleAnalysis(target=target), PadDelay(target=target)])
     built.circuits = padding.run(built.circuits)
     if as_compiled:
-        built._build.emitted = tuple(built.circuits)
+        built._executable.emitted = tuple(built.circuits)
     return built
 
 
@@ -242,7 +242,7 @@ def test_the_commands_pass_the_options_on(cloud, tmp_path, monkeypatch, capsys, 
 def test_a_device_is_corrected_by_both_rates_unless_twirled(
     cloud, run, tmp_path, twirling, while_queued
 ):
-    cloud.misreads, cloud.tells_history = True, while_queued
+    cloud.assignment_errors, cloud.tells_history = True, while_queued
     if while_queued:
         cloud.before = lambda name: name == "program_run" and cloud.recalibrate(UNEQUAL)
     else:
@@ -269,7 +269,7 @@ def test_only_other_rates_than_the_compiler_saw_get_a_note(cloud, run, tmp_path,
 
 @pytest.mark.parametrize("twirled", [None, "enable_gates", "enable_measure"])
 def test_decode_reads_a_devices_result_by_both_rates_unless_twirled(cloud, twirled):
-    cloud.misreads = True
+    cloud.assignment_errors = True
     cloud.recalibrate(UNEQUAL)
     built = rbsc.compile(program(PROBABILITIES), cloud.backend(), effort=0.01)
     options = {"environment": {"job_tags": ["a-b-0"]}}

@@ -100,7 +100,7 @@ def _wrong_result(case):
     except rbsc.RbscError as error:
         raise Refused(error) from None
     for circuit in compiled.circuits:
-        for fault in faults_on(compiled._build.machine, circuit):
+        for fault in faults_on(compiled._executable.device, circuit):
             return Fault("lower", fault)
     loaded = [*(op for op in program.ops if isinstance(op, Load | Clifford)), program.readout]
     for name in {name for statement in loaded for name, _ in statement.needs()}:
@@ -110,11 +110,11 @@ def _wrong_result(case):
     if result is None or result.kept.min() < 1 - TOLERANCE:
         return Fault(first_wrong_pass(compiled, inputs), "good shots are discarded")
     values = result.values
-    if compiled._build.scheme.name == "pairs":
-        values = _with_signs_that_pairs_cannot_see(values, expected, compiled._build.scheme)
+    if compiled._executable.scheme.name == "pairs":
+        values = _with_signs_that_pairs_cannot_see(values, expected, compiled._executable.scheme)
     if (gap := _gap(values, expected)) > TOLERANCE:
         return Fault(first_wrong_pass(compiled, inputs), f"a value is off by {gap:.2g}")
-    if compiled._build.dense_layer:
+    if compiled._executable.dense_layer:
         shuffled = decoded_exactly(compiled, inputs, shuffle=len(str(program)))
         if shuffled is None or _gap(shuffled.values, expected) > TOLERANCE:
             return Fault("a shuffle, or another share of the reference", "a value is off")
@@ -126,22 +126,22 @@ def decoded_exactly(compiled, inputs, shuffle=None):
 
     A `shuffle` comes with another share of the reference, as in a run.
     """
-    build, pubs, shuffles = compiled._build, compiled.bind(inputs), ()
+    build, pubs, permutations = compiled._executable, compiled.bind(inputs), ()
     if shuffle is not None:
-        build, batch, shuffles = (
+        build, batch, permutations = (
             build.with_share(0.3),
             checked(build.program.inputs, inputs),
             (shuffle,),
         )
         rows = np.arange(ROWS) % batch.size
-        pubs = [(build.circuits[0], build.shuffled_angles(batch, rows, np.full(ROWS, shuffle)))]
+        pubs = [(build.circuits[0], build.permuted_angles(batch, rows, np.full(ROWS, shuffle)))]
     decoder = Decoder(build, (ROWS,), chosen_corrections(build, None, False), {})
     for number, (circuit, angles) in enumerate(pubs):
         counts = []
         for values in np.broadcast_to(angles, (ROWS, circuit.num_parameters)):
             chances = oracle.outcome_chances(circuit.assign_parameters(values))
             counts.append({int(i): chances[i] * ENDLESS_SHOTS for i in np.flatnonzero(chances)})
-        job = Job(number, number, 0, ROWS, 1, shuffles=shuffles)
+        job = Job(number, number, 0, ROWS, 1, permutations=permutations)
         decoder.add_job(job, Counts(Outcomes.of_counts(counts, circuit.num_clbits), build))
     try:
         return decoder.result()

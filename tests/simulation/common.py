@@ -20,9 +20,9 @@ def exact_chances(circuit, device, noise, angles=None):
 
 def both_simulators(built, noise):
     """The exact one, the wide one, and the angles of one random input."""
-    build = built._build
+    build = built._executable
     model, source, circuit = (
-        NoiseModel(build.machine, noise),
+        NoiseModel(build.device, noise),
         source_of(build, 0),
         build.circuits[0],
     )
@@ -32,8 +32,10 @@ def both_simulators(built, noise):
 
 def measured(built, outcomes):
     """The share kept, and the values before any correction but post-selection."""
-    tally = built._build.parts[0].events.tally(outcomes)
-    return (tally.kept / tally.shots)[0], built._build.scheme.channels(tally).first.values[0]
+    tally = built._executable.compiled[0].events.tally(outcomes)
+    return (tally.kept / tally.shots)[0], built._executable.scheme.raw_estimates(
+        tally
+    ).first.values[0]
 
 
 def simulated(built, sets, rows, **options):

@@ -29,7 +29,7 @@ def test_the_snapshots_figures_are_those_of_the_couplers():
     assert machine.zz.keys() == machine.couplers.keys()
     assert np.median(np.abs([*machine.zz.values()])) == pytest.approx(68e3, rel=0.02)
     assert machine.zz[12, 15] == pytest.approx(-57421.6, abs=0.1)
-    assert np.median([*machine.misreads.values()], axis=0) == pytest.approx(
+    assert np.median([*machine.assignment_errors.values()], axis=0) == pytest.approx(
         [0.006, 0.026], abs=0.002
     )
 
@@ -165,7 +165,7 @@ def test_a_saved_program_has_the_same_noise_whatever_its_device_is_called(tmp_pa
 def test_a_live_backend_gives_the_same_model_as_its_snapshot():
     live, snapshot = resolve(Cloud("manila").backend()), resolve(fake_backend("manila"))
     assert live.zz
-    assert (live.zz, live.misreads) == (snapshot.zz, snapshot.misreads)
+    assert (live.zz, live.assignment_errors) == (snapshot.zz, snapshot.assignment_errors)
 
 
 def test_a_folder_resumes_only_under_its_own_noise(tmp_path):

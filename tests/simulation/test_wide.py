@@ -98,8 +98,8 @@ def test_sixteen_qubits_agree_with_aer_under_crosstalk():
     text = "qubits 16|load x 0:16|pyramid w 0:16|read probabilities 0:16"
     built, effects = compiled(text, "hanoi"), {"zz": True, "readout": True}
     source, model = (
-        source_of(built._build, 0),
-        NoiseModel(built._build.machine, Noise(gates=0, decay=0)),
+        source_of(built._executable, 0),
+        NoiseModel(built._executable.device, Noise(gates=0, decay=0)),
     )
     circuit = built.circuits[0].assign_parameters(source.angles[0])
     chances = reference.probabilities(circuit, fake_backend("hanoi"), 1, **effects)
@@ -118,7 +118,7 @@ def test_it_follows_any_compiled_program(seed):
         built = case.compile()
     except RbscError:
         return
-    if len(built._build.parts[0].program.active) < 2:
+    if len(built._executable.compiled[0].program.active) < 2:
         return
     exact, wide, angles = both_simulators(built, NO_NOISE)
     chances = exact.probabilities(angles, exact.timeline.model.detunings)[0]
@@ -163,8 +163,10 @@ def test_a_wide_readout_that_turns_its_qubits_is_calibrated(read):
 
 def test_readout_errors_alone_keep_the_share_that_a_closed_form_gives():
     built = compiled("qubits 128|load x 0:128|read probabilities 0:128", "kingston", effort=0.05)
-    misreads = built._build.machine.misreads
-    up, down = np.array([misreads[qubit] for qubit in built._build.parts[0].measured]).T
+    assignment_errors = built._executable.device.assignment_errors
+    up, down = np.array(
+        [assignment_errors[qubit] for qubit in built._executable.compiled[0].measured]
+    ).T
     # The one excitation is read and nothing else is, or it is lost and one other qubit is misread.
     odds = up / (1 - up)
     expected = np.mean((1 - up).prod() / (1 - up) * (1 - down + down * (odds.sum() - odds)))
@@ -209,8 +211,8 @@ def test_narrow_circuits_are_simulated_exactly_and_wide_results_say_how_they_wer
             f"qubits {size}|load x 0:{size}|pyramid w 0:{size}|read probabilities 0:{size}",
             "kingston",
         )
-        model = NoiseModel(built._build.machine, Noise())
-        chosen = simulator_for(built.circuits[0], model, 4000, source_of(built._build, 0))
+        model = NoiseModel(built._executable.device, Noise())
+        chosen = simulator_for(built.circuits[0], model, 4000, source_of(built._executable, 0))
         assert isinstance(chosen, ExactSimulator) == is_exact
         inputs = inputs_for(built.program, 1)
         result = built.run(inputs, shots=20_000, noise=True, seed=0)

@@ -58,7 +58,9 @@ class Costs:
     def qubit_rates(self) -> np.ndarray:
         """By `graph.index`: damping, dephasing, and the chances of misreading a 0 and a 1."""
         qubits = self._device.qubits.values()
-        return np.array([(qubit.damping, qubit.dephasing, *qubit.misreads) for qubit in qubits])
+        return np.array(
+            [(qubit.damping, qubit.dephasing, *qubit.assignment_errors) for qubit in qubits]
+        )
 
     @cached_property
     def zz(self) -> np.ndarray:

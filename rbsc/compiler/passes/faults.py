@@ -57,7 +57,7 @@ def expected_faults(
 ) -> dict[str, Faults]:
     """By the name that `Noise` gives each effect. `is_parked` if `park` is to follow, or did."""
     filled = filling_of(program, occupancy).share
-    of_zero, of_one = np.sum([device.qubits[q].misreads for q in program.measured], axis=0)
+    of_zero, of_one = np.sum([device.qubits[q].assignment_errors for q in program.measured], axis=0)
     waits = (rested_waits if is_parked and device.timing else waits_of)(program, device, occupancy)
     of_gates = _of_gates([gate for gate in program.gates if len(gate.qubits) == 2], device, filled)
     return {

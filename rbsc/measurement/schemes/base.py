@@ -15,8 +15,8 @@ from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.measurement.estimates import (
-    Channel,
-    Channels,
+    Estimate,
+    Estimates,
     Stretch,
     frequencies,
     mean_signs,
@@ -24,7 +24,7 @@ from rbsc.measurement.estimates import (
 )
 from rbsc.measurement.events import Tally
 from rbsc.measurement.forecast import Faults, Filling, Forecast, forecast
-from rbsc.measurement.response import Calibrated
+from rbsc.measurement.response import Mitigated
 from rbsc.synthesis.editing import Editor
 
 
@@ -32,7 +32,7 @@ from rbsc.synthesis.editing import Editor
 class Scheme(ABC):
     """A way to measure a program's value: circuits to run, and an estimator for their counts.
 
-    The estimator has two steps, so that corrections can come between: `channels` takes each
+    The estimator has two steps, so that corrections can come between: `raw_estimates` takes each
     circuit's counts, and `estimate` takes the channels of all circuits.
 
     The fields are saved with a compiled program, so they hold all that the estimator needs.
@@ -41,7 +41,7 @@ class Scheme(ABC):
     name: ClassVar[str]
     value_range: ClassVar[tuple[float, float]] = (-1, 1)
     exposure: ClassVar[float] = 0.0  # as in `forecast`
-    can_unshuffle: ClassVar[bool] = False
+    can_be_permuted: ClassVar[bool] = False
 
     shape: tuple[int, ...]  # of the program's value
     published: bool  # whether to do as the papers do
@@ -64,19 +64,19 @@ class Scheme(ABC):
         """The counts that `tally` would have if every amplitude had the other sign."""
         return tally.counts
 
-    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+    def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
         """What one circuit measured. Every row of `tally` must have kept a shot."""
-        return Channels(frequencies(tally, stretch))
+        return Estimates(frequencies(tally, stretch))
 
-    def uncorrected(self, tallies: Sequence[Tally]) -> Channel:
+    def uncorrected(self, tallies: Sequence[Tally]) -> Estimate:
         """The estimate for a device without noise."""
-        return self.estimate([Calibrated(self.channels(tally)) for tally in tallies])
+        return self.estimate([Mitigated(self.raw_estimates(tally)) for tally in tallies])
 
-    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         """The program's values, flattened, with a row for each input."""
         return circuits[0].first
 
-    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         """The same, rescaled to norm 1."""
         return normalised(self.estimate(circuits))
 
@@ -104,7 +104,7 @@ class Scheme(ABC):
         spread = self._typical_square(filling) ** 0.5
         return forecast(faults, filling, self.shot_variance, spread, self.exposure)
 
-    def best_share(self, outlook: Forecast, shots: int) -> float | None:
+    def best_share(self, forecast: Forecast, shots: int) -> float | None:
         """For a reference whose share of the state can be chosen."""
         return None
 
@@ -125,8 +125,8 @@ class MeanSigns(Scheme):
     def negated(self, tally: Tally) -> np.ndarray:
         return tally.total[:, None] - tally.counts
 
-    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
-        return Channels(mean_signs(tally, stretch))
+    def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
+        return Estimates(mean_signs(tally, stretch))
 
     def frequencies(self, values: np.ndarray) -> np.ndarray:
         """Of the events of all circuits, end to end, with a row for each input."""

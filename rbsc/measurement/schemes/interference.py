@@ -20,8 +20,8 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference, Overlap, Squares
 from rbsc.ir.weights import HammingWeights, expectations
 from rbsc.measurement.estimates import (
-    Channel,
-    Channels,
+    Estimate,
+    Estimates,
     Stretch,
     frequencies,
     normalised,
@@ -31,7 +31,7 @@ from rbsc.measurement.estimates import (
 from rbsc.measurement.events import Tally
 from rbsc.measurement.forecast import Forecast
 from rbsc.measurement.likelihood import Fringes, most_likely
-from rbsc.measurement.response import Calibrated
+from rbsc.measurement.response import Mitigated
 from rbsc.measurement.schemes.base import (
     Scheme,
     expecting_total,
@@ -59,7 +59,7 @@ class Ancilla(Scheme):
     name = "ancilla"
     # The closing CX makes or removes an excitation, so any earlier flip can interfere.
     exposure = 1.0
-    can_unshuffle = True
+    can_be_permuted = True
 
     share: float = _EVEN_SHARE  # of the state, in the reference's branch
 
@@ -82,30 +82,32 @@ class Ancilla(Scheme):
     def negated(self, tally: Tally) -> np.ndarray:
         return np.roll(tally.counts, tally.counts.shape[1] // 2, axis=1)
 
-    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
+    def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
         """The difference of a value's two events gives the value, and their sum its square."""
         (plus, minus), (high, low) = (np.split(each, 2, axis=1) for each in seen_and_padded(tally))
         fringes, shots, stretch = self._fringes, tally.worth[:, None], np.max(stretch)
         of_first, _, of_squares = fringes.covariance(high, low, shots, stretch, is_alone=True)
-        first, squares = fringes.channels(plus, minus)
-        return Channels(Channel(first, of_first), Channel(squares, of_squares), shots, stretch)
+        first, squares = fringes.raw_estimates(plus, minus)
+        return Estimates(Estimate(first, of_first), Estimate(squares, of_squares), shots, stretch)
 
-    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return most_likely(circuits[0], self._fringes, is_alone=True)
 
-    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return normalised(most_likely(circuits[0], self._fringes, is_alone=False))
 
-    def best_share(self, outlook: Forecast, shots: int) -> float | None:
+    def best_share(self, forecast: Forecast, shots: int) -> float | None:
         """A small reference takes least from the values, but drowns sooner in stray counts."""
-        size, lost = math.prod(self.shape), 1 - outlook.gain
-        background = _STRAYS * lost * outlook.spread**2 + _STRAY_SHOTS / (outlook.kept * shots + 1)
+        size, lost = math.prod(self.shape), 1 - forecast.gain
+        background = _STRAYS * lost * forecast.spread**2 + _STRAY_SHOTS / (
+            forecast.kept * shots + 1
+        )
         # A trained layer gives larger values than a random one.
-        values = np.outer([outlook.spread, (2 * size) ** -0.5], ndtri(np.linspace(0.52, 0.96, 12)))
+        values = np.outer([forecast.spread, (2 * size) ** -0.5], ndtri(np.linspace(0.52, 0.96, 12)))
 
         def variance(share: float) -> float:
             fringes = replace(self, share=share)._fringes
-            return fringes.variances(values, outlook.gain, background).mean().round(9)
+            return fringes.variances(values, forecast.gain, background).mean().round(9)
 
         return None if self.published else min(_SHARES, key=variance)
 
@@ -138,7 +140,7 @@ class SubsetAncilla(Ancilla):
     """
 
     name = "subset_ancilla"
-    can_unshuffle = False
+    can_be_permuted = False
 
     qubits: int = 0  # in the register that is read
     weight: int = 0
@@ -160,10 +162,10 @@ class SubsetAncilla(Ancilla):
             replace(branched, ops=ops, readout=Squares((register,), ancilla, weight=self.weight)),
         )
 
-    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return self._turned_back(super().estimate(circuits))
 
-    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return normalised(
             self._turned_back(most_likely(circuits[0], self._fringes, is_alone=False))
         )
@@ -172,31 +174,31 @@ class SubsetAncilla(Ancilla):
     def _spread(self) -> list[Gate]:
         return even_spread(self.qubits, self.weight)
 
-    def _turned_back(self, found: Channel) -> Channel:
+    def _turned_back(self, found: Estimate) -> Estimate:
         """Each value then has a part in many errors, so it gets their mean variance."""
         size, sector = found.values.shape[1], (self.qubits, self.weight)
         signs = np.sign(after_fixed_gates(self._spread, np.eye(1, size, size - 1), *sector))
         values = after_fixed_gates(undone(self._spread), found.values * signs, *sector)
-        return Channel(values, found.variances.mean(axis=1, keepdims=True).repeat(size, axis=1))
+        return Estimate(values, found.variances.mean(axis=1, keepdims=True).repeat(size, axis=1))
 
 
 class PublishedAncilla(Ancilla):
     """Landman et al., appendix A.5: the root of the likelier of each value's two events."""
 
     shot_variance = 1.0
-    can_unshuffle = False
+    can_be_permuted = False
 
-    def channels(self, tally: Tally, stretch: Stretch = 1.0) -> Channels:
-        return Channels(frequencies(tally, stretch))
+    def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
+        return Estimates(frequencies(tally, stretch))
 
-    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return normalised(self.estimate(circuits))
 
-    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         (plus, minus), variances = (np.split(each, 2, axis=1) for each in roots(circuits[0].first))
         uses_plus, reference = self._uses_plus(plus, minus), plus.shape[1] ** -0.5
         values = np.where(uses_plus, 2 * plus - reference, reference - 2 * minus)
-        return Channel(values, 4 * np.where(uses_plus, *variances))
+        return Estimate(values, 4 * np.where(uses_plus, *variances))
 
     def _uses_plus(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         return plus >= minus

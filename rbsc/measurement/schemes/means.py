@@ -11,9 +11,9 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation, Interference, Overlap, Parities
 from rbsc.ir.weights import Group, HammingWeights, expectations
-from rbsc.measurement.estimates import Channel
+from rbsc.measurement.estimates import Estimate
 from rbsc.measurement.forecast import Faults, Filling, Forecast, forecast
-from rbsc.measurement.response import Calibrated
+from rbsc.measurement.response import Mitigated
 from rbsc.measurement.schemes.base import (
     MeanSigns,
     Scheme,
@@ -29,7 +29,7 @@ class Direct(Scheme):
     name = "direct"
     value_range = (0, 1)
     shot_variance = 0.25
-    can_unshuffle = True
+    can_be_permuted = True
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         match program.readout:
@@ -71,9 +71,9 @@ class Pauli(MeanSigns):
     def frequencies(self, values: np.ndarray) -> np.ndarray:
         return super().frequencies(values)[:, np.argsort(self.order)]
 
-    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         values_and_variances = zip(*(circuit.first for circuit in circuits), strict=True)
-        return Channel(*(np.hstack(parts)[:, list(self.order)] for parts in values_and_variances))
+        return Estimate(*(np.hstack(parts)[:, list(self.order)] for parts in values_and_variances))
 
 
 class _Basis(NamedTuple):

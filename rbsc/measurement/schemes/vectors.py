@@ -14,9 +14,9 @@ from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Probabilities
 from rbsc.ir.weights import HammingWeights
-from rbsc.measurement.estimates import Channel, normalised, roots
+from rbsc.measurement.estimates import Estimate, normalised, roots
 from rbsc.measurement.forecast import Faults, Filling, Forecast
-from rbsc.measurement.response import Calibrated
+from rbsc.measurement.response import Mitigated
 from rbsc.measurement.schemes.base import (
     MeanSigns,
     Scheme,
@@ -38,7 +38,7 @@ class Quadrature(MeanSigns):
     """Half of the state stays empty. The mean of X on each qubit is then its amplitude."""
 
     name = "quadrature"
-    can_unshuffle = True
+    can_be_permuted = True
 
     def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
         check_reads_a_vector(program, self.name)
@@ -86,15 +86,15 @@ class Pairs(Scheme):
         rounds = mixers[0::2], mixers[1::2]
         return (sizes, *(sizes.with_ops(ops + mixing) for mixing in rounds if mixing))
 
-    def estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return _with_sign_errors(*self._signed_sizes(circuits))
 
-    def unit_estimate(self, circuits: Sequence[Calibrated]) -> Channel:
+    def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         """A wrong sign leaves the norm as it is, so its error must not spread to other values."""
         found, wrong = self._signed_sizes(circuits)
         return _with_sign_errors(normalised(found), wrong)
 
-    def _signed_sizes(self, circuits: Sequence[Calibrated]) -> tuple[Channel, np.ndarray]:
+    def _signed_sizes(self, circuits: Sequence[Mitigated]) -> tuple[Estimate, np.ndarray]:
         """The values with the errors of their sizes, and the chance that each sign is wrong.
 
         RBS(π/4) on neighbours a and b leaves the second likelier than the first by 2ab.
@@ -112,7 +112,7 @@ class Pairs(Scheme):
         strength = np.minimum(np.abs(products), 2 * sizes[:, 1:] * sizes[:, :-1])
         wrong = (1 - _from_last(2 * ndtr(strength / np.sqrt(variances)) - 1)) / 2
         register, share = np.s_[:, : links if self.reference else None], 1 - self.reference
-        found = Channel((signs * sizes)[register] / share**0.5, noise[register] / share)
+        found = Estimate((signs * sizes)[register] / share**0.5, noise[register] / share)
         return found, wrong[register]
 
     @property
@@ -131,8 +131,8 @@ class Pairs(Scheme):
         return np.where(is_cut_off, np.copysign(found, exact), found)
 
 
-def _with_sign_errors(found: Channel, wrong: np.ndarray) -> Channel:
-    return Channel(found.values, found.variances + 4 * found.values**2 * wrong)
+def _with_sign_errors(found: Estimate, wrong: np.ndarray) -> Estimate:
+    return Estimate(found.values, found.variances + 4 * found.values**2 * wrong)
 
 
 def _from_last(factors: np.ndarray) -> np.ndarray:

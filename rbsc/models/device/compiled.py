@@ -246,11 +246,13 @@ class CompiledModel:
             >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
             >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
         """
-        from rbsc.compiler.executable import build_to_data
+        from rbsc.compiler.executable import executable_to_data
 
         checks.check_path("the model's file", path)
         header, arrays = model_to_data(self.model)
-        programs = {name: build_to_data(each._build) for name, each in self.programs.items()}
+        programs = {
+            name: executable_to_data(each._executable) for name, each in self.programs.items()
+        }
         header |= {"programs": programs, "apart": is_several(self._target)}
         write_archive(path, *FORMAT, header, arrays)
 
@@ -278,17 +280,19 @@ def is_several(target: Any) -> bool:
 
 def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:
     from rbsc.api.compiled import Compiled
-    from rbsc.compiler.executable import build_from_data, text_of
+    from rbsc.compiler.executable import executable_from_data, text_of
 
     with reading_model(path, FORMAT, kinds) as (model, header):
-        builds = {name: build_from_data(data) for name, data in header["programs"].items()}
-        first, *_ = builds.values()
-        target = [each.machine for each in builds.values()] if header["apart"] else first.machine
+        executables = {
+            name: executable_from_data(data) for name, data in header["programs"].items()
+        }
+        first, *_ = executables.values()
+        target = [each.device for each in executables.values()] if header["apart"] else first.device
         found: CompiledModel = object.__new__(model._compiled_type(target))
         found.model, found._target, found._settings = model, target, first.settings
         found._adapt_model()
         wanted = {name: text_of(program) for name, program in model.programs_.items()}
-        if wanted != {name: text_of(each.program) for name, each in builds.items()}:
+        if wanted != {name: text_of(each.program) for name, each in executables.items()}:
             raise RbscError("its circuits are not those of its model")
-        found.programs = {name: Compiled(each) for name, each in builds.items()}
+        found.programs = {name: Compiled(each) for name, each in executables.items()}
         return found

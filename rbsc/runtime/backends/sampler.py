@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import configured, is_fake, resolve, short_name
 from rbsc.devices.circuits import without_delays
 from rbsc.errors import RbscError
 from rbsc.measurement.events import Outcomes
-from rbsc.mitigation.permutation_twirling import shuffled_angles
+from rbsc.mitigation.permutation_twirling import permuted_angles
 from rbsc.runtime.backends.assignment_errors import as_sampled
 from rbsc.runtime.backends.suppression import Suppression, suppression_in, with_options
 from rbsc.runtime.estimate import measured_bits, outcomes_of
@@ -25,14 +25,14 @@ from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 from rbsc.simulation.noisy.sampler import model_of
 
 # Refuses a build whose circuits are wrong for the batch.
-Verify = Callable[[Build, Batch], None]
+Verify = Callable[[Executable, Batch], None]
 
 
 class Work(NamedTuple):
     """One run. Angles are bound job by job, so a long batch never has them all in memory."""
 
     manifest: Manifest
-    build: Build
+    executable: Executable
     batch: Batch
     probes: Batch | None
     folder: RunFolder | None
@@ -49,11 +49,11 @@ class Work(NamedTuple):
         ):
             if batch is None or not where.any():
                 continue
-            if job.shuffles:
-                numbers = job.shuffle_of_rows[where]
-                angles.append(shuffled_angles(self.build, batch, rows[where] - first, numbers))
+            if job.permutations:
+                numbers = job.permutation_of_rows[where]
+                angles.append(permuted_angles(self.executable, batch, rows[where] - first, numbers))
             else:
-                angles.append(self.build.angles(job.circuit, batch)[rows[where] - first])
+                angles.append(self.executable.angles(job.circuit, batch)[rows[where] - first])
         return np.concatenate(angles)
 
     def seed_of(self, job: Job) -> int:
@@ -83,7 +83,9 @@ class Engine(ABC):
 
 
 class SamplerEngine(Engine):
-    def __init__(self, build: Build, sampler: Any, noise: bool, asked: Suppression) -> None:
+    def __init__(
+        self, executable: Executable, sampler: Any, noise: bool, asked: Suppression
+    ) -> None:
         if not callable(getattr(sampler, "run", None)):
             raise RbscError(f"a {type(sampler).__name__} is no SamplerV2")
         if not is_from_runtime(sampler):
@@ -93,24 +95,26 @@ class SamplerEngine(Engine):
         else:
             sampler = with_options(sampler, asked.set_in(sampler.options))
             self.suppression = suppression_in(sampler.options)
-            self.suppression.check_gates(build.circuits)
+            self.suppression.check_gates(executable.circuits)
         self._sampler, self.name = sampler, name_of(sampler)
         self._backend = backend_of(sampler)
         self.backend_name = getattr(self._backend, "name", None)
-        is_on_device = short_name(self.backend_name or "") == build.machine.name
+        is_on_device = short_name(self.backend_name or "") == executable.device.name
         model = model_of(sampler)
         self.is_noisy = noise or is_on_device or bool(model and model.noise != NO_NOISE)
         # IBM's backends state their limit in the first way, and AQT's in the second.
         shots = configured(self._backend, "max_shots") or getattr(self._backend, "MAX_SHOTS", None)
-        self.limits = Limits(rows_per_job(build), shots or MAX_EXECUTIONS)
+        self.limits = Limits(rows_per_job(executable), shots or MAX_EXECUTIONS)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        source, notes = work.build, []
+        source, notes = work.executable, []
         if is_fake(self._backend):
             # It misreads bits by its own calibration, whatever the build was made for.
             source = source.on(resolve(self._backend))
-            notes = notes_on_device(work.build, source.machine.name)
-        for job, result in zip(jobs, self._results(work._replace(build=source), jobs), strict=True):
+            notes = notes_on_device(work.executable, source.device.name)
+        for job, result in zip(
+            jobs, self._results(work._replace(executable=source), jobs), strict=True
+        ):
             outcomes = outcomes_from(result, source, job)
             yield job, Counts(outcomes, as_sampled(source, result), tuple(notes))
 
@@ -122,11 +126,11 @@ class SamplerEngine(Engine):
 
 def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
     """The job as the sampler takes it: a pub, and its shots."""
-    circuit = work.build.circuits[job.circuit]
+    circuit = work.executable.circuits[job.circuit]
     if is_from_runtime(sampler):
         # Gate twirling cuts a circuit into layers, whose own waits would come on top of the
         # compiler's delays. Those in an edited circuit may be meant.
-        if suppression_in(sampler.options).twirls_gates and not digest_of_edits(work.build):
+        if suppression_in(sampler.options).twirls_gates and not digest_of_edits(work.executable):
             circuit = without_delays(circuit)
         # Runtime drops the rows of a circuit without parameters, so they go as one.
         if not circuit.num_parameters:
@@ -134,12 +138,12 @@ def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
     return (circuit, work.angles(job)), job.shots
 
 
-def outcomes_from(result: Any, build: Build, job: Job) -> Outcomes:
+def outcomes_from(result: Any, executable: Executable, job: Job) -> Outcomes:
     """Twirling gives more shots than were asked for. All of them count."""
-    (bits,) = measured_bits(result, [build.parts[job.circuit].events.bits])
+    (bits,) = measured_bits(result, [executable.compiled[job.circuit].events.bits])
     if bits.size == job.rows and bits.num_shots >= job.shots:
         return outcomes_of(bits)
-    is_constant = not build.circuits[job.circuit].num_parameters
+    is_constant = not executable.circuits[job.circuit].num_parameters
     if is_constant and bits.size == 1 and bits.num_shots >= job.executions:
         shots = Outcomes.of_shots(bits.array.reshape(bits.num_shots, 1, -1))
         return shots._replace(rows=job.rows, row=np.mod(shots.row, job.rows))
@@ -149,9 +153,9 @@ def outcomes_from(result: Any, build: Build, job: Job) -> Outcomes:
     )
 
 
-def notes_on_device(build: Build, device: str) -> list[str]:
+def notes_on_device(executable: Executable, device: str) -> list[str]:
     """A note if the circuits were not compiled for `device`."""
-    name = build.machine.name
+    name = executable.device.name
     note = f"the circuits were compiled for {name} but run on {device}; compile for {device}"
     return [] if name == device else [note]
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.compiler.executable import Build, effects_to_data
+from rbsc.compiler.executable import Executable, effects_to_data
 from rbsc.devices.catalog import rep_delay_of
 from rbsc.errors import RbscError
 from rbsc.measurement.events import Outcomes
@@ -51,14 +51,17 @@ class LocalEngine(Engine):
             raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        source, local = self._source(work.build), ((job, self._task(work, job)()) for job in jobs)
+        source, local = (
+            self._source(work.executable),
+            ((job, self._task(work, job)()) for job in jobs),
+        )
         found = local if self._executor is None else self._spread(work, iter(jobs))
         with closing(found):
             yield from ((job, Counts(outcomes, source, self.notes)) for job, outcomes in found)
 
-    def _source(self, build: Build) -> Build:
+    def _source(self, executable: Executable) -> Executable:
         """With the readout errors that are simulated."""
-        return build
+        return executable
 
     def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
         simulator = self._simulators[job.circuit]
@@ -85,52 +88,57 @@ class LocalEngine(Engine):
 
 
 class AerEngine(LocalEngine):
-    def __init__(self, build: Build, gate_noise: bool, executor: Any = None) -> None:
+    def __init__(self, executable: Executable, gate_noise: bool, executor: Any = None) -> None:
         self.name, self.is_noisy = AER_WITH_NOISE if gate_noise else "Aer", gate_noise
-        target = build.machine.target if gate_noise else None
-        simulators = [Aer(circuit, target) for circuit in build.circuits]
+        target = executable.device.target if gate_noise else None
+        simulators = [Aer(circuit, target) for circuit in executable.circuits]
         super().__init__(simulators, executor)
         self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
 
-    def _source(self, build: Build) -> Build:
-        return build if self.is_noisy else build.misreading(lambda _: (0.0, 0.0))
+    def _source(self, executable: Executable) -> Executable:
+        return executable if self.is_noisy else executable.misreading(lambda _: (0.0, 0.0))
 
 
 class NoiseEngine(LocalEngine):
     name, is_noisy = "simulated noise", True
 
     def __init__(
-        self, build: Build, noise: Noise, shots: int, shuffles: int = 0, executor: Any = None
+        self,
+        executable: Executable,
+        noise: Noise,
+        shots: int,
+        permutations: int = 0,
+        executor: Any = None,
     ) -> None:
-        model, each = NoiseModel(build.machine, noise), shots // len(build.circuits)
+        model, each = NoiseModel(executable.device, noise), shots // len(executable.circuits)
         simulators = [
-            simulator_for(circuit, model, each, source_of(build, number), max(shuffles, 1))
-            for number, circuit in enumerate(build.circuits)
+            simulator_for(circuit, model, each, source_of(executable, number), max(permutations, 1))
+            for number, circuit in enumerate(executable.circuits)
         ]
         super().__init__(simulators, executor)
         self._model = model
         self.notes = tuple(dict.fromkeys(note for each in simulators for note in each.notes))
-        calibration = digest(json.dumps(effects_to_data(build.machine)))
+        calibration = digest(json.dumps(effects_to_data(executable.device)))
         self.noise = noise_to_data(noise) | {"calibration": calibration}
         self.row_seconds = max(simulator.row_seconds for simulator in simulators)
         self.shot_seconds = max(simulator.shot_seconds for simulator in simulators)
         # Drift is from job to job, so then the jobs must be those that the device would get.
-        pace = shot_seconds(build, rep_delay_of(build.machine)) if noise.drift else None
-        self.limits = device_limits(build, pace) if pace else self._limits_by_work(build)
+        pace = shot_seconds(executable, rep_delay_of(executable.device)) if noise.drift else None
+        self.limits = device_limits(executable, pace) if pace else self._limits_by_work(executable)
 
     @property
     def expected_noise(self) -> Noise:
         return self._model.noise
 
-    def _source(self, build: Build) -> Build:
-        return build.misreading(self._model.misreads)
+    def _source(self, executable: Executable) -> Executable:
+        return executable.misreading(self._model.assignment_errors)
 
-    def _limits_by_work(self, build: Build) -> Limits:
-        rows = min(rows_per_job(build), math.ceil(_JOB_WORK / self.row_seconds))
+    def _limits_by_work(self, executable: Executable) -> Limits:
+        rows = min(rows_per_job(executable), math.ceil(_JOB_WORK / self.row_seconds))
         if not self.shot_seconds:
             return Limits(rows)
         seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds)
-        return Limits(rows, executions=math.ceil(seconds / self.shot_seconds), shuffles=1)
+        return Limits(rows, executions=math.ceil(seconds / self.shot_seconds), permutations=1)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         seconds = sum(
@@ -142,7 +150,11 @@ class NoiseEngine(LocalEngine):
         return super().sample(work, jobs)
 
 
-def source_of(build: Build, circuit: int) -> Source:
+def source_of(executable: Executable, circuit: int) -> Source:
     """Two inputs are enough to tell what is the same for all."""
-    batch = checked(build.program.inputs, valid_inputs(build.program, 2, np.random.default_rng(0)))
-    return Source(build.parts[circuit].fitted, batch.arrays, build.angles(circuit, batch))
+    batch = checked(
+        executable.program.inputs, valid_inputs(executable.program, 2, np.random.default_rng(0))
+    )
+    return Source(
+        executable.compiled[circuit].mapped, batch.arrays, executable.angles(circuit, batch)
+    )

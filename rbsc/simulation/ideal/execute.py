@@ -12,7 +12,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_AMPLITUDES, MAX_ARRAY_ENTRIES, MAX_BOND, check_limit
 from rbsc.simulation.ideal.chain import Chain, TooEntangled, in_gates
-from rbsc.simulation.ideal.dense.choice import general_executor, in_pieces
+from rbsc.simulation.ideal.dense.choice import general_simulator, in_pieces
 from rbsc.simulation.ideal.derive import derive
 from rbsc.simulation.ideal.inputs import Arrays, Batch, Inputs, checked
 from rbsc.simulation.ideal.reading import read
@@ -61,7 +61,7 @@ def check_batch_fits(program: Program, rows: int) -> None:
 def _by_best_means(program: Program, batch: Batch) -> np.ndarray:
     """How large a state grows shows only as it runs, so the ways that give up soon come first."""
     weights = total_weights(HammingWeights(program.ops).groups)
-    general, size = general_executor(program, weights), _size_of(weights, program)
+    general, size = general_simulator(program, weights), _size_of(weights, program)
     if general and general.memory <= _SMALL:
         return in_pieces(general, program, batch)
     if size <= (MAX_AMPLITUDES if len(weights) == 1 else _SMALL):

@@ -30,14 +30,14 @@ _VIRTUAL = frozenset({"rz", "p", "u1", "id"})
 class NoiseModel:
     """Qubits have the device's numbers, and channels are Pauli transfer matrices."""
 
-    def __init__(self, machine: Device, noise: Noise) -> None:
-        self.machine, self.noise = machine, noise
-        size = machine.target.num_qubits
-        self.rates = decay_rates(machine.target)
-        self.zz = {pair: noise.zz * hertz for pair, hertz in machine.zz.items() if noise.zz}
+    def __init__(self, device: Device, noise: Noise) -> None:
+        self.device, self.noise = device, noise
+        size = device.target.num_qubits
+        self.rates = decay_rates(device.target)
+        self.zz = {pair: noise.zz * hertz for pair, hertz in device.zz.items() if noise.zz}
         if isinstance(noise.detuning, Mapping):
             if (last := max(noise.detuning, default=0)) >= size:
-                raise RbscError(f"{machine.name} has no qubit {last} to detune")
+                raise RbscError(f"{device.name} has no qubit {last} to detune")
             self.detunings = np.array([noise.detuning.get(qubit, 0.0) for qubit in range(size)])
         else:
             self.detunings = np.random.default_rng(noise.seed).normal(0, noise.detuning, size)
@@ -47,7 +47,7 @@ class NoiseModel:
 
     def gate_error(self, name: str, qubits: Register) -> np.ndarray:
         """As in Aer: decay while the gate runs, after the depolarising that makes up its error."""
-        error, duration = error_and_duration(self.machine.target, name, qubits)
+        error, duration = error_and_duration(self.device.target, name, qubits)
         error, duration = self.noise.gates * error * (name != "reset"), self.noise.gates * duration
         decay = reduce(transfer.on_pair, [self._decay(qubit, duration) for qubit in qubits])
         size, explained = 2 ** len(qubits), transfer.infidelity(decay)
@@ -72,23 +72,23 @@ class NoiseModel:
     def wait(self, qubit: int, seconds: float) -> np.ndarray:
         return self._decay(qubit, self.noise.decay * seconds)
 
-    def misreads(self, qubit: int) -> tuple[float, float]:
+    def assignment_errors(self, qubit: int) -> tuple[float, float]:
         """The chances that a 0 reads as 1, and that a 1 reads as 0."""
-        mean, _ = error_and_duration(self.machine.target, "measure", (qubit,))
-        known = self.machine.misreads if self.noise.unequal_readout else {}
+        mean, _ = error_and_duration(self.device.target, "measure", (qubit,))
+        known = self.device.assignment_errors if self.noise.unequal_readout else {}
         of_zero, of_one = known.get(qubit, (mean, mean))
         return min(self.noise.readout * of_zero, 1.0), min(self.noise.readout * of_one, 1.0)
 
     def measurement(self, qubit: int) -> np.ndarray:
         """From a qubit's state to the probabilities of reading 0 and 1."""
-        of_zero, of_one = self.misreads(qubit)
+        of_zero, of_one = self.assignment_errors(qubit)
         confusion = np.array([[1 - of_zero, of_one], [of_zero, 1 - of_one]])
         return confusion @ np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was asked for, but the device does not say."""
-        return (note,) if self.noise.zz and (note := self.machine.zz_note) else ()
+        return (note,) if self.noise.zz and (note := self.device.zz_note) else ()
 
     def _decay(self, qubit: int, seconds: float) -> np.ndarray:
         damping, dephasing = self.rates[qubit]

@@ -23,7 +23,7 @@ from rbsc.simulation.noisy.noise import NO_NOISE, NoiseOption, noise_of
 from rbsc.simulation.noisy.simulator import Simulator
 
 # The key, in a pub's metadata, of each qubit's simulated chances of misreading a 0 and a 1.
-MISREADS = "misreads"
+ASSIGNMENT_ERRORS = "misreads"
 
 
 class NoisySampler(BaseSamplerV2):
@@ -103,9 +103,11 @@ class NoisySampler(BaseSamplerV2):
     ) -> PrimitiveResult:
         detunings = self._model.detunings_of_a_job(random)
         results = [_result(*each, detunings, random) for each in zip(pubs, simulators, strict=True)]
-        qubits = range(self._model.machine.size)
+        qubits = range(self._model.device.size)
         for result in results:
-            result.metadata[MISREADS] = {qubit: self._model.misreads(qubit) for qubit in qubits}
+            result.metadata[ASSIGNMENT_ERRORS] = {
+                qubit: self._model.assignment_errors(qubit) for qubit in qubits
+            }
         return PrimitiveResult(results, metadata={"version": 2})
 
 

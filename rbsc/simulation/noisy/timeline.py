@@ -85,7 +85,7 @@ class Timeline:
         operations = list(self._read(circuit))
         if not self.measured:
             raise Unsupported("it measures nothing")
-        times = schedule(circuit, model.machine.target)
+        times = schedule(circuit, model.device.target)
         self.ends = self._gather(list(self._events(operations, times)), whole_gates)
         self.qubits = sorted(self.ends)
         index = {qubit: number for number, qubit in enumerate(self.qubits)}
@@ -122,9 +122,9 @@ class Timeline:
             yield Operation(name, qubits, tuple(map(self._value, instruction.params)))
 
     def _check_native(self, name: str, qubits: Register) -> None:
-        machine = self.model.machine
-        if not machine.target.instruction_supported(name, qubits):
-            raise Unsupported(f"{name} on {qubits} is not native to {machine.name}")
+        device = self.model.device
+        if not device.target.instruction_supported(name, qubits):
+            raise Unsupported(f"{name} on {qubits} is not native to {device.name}")
         if not 1 <= len(qubits) <= 2:
             raise Unsupported(f"{name} acts on {len(qubits)} qubits, not on one or two")
 

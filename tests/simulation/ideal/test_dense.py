@@ -4,7 +4,7 @@ import pytest
 
 import rbsc
 from rbsc.models import differentiable
-from rbsc.simulation.ideal.dense.choice import cheapest_executor
+from rbsc.simulation.ideal.dense.choice import cheapest_simulator
 from rbsc.simulation.ideal.dense.star import Star
 from rbsc.simulation.ideal.dense.statevector import Statevector
 from tests.general_programs import GENERAL, ISING, add_gate, by_qiskit, inputs_for, random_program
@@ -47,8 +47,8 @@ def wide_star(data, blocks):
 
 
 def test_branches_double_only_when_the_axis_changes():
-    assert cheapest_executor(wide_star(20, ["rxx", "rzx"] * 3)).branches == 2
-    assert cheapest_executor(wide_star(20, ["rxx", "ryy", "rzz"])).branches == 8
+    assert cheapest_simulator(wide_star(20, ["rxx", "rzx"] * 3)).branches == 2
+    assert cheapest_simulator(wide_star(20, ["rxx", "ryy", "rzz"])).branches == 8
 
 
 def test_a_whole_image_matches_the_closed_form():

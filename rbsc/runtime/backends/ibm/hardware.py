@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.runtime.backends.assignment_errors import with_both_rates
 from rbsc.runtime.backends.ibm.sending import (
@@ -57,15 +57,20 @@ class HardwareEngine(Engine):
     is_noisy = is_real = True
 
     def __init__(
-        self, build: Build, backend: Any, sampler: Any, asked: Suppression, timeout: float | None
+        self,
+        executable: Executable,
+        backend: Any,
+        sampler: Any,
+        asked: Suppression,
+        timeout: float | None,
     ) -> None:
         self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
         self.backend_name, self._timeout = backend.name, timeout
         self._submitter = Submitter(Service(backend), sampler, asked)
         self.suppression = self._submitter.suppression
-        self.suppression.check_gates(build.circuits)
-        pace = self._submitter.seconds_a_shot(build)
-        self.limits = device_limits(build, pace, shot_step=self._submitter.shots_taken(1))
+        self.suppression.check_gates(executable.circuits)
+        pace = self._submitter.seconds_a_shot(executable)
+        self.limits = device_limits(executable, pace, shot_step=self._submitter.shots_taken(1))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
         return _Attempt(work, self._submitter).finish(jobs, self._timeout)
@@ -163,7 +168,7 @@ class _Attempt:
     def _tag(self, job: Job, circuits: str | None) -> str:
         """Other circuits get another tag, so that the tag finds only what the folder describes."""
         tag = f"rbsc-{self._work.manifest.name}-{job.number}"
-        if circuits is None or circuits == digest_of_circuits(self._folder.builds[0]):
+        if circuits is None or circuits == digest_of_circuits(self._folder.executables[0]):
             return tag
         return f"{tag}-{circuits[:8]}"
 
@@ -181,13 +186,13 @@ class _Attempt:
             raise RbscError(f"{error}; {self._folder.how_to_resume}") from error
 
     def _send(self, job: Job, sampler: Any, clearance: Clearance) -> Any:
-        build, folder = clearance.build, self._folder
-        pub, shots = pub_for(sampler, self._work._replace(build=build), job)
+        executable, folder = clearance.executable, self._folder
+        pub, shots = pub_for(sampler, self._work._replace(executable=executable), job)
         is_mean = self._submitter.suppression.twirls_measurements
         sending = folder.sending(job)._replace(
-            circuits=digest_of_circuits(build),
+            circuits=digest_of_circuits(executable),
             instances=clearance.instances,
-            readout_errors=tuple(_readout_errors(build, job, is_mean).tolist()),
+            readout_errors=tuple(_readout_errors(executable, job, is_mean).tolist()),
         )
         # A second try has no time limit, in case that was at fault.
         limit = math.ceil(_LIMIT_SECONDS + _LIMIT_FACTOR * clearance.seconds[job])
@@ -248,45 +253,49 @@ class _Attempt:
         ids = tuple(dict.fromkeys([*sending.unreadable, job_id]))
         self._folder.record_sending(job, sending._replace(unreadable=ids))
         if len(ids) == 1:
-            outlook = "resuming reads it again, and pays for a new job only if that fails too"
+            advice = "resuming reads it again, and pays for a new job only if that fails too"
         else:
             path = self._folder.file(job, "id")
-            outlook = f"upgrade qiskit-ibm-runtime, or delete {path} to send it once more"
-        return _Unreadable(f"its result is unreadable ({in_words(error)[:200]}); {outlook}")
+            advice = f"upgrade qiskit-ibm-runtime, or delete {path} to send it once more"
+        return _Unreadable(f"its result is unreadable ({in_words(error)[:200]}); {advice}")
 
-    def _as_run(self, job: Job, remote: Any) -> tuple[Build, tuple[str, ...]]:
+    def _as_run(self, job: Job, remote: Any) -> tuple[Executable, tuple[str, ...]]:
         """The job's build with the readout errors that it met, and notes on how it was run."""
         service, sending = self._service, self._folder.sending(job)
-        build = self._folder.build_of(job, sending.circuits)
+        executable = self._folder.executable_of(job, sending.circuits)
         errors = np.array(sending.readout_errors)
         # A job that was sent with one rate for each bit was twirled, or may have been.
         is_mean = errors.ndim == 1
-        machine = service.machine_that_ran(remote)
-        faults = faults_of(build, {job.circuit}, machine) if machine else []
-        if machine is None and not errors.size:
-            machine = service.live_machine()
-        if machine and not faults_of(build, {job.circuit}, machine):
-            errors = _readout_errors(build.on(machine), job, is_mean)
-        source = build.with_readout_errors(job.circuit, errors) if errors.size else build
+        device = service.device_that_ran(remote)
+        faults = faults_of(executable, {job.circuit}, device) if device else []
+        if device is None and not errors.size:
+            device = service.live_device()
+        if device and not faults_of(executable, {job.circuit}, device):
+            errors = _readout_errors(executable.on(device), job, is_mean)
+        source = executable.with_readout_errors(job.circuit, errors) if errors.size else executable
 
-        notes, device = notes_on_device(build, service.device), service.device
-        if not notes and errors.size and (build.machine.is_snapshot or _differ(errors, build, job)):
-            basis = "a snapshot" if build.machine.is_snapshot else "an earlier calibration"
-            notes.append(_STALE.format(basis=basis, device=device))
+        notes = notes_on_device(executable, service.name)
+        if (
+            not notes
+            and errors.size
+            and (executable.device.is_snapshot or _differ(errors, executable, job))
+        ):
+            basis = "a snapshot" if executable.device.is_snapshot else "an earlier calibration"
+            notes.append(_STALE.format(basis=basis, device=service.name))
         notes += service.notes
-        if build is not self._folder.builds[0]:
-            notes.append(_MOVED.format(device=device))
+        if executable is not self._folder.executables[0]:
+            notes.append(_MOVED.format(device=service.name))
         if faults:
             notes.append(_DIED.format(fault=faults[0]))
         return source, tuple(notes)
 
 
-def _readout_errors(build: Build, job: Job, is_mean: bool) -> np.ndarray:
-    return (build if is_mean else with_both_rates(build)).readout_errors(job.circuit)
+def _readout_errors(executable: Executable, job: Job, is_mean: bool) -> np.ndarray:
+    return (executable if is_mean else with_both_rates(executable)).readout_errors(job.circuit)
 
 
-def _differ(errors: np.ndarray, build: Build, job: Job) -> bool:
+def _differ(errors: np.ndarray, executable: Executable, job: Job) -> bool:
     """Whether the build was made under other readout errors. A `Target` gave it only their mean."""
-    if errors.ndim == 2 and not build.machine.misreads:
+    if errors.ndim == 2 and not executable.device.assignment_errors:
         errors = errors.mean(axis=1)
-    return not np.allclose(errors, _readout_errors(build, job, errors.ndim == 1))
+    return not np.allclose(errors, _readout_errors(executable, job, errors.ndim == 1))

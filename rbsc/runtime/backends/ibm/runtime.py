@@ -8,7 +8,7 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import faults_on, resolve
 from rbsc.errors import RbscError
 from rbsc.runtime.backends.ibm.service import refusals
@@ -20,15 +20,15 @@ from rbsc.simulation.aer import check_noisy_size
 
 class FakeEngine(SamplerEngine):
     def __init__(
-        self, build: Build, backend: BackendV2, asked: Suppression, timeout: float | None
+        self, executable: Executable, backend: BackendV2, asked: Suppression, timeout: float | None
     ) -> None:
-        machine = resolve(backend)
-        for circuit in build.circuits:
+        device = resolve(backend)
+        for circuit in executable.circuits:
             # Local mode would run an uncoupled gate without a word.
-            for fault in faults_on(machine, circuit):
+            for fault in faults_on(device, circuit):
                 raise RbscError(f"{fault}; compile the program for this backend")
             check_noisy_size(circuit)
-        super().__init__(build, SamplerV2(mode=backend), noise=True, asked=asked.or_off())
+        super().__init__(executable, SamplerV2(mode=backend), noise=True, asked=asked.or_off())
         self.name, self._timeout = f"backend {backend.name}", timeout
 
     def _results(self, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
-from rbsc.compiler.executable import Build
+from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import configured, faults_on, rep_delay_of
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError
@@ -45,11 +45,11 @@ class Submitter:
         """The caller's own Batch or Session, if any."""
         return self._sampler and self._sampler.mode
 
-    def seconds_a_shot(self, build: Build) -> float:
+    def seconds_a_shot(self, executable: Executable) -> float:
         delay = self._option("execution", "rep_delay")
         if delay is None:
             delay = configured(self.service.backend, "default_rep_delay")
-        return shot_seconds(build, rep_delay_of(build.machine) if delay is None else delay)
+        return shot_seconds(executable, rep_delay_of(executable.device) if delay is None else delay)
 
     def instances(self) -> tuple[str, ...]:
         return self.service.instances(isinstance(self._sampler, SamplerV2) and not self.session)
@@ -96,7 +96,7 @@ def label(sampler: Any, tag: str, time_limit: int | None) -> None:
 class Clearance(NamedTuple):
     """What the checks found out, and sending needs."""
 
-    build: Build  # whose circuits are to be sent, under the live calibration
+    executable: Executable  # whose circuits are to be sent, under the live calibration
     seconds: dict[Job, float]
     instances: tuple[str, ...]
 
@@ -106,38 +106,40 @@ def preflight(
 ) -> Clearance:
     """Called once before the first of `jobs` is sent, and never if there is nothing to send."""
     service = submitter.service
-    live = service.live_machine()
-    build = _working_build(work.build, folder, jobs, live)
+    live = service.live_device()
+    executable = _working_executable(work.executable, folder, jobs, live)
     if work.verify:
-        work.verify(build, work.batch)
-    pace = submitter.seconds_a_shot(build.on(live))
+        work.verify(executable, work.batch)
+    pace = submitter.seconds_a_shot(executable.on(live))
     seconds = {job: pace * shots for job, shots in _shots_taken(jobs, submitter).items()}
     instances = submitter.instances()
     if not service.backend.is_mock:
         _check_time_left(sum(seconds.values()), service, instances[0])
         _check_session(sum(seconds.values()), submitter)
-    for note in service.notes or notes_on_device(build, service.device):
+    for note in service.notes or notes_on_device(executable, service.name):
         _warn(note)
-    folder.keep(build)
-    return Clearance(build.on(live), seconds, instances)
+    folder.keep(executable)
+    return Clearance(executable.on(live), seconds, instances)
 
 
-def faults_of(build: Build, circuits: set[int], machine: Device) -> list[str]:
+def faults_of(executable: Executable, circuits: set[int], device: Device) -> list[str]:
     """Why those circuits of the build cannot run on the machine."""
     found = []
-    for circuit in (build.circuits[number] for number in sorted(circuits)):
-        found += faults_on(machine, circuit)
-        if circuit.num_qubits > machine.size:
-            found.append(f"a circuit is wider than {machine.name}")
+    for circuit in (executable.circuits[number] for number in sorted(circuits)):
+        found += faults_on(device, circuit)
+        if circuit.num_qubits > device.size:
+            found.append(f"a circuit is wider than {device.name}")
     return found
 
 
-def _working_build(given: Build, folder: RunFolder, jobs: Sequence[Job], live: Device) -> Build:
+def _working_executable(
+    given: Executable, folder: RunFolder, jobs: Sequence[Job], live: Device
+) -> Executable:
     """The first of the folder's builds that still fits the device, or else the `given` one."""
-    circuits, first = {job.circuit for job in jobs}, folder.builds[0]
-    for build in (*folder.builds, given):
-        if _reads_alike(build, first) and not faults_of(build, circuits, live):
-            return build
+    circuits, first = {job.circuit for job in jobs}, folder.executables[0]
+    for executable in (*folder.executables, given):
+        if _reads_alike(executable, first) and not faults_of(executable, circuits, live):
+            return executable
     if not folder.has_jobs():
         advice = "compile the program for this backend"
     elif folder.manifest.request.get("edits to the circuits") or not _reads_alike(given, first):
@@ -153,9 +155,9 @@ def _working_build(given: Build, folder: RunFolder, jobs: Sequence[Job], live: D
     raise RbscError(f"{faults_of(first, circuits, live)[0]}; {advice}")
 
 
-def _reads_alike(one: Build, other: Build) -> bool:
+def _reads_alike(one: Executable, other: Executable) -> bool:
     """Whether each circuit counts the same events in both, so that their tallies add."""
-    return one.scheme == other.scheme and len(one.parts) == len(other.parts)
+    return one.scheme == other.scheme and len(one.compiled) == len(other.compiled)
 
 
 def _shots_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, int]:

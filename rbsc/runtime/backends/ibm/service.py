@@ -13,7 +13,7 @@ from qiskit_ibm_runtime import Batch, IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFound
 
-from rbsc.devices.catalog import machine_of, misreads_in, resolve, short_name
+from rbsc.devices.catalog import assignment_errors_in, device_of, resolve, short_name
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError
 
@@ -107,27 +107,29 @@ class Service:
 
     def __init__(self, backend: IBMBackend) -> None:
         self.backend, self._account = backend, backend.service
-        self.device = short_name(backend.name)
+        self.name = short_name(backend.name)
         mock = f"{backend.name} is a mock device, whose counts are random: the values mean nothing"
         self.notes = [mock] if backend.is_mock else []
 
     def ask(self, request: Callable[..., T], *arguments: Any, **options: Any) -> T:
         return patiently(lambda: request(*arguments, **options), self.deadline)
 
-    def live_machine(self) -> Device:
+    def live_device(self) -> Device:
         """A backend keeps the first calibration that it fetched, until it is refreshed."""
         self.ask(self.backend.refresh)
         return self.ask(resolve, self.backend)
 
-    def machine_that_ran(self, job: Any) -> Device | None:
+    def device_that_ran(self, job: Any) -> Device | None:
         """The calibration in force when the job started, if the service will say."""
         with suppress(Exception):
             started = datetime.fromisoformat(self.ask(job.metrics)["timestamps"]["running"])
             target = self.ask(self.backend.target_history, started)
             # Where the service has no record, Runtime makes a target without any errors.
             if target.qubit_properties:
-                misreads = misreads_in(self.ask(self.backend.properties, datetime=started))
-                return machine_of(target, self.device, misreads=misreads)
+                assignment_errors = assignment_errors_in(
+                    self.ask(self.backend.properties, datetime=started)
+                )
+                return device_of(target, self.name, assignment_errors=assignment_errors)
         return None
 
     def instances(self, by_name: bool) -> tuple[str, ...]:

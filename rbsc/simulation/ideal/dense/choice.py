@@ -20,7 +20,7 @@ from rbsc.synthesis.loading import unit
 _PIECE = 2**18
 
 
-def general_executor(program: Program, weights: Counts) -> Star | Statevector | None:
+def general_simulator(program: Program, weights: Counts) -> Star | Statevector | None:
     """The executor to use in place of the sectors of these `weights`, if there is a better one."""
     if not isinstance(program.readout, Expectation | Probabilities):
         return None
@@ -30,14 +30,14 @@ def general_executor(program: Program, weights: Counts) -> Star | Statevector | 
     has_rbs = any(gate.name in ("rbs", "fbs", "rbswap") for gate in program.gates)
     if has_rbs and len(program.gates) == len(program.ops):
         return None
-    return None if is_sparse(len(program.active), weights) else cheapest_executor(program)
+    return None if is_sparse(len(program.active), weights) else cheapest_simulator(program)
 
 
 def is_sparse(qubits: int, weights: Counts) -> bool:
     return 2 * sum(math.comb(qubits, weight) for weight in weights) <= 2**qubits
 
 
-def cheapest_executor(program: Program) -> Star | Statevector | None:
+def cheapest_simulator(program: Program) -> Star | Statevector | None:
     """None if neither can hold the program."""
     program = program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
     paulis, parts = _paulis(program.readout), _parts(program)

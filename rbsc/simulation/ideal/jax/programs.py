@@ -12,7 +12,7 @@ from rbsc.errors import RbscError
 from rbsc.ir.inputs import Input
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
-from rbsc.simulation.ideal.dense.choice import cheapest_executor, is_sparse
+from rbsc.simulation.ideal.dense.choice import cheapest_simulator, is_sparse
 from rbsc.simulation.ideal.dense.star import Star
 from rbsc.simulation.ideal.execute import check_batch_fits
 from rbsc.simulation.ideal.inputs import broadcast_batch, checked, leading_axes, named
@@ -55,7 +55,7 @@ def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
     arrays, batch = checked_in_jax(program, inputs)
     with suppress(NotLayered):
         return layered_values(program, arrays)
-    executor = None if program.lets else cheapest_executor(program)
+    executor = None if program.lets else cheapest_simulator(program)
     weights, qubits = total_weights(HammingWeights(program.ops).groups), len(program.active)
     if executor and (
         isinstance(executor, Star) or qubits <= _NARROW or not is_sparse(qubits, weights)
