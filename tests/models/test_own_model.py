@@ -16,7 +16,7 @@ from tests.common import ROOT
 @pytest.fixture(scope="module")
 def manual():
     """The names that the manual's example defines."""
-    section = (ROOT / "docs" / "models.md").read_text("utf-8").split("## Your own model")[1]
+    section = (ROOT / "docs" / "how-to" / "own-model.md").read_text("utf-8")
     names = {"__name__": __name__}
     exec(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1], names)
     return names
