@@ -38,7 +38,8 @@ def on_page_markdown(markdown, **_):
     def entries(found):
         module = import_module(found[1])
         names = [name for name in module.__all__ if not inspect.ismodule(getattr(module, name))]
-        return "\n".join(entry(module, name) for name in sorted(names, key=str.lower))
+        opening = f"{found[0]}\n    options: {{members: false}}\n"
+        return "\n".join([opening, *(entry(module, n) for n in sorted(names, key=str.lower))])
 
     # The page of the PyTorch modules is read from their source, so that it needs no PyTorch.
     return re.sub(r"(?m)^::: (rbsc(?!\S*torch)\S*)$", entries, NOTICE.sub("", markdown))
