@@ -7,8 +7,8 @@ from functools import partial
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, timed
-from rbsc.runtime.estimate import chosen_corrections
-from rbsc.runtime.plan import corrected, forecast_of
+from rbsc.mitigation.catalog import chosen_corrections
+from rbsc.runtime.tuning import corrected, forecast_of
 from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
@@ -51,7 +51,7 @@ def main():
             sets = max(4, math.ceil(200 / (ROWS * (outputs or size))))
             error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
             quick = forecast_of(built._executable, rbsc.Noise())
-            corrections = chosen_corrections(built._executable, None, noisy=True)
+            corrections = chosen_corrections(built._executable.scheme, None, noisy=True)
             quick = corrected(built._executable, quick, plan.shots, ROWS, corrections)
             ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
             print_row(

@@ -12,7 +12,7 @@ import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms
 from benchmarks.rivals import estimator_ways, papers_ways
 from rbsc.compiler.pipeline import PRESETS
-from rbsc.runtime.estimate import CORRECTIONS
+from rbsc.mitigation.catalog import CORRECTIONS
 from tests.common import inputs_for
 
 LAYERS = ((4, 2), (5, 3), (6, 2), (6, 6), (8, 2), (8, 8))
@@ -21,7 +21,7 @@ DEVICES = ("guadalupe", "hanoi", "brisbane", "sherbrooke", "kingston", "fez")
 SHOTS, WEIGHTS, VECTORS = 10_000, 3, 10
 # The Estimator's twirls take long to simulate.
 ESTIMATOR_LAYERS = LAYERS[:3]
-DEFAULT = [name for name in CORRECTIONS if name != "discards"]
+DEFAULT = [each.name for each in CORRECTIONS if each.default != "never"]
 
 
 def layer(inputs, outputs):
@@ -121,7 +121,7 @@ def parts():
     row("Nothing")
     with patch.dict(PRESETS, unscheduled):
         row("`park` and `schedule`")
-    for left_out in ("shuffle", "calibration"):
+    for left_out in ("permutation_twirling", "regression"):
         row(f"`{left_out}`", corrections=[name for name in DEFAULT if name != left_out])
     row("Both, as in `decode`", corrections=["postselect", "norm"])
     row("The device's ZZ", noise=lambda seed: full_noise(seed, zz=0))

@@ -8,19 +8,10 @@ from sklearn.decomposition import PCA
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
-from rbsc.runtime.backends.simulator import AerEngine
-from rbsc.runtime.estimate import chosen_corrections
-from rbsc.runtime.execute import in_memory, new_manifest
+from rbsc.runtime.backends.simulator import AerBackend
+from rbsc.runtime.execute import run
+from rbsc.runtime.options import RunOptions
 from rbsc.simulation.ideal.inputs import checked
-
-
-def run_on(engine, build, inputs):
-    batch, corrections = (
-        checked(build.program.inputs, inputs),
-        chosen_corrections(build, None, True),
-    )
-    manifest = new_manifest(build, batch, engine, 0, shots=4000, seed=0, corrections=corrections)
-    return in_memory(build, batch, engine, manifest, progress=False).result()
 
 
 def main():
@@ -34,10 +25,11 @@ def main():
     exact, compiled = rbsc.execute(program, inputs), rbsc.compile(program, "guadalupe")
     print_setting("qiskit", "qiskit-aer")
     print_head("Device noise", "Time", "RMS error", "RMS standard error", "Shots kept")
-    aer = AerEngine(compiled._executable, gate_noise=True)
+    untwirled = ["postselect", "norm", "readout", "soft_postselect", "regression"]
+    aer = RunOptions(AerBackend(compiled._executable, gate_noise=True), 4000, 0, untwirled)
     ways = {
         "none": lambda: compiled.run(inputs, seed=0),
-        "gates, on Aer": lambda: run_on(aer, compiled._executable, inputs),
+        "gates, on Aer": lambda: run(compiled._executable, checked(program.inputs, inputs), aer),
         "gates": lambda: compiled.run(inputs, noise="gates", seed=0),
         "full": lambda: compiled.run(inputs, noise=True, seed=0),
     }

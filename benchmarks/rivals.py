@@ -27,7 +27,7 @@ from rbsc.devices.metrics import measure
 from rbsc.ir.ops import Gate
 from rbsc.ir.readouts import Probabilities
 from rbsc.measurement.events import Events
-from rbsc.runtime.estimate import outcomes_of
+from rbsc.runtime.backends.results import outcomes_of
 from tests.published import bound_circuit, published_program
 
 DECOUPLINGS = {

@@ -22,7 +22,8 @@ _HOMES = {
     "measurement.result": ("Result",),
     "measurement.samples": ("Samples",),
     "runtime.costs": ("Plan",),
-    "runtime.execute": ("decode_run",),
+    "runtime.estimate": ("decode_run",),
+    "runtime.backends.places": ("IBMRuntime", "Sampler", "Simulator"),
     "runtime.sampling": ("decode_samples",),
     "simulation.noisy.noise": ("Noise",),
     "simulation.noisy.sampler": ("NoisySampler",),
@@ -45,8 +46,11 @@ if TYPE_CHECKING:
     from rbsc.ir.program import Program as Program
     from rbsc.measurement.result import Result as Result
     from rbsc.measurement.samples import Samples as Samples
+    from rbsc.runtime.backends.places import IBMRuntime as IBMRuntime
+    from rbsc.runtime.backends.places import Sampler as Sampler
+    from rbsc.runtime.backends.places import Simulator as Simulator
     from rbsc.runtime.costs import Plan as Plan
-    from rbsc.runtime.execute import decode_run as decode_run
+    from rbsc.runtime.estimate import decode_run as decode_run
     from rbsc.runtime.sampling import decode_samples as decode_samples
     from rbsc.simulation.ideal.execute import execute as execute
     from rbsc.simulation.noisy.noise import Noise as Noise

@@ -1,15 +1,17 @@
 """A compiled program: bind inputs to it, run it, decode what comes back."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from rbsc.api.report import Report, report
-from rbsc.compiler.executable import Executable, load_executable, save_executable
+from rbsc.compiler.executable import Executable
 from rbsc.compiler.pipeline import Stage
-from rbsc.compiler.verification import Verification, verify, verify_before_use
+from rbsc.compiler.saving import load_executable, save_executable
+from rbsc.compiler.verification import Verification, verify
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
@@ -17,11 +19,12 @@ from rbsc.ir.program import Program
 from rbsc.limits import positive_number, whole_number
 from rbsc.measurement.result import Result
 from rbsc.measurement.samples import Samples
-from rbsc.runtime.backends.assignment_errors import as_sampled
-from rbsc.runtime.backends.suppression import Decoupling, Suppression, Twirling
+from rbsc.runtime.backends.base import Place
+from rbsc.runtime.backends.suppression import Decoupling, Twirling
 from rbsc.runtime.costs import Plan, plan
-from rbsc.runtime.estimate import Correction, as_measured, chosen_corrections, decode
-from rbsc.runtime.execute import RunOptions, run
+from rbsc.runtime.estimate import decode
+from rbsc.runtime.execute import run
+from rbsc.runtime.options import RunOptions, place_from
 from rbsc.runtime.sampling import sample, samples_of
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.inputs import Inputs, checked
@@ -34,7 +37,7 @@ class Compiled:
     It is compiled once, and serves any inputs.
 
     Args:
-        build: What the compiler made. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
+        executable: What the compiler made. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -62,7 +65,7 @@ class Compiled:
 
     @circuits.setter
     def circuits(self, circuits: Iterable[QuantumCircuit]) -> None:
-        self._executable = self._executable.with_circuits(circuits)
+        self._executable = replace(self._executable, circuits=list(circuits))
 
     def stages(self, circuit: int = 0) -> tuple[Stage, ...]:
         """The name of each pass that led to a circuit, and the program as that pass left it.
@@ -144,15 +147,15 @@ class Compiled:
             for i, circuit in enumerate(self.circuits)
         ]
 
-    def decode(self, result: Any, *, corrections: Iterable[Correction] | None = None) -> Result:
+    def decode(self, result: Any, *, corrections: Iterable[str] | None = None) -> Result:
         """The values in a sampler's result, as a `Result` with the axes of the bound batch.
 
         Args:
             result: The `job.result()` of a SamplerV2, for the pubs that `bind` gave.
-            corrections: As for `run`, but not "calibration" or "shuffle". By default "postselect"
-                and "norm", which rest on the counts alone. "readout" undoes the device's errors of
-                a 0 and of a 1; or their mean, if the result shows Aer or twirled measurements; or
-                those that a `NoisySampler` simulated.
+            corrections: As for `run`, but not "regression" or "permutation_twirling". By default
+                "postselect" and "norm", which need only the counts. "readout" undoes the device's
+                errors of a 0 and of a 1; or their mean, if the result shows Aer or twirled
+                measurements; or those that a `NoisySampler` simulated.
 
         Raises:
             RbscError: If the result is not of these circuits, or an input has no shot left.
@@ -165,8 +168,7 @@ class Compiled:
             >>> compiled.decode(job.result()).values.round(1)
             array([0.6, 0.8])
         """
-        chosen = chosen_corrections(self._executable, corrections, False)
-        return decode(as_sampled(as_measured(self._executable, result), result), result, chosen)
+        return decode(self._executable, result, corrections)
 
     def decode_samples(self, result: Any) -> Samples:
         """The shots in a sampler's result that pass post-selection, as `sample` gives them.
@@ -195,7 +197,7 @@ class Compiled:
         Args:
             precision: The RMS standard error wanted of the values.
             inputs: How many inputs are to be run.
-            noise: The noise to allow for, as in `run`. With any, calibration is allowed for too.
+            noise: The noise to allow for, as in `run`. With any, training is allowed for too.
 
         Raises:
             RbscError: If the precision is not positive, or takes more shots than are allowed.
@@ -211,10 +213,11 @@ class Compiled:
         self,
         inputs: Inputs | None = None,
         *,
+        on: Place | None = None,
         shots: int = 4000,
         noise: NoiseOption = False,
         seed: int | None = None,
-        corrections: Iterable[Correction] | None = None,
+        corrections: Iterable[str] | None = None,
         sampler: Any = None,
         backend: Any = None,
         hardware: bool = False,
@@ -226,32 +229,24 @@ class Compiled:
         twirling: Twirling = None,
         decoupling: Decoupling = None,
     ) -> Result:
-        """Bind, sample and decode: on a simulator, unless a `sampler` or a `backend` is given.
+        """Bind the inputs, sample the circuits, and estimate the values.
 
         Args:
             inputs: Arrays by name; their leading axes broadcast.
-            shots: The budget for one input, over all its circuits and its share of calibration.
-            noise: True simulates all that the device's calibration gives, "gates" only its gate and
-                readout errors, and a `Noise` what you choose. With a `sampler`, True declares
-                that it has the device's noise.
+            on: Where to run: a `Simulator`, a `Sampler` or an `IBMRuntime`. By default, a simulator
+                without noise.
+            shots: The budget for one input, over all its circuits and its share of training ones.
             seed: The same seed gives the same simulated result.
-            corrections: Some of "postselect", "norm", "readout", "calibration", "shuffle", "pardon"
-                and "discards". By default the first two, and all but the last where the device's
-                noise is present.
-            sampler: Any SamplerV2. One of qiskit-ibm-runtime on a real device is checked, tagged
-                and resumed as a `backend` is, with its own options and mode.
-            backend: A fake or real IBM backend, to be run through qiskit-ibm-runtime.
-            hardware: Must be true for a real `backend`, since its shots are paid for.
-            timeout: Seconds to wait for a `backend` or a real device. Jobs then stay queued.
-            executor: A `concurrent.futures` executor or a Dask client, to spread a simulation over.
+            corrections: Some of "postselect", "norm", "readout", "soft_postselect", "regression",
+                "permutation_twirling" and "acceptance_rescaling". By default the first two, and
+                under noise all but the last.
             folder: Where to keep job ids and counts. The same call then resumes the run.
             progress: Whether to show it (by default, on a terminal), or a callback(done, total).
             verify: Whether to check the circuits first, if that takes seconds at most. A warning
-                says if it would take longer. By default, only a real device's are checked.
-            twirling: What Runtime is to twirl: "gates", "measure", or both if true. By default
-                nothing on a `backend`, and on a `sampler` what its own options say.
-            decoupling: Runtime's dynamical decoupling: "XX", "XpXm" or "XY4". True takes the
-                sampler's sequence, which is "XX" unless you set it. The default is as for twirling.
+                says if it would take longer. By default, only those of a paid run are checked.
+            noise, sampler, backend, hardware, timeout, executor, twirling, decoupling: A shorthand
+                for `on`. A `sampler` makes a `Sampler`, a `backend` an `IBMRuntime`, and neither a
+                `Simulator`, whose workers are the `executor`. The others are passed on by name.
 
         Returns:
             A `Result`, whose values have the axes of the batch and then those of the readout.
@@ -266,29 +261,17 @@ class Compiled:
             >>> rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0).values.round(1)
             array([0.6, 0.8])
         """
-        options = RunOptions(
-            shots=shots,
-            noise=noise,
-            seed=seed,
-            corrections=corrections,
-            sampler=sampler,
-            backend=backend,
-            hardware=hardware,
-            timeout=timeout,
-            executor=executor,
-            folder=folder,
-            progress=progress,
-            verify=verify,
-            suppression=Suppression(twirling, decoupling),
+        on = place_from(
+            on, noise, sampler, backend, hardware, timeout, executor, twirling, decoupling
         )
-        return run(
-            self._executable, checked(self.program.inputs, inputs), options, verify_before_use
-        )
+        options = RunOptions(on, shots, seed, corrections, folder, progress, verify)
+        return run(self._executable, checked(self.program.inputs, inputs), options)
 
     def sample(
         self,
         inputs: Inputs | None = None,
         *,
+        on: Place | None = None,
         shots: int = 4000,
         noise: NoiseOption = False,
         seed: int | None = None,
@@ -306,23 +289,13 @@ class Compiled:
         """Run the circuit, and give the shots that pass post-selection, as subsets of its register.
 
         With `read patterns` those are the subsets of its weight, and with `read probabilities`
-        those of any. No array of all subsets is made, and nothing is corrected or calibrated.
+        those of any. No array of all subsets is made, and nothing is corrected.
 
         Args:
             inputs: Arrays by name; their leading axes broadcast.
             shots: For each input. Under noise, fewer are kept.
-            noise: As for `run`.
-            seed: As for `run`.
-            sampler: As for `run`.
-            backend: As for `run`.
-            hardware: As for `run`.
-            timeout: As for `run`.
-            executor: As for `run`.
-            folder: As for `run`.
-            progress: As for `run`.
-            verify: As for `run`.
-            twirling: As for `run`.
-            decoupling: As for `run`.
+            on, seed, folder, progress, verify: As for `run`.
+            noise, sampler, backend, hardware, timeout, executor, twirling, decoupling: Likewise.
 
         Raises:
             RbscError: If the program has another readout; and as `run` does, except that an input
@@ -335,24 +308,11 @@ class Compiled:
             >>> sorted(set(samples.subsets))
             [(0, 1), (0, 2)]
         """
-        options = RunOptions(
-            shots=shots,
-            noise=noise,
-            seed=seed,
-            corrections=["postselect"],
-            sampler=sampler,
-            backend=backend,
-            hardware=hardware,
-            timeout=timeout,
-            executor=executor,
-            folder=folder,
-            progress=progress,
-            verify=verify,
-            suppression=Suppression(twirling, decoupling),
+        on = place_from(
+            on, noise, sampler, backend, hardware, timeout, executor, twirling, decoupling
         )
-        return sample(
-            self._executable, checked(self.program.inputs, inputs), options, verify_before_use
-        )
+        options = RunOptions(on, shots, seed, ["postselect"], folder, progress, verify)
+        return sample(self._executable, checked(self.program.inputs, inputs), options)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `rbsc.load` reads back without compiling.

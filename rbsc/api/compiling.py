@@ -7,7 +7,7 @@ from itertools import filterfalse
 from typing import Any
 
 from rbsc.api.compiled import Compiled
-from rbsc.compiler.executable import CompiledCircuit, Executable
+from rbsc.compiler.executable import CompiledCircuit, Executable, executable_from
 from rbsc.compiler.passes.context import OBJECTIVES, Context, Objective, Preset
 from rbsc.compiler.pipeline import PRESETS
 from rbsc.compiler.search import compile_stages
@@ -94,7 +94,7 @@ def compile_executable(
     )
     circuits, scheme = compile_stages(program, PRESETS[preset], context)
     settings = settings | {"effort": effort, "seed": seed}
-    return Executable(program, device, list(map(CompiledCircuit, circuits)), scheme, settings)
+    return executable_from(program, device, list(map(CompiledCircuit, circuits)), scheme, settings)
 
 
 @contextmanager

@@ -17,8 +17,8 @@ from rbsc.files.display import Rows, html_table, table
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
 from rbsc.measurement.forecast import TYPICAL_SHOTS, together
-from rbsc.runtime.estimate import chosen_corrections
-from rbsc.runtime.plan import corrected, faults_of
+from rbsc.mitigation.catalog import chosen_corrections
+from rbsc.runtime.tuning import corrected, faults_of
 from rbsc.simulation.noisy.noise import Noise
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.textbook import as_gates
@@ -155,7 +155,9 @@ def _describe_noise(executable: Executable) -> NoiseReport:
     """
     faults, filling = faults_of(executable, Noise())
     forecast = executable.scheme.forecast(together(faults.values()), filling)
-    corrections = chosen_corrections(executable, None, noisy=forecast.gain * forecast.kept < 1)
+    corrections = chosen_corrections(
+        executable.scheme, None, noisy=forecast.gain * forecast.kept < 1
+    )
     forecast = corrected(executable, forecast, TYPICAL_SHOTS, 1, corrections)
     error = forecast.error(TYPICAL_SHOTS)
     alone = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -94,6 +95,16 @@ class Remote:
         ),
     ] = "off"
 
+    def place(self, noise: "NoiseOption", timeout: float | None = None, workers: Any = None) -> Any:
+        """The `on` that the flags stand for."""
+        from rbsc.runtime.options import place_from
+
+        named: dict[str, Any] = self.suppression | {
+            "backend": self.found_backend,
+            "hardware": self.hardware,
+        }
+        return place_from(noise=noise, timeout=timeout, executor=workers, **named)
+
     @property
     def suppression(self) -> dict[str, Any]:
         """`twirling` and `decoupling`, as `Compiled.run` takes them."""
@@ -110,7 +121,8 @@ class Remote:
                 )
         return found
 
-    def find_backend(self) -> Any:
+    @cached_property
+    def found_backend(self) -> Any:
         """A real backend if `hardware` is asked for; else the name, which stands for its fake."""
         if self.fractional and not self.hardware:
             raise RbscError("--fractional needs --hardware: fake backends have no such gates")
@@ -144,7 +156,7 @@ class Simulation:
             self.device = resolve(self.compile_for)
 
     def check_has_device(self) -> None:
-        if not self.compile_for and (self.noise or self.run_options.get("folder")):
+        if not self.compile_for and (self.noise or getattr(self, "folder", None)):
             raise RbscError("--noise and --folder need a device; name one with --target")
 
     @property
@@ -182,17 +194,19 @@ class SimulationOrBackend(Remote, Simulation):
     ] = None
 
     def __post_init__(self) -> None:
-        self._suppression, self._backend = self.suppression, self.find_backend()
         super().__post_init__()
+        self._on = (
+            self.place(self._noise) if self.compile_for or any(self.suppression.values()) else None
+        )
 
     @property
     def compile_for(self) -> Any:
-        return self.target or self._backend
+        return self.target or self.found_backend
 
     @property
     def run_options(self) -> dict[str, Any]:
-        where = {"backend": self._backend, "hardware": self.hardware, "folder": self.folder}
-        return super().run_options | where | self._suppression | {"verify": self.verify}
+        where = {"on": self._on, "folder": self.folder, "verify": self.verify}
+        return {"shots": self.shots, "seed": self.seed, **where}
 
     def __str__(self) -> str:
         kind = "hardware" if self.hardware else "simulated noise"

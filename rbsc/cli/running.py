@@ -17,8 +17,8 @@ Corrections = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help="Some of postselect, norm, discards, readout, calibration, shuffle, pardon, "
-        "joined by commas; or none.",
+        help="Some of postselect, norm, readout, soft_postselect, permutation_twirling, "
+        "acceptance_rescaling, regression, joined by commas; or none.",
     ),
 ]
 Timeout = Annotated[float | None, Option(help="Seconds to wait for a --backend.")]
@@ -83,24 +83,13 @@ def run(
     check_page(html)
     given = inputs_from(inputs, job.program.inputs)
     check_batch_fits(job.program, checked(job.program.inputs, given).size)
-    chosen, suppression = noise_from(noise, noise_model), remote.suppression
-    device = remote.find_backend()
-    compiled = job.of_program(device)
-    with _cluster(scheduler) as executor:
+    with _cluster(scheduler) as workers:
+        on = remote.place(noise_from(noise, noise_model), timeout, workers)
+        compiled = job.of_program(remote.found_backend)
+        options: dict[str, Any] = {"folder": remote.folder, "progress": progress, "verify": verify}
+        names = _names(corrections)
         result = compiled.run(
-            given,
-            shots=shots,
-            noise=chosen,
-            seed=job.seed,
-            corrections=_names(corrections),
-            backend=device,
-            hardware=remote.hardware,
-            timeout=timeout,
-            executor=executor,
-            folder=remote.folder,
-            progress=progress,
-            verify=verify,
-            **suppression,
+            given, on=on, shots=shots, seed=job.seed, corrections=names, **options
         )
     _deliver(result, output, as_json)
     if html is not None:
@@ -130,13 +119,11 @@ def sample(
 
     check_output(output, job.source, *inputs or ())
     checked(job.program.inputs, given := inputs_from(inputs, job.program.inputs))
-    options = {"noise": noise_from(noise, noise_model), "verify": verify, **remote.suppression}
-    device = remote.find_backend()
-    compiled = job.of_program(device)
-    options |= {"backend": device, "hardware": remote.hardware, "folder": remote.folder}
-    options |= {"shots": shots, "seed": job.seed, "timeout": timeout, "progress": progress}
-    with _cluster(scheduler) as executor:
-        samples = compiled.sample(given, executor=executor, **options)
+    with _cluster(scheduler) as workers:
+        on = remote.place(noise_from(noise, noise_model), timeout, workers)
+        compiled = job.of_program(remote.found_backend)
+        options: dict[str, Any] = {"folder": remote.folder, "progress": progress, "verify": verify}
+        samples = compiled.sample(given, on=on, shots=shots, seed=job.seed, **options)
     deliver_samples(samples, output, as_json)
     _print_notes(samples.notes)
 

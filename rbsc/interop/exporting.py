@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, qpy
 
 from rbsc.compiler.emit import REGISTER, REORDERED
-from rbsc.compiler.executable import CompiledCircuit, Executable
+from rbsc.compiler.executable import CompiledCircuit, Executable, in_bit_order
 from rbsc.devices.circuits import without_delays
 from rbsc.errors import RbscError
 from rbsc.files.disk import replacing, write_text
@@ -46,7 +46,7 @@ def exported(
     that each of its own bits measured, and those bits are kept.
     """
     register = REGISTER if executable.bit_order == "readout" else REORDERED
-    executable, circuits = executable.with_bit_order("readout"), []
+    executable, circuits = in_bit_order(executable, "readout"), []
     pairs = list(zip(executable.circuits, executable.compiled, strict=True))
     for number, (circuit, compiled) in enumerate(pairs):
         meanings = dict(enumerate(_meanings(compiled)))

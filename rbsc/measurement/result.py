@@ -29,6 +29,11 @@ class Result:
     kept: np.ndarray
     notes: tuple[str, ...] = ()
 
+    @property
+    def acceptance_rate(self) -> np.ndarray:
+        """The same as `kept`."""
+        return self.kept
+
     def to_dict(self) -> dict[str, Any]:
         """The result as plain lists and numbers, fit for JSON.
 

@@ -34,6 +34,11 @@ class Samples:
     kept: np.ndarray
     notes: tuple[str, ...] = ()
 
+    @property
+    def acceptance_rate(self) -> np.ndarray:
+        """The same as `kept`."""
+        return self.kept
+
     def to_dict(self) -> dict[str, Any]:
         """The fields by name, fit for JSON.
 

@@ -1,8 +1,9 @@
-"""Shuffles: running a dense layer with its entries in other orders and with other signs.
+"""Permutation twirling: run a dense layer with its entries in other orders and with other signs.
 
-A device's errors belong to its qubits, so they bias some entries more than others, and mix them. If
-each part of the shots puts the entries on other qubits, all that averages out to one gain, which
-calibration finds. A loader still gets only data, and a layer only weights.
+For signed permutation matrices P and Q, the circuit loads P·x, applies Q·W·Pᵀ, and gives Q·W·x.
+A device's errors belong to its qubits, so they bias some entries more than others, and mix them.
+Over many P and Q that averages out to one gain, which regression finds. A loader still gets only
+data, and a layer only weights.
 """
 
 from __future__ import annotations
@@ -16,11 +17,19 @@ from rbsc.compiler.executable import Executable
 from rbsc.measurement.dense_layer import DenseLayer
 from rbsc.measurement.events import Tally
 from rbsc.measurement.schemes.base import Scheme
+from rbsc.mitigation.correction import Correction
 from rbsc.simulation.ideal.derive import derive
 from rbsc.simulation.ideal.inputs import Arrays, Batch
 
-# A run takes its shuffles from one series, which has room for this many.
+# A run takes its permutations from one series, which has room for this many.
 SERIES = 2**24
+
+
+class PermutationTwirling(Correction):
+    """It acts in the plan, whose jobs name their permutations. Counts are always put back."""
+
+    name, released_name, default = "permutation_twirling", "shuffle", "under noise"
+    needs_own_circuits = True
 
 
 class SignedPermutation(NamedTuple):
@@ -58,7 +67,7 @@ def _keys(size: int, *seed: object) -> np.ndarray:
 
 
 def unpermuted(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
-    """As if no row had been shuffled. Each had the shuffle with its entry of `numbers`."""
+    """As if no row had been permuted. `numbers` has the permutation of each row."""
     (size,), rows = scheme.shape, len(numbers)
     counts, negated = (
         each.reshape(rows, -1, size) for each in (tally.counts, scheme.negated(tally))
@@ -71,7 +80,7 @@ def unpermuted(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
 
 
 def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
-    """Inputs and derived arrays, for which the circuit gives the values in shuffled order."""
+    """Inputs and derived arrays, for which the circuit gives the values in permuted order."""
     arrays = derive(layer.program.lets, inputs)
     vector, after = (
         arrays[layer.vector],
@@ -94,7 +103,7 @@ def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
 def permuted_angles(
     executable: Executable, batch: Batch, rows: np.ndarray, numbers: np.ndarray
 ) -> np.ndarray:
-    """For each of `rows` of the batch, under the shuffle with its entry of `numbers`."""
+    """For each of `rows` of the batch, under its permutation in `numbers`."""
     if (layer := executable.dense_layer) is None:
         return executable.angles(0, batch)[rows]
     inputs = batch.rows(0, batch.size)

@@ -1,16 +1,35 @@
-"""Regression-based mitigation."""
+"""Regression-based mitigation: learn what noise does to the values, and undo it.
+
+Even after post-selection, noise scales and shifts each value, and mixes in a little of the others:
+seen = gain·true + offset + M·true. Training circuits run random inputs, whose true values are
+known, through the user's weights. A Bayesian fit to those gives that response, and what it cannot
+explain goes into the error bars.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rbsc.measurement.estimates import LEAST_GAIN, Estimate, Estimates, gain_from_acceptance
+from rbsc.devices.metrics import leftover_zz
+from rbsc.measurement.estimates import (
+    LEAST_GAIN,
+    Estimate,
+    Estimates,
+    gain_from_acceptance,
+    is_mostly_noise,
+    shrunk,
+)
+from rbsc.measurement.events import Tally
 from rbsc.measurement.forecast import UNEVEN
-from rbsc.measurement.response import Mixing, Response
+from rbsc.measurement.response import Mitigated, Mixing, Response
+from rbsc.measurement.schemes.base import MeanSigns
+from rbsc.mitigation.correction import Correction, Measured
+from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.ideal.inputs import Arrays
 
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
-# How far the gain typically is from what the share of shots kept suggests, of the signal lost.
+# How far the gain typically is from what the acceptance rate suggests, of the signal lost.
 _GAIN_UNCERTAINTY = 0.5
 # Around the common line, these shares of the variance typically come from each value's own gain and
 # offset, from mixing among the values, and from all else.
@@ -18,15 +37,73 @@ _OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
 # That variance is tried at these multiples of its typical size, with log-normal prior weights.
 _MULTIPLES = 2.0 ** np.arange(-8, 12.5, 0.5)
 _LOG_PRIOR = -(np.log(_MULTIPLES) ** 2) / 2
-# The less is left unexplained, the closer the next fit may follow the calibration inputs.
+# The less is left unexplained, the closer the next fit may follow the training circuits.
 _REFITS = 3
+# Below this gain, a corrected value is mostly amplified noise.
+_FAINT = 0.2
+_FAINT_NOTE = "noise has left under a fifth of the signal, so the values say little"
+_SHRUNK_NOTE = (
+    "the errors exceed the values' own spread, so the values were drawn towards their mean; "
+    "take more shots or a smaller program"
+)
+
+
+class Regression(Correction):
+    name, released_name, default = "regression", "calibration", "under noise"
+    needs_own_circuits = True
+    _has_fitted_all = True
+
+    def response(self, found: Mitigated, circuit: Measured) -> Mitigated:
+        executable, tally = self.run.executable, circuit.training
+        compiled, usable = executable.compiled[circuit.number], tally.kept > 0
+        if not usable.any():
+            return self._unfitted(found, "that takes inputs to vary, and enough shots that pass")
+        # Pruning may have left the circuit with fewer inputs than the program, or with none.
+        inputs = {name: self.run.training[name] for name in compiled.counted.inputs}
+        if max(map(len, inputs.values()), default=1) < len(usable):
+            return self._unfitted(found, "the circuit does not depend on the inputs that vary")
+        frequencies = self._ideal_frequencies(circuit.number, inputs)[usable]
+        true = executable.scheme.raw_estimates(Tally.ideal(frequencies))
+        seen = circuit.raw_estimates(tally.of_rows(usable))
+        is_selected = compiled.events.checks and circuit.counting.postselects
+        passed = tally.total if circuit.counting.soft_weights is None else tally.kept
+        acceptance = max(passed.sum(), 1) / tally.shots.sum() if is_selected else None
+        ran, is_alone = circuit.executable, seen.first.values.shape[1] == 1
+        phase = leftover_zz(ran.circuits[circuit.number], ran.device) if is_alone else 0.0
+        fits = responses(seen, true, acceptance, len(self.run.permutations), phase)
+        if fits[0].gain.mean() < _FAINT:
+            self.run.notes.append(_FAINT_NOTE)
+        return Mitigated(found.seen, *fits)
+
+    def values(self, found: Estimate) -> Estimate:
+        """Shrinkage. Undoing a small gain can leave values further off than their mean would be."""
+        if not (self.run.shrinks and self._has_fitted_all and is_mostly_noise(found)):
+            return found
+        typical = float(execute(self.run.executable.program, self.run.training).var())
+        if found.variances.mean() <= typical:
+            return found
+        self.run.notes.append(_SHRUNK_NOTE)
+        return shrunk(found, typical)
+
+    def _unfitted(self, found: Mitigated, reason: str) -> Mitigated:
+        self._has_fitted_all = False
+        self.run.notes.append(f"no regression: {reason}")
+        return found
+
+    def _ideal_frequencies(self, circuit: int, inputs: Arrays) -> np.ndarray:
+        executable = self.run.executable
+        scheme, sizes = executable.scheme, [each.events.size for each in executable.compiled]
+        if isinstance(scheme, MeanSigns):
+            values = execute(executable.program, self.run.training).reshape(-1, sum(sizes))
+            return np.split(scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
+        return execute(executable.compiled[circuit].counted, inputs).reshape(-1, sizes[circuit])
 
 
 class _Kind(NamedTuple):
-    """Of channel. The figures suit simulations."""
+    """The priors for a kind of estimate. The figures suit simulations."""
 
     shift: float  # its typical offset, as a part of the signal lost
-    by_input: float  # the share of the variance around the line that no shuffle or map removes
+    by_input: float  # the share of the variance around the line that no permutation or map removes
     alone: float  # how much of the usual scatter a single value has, with no others to mix with
 
 
@@ -37,14 +114,18 @@ _BY_PHASE = 0.05
 
 
 def responses(
-    seen: Estimates, true: Estimates, kept: float | None, permutations: int, phase: float = 0.0
+    seen: Estimates,
+    true: Estimates,
+    acceptance: float | None,
+    permutations: int,
+    phase: float = 0.0,
 ) -> list[Response]:
-    """`kept` is the share of shots that passed post-selection, if there was any.
+    """`acceptance` is the share of shots that passed post-selection, if there was any.
 
-    Each calibration input ran under one shuffle, and each of the user's under `permutations`.
-    `phase` is what ZZ adds up to in waits too short for an echo. Only a single value needs it.
+    Each training input ran under one permutation, and each of the user's under `permutations`.
+    A single value needs the `phase` of ZZ in the idle windows that are too short to decouple.
     """
-    guess = None if kept is None else float(gain_from_acceptance(np.array(kept)))
+    guess = None if acceptance is None else float(gain_from_acceptance(np.array(acceptance)))
     if seen.squares is None or true.squares is None:
         return [_fit(seen.first, true.first.values, guess, _SQUARES, permutations, phase)]
     return [
@@ -53,9 +134,9 @@ def responses(
     ]
 
 
-def doubted(kept: float, size: int) -> list[Response]:
-    """For interference without calibration: nothing is corrected, but discards cast doubt."""
-    lost = 1 - float(gain_from_acceptance(np.array(kept)))
+def unfitted_responses(acceptance: float, size: int) -> list[Response]:
+    """For interference without regression: no correction, but rejected shots widen the bars."""
+    lost = 1 - float(gain_from_acceptance(np.array(acceptance)))
     offsets = _AMPLITUDES.shift, 1 / size
     return [Response(covariance=lost**2 * np.diag([1, offset**2])[None]) for offset in offsets]
 
@@ -80,7 +161,7 @@ def _fit(
     if permutations > 1:
         return common._replace(scatter=unevenness * (1 / permutations + kind.by_input))
     if is_alone:
-        # The common line is its own line too, and its doubt must not count twice.
+        # The common line is its own line too, and its uncertainty must not count twice.
         return common._replace(scatter=unevenness)
     rest = Response(scatter=_UNEXPLAINED * unevenness)
     for _ in range(_REFITS):
@@ -89,7 +170,7 @@ def _fit(
         gain=(common.gain + rest.gain).clip(LEAST_GAIN),
         offset=common.offset + rest.offset,
         covariance=common.covariance,
-        # The calibration inputs are chosen for large values, and a linear map suits those best.
+        # The training inputs are chosen for large values, and a linear map suits those best.
         scatter=rest.scatter + kind.by_input * unevenness,
     )
 
@@ -98,16 +179,16 @@ def _around_line(
     misfit: np.ndarray, true: np.ndarray, noise: np.ndarray, unevenness: float, scatter: float
 ) -> Response:
     """Each value's own line and the mixing, fitted together; and the `scatter` that they leave."""
-    square, of_probe = np.mean(true**2) + 1e-6, noise.mean(axis=1) + scatter
+    square, of_input = np.mean(true**2) + 1e-6, noise.mean(axis=1) + scatter
     scale = _MIXING * unevenness / (square * true.shape[1])
-    precision = np.linalg.inv(scale * true @ true.T + np.diag(of_probe))
+    precision = np.linalg.inv(scale * true @ true.T + np.diag(of_input))
     weighted = precision @ _design(true)
     uncertainty = unevenness * np.array([_OWN_GAIN / square, _OWN_OFFSET])
     own = _lines(misfit, true, weighted, np.zeros(2), uncertainty)
     weights = precision @ (misfit - own.mean(true))
     # The scatter shows in how well the other inputs foretell each.
     alone = (np.diag(precision) - np.sum(weighted @ own.covariance * weighted, axis=-1)).T
-    foreseen = (1 / alone - of_probe[:, None]).clip(0) + noise
+    foreseen = (1 / alone - of_input[:, None]).clip(0) + noise
     return own._replace(
         scatter=_likely_variance(weights / alone, foreseen, _UNEXPLAINED * unevenness),
         mixing=Mixing(true, weights, precision, scale, own.covariance),

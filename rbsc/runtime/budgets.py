@@ -1,7 +1,7 @@
 """Budgets of shots: sharing one out, and cutting it into jobs.
 
-Part of a budget goes to calibration inputs, or probes: random data, unrelated to the user's, that
-runs through the user's own weights.
+Part of a budget goes to the training circuits of regression-based mitigation: random data,
+unrelated to the user's, that runs through the user's own weights.
 """
 
 import math
@@ -22,45 +22,45 @@ from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import execute
 from rbsc.simulation.ideal.inputs import Arrays, Batch
 
-# Calibration's share of the shots is _CALIBRATION_SCALE / √rows, and at most _MOST_CALIBRATION.
-_CALIBRATION_SCALE, _MOST_CALIBRATION = 0.3, 0.25
-# Calibration inputs: enough to fit a line and see the scatter around it, and one more a row.
-_FEWEST_PROBES, _MOST_PROBES = 8, 32
-# With fewer shots for each of them, calibration would add more error than it takes out.
-_FEWEST_PROBE_SHOTS = 10
+# Training takes the share _SHARE_SCALE / √rows of the shots, and at most _LARGEST_SHARE.
+_SHARE_SCALE, _LARGEST_SHARE = 0.3, 0.25
+# Training inputs: enough to fit a line and see the scatter around it, and one more a row.
+_FEWEST_TRAINING, _MOST_TRAINING = 8, 32
+# With fewer shots for each of them, regression would add more error than it takes out.
+_FEWEST_TRAINING_SHOTS = 10
 # A full job on a real device holds at least this many, so that each job meets its own drift.
-_PROBES_PER_JOB = 4
+_TRAINING_PER_JOB = 4
 
 # Enough to find inputs with large values, and few enough to execute in no time.
-_CANDIDATES_PER_PROBE = 8
-# A product of several Paulis is rarely large, and small values leave its gain in doubt. So where
+_CANDIDATES_EACH = 8
+# A product of several Paulis is rarely large, and small values leave its gain uncertain. So where
 # executing is quick, there are this many times more candidates.
 _MORE_FOR_PRODUCTS, _QUICK_QUBITS = 16, 8
 # More values are about as large for one input as for another.
 _MOST_VALUES_TO_CHOOSE_BY = 2**16
-# As much as a value of 0.3 tells, so that no probe is spent on values that are always small.
+# As much as a value of 0.3 tells, so that no input is spent on values that are always small.
 _KNOWN_BEFORE = 0.1
 
 
 class Budget(NamedTuple):
-    """Rows of the batch and of calibration, and the shots that each takes on each circuit."""
+    """Rows of the batch and of training, and the shots that each takes on each circuit."""
 
     circuits: int
     rows: int
     shots: int
-    probes: int = 0
-    probe_shots: int = 0
+    training: int = 0
+    training_shots: int = 0
     permutations: range = range(0)  # their numbers
 
     @property
     def executions(self) -> int:
-        return self.circuits * (self.rows * self.shots + self.probes * self.probe_shots)
+        return self.circuits * (self.rows * self.shots + self.training * self.training_shots)
 
     def jobs(self, limits: Limits) -> list[Job]:
         fewest = self.executions // limits.executions, self.circuits * self.rows // limits.rows
         check_limit("jobs for this many inputs and shots", max(fewest), MAX_JOBS)
-        if self.probes and limits.carries_probes:
-            return self._jobs_with_probes(limits)
+        if self.training and limits.carries_training:
+            return self._jobs_with_training(limits)
         copies, permutations = (
             max(1, min(len(self.permutations), limits.permutations)),
             len(self.permutations),
@@ -69,7 +69,7 @@ class Budget(NamedTuple):
         own = 0, self.rows, self.shots, min(copies, limits.rows), permutations
         for first, last, shots, copies, turns in (
             own,
-            (self.rows, self.rows + self.probes, self.probe_shots, 1, 1),
+            (self.rows, self.rows + self.training, self.training_shots, 1, 1),
         ):
             most = min(limits.shots * copies, limits.executions)
             repeats = math.ceil(max(shots / most, turns / copies)) if shots else 0
@@ -78,7 +78,7 @@ class Budget(NamedTuple):
                 step = max(1, min(limits.rows, limits.executions // share) // copies)
                 for start in range(first, last, step):
                     stop = min(start + step, last)
-                    # Each calibration input has one shuffle.
+                    # Each training input has one permutation.
                     span = (start, stop) if first else (repeat * copies, (repeat + 1) * copies)
                     for circuit in range(self.circuits):
                         job = Job(len(found), circuit, start, stop, share, copies)
@@ -89,34 +89,38 @@ class Budget(NamedTuple):
         turns = range(first, last) if self.permutations else ()
         return tuple(self.permutations[turn % len(self.permutations)] for turn in turns)
 
-    def _jobs_with_probes(self, limits: Limits) -> list[Job]:
+    def _jobs_with_training(self, limits: Limits) -> list[Job]:
         """All rows of a job take the same shots, so an input that needs more has several rows."""
         shots = self._shots_of_a_copy(limits)
         copies = max(1, self.shots // shots)
         inputs = self.rows * copies
-        probes = max(1, self.executions // self.circuits // shots - inputs)
+        training = max(1, self.executions // self.circuits // shots - inputs)
         capacity = min(limits.rows, limits.executions // shots)
-        room = max(1, capacity * inputs // (inputs + probes))
+        room = max(1, capacity * inputs // (inputs + training))
         found: list[Job] = []
         placed = 0
         for first, last in _even_spans(copies, room):
             share = last - first
             for start, stop in _even_spans(self.rows, room // share):
-                # The calibration inputs take turns, and keep pace with the rows placed so far.
+                # The training inputs take turns, and keep pace with the rows placed so far.
                 before, placed = placed, placed + (stop - start) * share
-                turns = range(probes * before // inputs, probes * placed // inputs)
-                carried = tuple(self.rows + turn % self.probes for turn in turns)
+                turns = range(training * before // inputs, training * placed // inputs)
+                carried = tuple(self.rows + turn % self.training for turn in turns)
                 for circuit in range(self.circuits):
                     job = Job(len(found), circuit, start, stop, shots, share, carried)
                     found.append(job._replace(permutations=self._permutations(first, last)))
         return found
 
     def _shots_of_a_copy(self, limits: Limits) -> int:
-        """The shots of each row: few enough that every probe is run, and a full job holds some."""
+        """The shots of each row: few enough that all training runs, and a full job holds some."""
         total, step = self.executions // self.circuits, limits.shot_step
-        for_probes = limits.executions * self.probes * self.probe_shots // total // _PROBES_PER_JOB
+        for_training = (
+            limits.executions * self.training * self.training_shots // total // _TRAINING_PER_JOB
+        )
         for_permutations = self.shots // max(len(self.permutations), 1)
-        most = max(1, min(for_permutations, self.probe_shots, limits.shots, for_probes) // step)
+        most = max(
+            1, min(for_permutations, self.training_shots, limits.shots, for_training) // step
+        )
         # Of the larger candidates, take the one that divides the budget best.
         candidates = step * np.arange(most, most // 2, -1)
         remainders = self.rows * (self.shots % candidates) + total % candidates
@@ -128,35 +132,35 @@ def _even_spans(count: int, longest: int) -> list[tuple[int, int]]:
     return list(pairwise(count * span // spans for span in range(spans + 1)))
 
 
-def calibration_share(rows: int) -> float:
-    """One calibration serves a whole batch, so a larger batch pays less for it."""
-    return min(_MOST_CALIBRATION, _CALIBRATION_SCALE / math.sqrt(max(rows, 1)))
+def training_share(rows: int) -> float:
+    """One regression serves a whole batch, so a larger batch pays less for it."""
+    return min(_LARGEST_SHARE, _SHARE_SCALE / math.sqrt(max(rows, 1)))
 
 
-def calibration_overhead(rows: int) -> float:
-    """On the variance. Calibration takes its share of the shots, and adds as much error again."""
-    return (1 - calibration_share(rows)) ** -2
+def training_overhead(rows: int) -> float:
+    """On the variance. Training takes its share of the shots, and adds as much error again."""
+    return (1 - training_share(rows)) ** -2
 
 
-def share_out(shots: int, rows: int, circuits: int, calibrates: bool) -> Budget:
-    """Never more than `shots` for each row, calibration included."""
+def share_out(shots: int, rows: int, circuits: int, trains: bool) -> Budget:
+    """Never more than `shots` for each row, training included."""
     if shots < circuits:
         raise RbscError(f"this readout takes {circuits} circuits, so at least as many shots")
     each = shots // circuits
-    spared = math.ceil(each * calibration_share(rows))
-    probes = min(_MOST_PROBES, _FEWEST_PROBES + rows)
-    if not calibrates or spared * rows < _FEWEST_PROBE_SHOTS * probes or spared == each:
+    spared = math.ceil(each * training_share(rows))
+    training = min(_MOST_TRAINING, _FEWEST_TRAINING + rows)
+    if not trains or spared * rows < _FEWEST_TRAINING_SHOTS * training or spared == each:
         return Budget(circuits, rows, each)
-    return Budget(circuits, rows, each - spared, probes, spared * rows // probes)
+    return Budget(circuits, rows, each - spared, training, spared * rows // training)
 
 
-def can_calibrate(program: Program, corrections: frozenset[str]) -> bool:
-    """Whether calibration is wanted, and the program has inputs to vary for it."""
-    return "calibration" in corrections and bool(inputs_to_vary(program))
+def can_train(program: Program, corrections: frozenset[str]) -> bool:
+    """Whether regression is wanted, and the program has inputs to vary for it."""
+    return "regression" in corrections and bool(inputs_to_vary(program))
 
 
 def inputs_to_vary(program: Program) -> dict[str, Input]:
-    """The data, or else the weights. With neither, a probe would just be the user's own input."""
+    """The data, or else the weights. With neither, training would rerun the user's input."""
     varied = {name: need for name, need in program.inputs.items() if math.prod(need.shape) > 1}
     data = {name: need for name, need in varied.items() if need.kind == "direction"}
     data |= {
@@ -170,13 +174,13 @@ def inputs_to_vary(program: Program) -> dict[str, Input]:
     return dict(program.inputs) if varied or angles else {}
 
 
-def choose_probes(executable: Executable, batch: Batch, count: int, seed: int) -> Arrays:
+def training_inputs(executable: Executable, batch: Batch, count: int, seed: int) -> Arrays:
     """Of some random candidates, those with the largest values: they show a gain most clearly."""
     if not count:
         return {}
     program = executable.program
     random, values = np.random.default_rng(seed), math.prod(program.readout.shape)
-    candidates = count * (_CANDIDATES_PER_PROBE if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
+    candidates = count * (_CANDIDATES_EACH if values <= _MOST_VALUES_TO_CHOOSE_BY else 1)
     if isinstance(program.readout, Expectation) and len(program.active) <= _QUICK_QUBITS:
         candidates *= _MORE_FOR_PRODUCTS
     varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
@@ -196,7 +200,7 @@ def choose_probes(executable: Executable, batch: Batch, count: int, seed: int) -
 
 
 def _most_telling(squares: np.ndarray, count: int, plain: int) -> list[int]:
-    """The first `plain` rows, then those that most narrow the doubt in the gains.
+    """The first `plain` rows, then those that most narrow the uncertainty of the gains.
 
     Each column is for a circuit, which has a gain of its own. What is known of a gain grows with
     the squares of the values that show it, so no circuit is left with only small ones.

@@ -1,6 +1,7 @@
 """What a precision costs, from pilot runs of random inputs under the simulated noise."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -15,15 +16,20 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.measurement.result import Result
-from rbsc.runtime.backends.simulator import NoiseEngine
-from rbsc.runtime.budgets import calibration_overhead, can_calibrate, inputs_to_vary, share_out
-from rbsc.runtime.estimate import Chosen, NoShotLeft, chosen_corrections
-from rbsc.runtime.execute import in_memory, new_manifest
-from rbsc.runtime.jobs import device_limits, shot_seconds
-from rbsc.runtime.plan import corrected, forecast_of, permutations_for, with_best_share
+from rbsc.mitigation.catalog import Chosen, chosen_corrections
+from rbsc.runtime.backends.base import Backend, Work
+from rbsc.runtime.backends.simulator import NoisyBackend
+from rbsc.runtime.budgets import can_train, inputs_to_vary, share_out, training_overhead
+from rbsc.runtime.estimate import NoShotLeft, estimate
+from rbsc.runtime.execute import execute as execute_jobs
+from rbsc.runtime.jobs import Job, Sampled, device_limits, shot_seconds
+from rbsc.runtime.options import RunOptions
+from rbsc.runtime.plan import plan_run
+from rbsc.runtime.store import Memory
+from rbsc.runtime.tuning import corrected, forecast_of, permutations_for
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
-from rbsc.simulation.ideal.inputs import Arrays, checked
+from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
 from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 from rbsc.simulation.noisy.timeline import Unsupported
@@ -31,7 +37,7 @@ from rbsc.simulation.noisy.timeline import Unsupported
 # A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
 # shots from the error that stays. It draws sets for enough values, within these counts.
 _MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
-# A set's values share one calibration and its error, so twice the fewest are drawn below so many.
+# A set's values share one regression and its error, so twice the fewest are drawn below so many.
 _FEW_VALUES = 32
 # Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
 _USUAL_WORK, _MOST_WORK = 8.0, 300.0
@@ -48,7 +54,7 @@ class Plan:
         precision: The RMS standard error that was asked for.
         inputs: How many inputs it is for.
         shots: The budget for one input, to pass to `run`.
-        total_shots: The shots over all inputs, circuits and calibration.
+        total_shots: The shots over all inputs, circuits and training circuits.
         jobs: How many jobs they take on a real device.
         seconds: The time on the device, without queueing.
         noise_floor: The forecast error that no number of shots removes.
@@ -73,6 +79,11 @@ class Plan:
     kept: float = 1.0
     is_simulated: bool = False
     notes: tuple[str, ...] = ()
+
+    @property
+    def acceptance_rate(self) -> float:
+        """The same as `kept`."""
+        return self.kept
 
     @property
     def error(self) -> float:
@@ -107,11 +118,11 @@ class Plan:
 def plan(executable: Executable, precision: float, rows: int, noise: Noise | None) -> Plan:
     precision, circuits = positive_number("precision", precision), len(executable.circuits)
     check_batch_fits(executable.program, rows)
-    corrections = chosen_corrections(executable, None, noise is not None)
-    calibrates = can_calibrate(executable.program, corrections)
+    corrections = chosen_corrections(executable.scheme, None, noise is not None)
+    trains = can_train(executable.program, corrections)
 
     def overhead(inputs: int) -> float:
-        return calibration_overhead(inputs) if calibrates else 1.0
+        return training_overhead(inputs) if trains else 1.0
 
     def shots_for(forecast: Forecast) -> float:
         return forecast.variance * overhead(rows) / precision / precision
@@ -145,16 +156,27 @@ def plan(executable: Executable, precision: float, rows: int, noise: Noise | Non
             f"and the limit is {MAX_SHOTS:,}"
         )
     shots = circuits * max(1, math.ceil(needed / circuits))
-    pace = shot_seconds(executable, rep_delay_of(executable.device))
-    permutations = permutations_for(executable, formula, shots, rows, corrections)
-    budget = share_out(shots, rows, circuits, calibrates)._replace(permutations=range(permutations))
-    jobs = budget.jobs(device_limits(executable, pace))
+    device = _RealDevice(executable, noise)
+    jobs = plan_run(executable, Batch((rows,), {}, {}), RunOptions(device, shots), seed=0).jobs
     forecast = simulated or corrected(executable, formula, shots, rows, corrections)
     total = sum(job.executions for job in jobs)
-    seconds, floor, kept = total * pace, forecast.floor, forecast.kept
+    seconds, floor, kept = total * device.pace, forecast.floor, forecast.kept
     return Plan(
         precision, rows, shots, total, len(jobs), seconds, floor, kept, bool(simulated), notes
     )
+
+
+class _RealDevice(Backend):
+    """The limits and the noise of the executable's device, to plan by."""
+
+    name, is_paid = "device", True
+
+    def __init__(self, executable: Executable, noise: Noise | None) -> None:
+        self.noise, self.pace = noise, shot_seconds(executable, rep_delay_of(executable.device))
+        self.limits = device_limits(executable, self.pace)
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
+        raise RbscError("a plan sends no jobs")
 
 
 class _Pilot:
@@ -171,13 +193,13 @@ class _Pilot:
         self._executable, self._formula, self._corrections = executable, formula, corrections
         self._inputs, self.rows = inputs, min(inputs, _MOST_ROWS)
         rows = self.rows
-        self._engine = NoiseEngine(
+        self._backend = NoisyBackend(
             executable, noise, TYPICAL_SHOTS, self._permutations(TYPICAL_SHOTS)
         )
-        self.notes = self._engine.notes
+        self.notes = self._backend.notes
         self._values = math.prod(executable.scheme.shape)
         self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)
-        self._probes = share_out(MAX_SHOTS, rows, len(executable.circuits), calibrates=True).probes
+        self._probes = share_out(MAX_SHOTS, rows, len(executable.circuits), trains=True).training
 
     def _permutations(self, shots: float) -> int:
         """As many as the planned run will have, though the pilot has fewer rows."""
@@ -188,13 +210,13 @@ class _Pilot:
     def _work(self, shots: float) -> float:
         """For one set of weights."""
         rows = self.rows * max(self._permutations(shots), 1) + self._probes
-        setup = len(self._executable.circuits) * rows * self._engine.row_seconds
-        return 2 * (setup + self.rows * shots * self._engine.shot_seconds)
+        setup = len(self._executable.circuits) * rows * self._backend.row_seconds
+        return 2 * (setup + self.rows * shots * self._backend.shot_seconds)
 
     def shots_near(self, wanted: float, kept: float) -> int:
         """Fewer if time asks for it, and more if too few would pass. 0 if that takes too long."""
         fewest = _FEWEST_KEPT * len(self._executable.circuits) * math.sqrt(self._values) / kept
-        work_per_shot = _FEWEST_SETS * 2 * self.rows * self._engine.shot_seconds
+        work_per_shot = _FEWEST_SETS * 2 * self.rows * self._backend.shot_seconds
         affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
         shots = max(min(wanted, affordable, MAX_SHOTS), fewest)
         is_bearable = shots <= MAX_SHOTS and self._fewest_sets * self._work(shots) <= _MOST_WORK
@@ -216,20 +238,14 @@ class _Pilot:
         return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
 
     def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
-        executable, engine = with_best_share(self._executable, self._formula, shots), self._engine
-        batch = checked(executable.program.inputs, inputs)
-        manifest = new_manifest(
-            executable,
-            batch,
-            engine,
-            self._permutations(shots),
-            shots=shots,
-            seed=seed,
-            corrections=self._corrections,
-        )
-        started = in_memory(executable, batch, engine, manifest, progress=False)
+        batch = checked(self._executable.program.inputs, inputs)
+        options = RunOptions(self._backend, shots)
+        run = plan_run(self._executable, batch, options, seed, as_for_rows=self._inputs)
+        counts = execute_jobs(run, store := Memory([run.executable]))
         # Values that are drawn towards their mean would hide how many more shots they need.
-        return started.decoder().result(shrinks=False)
+        return estimate(
+            store.executables, batch.shape, run.corrections, run.training, counts, False
+        )
 
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:

@@ -1,73 +1,38 @@
-"""From a build's outcomes to a result, with the chosen corrections."""
+"""From a run's counts to its values and their standard errors, with the chosen corrections."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import count
-from typing import Any, Literal, get_args
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
-from qiskit.primitives import BitArray
 
-from rbsc.compiler.emit import REGISTER, REORDERED
 from rbsc.compiler.executable import Executable
-from rbsc.devices.metrics import leftover_zz
-from rbsc.errors import RbscError, check_choice
+from rbsc.errors import RbscError
+from rbsc.files.disk import PathLike
 from rbsc.limits import MAX_VALUES, check_limit
-from rbsc.measurement.estimates import (
-    Estimate,
-    Estimates,
-    gain_from_acceptance,
-    is_mostly_noise,
-    shrunk,
-)
-from rbsc.measurement.events import Outcomes, Tally
-from rbsc.measurement.response import Mitigated, Response
+from rbsc.measurement.events import Tally
+from rbsc.measurement.response import Mitigated
 from rbsc.measurement.result import Result
-from rbsc.measurement.schemes.base import MeanSigns
+from rbsc.mitigation.catalog import CORRECTIONS, Chosen, chosen_corrections
+from rbsc.mitigation.correction import Context, Counting, Estimator, Measured
 from rbsc.mitigation.permutation_twirling import unpermuted
-from rbsc.mitigation.regression import doubted, responses
-from rbsc.runtime.jobs import Counts, Job
-from rbsc.simulation.ideal.execute import check_batch_fits, execute
+from rbsc.mitigation.regression import unfitted_responses
+from rbsc.runtime.backends.results import counts_in
+from rbsc.runtime.jobs import Counts, Job, Sampled
+from rbsc.runtime.store import RunFolder
+from rbsc.simulation.ideal.execute import check_batch_fits
 from rbsc.simulation.ideal.inputs import Arrays, row_name
 
-Correction = Literal[
-    "postselect", "norm", "discards", "readout", "calibration", "shuffle", "pardon"
-]
-CORRECTIONS = get_args(Correction)
-Chosen = frozenset[str]  # the corrections that a run applies
-# `discards` is no default: it is a fit to gate noise, and harms under readout errors alone.
-_WITHOUT_NOISE = ("postselect", "norm")
-_WITH_NOISE = (*_WITHOUT_NOISE, "readout", "calibration", "shuffle", "pardon")
-# With fewer shots kept than this, amplitudes that nothing corrects may be visibly too small.
-_MOSTLY_KEPT = 0.9
-# Below this gain, a corrected value is mostly amplified noise.
-_FAINT = 0.2
-_FAINT_NOTE = "noise has left under a fifth of the signal, so the values say little"
-_RESTRAINED_NOTE = (
-    "the errors exceed the values' own spread, so the values were drawn towards their mean; "
-    "take more shots or a smaller program"
+# Below this acceptance rate, amplitudes that nothing corrects may be visibly too small.
+_MOSTLY_ACCEPTED = 0.9
+_SHRUNK_BY_NOISE = (
+    "many shots were discarded, and gate noise may have shrunk the values; "
+    "the regression correction measures by how much"
 )
-# Where so many misread shots are expected, there are all but surely some.
-_SURELY_SOME = 15
-# A sampler's result is read in pieces of this many shots, to bound the memory that it takes.
-_SHOTS_AT_ONCE = 2**20
 
 
 class NoShotLeft(RbscError):
     """Post-selection dropped every shot of an input."""
-
-
-def chosen_corrections(executable: Executable, names: Iterable[str] | None, noisy: bool) -> Chosen:
-    """By default: what the papers did under their preset, and otherwise all that cannot harm."""
-    if names is None:
-        default = _WITH_NOISE if noisy else _WITHOUT_NOISE
-        return frozenset(default[:1] if executable.scheme.published else default)
-    if not isinstance(names, Iterable):
-        raise RbscError(f"corrections are a list of names, from {', '.join(CORRECTIONS)}")
-    listed = [names] if isinstance(names, str) else list(names)
-    for name in listed:
-        check_choice("correction", name, CORRECTIONS)
-    return frozenset(listed)
 
 
 def check_values_fit(executable: Executable, rows: int) -> None:
@@ -80,134 +45,68 @@ def check_values_fit(executable: Executable, rows: int) -> None:
 
 
 class Decoder:
-    """Gathers outcomes in any order, holding only their tallies."""
+    """Gathers counts in any order, holding only their tallies, and takes the corrections' steps."""
 
-    def __init__(
-        self, executable: Executable, shape: tuple[int, ...], corrections: Chosen, probes: Arrays
-    ) -> None:
-        """`probes` are the calibration inputs, whose rows follow those of the batch."""
-        check_values_fit(executable, math.prod(shape))
-        self._executable, self._shape = executable, shape
-        self._corrections, self._probes = corrections, probes
-        self._rows = math.prod(shape)
-        rows = self._rows + max(map(len, probes.values()), default=0)
-        self._tallies = [compiled.events.empty(rows) for compiled in executable.compiled]
-        self._sources = [executable] * len(executable.compiled)
-        self._permutations: set[int] = set()
-        self._notes: list[str] = []
+    def __init__(self, run: Context, shape: tuple[int, ...]) -> None:
+        self._run, self._shape, self._rows = run, shape, math.prod(shape)
+        check_values_fit(run.executable, self._rows)
+        self._corrections = [kind(run) for kind in CORRECTIONS if kind.name in run.corrections]
+        rows = self._rows + max(map(len, run.training.values()), default=0)
+        self._tallies = [each.events.empty(rows) for each in run.executable.compiled]
+        self._ran = [(run.executable, Counting())] * len(self._tallies)
 
-    def add(self, circuit: int, rows: np.ndarray | Sequence[int], outcomes: Outcomes) -> None:
-        """`rows` has the input that each row of `outcomes` belongs to."""
-        self._add(circuit, rows, self._tally(circuit, outcomes))
-
-    def _tally(self, circuit: int, outcomes: Outcomes) -> Tally:
-        events = self._sources[circuit].compiled[circuit].events
-        is_selected = "postselect" in self._corrections
-        return events.tally(
-            outcomes, is_selected, self._flips(circuit), self._soft_weights(circuit)
-        )
-
-    def _add(self, circuit: int, rows: np.ndarray | Sequence[int], tally: Tally) -> None:
-        for total, more in zip(self._tallies[circuit], tally, strict=True):
+    def add(self, job: Job, counts: Counts, ran: Executable, with_training: bool = True) -> None:
+        """`ran` has the circuit that the job ran, which may be on other qubits than the first."""
+        self._run.notes += counts.notes
+        rule = Counting()
+        for correction in self._corrections:
+            rule = correction.counting(rule, ran, job.circuit, counts.assignment_errors)
+        self._ran[job.circuit] = ran, rule
+        tally = ran.compiled[job.circuit].events.tally(counts.outcomes, *rule)
+        if job.permutations and ran.dense_layer:
+            self._run.permutations.update(job.permutations)
+            tally = unpermuted(tally, ran.scheme, job.permutation_of_rows)
+        rows = job.inputs if with_training else job.inputs[job.inputs < self._rows]
+        for total, more in zip(self._tallies[job.circuit], tally, strict=True):
             np.add.at(total, rows, more[: len(rows)])
 
-    def add_job(self, job: Job, counts: Counts, with_probes: bool = True) -> None:
-        """The job may have run on other qubits than the build's, or under another calibration."""
-        self._notes += counts.notes
-        self._sources[job.circuit], rows = counts.source, job.inputs
-        tally = self._tally(job.circuit, counts.outcomes)
-        if job.permutations and counts.source.dense_layer:
-            self._permutations.update(job.permutations)
-            tally = unpermuted(tally, self._executable.scheme, job.permutation_of_rows)
-        self._add(job.circuit, rows if with_probes else rows[rows < self._rows], tally)
-
-    def result(self, shrinks: bool = True) -> Result:
-        scheme = self._executable.scheme
-        self._notes += scheme.caveats
+    def result(self) -> Result:
+        scheme, shape = self._run.executable.scheme, self._shape
+        self._run.notes += scheme.caveats
         tallies = [tally.of_rows(slice(self._rows)) for tally in self._tallies]
         self._check_shots_left(tallies)
-        self._notes += filter(None, map(self._readout_note, count(), tallies))
-        is_unit = "norm" in self._corrections and scheme.complete
-        estimate = scheme.unit_estimate if is_unit else scheme.estimate
-        fits = [self._calibration(circuit) for circuit in range(len(tallies))]
-        found = estimate(list(map(self._corrected, count(), tallies, fits)))
-        if shrinks and all(fits) and is_mostly_noise(found):
-            found = self._shrunk(found)
+        circuits = [self._mitigated(number, tally) for number, tally in enumerate(tallies)]
+        estimator: Estimator = scheme.estimate
+        for correction in self._corrections:
+            estimator = correction.estimator(estimator)
+        found = estimator(circuits)
+        for correction in self._corrections:
+            found = correction.values(found)
         kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
         return Result(
-            values=found.values.clip(*scheme.value_range).reshape(self._shape + scheme.shape),
-            stderr=np.sqrt(found.variances).reshape(self._shape + scheme.shape),
-            kept=np.reshape(kept, self._shape),
-            notes=tuple(dict.fromkeys(self._notes)),
+            values=found.values.clip(*scheme.value_range).reshape(shape + scheme.shape),
+            stderr=np.sqrt(found.variances).reshape(shape + scheme.shape),
+            kept=np.reshape(kept, shape),
+            notes=tuple(dict.fromkeys(self._run.notes)),
         )
 
-    def _shrunk(self, found: Estimate) -> Estimate:
-        """Undoing a small gain can leave values further off than their plain mean would be."""
-        typical = float(execute(self._executable.program, self._probes).var())
-        if found.variances.mean() <= typical:
-            return found
-        self._notes.append(_RESTRAINED_NOTE)
-        return shrunk(found, typical)
-
-    def _corrected(self, circuit: int, tally: Tally, fit: list[Response] | None) -> Mitigated:
-        seen = self._raw_estimates(circuit, tally)
-        if fit:
-            return Mitigated(seen, *fit)
-        if seen.squares is None:
-            return Mitigated(seen)
-        kept, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
-        of_first, of_squares = doubted(kept, size)
-        if "discards" in self._corrections:
-            gains = gain_from_acceptance(tally.total / tally.shots)[:, None]
-            return Mitigated(seen, of_first._replace(gain=gains), of_squares)
-        is_rescaled = "norm" in self._corrections and self._executable.scheme.complete
-        if not is_rescaled and kept < _MOSTLY_KEPT:
-            self._notes.append(
-                "many shots were discarded, and gate noise may have shrunk the values; "
-                "the calibration correction measures by how much"
-            )
-        return Mitigated(seen, of_first, of_squares)
-
-    def _flips(self, circuit: int) -> np.ndarray | None:
-        if "readout" not in self._corrections:
-            return None
-        errors = self._sources[circuit].readout_errors(circuit)
-        flips = np.broadcast_to(errors.reshape(len(errors), -1), (len(errors), 2))
-        # To undo a readout that says next to nothing would only blow up its noise.
-        return flips * (1 - flips.sum(axis=1, keepdims=True) > _FAINT)
-
-    def _readout_note(self, circuit: int, tally: Tally) -> str | None:
-        """Post-selection sees misread bits, so it shows if a sampler has had none."""
-        if (flips := self._flips(circuit)) is None:
-            return None
-        if not flips.any():
-            return (
-                "the readout correction did nothing, since no readout errors are known or simulated"
-            )
-        checks = self._sources[circuit].compiled[circuit].events.checks
-        guarded = [bit for bits, weights in checks if len(weights) == 1 for bit in bits]
-        expected = flips[guarded].min(axis=1).sum() * tally.shots.sum()
-        is_clean = "postselect" in self._corrections and tally.kept.sum() == tally.shots.sum()
-        # Calibration would take the bias out again.
-        if is_clean and expected > _SURELY_SOME and not self._probes:
-            return (
-                "no shot was misread, so the readout correction undid errors that never happened, "
-                "and biased the values; leave it out for a sampler without noise"
-            )
-        return None
-
-    def _soft_weights(self, circuit: int) -> np.ndarray | None:
-        """Pardoned shots shrink the values further, so they count only if calibration follows."""
-        if not (self._probes and self._corrections >= {"postselect", "calibration", "pardon"}):
-            return None
-        return self._sources[circuit].soft_weights(circuit)
-
-    def _raw_estimates(self, circuit: int, tally: Tally) -> Estimates:
-        """Undoing misread bits that post-selection does not guard widens the error bars."""
-        flips, events = self._flips(circuit), self._sources[circuit].compiled[circuit].events
-        return self._executable.scheme.raw_estimates(
-            tally, 1.0 if flips is None else events.stretch(flips)
+    def _mitigated(self, number: int, tally: Tally) -> Mitigated:
+        training = self._tallies[number].of_rows(slice(self._rows, None))
+        circuit = Measured(number, *self._ran[number], tally, training)
+        seen, acceptance = (
+            circuit.raw_estimates(tally),
+            tally.total.sum() / max(tally.shots.sum(), 1),
         )
+        unfitted = (
+            unfitted_responses(acceptance, seen.first.values.shape[1]) if seen.squares else []
+        )
+        found = plain = Mitigated(seen, *unfitted)
+        for correction in self._corrections:
+            found = correction.response(found, circuit)
+        is_rescaled = "norm" in self._run.corrections and circuit.executable.scheme.complete
+        if unfitted and found is plain and not is_rescaled and acceptance < _MOSTLY_ACCEPTED:
+            self._run.notes.append(_SHRUNK_BY_NOISE)
+        return found
 
     def _check_shots_left(self, tallies: Sequence[Tally]) -> None:
         is_empty = np.any([tally.kept == 0 for tally in tallies], axis=0)
@@ -219,92 +118,71 @@ class Decoder:
                 "program, or decode without the postselect correction"
             )
 
-    def _calibration(self, circuit: int) -> list[Response] | None:
-        if "calibration" not in self._corrections:
-            return None
-        scheme, compiled = self._executable.scheme, self._executable.compiled[circuit]
-        tally = self._tallies[circuit].of_rows(slice(self._rows, None))
-        usable = tally.kept > 0
-        if not usable.any():
-            self._notes.append(
-                "not calibrated: that takes inputs to vary, and enough shots that pass"
-            )
-            return None
-        # Pruning may have left the circuit with fewer inputs than the program, or with none.
-        probes = {name: self._probes[name] for name in compiled.counted.inputs}
-        if max(map(len, probes.values()), default=1) < len(usable):
-            self._notes.append(
-                "not calibrated: the circuit does not depend on the inputs that vary"
-            )
-            return None
-        true = self._ideal_frequencies(circuit, probes)
-        is_selected = compiled.events.checks and "postselect" in self._corrections
-        passed = tally.total if self._soft_weights(circuit) is None else tally.kept
-        kept = max(passed.sum(), 1) / tally.shots.sum() if is_selected else None
-        seen = self._raw_estimates(circuit, tally.of_rows(usable))
-        ideal = scheme.raw_estimates(Tally.ideal(true[usable]))
-        source, is_alone = self._sources[circuit], seen.first.values.shape[1] == 1
-        phase = leftover_zz(source.circuits[circuit], source.device) if is_alone else 0.0
-        found = responses(seen, ideal, kept, len(self._permutations), phase)
-        if found[0].gain.mean() < _FAINT:
-            self._notes.append(_FAINT_NOTE)
-        return found
 
-    def _ideal_frequencies(self, circuit: int, probes: Arrays) -> np.ndarray:
-        executable, sizes = (
-            self._executable,
-            [compiled.events.size for compiled in self._executable.compiled],
-        )
-        if isinstance(executable.scheme, MeanSigns):
-            values = execute(executable.program, self._probes).reshape(-1, sum(sizes))
-            return np.split(executable.scheme.frequencies(values), np.cumsum(sizes), axis=1)[
-                circuit
-            ]
-        return execute(executable.compiled[circuit].counted, probes).reshape(-1, sizes[circuit])
+def estimate(
+    executables: Sequence[Executable],
+    shape: tuple[int, ...],
+    corrections: Chosen,
+    training: Arrays,
+    counts: Sampled,
+    shrinks: bool = True,
+) -> Result:
+    def fitted_to(chosen: set[Job] | None) -> Result:
+        decoder = Decoder(Context(executables[0], corrections, training, shrinks), shape)
+        for job, own in counts:
+            decoder.add(job, own, executables[own.version], chosen is None or job in chosen)
+        return decoder.result()
+
+    if len(executables) == 1:
+        return fitted_to(None)
+    # Part of the run moved to other qubits, which have other noise. So the rows are grouped by the
+    # circuits that they ran on, and each group's regression is fitted to those circuits alone.
+    counts = list(counts)
+    ran = {job: (own.version, job.circuit) for job, own in counts}
+    circuits = list(dict.fromkeys(ran.values()))
+    uses = np.zeros((math.prod(shape), len(circuits)), bool)
+    for job, circuit in ran.items():
+        uses[job.start : job.stop, circuits.index(circuit)] = True
+    groups, group_of_row = np.unique(uses, axis=0, return_inverse=True)
+    results = [fitted_to({j for j in ran if used[circuits.index(ran[j])]}) for used in groups]
+    values, stderr = results[0].values.copy(), results[0].stderr.copy()
+    for group, result in enumerate(results):
+        rows = group_of_row.reshape(shape) == group
+        values[rows], stderr[rows] = result.values[rows], result.stderr[rows]
+    notes = dict.fromkeys(note for result in results for note in result.notes)
+    return Result(values, stderr, results[0].kept, tuple(notes))
 
 
-def decode(executable: Executable, result: Any, corrections: Chosen) -> Result:
+def decode(executable: Executable, result: Any, names: Iterable[str] | None) -> Result:
     """`result` is a sampler's, for the pubs that `bind` gave."""
-    for name in sorted(corrections & {"calibration", "shuffle"}):
+    corrections = chosen_corrections(executable.scheme, names, noisy=False)
+    for name in corrections & {kind.name for kind in CORRECTIONS if kind.needs_own_circuits}:
         raise RbscError(f"the {name} correction needs inputs of its own, which only run sends")
-    measured = measured_bits(result, [compiled.events.bits for compiled in executable.compiled])
-    decoder = Decoder(executable, measured[0].shape, corrections, {})
-    for circuit, bits in enumerate(measured):
-        for rows, outcomes in in_pieces(bits):
-            decoder.add(circuit, rows, outcomes)
-    return decoder.result()
+    executable, shape, counts = counts_in(result, executable)
+    return estimate([executable], shape, corrections, {}, counts)
 
 
-def in_pieces(bits: BitArray) -> Iterator[tuple[range, Outcomes]]:
-    step = max(1, _SHOTS_AT_ONCE // max(bits.num_shots, 1))
-    for start in range(0, bits.size, step):
-        outcomes = outcomes_of(bits, slice(start, start + step))
-        yield range(start, start + outcomes.rows), outcomes
+def decode_run(folder: PathLike, *, corrections: Iterable[str] | None = None) -> Result:
+    """Decode the counts in a run folder again.
 
+    Args:
+        folder: The `folder` of a finished run.
+        corrections: As for `Compiled.run`. By default, those of the run itself.
 
-def as_measured(executable: Executable, result: Any) -> Executable:
-    """The build with the order of bits that a sampler's result has: an export may differ."""
-    pubs = result if isinstance(result, Iterable) else ()
-    is_reordered = any(hasattr(getattr(pub, "data", None), REORDERED) for pub in pubs)
-    return executable.with_bit_order("readout") if is_reordered else executable
+    Returns:
+        A `Result`, shaped as the run's was.
 
+    Raises:
+        RbscError: If the folder holds no run, is damaged, or has jobs without counts.
 
-def measured_bits(result: Any, widths: Sequence[int]) -> list[BitArray]:
-    """The bits of each pub, which must be as many and as wide as `widths`, for one batch."""
-    if not isinstance(result, Iterable):
-        raise RbscError(f"expected a sampler's `job.result()`, not a {type(result).__name__}")
-    data = [getattr(pub, "data", None) for pub in result]
-    found = [getattr(each, REGISTER, getattr(each, REORDERED, None)) for each in data]
-    if len(found) != len(widths):
-        raise RbscError(f"the result has {len(found)} pubs, but the program has {len(widths)}")
-    for bits, width in zip(found, widths, strict=True):
-        if not isinstance(bits, BitArray) or bits.num_bits != width:
-            raise RbscError(f"the result is not this program's: it lacks its {width} measured bits")
-    arrays: list[BitArray] = list(found)
-    if len({bits.shape for bits in arrays}) > 1:
-        raise RbscError("the pubs of the result are for batches of different shapes")
-    return arrays
-
-
-def outcomes_of(bits: BitArray, rows: slice = slice(None)) -> Outcomes:
-    return Outcomes.of_shots(bits.array.reshape(bits.size, *bits.array.shape[-2:])[rows])
+    Example:
+        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
+        >>> _ = rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0, folder="pair")
+        >>> rbsc.decode_run("pair", corrections=["postselect"]).values.round(1)
+        array([0.6, 0.8])
+    """
+    store = RunFolder(folder)
+    manifest, counts = store.manifest, store.collect(store.manifest.jobs)
+    names = manifest.corrections if corrections is None else corrections
+    chosen = chosen_corrections(store.executables[0].scheme, names, noisy=True)
+    return estimate(store.executables, manifest.shape, chosen, store.training, counts)

@@ -1,10 +1,12 @@
 """Jobs: what one holds, how much one may hold, and what it gives back."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from rbsc.compiler.executable import Executable
+from rbsc.devices.device import AssignmentErrors
 from rbsc.devices.metrics import measure
 from rbsc.measurement.events import Outcomes
 
@@ -22,18 +24,18 @@ class Limits(NamedTuple):
     rows: int = _MAX_ROWS
     shots: int = MAX_EXECUTIONS
     executions: int = MAX_EXECUTIONS
-    # A real device drifts, so its jobs carry the calibration inputs that are to correct them.
-    carries_probes: bool = False
+    # A real device drifts, so its jobs carry the training circuits that are to correct them.
+    carries_training: bool = False
     # Twirling rounds each row's shots up to a multiple of this.
     shot_step: int = 1
-    # The shuffles of one input. A simulator may be quicker if all rows share their weights.
+    # The permutations of one input. A simulator may be quicker if all rows share their weights.
     permutations: int = _MAX_ROWS
 
 
 class Job(NamedTuple):
-    """One circuit on some rows. Calibration inputs are the rows after those of the batch.
+    """One circuit on some rows. Training inputs are the rows after those of the batch.
 
-    The job holds `copies` of each row from `start` to `stop`, and then the rows in `probes`.
+    The job holds `copies` of each row from `start` to `stop`, and then the rows in `training`.
     Its rows take any `permutations` in turn.
     """
 
@@ -43,13 +45,13 @@ class Job(NamedTuple):
     stop: int
     shots: int
     copies: int = 1
-    probes: tuple[int, ...] = ()
+    training: tuple[int, ...] = ()
     permutations: tuple[int, ...] = ()
 
     @property
     def inputs(self) -> np.ndarray:
         """For each of the job's rows, the row of the run that it is a copy of."""
-        return np.array([*np.arange(self.start, self.stop).repeat(self.copies), *self.probes])
+        return np.array([*np.arange(self.start, self.stop).repeat(self.copies), *self.training])
 
     @property
     def permutation_of_rows(self) -> np.ndarray:
@@ -57,7 +59,7 @@ class Job(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return (self.stop - self.start) * self.copies + len(self.probes)
+        return (self.stop - self.start) * self.copies + len(self.training)
 
     @property
     def executions(self) -> int:
@@ -65,11 +67,30 @@ class Job(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """A job's outcomes. `source` has the circuit that it ran and the readout errors it met."""
+    """A job's outcomes, with what the estimate must know of how they were taken."""
 
     outcomes: Outcomes
-    source: Executable
+    assignment_errors: np.ndarray  # for each bit: P(1|0) and P(0|1), or only their mean
     notes: tuple[str, ...] = ()
+    version: int = 0  # which of the run's executables ran: a later one is on other qubits
+
+
+Sampled = Iterable[tuple[Job, Counts]]
+
+
+def mean_errors(executable: Executable, circuit: int) -> np.ndarray:
+    """Each bit's mean assignment error, by the calibration of the executable's device."""
+    qubits, measured = executable.device.qubits, executable.measured_qubits(circuit)
+    return np.array([qubits[q].readout_error if q in qubits else 0.0 for q in measured])
+
+
+def both_errors(
+    executable: Executable, circuit: int, rates: AssignmentErrors | None = None
+) -> np.ndarray:
+    """Each bit's P(1|0) and P(0|1): from the `rates` of the qubits, or else the device's own."""
+    if rates is None:
+        rates = {n: qubit.assignment_errors for n, qubit in executable.device.qubits.items()}
+    return np.array([rates.get(q, (0.0, 0.0)) for q in executable.measured_qubits(circuit)])
 
 
 def shot_seconds(executable: Executable, rep_delay: float) -> float:
@@ -91,6 +112,6 @@ def device_limits(executable: Executable, seconds_a_shot: float, shot_step: int 
     return Limits(
         rows_per_job(executable),
         executions=max(1, executions),
-        carries_probes=True,
+        carries_training=True,
         shot_step=shot_step,
     )

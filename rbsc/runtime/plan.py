@@ -1,71 +1,156 @@
-"""What a build is to expect of its noise, and the settings that suit that and a run's shots."""
+"""Every decision of a run, made by one function that neither samples nor touches a file."""
 
-import math
-from collections.abc import Container
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
-from rbsc.compiler.executable import Executable
-from rbsc.compiler.passes.context import Occupancy
-from rbsc.compiler.passes.faults import expected_faults, filling_of
-from rbsc.measurement.forecast import Faults, Filling, Forecast, together
-from rbsc.runtime.budgets import calibration_overhead, can_calibrate
+import numpy as np
+
+from rbsc.compiler.executable import Executable, in_bit_order
+from rbsc.errors import RbscError
+from rbsc.limits import MAX_SHOTS, check_limit, whole_number
+from rbsc.mitigation.catalog import Chosen, chosen_corrections
+from rbsc.mitigation.permutation_twirling import SERIES, permuted_angles
+from rbsc.runtime.backends.base import Backend, Demand
+from rbsc.runtime.budgets import can_train, share_out, training_inputs
+from rbsc.runtime.jobs import Job
+from rbsc.runtime.manifest import (
+    difference,
+    digest_of_circuits,
+    digest_of_edits,
+    identity,
+    source_of,
+)
+from rbsc.runtime.options import RunOptions
+from rbsc.runtime.store import EarlierRun
+from rbsc.runtime.tuning import forecast_of, permutations_for, with_share
+from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
-# A run's rows times its shuffles. A larger batch calibrates well enough without them.
-_MOST_PERMUTED_ROWS, _FEWEST_WORTH_IT = 2048, 4
+# Seeds choose among this many series of permutations.
+_SERIES = 2**24
 
 
-def faults_of(executable: Executable, noise: Noise) -> tuple[dict[str, Faults], Filling]:
-    """By effect, for the circuit that has most. Only the calibration's own effects are counted."""
-    scales = {
-        "gates": noise.gates,
-        "decay": noise.decay,
-        "zz": noise.zz**2,
-        "readout": noise.readout,
-    }
-    occupancy, device = Occupancy.of(executable.program), executable.device
-    filling = filling_of(executable.compiled[0].mapped, occupancy)
-    if noise == NO_NOISE:
-        return {}, filling
-    each = [
-        expected_faults(p.mapped, device, occupancy, p.is_scheduled) for p in executable.compiled
-    ]
-    worst = max(each, key=lambda found: together(found.values()).flips)
-    return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
+@dataclass(frozen=True)
+class RunPlan:
+    executable: Executable  # with the share of its reference that suits these shots
+    batch: Batch
+    options: RunOptions
+    backend: Backend
+    seed: int
+    corrections: Chosen
+    verifies: bool
+    training_rows: int
+    jobs: list[Job]
+    earlier_training: Arrays | None = None
+
+    @cached_property
+    def training(self) -> Arrays:
+        """The inputs of the training circuits, whose rows follow those of the batch."""
+        if self.earlier_training is not None:
+            return self.earlier_training
+        return training_inputs(self.executable, self.batch, self.training_rows, self.seed)
+
+    @cached_property
+    def request(self) -> dict[str, Any]:
+        """What a folder records, and resumes only if it is the same. Errors quote its keys."""
+        backend, seed = self.backend, None if self.options.seed is None else int(self.options.seed)
+        return {
+            "sampler": backend.name,
+            "backend": backend.device_name,
+            "hardware": backend.is_paid,
+            "noise": backend.noise_settings,
+            **backend.suppression._asdict(),
+            "shots": int(self.options.shots),
+            "calibration": bool(self.training_rows),
+            **identity(self.executable, self.batch, seed),
+        }
+
+    def angles(self, executable: Executable, job: Job) -> np.ndarray:
+        """A row for each of the job's rows."""
+        size, rows, angles = self.batch.size, job.inputs, []
+        sources = []
+        if job.start < size:
+            sources.append((self.batch.part(job.start, job.stop), job.start, rows < size))
+        if rows.max() >= size:
+            sources.append((checked(executable.program.inputs, self.training), size, rows >= size))
+        for batch, first, where in sources:
+            own = rows[where] - first
+            if job.permutations:
+                angles.append(
+                    permuted_angles(executable, batch, own, job.permutation_of_rows[where])
+                )
+            else:
+                angles.append(executable.angles(job.circuit, batch)[own])
+        return np.concatenate(angles)
 
 
-def forecast_of(executable: Executable, noise: Noise) -> Forecast:
-    faults, filling = faults_of(executable, noise)
-    return executable.scheme.forecast(together(faults.values()), filling)
-
-
-def with_best_share(executable: Executable, forecast: Forecast, shots: int) -> Executable:
-    """The reference's share is only an angle of the loader, so the circuits stay as they are."""
-    return executable.with_share(executable.scheme.best_share(forecast, shots))
-
-
-def permutations_for(
+def plan_run(
     executable: Executable,
-    forecast: Forecast,
-    shots: int,
-    rows: int,
-    corrections: Container[str] = ("shuffle",),
-) -> int:
-    """0 if the build cannot be shuffled, or would gain little."""
-    if "shuffle" not in corrections or not (layer := executable.dense_layer):
-        return 0
-    room = _MOST_PERMUTED_ROWS // max(rows, 1)
-    # Most of a bare loader's bias is from ZZ in gaps that are too short for the formula to count.
-    count = min(forecast.permutations(shots, is_understated=layer.matrix is None), room)
-    return count if count > 1 and room >= _FEWEST_WORTH_IT else 0
+    batch: Batch,
+    options: RunOptions,
+    seed: int,
+    earlier: EarlierRun | None = None,
+    as_for_rows: int | None = None,
+) -> RunPlan:
+    """The same arguments give the same plan. An `earlier` run's decisions stand.
+
+    `seed` is for options that have none. A small pilot is twirled `as_for_rows` of the real run.
+    """
+    circuits, scheme = len(executable.compiled), executable.scheme
+    if len(executable.circuits) != circuits:
+        raise RbscError(f"the readout takes {circuits} circuits, not {len(executable.circuits)}")
+    shots = whole_number("shots", options.shots, least=1)
+    check_limit("shots for one input", shots, MAX_SHOTS)
+    seed = seed if options.seed is None else whole_number("seed", options.seed)
+    begun = earlier and earlier.executable
+    executable = _as_begun(executable, begun) if begun else executable
+    under_noise = chosen_corrections(scheme, options.corrections, noisy=True)
+    rows = as_for_rows or batch.size
+
+    def permutations(noise: Noise) -> int:
+        return permutations_for(
+            executable, forecast_of(executable, noise), shots, rows, under_noise
+        )
+
+    if not isinstance(backend := options.on, Backend):
+        begun_on = earlier.manifest.request.get("sampler") if earlier else None
+        demand = Demand(executable, shots, permutations, options.folder is not None, begun_on)
+        backend = backend._backend(demand)
+    names = None if options.corrections is None else under_noise
+    corrections = chosen_corrections(scheme, names, backend.noise is not None)
+    forecast = forecast_of(executable, backend.noise or NO_NOISE)
+    count = permutations_for(executable, forecast, shots, rows, corrections)
+    first = seed % _SERIES * SERIES
+    budget = share_out(shots, batch.size, circuits, can_train(executable.program, corrections))
+    jobs = budget._replace(permutations=range(first, first + count)).jobs(backend.limits)
+    tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
+    verifies = backend.is_paid if options.verify is None else options.verify
+    plan = RunPlan(
+        tuned, batch, options, backend, seed, corrections, verifies, budget.training, jobs
+    )
+    return _resumed(plan, earlier) if earlier else plan
 
 
-def corrected(
-    executable: Executable, forecast: Forecast, shots: int, rows: int, corrections: frozenset[str]
-) -> Forecast:
-    """The forecast for a run with these corrections, as both the report and a plan give it."""
-    permutations = permutations_for(executable, forecast, shots, rows, corrections)
-    if can_calibrate(executable.program, corrections):
-        forecast = forecast._replace(variance=forecast.variance * calibration_overhead(rows))
-        if not permutations and math.prod(executable.scheme.shape) > 1:
-            return forecast.fitted()
-    return forecast.permuted(permutations)
+def _as_begun(given: Executable, stored: Executable) -> Executable:
+    """`given` as the run has tuned it; or the `stored` one, if another rbsc compiled the same."""
+    # All counts in a folder have their bits in one order.
+    given = with_share(in_bit_order(given, stored.bit_order), getattr(stored.scheme, "share", None))
+    if digest_of_circuits(given) == digest_of_circuits(stored) or digest_of_edits(given):
+        return given
+    return stored if source_of(stored) == source_of(given) else given
+
+
+def _resumed(plan: RunPlan, earlier: EarlierRun) -> RunPlan:
+    request, _, seed, _, stored_corrections, training_rows, jobs = earlier.manifest
+    if key := difference(request, plan.request):
+        folder = plan.options.folder
+        raise RbscError(
+            f"{folder} was made for a run that differs in its {key}; use another folder"
+        )
+    if plan.options.corrections is None and "pardon" not in stored_corrections:
+        # A run that began without soft post-selection ends as `decode_run` would have it.
+        plan = replace(plan, corrections=plan.corrections - {"soft_postselect"})
+    return replace(
+        plan, seed=seed, training_rows=training_rows, jobs=jobs, earlier_training=earlier.training
+    )

@@ -9,7 +9,7 @@ from qiskit import qasm3, qpy
 
 import rbsc
 from rbsc.cli import main, running
-from rbsc.runtime.estimate import CORRECTIONS
+from rbsc.mitigation.catalog import CORRECTIONS
 from tests.common import program
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3"
@@ -159,7 +159,7 @@ def test_a_mistake_gets_one_line_and_leaves_no_file(run, tmp_path, line, message
 
 def test_the_help_names_every_correction():
     """It spells them out, since importing them would load NumPy."""
-    assert ", ".join(CORRECTIONS) in running.Corrections.__metadata__[0].help
+    assert ", ".join(each.name for each in CORRECTIONS) in running.Corrections.__metadata__[0].help
 
 
 def test_importing_and_help_load_no_heavy_library():

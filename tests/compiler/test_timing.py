@@ -20,6 +20,7 @@ from rbsc.compiler.pipeline import PRESETS
 from rbsc.devices.catalog import fake_backend, resolve
 from rbsc.devices.circuits import uses
 from rbsc.interop.exporting import qasm_text
+from rbsc.runtime.backends.sampler import under_calibration
 from tests.common import compiled, inputs_for, program, rms
 
 LAYER = "qubits 6|load x 0:6|pyramid w 0:6 outputs=3|read amplitudes 3:6 method=ancilla"
@@ -226,7 +227,7 @@ def test_neighbours_echo_together_where_one_alone_would_do_harm(monkeypatch):
 
 def test_delays_follow_a_device_with_another_clock():
     build, machine = compiled(LAYER, "hanoi")._executable, resolve("kingston")
-    moved, timing = build.on(machine), machine.timing
+    moved, timing = under_calibration(build, machine), machine.timing
     before = [(q, n * build.device.target.dt) for q, n, _ in delays_of(build.circuits[0])]
     after = [(q, n * timing.dt) for q, n, _ in delays_of(moved.circuits[0])]
     assert build.device.target.dt != timing.dt

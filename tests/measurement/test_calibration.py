@@ -108,7 +108,7 @@ def test_every_circuit_gets_calibration_inputs_that_show_its_gain(monkeypatch):
         known.append(np.sum(true.first.values**2))
         return responses(seen, true, *others)
 
-    monkeypatch.setattr("rbsc.runtime.estimate.responses", watched)
+    monkeypatch.setattr("rbsc.mitigation.regression.responses", watched)
     for seed in range(10):
         built.run(inputs_for(built.program, 2), seed=seed, corrections=["calibration"])
     assert len(known) == 20

@@ -129,7 +129,7 @@ def test_calibration_never_evaluates_the_users_data(monkeypatch):
         return rbsc.execute(source, inputs)
 
     monkeypatch.setattr(budgets, "execute", spy)
-    monkeypatch.setattr("rbsc.runtime.estimate.execute", spy)
+    monkeypatch.setattr("rbsc.mitigation.regression.execute", spy)
     built = compiled(READOUTS[1])
     inputs = inputs_for(built.program, 3, seed=5)
     built.run(inputs, noise=True, seed=0)
@@ -139,7 +139,7 @@ def test_calibration_never_evaluates_the_users_data(monkeypatch):
 
 def test_a_program_without_inputs_is_not_calibrated_on_its_own_answer():
     result = compiled("qubits 2|x 0|rbs 0.3 0 1|read amplitudes 0:2").run(noise=True, seed=0)
-    assert "not calibrated" in result.notes[0]
+    assert "no regression" in result.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -234,7 +234,7 @@ def test_no_default_correction_spoils_values_under_readout_errors_alone(readout)
     noise.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.03, 0.97]]))
     sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": noise}})
     decoded = built.decode(sampler.run(built.bind(inputs), shots=100_000).result())
-    assert "calibration" in decoded.notes[0]
+    assert "regression" in decoded.notes[0]
     exact = rbsc.execute(built.program, inputs)
     # Post-selection alone is off by the second order of the readout error, or the first where an
     # ancilla is outside it. The correction of readout errors takes out even that.

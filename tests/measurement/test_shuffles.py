@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rbsc
-from rbsc.mitigation.permutation_twirling import SERIES, SignedPermutation
+from rbsc.mitigation.permutation_twirling import SERIES, SignedPermutation, permuted
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import Limits
 from rbsc.simulation.ideal.inputs import checked
@@ -61,7 +61,7 @@ def test_a_shuffled_loader_sees_only_data_and_a_shuffled_layer_only_weights():
     )
 
     def arrays(inputs):
-        return layer.permuted(checked(layer.program.inputs, inputs).arrays, 3).arrays
+        return permuted(layer, checked(layer.program.inputs, inputs).arrays, 3).arrays
 
     own = arrays(first)
     for changed, kept, moved in (
@@ -83,8 +83,8 @@ def test_within_a_series_each_entry_takes_every_place_and_both_signs():
 @given(st.integers(1100, 10**5), st.integers(1, 100), st.integers(2, 16), st.booleans())
 def test_every_input_meets_its_shuffles_evenly_within_the_budget(shots, rows, count, is_real):
     budget = share_out(shots, rows, 1, True)._replace(permutations=range(count))
-    jobs = budget.jobs(Limits(executions=200_000, carries_probes=is_real))
-    taken = np.zeros((rows + budget.probes, count), int)
+    jobs = budget.jobs(Limits(executions=200_000, carries_training=is_real))
+    taken = np.zeros((rows + budget.training, count), int)
     for job in jobs:
         np.add.at(taken, (job.inputs, job.permutation_of_rows), job.shots)
     assert 0.97 * shots * rows <= taken.sum() <= shots * rows
@@ -119,7 +119,7 @@ def test_a_shuffled_run_decodes_again_with_other_corrections(tmp_path):
     ["amplitudes 0:5 method=ancilla", "amplitudes 3,0,4 method=ancilla"],
 )
 def test_a_bare_loader_is_shuffled_too(read, monkeypatch):
-    monkeypatch.setattr("rbsc.runtime.execute.shuffles_for", lambda *_: 7)
+    monkeypatch.setattr("rbsc.runtime.plan.permutations_for", lambda *_: 7)
     built = compiled(f"qubits 5|load x 0:5|read {read}")
     inputs = inputs_for(built.program)
     assert built._executable.dense_layer

@@ -69,7 +69,7 @@ def test_the_report_blames_the_effect_that_does_the_harm(preset, worst):
 def test_a_plan_is_not_misled_by_values_that_a_faint_pilot_draws_to_their_mean(monkeypatch):
     built, noise = compiled(layer(4, 4, "probabilities")), Noise(gates=50)
     plan = built.plan(0.3, inputs=4, noise=noise)
-    monkeypatch.setattr("rbsc.runtime.estimate.is_mostly_noise", lambda found: False)
+    monkeypatch.setattr("rbsc.mitigation.regression.is_mostly_noise", lambda found: False)
     assert plan.is_simulated
     assert plan == built.plan(0.3, inputs=4, noise=noise)
 

@@ -54,10 +54,10 @@ def same(first, second):
 
 
 @given(st.integers(3, 10**7), st.integers(1, 3000), st.integers(1, 3), st.booleans(), st.data())
-def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, calibrates, data):
+def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, trains, data):
     limits = Limits(data.draw(st.integers(100, 5000)), data.draw(st.integers(10**6, 10**8)))
-    budget = share_out(shots, rows, circuits, calibrates)
-    taken = np.zeros((circuits, rows + budget.probes), int)
+    budget = share_out(shots, rows, circuits, trains)
+    taken = np.zeros((circuits, rows + budget.training), int)
     for job in budget.jobs(limits):
         assert job.stop - job.start <= limits.rows
         assert job.shots <= min(limits.shots, MAX_EXECUTIONS // (job.stop - job.start))
@@ -71,14 +71,14 @@ def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, calibrat
 @given(st.integers(100, 10**5), st.integers(1, 1000), st.integers(1, 3), st.integers(10**4, 10**6))
 def test_a_devices_jobs_all_carry_calibration_inputs(shots, rows, circuits, executions):
     budget = share_out(shots, rows, circuits, True)
-    jobs = budget.jobs(Limits(executions=executions, carries_probes=True))
-    taken = np.zeros((circuits, rows + budget.probes), int)
+    jobs = budget.jobs(Limits(executions=executions, carries_training=True))
+    taken = np.zeros((circuits, rows + budget.training), int)
     for job in jobs:
         assert job.rows <= Limits().rows
         assert job.executions <= executions
-        assert bool(job.probes) == bool(budget.probes)
+        assert bool(job.training) == bool(budget.training)
         taken[job.circuit, job.start : job.stop] += job.copies * job.shots
-        np.add.at(taken[job.circuit], list(job.probes), job.shots)
+        np.add.at(taken[job.circuit], list(job.training), job.shots)
     assert taken.all()
     assert np.ptp(taken[:, :rows]) == 0
     assert 0.9 * budget.shots <= taken[0, 0] <= budget.shots
@@ -473,7 +473,7 @@ def test_a_run_resumes_after_an_upgrade_has_changed_the_circuits(has_counts, tmp
     source = program("qubits 5|load x 0:5|butterfly w 0:5|read amplitudes 3:5 method=ancilla")
     older, newer = (rbsc.compile(source, "hanoi", objective=aim) for aim in ("depth", "fidelity"))
     assert older.circuits != newer.circuits
-    older._executable.settings = newer._executable.settings
+    older._executable.settings.update(newer._executable.settings)
     inputs, options = inputs_for(source, 4), {"noise": True, "seed": 0}
     with pytest.raises(Interrupted):
         older.run(inputs, folder=tmp_path, progress=stop_after(1), **options)

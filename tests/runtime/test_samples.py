@@ -102,7 +102,7 @@ def test_what_gives_no_samples_is_refused(tmp_path):
         compiled("qubits 2|x 0|read amplitudes 0:2").sample()
     layer = compiled("qubits 5|load x 0:5|pyramid w 0:5|read probabilities 0:5", "hanoi")
     layer.run(inputs_for(layer.program, 1), shots=50_000, noise=True, seed=0, folder=tmp_path)
-    with pytest.raises(rbsc.RbscError, match="shuffled its layer"):
+    with pytest.raises(rbsc.RbscError, match="permuted its layer"):
         rbsc.decode_samples(tmp_path)
 
 

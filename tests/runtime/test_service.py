@@ -422,7 +422,7 @@ def test_every_job_carries_calibration_inputs_within_the_budget(cloud, run, way,
         is_own = (job.pub[1][:, None] == own).all(axis=2).any(axis=1)
         assert 0.1 < 1 - is_own.mean() < 0.2
     assert 0.99 * 4 * SHOTS < sum(job.executions for job in cloud.jobs) <= 4 * SHOTS
-    assert not any("not calibrated" in note for note in result.notes)
+    assert not any("no regression" in note for note in result.notes)
 
 
 def test_a_plan_foretells_the_jobs(cloud, run):

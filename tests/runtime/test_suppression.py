@@ -3,6 +3,7 @@
 import json
 import shutil
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def with_delays(as_compiled=True):
     padding = PassManager([ALAPScheduleAnalysis(target=target), PadDelay(target=target)])
     built.circuits = padding.run(built.circuits)
     if as_compiled:
-        built._executable.emitted = tuple(built.circuits)
+        built._executable = replace(built._executable, emitted=tuple(built.circuits))
     return built
 
 

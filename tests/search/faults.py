@@ -13,8 +13,11 @@ from rbsc.devices.catalog import faults_on
 from rbsc.ir.ops import Clifford, Load
 from rbsc.ir.recipes import Folded
 from rbsc.measurement.events import Outcomes
-from rbsc.runtime.estimate import Decoder, chosen_corrections
+from rbsc.mitigation.catalog import chosen_corrections
+from rbsc.mitigation.permutation_twirling import permuted_angles
+from rbsc.runtime.estimate import estimate
 from rbsc.runtime.jobs import Counts, Job
+from rbsc.runtime.tuning import with_share
 from rbsc.simulation.ideal.derive import derive
 from rbsc.simulation.ideal.inputs import checked
 from tests import oracle
@@ -126,25 +129,26 @@ def decoded_exactly(compiled, inputs, shuffle=None):
 
     A `shuffle` comes with another share of the reference, as in a run.
     """
-    build, pubs, permutations = compiled._executable, compiled.bind(inputs), ()
+    executable, pubs, permutations = compiled._executable, compiled.bind(inputs), ()
     if shuffle is not None:
-        build, batch, permutations = (
-            build.with_share(0.3),
-            checked(build.program.inputs, inputs),
-            (shuffle,),
+        executable, permutations = with_share(executable, 0.3), (shuffle,)
+        batch = checked(executable.program.inputs, inputs)
+        angles = permuted_angles(
+            executable, batch, np.arange(ROWS) % batch.size, np.full(ROWS, shuffle)
         )
-        rows = np.arange(ROWS) % batch.size
-        pubs = [(build.circuits[0], build.permuted_angles(batch, rows, np.full(ROWS, shuffle)))]
-    decoder = Decoder(build, (ROWS,), chosen_corrections(build, None, False), {})
+        pubs = [(executable.circuits[0], angles)]
+    jobs = []
     for number, (circuit, angles) in enumerate(pubs):
         counts = []
         for values in np.broadcast_to(angles, (ROWS, circuit.num_parameters)):
             chances = oracle.outcome_chances(circuit.assign_parameters(values))
             counts.append({int(i): chances[i] * ENDLESS_SHOTS for i in np.flatnonzero(chances)})
+        outcomes = Outcomes.of_counts(counts, circuit.num_clbits)
         job = Job(number, number, 0, ROWS, 1, permutations=permutations)
-        decoder.add_job(job, Counts(Outcomes.of_counts(counts, circuit.num_clbits), build))
+        jobs.append((job, Counts(outcomes, np.zeros(circuit.num_clbits))))
+    corrections = chosen_corrections(executable.scheme, None, False)
     try:
-        return decoder.result()
+        return estimate([executable], (ROWS,), corrections, {}, jobs)
     except rbsc.RbscError:
         return None
 

@@ -246,7 +246,7 @@ class CompiledModel:
             >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
             >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
         """
-        from rbsc.compiler.executable import executable_to_data
+        from rbsc.compiler.saving import executable_to_data
 
         checks.check_path("the model's file", path)
         header, arrays = model_to_data(self.model)
@@ -280,7 +280,8 @@ def is_several(target: Any) -> bool:
 
 def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:
     from rbsc.api.compiled import Compiled
-    from rbsc.compiler.executable import executable_from_data, text_of
+    from rbsc.compiler.executable import text_of
+    from rbsc.compiler.saving import executable_from_data
 
     with reading_model(path, FORMAT, kinds) as (model, header):
         executables = {

@@ -52,6 +52,7 @@ class _Search(TypedDict, total=False):
 
 
 class _Sampling(TypedDict, total=False):
+    on: Any
     corrections: Iterable[str] | None
     sampler: Any
     backend: Any

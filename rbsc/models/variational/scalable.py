@@ -264,7 +264,7 @@ class CompiledApart(CompiledVariational):
         """Each device has a seed of its own, so that the result is the same whichever is first."""
         listed = {
             key: _for_each(list(programs), f"{key}s", options[key])
-            for key in ("sampler", "backend")
+            for key in ("on", "sampler", "backend")
             if isinstance(options.get(key), list | tuple)
         }
         runs = {}

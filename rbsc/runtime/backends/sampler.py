@@ -1,93 +1,46 @@
-"""What the runner asks of an engine, and the engine for any SamplerV2.
+"""The backend for any SamplerV2."""
 
-Those for backends need qiskit-ibm-runtime, which takes seconds to import.
-"""
-
-from abc import ABC, abstractmethod
+import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from rbsc.compiler.executable import Executable
-from rbsc.devices.catalog import configured, is_fake, resolve, short_name
-from rbsc.devices.circuits import without_delays
+from rbsc.devices.catalog import configured, is_fake, rep_delay_of, resolve, short_name
+from rbsc.devices.circuits import retimed, without_delays
+from rbsc.devices.device import Device
 from rbsc.errors import RbscError
-from rbsc.measurement.events import Outcomes
-from rbsc.mitigation.permutation_twirling import permuted_angles
-from rbsc.runtime.backends.assignment_errors import as_sampled
+from rbsc.runtime.backends.base import Backend, Work
+from rbsc.runtime.backends.results import errors_in, outcomes_from
 from rbsc.runtime.backends.suppression import Suppression, suppression_in, with_options
-from rbsc.runtime.estimate import measured_bits, outcomes_of
-from rbsc.runtime.jobs import MAX_EXECUTIONS, Counts, Job, Limits, rows_per_job
-from rbsc.runtime.store import Manifest, RunFolder, digest_of_edits
-from rbsc.simulation.ideal.inputs import Batch
+from rbsc.runtime.jobs import (
+    MAX_EXECUTIONS,
+    Counts,
+    Job,
+    Limits,
+    Sampled,
+    device_limits,
+    rows_per_job,
+    shot_seconds,
+)
+from rbsc.runtime.manifest import digest_of_edits
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 from rbsc.simulation.noisy.sampler import model_of
 
-# Refuses a build whose circuits are wrong for the batch.
-Verify = Callable[[Executable, Batch], None]
+# Sends jobs to a sampler, and gives their results in the same order.
+Send = Callable[[Any, Work, Sequence[Job]], Iterator[Any]]
 
 
-class Work(NamedTuple):
-    """One run. Angles are bound job by job, so a long batch never has them all in memory."""
-
-    manifest: Manifest
-    executable: Executable
-    batch: Batch
-    probes: Batch | None
-    folder: RunFolder | None
-    verify: Verify | None
-
-    def angles(self, job: Job) -> np.ndarray:
-        """A row for each of the job's rows."""
-        size, rows = self.batch.size, job.inputs
-        own = self.batch.part(job.start, job.stop) if job.start < size else None
-        angles = []
-        for batch, first, where in (
-            (own, job.start, rows < size),
-            (self.probes, size, rows >= size),
-        ):
-            if batch is None or not where.any():
-                continue
-            if job.permutations:
-                numbers = job.permutation_of_rows[where]
-                angles.append(permuted_angles(self.executable, batch, rows[where] - first, numbers))
-            else:
-                angles.append(self.executable.angles(job.circuit, batch)[rows[where] - first])
-        return np.concatenate(angles)
-
-    def seed_of(self, job: Job) -> int:
-        """Depends on the job alone, not on who samples it or when."""
-        return int(np.random.default_rng([self.manifest.seed, job.number]).integers(2**31))
-
-
-class Engine(ABC):
-    """Samples the jobs of one build."""
-
-    name: str  # as a run folder records it
-    limits: Limits
-    is_noisy: bool
-    # A real device is paid for, and is calibrated anew, so compiling again gives other circuits.
-    is_real = False
-    backend_name: str | None = None
-    noise: dict[str, Any] | None = None  # what it simulates, as a run folder records it
-    suppression = Suppression()  # what its sampler does, whoever asked for it
-
-    @property
-    def expected_noise(self) -> Noise:
-        return Noise() if self.is_noisy else NO_NOISE
-
-    @abstractmethod
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        """Each job with its counts, in any order."""
-
-
-class SamplerEngine(Engine):
+class SamplerBackend(Backend):
     def __init__(
-        self, executable: Executable, sampler: Any, noise: bool, asked: Suppression
+        self,
+        executable: Executable,
+        sampler: Any,
+        asked: Suppression,
+        is_noisy: bool,
+        is_paid: bool = False,
+        send: Send | None = None,
     ) -> None:
-        if not callable(getattr(sampler, "run", None)):
-            raise RbscError(f"a {type(sampler).__name__} is no SamplerV2")
         if not is_from_runtime(sampler):
             asked.refuse(f"a {type(sampler).__name__} has no such option")
         elif _is_server_side(sampler):
@@ -96,61 +49,83 @@ class SamplerEngine(Engine):
             sampler = with_options(sampler, asked.set_in(sampler.options))
             self.suppression = suppression_in(sampler.options)
             self.suppression.check_gates(executable.circuits)
-        self._sampler, self.name = sampler, name_of(sampler)
-        self._backend = backend_of(sampler)
-        self.backend_name = getattr(self._backend, "name", None)
-        is_on_device = short_name(self.backend_name or "") == executable.device.name
-        model = model_of(sampler)
-        self.is_noisy = noise or is_on_device or bool(model and model.noise != NO_NOISE)
+        self._sampler, self._send = sampler, send or (_send_once if is_paid else _send_each)
+        self.name, self.is_paid, self._device = name_of(sampler), is_paid, backend_of(sampler)
+        self.device_name, model = getattr(self._device, "name", None), model_of(sampler)
+        is_noisy |= is_paid or short_name(self.device_name or "") == executable.device.name
+        self.noise = Noise() if is_noisy or (model and model.noise != NO_NOISE) else None
+        limits = Limits(rows_per_job(executable))
+        if is_paid:
+            pace = shot_seconds(executable, rep_delay_of(executable.device))
+            limits = device_limits(executable, pace)
         # IBM's backends state their limit in the first way, and AQT's in the second.
-        shots = configured(self._backend, "max_shots") or getattr(self._backend, "MAX_SHOTS", None)
-        self.limits = Limits(rows_per_job(executable), shots or MAX_EXECUTIONS)
+        shots = configured(self._device, "max_shots") or getattr(self._device, "MAX_SHOTS", None)
+        self.limits = limits._replace(shots=shots or MAX_EXECUTIONS)
 
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        source, notes = work.executable, []
-        if is_fake(self._backend):
-            # It misreads bits by its own calibration, whatever the build was made for.
-            source = source.on(resolve(self._backend))
-            notes = notes_on_device(work.executable, source.device.name)
-        for job, result in zip(
-            jobs, self._results(work._replace(executable=source), jobs), strict=True
-        ):
-            outcomes = outcomes_from(result, source, job)
-            yield job, Counts(outcomes, as_sampled(source, result), tuple(notes))
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
+        executable, notes = work.executable, []
+        if is_fake(self._device):
+            # It has its own assignment errors, whatever the circuits were compiled for.
+            executable = under_calibration(executable, resolve(self._device))
+            notes = notes_on_device(work.executable, executable.device.name)
+        results = self._send(self._sampler, work._replace(executable=executable), jobs)
+        for job, result in zip(jobs, results, strict=True):
+            outcomes = outcomes_from(result, executable, job)
+            yield job, Counts(outcomes, errors_in(result, executable, job.circuit), tuple(notes))
 
-    def _results(self, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
-        for job in jobs:
-            pub, shots = pub_for(self._sampler, work, job)
-            yield self._sampler.run([pub], shots=shots).result()
+
+def _send_each(sampler: Any, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
+    for job in jobs:
+        pub, shots = pub_for(sampler, work, job)
+        yield sampler.run([pub], shots=shots).result()
+
+
+def _send_once(sampler: Any, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
+    """For paid jobs. A SamplerV2 cannot look one up, so a lost one waits for the user's word."""
+    folder = work.folder
+    assert folder is not None
+    for job in jobs:
+        if (job_id := folder.job_id(job)) is not None:
+            raise RbscError(
+                f"job {job_id or job.number} may have been paid for, but gave no counts; "
+                f"delete {folder.file(job, 'id')} to send it again"
+            )
+    if jobs:
+        work.verify(work.executable)
+    for job in jobs:
+        pub, shots = pub_for(sampler, work, job)
+        folder.record(job, "")
+        sent = sampler.run([pub], shots=shots)
+        folder.record(job, str(sent.job_id()))
+        yield sent.result()
+
+
+def under_calibration(executable: Executable, device: Device) -> Executable:
+    """The same circuits as `device` takes them: with their delays in ticks of its clock."""
+    found, dt, timing = (
+        replace(executable, device=device),
+        executable.device.target.dt,
+        device.timing,
+    )
+    if not (dt and timing) or math.isclose(dt, timing.dt):
+        return found
+    circuits = [retimed(circuit, dt, timing) for circuit in found.circuits]
+    emitted = tuple(retimed(circuit, dt, timing) for circuit in found.emitted)
+    return replace(found, circuits=circuits, emitted=emitted)
 
 
 def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
     """The job as the sampler takes it: a pub, and its shots."""
     circuit = work.executable.circuits[job.circuit]
     if is_from_runtime(sampler):
-        # Gate twirling cuts a circuit into layers, whose own waits would come on top of the
+        # Gate twirling cuts a circuit into layers, whose own idle windows would come on top of the
         # compiler's delays. Those in an edited circuit may be meant.
         if suppression_in(sampler.options).twirls_gates and not digest_of_edits(work.executable):
             circuit = without_delays(circuit)
         # Runtime drops the rows of a circuit without parameters, so they go as one.
         if not circuit.num_parameters:
             return circuit, job.executions
-    return (circuit, work.angles(job)), job.shots
-
-
-def outcomes_from(result: Any, executable: Executable, job: Job) -> Outcomes:
-    """Twirling gives more shots than were asked for. All of them count."""
-    (bits,) = measured_bits(result, [executable.compiled[job.circuit].events.bits])
-    if bits.size == job.rows and bits.num_shots >= job.shots:
-        return outcomes_of(bits)
-    is_constant = not executable.circuits[job.circuit].num_parameters
-    if is_constant and bits.size == 1 and bits.num_shots >= job.executions:
-        shots = Outcomes.of_shots(bits.array.reshape(bits.num_shots, 1, -1))
-        return shots._replace(rows=job.rows, row=np.mod(shots.row, job.rows))
-    raise RbscError(
-        f"job {job.number} returned {bits.size} rows of {bits.num_shots} shots, "
-        f"not {job.rows} of {job.shots}"
-    )
+    return (circuit, work.angles(work.executable, job)), job.shots
 
 
 def notes_on_device(executable: Executable, device: str) -> list[str]:
@@ -178,3 +153,13 @@ def _is_server_side(sampler: Any) -> bool:
 def is_from_runtime(sampler: Any) -> bool:
     """Judged by the modules of its classes, since importing Runtime would take seconds."""
     return any(kind.__module__.startswith("qiskit_ibm_runtime.") for kind in type(sampler).__mro__)
+
+
+def is_real(backend: Any) -> bool:
+    from qiskit_ibm_runtime import IBMBackend
+
+    return isinstance(backend, IBMBackend)
+
+
+def is_on_real_device(sampler: Any) -> bool:
+    return is_from_runtime(sampler) and is_real(backend_of(sampler))

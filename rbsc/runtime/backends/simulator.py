@@ -1,31 +1,43 @@
-"""Engines that simulate: on Aer, or under rbsc's noise model."""
+"""Backends that simulate: on Aer, or under rbsc's noise model."""
 
 import json
 import math
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from rbsc.compiler.executable import Executable, effects_to_data
+from rbsc.compiler.executable import Executable
+from rbsc.compiler.saving import effects_to_data
 from rbsc.devices.catalog import rep_delay_of
+from rbsc.devices.circuits import width_of
 from rbsc.errors import RbscError
 from rbsc.measurement.events import Outcomes
-from rbsc.runtime.backends.sampler import Engine, Work
-from rbsc.runtime.jobs import Counts, Job, Limits, device_limits, rows_per_job, shot_seconds
-from rbsc.runtime.store import digest
-from rbsc.simulation.aer import Aer
+from rbsc.runtime.backends.base import Backend, Demand, Work
+from rbsc.runtime.jobs import (
+    Counts,
+    Job,
+    Limits,
+    Sampled,
+    both_errors,
+    device_limits,
+    mean_errors,
+    rows_per_job,
+    shot_seconds,
+)
+from rbsc.runtime.manifest import digest
+from rbsc.simulation.aer import MAX_NOISY_QUBITS, Aer
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.inputs import checked
 from rbsc.simulation.noisy.choice import simulator_for
 from rbsc.simulation.noisy.model import NoiseModel
-from rbsc.simulation.noisy.noise import Noise, noise_to_data
+from rbsc.simulation.noisy.noise import GATE_NOISE, Noise, noise_to_data
 from rbsc.simulation.noisy.simulator import Simulator
+from rbsc.simulation.noisy.timeline import Unsupported
 from rbsc.simulation.noisy.wide.frames import Source
 
 # Jobs handed to an executor at once: enough for a cluster, and a bound on memory.
@@ -34,104 +46,61 @@ _IN_FLIGHT = 256
 # of setting it up.
 _JOB_WORK, _SETUPS_PER_JOB = 3.0, 10
 _HOUR = 3600
-# The name of the engine that `noise=True` meant, in run folders of version 1.
-AER_WITH_NOISE = "Aer with noise"
+# What `noise=True` ran on in run folders of version 1, which resume there.
+_AER_WITH_NOISE = "Aer with noise"
 
 
-class LocalEngine(Engine):
-    """Simulates each circuit in this process, or on an executor."""
-
-    notes: tuple[str, ...] = ()
-
-    def __init__(self, simulators: Sequence[Aer | Simulator], executor: Any) -> None:
-        self._simulators = simulators
-        # A Dask client is not an executor itself, but has one.
-        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-        if self._executor is not None and not hasattr(self._executor, "submit"):
-            raise RbscError(f"a {type(executor).__name__} is no executor and no Dask client")
-
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        source, local = (
-            self._source(work.executable),
-            ((job, self._task(work, job)()) for job in jobs),
-        )
-        found = local if self._executor is None else self._spread(work, iter(jobs))
-        with closing(found):
-            yield from ((job, Counts(outcomes, source, self.notes)) for job, outcomes in found)
-
-    def _source(self, executable: Executable) -> Executable:
-        """With the readout errors that are simulated."""
-        return executable
-
-    def _task(self, work: Work, job: Job) -> Callable[..., Outcomes]:
-        simulator = self._simulators[job.circuit]
-        return partial(simulator.sample, work.angles(job), job.shots, work.seed_of(job))
-
-    def _spread(self, work: Work, waiting: Iterator[Job]) -> Generator[tuple[Job, Outcomes]]:
-        running: dict[Future[Outcomes], Job] = {}
-        try:
-            while True:
-                for job in islice(waiting, _IN_FLIGHT - len(running)):
-                    # One thread each: the executor is what keeps the cores busy.
-                    running[self._executor.submit(self._task(work, job), threads=1)] = job
-                if not running:
-                    return
-                done = wait(running, return_when=FIRST_COMPLETED).done
-                # Finished jobs come first, so that a failure beside them loses none.
-                for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield running.pop(future), future.result()
-        except BrokenExecutor as error:
-            raise RbscError(f"the executor lost a worker: {error}") from error
-        finally:
-            for future in running:
-                future.cancel()
+def simulator_backend(demand: Demand, noise: Noise | None, workers: Any) -> Backend:
+    """Aer without noise, and rbsc's own simulators with it, unless only Aer takes the circuits."""
+    executable, is_preset = demand.executable, noise in (Noise(), GATE_NOISE)
+    if noise is None or (is_preset and demand.begun_on == _AER_WITH_NOISE):
+        return AerBackend(executable, noise is not None, workers)
+    try:
+        return NoisyBackend(executable, noise, demand.shots, demand.permutations(noise), workers)
+    except Unsupported as error:
+        # Aer also takes measurements in mid-circuit, and control flow.
+        if not is_preset or max(map(width_of, executable.circuits)) > MAX_NOISY_QUBITS:
+            raise
+        if noise != GATE_NOISE:
+            warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=8)
+        return AerBackend(executable, True, workers)
 
 
-class AerEngine(LocalEngine):
-    def __init__(self, executable: Executable, gate_noise: bool, executor: Any = None) -> None:
-        self.name, self.is_noisy = AER_WITH_NOISE if gate_noise else "Aer", gate_noise
+class AerBackend(Backend):
+    def __init__(self, executable: Executable, gate_noise: bool, workers: Any = None) -> None:
+        self.name, self.noise = (_AER_WITH_NOISE, Noise()) if gate_noise else ("Aer", None)
         target = executable.device.target if gate_noise else None
-        simulators = [Aer(circuit, target) for circuit in executable.circuits]
-        super().__init__(simulators, executor)
-        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in simulators))
+        self._simulators = [Aer(circuit, target) for circuit in executable.circuits]
+        self._workers = workers
+        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
 
-    def _source(self, executable: Executable) -> Executable:
-        return executable if self.is_noisy else executable.misreading(lambda _: (0.0, 0.0))
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
+        errors = mean_errors if self.noise else partial(both_errors, rates={})
+        for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
+            yield job, Counts(outcomes, errors(work.executable, job.circuit))
 
 
-class NoiseEngine(LocalEngine):
-    name, is_noisy = "simulated noise", True
+class NoisyBackend(Backend):
+    name = "simulated noise"
 
     def __init__(
-        self,
-        executable: Executable,
-        noise: Noise,
-        shots: int,
-        permutations: int = 0,
-        executor: Any = None,
+        self, executable: Executable, noise: Noise, shots: int, copies: int, workers: Any = None
     ) -> None:
-        model, each = NoiseModel(executable.device, noise), shots // len(executable.circuits)
-        simulators = [
-            simulator_for(circuit, model, each, source_of(executable, number), max(permutations, 1))
-            for number, circuit in enumerate(executable.circuits)
+        """The quickest simulator depends on an input's `shots`, and on its permuted `copies`."""
+        device, each = executable.device, shots // len(executable.circuits)
+        self.noise, self._model, self._workers = noise, NoiseModel(device, noise), workers
+        self._simulators = simulators = [
+            simulator_for(circuit, self._model, each, source_of(executable, n), max(copies, 1))
+            for n, circuit in enumerate(executable.circuits)
         ]
-        super().__init__(simulators, executor)
-        self._model = model
         self.notes = tuple(dict.fromkeys(note for each in simulators for note in each.notes))
-        calibration = digest(json.dumps(effects_to_data(executable.device)))
-        self.noise = noise_to_data(noise) | {"calibration": calibration}
+        calibration = digest(json.dumps(effects_to_data(device)))
+        self.noise_settings = noise_to_data(noise) | {"calibration": calibration}
         self.row_seconds = max(simulator.row_seconds for simulator in simulators)
         self.shot_seconds = max(simulator.shot_seconds for simulator in simulators)
         # Drift is from job to job, so then the jobs must be those that the device would get.
-        pace = shot_seconds(executable, rep_delay_of(executable.device)) if noise.drift else None
+        pace = shot_seconds(executable, rep_delay_of(device)) if noise.drift else None
         self.limits = device_limits(executable, pace) if pace else self._limits_by_work(executable)
-
-    @property
-    def expected_noise(self) -> Noise:
-        return self._model.noise
-
-    def _source(self, executable: Executable) -> Executable:
-        return executable.misreading(self._model.assignment_errors)
 
     def _limits_by_work(self, executable: Executable) -> Limits:
         rows = min(rows_per_job(executable), math.ceil(_JOB_WORK / self.row_seconds))
@@ -140,14 +109,50 @@ class NoiseEngine(LocalEngine):
         seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds)
         return Limits(rows, executions=math.ceil(seconds / self.shot_seconds), permutations=1)
 
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
-        seconds = sum(
-            job.rows * self.row_seconds + job.executions * self.shot_seconds for job in jobs
-        )
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
+        seconds = sum(j.rows * self.row_seconds + j.executions * self.shot_seconds for j in jobs)
         if seconds > _HOUR:
             hours = f"{seconds / _HOUR:,.1f} hours of one core"
-            warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=7)
-        return super().sample(work, jobs)
+            warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=2)
+        rates = {q: self._model.assignment_errors(q) for q in range(self._model.device.size)}
+        for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
+            yield (
+                job,
+                Counts(outcomes, both_errors(work.executable, job.circuit, rates), self.notes),
+            )
+
+
+def _simulated(
+    simulators: Sequence[Aer | Simulator], workers: Any, work: Work, jobs: Sequence[Job]
+) -> Iterator[tuple[Job, Outcomes]]:
+    """Each job in this process, or on the workers."""
+
+    def task(job: Job) -> Callable[..., Outcomes]:
+        angles = work.angles(work.executable, job)
+        return partial(simulators[job.circuit].sample, angles, job.shots, work.seed_of(job))
+
+    if workers is None:
+        yield from ((job, task(job)()) for job in jobs)
+        return
+    # A Dask client is not an executor itself, but has one.
+    pool = workers.get_executor() if hasattr(workers, "get_executor") else workers
+    running, waiting = dict[Future[Outcomes], Job](), iter(jobs)
+    try:
+        while True:
+            for job in islice(waiting, _IN_FLIGHT - len(running)):
+                # One thread each: the pool is what keeps the cores busy.
+                running[pool.submit(task(job), threads=1)] = job
+            if not running:
+                return
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            # Finished jobs come first, so that a failure beside them loses none.
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                yield running.pop(future), future.result()
+    except BrokenExecutor as error:
+        raise RbscError(f"the executor lost a worker: {error}") from error
+    finally:
+        for future in running:
+            future.cancel()
 
 
 def source_of(executable: Executable, circuit: int) -> Source:

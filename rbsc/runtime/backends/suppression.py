@@ -19,12 +19,13 @@ class Suppression(NamedTuple):
     twirling: Twirling = None
     decoupling: Decoupling = None
 
-    def check(self) -> None:
+    def checked(self) -> "Suppression":
         for name, value in self._asdict().items():
             is_choice = isinstance(value, str) and value in CHOICES[name]
             if not (is_choice or isinstance(value, bool | None)):
                 choices = ", ".join(map(repr, CHOICES[name]))
                 raise RbscError(f"{name} is True, False or one of {choices}, not {value!r}")
+        return self
 
     def refuse(self, cause: str) -> None:
         """For a place where neither can act. To turn them off there is no mistake."""

@@ -5,13 +5,14 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
-from rbsc.runtime.backends.assignment_errors import with_both_rates
+from rbsc.runtime.backends.base import Backend, Work
 from rbsc.runtime.backends.ibm.sending import (
     LIMIT_REACHED,
     Clearance,
@@ -28,17 +29,11 @@ from rbsc.runtime.backends.ibm.service import (
     refusals,
     status_of,
 )
-from rbsc.runtime.backends.sampler import (
-    Engine,
-    Work,
-    name_of,
-    notes_on_device,
-    outcomes_from,
-    pub_for,
-)
+from rbsc.runtime.backends.results import outcomes_from
+from rbsc.runtime.backends.sampler import name_of, notes_on_device, pub_for
 from rbsc.runtime.backends.suppression import Suppression
-from rbsc.runtime.jobs import Counts, Job, device_limits
-from rbsc.runtime.store import digest_of_circuits
+from rbsc.runtime.jobs import Counts, Job, Sampled, both_errors, device_limits, mean_errors
+from rbsc.runtime.manifest import digest_of_circuits
 
 # Seconds between looks at the jobs: short at first, for the quick ones.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 10.0
@@ -53,8 +48,8 @@ _MOVED = "a part of {device} died during the run, and the remaining jobs ran on 
 _DIED = "the device was calibrated anew while a job waited, and {fault}: values may be wrong"
 
 
-class HardwareEngine(Engine):
-    is_noisy = is_real = True
+class HardwareBackend(Backend):
+    is_paid = True
 
     def __init__(
         self,
@@ -65,14 +60,14 @@ class HardwareEngine(Engine):
         timeout: float | None,
     ) -> None:
         self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
-        self.backend_name, self._timeout = backend.name, timeout
+        self.device_name, self._timeout = backend.name, timeout
         self._submitter = Submitter(Service(backend), sampler, asked)
         self.suppression = self._submitter.suppression
         self.suppression.check_gates(executable.circuits)
         pace = self._submitter.seconds_a_shot(executable)
         self.limits = device_limits(executable, pace, shot_step=self._submitter.shots_taken(1))
 
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Counts]]:
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         return _Attempt(work, self._submitter).finish(jobs, self._timeout)
 
 
@@ -92,7 +87,7 @@ class _Attempt:
         self._failures: list[str] = []
         self._is_out_of_quota = False
 
-    def finish(self, jobs: Sequence[Job], timeout: float | None) -> Iterator[tuple[Job, Counts]]:
+    def finish(self, jobs: Sequence[Job], timeout: float | None) -> Sampled:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         self._service.deadline = deadline
         earlier = {}
@@ -130,7 +125,7 @@ class _Attempt:
         except RbscError as error:
             self._failures.append(f"{job}: {error}")
 
-    def _take_up(self, job: Job, remote: Any) -> Iterator[tuple[Job, Counts]]:
+    def _take_up(self, job: Job, remote: Any) -> Sampled:
         """Carry on from wherever an earlier attempt left the job."""
         unreadable = self._folder.sending(job).unreadable
         if remote is None:
@@ -167,7 +162,7 @@ class _Attempt:
 
     def _tag(self, job: Job, circuits: str | None) -> str:
         """Other circuits get another tag, so that the tag finds only what the folder describes."""
-        tag = f"rbsc-{self._work.manifest.name}-{job.number}"
+        tag = f"rbsc-{self._folder.manifest.name}-{job.number}"
         if circuits is None or circuits == digest_of_circuits(self._folder.executables[0]):
             return tag
         return f"{tag}-{circuits[:8]}"
@@ -205,7 +200,7 @@ class _Attempt:
         folder.record(job, remote.job_id())
         return remote
 
-    def _collect(self, deadline: float) -> Iterator[tuple[Job, Counts]]:
+    def _collect(self, deadline: float) -> Sampled:
         pause = _FIRST_PAUSE
         while True:
             polled, self._waiting = self._waiting, {}
@@ -238,11 +233,12 @@ class _Attempt:
 
     def _counts(self, job: Job, remote: Any) -> Counts:
         # The result is fetched last, since that of a private job can be read only once.
-        source, notes = self._as_run(job, remote)
+        version, errors, notes = self._as_run(job, remote)
         try:
             if (result := self._service.ask(remote.result)) is None:
                 raise RbscError("it is empty")
-            return Counts(outcomes_from(result, source, job), source, notes)
+            outcomes = outcomes_from(result, self._folder.executables[version], job)
+            return Counts(outcomes, errors, notes, version)
         except Exception as error:
             if is_transient(error):
                 raise
@@ -259,10 +255,11 @@ class _Attempt:
             advice = f"upgrade qiskit-ibm-runtime, or delete {path} to send it once more"
         return _Unreadable(f"its result is unreadable ({in_words(error)[:200]}); {advice}")
 
-    def _as_run(self, job: Job, remote: Any) -> tuple[Executable, tuple[str, ...]]:
-        """The job's build with the readout errors that it met, and notes on how it was run."""
+    def _as_run(self, job: Job, remote: Any) -> tuple[int, np.ndarray, tuple[str, ...]]:
+        """Which executable the job ran, the assignment errors that it met, and notes on it."""
         service, sending = self._service, self._folder.sending(job)
-        executable = self._folder.executable_of(job, sending.circuits)
+        version = self._folder.version_of(job, sending.circuits)
+        executable = self._folder.executables[version]
         errors = np.array(sending.readout_errors)
         # A job that was sent with one rate for each bit was twirled, or may have been.
         is_mean = errors.ndim == 1
@@ -271,8 +268,7 @@ class _Attempt:
         if device is None and not errors.size:
             device = service.live_device()
         if device and not faults_of(executable, {job.circuit}, device):
-            errors = _readout_errors(executable.on(device), job, is_mean)
-        source = executable.with_readout_errors(job.circuit, errors) if errors.size else executable
+            errors = _readout_errors(replace(executable, device=device), job, is_mean)
 
         notes = notes_on_device(executable, service.name)
         if (
@@ -283,19 +279,23 @@ class _Attempt:
             basis = "a snapshot" if executable.device.is_snapshot else "an earlier calibration"
             notes.append(_STALE.format(basis=basis, device=service.name))
         notes += service.notes
-        if executable is not self._folder.executables[0]:
+        if version:
             notes.append(_MOVED.format(device=service.name))
         if faults:
             notes.append(_DIED.format(fault=faults[0]))
-        return source, tuple(notes)
+        return (
+            version,
+            errors if errors.size else mean_errors(executable, job.circuit),
+            tuple(notes),
+        )
 
 
 def _readout_errors(executable: Executable, job: Job, is_mean: bool) -> np.ndarray:
-    return (executable if is_mean else with_both_rates(executable)).readout_errors(job.circuit)
+    return (mean_errors if is_mean else both_errors)(executable, job.circuit)
 
 
 def _differ(errors: np.ndarray, executable: Executable, job: Job) -> bool:
-    """Whether the build was made under other readout errors. A `Target` gave it only their mean."""
+    """Whether it was compiled under other readout errors. A `Target` gave it only their mean."""
     if errors.ndim == 2 and not executable.device.assignment_errors:
         errors = errors.mean(axis=1)
     return not np.allclose(errors, _readout_errors(executable, job, errors.ndim == 1))

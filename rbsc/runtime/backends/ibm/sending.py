@@ -12,8 +12,9 @@ from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import configured, faults_on, rep_delay_of
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError
+from rbsc.runtime.backends.base import Work
 from rbsc.runtime.backends.ibm.service import Service
-from rbsc.runtime.backends.sampler import Work, notes_on_device
+from rbsc.runtime.backends.sampler import notes_on_device, under_calibration
 from rbsc.runtime.backends.suppression import Suppression, option, suppression_in, with_options
 from rbsc.runtime.jobs import Job, shot_seconds
 from rbsc.runtime.store import RunFolder
@@ -108,9 +109,9 @@ def preflight(
     service = submitter.service
     live = service.live_device()
     executable = _working_executable(work.executable, folder, jobs, live)
-    if work.verify:
-        work.verify(executable, work.batch)
-    pace = submitter.seconds_a_shot(executable.on(live))
+    work.verify(executable)
+    to_send = under_calibration(executable, live)
+    pace = submitter.seconds_a_shot(to_send)
     seconds = {job: pace * shots for job, shots in _shots_taken(jobs, submitter).items()}
     instances = submitter.instances()
     if not service.backend.is_mock:
@@ -119,11 +120,11 @@ def preflight(
     for note in service.notes or notes_on_device(executable, service.name):
         _warn(note)
     folder.keep(executable)
-    return Clearance(executable.on(live), seconds, instances)
+    return Clearance(to_send, seconds, instances)
 
 
 def faults_of(executable: Executable, circuits: set[int], device: Device) -> list[str]:
-    """Why those circuits of the build cannot run on the machine."""
+    """Why those circuits of the executable cannot run on the device."""
     found = []
     for circuit in (executable.circuits[number] for number in sorted(circuits)):
         found += faults_on(device, circuit)
@@ -135,7 +136,7 @@ def faults_of(executable: Executable, circuits: set[int], device: Device) -> lis
 def _working_executable(
     given: Executable, folder: RunFolder, jobs: Sequence[Job], live: Device
 ) -> Executable:
-    """The first of the folder's builds that still fits the device, or else the `given` one."""
+    """The first of the folder's executables that still fits the device, or else the `given` one."""
     circuits, first = {job.circuit for job in jobs}, folder.executables[0]
     for executable in (*folder.executables, given):
         if _reads_alike(executable, first) and not faults_of(executable, circuits, live):

@@ -1,0 +1,132 @@
+"""A run's manifest, and the request that it serves: all that gives its counts their meaning.
+
+The request holds large things, such as inputs and circuits, as digests.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from rbsc.compiler.executable import Executable, text_of
+from rbsc.compiler.saving import target_to_data
+from rbsc.devices.catalog import short_name
+from rbsc.runtime.jobs import Job
+from rbsc.simulation.ideal.inputs import Batch
+
+Request = Mapping[str, Any]
+# Stands for an entry that an older folder did not record, and so matches any.
+UNRECORDED = object()
+# What tells delays, conditional blocks and annotated gates apart, besides their parameters.
+_DETAILS = ("unit", "condition", "target", "base_op", "modifiers")
+
+
+class Manifest(NamedTuple):
+    """`request` is what was asked for; a folder resumes only the same request."""
+
+    request: dict[str, Any]
+    name: str
+    seed: int
+    shape: tuple[int, ...]
+    corrections: tuple[str, ...]
+    probes: int  # the number of training inputs
+    jobs: list[Job]
+
+
+def identity(executable: Executable, batch: Batch, seed: int | None) -> dict[str, Any]:
+    """The part of a request that says what is run. Errors quote its keys."""
+    return {
+        "program": digest_of_program(executable),
+        "inputs": _digest_of_inputs(batch),
+        "device": executable.device.name,
+        "compiler settings": executable.settings,
+        "circuits": digest_of_circuits(executable),
+        "edits to the circuits": digest_of_edits(executable),
+        "device's calibration": _digest_of_device(executable),
+        # A call without a seed resumes a run with any.
+        **({} if seed is None else {"seed": seed}),
+    }
+
+
+def source_of(executable: Executable) -> tuple[object, ...]:
+    """All that was given to the compiler."""
+    return digest_of_program(executable), _digest_of_device(executable), executable.settings
+
+
+def difference(stored: Request, request: Request) -> str | None:
+    """The first thing that keeps `request` from resuming the `stored` one."""
+    free = {key for key, value in stored.items() if value is UNRECORDED}
+    if request["hardware"]:
+        # The program may have been compiled for a newer calibration: each job names its circuits.
+        free |= {"circuits", "device's calibration"}
+        if request["device"] == short_name(request["backend"] or ""):
+            free.add("device")
+        # `IBMRuntime` and `Sampler` resume each other's runs on one device.
+        if isinstance(stored["backend"], str):
+            free.add("sampler")
+    return next(
+        (k for k, value in request.items() if k not in free and stored.get(k) != value), None
+    )
+
+
+def digest(*pieces: str | np.ndarray) -> str:
+    found = hashlib.sha256()
+    for piece in pieces:
+        found.update(
+            piece.encode() if isinstance(piece, str) else np.ascontiguousarray(piece, "<f8").data
+        )
+        found.update(b"\0")
+    return found.hexdigest()
+
+
+def _digest_of_inputs(batch: Batch) -> str:
+    pieces: list[str | np.ndarray] = []
+    for name, array in sorted(batch.arrays.items()):
+        pieces += f"{name} {batch.leading[name]} {array.shape}", array
+    return digest(*pieces)
+
+
+def digest_of_program(executable: Executable) -> str:
+    return digest(text_of(executable.program))
+
+
+def digest_of_circuits(executable: Executable) -> str:
+    """As they were compiled, whatever has been done to them since."""
+    return digest(*(compiled.text for compiled in executable.compiled))
+
+
+def _digest_of_device(executable: Executable) -> str:
+    return digest(json.dumps(target_to_data(executable.device.target)))
+
+
+def digest_of_edits(executable: Executable) -> str | None:
+    """None if the circuits are still as they were compiled."""
+    now, emitted = list(map(_text, executable.circuits)), list(map(_text, executable.emitted))
+    return None if now == emitted else digest(digest_of_circuits(executable), *now)
+
+
+def _lines(circuit: QuantumCircuit) -> Iterator[str]:
+    """All that can change the counts. Names and metadata cannot."""
+    index = {bit: n for bits in (circuit.qubits, circuit.clbits) for n, bit in enumerate(bits)}
+    for register in circuit.cregs:
+        yield f"{register.name} {[index[bit] for bit in register]}"
+    for step in circuit.data:
+        bits = [index[bit] for bit in (*step.qubits, *step.clbits)]
+        # A noise model may single out a gate by its label.
+        yield f"{step.name} {step.label} {bits}"
+        if step.is_standard_gate():
+            yield from map(str, step.params)
+            continue
+        # A unitary's matrix says all, and its definition would have to be synthesised.
+        details = _DETAILS if step.name == "unitary" else (*_DETAILS, "definition")
+        yield from map(_text, getattr(step.operation, "params", ()))
+        yield from (_text(getattr(step.operation, name, None)) for name in details)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, QuantumCircuit):
+        return digest(*_lines(value))
+    return str(value.tolist() if isinstance(value, np.ndarray) else value)

@@ -1,0 +1,44 @@
+"""Older run folders, as today's. Nothing else in the runtime reads an older form of a file."""
+
+from typing import Any
+
+import numpy as np
+
+from rbsc.compiler.executable import Executable
+from rbsc.files.documents import Content
+from rbsc.runtime.jobs import Job, mean_errors
+from rbsc.runtime.manifest import UNRECORDED, Manifest, digest_of_circuits
+from rbsc.simulation.ideal.inputs import Arrays
+
+
+def upgraded_manifest(content: Content) -> Manifest:
+    found = Manifest(*(content[field] for field in Manifest._fields))
+    # Older jobs lack the last fields, whose defaults are right for them.
+    jobs = [Job(*job) for job in found.jobs]
+    jobs = [
+        j._replace(training=tuple(j.training), permutations=tuple(j.permutations)) for j in jobs
+    ]
+    request = _missing_from(found.request) | found.request
+    if request["backend"] is UNRECORDED:
+        # Nor did version 1 always know a real device's sampler as noisy.
+        request["calibration"] = UNRECORDED
+    return found._replace(request=request, shape=tuple(found.shape), jobs=jobs)
+
+
+def _missing_from(request: dict[str, Any]) -> dict[str, Any]:
+    kind, _, name = str(request.get("sampler")).partition(" ")
+    missing: dict[str, Any] = dict.fromkeys(["device's calibration", "hardware"], UNRECORDED)
+    missing["backend"] = name if kind == "backend" else None
+    if kind == "sampler":
+        # The caller's own sampler was known only by its class, whatever its device and options.
+        missing |= dict.fromkeys(["backend", "twirling", "decoupling"], UNRECORDED)
+    return missing
+
+
+def upgraded_counts(arrays: Arrays, first: Executable, job: Job, stamp: str) -> Arrays:
+    """Version 1 stored the outcomes alone: those of the run's `first` and only executable."""
+    if arrays.keys() != {"row", "outcome", "count"}:
+        return arrays
+    labels = {"circuits": digest_of_circuits(first), "stamp": stamp, "notes": np.array([], str)}
+    arrays = arrays | {name: np.asarray(label) for name, label in labels.items()}
+    return arrays | {"readout_errors": mean_errors(first, job.circuit)}
