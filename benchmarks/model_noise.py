@@ -14,8 +14,8 @@ from benchmarks.model_experiments import EXPERIMENTS
 from benchmarks.model_tables import Run, arguments
 from rbsc.data import evaluate
 from rbsc.devices.catalog import rep_delay_of
-from rbsc.hybrid import chain as runners
-from rbsc.models.device.running import device_runner
+from rbsc.hybrid import chain
+from rbsc.hybrid.measuring import DeviceRun
 from rbsc.runtime.jobs import shot_seconds
 
 # For each experiment: the device, the shots for one run of a program, and the test images.
@@ -30,15 +30,15 @@ CASES = {
 def measure(run, device, shots, images):
     model, (X, y) = run.model(0), (part[:images] for part in run.data.test)
     compiled = model.compile(device)
-    on_device = device_runner(compiled.programs, 0, shots=shots, noise=True)
-    exact, layers = runners.exact(model.programs_), []
+    on_device = DeviceRun(compiled.programs, 0, shots=shots, noise=True)
+    exact, layers = chain.exact(model.programs_), []
 
     def watched(name, /, **inputs):
         values = on_device(name, **inputs)
         layers.append((values.ravel(), exact(name, **inputs).ravel()))
         return values
 
-    noisy = model._probabilities(X, watched, at_once=True)
+    noisy = model._predictions(X, watched, at_once=True)
     wanted, zeroed = model.predict_proba(X), model._zeroed(X)
     report = compiled.report(shots=shots)
     executables = {name: each._executable for name, each in compiled.programs.items()}

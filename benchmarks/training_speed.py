@@ -16,6 +16,7 @@ import numpy as np
 import rbsc
 from rbsc.ir.layouts import layer_pairs
 from rbsc.models import OrthogonalNetworkClassifier, VisionTransformerClassifier, layers
+from rbsc.models.classifier import Classification
 from rbsc.models.training.descent import Descent
 
 BATCH, QUBITS = 32, 16
@@ -32,7 +33,7 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
 def stepper(model: Any, shape: tuple[int, ...], classes: int) -> Callable[[], Any]:
     """One whole training step on a batch, already compiled."""
     random = np.random.default_rng(0)
-    descent = Descent(model.architecture(shape, classes), multilabel=False)
+    descent = Descent(model.architecture(shape, classes), Classification(multilabel=False))
     x = random.normal(size=(BATCH, np.prod(shape)))
     targets = np.eye(classes)[random.integers(classes, size=BATCH)]
     batch = tuple(array.astype(np.float32) for array in (x, targets, np.full(BATCH, 1 / BATCH)))

@@ -13,6 +13,7 @@ import numpy as np
 import pennylane as qml
 
 from rbsc.files.display import table
+from rbsc.models.classifier import Classification
 from rbsc.models.training.descent import Descent
 from rbsc.models.variational.scalable import BLOCKS, Extractors
 
@@ -25,7 +26,7 @@ def network(inputs):
 
 
 def our_step(x, signs):
-    descent = Descent(network(x.shape[1]), multilabel=False)
+    descent = Descent(network(x.shape[1]), Classification(multilabel=False))
     weights, state = descent.start(np.random.default_rng(0))
     targets = np.column_stack([signs < 0, signs > 0])
     batch = tuple(np.float32(array) for array in (x, targets, np.full(len(x), 1 / len(x))))

@@ -37,7 +37,7 @@ class Compiled:
     It is compiled once, and serves any inputs.
 
     Args:
-        executable: What the compiler made. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
+        build: The compiler's executable. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -46,8 +46,8 @@ class Compiled:
         (True, 1)
     """
 
-    def __init__(self, executable: Executable) -> None:
-        self._executable = executable
+    def __init__(self, build: Executable) -> None:
+        self._executable = build
 
     @property
     def program(self) -> Program:

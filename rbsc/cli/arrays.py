@@ -60,7 +60,7 @@ def deliver_samples(samples: Any, output: Path | None, as_json: bool) -> None:
 def deliver_predictions(
     probabilities: np.ndarray, model: Any, output: Path | None, as_json: bool
 ) -> None:
-    classes, labels = model.classes_, model._labels(probabilities)
+    classes, labels = model.classes_, model._decided(probabilities)
     arrays = {"classes": classes, "labels": labels, "probabilities": probabilities}
     headings = [f"label {name}" for name in classes] if model.multilabel_ else ["label"]
     headings += [f"p({name})" for name in classes]

@@ -21,9 +21,9 @@ from rbsc.errors import RbscError
 from rbsc.files.display import table
 from rbsc.limits import whole_number
 from rbsc.models.classifier import Classifier
+from rbsc.models.compiled import CompiledModel
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture
-from rbsc.models.device.compiled import CompiledModel
 
 _COLUMNS = {
     "model": "model",

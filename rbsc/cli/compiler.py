@@ -92,7 +92,7 @@ class Compilation:
 def saved_compiled_model(source: Path, target: str | None) -> Any:
     """None if the file holds something else, such as a model that is still to be compiled."""
     from rbsc.files.documents import is_archive_of
-    from rbsc.models.device.compiled import FORMAT
+    from rbsc.models.compiled import FORMAT
 
     if not is_archive_of(FORMAT[0], source):
         return None

@@ -1,4 +1,7 @@
-"""Running a model's programs outside training: exactly, or wherever a function sends them."""
+"""Chains: functions that call programs, by name, between classical steps.
+
+A chain gets a `Run`, and does not know whether that is exact or measures on a device.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,11 +13,15 @@ from rbsc.simulation.ideal.execute import execute
 from rbsc.simulation.ideal.jax.arrays import Array
 
 Arrays = dict[str, np.ndarray]
-# run(name, **inputs) gives the value of the architecture's program of that name.
+# run(name, **inputs) gives the value of the program of that name.
 Run = Callable[..., Array]
 
 
-def runner(programs: Mapping[str, Program], evaluate: Callable[[str, Arrays], np.ndarray]) -> Run:
+def runner(
+    programs: Mapping[str, Program],
+    evaluate: Callable[[str, Arrays], np.ndarray],
+    more_axes: tuple[int, ...] = (),
+) -> Run:
     """A zero vector cannot be loaded, so its rows never reach `evaluate`; their values are 0."""
 
     def run(name: str, /, **inputs: Array) -> np.ndarray:
@@ -26,7 +33,7 @@ def runner(programs: Mapping[str, Program], evaluate: Callable[[str, Arrays], np
                 loadable &= arrays[key].any(axis=tuple(range(-len(need.shape), 0)))
         if loadable.all():
             return evaluate(name, arrays)
-        values = np.zeros(loadable.shape + program.readout.shape)
+        values = np.zeros(loadable.shape + program.readout.shape + more_axes)
         if loadable.any():
             values[loadable] = evaluate(name, rows_of(program, arrays, loadable))
         return values

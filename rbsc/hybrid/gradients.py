@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from typing import Any
 
 import jax
@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from rbsc.errors import RbscError
+from rbsc.hybrid.chain import Arrays
 from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.ops import Encode, Layer, Load, turns_of
 from rbsc.ir.program import Program
@@ -26,18 +27,50 @@ from rbsc.simulation.ideal.jax.arrays import Array, norm, unit
 
 # Gives the program's values for inputs by name, and 0 where a loaded vector is zero.
 Measure = Callable[..., np.ndarray]
+# From the error of the values to the gradient by each wanted input.
+Pull = Callable[[Array], dict[str, Array]]
+# How to measure a gradient, given the inputs and the names of those that it is wanted by.
+Rule = Callable[[Arrays, list[str]], Pull]
 _MOST_HARMONICS = 16
 FIRST_ONLY = "a device measures first derivatives only"
 
 
+def with_gradient(measure: Measure, rule: Rule, /, **inputs: Array) -> Array:
+    """`measure(**inputs)` for JAX, which takes its gradient from `rule`. `jit` cannot trace it."""
+
+    def concrete(traced: Mapping[str, Array]) -> Arrays:
+        return {name: _concrete(traced.get(name, array)) for name, array in inputs.items()}
+
+    @jax.custom_vjp
+    def measured(traced: dict[str, Array]) -> Array:
+        return jnp.asarray(measure(**concrete(traced)))
+
+    def forward(given: dict[str, Any]) -> tuple[Array, Any]:
+        traced = {name: each.value for name, each in given.items()}
+        pull = rule(concrete(traced), [n for n in inputs if n in given and given[n].perturbed])
+        return measured(traced), (jax.tree_util.Partial(pull), traced)
+
+    def backward(kept: tuple, error: Any) -> tuple[dict[str, Array]]:
+        pull, traced = kept
+        found = {} if isinstance(error, jax.custom_derivatives.SymbolicZero) else pull(error)
+        slopes = {name: jnp.asarray(own, traced[name].dtype) for name, own in found.items()}
+        return (dict.fromkeys(traced) | slopes,)
+
+    measured.defvjp(forward, backward, symbolic_zeros=True)
+    # NumPy's arrays stay outside, where they keep their double precision.
+    return measured({name: each for name, each in inputs.items() if isinstance(each, jax.Array)})
+
+
 def with_shifts(program: Program, measure: Measure, /, **inputs: Array) -> Array:
-    """`measure(**inputs)` for JAX, which then measures the gradient too. `jit` cannot trace it."""
-    return _measured(program, measure, inputs)
+    """The usual rule: one more batch for each input, once its error is known."""
 
+    def rule(arrays: Arrays, wanted: list[str]) -> Pull:
+        return lambda error: {
+            name: pullback(program, measure, arrays, name, _concrete(error))
+            for name in sorted(wanted)
+        }
 
-@partial(jax.custom_vjp, nondiff_argnums=(0, 1))
-def _measured(program: Program, measure: Measure, inputs: dict[str, Array]) -> Array:
-    return jnp.asarray(measure(**{name: _concrete(array) for name, array in inputs.items()}))
+    return with_gradient(measure, rule, **inputs)
 
 
 def _concrete(array: Array) -> np.ndarray:
@@ -45,25 +78,6 @@ def _concrete(array: Array) -> np.ndarray:
         return np.asarray(array, float)
     except jax.errors.TracerArrayConversionError:
         raise RbscError(f"{FIRST_ONLY}, and cannot be called under jax.jit, vmap or scan") from None
-
-
-def _forward(program: Program, measure: Measure, given: dict[str, Any]) -> tuple[Array, tuple]:
-    inputs = {name: each.value for name, each in given.items()}
-    wanted = {name: () for name, each in given.items() if each.perturbed}
-    return _measured(program, measure, inputs), (inputs, wanted)
-
-
-def _backward(program: Program, measure: Measure, kept: tuple, error: Any) -> tuple[dict]:
-    inputs, wanted = kept
-    arrays = {name: _concrete(array) for name, array in inputs.items()}
-    found: dict[str, Array] = dict.fromkeys(inputs)
-    for name in () if isinstance(error, jax.custom_derivatives.SymbolicZero) else wanted:
-        slopes = pullback(program, measure, arrays, name, _concrete(error))
-        found[name] = jnp.asarray(slopes, inputs[name].dtype)
-    return (found,)
-
-
-_measured.defvjp(_forward, _backward, symbolic_zeros=True)
 
 
 def pullback(

@@ -2,8 +2,8 @@
 
 from rbsc.models import layers
 from rbsc.models.classifier import Classifier, create, load, load_compiled
+from rbsc.models.compiled import CompiledModel
 from rbsc.models.core.architecture import Architecture
-from rbsc.models.device.compiled import CompiledModel
 from rbsc.models.device.reports import ModelReport, ModelVerification
 from rbsc.models.device.running import measured
 from rbsc.models.layers import angles_to_matrix, matrix_to_angles, symbolic_matrix

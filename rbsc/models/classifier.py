@@ -1,48 +1,50 @@
 """The base of every classifier, and making one by its name or from its file."""
 
-import hashlib
-import inspect
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, ClassVar, Literal, Self, Unpack
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
 
-from rbsc.data.metrics import indicators
+from rbsc.data.metrics import indicators, mean_auc
 from rbsc.data.task import Task
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
+from rbsc.hybrid import chain
+from rbsc.models.compiled import CompiledModel, read_compiled
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Architecture, RunForKey
-from rbsc.models.core.model import EARLIER_SETTINGS, Model, encoded, read_model, write_model
-from rbsc.models.core.preparation import Preparation, Scaling, chunks, fit_preparation
-from rbsc.models.device.compiled import CompiledModel, read_compiled
-from rbsc.models.device.running import (
-    FitOptions,
-    Objective,
-    Preset,
-    check_fit_options,
-    checking_settings,
-    training_device,
-)
-from rbsc.models.training.descent import descent_for
-from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training, stored_identity
-from rbsc.models.training.seeds import kept_seed
-from rbsc.simulation.noisy.noise import NoiseOption
+from rbsc.models.core.architecture import Architecture
+from rbsc.models.core.storage import encoded
+from rbsc.models.device.running import Objective, Preset, checking_settings
+from rbsc.models.model import KINDS, Model, reading_model
+from rbsc.models.training.descent import Criterion
+from rbsc.simulation.ideal.jax.arrays import Array
 
 ClassWeight = Literal["balanced"] | Mapping[Any, float] | None
-RandomState = int | np.random.RandomState | np.random.Generator | None
-Fraction = float | Literal["auto"]
-# Every kind of classifier that has been defined, for `create` and `load`.
-KINDS: dict[str, type["Classifier"]] = {}
+
+
+class Classification(NamedTuple):
+    """The `Criterion` of classifiers. Their architecture says what its scores mean."""
+
+    multilabel: bool
+
+    def losses(self, architecture: Architecture, scores: Array, targets: Array) -> Array:
+        return architecture.losses(scores, targets, self.multilabel)
+
+    def predictions(self, architecture: Architecture, scores: np.ndarray) -> np.ndarray:
+        return architecture.probabilities(scores, self.multilabel)
+
+    def figures(self, predictions: np.ndarray, targets: np.ndarray) -> dict[str, float]:
+        return {} if math.isnan(auc := mean_auc(targets, predictions)) else {"validation_auc": auc}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Classifier(Model):
+class Classifier(ClassifierMixin, Model):
     """A scikit-learn classifier whose quantum parts are programs. Derive your own from it.
 
     A subclass names its `kind` and writes `architecture`. For settings of its own, make it a
@@ -85,97 +87,58 @@ class Classifier(Model):
         ['a']
     """
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
-
-    epochs: int = 50
-    batch_size: int = 32
-    learning_rate: float = 0.05
-    decay: float = 0.1
-    scaling: Scaling = "auto"
     class_weight: ClassWeight = None
-    random_state: RandomState = None
-    validation_fraction: Fraction = "auto"
+    _task = Task()
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        super().__init_subclass__(**keywords)
-        # A user's class may be defined again, but never takes the place of one of rbsc's own.
-        earlier = KINDS.get(cls.kind)
-        if "kind" in vars(cls) and not (earlier and earlier.__module__.startswith("rbsc.")):
-            KINDS[cls.kind] = cls
-
-    def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        *,
-        X_val: ArrayLike | None = None,
-        y_val: ArrayLike | None = None,
-        checkpoint: PathLike | None = None,
-        progress: bool | OnEpoch = False,
-        target: Any = None,
-        shots: int | None = None,
-        noise: NoiseOption = False,
-        seed: int | None = None,
-        **options: Unpack[FitOptions],
-    ) -> Self:
-        """Train from fresh weights, or from `checkpoint` if that file exists.
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """Exact probabilities, of shape (samples, classes), in the order of `classes_`.
 
         Args:
-            X: Of shape (samples, features), (samples, height, width), or that and channels.
-            y: A label for each sample, or a column of zeros and ones for each of several labels.
-            X_val, y_val: With these, the epoch with the lowest validation loss is kept. Without,
-                see the setting `validation_fraction`.
-            checkpoint: A file that is written after every epoch.
-            progress: True to show it, or a function of the epoch's number and its figures.
-            target: A device that measures the circuits' values and gradients. All keywords below
-                need it.
-            shots: For each run of a program: by default an assisted network's own, or 4000.
-            noise: The device's noise to simulate, as for `Compiled.run`.
-            seed: Fixes the simulated shots, and stands in for a `random_state` of None.
-            options: The other keywords of `rbsc.compile` and `Compiled.run`, such as `effort`
-                or `sampler`.
+            X: A row or an image for each sample, shaped as in `fit`.
 
         Raises:
-            RbscError: The data, a setting or an option is wrong, the checkpoint is of another run,
-                or training diverges. The model then stays as it was.
+            RbscError: The samples have another shape, or are not finite numbers.
+            NotFittedError: Before `fit`.
 
         Example:
-            >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
-            >>> len(model.fit(np.eye(2), ["a", "b"]).history_)
-            1
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.predict_proba([[3, 4]]).sum(axis=1)
+            array([1.])
         """
-        named = {"shots": shots, "noise": noise or None, "seed": seed}
-        given: dict[str, Any] = {
-            name: value for name, value in named.items() if value is not None
-        } | dict(options)
-        check_fit_options(given, self.get_params(), target)
-        if checkpoint is not None:
-            checks.check_path("checkpoint", checkpoint)
-        fallback = checks.generator(seed)
-        schedule = Schedule(self.epochs, self.batch_size, self.learning_rate, self.decay)
-        with checks.undone_on_failure(self):
-            rows, labels = checks.training_data(self, X, y)
-            self._task = Task()
-            self._build()
-            self._keep_settings_of(checkpoint)
-            self._preparation = self._fit_preparation(rows, self.sample_shape_)
-            held = checks.validation_data(self, X_val, y_val)
-            trainee = self._trainee(len(rows))
-            device = None if target is None else self._device(trainee, target, given)
-            descent = descent_for(trainee, self.multilabel_, device)
-            examples = self._examples(rows, labels)
-            training = Training(descent, schedule, examples, held and self._examples(*held))
-            training = training.holding_out(self._settings.get("validation_fraction", 0))
-            identity = {} if checkpoint is None else self._identity(rows, training)
-            start = checks.seed_from(fallback if self.random_state is None else self.random_state)
-            is_fixed = isinstance(
-                seed if self.random_state is None else self.random_state, Integral
-            )
-            if (folder := given.get("folder")) is not None and not is_fixed:
-                whole = self._identity(rows, training) | {"epochs": int(schedule.epochs)}
-                start = kept_seed(folder, whole, start)
-            self.weights_, self.history_ = training.run(start, identity, checkpoint, progress)
-        return self
+        return self._predictions(X, chain.exact(self.programs_))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The likeliest label of each sample; for several labels, a column of 0 and 1 for each.
+
+        Args:
+            X: A row or an image for each sample, shaped as in `fit`.
+
+        Raises:
+            RbscError, NotFittedError: As `predict_proba` does.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model = model.fit(np.eye(2), ["a", "b"])
+            >>> model.predict([[3, 4], [1, 0], [0, 1]]).shape
+            (3,)
+        """
+        return self._decided(self.predict_proba(X))
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy, as in scikit-learn.
+
+        Args:
+            X: A row or an image for each sample, shaped as in `fit`.
+            y: Their labels. A model of one label against the rest takes the data's own.
+            sample_weight: How much each sample counts.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> model.fit(np.eye(2), ["a", "b"]).score(np.ones((2, 2)), ["a", "b"])
+            0.5
+        """
+        return super().score(X, self._task.as_classes(y), sample_weight)
 
     @checking_settings
     def compile(
@@ -214,72 +177,46 @@ class Classifier(Model):
             True
         """
         search: dict[str, Any] = {"preset": preset, "objective": objective, "effort": effort}
-        kind = self._compiled_type(target)
+        kind: type[CompiledModel] = self._compiled_type() or CompiledModel
         return kind(self, target, seed=seed, progress=progress, check_stages=check_stages, **search)
 
-    def save(self, path: PathLike) -> None:
-        """Write the model, with its scaling and PCA, for `rbsc.models.load`.
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        tags.input_tags.three_d_array = True
+        return tags
 
-        Args:
-            path: The file, which is an `.npz` archive whatever its suffix.
+    def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        rows, given = checks.training_data(self, X, y)
+        labels = checks.labels(given)
+        self.multilabel_, self._task = labels.ndim == 2, Task()
+        self.classes_ = np.arange(labels.shape[1]) if self.multilabel_ else np.unique(labels)
+        if len(self.classes_) < 2:
+            raise RbscError(f"training needs two classes, but has only one class: {labels[0]}")
+        return rows, labels
 
-        Raises:
-            RbscError: The file cannot be written, or JSON cannot hold a setting.
-            NotFittedError: Before `fit`.
+    def _targets(self, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        targets = indicators(y, self.classes_)
+        return targets, checks.importance(self, np.asarray(y) if self.multilabel_ else np.ravel(y))
 
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> model = model.fit(np.eye(2), ["a", "b"])
-            >>> model.save("model.npz")
-        """
-        check_is_fitted(self)
-        checks.check_path("the model's file", path)
-        write_model(self, path)
+    def _criterion(self) -> Criterion:
+        return Classification(self.multilabel_)
 
-    def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
-        return fit_preparation(rows, self.scaling, self._width(shape), is_image=len(shape) > 1)
+    def _outputs(self) -> int:
+        return len(self.classes_)
 
-    def _keep_settings_of(self, checkpoint: PathLike | None) -> None:
-        """A run that has begun goes on as it began, though a default may have changed since."""
-        stored, defaults = stored_identity(checkpoint), inspect.signature(type(self)).parameters
-        for name in EARLIER_SETTINGS.keys() & self._settings.keys() & stored.keys():
-            if self._settings[name] == defaults[name].default:
-                self._settings[name] = stored[name]
+    def _task_to_data(self) -> dict[str, Any]:
+        classes, task = encoded(self.classes_), self._task._asdict()
+        return {"classes": classes, "multilabel": self.multilabel_, "task": task}
 
-    def _trainee(self, samples: int) -> Architecture:
-        """What gradient descent works on."""
-        return self._structure
+    def _restore_task(self, header: Mapping[str, Any]) -> None:
+        self.classes_, self.multilabel_ = np.array(header["classes"]), bool(header["multilabel"])
+        self._task = Task.from_data(header.get("task", {}))
 
-    def _compiled_type(self, target: Any) -> type[CompiledModel]:
-        return CompiledModel
-
-    def _device_defaults(self) -> dict[str, Any]:
-        """The options of training on a device, where `fit` is not given them."""
-        return {}
-
-    def _device(self, trainee: Architecture, target: Any, options: dict[str, Any]) -> RunForKey:
-        programs = trainee._device_programs()
-        if not programs:
-            raise RbscError(
-                f"this {self.kind} model runs no circuit in training, so fit takes no target"
-            )
-        return training_device(programs, target, self._device_defaults() | options)
-
-    def _identity(self, rows: np.ndarray, training: Training) -> dict[str, Any]:
-        """What a checkpoint must agree with. More epochs may be asked for on resuming."""
-        digest = hashlib.sha256(np.ascontiguousarray(rows).data)
-        for examples in filter(None, (training.examples, training.validation)):
-            digest.update(examples.targets.tobytes())
-        settings = {key: encoded(value) for key, value in self._settings.items() if key != "epochs"}
-        return {"its model": self.kind, **settings, "its data": digest.hexdigest()}
-
-    def _examples(self, rows: np.ndarray, labels: np.ndarray) -> Examples:
-        with np.errstate(over="ignore"):
-            x = np.concatenate(
-                [self._preparation(part).astype(np.float32) for part in chunks(rows)]
-            )
-        targets = indicators(labels, self.classes_).astype(np.float32)
-        return Examples(x, targets, checks.importance(self, labels))
+    def _decided(self, predictions: np.ndarray) -> np.ndarray:
+        if self.multilabel_:
+            return (predictions > 0.5).astype(int)
+        return self.classes_[predictions.argmax(axis=1)]
 
 
 def create(name: str, /, **settings: Any) -> Classifier:
@@ -321,8 +258,8 @@ def load(path: PathLike) -> Classifier:
         >>> rbsc.models.load("model.npz").classes_.tolist()
         ['a', 'b']
     """
-    checks.check_path("the model's file", path)
-    return read_model(path, KINDS)
+    with reading_model(path) as (model, _):
+        return model
 
 
 def load_compiled(path: PathLike) -> CompiledModel:
@@ -340,5 +277,4 @@ def load_compiled(path: PathLike) -> CompiledModel:
         >>> rbsc.models.load_compiled("lima.npz").predict([[3, 4]], seed=0).shape
         (1,)
     """
-    checks.check_path("the model's file", path)
-    return read_compiled(path, KINDS)
+    return read_compiled(path)

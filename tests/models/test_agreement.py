@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from rbsc.hybrid import chain as runners
+from rbsc.hybrid import chain
 from tests.models.common import LINE, MODELS, untrained
 
 
@@ -26,7 +26,7 @@ def test_training_exact_and_device_agree(name, images, doubles, random):
         direction, ends = random.normal(size=np.shape(array)), []
         for shift in (1e-6, -1e-6):
             moved = {**model.weights_, key: array + shift * direction}
-            scores = network.scores(moved, x, runners.exact(network.programs))
+            scores = network.scores(moved, x, chain.exact(network.programs))
             ends.append(network.probabilities(scores, False)[:, 0].sum())
         slope = (np.asarray(gradient[key]) * direction).sum()
         assert slope == pytest.approx((ends[0] - ends[1]) / 2e-6, abs=1e-6), key

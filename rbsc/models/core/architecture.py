@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Run
 from rbsc.hybrid.gradients import with_shifts
 from rbsc.ir.program import Program
@@ -197,6 +198,10 @@ class Architecture(ABC):
     def _finished(self, weights: Weights) -> Weights:
         """The weights that the fitted model keeps, from those that training ended with."""
         return weights
+
+    def _apart(self) -> "Architecture":
+        """The same model with a program for each of several devices."""
+        raise RbscError("a target is one device; only a scalable network takes a list of them")
 
     def _device_programs(self) -> dict[str, Program]:
         """The programs that training on a device runs. With none, it cannot be trained there."""

@@ -14,7 +14,6 @@ from sklearn.utils import check_random_state, compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from rbsc.data.metrics import indicators
 from rbsc.errors import RbscError
 from rbsc.limits import whole_number
 
@@ -40,35 +39,24 @@ def undone_on_failure(model: BaseEstimator) -> Iterator[None]:
 
 
 def training_data(model: BaseEstimator, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Flat rows and labels. The model learns its classes and the shape of a sample."""
+    """Flat rows, and `y` as an array. The model learns the shape of a sample."""
     with _refusing():
         X, shape = _flattened(X)
-        rows, labels = validate_data(model, X, y, dtype=_KEPT_TYPES, multi_output=True)
-        labels = labels.toarray() if issparse(labels) else labels
-        if labels.ndim == 2 and labels.shape[1] == 1:
-            labels = column_or_1d(labels, warn=True)
-        check_classification_targets(labels)
-        if labels.ndim == 2 and not (
-            type_of_target(labels) == "multilabel-indicator" and np.isin(labels, (0, 1)).all()
+        rows, y = validate_data(model, X, y, dtype=_KEPT_TYPES, multi_output=True)
+    model.sample_shape_ = shape or rows.shape[1:]
+    return rows, y.toarray() if issparse(y) else y
+
+
+def labels(y: np.ndarray) -> np.ndarray:
+    """One for each sample, or a column of zeros and ones for each of several."""
+    with _refusing():
+        y = column_or_1d(y, warn=True) if y.ndim == 2 and y.shape[1] == 1 else y
+        check_classification_targets(y)
+        if y.ndim == 2 and not (
+            type_of_target(y) == "multilabel-indicator" and np.isin(y, (0, 1)).all()
         ):
             raise RbscError("labels in several columns must all be 0 or 1")
-    model.sample_shape_ = shape or rows.shape[1:]
-    model.multilabel_ = labels.ndim == 2
-    model.classes_ = np.arange(labels.shape[1]) if model.multilabel_ else np.unique(labels)
-    if len(model.classes_) < 2:
-        raise RbscError(f"training needs two classes, but has only one class: {labels[0]}")
-    return rows, labels
-
-
-def validation_data(model: BaseEstimator, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray] | None:
-    if X is None and y is None:
-        return None
-    if X is None or y is None:
-        raise RbscError("give both X_val and y_val, or neither")
-    rows, targets = samples(model, X), indicators(y, model.classes_)
-    if len(rows) != len(targets):
-        raise RbscError(f"X_val has {len(rows)} samples, but y_val has {len(targets)}")
-    return rows, np.asarray(y) if model.multilabel_ else np.ravel(y)
+    return y
 
 
 def samples(model: BaseEstimator, X: Any) -> np.ndarray:

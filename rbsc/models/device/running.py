@@ -7,9 +7,7 @@ training should not wait for Qiskit to load.
 from __future__ import annotations
 
 import inspect
-import itertools
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast
@@ -21,9 +19,9 @@ from rbsc.compiler.passes.context import Objective, Preset
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
-from rbsc.hybrid import chain as runners
 from rbsc.hybrid.chain import Run
 from rbsc.hybrid.gradients import with_shifts
+from rbsc.hybrid.measuring import DeviceRun
 from rbsc.ir.program import Program
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import RunForKey
@@ -34,14 +32,11 @@ from rbsc.simulation.noisy.noise import NoiseOption
 
 if TYPE_CHECKING:
     from rbsc.api.compiled import Compiled
-    from rbsc.measurement.result import Result
 
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 # The default budget for each run of a program, as in `Compiled.run`.
 SHOTS = 4000
-# Fewer values than this may all be near zero by chance.
-_MANY_VALUES = 16
 
 
 class _Search(TypedDict, total=False):
@@ -134,40 +129,6 @@ def compile_each(
     return {name: compile(program, target, **settings) for name, program in programs.items()}
 
 
-def seeds_from(seed: int | None) -> Iterator[int | None]:
-    """A seed for each of several runs, or None for each."""
-    random = checks.generator(seed)
-    return (None if seed is None else int(random.integers(2**31)) for _ in itertools.count())
-
-
-def device_runner(
-    programs: dict[str, Compiled], seed: int | None, folder: PathLike | None = None, **options: Any
-) -> Run:
-    """Each call has a seed and a run folder of its own: layers share neither noise nor files."""
-    calls = enumerate(seeds_from(seed), start=1)
-
-    def evaluate(name: str, inputs: runners.Arrays) -> np.ndarray:
-        number, own_seed = next(calls)
-        own_folder = None if folder is None else Path(folder, f"{number:02}-{name}")
-        result = programs[name].run(inputs, seed=own_seed, folder=own_folder, **options)
-        _warn_if_mostly_noise(name, result)
-        return result.values
-
-    return runners.runner({name: compiled.program for name, compiled in programs.items()}, evaluate)
-
-
-def _warn_if_mostly_noise(name: str, result: Result) -> None:
-    """A model passes on the values alone, so its user never sees their error bars."""
-    # The square of a measured value holds that of its error as well as the signal's.
-    noise = np.sum(result.stderr**2)
-    if result.values.size >= _MANY_VALUES and noise > np.sum(result.values**2) - noise:
-        warnings.warn(
-            f"the values of program {name} are mostly noise: their errors exceed the signal; "
-            "take more shots, a smaller model or a better device",
-            stacklevel=2,
-        )
-
-
 def measured(
     compiled: Compiled,
     inputs: Mapping[str, Array],
@@ -203,7 +164,7 @@ def measured(
     if not isinstance(compiled, Compiled):
         raise RbscError(f"measured takes a compiled program, not a {type(compiled).__name__}")
     check_run_options(options)
-    run = device_runner({"run": compiled}, seed, shots=shots, noise=noise, **options)
+    run = DeviceRun({"run": compiled}, seed, shots=shots, noise=noise, **options)
     arrays, _ = checked_in_jax(compiled.program, inputs)
     return with_shifts(compiled.program, partial(run, "run"), **arrays)
 
@@ -223,6 +184,6 @@ def training_device(
             step_seed = int(np.random.default_rng([seed, step_seed]).integers(2**31))
         own_folder = Path(folder, str(step_seed)) if folder else None
         # The epochs are shown instead of each run.
-        return device_runner(compiled, step_seed, own_folder, progress=False, **running)
+        return DeviceRun(compiled, step_seed, own_folder, progress=False, **running)
 
     return for_step

@@ -9,16 +9,17 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbsc.hybrid import chain as runners
+from rbsc.hybrid import chain
 from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.measurement.schemes.interference import USUAL_SHARE
+from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.models.device.running import SHOTS
-from rbsc.models.networks.network import Network, NetworkClassifier
+from rbsc.models.networks.network import Layered, Network
 from rbsc.simulation.ideal.jax.arrays import Array, norm
 from rbsc.simulation.ideal.jax.programs import differentiable
 
@@ -108,7 +109,7 @@ _estimated.defvjp(_forward, _backward)
 
 
 @dataclass(eq=False, repr=False)
-class AssistedNetworkClassifier(NetworkClassifier):
+class AssistedNetworkClassifier(Layered, Classifier):
     """A dense network in which circuits estimate the inner products, with their signs.
 
     Args:
@@ -155,10 +156,10 @@ class AssistedNetworkClassifier(NetworkClassifier):
             >>> model.predict_proba([[3, 4]], shots=400, seed=0).shape
             (1, 2)
         """
-        run = runners.exact(self.programs_)
+        run = chain.exact(self.programs_)
         if shots is not None:
             run = _sampled(run, shots, checks.generator(seed).binomial)
-        return self._probabilities(X, run)
+        return self._predictions(X, run)
 
     def predict(
         self, X: ArrayLike, *, shots: int | None = None, seed: int | None = None
@@ -177,7 +178,7 @@ class AssistedNetworkClassifier(NetworkClassifier):
             >>> model.predict([[3, 4]], shots=400, seed=0).shape
             (1,)
         """
-        return self._labels(self.predict_proba(X, shots=shots, seed=seed))
+        return self._decided(self.predict_proba(X, shots=shots, seed=seed))
 
     def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
         """The network, with a program for each size of inner product.

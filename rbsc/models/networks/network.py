@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Run
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
-from rbsc.models.classifier import Classifier
 from rbsc.models.core.architecture import ACTIVATIONS, Activation, Architecture, Weights
 from rbsc.models.core.checks import LISTS
+from rbsc.models.model import Model
 from rbsc.simulation.ideal.jax.arrays import Array, unit
 
 
@@ -47,7 +47,9 @@ class Network(Architecture):
 
 
 @dataclass(eq=False, repr=False)
-class NetworkClassifier(Classifier):
+class Layered(Model):
+    """The settings that a network adds to a task's model."""
+
     layers: Sequence[int]
     _: KW_ONLY
     activation: Activation = "sigmoid"
@@ -67,7 +69,7 @@ class NetworkClassifier(Classifier):
             (2, 2)
         """
         check_is_fitted(self)
-        return (*self._settings["layers"][:-1], len(self.classes_))
+        return (*self._settings["layers"][:-1], self._outputs())
 
     def _width(self, shape: tuple[int, ...]) -> int:
         return self._sizes()[0]

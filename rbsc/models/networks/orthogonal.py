@@ -1,6 +1,5 @@
 """Orthogonal neural networks (Landman et al., section 2.3), and their classical baselines."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -12,6 +11,7 @@ from scipy.linalg import polar
 from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Run
 from rbsc.ir.program import Program
+from rbsc.models.classifier import Classifier
 from rbsc.models.core.architecture import Architecture, Weights
 from rbsc.models.layers import (
     Layout,
@@ -20,7 +20,7 @@ from rbsc.models.layers import (
     layer_program,
     matrix_to_angles,
 )
-from rbsc.models.networks.network import Network, NetworkClassifier
+from rbsc.models.networks.network import Layered, Network
 from rbsc.simulation.ideal.jax.arrays import Array, namespace, norm
 
 # Singular values are kept within this factor of 1.
@@ -49,7 +49,7 @@ class OrthogonalNetwork(Network):
 
 
 @dataclass(eq=False, repr=False)
-class OrthogonalNetworkClassifier(NetworkClassifier):
+class OrthogonalNetworkClassifier(Layered, Classifier):
     """Each layer is activation(g·W·x + b), where a circuit of RBS gates applies the orthogonal W.
 
     The number g lets the scores leave the unit sphere, so that probabilities can near 0 and 1.
@@ -118,16 +118,14 @@ class OrthogonalNetworkClassifier(NetworkClassifier):
     def _trainee(self, samples: int) -> Architecture:
         if self.trainer == "angles":
             return self._structure
-        return BASELINES[self.trainer](*self._network(len(self.classes_)))
+        return MatrixNetwork(*self._network(self._outputs()), self.trainer)
 
 
 @dataclass(frozen=True)
 class MatrixNetwork(Network):
     """A baseline: it trains the matrices themselves, at O(n³) a step (Landman et al., A.1)."""
 
-    @abstractmethod
-    def restored(self, matrix: Array) -> Array:
-        """A matrix that a step has moved, brought back to the allowed ones."""
+    trainer: str
 
     def define_programs(self) -> dict[str, Program]:
         return {}
@@ -142,9 +140,16 @@ class MatrixNetwork(Network):
     def product(self, layer: int, weights: Weights, x: Array, run: Run) -> Array:
         return jnp.exp(weights[f"log_gain{layer}"]) * x @ weights[f"matrix{layer}"].T
 
+    def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
+        matrices = [
+            name for name in gradient if name.startswith("matrix") and self.trainer == "stiefel"
+        ]
+        return gradient | {name: _tangent(weights[name], gradient[name]) for name in matrices}
+
     def moved(self, weights: Weights, step: Weights) -> Weights:
+        restored = _retracted if self.trainer == "stiefel" else _bounded
         return {
-            name: self.restored(array) if name.startswith("matrix") else array
+            name: restored(array) if name.startswith("matrix") else array
             for name, array in super().moved(weights, step).items()
         }
 
@@ -163,32 +168,20 @@ def _proper(matrix: Array) -> Array:
     return matrix.at[0].multiply(jnp.linalg.slogdet(matrix).sign)
 
 
-@dataclass(frozen=True)
-class SingularValueBounded(MatrixNetwork):
-    def restored(self, matrix: Array) -> Array:
-        left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
-        return _proper(left * values.clip(1 / SINGULAR_VALUE_BOUND, SINGULAR_VALUE_BOUND) @ right)
+def _bounded(matrix: Array) -> Array:
+    left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
+    return _proper(left * values.clip(1 / SINGULAR_VALUE_BOUND, SINGULAR_VALUE_BOUND) @ right)
 
 
-@dataclass(frozen=True)
-class Stiefel(MatrixNetwork):
-    def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
-        return {
-            name: _tangent(weights[name], slope) if name.startswith("matrix") else slope
-            for name, slope in gradient.items()
-        }
-
-    def restored(self, matrix: Array) -> Array:
-        if matrix.shape[0] < matrix.shape[1]:
-            return self.restored(matrix.T).T
-        q, r = jnp.linalg.qr(matrix)
-        return _proper(q * jnp.where(jnp.diag(r) < 0, -1, 1))
+def _retracted(matrix: Array) -> Array:
+    """Back onto the Stiefel manifold, by a QR decomposition."""
+    if matrix.shape[0] < matrix.shape[1]:
+        return _retracted(matrix.T).T
+    q, r = jnp.linalg.qr(matrix)
+    return _proper(q * jnp.where(jnp.diag(r) < 0, -1, 1))
 
 
 def _tangent(matrix: Array, gradient: Array) -> Array:
     if matrix.shape[0] < matrix.shape[1]:
         return _tangent(matrix.T, gradient.T).T
     return gradient - matrix @ (matrix.T @ gradient + gradient.T @ matrix) / 2
-
-
-BASELINES: dict[str, type[MatrixNetwork]] = {"svb": SingularValueBounded, "stiefel": Stiefel}

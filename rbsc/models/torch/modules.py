@@ -13,6 +13,7 @@ from torch.nn.utils import parametrizations
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.hybrid.gradients import Measure
+from rbsc.hybrid.measuring import DeviceRun
 from rbsc.ir.ops import LayerGate
 from rbsc.ir.program import Program
 from rbsc.models.device.running import (
@@ -20,7 +21,6 @@ from rbsc.models.device.running import (
     CompileSettings,
     check_run_options,
     compile_each,
-    device_runner,
 )
 from rbsc.models.layers import Layout, attention_program, compound_program, layer_program
 from rbsc.models.torch.bridge import (
@@ -261,7 +261,7 @@ class OnDevice:
         module: A layer, or any module that holds some.
         target: A device, as for `rbsc.compile`.
         options: Keywords of `rbsc.compile` and of `Compiled.run`, such as `effort`, `shots`,
-            `noise` or `backend`. A `folder` gets a run folder for each call of a layer.
+            `noise` or `on`. A `folder` gets a run folder for each call of a layer.
 
     Attributes:
         programs: The `Compiled` program of each layer, by its name in the module.
@@ -290,7 +290,7 @@ class OnDevice:
         programs = {name: layer.program for name, layer in self._layers.items()}
         self.programs = compile_each(programs, target, settings)
         options = {"seed": None, "progress": False, **options}
-        self._run = device_runner(self.programs, **options)
+        self._run = DeviceRun(self.programs, **options)
         self._before: list[list[Measure | None]] = []
 
     def __enter__(self) -> Self:

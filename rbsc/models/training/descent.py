@@ -1,8 +1,8 @@
 """Steps of gradient descent, compiled by JAX."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,17 @@ from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.simulation.ideal.jax.arrays import Array
 
 
+class Criterion(Hashable, Protocol):
+    """What a task makes of an architecture's scores. Equal ones share a compiled step."""
+
+    def losses(self, architecture: Architecture, scores: Array, targets: Array) -> Array: ...
+
+    def predictions(self, architecture: Architecture, scores: np.ndarray) -> np.ndarray: ...
+
+    def figures(self, predictions: np.ndarray, targets: np.ndarray) -> dict[str, float]:
+        """For the history, of the validation samples."""
+
+
 class Descent:
     """With one vector the optimiser is one loop, and a step is cheap to dispatch.
 
@@ -21,9 +32,9 @@ class Descent:
     """
 
     def __init__(
-        self, architecture: Architecture, multilabel: bool, device: RunForKey | None = None
+        self, architecture: Architecture, criterion: Criterion, device: RunForKey | None = None
     ) -> None:
-        self.architecture, self.multilabel, self.device = architecture, multilabel, device
+        self.architecture, self.criterion, self.device = architecture, criterion, device
         self.optimiser = architecture.optimiser()
         template = architecture.initial(np.random.default_rng(0))
         self.unflatten: Callable[[Array], Weights] = ravel_pytree(_single(template))[1]
@@ -52,7 +63,7 @@ class Descent:
                 scores = model.training_scores(weights, x, key)
             if scores.shape != targets.shape:
                 raise RbscError(f"scores must have shape {targets.shape}, not {scores.shape}")
-            return model.losses(scores, targets, self.multilabel) @ shares
+            return self.criterion.losses(model, scores, targets) @ shares
 
         weights = self.unflatten(flat)
         loss, gradient = jax.value_and_grad(mean_loss)(weights)
@@ -64,20 +75,22 @@ class Descent:
     def _assess(self, flat: Array, x: Array, targets: Array) -> tuple[Array, Array]:
         """Scores and losses, with no noise."""
         scores = self.architecture.training_scores(self.unflatten(flat), x, None)
-        return scores, self.architecture.losses(scores, targets, self.multilabel)
+        return scores, self.criterion.losses(self.architecture, scores, targets)
 
 
 # Each entry holds compiled code, so only the latest few are kept.
 _shared = lru_cache(maxsize=32)(Descent)
 
 
-def descent_for(architecture: Architecture, multilabel: bool, device: RunForKey | None) -> Descent:
+def descent_for(
+    architecture: Architecture, criterion: Criterion, device: RunForKey | None
+) -> Descent:
     """Refits, folds and seeds of one architecture compile its step once, if it can be hashed."""
     try:
         hash(architecture)
     except TypeError:
-        return Descent(architecture, multilabel, device)
-    return (Descent if device else _shared)(architecture, multilabel, device)
+        return Descent(architecture, criterion, device)
+    return (Descent if device else _shared)(architecture, criterion, device)
 
 
 def _single(weights: Weights) -> Weights:

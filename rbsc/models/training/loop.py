@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rbsc.data.metrics import mean_auc
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike, check_writable, remove_drafts
 from rbsc.files.display import reporting
@@ -17,7 +16,7 @@ from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import positive_number, whole_number
 from rbsc.models.core.architecture import Weights
 from rbsc.models.core.checks import not_negative
-from rbsc.models.core.model import EARLIER_SETTINGS, stored_array
+from rbsc.models.core.storage import EARLIER_SETTINGS, stored_array
 from rbsc.models.training.descent import Descent
 from rbsc.simulation.ideal.jax.arrays import Array
 
@@ -84,7 +83,7 @@ def stored_identity(path: PathLike | None) -> dict[str, Any]:
 
 
 class Examples(NamedTuple):
-    """Prepared samples, a column of zeros and ones for each class, and each sample's weight."""
+    """Prepared samples, what their scores are compared with, and each sample's weight."""
 
     x: np.ndarray
     targets: np.ndarray
@@ -217,6 +216,6 @@ class Training:
         scores, losses = (
             np.concatenate(a, dtype=float)[:count] for a in zip(*batches, strict=True)
         )
-        auc = mean_auc(held.targets, descent.architecture.probabilities(scores, descent.multilabel))
+        predictions = descent.criterion.predictions(descent.architecture, scores)
         loss = {"validation_loss": float(np.mean(losses * held.importance))}
-        return loss if math.isnan(auc) else {**loss, "validation_auc": auc}
+        return loss | descent.criterion.figures(predictions, held.targets)

@@ -49,6 +49,11 @@ class Mechanism(ABC):
             return x[:, None]
         return x[:, (np.arange(self.patches)[:, None] + np.arange(self.window)) % self.patches]
 
+    def _coefficients(self, weights: Weights, x: Array, run: Run) -> Array:
+        squares = run("score", key=self._attended(x), query=x[:, :, None], w=weights["w"])
+        lengths = norm(x) * self._attended(norm(x))[..., 0]
+        return softmax(squares * lengths / math.sqrt(self.features))
+
     def _weighted(self, coefficients: Array, values: Array) -> Array:
         if self.window is None:
             return coefficients @ values
@@ -79,30 +84,28 @@ class Patchwise(Mechanism):
         return norm(x) * run("value", x=x, w=weights["v"])
 
 
-class Orthogonal(Patchwise):
+class Orthogonal(Mechanism):
     def programs(self) -> dict[str, Program]:
-        return {**super().programs(), "score": attention_program(self.features, self.layout)}
+        value = layer_program(self.features, None, self.layout)
+        return {"value": value, "score": attention_program(self.features, self.layout)}
 
     def initial(self, random: np.random.Generator) -> Weights:
         return {name: self._angles(random, self.features) for name in "vw"}
 
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
-        return self._weighted(
-            self._coefficients(weights, x, run), super().__call__(weights, x, run)
-        )
-
-    def _coefficients(self, weights: Weights, x: Array, run: Run) -> Array:
-        squares = run("score", key=self._attended(x), query=x[:, :, None], w=weights["w"])
-        lengths = norm(x) * self._attended(norm(x))[..., 0]
-        return softmax(squares * lengths / math.sqrt(self.features))
+        coefficients = self._coefficients(weights, x, run)
+        return self._weighted(coefficients, norm(x) * run("value", x=x, w=weights["v"]))
 
 
-class Direct(Orthogonal):
+class Direct(Mechanism):
     """The orthogonal mechanism's function, with the weighted sum made by a circuit too."""
 
     def programs(self) -> dict[str, Program]:
         total = direct_attention(self.window or self.patches, self.features, layout=self.layout)
-        return {"score": super().programs()["score"], "sum": total}
+        return {"score": attention_program(self.features, self.layout), "sum": total}
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        return {name: self._angles(random, self.features) for name in "vw"}
 
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
         coefficients, attended = self._coefficients(weights, x, run), self._attended(x)

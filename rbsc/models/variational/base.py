@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial, reduce
 from itertools import product
@@ -22,18 +21,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from rbsc.hybrid import chain as runners
+from rbsc.hybrid import chain
 from rbsc.hybrid.chain import Run
+from rbsc.hybrid.gradients import Pull, with_gradient
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Expectation
-from rbsc.models.classifier import Classifier
+from rbsc.models.compiled import CompiledModel
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.models.core.preparation import Features, Preparation, chunks, fit_reduction, reduced_shape
-from rbsc.models.device.compiled import CompiledModel
-from rbsc.models.device.running import SHOTS, RunOptions, check_run_options, compile_each
+from rbsc.models.device.running import SHOTS, RunOptions, compile_each
+from rbsc.models.model import Model
 from rbsc.simulation.ideal.jax.arrays import Array, namespace
 from rbsc.simulation.noisy.noise import NoiseOption
 
@@ -93,37 +93,12 @@ def _generator(name: str) -> list[tuple[str, float]]:
     return found
 
 
-def slopes_by_shifts(device: Run, name: str, inputs: runners.Arrays, key: str) -> np.ndarray:
+def slopes_by_shifts(device: Run, name: str, inputs: chain.Arrays, key: str) -> np.ndarray:
     """Exact where each entry is the angle of one Pauli rotation. All shifts are one batch."""
     shifts = np.pi / 2 * np.multiply.outer([1, -1], np.eye(inputs[key].shape[-1]))
     widened = {other: array[..., None, None, :] for other, array in inputs.items()}
     values = device(name, **widened | {key: widened[key] + shifts})[..., 0]
     return (values[..., 0, :] - values[..., 1, :]) / 2
-
-
-def measured(
-    value: Callable[..., Array], slopes: Callable[..., Array], keys: Sequence[str], **inputs: Array
-) -> Array:
-    """`value(**inputs)`, which JAX differentiates by each of `keys` through `slopes(inputs, key)`.
-
-    Both functions call a device, so `jax.jit` cannot trace this.
-    """
-
-    def arrays(trained: tuple[Array, ...]) -> runners.Arrays:
-        given = inputs | dict(zip(keys, trained, strict=True))
-        return {key: np.asarray(array, float) for key, array in given.items()}
-
-    @jax.custom_jvp
-    def of_trained(*trained: Array) -> Array:
-        return jnp.asarray(value(**arrays(trained)))
-
-    @of_trained.defjvp
-    def with_change(trained: tuple, changes: tuple) -> tuple[Array, Array]:
-        found = (slopes(arrays(trained), key) for key in keys)
-        change = sum((c * s).sum(axis=-1) for c, s in zip(changes, found, strict=True))
-        return of_trained(*trained), jnp.expand_dims(change, -1)
-
-    return of_trained(*(inputs[key] for key in keys))
 
 
 @dataclass(frozen=True)
@@ -140,10 +115,6 @@ class OneVersusAll(Architecture):
     @abstractmethod
     def outputs(self, weights: Weights, x: Array, run: Run) -> Array:
         """A row for each head and a column for each sample: near 1 for yes, and −1 for no."""
-
-    def trained_inputs(self, program: str) -> tuple[str, ...]:
-        """The inputs of a program that depend on the weights."""
-        return ("w",)
 
     def dropped(self, weights: Weights, key: Array) -> Weights:
         """The weights as one step of training sees them."""
@@ -163,17 +134,17 @@ class OneVersusAll(Architecture):
     def losses(self, scores: Array, targets: Array, multilabel: bool) -> Array:
         return ((scores - (2 * targets - 1)) ** 2).mean(axis=-1)
 
-    def chances(self, scores: np.ndarray) -> np.ndarray:
-        """That each head says yes: for a Pauli operator, the chance of measuring +1."""
+    def yes_probabilities(self, scores: np.ndarray) -> np.ndarray:
+        """That each head says yes: for a Pauli operator, the probability of measuring +1."""
         return ((1 + scores) / 2).clip(0, 1)
 
     def probabilities(self, scores: np.ndarray, multilabel: bool) -> np.ndarray:
-        chances = self.chances(scores)
+        found = self.yes_probabilities(scores)
         if multilabel:
-            return chances
+            return found
         # Shots can make every head say no.
-        chances = chances + np.finfo(float).tiny
-        return chances / chances.sum(axis=-1, keepdims=True)
+        found = found + np.finfo(float).tiny
+        return found / found.sum(axis=-1, keepdims=True)
 
     def sample_gradients(self, weights: Weights, x: Array, run: Run) -> Weights:
         """A head's output depends on its own weights alone, so their sum holds every derivative."""
@@ -194,15 +165,25 @@ class OneVersusAll(Architecture):
     def with_gradients(self, device: Run) -> Run:
         """A `run` that JAX can differentiate, from one that also knows `gradient_programs`."""
 
-        def slopes(name: str, inputs: runners.Arrays, key: str) -> np.ndarray:
+        def slopes(name: str, inputs: chain.Arrays, key: str) -> np.ndarray:
             """The batch's axes, then one for the entries of the input `key`."""
             if self.shifts_angles:
                 return slopes_by_shifts(device, name, inputs, key)
             shares = self.shares[name].items()
             return np.sum([device(own, **inputs) * share.factors for own, share in shares], axis=0)
 
-        return lambda name, /, **inputs: measured(
-            partial(device, name), partial(slopes, name), self.trained_inputs(name), **inputs
+        def rule(name: str, inputs: chain.Arrays, wanted: list[str]) -> Pull:
+            """The slopes are measured at once, so that they serve the error of every sample."""
+            found = {key: slopes(name, inputs, key) for key in wanted}
+
+            def change(steps: Weights) -> Array:
+                return jnp.expand_dims(sum((steps[k] * found[k]).sum(axis=-1) for k in wanted), -1)
+
+            pull = jax.vjp(change, {key: jnp.asarray(inputs[key]) for key in wanted})[1]
+            return lambda error: pull(error)[0]
+
+        return lambda name, /, **inputs: with_gradient(
+            partial(device, name), partial(rule, name), **inputs
         )
 
     def _device_programs(self) -> dict[str, Program]:
@@ -212,7 +193,9 @@ class OneVersusAll(Architecture):
         return self.scores(self.dropped(weights, key), x, self.with_gradients(device(key)))
 
 
-class VariationalClassifier(Classifier):
+class Variational(Model):
+    """What the variational classifiers add to a `Classifier`."""
+
     features: Features
     _structure: OneVersusAll
 
@@ -250,7 +233,7 @@ class VariationalClassifier(Classifier):
             >>> model.decision_function([[1, 0], [0, 1], [1, 1]]).shape
             (3,)
         """
-        run = runners.exact(self.programs_)
+        run = chain.exact(self.programs_)
         pieces = [self._preparation(rows) for rows in chunks(checks.samples(self, X))]
         found = np.hstack([self._structure.outputs(self.weights_, x, run) for x in pieces]).T
         return found[:, 0] if found.shape[1] == 1 else found
@@ -283,7 +266,7 @@ class VariationalClassifier(Classifier):
     def _fit_preparation(self, rows: np.ndarray, shape: tuple[int, ...]) -> Preparation:
         return fit_reduction(rows, shape, reduced_shape(self.features, shape), self.scaling)
 
-    def _compiled_type(self, target: Any) -> type[CompiledModel]:
+    def _compiled_type(self) -> type[CompiledModel]:
         return CompiledVariational
 
     def _device_defaults(self) -> dict[str, Any]:
@@ -309,7 +292,7 @@ class CompiledVariational(CompiledModel):
         True
     """
 
-    model: VariationalClassifier
+    model: Variational
 
     @cached_property
     def gradient_programs(self) -> dict[str, Compiled]:
@@ -354,10 +337,9 @@ class CompiledVariational(CompiledModel):
             >>> compiled.gradient(np.eye(2), shots=100, seed=0)["angles"].shape
             (2, 1, 4)
         """
-        check_run_options(options)
         model, structure = self.model, self.model._structure
         x = model._preparation(checks.samples(model, X))
         programs = self.programs | self.gradient_programs
-        device = self._runner(programs, shots=shots, noise=noise, seed=seed, **options)
+        device = self._device_run(programs, shots=shots, noise=noise, seed=seed, **options)
         found = structure.sample_gradients(model.weights_, x, structure.with_gradients(device))
         return {name: np.asarray(found[name], float) for name in model.weights_}

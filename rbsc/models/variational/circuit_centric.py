@@ -17,11 +17,12 @@ from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_AMPLITUDES, check_limit, whole_number
-from rbsc.models.classifier import Fraction
+from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Weights, sigmoid
 from rbsc.models.core.preparation import Features
-from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
+from rbsc.models.model import Fraction
+from rbsc.models.variational.base import OneVersusAll, Variational
 from rbsc.simulation.ideal.jax.arrays import Array, namespace
 
 Form = Literal["full", "reduced"]
@@ -128,13 +129,13 @@ class CircuitCentric(OneVersusAll):
             return super().losses(scores, targets, multilabel) / 8
         return optax.sigmoid_binary_cross_entropy(_SHARPNESS * scores, targets).mean(axis=-1)
 
-    def chances(self, scores: np.ndarray) -> np.ndarray:
+    def yes_probabilities(self, scores: np.ndarray) -> np.ndarray:
         """The bias can take π past 0 or 1. For "squares" this follows π near a half."""
         return sigmoid((2 if self.loss == "squares" else _SHARPNESS) * scores)
 
 
 @dataclass(eq=False, repr=False)
-class CircuitCentricClassifier(VariationalClassifier):
+class CircuitCentricClassifier(Variational, Classifier):
     """A sample is the amplitudes of a few qubits; blocks of trained gates decide the first qubit.
 
     Args:

@@ -14,10 +14,11 @@ from rbsc.ir.builder import Builder
 from rbsc.ir.ops import Encoding
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
-from rbsc.models.classifier import Fraction
+from rbsc.models.classifier import Classifier
 from rbsc.models.core.architecture import Weights
 from rbsc.models.core.preparation import Features
-from rbsc.models.variational.base import OneVersusAll, VariationalClassifier
+from rbsc.models.model import Fraction
+from rbsc.models.variational.base import OneVersusAll, Variational
 from rbsc.simulation.ideal.jax.arrays import Array, namespace
 
 BitEncoding = Literal["plain", "dense"]
@@ -74,7 +75,7 @@ class FarhiNeven(OneVersusAll):
 
 
 @dataclass(eq=False, repr=False)
-class FarhiNevenClassifier(VariationalClassifier):
+class FarhiNevenClassifier(Variational, Classifier):
     """Layers of XX and of ZX gates join each data qubit to a readout, which is measured in Y.
 
     A feature is the bit 1 where it is above 0 once scaled: by default, above its training mean.

@@ -2,16 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from rbsc.errors import RbscError, check_choice
@@ -19,17 +16,13 @@ from rbsc.hybrid.chain import Run
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
-from rbsc.models.classifier import Fraction
+from rbsc.models.classifier import Classifier
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Weights
 from rbsc.models.core.preparation import Features
-from rbsc.models.device.compiled import CompiledModel, is_several
-from rbsc.models.device.running import compile_each, device_runner, seeds_from
-from rbsc.models.variational.base import CompiledVariational, OneVersusAll, VariationalClassifier
+from rbsc.models.model import Fraction
+from rbsc.models.variational.base import OneVersusAll, Variational
 from rbsc.simulation.ideal.jax.arrays import Array, namespace
-
-if TYPE_CHECKING:
-    from rbsc.api.compiled import Compiled
 
 Parts = tuple[tuple[int, ...], ...]
 Block = Literal["xx", "yy", "zz"]
@@ -126,13 +119,10 @@ class Extractors(OneVersusAll):
             counts[PREDICTOR] = len(self.parts) * len(self.predictor_blocks)
         return {name: random.normal(0, n**-0.5, (self.heads, n)) for name, n in counts.items()}
 
-    def trained_inputs(self, program: str) -> tuple[str, ...]:
-        return ("x", "w") if program == PREDICTOR else ("w",)
+    def _apart(self) -> "Extractors":
+        return replace(self, are_apart=True)
 
-    def outputs(
-        self, weights: Weights, x: Array, run: Run, each: Callable[..., Iterable[Array]] = map
-    ) -> Array:
-        """`each` maps over the extractors' programs, in turn or side by side."""
+    def outputs(self, weights: Weights, x: Array, run: Run) -> Array:
         angles = math.pi / 2 * (1 + namespace(x).tanh(x / 2)) if self.is_scaled else x
 
         def extracted(name: str) -> Array:
@@ -142,7 +132,8 @@ class Extractors(OneVersusAll):
             stacked = namespace(rows[0]).stack(rows)[:, :, None]
             return run(name, x=segments.swapaxes(0, 1)[:, None], w=stacked)[..., 0]
 
-        found = list(each(extracted, self.groups))
+        # On several devices, the extractors run side by side.
+        found = list(getattr(run, "map", map)(extracted, self.groups))
         if len(self.parts) == 1:
             return found[0][0]
         xp = namespace(found[0])
@@ -153,7 +144,7 @@ class Extractors(OneVersusAll):
 
 
 @dataclass(eq=False, repr=False)
-class ScalableQNNClassifier(VariationalClassifier):
+class ScalableQNNClassifier(Variational, Classifier):
     """Small circuits each turn a part of a sample into one number, and a last circuit joins those.
 
     A scaled feature z is encoded as the angle π(1 + tanh(z/2))/2. With scaling="none", features
@@ -206,9 +197,6 @@ class ScalableQNNClassifier(VariationalClassifier):
         check_is_fitted(self)
         return self._structure.parts
 
-    def _compiled_type(self, target: Any) -> type[CompiledModel]:
-        return CompiledApart if is_several(target) else CompiledVariational
-
     def _circuits(self, heads: int, shape: tuple[int, ...]) -> OneVersusAll:
         parts = partition(self.parts, self.overlap, shape)
         blocks = _blocks("blocks", self.blocks), _blocks("predictor_blocks", self.predictor_blocks)
@@ -222,62 +210,3 @@ def _blocks(setting: str, given: Any) -> tuple[str, ...]:
     if set(blocks) <= {"xx"}:
         raise RbscError(f"{setting} needs a yy or zz block: xx alone cannot see Rx-encoded data")
     return tuple(map(str, blocks))
-
-
-class CompiledApart(CompiledVariational):
-    """A scalable network with a device for each extractor, and a last one for the predictor.
-
-    The extractors run side by side. `sampler` and `backend` may be lists, with an entry for each
-    device.
-
-    Example:
-        >>> model = rbsc.models.ScalableQNNClassifier(parts=2, blocks="zz", epochs=1)
-        >>> list(model.fit(np.eye(2), [0, 1]).compile(["lima"] * 3, effort=0.1).programs)
-        ['part0', 'part1', 'predictor']
-    """
-
-    model: ScalableQNNClassifier
-
-    def _adapt_model(self) -> None:
-        self.model._structure = replace(self.model._structure, are_apart=True)
-
-    def _compile(self, target: Any, settings: Mapping[str, Any]) -> dict[str, "Compiled"]:
-        programs = self.model.programs_
-        compiled: dict[str, Compiled] = {}
-        for name, device in _for_each(list(programs), "devices", target).items():
-            try:
-                compiled |= compile_each({name: programs[name]}, device, settings)
-            except RbscError as error:
-                raise RbscError(f"{name}: {error}") from None
-        return compiled
-
-    def _probabilities(self, X: ArrayLike, **options: Any) -> np.ndarray:
-        model, structure = self.model, self.model._structure
-        x = model._preparation(checks.samples(model, X))
-        # Progress bars would draw over each other.
-        run = self._runner(self.programs, **{"progress": False} | options)
-        with ThreadPoolExecutor(len(structure.parts)) as pool:
-            outputs = structure.outputs(model.weights_, x, run, pool.map)
-        return structure.probabilities(structure.scores_of(outputs), model.multilabel_)
-
-    def _runner(self, programs: dict[str, "Compiled"], **options: Any) -> Run:
-        """Each device has a seed of its own, so that the result is the same whichever is first."""
-        listed = {
-            key: _for_each(list(programs), f"{key}s", options[key])
-            for key in ("on", "sampler", "backend")
-            if isinstance(options.get(key), list | tuple)
-        }
-        runs = {}
-        for name, seed in zip(programs, seeds_from(options["seed"]), strict=False):
-            own = options | {key: entries[name] for key, entries in listed.items()}
-            own |= {"seed": seed, "folder": own.get("folder") and Path(own["folder"], name)}
-            runs[name] = device_runner({name: programs[name]}, **own)
-        return lambda name, /, **inputs: runs[name](name, **inputs)
-
-
-def _for_each(names: list[str], what: str, entries: Sequence[Any]) -> dict[str, Any]:
-    if len(entries) != len(names):
-        raise RbscError(
-            f"this network needs {len(names)} {what}, for {', '.join(names)}, not {len(entries)}"
-        )
-    return dict(zip(names, entries, strict=True))

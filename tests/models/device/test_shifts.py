@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rbsc
-from rbsc.hybrid import chain as runners
+from rbsc.hybrid import chain
 from rbsc.hybrid.gradients import pullback
 from rbsc.models import create, differentiable, measured
 from tests.common import compiled, inputs_for, program
@@ -25,7 +25,7 @@ PROGRAMS = [
 
 
 def exact_measure(source):
-    return partial(runners.exact({"only": source}), "only")
+    return partial(chain.exact({"only": source}), "only")
 
 
 @pytest.mark.parametrize("text", PROGRAMS)
@@ -48,7 +48,7 @@ def test_a_signed_amplitude_takes_half_the_shifts(readout, shifts):
     source, batches = program(LAYER.replace("amplitudes", readout)), []
 
     def measure(**inputs):
-        batches.append(runners.batch_shape(source, inputs))
+        batches.append(chain.batch_shape(source, inputs))
         return rbsc.execute(source, inputs)
 
     pullback(source, measure, {"x": np.ones((5, 3)), "w": np.ones(3)}, "w", np.ones((5, 2)))
@@ -90,7 +90,7 @@ def test_a_device_cannot_be_traced():
 def test_a_whole_models_gradient_comes_from_its_circuits_values(name, images):
     model = untrained(MODELS[name])
     structure, x = model._structure, jax.numpy.asarray(model._preparation(images.reshape(3, -1)))
-    device = runners.exact(structure.programs)
+    device = chain.exact(structure.programs)
     exact = jax.jit(jax.grad(lambda w: (structure.training_scores(w, x, None) ** 2).sum()))
     found = jax.grad(lambda w: (structure._device_scores(w, x, None, lambda _: device) ** 2).sum())
     np.testing.assert_allclose(

@@ -10,7 +10,7 @@ import rbsc
 from rbsc.data import evaluate
 from rbsc.models import create
 from rbsc.models.networks.assisted import AssistedNetwork
-from rbsc.models.networks.orthogonal import SingularValueBounded, Stiefel
+from rbsc.models.networks.orthogonal import MatrixNetwork
 from tests.common import shared_data
 from tests.models.common import LINE, MODELS, untrained
 
@@ -74,7 +74,7 @@ def test_training_on_a_sampler_sends_the_forward_and_backward_products(random):
 def test_each_baseline_keeps_its_constraint(random):
     matrix = np.linalg.qr(random.normal(size=(5, 3))).Q.T
     weights, step = {"matrix0": matrix}, {"matrix0": random.normal(size=(3, 5))}
-    bounded, strict = (kind((5, 3), "tanh", True) for kind in (SingularValueBounded, Stiefel))
+    bounded, strict = (MatrixNetwork((5, 3), "tanh", True, kind) for kind in ("svb", "stiefel"))
     values = np.linalg.svdvals(jax.jit(bounded.moved)(weights, step)["matrix0"])
     assert values.max() == pytest.approx(1.05, abs=1e-5)
     assert values.min() > 1 / 1.05 - 1e-5

@@ -7,6 +7,7 @@ import pytest
 
 import rbsc
 from rbsc.models import create, load
+from rbsc.models.classifier import Classification
 from rbsc.models.training.descent import descent_for
 from rbsc.models.training.loop import Examples, Schedule, Training
 from tests.common import DATA
@@ -21,7 +22,9 @@ def split(labels, fraction, layers=(30, 2)):
     targets = np.eye(labels.max() + 1)[labels]
     structure = create("assisted", layers=layers).architecture((30,), targets.shape[1])
     examples = Examples(np.arange(len(labels)), targets, np.ones(len(labels)))
-    training = Training(descent_for(structure, False, None), Schedule(1, 1, 1, 1), examples, None)
+    training = Training(
+        descent_for(structure, Classification(False), None), Schedule(1, 1, 1, 1), examples, None
+    )
     found = training.holding_out(fraction)
     return found.examples.x, found.validation and found.validation.x
 

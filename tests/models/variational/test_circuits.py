@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from rbsc.hybrid import chain as runners
+from rbsc.hybrid import chain
+from rbsc.models.classifier import Classification
 from rbsc.models.training.descent import Descent
 from rbsc.models.variational.circuit_centric import CircuitCentric, CodeBlocks
 from rbsc.models.variational.farhi_neven import FarhiNeven
@@ -29,7 +30,7 @@ def g(alpha, beta, gamma):
 
 
 def outputs(model, weights, x):
-    return model.outputs(weights, x, runners.exact(model.programs))
+    return model.outputs(weights, x, chain.exact(model.programs))
 
 
 @pytest.mark.parametrize("form", ["full", "reduced"])
@@ -95,7 +96,7 @@ def test_farhi_neven_is_equations_5_to_7(encoding):
 
 def test_the_scaled_update_is_equation_9():
     model, x = FarhiNeven(1, 3, 1, "plain", "scaled"), np.array([[1.0, 0, 1]])
-    descent = Descent(model, multilabel=False)
+    descent = Descent(model, Classification(multilabel=False))
     start, state = descent.start(np.random.default_rng(0))
 
     def loss(angles):

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from copy import deepcopy
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -14,11 +15,10 @@ from numpy.typing import ArrayLike
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import write_archive
-from rbsc.hybrid import chain as runners
-from rbsc.hybrid.chain import Run
+from rbsc.hybrid import chain
+from rbsc.hybrid.measuring import DeviceRun, one_for_each, with_standard_errors
 from rbsc.limits import index_among, whole_number
 from rbsc.models.core import checks
-from rbsc.models.core.model import Model, model_to_data, reading_model
 from rbsc.models.device.reports import ModelReport, ModelVerification
 from rbsc.models.device.running import (
     SHOTS,
@@ -27,8 +27,8 @@ from rbsc.models.device.running import (
     check_run_options,
     checking_settings,
     compile_each,
-    device_runner,
 )
+from rbsc.models.model import Model, reading_model
 from rbsc.simulation.ideal.execute import execute
 from rbsc.simulation.noisy.noise import NoiseOption
 
@@ -73,10 +73,17 @@ class CompiledModel:
         if not model.programs_:
             raise RbscError("this model is classical: it has no circuit to compile")
         # A copy, so that a later fit cannot part the weights from the circuits.
-        self.model, self._target = deepcopy(model), target
-        self._settings: Mapping[str, Any] = settings
-        self._adapt_model()
-        self.programs = self._compile(target, settings)
+        self._adopt(deepcopy(model), target, settings)
+        self.programs: dict[str, Compiled] = {}
+        programs = self.model.programs_
+        if not self._are_apart:
+            self.programs = compile_each(programs, target, settings)
+            return
+        for name, device in one_for_each(programs, "devices", target).items():
+            try:
+                self.programs |= compile_each({name: programs[name]}, device, settings)
+            except RbscError as error:
+                raise RbscError(f"{name}: {error}") from None
 
     @property
     def circuits(self) -> list[QuantumCircuit]:
@@ -129,7 +136,7 @@ class CompiledModel:
 
         def count(name: str, /, **inputs: np.ndarray) -> np.ndarray:
             program = self.programs[name].program
-            batch = runners.batch_shape(program, inputs)
+            batch = chain.batch_shape(program, inputs)
             runs[name] += math.prod(batch)
             return np.ones(batch + program.readout.shape)
 
@@ -159,15 +166,15 @@ class CompiledModel:
         rows = self._stand_ins(_VERIFIED_ROWS, seed) if X is None else checks.samples(self.model, X)
         found: dict[str, list[Any]] = {name: [] for name in self.programs}
 
-        def check(name: str, inputs: runners.Arrays) -> np.ndarray:
+        def check(name: str, inputs: chain.Arrays) -> np.ndarray:
             compiled = self.programs[name]
-            chosen = np.zeros(runners.batch_shape(compiled.program, inputs), dtype=bool)
+            chosen = np.zeros(chain.batch_shape(compiled.program, inputs), dtype=bool)
             chosen.flat[random.permutation(chosen.size)[:_VERIFIED_ROWS]] = True
-            found[name].append(compiled.verify(runners.rows_of(compiled.program, inputs, chosen)))
+            found[name].append(compiled.verify(chain.rows_of(compiled.program, inputs, chosen)))
             return execute(compiled.program, inputs)
 
         drawn = rows[random.permutation(len(rows))[:_VERIFIED_ROWS]]
-        self.model._scores(drawn, runners.runner(self.model.programs_, check))
+        self.model._scores(drawn, chain.runner(self.model.programs_, check))
         # A program that blank samples never reached is checked on random inputs instead.
         return ModelVerification(
             {name: done or [self.programs[name].verify(seed=seed)] for name, done in found.items()}
@@ -180,8 +187,9 @@ class CompiledModel:
         shots: int = SHOTS,
         noise: NoiseOption = False,
         seed: int | None = None,
+        return_std: bool = False,
         **options: Unpack[RunOptions],
-    ) -> np.ndarray:
+    ) -> Any:
         """Probabilities from the circuits, of shape (samples, classes).
 
         The model runs layer by layer, with one call of `Compiled.run` for all samples at each.
@@ -191,8 +199,9 @@ class CompiledModel:
             shots: The budget for each run of a program on one input.
             noise: The device's noise to simulate, as for `Compiled.run`.
             seed: The same seed gives the same simulated result.
-            options: The other keywords of `Compiled.run`, such as `sampler` or `backend`. A
-                `folder` gets a run folder for each call, so the whole prediction resumes.
+            return_std: Whether to return a pair: the probabilities, and their standard errors.
+            options: The other keywords of `Compiled.run`, such as `on`, which is a list for a list
+                of devices. A `folder` gets a run folder for each call, so the prediction resumes.
 
         Raises:
             RbscError: The samples do not fit the model, an option is wrong, or a run fails.
@@ -204,8 +213,9 @@ class CompiledModel:
             >>> np.allclose(found, model.predict_proba([[3, 4]]), atol=0.05)
             True
         """
-        check_run_options(options)
-        return self._probabilities(X, shots=shots, noise=noise, seed=seed, **options)
+        device = self._device_run(self.programs, shots=shots, noise=noise, seed=seed, **options)
+        predictions = partial(self.model._predictions, X, at_once=True)
+        return with_standard_errors(predictions, device) if return_std else predictions(device)
 
     def predict(
         self,
@@ -230,8 +240,9 @@ class CompiledModel:
             >>> compiled.predict([[3, 4], [1, 0], [0, 1]], shots=100, seed=0).shape
             (3,)
         """
+        check_run_options(options)
         found = self.predict_proba(X, shots=shots, noise=noise, seed=seed, **options)
-        return self.model._labels(found)
+        return self.model._decided(found)
 
     def save(self, path: PathLike) -> None:
         """Write the model and its compiled programs as one file, for `rbsc.models.load_compiled`.
@@ -249,24 +260,22 @@ class CompiledModel:
         from rbsc.compiler.saving import executable_to_data
 
         checks.check_path("the model's file", path)
-        header, arrays = model_to_data(self.model)
+        header, arrays = self.model._to_data()
         programs = {
             name: executable_to_data(each._executable) for name, each in self.programs.items()
         }
-        header |= {"programs": programs, "apart": is_several(self._target)}
+        header |= {"programs": programs, "apart": self._are_apart}
         write_archive(path, *FORMAT, header, arrays)
 
-    def _adapt_model(self) -> None:
-        """For a kind of compiled model that needs other programs than the model's own."""
+    def _adopt(self, model: Model, target: Any, settings: Mapping[str, Any]) -> None:
+        self.model, self._target, self._settings = model, target, settings
+        self._are_apart = isinstance(target, list | tuple)
+        if self._are_apart:
+            model._structure = model._structure._apart()
 
-    def _compile(self, target: Any, settings: Mapping[str, Any]) -> dict[str, Compiled]:
-        return compile_each(self.model.programs_, target, settings)
-
-    def _runner(self, programs: dict[str, Compiled], **options: Any) -> Run:
-        return device_runner(programs, **options)
-
-    def _probabilities(self, X: ArrayLike, **options: Any) -> np.ndarray:
-        return self.model._probabilities(X, self._runner(self.programs, **options), at_once=True)
+    def _device_run(self, programs: Mapping[str, Compiled], **options: Any) -> DeviceRun:
+        check_run_options(options)
+        return DeviceRun(programs, apart=self._are_apart, **options)
 
     def _stand_ins(self, count: int, seed: int) -> np.ndarray:
         """Random rows with the training data's mean and spread."""
@@ -274,24 +283,19 @@ class CompiledModel:
         return np.random.default_rng(seed).normal(mean, scale, (count, len(mean)))
 
 
-def is_several(target: Any) -> bool:
-    return isinstance(target, list | tuple)
-
-
-def read_compiled(path: PathLike, kinds: Mapping[str, Any]) -> CompiledModel:
+def read_compiled(path: PathLike) -> CompiledModel:
     from rbsc.api.compiled import Compiled
     from rbsc.compiler.executable import text_of
     from rbsc.compiler.saving import executable_from_data
 
-    with reading_model(path, FORMAT, kinds) as (model, header):
+    with reading_model(path, FORMAT) as (model, header):
         executables = {
             name: executable_from_data(data) for name, data in header["programs"].items()
         }
         first, *_ = executables.values()
         target = [each.device for each in executables.values()] if header["apart"] else first.device
-        found: CompiledModel = object.__new__(model._compiled_type(target))
-        found.model, found._target, found._settings = model, target, first.settings
-        found._adapt_model()
+        found: CompiledModel = object.__new__(model._compiled_type() or CompiledModel)
+        found._adopt(model, target, first.settings)
         wanted = {name: text_of(program) for name, program in model.programs_.items()}
         if wanted != {name: text_of(each.program) for name, each in executables.items()}:
             raise RbscError("its circuits are not those of its model")

@@ -1,0 +1,152 @@
+"""Running a chain's programs on a device, and carrying their standard errors to its end."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rbsc.errors import RbscError
+from rbsc.files.disk import PathLike
+from rbsc.hybrid.chain import Arrays, Run, exact, runner
+from rbsc.ir.program import Program
+from rbsc.limits import whole_number
+from rbsc.measurement.result import Result
+
+# Fewer values than this may all be near zero by chance.
+_MANY_VALUES = 16
+# A standard error from this many replays of a chain is itself uncertain by 9%.
+_REPLAYS = 64
+
+
+class Runnable(Protocol):
+    """A compiled program."""
+
+    @property
+    def program(self) -> Program: ...
+
+    @property
+    def run(self) -> Callable[..., Result]: ...
+
+
+class DeviceRun:
+    """A `Run` that measures. Each call has its own seed and run folder, so no two share noise.
+
+    Programs that are `apart` have a device each. They may run side by side, so each then numbers
+    its own calls, and takes its own entry of a list for `on`, `sampler` or `backend`.
+    """
+
+    def __init__(
+        self,
+        programs: Mapping[str, Runnable],
+        seed: int | None,
+        folder: PathLike | None = None,
+        apart: bool = False,
+        **options: Any,
+    ) -> None:
+        self._compiled, self._are_apart = programs, apart
+        self.programs = {name: each.program for name, each in programs.items()}
+        self._options = {name: dict(options) for name in programs}
+        self._calls = dict.fromkeys(programs, _calls(seed, folder))
+        for name, own_seed in zip(programs if apart else (), seeds_from(seed), strict=False):
+            self._calls[name] = _calls(own_seed, folder and Path(folder, name))
+            # Progress bars would draw over each other.
+            self._options[name].setdefault("progress", False)
+        for key in ("on", "sampler", "backend"):
+            if apart and isinstance(options.get(key), list | tuple):
+                for name, entry in one_for_each(
+                    programs, "places" if key == "on" else f"{key}s", options[key]
+                ).items():
+                    self._options[name][key] = entry
+
+    def __call__(self, name: str, /, **inputs: Any) -> np.ndarray:
+        return self.with_errors(name, inputs)[0]
+
+    def with_errors(self, name: str, inputs: Mapping[str, Any]) -> np.ndarray:
+        """The values, and then their standard errors."""
+        both = runner(self.programs, self._measure, more_axes=(2,))(name, **inputs)
+        return np.moveaxis(both, -1, 0).copy()
+
+    def map(self, step: Callable[[str], Any], names: Iterable[str]) -> list[Any]:
+        """For steps that do not depend on each other, and call one program each."""
+        if not self._are_apart:
+            return list(map(step, names))
+        with ThreadPoolExecutor(len(self.programs)) as pool:
+            return list(pool.map(step, names))
+
+    def _measure(self, name: str, inputs: Arrays) -> np.ndarray:
+        seed, stem = next(self._calls[name])
+        folder = stem and f"{stem}-{name}"
+        result = self._compiled[name].run(inputs, seed=seed, folder=folder, **self._options[name])
+        _warn_if_mostly_noise(name, result)
+        return np.stack([result.values, result.stderr], axis=-1)
+
+
+class _Step(NamedTuple):
+    inputs: Mapping[str, Any]
+    values: np.ndarray
+    stderr: np.ndarray
+    ideal: Callable[[], np.ndarray]
+
+
+def with_standard_errors(
+    chain: Callable[[Run], np.ndarray], device: DeviceRun
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chain's values as the device measures them, and their standard errors.
+
+    Those are the spread over replays on the computer, in which each program gives what it measured,
+    plus noise of its standard error, plus the ideal effect of the noise in its inputs. The values
+    themselves owe nothing to the replays. The errors of one program are taken to be independent.
+    """
+    steps: dict[str, list[_Step]] = {name: [] for name in device.programs}
+    ideal, random = exact(device.programs), np.random.default_rng(0)
+
+    def recording(name: str, /, **inputs: Any) -> np.ndarray:
+        values, stderr = device.with_errors(name, inputs)
+        steps[name].append(_Step(inputs, values, stderr, cache(partial(ideal, name, **inputs))))
+        return values
+
+    def replaying(waiting: dict[str, Iterator[_Step]], name: str, /, **inputs: Any) -> np.ndarray:
+        step = next(waiting[name])
+        is_same = all(np.array_equal(inputs[key], step.inputs[key]) for key in inputs)
+        inherited = 0 if is_same else ideal(name, **inputs) - step.ideal()
+        return step.values + step.stderr * random.normal(size=step.stderr.shape) + inherited
+
+    values = chain(recording)
+    runs = (partial(replaying, {n: iter(own) for n, own in steps.items()}) for _ in range(_REPLAYS))
+    return values, np.std([chain(run) for run in runs], axis=0, ddof=1)
+
+
+def one_for_each(names: Mapping[str, Any], what: str, entries: Sequence[Any]) -> dict[str, Any]:
+    if len(entries) != len(names):
+        raise RbscError(
+            f"this network needs {len(names)} {what}, for {', '.join(names)}, not {len(entries)}"
+        )
+    return dict(zip(names, entries, strict=True))
+
+
+def _calls(seed: int | None, folder: PathLike | None) -> Iterator[tuple[int | None, Path | None]]:
+    for number, own_seed in enumerate(seeds_from(seed), start=1):
+        yield own_seed, None if folder is None else Path(folder, f"{number:02}")
+
+
+def seeds_from(seed: int | None) -> Iterator[int | None]:
+    """A seed for each of several runs, or None for each."""
+    random = np.random.default_rng(None if seed is None else whole_number("seed", seed))
+    return (None if seed is None else int(random.integers(2**31)) for _ in itertools.count())
+
+
+def _warn_if_mostly_noise(name: str, result: Result) -> None:
+    """A chain's user may never see the error bars."""
+    # The square of a measured value holds that of its error as well as the signal's.
+    noise = np.sum(result.stderr**2)
+    if result.values.size >= _MANY_VALUES and noise > np.sum(result.values**2) - noise:
+        warnings.warn(
+            f"the values of program {name} are mostly noise: their errors exceed the signal; "
+            "take more shots, a smaller model or a better device",
+            stacklevel=2,
+        )
