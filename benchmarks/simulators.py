@@ -107,7 +107,7 @@ def agreement():
         found_kept, found = measured(built, wide.sample(angles, round(50_000 / kept), 0))
         gap = np.abs(found - values).max()
         print_row(
-            name, device, wide._caps[-1], f"{kept:.3f}", f"{found_kept / kept:.3f}", f"{gap:.3f}"
+            name, device, wide._cutoffs[-1], f"{kept:.3f}", f"{found_kept / kept:.3f}", f"{gap:.3f}"
         )
 
 
@@ -125,16 +125,16 @@ def convergence():
     )
     for name, text in CONVERGING.items():
         built = rbsc.compile(program(f"qubits 24|load x 0:24|{text}"), "kingston")
-        found, caps = [], []
+        found, cutoffs = [], []
         for groups in (0, 10**5):
             with patch.multiple(core, _SPARE_GROUPS=groups, _COHERENT_STEPS=(0,)):
                 simulator, angles = wide_one(built, DETUNED)
             found.append(measured(built, simulator.sample(angles, 150_000, 0)))
-            caps.append(str(simulator._caps[0]))
+            cutoffs.append(str(simulator._cutoffs[0]))
         (low_kept, low), (kept, high) = found
         print_row(
             name,
-            ", ".join(caps),
+            ", ".join(cutoffs),
             f"{kept:.3f}",
             f"{low_kept / kept:.3f}",
             f"{np.abs(low - high).max():.3f}",

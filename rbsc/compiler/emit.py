@@ -36,7 +36,7 @@ def can_emit(program: Program) -> bool:
 def emit(
     program: Program, target: Target | None = None, measured: Sequence[int] = ()
 ) -> QuantumCircuit:
-    """Each parameter stands alone in its gate. Bit j measures `measured[j]`, if that is given."""
+    """The Qiskit circuit, with one parameter for each angle. Bit j measures any `measured[j]`."""
     operations = _STANDARD
     if target is not None and takes_any_angle(target, "r") and not takes_any_angle(target, "rx"):
         operations = operations | {"rx": operations["r"]}

@@ -48,8 +48,8 @@ class Pipeline(NamedTuple):
     """The passes in their order, by how often the search runs them.
 
     `analyse` runs once, and is followed by the readout's scheme. `prepare` runs with layers as
-    matrices and as gates, `fit` in every trial, `polish` on the best trials, and `finish` on the
-    winner.
+    matrices and as gates, `fit` maps to the device in every trial, `polish` runs on the best
+    trials, and `finish` on the winner.
     """
 
     analyse: Sequence[Pass]

@@ -25,7 +25,7 @@ from rbsc.synthesis.meshes import mesh_size
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 3, 0.005
-# A circuit that comes as gates has no loader or layer to fit, so routing is all that can save.
+# A circuit that comes as gates has nothing to synthesise, so only routing can save.
 _PATIENCE_WITH_GATES = 12
 # Trials that get variants. Those within this share of the least cost are polished.
 _FINALISTS, _CLOSE = 2, 0.15
@@ -84,9 +84,9 @@ def _compiled(
 
 
 def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) -> Trial:
-    """A trial's cost knows little of its waits, so close ones are judged by all their faults."""
+    """Polish the finalists and pick one. Costs miss idling, so faults settle close ones."""
     best, *others = sorted(finalists, key=_by_cost)
-    # Meshes wait much alike, and polishing takes as long as several trials.
+    # Meshes idle much alike, and polishing takes as long as several trials.
     merged = dict(best.stages).get(MERGED, best.program)
     is_mesh = any(isinstance(op, Orthogonal) for op in merged.ops)
     close = [trial for trial in others if trial.cost <= (1 + _CLOSE) * best.cost]
@@ -96,8 +96,8 @@ def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) 
         return min(polished, key=_by_cost)
 
     def harm(trial: Trial) -> float:
-        program, is_parked = trial.program, not context.published
-        faults = expected_faults(program, context.device, context.occupancy, is_parked)
+        program, is_decoupled = trial.program, not context.published
+        faults = expected_faults(program, context.device, context.occupancy, is_decoupled)
         return round(together(faults.values()).harm(bool(program.expects)), 9)
 
     return min(polished, key=harm)
@@ -112,7 +112,7 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     quick, errors = replace(context, effort=_ONE_TRIAL), list[float]()
     for (counted, *_), scheme in candidates:
         best = min(_finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick), key=_by_cost)
-        faults = expected_faults(best.program, context.device, context.occupancy, is_parked=True)
+        faults = expected_faults(best.program, context.device, context.occupancy, is_decoupled=True)
         filling = filling_of(best.program, context.occupancy)
         forecast = scheme.forecast(together(faults.values()), filling)
         if dense_layer_of(dict(best.stages)[MERGED], scheme):
@@ -182,7 +182,7 @@ def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> li
 
 
 def _trial(start: list[Stage], passes: Sequence[Pass], context: Context, guide: str = "") -> Trial:
-    """The passes may follow another objective than the one that the result is judged by."""
+    """Run `passes` under the objective `guide`, and cost the result by the context's own."""
     stages = extended(start, passes, replace(context, objective=guide or context.objective))
     return Trial(context.costs.of(stages[-1].program), context, stages)
 
@@ -192,7 +192,7 @@ def _by_cost(trial: Trial) -> float:
 
 
 def _is_unbeatable(start: list[Stage], trial: Trial) -> bool:
-    """Where every gate was given and none needed a swap, only the choice of qubits is left."""
+    """Whether no trial can do better: all gates were given, and none needed a swap."""
     has_swaps = any("swap" in stage.program.gate_names for stage in trial.stages[len(start) :])
     return start[-1].program.is_all_gates and not has_swaps
 

@@ -55,7 +55,7 @@ def _checked_probabilities(probabilities: ArrayLike) -> np.ndarray:
 
 
 def mean_auc(targets: np.ndarray, probabilities: np.ndarray) -> float:
-    """By ranks, all columns at once: training asks for this after every epoch."""
+    """The mean AUC of the columns. It goes by ranks, for speed: training asks after every epoch."""
     positives = targets.sum(axis=0, dtype=float)
     pairs = positives * (len(targets) - positives)
     wins = (rankdata(probabilities, axis=0) * targets).sum(axis=0) - positives * (positives + 1) / 2

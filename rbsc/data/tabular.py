@@ -168,7 +168,7 @@ def _which_labels(table: Table, candidates: Sequence[int]) -> RbscError:
 
 
 def _label_values(table: Table, columns: list[int], classes: Sequence[Any] = ()) -> np.ndarray:
-    """A model's `classes` say whether digits are text, and how its classes are spelled."""
+    """The labels. A model's `classes` say whether digits are text, and how each is spelled."""
     spellings = {spelled(name): name for name in classes if isinstance(name, str)}
     if len(columns) == 1 and (
         spellings

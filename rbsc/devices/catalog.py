@@ -65,7 +65,7 @@ def resolve(description: Any) -> Device:
 
 
 def _static_zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
-    """IBM's names run two qubits' numbers together, so only the couplers tell what they mean."""
+    """ZZ rates in hertz. IBM's keys run two qubit numbers together, so couplers are looked up."""
     given = {entry.name: entry.value for entry in getattr(properties, "general", None) or ()}
     pairs = sorted({(min(qubits), max(qubits)) for qubits in target.qargs or () if qubits})
     rates = {(a, b): _given(given.get(f"zz_{a}{b}")) for a, b in pairs if a < b}
@@ -163,9 +163,10 @@ def _ideal_target(graph: Any) -> Target:
 
 
 def error_and_duration(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
-    """Where the target does not say: the worst that it gives for a working gate of that name.
+    """An instruction's error and duration, or zeros if the target has no figures at all.
 
-    So a part without a calibration may be used, but is never preferred. Zero if it gives none.
+    A missing figure is the worst among working gates of that name. So a part without a calibration
+    may be used, but is never preferred.
     """
     if name not in target or qubits not in target[name]:
         return 0.0, 0.0
@@ -225,8 +226,8 @@ def device_of(
     is_timed = all(qubit.pulse_duration for qubit in largest.values()) and all(
         way.duration and way.gate in GATES for coupler in inside.values() for way in coupler.ways
     )
-    can_wait = all(target.instruction_supported("delay", (qubit,)) for qubit in largest)
-    timing = timing_of(target) if is_timed and can_wait else None
+    takes_delays = all(target.instruction_supported("delay", (qubit,)) for qubit in largest)
+    timing = timing_of(target) if is_timed and takes_delays else None
     pulses = _pulses_of(target, largest)
     return Device(
         name, target.num_qubits, largest, inside, timing, pulses, target, zz, assignment_errors
@@ -254,8 +255,8 @@ def _working_qubits(target: Target, assignment_errors: AssignmentErrors) -> dict
         readout_error, _ = error_and_duration(target, "measure", (qubit,))
         works = readout_error < _DEAD_READOUT and all(_works(target, n, qubit) for n in needed)
         if works and (not any(has_t1) or has_t1[qubit]):
-            chances = assignment_errors.get(qubit, (readout_error, readout_error))
-            own = Qubit(pulse_error, readout_error, *rates[qubit], duration, chances)
+            assignment = assignment_errors.get(qubit, (readout_error, readout_error))
+            own = Qubit(pulse_error, readout_error, *rates[qubit], duration, assignment)
             qubits[qubit] = own._replace(pulse_error=_at_least_decay(pulse_error, duration, own))
     return qubits
 
@@ -266,14 +267,14 @@ def _works(target: Target, name: str, qubit: int) -> bool:
 
 
 def _at_least_decay(error: float, seconds: float, *qubits: Qubit) -> float:
-    """A calibration may give a gate less error than its qubits decay by while it runs."""
+    """A gate's error, raised to its coherence limit if the calibration gives less."""
     size = 2 ** len(qubits)
     decay = 1.5 * size / (size + 1) * seconds * sum(qubit.decay_rate for qubit in qubits)
     return max(error, min(decay, DEAD_GATE))
 
 
 def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[int, int], Coupler]:
-    """The gates that rbsc can write; or, if there is none, any two-qubit gate, to stand for CZ."""
+    """The couplers with gates that rbsc can write; failing that, any gate stands for CZ."""
     names = [
         *(
             n
@@ -306,7 +307,7 @@ def _best_for_rbs(ways: list[Coupler]) -> Coupler:
 
 
 def _pulses_of(target: Target, qubits: Iterable[int]) -> frozenset[str]:
-    """Without a pulse of any angle, SX and X are written, and Qiskit translates them if need be."""
+    """The pulses to write: Rx if any angle works, or else SX and X, which Qiskit may translate."""
     free = next((name for name in ("rx", "r") if takes_any_angle(target, name)), None)
     if free and all(_works(target, free, qubit) for qubit in qubits):
         return frozenset({"rx"} | {name for name in ("sx", "x") if name in target})

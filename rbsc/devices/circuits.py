@@ -63,7 +63,7 @@ def without_delays(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def retimed(circuit: QuantumCircuit, dt: float, timing: Timing) -> QuantumCircuit:
-    """With delays in ticks of `dt` seconds as nearly the same times under another `timing`."""
+    """The circuit with its delays converted from ticks of `dt` seconds to another `timing`."""
     changed = circuit.copy_empty_like()
     for step in circuit.data:
         if step.name != "delay" or step.operation.unit != "dt":
@@ -76,7 +76,7 @@ def retimed(circuit: QuantumCircuit, dt: float, timing: Timing) -> QuantumCircui
 
 
 def with_bits_moved(circuit: QuantumCircuit, places: Sequence[int]) -> QuantumCircuit:
-    """With what went into bit j going into bit `places[j]`."""
+    """The circuit with each measurement into bit j going into bit `places[j]`."""
     moved, bits = circuit.copy_empty_like(), circuit.clbits
     new = {bits[old]: bits[place] for old, place in enumerate(places) if len(bits) >= len(places)}
     for step in circuit.data:

@@ -29,7 +29,7 @@ class Qubit(NamedTuple):
 
     @property
     def decay_rate(self) -> float:
-        """The average infidelity that a second of waiting adds."""
+        """The average infidelity that a second of idling adds."""
         return self.damping / 6 + self.dephasing / 3
 
 
@@ -94,7 +94,7 @@ class Device:
 
     @property
     def zz_note(self) -> str | None:
-        """Real couplers all have some ZZ, so a calibration with few rates lacks them."""
+        """A warning if the calibration lacks most ZZ rates, since real couplers all have some."""
         couplers, name = self.couplers, self.name
         known = len(couplers.keys() & self.zz.keys())
         if not any(qubit.damping for qubit in self.qubits.values()):

@@ -1,4 +1,4 @@
-"""Measuring any Qiskit circuit against a device."""
+"""The gate counts, depth, duration and success probability of a Qiskit circuit on a device."""
 
 import math
 from collections import Counter
@@ -18,7 +18,7 @@ from rbsc.ir.schedule import Schedule, Step
 
 # Physical pulses in each single-qubit instruction that does not take exactly one.
 _PULSES = {"rz": 0, "u1": 0, "p": 0, "id": 0, "measure": 0, "delay": 0, "u3": 2, "u": 2}
-_PULSES_OF_AN_ECHO = 2.2
+_PULSES_FOR_DD = 2.2
 
 
 class Metrics(NamedTuple):
@@ -29,7 +29,7 @@ class Metrics(NamedTuple):
     pulses: int
     duration: float  # seconds
     log_success: float  # of the product of 1 − error over all gates and measurements
-    idle_time: dict[int, float]  # seconds that each qubit waits between its gates
+    idle_time: dict[int, float]  # seconds that each qubit idles between its gates
 
     @property
     def success_probability(self) -> float:
@@ -51,12 +51,14 @@ def measure(circuit: QuantumCircuit, target: Target) -> Metrics:
         log_success=sum(
             n * (math.log1p(-error) if error < 1 else -math.inf) for error, n in errors
         ),
-        idle_time={q: sum(wait.duration for wait in w) for q, w in sorted(timed.waits.items())},
+        idle_time={
+            q: sum(window.duration for window in w) for q, w in sorted(timed.windows.items())
+        },
     )
 
 
 def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
-    """In seconds. Delays and barriers count, and the closing measurements start together."""
+    """The ALAP schedule in seconds. Delays and barriers count, and final measurements align."""
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     seconds = cache(lambda name, qubits: error_and_duration(target, name, qubits)[1])
     steps: list[Step] = []
@@ -69,25 +71,27 @@ def schedule(circuit: QuantumCircuit, target: Target) -> Schedule:
         if name == "measure":
             closing[qubits[0]] = [Step(qubits, seconds(name, qubits))]
         elif name == "delay":
-            wait = Step(qubits, _delay_seconds(instruction.operation, target), is_idle=True)
-            closing.get(qubits[0], steps).append(wait)
+            window = Step(qubits, _delay_seconds(instruction.operation, target), is_idle=True)
+            closing.get(qubits[0], steps).append(window)
         else:
             steps.append(Step(qubits, seconds(name, qubits), is_idle=name == "barrier"))
     longest = max((step.duration for step, *_ in closing.values()), default=0.0)
-    # A qubit that is not measured still waits beside the others, and disturbs them.
+    # A qubit that is not measured still idles beside the others, and disturbs them.
     used = {qubit for step in steps if not step.is_idle for qubit in step.qubits}
     return Schedule([*steps, Step(tuple(used.union(closing)) if closing else (), longest)])
 
 
 def leftover_zz(circuit: QuantumCircuit, device: Device) -> float:
-    """In radians: the ZZ phase of all waits that are too short for an echo, added up."""
+    """The total ZZ phase, in radians, of the idle windows too short for dynamical decoupling."""
     times, qubits = schedule(circuit, device.target), device.qubits
-    shortest = _PULSES_OF_AN_ECHO * max(qubit.pulse_duration for qubit in qubits.values())
+    shortest = _PULSES_FOR_DD * max(qubit.pulse_duration for qubit in qubits.values())
     shared = (
-        (wait, hertz) for pair, hertz in device.zz.items() for wait in times.shared_waits(*pair)
+        (window, hertz)
+        for pair, hertz in device.zz.items()
+        for window in times.shared_windows(*pair)
     )
     return math.tau * sum(
-        abs(hz) * wait.duration for wait, hz in shared if wait.duration < shortest
+        abs(hz) * window.duration for window, hz in shared if window.duration < shortest
     )
 
 

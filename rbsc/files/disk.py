@@ -63,7 +63,7 @@ def text_of(data: bytes, path: PathLike) -> str:
 
 
 def _has_utf8(data: bytes) -> bool:
-    """One stray byte in a UTF-8 file would otherwise garble all its accents without a word."""
+    """Whether it has UTF-8 accents, which one bad byte elsewhere would silently garble."""
     return not data.decode("utf-8", "ignore").isascii()
 
 

@@ -1,1 +1,1 @@
-"""For those who start from a Qiskit circuit."""
+"""Exchange with Qiskit: importing circuits, exporting them, and the pass manager."""

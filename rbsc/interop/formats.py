@@ -58,7 +58,7 @@ def circuit_from_qpy(path: PathLike) -> QuantumCircuit:
 
 
 def _check_qpy_header(file: BinaryIO) -> None:
-    """A file of a few bytes may declare billions of qubits."""
+    """Check the limits before loading: a file of a few bytes may declare billions of qubits."""
     mark, version, count = struct.unpack("!6sB3xQ", file.read(18))
     if mark == b"QISKIT" and count != 1:
         raise RbscError(f"which holds {count} circuits, where rbsc takes one")

@@ -76,7 +76,7 @@ def split_at_measurements(circuit: QuantumCircuit) -> Measured:
 
 
 def _is(instruction: CircuitInstruction, *kinds: type) -> bool:
-    """By class, since a file may give any of their names to a gate of its own."""
+    """Test by class too, since a file may give any of these names to a gate of its own."""
     names = "measure", "reset", "barrier", "delay", "id"
     return instruction.name in names and isinstance(instruction.operation, kinds)
 
@@ -124,7 +124,7 @@ class Reader:
             self._used.update(qubits)
 
     def _loaded(self, operation: Any, qubits: tuple[int, ...]) -> list[Gate] | None:
-        """A load goes before all gates, which is the same, since none has acted on its qubits."""
+        """Read a state preparation as a load. It can go first, since its qubits are unused."""
         name = f"_state{len(self.loads)}"
         if not self._used.isdisjoint(qubits) or not (state := prepared(operation, qubits, name)):
             return None
@@ -138,7 +138,7 @@ class Reader:
         self.phase += self.parameters.linear(value) or Angle.of("unknown")
 
     def _known(self, instruction: CircuitInstruction, qubits: tuple[int, ...]) -> list[Gate] | None:
-        """Names are trusted only on Qiskit's own gates: anyone's "rbs" may have other signs."""
+        """The gates of a known instruction. Only Qiskit's names are trusted: others' signs vary."""
         name, values, angle = instruction.name, instruction.params, self.parameters.angle
         if not instruction.is_standard_gate():
             if isinstance(instruction.operation, RBSGate):
@@ -215,7 +215,7 @@ def _is_identity(gates: list[Gate], phase: Angle, pair: tuple[int, ...]) -> bool
 
 
 def _warn_of_one_trotter_step(operation: Any) -> None:
-    """Qiskit's matrix of an evolution is exact, but its circuit is a product formula."""
+    """Warn if a Pauli evolution's circuit is a single, inexact Trotter step."""
     while not isinstance(operation, PauliEvolutionGate):
         operation = getattr(operation, "base_op", None) or getattr(operation, "base_gate", None)
         if operation is None:

@@ -10,7 +10,7 @@ from rbsc.ir.ops import reach
 
 
 def with_fbs(gates: Sequence[Gate]) -> list[Gate]:
-    """The same unitary."""
+    """The gates with an fbs for each RBS between parity ladders. The unitary is the same."""
     circuit = _Circuit(gates)
     for number, gate in enumerate(gates):
         if gate.name == "rbs" and abs(gate.qubits[0] - gate.qubits[1]) > 1:

@@ -61,7 +61,7 @@ class Parameters:
         return angle
 
     def linear(self, value: Any) -> Angle | None:
-        """None unless it is a weighted sum of the parameters."""
+        """The value as an angle, or None unless it is a weighted sum of the parameters."""
         if not isinstance(value, ParameterExpression) or not value.parameters:
             return Angle(_real(value))
         parameters = sorted(value.parameters, key=lambda parameter: parameter.name)
@@ -75,7 +75,7 @@ class Parameters:
         return angle
 
     def expressions(self, angles: Iterable[Angle], lets: Iterable[Let]) -> list[Any]:
-        """Of a program that was compiled so that it keeps its angles."""
+        """`angles` as Qiskit's expressions. The program must be compiled with `keeps_angles`."""
         values: dict[tuple[str, int], Any] = {entry: p for p, entry in self._entries.items()}
 
         def value_of(angle: Angle) -> Any:
@@ -110,7 +110,7 @@ def _real(number: Any) -> float:
 
 
 def _formula_text(node: Any, inputs: dict[str, Angle], is_operand: bool = False) -> str:
-    """Of a SymPy expression, whose symbols are the keys of `inputs`."""
+    """A SymPy expression as a formula. Its symbols are the keys of `inputs`."""
     kind = type(node).__name__.lower()
     if node.is_Symbol:
         return str(inputs[node.name])

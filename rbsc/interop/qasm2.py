@@ -41,7 +41,7 @@ def _readable(text: str) -> str:
 
 
 def _check_size(text: str) -> None:
-    """Before anything is built: a few nested definitions can stand for billions of gates."""
+    """Check the limits before parsing: a few nested definitions can make billions of gates."""
     sizes = {"q": 0, "c": 0}
     for kind, _, digits in _REGISTER.findall(text):
         sizes[kind] += int(digits[:30])

@@ -99,7 +99,7 @@ class _Converter(ConvertVisitor):
                 check_limit("controls for the qubits given", controls, len(node.qubits))
 
     def visit_Pragma(self, node: ast.Pragma, context: Any) -> Any:
-        """Braket's say how to run a circuit or what to report, but for a unitary and noise."""
+        """Read Braket's pragma for a unitary, skip those on how to run, and refuse any other."""
         if unitary := _UNITARY.fullmatch(node.command.strip()):
             rows = re.findall(r"\[([^][]*)\]", re.sub(r"\s", "", unitary[1]).replace("im", "j"))
             matrix = np.array([[complex(entry) for entry in row.split(",")] for row in rows])

@@ -41,7 +41,7 @@ _PRODUCTS = np.array([np.kron(p, q) for p in _SIGMA for q in _SIGMA])
 def with_rbs(gates: Sequence[Gate], from_zero: bool = True) -> tuple[list[Gate], Angle]:
     """The gates with an rbs for each spelling of one, and the global phase that they lack.
 
-    Only unless `from_zero` do they have the same unitary, and not just the same final state.
+    With `from_zero`, only the state that they make of |0…0⟩ is kept, and not the whole unitary.
     """
     rewriter = _Rewriter(is_real=all(gate.kind.is_real for gate in gates))
     for stretch in reversed(_between_fbs(stretches, gates, lambda fbs: [fbs])):
@@ -76,7 +76,7 @@ class _Rewriter:
         self._met: set[int] = set()
 
     def take_from(self, stretch: list[Gate]) -> None:
-        """Its last gate, or a core that ends with it."""
+        """Remove and rewrite the stretch's last gate, or a core that ends with it."""
         gate = stretch[-1]
         if gate.kind.is_barrier:
             self._flush(*gate.qubits)
@@ -108,7 +108,7 @@ class _Rewriter:
             self._backwards.append(Gate("rz", gate.qubits, angle * round(height)))
 
     def _take_core(self, stretch: list[Gate]) -> bool:
-        """The shortest that moves excitations, if need be about other axes; or else a phase."""
+        """Replace the shortest core that moves excitations, about any axes; or else a phase."""
         starts = [n for n, gate in enumerate(stretch) if len(gate.qubits) == 2][-_LONGEST_CORE:]
         if all(map(_is_settled, stretch[starts[0] :])):
             return False
@@ -212,8 +212,8 @@ def _onto_z(axis: np.ndarray) -> np.ndarray:
     if axis[2] < -0.5:
         return _X @ _onto_z(-axis)
     between = axis / (np.linalg.norm(axis) or 1) + [0, 0, 1]
-    mirror = np.tensordot(between / np.linalg.norm(between), _SIGMA, 1)
-    return _Z @ mirror if axis[2] > 0.5 else mirror
+    reflection = np.tensordot(between / np.linalg.norm(between), _SIGMA, 1)
+    return _Z @ reflection if axis[2] > 0.5 else reflection
 
 
 def _single_gates(matrix: np.ndarray, qubit: int, is_on_zero: bool) -> tuple[list[Gate], float]:

@@ -99,7 +99,7 @@ class _Compile(TransformationPass):
         return circuit_to_dag(result)
 
     def _set_layout(self, circuit: QuantumCircuit, program: Program, native: Program) -> None:
-        """All qubits start alike, so each may be said to start where it ends."""
+        """Set the layout. All qubits start at 0, so each may be said to start where it ends."""
         places = dict(zip(program.readout.qubits, native.readout.qubits, strict=True))
         for source, qubit in native.layout:
             if qubit not in places.values():

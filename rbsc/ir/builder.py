@@ -83,7 +83,7 @@ class Builder:
         return self._add(Gate(name, _register(qubits), None if angle is None else _angle(angle)))
 
     def x(self, qubit: int) -> Self:
-        """Flip a qubit.
+        """Add an X gate: |0⟩ ↔ |1⟩.
 
         Args:
             qubit: The qubit's number.
@@ -95,7 +95,7 @@ class Builder:
         return self.gate("x", qubit)
 
     def z(self, qubit: int) -> Self:
-        """Negate the amplitudes in which a qubit is 1.
+        """Add a Z gate: |1⟩ → −|1⟩.
 
         Args:
             qubit: The qubit's number.
@@ -107,7 +107,7 @@ class Builder:
         return self.gate("z", qubit)
 
     def h(self, qubit: int) -> Self:
-        """Add a Hadamard gate.
+        """Add a Hadamard gate, (X + Z)/√2.
 
         Args:
             qubit: The qubit's number.
@@ -119,7 +119,7 @@ class Builder:
         return self.gate("h", qubit)
 
     def cx(self, control: int, target: int) -> Self:
-        """Add a CNOT.
+        """Add a CNOT: |c, t⟩ → |c, t ⊕ c⟩.
 
         Args:
             control: The qubit that must be 1.
@@ -132,7 +132,9 @@ class Builder:
         return self.gate("cx", control, target)
 
     def rbs(self, angle: float | str, a: int, b: int) -> Self:
-        """Add an RBS gate, which turns an excitation from one qubit toward another.
+        """Add an RBS (Givens) gate. It leaves |00⟩ and |11⟩ alone, and in the basis |a b⟩ gives
+
+            |10⟩ → cos θ·|10⟩ + sin θ·|01⟩,  |01⟩ → cos θ·|01⟩ − sin θ·|10⟩.
 
         Args:
             angle: θ, as a number or as text such as "t[0]".
@@ -147,7 +149,7 @@ class Builder:
         return self.gate("rbs", a, b, angle=angle)
 
     def fbs(self, angle: float | str, a: int, b: int) -> Self:
-        """Add a fermionic beam splitter: an RBS that sees the qubits between its two.
+        """Add a fermionic beam splitter: RBS((−1)ᵏ·θ), where k qubits between its two are 1.
 
         Args:
             angle: As for `rbs`, but negated where an odd number of the qubits between are 1.
@@ -162,7 +164,7 @@ class Builder:
         return self.gate("fbs", a, b, angle=angle)
 
     def crbs(self, angle: float | str, control: int, a: int, b: int) -> Self:
-        """Add an RBS gate that acts only where a third qubit is 1.
+        """Add a controlled RBS gate, |0⟩⟨0|⊗I + |1⟩⟨1|⊗RBS(θ).
 
         Args:
             angle: As for `rbs`.
@@ -180,12 +182,12 @@ class Builder:
     def load(
         self, name: str, register: RegisterLike, *, shape: Shape = "auto", weight: int = 1
     ) -> Self:
-        """Load a vector as one excitation, whose amplitude on the j-th qubit is entry j.
+        """Load a vector in unary: Σⱼ xⱼ·|eⱼ⟩/‖x‖, where only the j-th qubit of |eⱼ⟩ is 1.
 
         Args:
             name: The input, of shape (n,). It is normalised, so it may not be all zero.
             register: The n qubits.
-            shape: One of the papers' loaders, or "auto" to fit the loader to the device.
+            shape: One of the papers' loaders, or "auto" to shape the loader for the device.
             weight: k, to load k excitations instead. The input then has an entry for each of the
                 C(n, k) subsets, in the order of `itertools.combinations(register, k)`.
 
@@ -201,7 +203,7 @@ class Builder:
         return self._add(Load(name, (_register(register),), shape, weight=_weight(weight)))
 
     def load_subspace(self, name: str, register: RegisterLike, weight: int) -> Self:
-        """Load k orthonormal columns. The amplitude of k qubits is the minor of their rows.
+        """Load orthonormal columns A as Σₛ det(Aₛ)·|s⟩, where Aₛ has the rows of k qubits s.
 
         Args:
             name: The input, of shape (n, k).
@@ -238,7 +240,7 @@ class Builder:
     def load_matrix(
         self, name: str, rows: RegisterLike, columns: RegisterLike, *, shape: Shape = "auto"
     ) -> Self:
-        """Load a matrix as two excitations: entry (i, j) on row qubit i and column qubit j.
+        """Load a matrix as Σᵢⱼ Xᵢⱼ·|eᵢ⟩|eⱼ⟩/‖X‖: an excitation each on row i and column j.
 
         Args:
             name: The input, of shape (m, n). It is normalised as a whole.
@@ -260,7 +262,7 @@ class Builder:
     def encode(
         self, name: str, register: RegisterLike, *, method: Encoding = "angle", axis: Axis = "x"
     ) -> Self:
-        """Encode data as angles, as bits, or as the amplitudes of all basis states.
+        """Encode data as angles, ⊗ⱼ R(xⱼ); as bits, |x₀ x₁ …⟩; or as amplitudes, Σⱼ xⱼ·|j⟩/‖x‖.
 
         Args:
             name: The input, of shape (n,), or (2ⁿ,) for amplitudes.
@@ -307,7 +309,7 @@ class Builder:
         return self._add(Layer("pyramid", name, _register(register), gate, outputs))
 
     def butterfly(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
-        """Add a butterfly, which joins every qubit to every other in log₂ n steps.
+        """Add a butterfly: gates on (i, i + s) where i & s = 0, for the strides s = …, 4, 2, 1.
 
         Args:
             name: The input that holds the angles, of shape (n/2·log₂ n,) if n is a power of two.
@@ -335,7 +337,7 @@ class Builder:
         return self._add(Layer("cross", name, _register(register), gate))
 
     def diagonal(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
-        """Add one gate on each pair of neighbours, from the first pair to the last.
+        """Add a gate on each pair of neighbours in turn: (0, 1), (1, 2), …, (n − 2, n − 1).
 
         Args:
             name: The input that holds the angles, of shape (n − 1,).
@@ -349,7 +351,7 @@ class Builder:
         return self._add(Layer("diagonal", name, _register(register), gate))
 
     def orthogonal(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
-        """Add a layer that is given by its matrix.
+        """Add a layer that is given by its matrix W. It takes a loaded vector x to W·x.
 
         Args:
             name: The input, an orthogonal matrix of shape (n, n) and of either determinant.
@@ -406,7 +408,7 @@ class Builder:
         method: Method = "auto",
         weight: int = 1,
     ) -> Program:
-        """The program whose value is each amplitude of "only this qubit is 1", of shape (m,).
+        """The program whose value is each amplitude ⟨eⱼ|ψ⟩ of "only qubit j is 1", of shape (m,).
 
         Args:
             register: The m qubits.
@@ -435,7 +437,7 @@ class Builder:
         signed: bool = True,
         weight: int = 1,
     ) -> Program:
-        """The program whose value is the state's inner product with a vector, of shape ().
+        """The program whose value is the inner product Σⱼ vⱼ·⟨eⱼ|ψ⟩/‖v‖, of shape ().
 
         Args:
             name: The vector, an input of shape (m,). It is normalised.
@@ -456,7 +458,7 @@ class Builder:
         return self._read(Overlap(registers, name, bool(signed), weight=_weight(weight)))
 
     def read_expectation(self, paulis: str | Iterable[str], register: RegisterLike) -> Program:
-        """The program whose value is the mean of each of k Pauli products, of shape (k,).
+        """The program whose value is ⟨ψ|P|ψ⟩ for each of k Pauli products P, of shape (k,).
 
         Args:
             paulis: A list of products such as ["zi", "xx"], or its text, "zi,xx".

@@ -1,4 +1,17 @@
-"""The gate table: all that rbsc knows about each gate. To add a gate, add an entry."""
+"""The gate table: all that rbsc knows about each gate. To add a gate, add an entry.
+
+The gates, at the angle t. Kets and products list the gate's first qubit first.
+
+    rx, ry, rz           exp(−i·t·P/2), for P = X, Y, Z
+    rxx, ryy, rzz, rzx   the same for P = X⊗X, Y⊗Y, Z⊗Z, Z⊗X
+    p, s, sdg            diag(1, exp(i·t)), and the same at t = π/2 and −π/2
+    h, sx, ecr           (X + Z)/√2,  √X,  (X⊗I − Y⊗X)/√2
+    cx, cp, crbs, …      |0⟩⟨0|⊗I + |1⟩⟨1|⊗U, for the gate U that follows the c
+    rbs                  |10⟩ → cos t·|10⟩ + sin t·|01⟩,  |01⟩ → cos t·|01⟩ − sin t·|10⟩
+    fbs                  rbs at the angle (−1)ᵏ·t, where k qubits between its two are 1
+    rbswap               rbs, and then swap
+    xx_plus_yy, iswap    exp(−i·t·(X⊗X + Y⊗Y)/4), and the same at t = −π
+"""
 
 from __future__ import annotations
 
@@ -184,7 +197,7 @@ def circuit_of(text: str) -> tuple[Gate, ...]:
 
 @lru_cache(maxsize=8192)
 def placed(circuit: str, qubits: Register) -> list[Gate]:
-    """The same, on `qubits`."""
+    """The gates of a circuit in the table, on `qubits`."""
     return [gate.on(dict(enumerate(qubits))) for gate in circuit_of(circuit)]
 
 
@@ -303,7 +316,7 @@ GATES: dict[str, GateKind] = {
     "xx_plus_yy": GateKind(turning(_STAY, _MOVE, -1j * _HOP, 0.5), "hop", "xx_plus_yy -t 0 1",
                            "s 1; rbs t/2 0 1; sdg 1", symbols="XY XY"),
     "iswap": GateKind(fixed(_STAY + 1j * _HOP), "hop", "z 0; z 1; iswap 0 1", "xx_plus_yy -pi 0 1"),
-    # This entry is that of neighbours. The executor and the `fermions` pass add the sign that
+    # This entry is that of neighbours. The simulator and the `fermions` pass add the sign that
     # an fbs takes from the qubits between its own.
     "fbs": GateKind(_RBS, "hop", "fbs -t 0 1", "rbs t 0 1", symbols="◆ ◆"),
     # The swap cancels one CZ of its own three against the second of the RBS.
@@ -314,7 +327,7 @@ GATES: dict[str, GateKind] = {
 
 
 def without_pairs(gates: Iterable[Gate]) -> list[Gate]:
-    """Without each fixed gate that is followed on all its qubits by its inverse."""
+    """The gates, less each pair of a fixed gate and its inverse that are adjacent on all qubits."""
     gates = list(gates)
     inverses = {name: circuit_of(GATES[name].inverse) for name in {gate.name for gate in gates}}
     undoes = {

@@ -292,7 +292,7 @@ def cost_in_gates(op: Op) -> int:
 
 
 def gates_on_subsets(size: int, weight: int) -> int:
-    """To load a vector without a change of weight: a rotation an entry, and gates to move runs."""
+    """The gates that load a vector on subsets without a change of weight."""
     weight = min(weight, size - weight)
     return sum(
         math.comb(size - run, weight - run + 1) * (3 * run - 2) for run in range(1, weight + 1)

@@ -245,8 +245,8 @@ class Row(Derived):
 
 
 @dataclass(frozen=True)
-class Mirrors(Derived):
-    """For the rows in `order`, normals of mirrors that lay each along the last; then the last."""
+class Reflections(Derived):
+    """Normals of Householder reflections that lay each row in `order` along the last; then that."""
 
     keyword = "mirrors"
     order: tuple[int, ...]
@@ -262,8 +262,8 @@ class Mirrors(Derived):
 
 
 @dataclass(frozen=True)
-class MirroredNorms(Mirrors):
-    """The signed length of each row once those mirrors have laid it along the last."""
+class ReflectedNorms(Reflections):
+    """The signed length of each row once those reflections have laid it along the last."""
 
     keyword = "mirrored_norms"
 
@@ -400,13 +400,15 @@ class Givens(Derived):
         self._require(self.shape[0] == self.shape[1] <= MAX_QUBITS, "wrong shape")
         left, pending = set(range(self.shape[0])), set(self.wanted)
         self._require(pending <= left and len(pending) == len(self.wanted), "wrong wanted rows")
-        for funnel in self.funnels:
+        for tree in self.funnels:
             nodes, leaf = (
-                {node for edge in funnel for node in edge},
-                funnel[-1][0] if funnel else -1,
+                {node for edge in tree for node in edge},
+                tree[-1][0] if tree else -1,
             )
             size = len(left) if leaf in pending else len(pending) + 1
-            self._require(nodes <= left and len(nodes) == len(funnel) + 1 == size, "wrong funnel")
+            self._require(
+                nodes <= left and len(nodes) == len(tree) + 1 == size, "wrong elimination tree"
+            )
             left, pending = left - {leaf}, pending - {leaf}
         self._require(sorted(self.path) == sorted(pending), "the path is not the rows left")
 
@@ -456,7 +458,17 @@ def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[
     return list(accumulate(own, lambda before, more: before | more))
 
 
-_ARRAYS = Ones, Matrix, Unitary, WithReference, Transpose, RowNorms, Row, Mirrors, MirroredNorms
+_ARRAYS = (
+    Ones,
+    Matrix,
+    Unitary,
+    WithReference,
+    Transpose,
+    RowNorms,
+    Row,
+    Reflections,
+    ReflectedNorms,
+)
 _ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles, Formula, Folded
 _OF_SUBSETS = GatheringAngles, RowAngles, SubspaceAngles
 RECIPES: dict[str, type[Recipe]] = {

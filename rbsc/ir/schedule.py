@@ -1,4 +1,4 @@
-"""When each gate runs: the one source of depth, duration and waiting time."""
+"""When each gate runs: the one source of depth, duration and idle time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -29,14 +29,14 @@ class Clock:
 
 
 class Step(NamedTuple):
-    """A gate or a measurement. In a delay or a barrier, which `is_idle`, its qubits only wait."""
+    """A gate or a measurement. In a delay or a barrier, which `is_idle`, its qubits only idle."""
 
     qubits: Sequence[int]
     duration: float
     is_idle: bool = False
 
 
-class Wait(NamedTuple):
+class IdleWindow(NamedTuple):
     start: float
     duration: float
 
@@ -58,26 +58,26 @@ class Schedule:
         self.resolution = 1e-9 * self.duration
 
     @cached_property
-    def waits(self) -> dict[int, list[Wait]]:
-        """For each qubit, the gaps between its gates. Before its first gate it does not wait."""
-        waits: dict[int, list[Wait]] = {}
+    def windows(self) -> dict[int, list[IdleWindow]]:
+        """Each qubit's idle windows: the gaps between its gates, from its first gate on."""
+        windows: dict[int, list[IdleWindow]] = {}
         ends: dict[int, float] = {}
         for step, start in zip(self.steps, self.starts, strict=True):
             for qubit in () if step.is_idle else step.qubits:
-                gaps, gap = waits.setdefault(qubit, []), start - ends.get(qubit, start)
+                gaps, gap = windows.setdefault(qubit, []), start - ends.get(qubit, start)
                 if gap > self.resolution:
-                    gaps.append(Wait(ends[qubit], gap))
+                    gaps.append(IdleWindow(ends[qubit], gap))
                 ends[qubit] = start + step.duration
-        return waits
+        return windows
 
-    def shared_waits(self, a: int, b: int) -> Iterator[Wait]:
-        """The times for which both qubits wait."""
-        firsts, seconds = iter(self.waits.get(a, ())), iter(self.waits.get(b, ()))
+    def shared_windows(self, a: int, b: int) -> Iterator[IdleWindow]:
+        """The times for which both qubits are idle."""
+        firsts, seconds = iter(self.windows.get(a, ())), iter(self.windows.get(b, ()))
         first, second = next(firsts, None), next(seconds, None)
         while first and second:
             start, end = max(first.start, second.start), min(first.end, second.end)
             if end - start > self.resolution:
-                yield Wait(start, end - start)
+                yield IdleWindow(start, end - start)
             if first.end == end:
                 first = next(firsts, None)
             else:
@@ -85,7 +85,7 @@ class Schedule:
 
 
 def two_qubit_depth(gates: Iterable[Gate]) -> int:
-    """In native gates, each of which is one step."""
+    """The two-qubit depth once the gates are decomposed into CZ."""
     clock = Clock()
     for gate in gates:
         if len(gate.qubits) > 1:

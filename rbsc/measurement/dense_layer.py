@@ -21,7 +21,7 @@ class DenseLayer(NamedTuple):
 
 
 def dense_layer_of(program: Program, scheme: Scheme) -> DenseLayer | None:
-    """For a circuit as `merge` left it. None if it is anything else, and cannot be shuffled."""
+    """Match a circuit as `merge` left it. None if permutation twirling does not apply to it."""
     if not scheme.can_be_permuted:
         return None
     match program.ops, program.readout:

@@ -1,4 +1,4 @@
-"""Channels: the quantities that a circuit measures, and corrections that need only the counts."""
+"""Estimates of what a circuit measures, and the corrections that need only its counts."""
 
 from typing import NamedTuple
 
@@ -6,17 +6,17 @@ import numpy as np
 
 from rbsc.measurement.events import Tally
 
-# The errors that spoil shots and those that shrink values have the same causes, so the gain is
-# near this power of the share kept.
+# Detectable and undetectable errors have the same causes, so the signal's gain is near this power
+# of the acceptance rate.
 _GAIN_FROM_ACCEPTANCE = 0.33
 # Dividing by a smaller gain would only blow up the noise.
 LEAST_GAIN = 0.05
-# Enough to tell their spread.
+# The fewest values whose spread can be estimated.
 _MANY_VALUES = 16
-# In standard errors: to the end of a 95% interval.
+# Shrinkage moves a value by at most this many standard errors: a 95% interval.
 _FARTHEST_MOVE = 1.96
 
-# For each event: by how much undoing misread bits has stretched its frequency.
+# For each event, the factor by which correcting assignment errors has scaled its frequency.
 Stretch = np.ndarray | float
 
 
@@ -28,10 +28,10 @@ class Estimate(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """All that one circuit measures. Most have only a `first` channel.
+    """All that one circuit measures. Most circuits have only a `first` estimate.
 
-    Interference measures amplitudes as its `first`, and also their `squares`. Its estimator works
-    their variances out anew, from the `shots` and the `stretch`.
+    Interference gives amplitudes as `first`, and also their `squares`. Its estimator recomputes
+    their variances from `shots` and `stretch`.
     """
 
     first: Estimate
@@ -51,27 +51,29 @@ def seen_and_padded(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 
 
 def frequencies(tally: Tally, stretch: Stretch) -> Estimate:
+    """Each event's frequency p. Its variance is (p·(1 − p) + (stretch² − 1)/4) / shots."""
     seen, padded = seen_and_padded(tally)
     return Estimate(seen, (padded * (1 - padded) + (stretch**2 - 1) / 4) / tally.worth[:, None])
 
 
 def mean_signs(tally: Tally, stretch: Stretch) -> Estimate:
-    """The mean of a sign that is −1 where the event happens, and +1 elsewhere."""
+    """1 − 2p: the mean of a sign that is −1 where the event happens, and +1 elsewhere."""
     values, variances = frequencies(tally, stretch)
     return Estimate(1 - 2 * values, 4 * variances)
 
 
 def roots(squares: Estimate) -> Estimate:
+    """√p, with the variance var(p)/4p. Near p = 0, the error of p takes the place of p."""
     values, variances = squares.values.clip(0), squares.variances
     return Estimate(np.sqrt(values), variances / (4 * np.maximum(values, np.sqrt(variances))))
 
 
-def gain_from_acceptance(kept: np.ndarray) -> np.ndarray:
-    return (kept.clip(0, 1) ** _GAIN_FROM_ACCEPTANCE).clip(LEAST_GAIN)
+def gain_from_acceptance(acceptance: np.ndarray) -> np.ndarray:
+    return (acceptance.clip(0, 1) ** _GAIN_FROM_ACCEPTANCE).clip(LEAST_GAIN)
 
 
 def normalised(amplitudes: Estimate) -> Estimate:
-    """Rescale a whole state to norm 1. Of each error, only the part across the vector remains."""
+    """v/‖v‖, for a whole state. Only the errors orthogonal to the vector remain."""
     norms = np.linalg.norm(amplitudes.values, axis=1, keepdims=True)
     # A vector no longer than its own error has no direction worth stretching.
     is_clear = norms**2 > amplitudes.variances.sum(axis=1, keepdims=True)
@@ -89,9 +91,10 @@ def is_mostly_noise(found: Estimate) -> bool:
 
 
 def shrunk(found: Estimate, signal: float) -> Estimate:
-    """Draw the values towards their mean, given the variance of true values as `signal`.
+    """Shrinkage towards the mean: v + λ·(mean − v), with λ = noise/(signal + noise).
 
-    One that stands clear of the noise is no accident, so none moves beyond its own error bar.
+    `signal` is the variance of the true values, and noise is the mean variance of the estimates. No
+    value leaves its own 95% interval, since one that stands clear of the noise is no accident.
     """
     noise = found.variances.mean()
     share = noise / (signal + noise)

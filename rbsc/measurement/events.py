@@ -1,4 +1,4 @@
-"""What a circuit's shots gave, the events that its readout names, and how often each happened."""
+"""Counting a readout's events among measured outcomes, with post-selection."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _MOST_COMPARED = 2**12
 ANY = -1
 # Sets of bits, each with the weights that it may have.
 Checks = list[tuple[list[int], tuple[int, ...]]]
-# From outcomes and whether each passed the checks: what each adds to the first fields of a tally.
+# Maps outcomes, and whether each is accepted, to their terms of `counts`, `total` and `squares`.
 _Shares = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
 
 
@@ -74,11 +74,11 @@ class Outcomes(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """For each row of a batch. Tallies of further shots add.
+    """Event counts for each row of a batch. Tallies of further shots add.
 
-    `counts` over `total` are the events' frequencies; corrections make both fractional.
-    `squares` sums the square of what each shot adds to the total, and `kept` is the plain number of
-    shots that passed post-selection.
+    The events' frequencies are `counts`/`total`. Corrections give shots weights, so both may be
+    fractional. `squares` is the sum of the squared weights, and `kept` the number of accepted
+    shots.
     """
 
     counts: np.ndarray
@@ -89,12 +89,12 @@ class Tally(NamedTuple):
 
     @staticmethod
     def ideal(frequencies: np.ndarray) -> Tally:
-        """Of exact frequencies, with a row for each input."""
+        """The tally of exact frequencies, with a row for each input."""
         return Tally(frequencies, *np.ones((4, len(frequencies))))
 
     @property
     def worth(self) -> np.ndarray:
-        """How many shots of equal weight would give the same error. At least one."""
+        """The effective sample size, (Σw)²/Σw² over the shots' weights w. At least one."""
         return (self.total.clip(0) ** 2 / self.squares).clip(1)
 
     def of_rows(self, rows: slice | np.ndarray) -> Tally:
@@ -146,15 +146,15 @@ class Events:
         flips: np.ndarray | None = None,
         soft_weights: np.ndarray | None = None,
     ) -> Tally:
-        """Count the events. `flips` has each bit's chances of misreading 0 and 1, to be undone.
+        """Count the events. `flips` has each bit's assignment errors, which are corrected.
 
-        A shot with a 1 too many on a bit still counts, by that bit's entry in `soft_weights`.
+        Under soft post-selection, a shot with an extra 1 on a bit counts by its `soft_weights`.
         """
         checks = self.checks if postselect else []
         wanted, weights = self.patterns, _weights(self.bits, flips, soft_weights)
         if weights is not None and checks:
             wanted = self._exclusive_patterns()
-            # At higher weights, post-selection has removed every single misread bit already.
+            # At higher weights, post-selection has removed every single assignment error already.
             weights = weights if (wanted != ANY).all() else None
         ones, zeros = (wanted == 1).T, (wanted == 0).T
 
@@ -168,7 +168,7 @@ class Events:
         return self._summed(outcomes, checks, shares)
 
     def stretch(self, flips: np.ndarray) -> np.ndarray:
-        """For each event: how far `tally` stretches it, by bits that no check guards."""
+        """For each event, the factor by which `tally` scales it, for bits that no check covers."""
         contrasts = np.where(self._are_open(), 1 - flips.sum(axis=1), 1)
         return 1 / contrasts.min(axis=1, initial=1)
 
@@ -206,10 +206,10 @@ def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
 def _weights(
     bits: int, flips: np.ndarray | None, soft_weights: np.ndarray | None
 ) -> np.ndarray | None:
-    """How much a bit counts as 0 and as 1, if it reads 0 and if it reads 1: the axes in that order.
+    """The weight [value, reading, bit] with which a bit's reading counts as the value 0 or 1.
 
-    An outcome counts as a pattern by the product over its bits. The inverse of each bit's confusion
-    matrix thus undoes the misreading.
+    It is the inverse of the bit's confusion matrix. An outcome counts towards a pattern by the
+    product of its bits' weights, which corrects the assignment errors.
     """
     if flips is None and soft_weights is None:
         return None
@@ -252,7 +252,7 @@ def _passing(bits: np.ndarray, checks: Checks, weights: np.ndarray) -> np.ndarra
 
 
 def _with_one_excitation(bits: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weight of all zeros, times the sum over the bits of what a 1 there changes."""
+    """`_passing` for weight 1: Πₖ wₖ(0) · Σⱼ wⱼ(1)/wⱼ(0)."""
     as_zero = np.where(np.abs(weights[0]) < _NOTHING, _NOTHING, weights[0])
     terms = np.stack([np.log(np.abs(as_zero)), as_zero < 0, weights[1] / as_zero], axis=-1)
     size, negatives, ratio = (bits @ (terms[1] - terms[0]) + terms[0].sum(axis=0)).T
@@ -275,7 +275,7 @@ class ParityEvents(Events):
         soft_weights: np.ndarray | None = None,
     ) -> Tally:
         checks, marked = self.checks if postselect else [], (self.patterns == 1).T
-        # Misreading a bit shrinks and shifts its mean sign, unless post-selection catches it.
+        # Assignment errors scale and shift a bit's mean sign, unless post-selection catches them.
         is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not checks)
         up, down = np.zeros((2, self.bits)) if flips is None else flips.T * is_exposed
         at_zero, at_one = np.log(np.array([1 + up - down, 1 + down - up]) / (1 - up - down))
@@ -292,9 +292,9 @@ class ParityEvents(Events):
 
 
 class ManySubsets(Events):
-    """Too many to compare each outcome with, so an outcome's subset is found by its rank.
+    """Events for subsets that are too many to compare with. Each outcome is ranked instead.
 
-    Misreading is undone to first order: a shot counts by one over its chance of being read right.
+    Assignment errors are corrected to first order: a shot's weight is 1/Pr(it was read right).
     """
 
     def tally(
@@ -325,7 +325,7 @@ class ManySubsets(Events):
         return np.ones(1)
 
     def _ranks(self, bits: np.ndarray) -> np.ndarray:
-        """A subset comes before those that agree with it up to some member, and then skip that."""
+        """The place of each outcome's subset, in lexicographic order."""
         readout, count = self._readout, math.comb(len(self.read), self._readout.weight)
         members = bits[:, self.read].nonzero()[1].reshape(len(bits), readout.weight)
         later = comb(len(self.read) - 1 - members, np.arange(readout.weight, 0, -1)).round()

@@ -1,4 +1,4 @@
-"""The amplitudes under which the counts of an interference are likeliest."""
+"""The maximum-likelihood estimate of amplitudes that interfere with a reference."""
 
 from typing import NamedTuple
 
@@ -7,25 +7,28 @@ import numpy as np
 from rbsc.measurement.estimates import Estimate, Stretch
 from rbsc.measurement.response import Mitigated
 
-# Steps of Fisher scoring. Its start, the difference of the two events, is close already.
+# Steps of Fisher scoring. It starts from the difference of the two events, which is close.
 _STEPS = 6
-# Beside a bright event, a fainter one is lost in rounding, and leaves no variance to divide by.
+# A floor on an event's probability. Below it, rounding leaves no variance to divide by.
 _FAINTEST = 1e-9
 
 
 class Fringes(NamedTuple):
-    """An amplitude a has two events, of the probabilities (`reference` ± `scale`·a)²/2."""
+    """The two events of an amplitude a, with r = `reference` and s = `scale`:
+
+    P± = (r ± s·a)²/2,  so  P₊ − P₋ = 2·r·s·a  and  P₊ + P₋ = r² + s²·a².
+    """
 
     reference: float
     scale: float
 
     @property
     def _slopes(self) -> tuple[float, float]:
-        """Of the events' difference by a, and of their sum by a²."""
+        """The derivatives of P₊ − P₋ by a, and of P₊ + P₋ by a²."""
         return 2 * self.reference * self.scale, self.scale**2
 
     def raw_estimates(self, plus: np.ndarray, minus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What the two events say of a, and of a²."""
+        """Estimates of a and of a², from the frequencies of the two events."""
         of_gap, of_sum = self._slopes
         return (plus - minus) / of_gap, (plus + minus - self.reference**2) / of_sum
 
@@ -35,7 +38,7 @@ class Fringes(NamedTuple):
         return (both + of_gap * first) / 2, (both - of_gap * first) / 2
 
     def variances(self, values: np.ndarray, gain: float, background: float) -> np.ndarray:
-        """The least that one shot allows, where noise shrinks the first channel and adds counts."""
+        """The Cramér–Rao bound for one shot, if noise scales a by `gain` and adds `background`."""
         of_gap, of_sum = self._slopes
         events = np.array(self.events(gain * values, values**2)) + background
         slopes = np.array([of_sum * values + sign * gain * of_gap / 2 for sign in (1, -1)])
@@ -49,10 +52,10 @@ class Fringes(NamedTuple):
         stretch: Stretch,
         is_alone: bool,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The variance of the first channel, the covariance of both, and that of the squares.
+        """The variance of the estimate of a, its covariance with that of a², and the latter's.
 
-        A value that `is_alone` also learns from the shots of neither event. Else the values are
-        independent, and rescaling them to their norm is to add that knowledge.
+        With `is_alone` the counts are multinomial, so shots of neither event are informative too.
+        Otherwise they are taken as Poisson, since normalising the vector adds that knowledge later.
         """
         (of_gap, of_sum), both = self._slopes, plus + minus
         gap, rest = plus - minus, np.maximum(1 - is_alone * both, 1 / (shots + 2))
@@ -64,7 +67,13 @@ class Fringes(NamedTuple):
 
 
 def most_likely(circuit: Mitigated, fringes: Fringes, is_alone: bool) -> Estimate:
-    """Each channel counts by its variance at the estimate, the doubt in its response included."""
+    """Fit each amplitude a to y, the raw estimates of (a, a²), by Fisher scoring:
+
+        a ← a + JᵀΣ⁻¹(y − μ) / JᵀΣ⁻¹J,  with the variance 1 / JᵀΣ⁻¹J.
+
+    Here μ is the mean of y under the noise's response, and J = dμ/da. Σ is the covariance of y at
+    the current a, from the shots and from the response's uncertainty.
+    """
     (first, squares, shots, stretch), of_first, of_squares = circuit
     if squares is None:
         return circuit.first
@@ -82,6 +91,6 @@ def most_likely(circuit: Mitigated, fringes: Fringes, is_alone: bool) -> Estimat
         information = weights[0] * slopes[0] + weights[1] * slopes[1]
         step = weights[0] * (first.values - means[0]) + weights[1] * (squares.values - means[1])
         values = (values + step / information).clip(-1.5, 1.5)
-    # What distorts an amplitude distorts its square too, so their doubts do not average out.
+    # What distorts an amplitude distorts its square too, so the two uncertainties add up.
     shared = 2 * np.abs(weights[0] * weights[1]) * np.sqrt(uncertainties[0] * uncertainties[1])
     return Estimate(values, (a * c - b**2) / information + shared / information**2)

@@ -1,8 +1,11 @@
-"""What noise does to a channel, as calibration inputs show it.
+"""The response of an estimate to noise, as regression-based mitigation fits it.
 
-Even after post-selection, noise scales and shifts each value, and mixes in a little of the others.
-Calibration inputs, whose true values are known, give that response; the user's inputs are then read
-off it. What it cannot explain goes into the error bars.
+Even after post-selection, noise scales and shifts each value, and mixes in a little of the others:
+
+    seen = gain·true + offset + M·true.
+
+Training circuits, whose true values are known, give that response. It is then inverted for the
+user's inputs, and what it cannot explain goes into the error bars.
 """
 
 from typing import NamedTuple
@@ -13,23 +16,23 @@ from rbsc.measurement.estimates import Estimate, Estimates
 
 
 class Mixing(NamedTuple):
-    """A linear map of the values, held by its effect on the calibration inputs."""
+    """The matrix M, in the dual form of Bayesian linear regression on the training circuits."""
 
-    probes: np.ndarray  # their true values
+    training: np.ndarray  # their true values
     weights: np.ndarray
     precision: np.ndarray
-    scale: float  # the prior variance of an entry of the map
+    scale: float  # the prior variance of an entry of M
     own_lines: np.ndarray  # the covariance of each value's own gain and offset, fitted with it
 
     def mean(self, true: np.ndarray) -> np.ndarray:
-        return self.scale * true @ self.probes.T @ self.weights
+        return self.scale * true @ self.training.T @ self.weights
 
     def variance(self, true: np.ndarray) -> np.ndarray:
-        alike = self.scale * true @ self.probes.T
+        alike = self.scale * true @ self.training.T
         shares = alike @ self.precision
         of_map = np.sum(self.scale * true**2, axis=1) - np.sum(shares * alike, axis=1)
-        # As far as the probes span an input, the map makes up for an error in a line.
-        beyond = true - shares @ self.probes, 1 - shares.sum(axis=1, keepdims=True)
+        # As far as the training circuits span an input, M makes up for an error in a line.
+        beyond = true - shares @ self.training, 1 - shares.sum(axis=1, keepdims=True)
         return of_map.clip(0)[:, None] + _line_variance(self.own_lines, *beyond)
 
 
@@ -58,7 +61,7 @@ class Response(NamedTuple):
 
 
 class Mitigated(NamedTuple):
-    """What one circuit measured, and the response of each of its channels."""
+    """What one circuit measured, and the response of each of its estimates."""
 
     seen: Estimates
     of_first: Response = Response()
@@ -70,6 +73,6 @@ class Mitigated(NamedTuple):
 
 
 def _line_variance(covariance: np.ndarray, true: np.ndarray, one: np.ndarray | float) -> np.ndarray:
-    """Of gain·`true` + offset·`one`."""
+    """The variance of gain·`true` + offset·`one`."""
     (of_gain, mixed), (_, of_offset) = np.moveaxis(covariance, 0, -1)
     return of_gain * true**2 + 2 * mixed * true * one + of_offset * one**2

@@ -1,7 +1,7 @@
-"""Choosing how to measure a program's readout with outcomes that a device can count.
+"""Choosing the readout scheme: the circuits whose counts give a program's value.
 
-This is the one step of compiling that changes a program's value. Its result is an experiment:
-programs, and the scheme that gets the original value back from theirs.
+This is the only step of compiling that changes a program's value. Its result is an experiment:
+programs to run, and the scheme that recovers the original value from their counts.
 """
 
 from collections.abc import Mapping
@@ -70,7 +70,7 @@ def experiments(program: Program, has_spare_qubit: bool, as_published: bool) -> 
     for name in names:
         kind = _scheme_class(name, as_published)
         scheme = kind(readout.shape, as_published, complete, is_on_subsets=readout.weight != 1)
-        scheme = scheme.fitted(program, has_spare_qubit)
+        scheme = scheme.specialised(program, has_spare_qubit)
         found.append(Experiment(scheme.circuits(program), scheme))
     return found
 
@@ -113,7 +113,7 @@ def _candidates(program: Program, has_spare_qubit: bool) -> list[str]:
 
 
 def _is_complete(program: Program) -> bool:
-    """Whether amplitudes are read, and each register holds just the excitations that are read."""
+    """Whether the readout gives all of the state's amplitudes, so that their norm is 1."""
     groups, registers = HammingWeights(program.ops).groups, program.readout.registers
     held = [
         [group.weights for group in groups if group.qubits <= set(register)]
@@ -124,7 +124,7 @@ def _is_complete(program: Program) -> bool:
 
 
 def _late_loads_as_gates(program: Program) -> Program:
-    """Only loads that open a program are fitted to the device; write out the others."""
+    """Write out every load but the opening ones, which alone are mapped to the device."""
     editor, opening = Editor(program), True
     ops: list[Op] = []
     for op in program.ops:
@@ -134,7 +134,7 @@ def _late_loads_as_gates(program: Program) -> Program:
 
 
 def _unloaded(program: Program, overlap: Overlap) -> Program:
-    """Gather the vector into one qubit, whose amplitudes are then the overlaps."""
+    """Append the inverse of the vector's loader. The overlaps are then one qubit's amplitudes."""
     editor, (register, *columns) = Editor(program), overlap.registers
     tree = tree_on(register, "auto")
     gathered = editor.finish([*program.ops, *undone(editor.spread(overlap.name, register, tree))])
@@ -144,7 +144,7 @@ def _unloaded(program: Program, overlap: Overlap) -> Program:
 
 
 def _gathered(program: Program, overlap: Overlap) -> Program:
-    """The same for a vector on subsets, into the register's last qubits. The weight is kept."""
+    """`_unloaded` for a vector on subsets. The overlap ends on the register's last qubits."""
     editor, (register,), weight = Editor(program), overlap.registers, overlap.weight
     gates = undone(from_last_qubits(overlap.name, register, weight, editor))
     kind = Amplitudes if overlap.signed else Squares

@@ -36,7 +36,7 @@ class Compact(NamedTuple):
 
 
 def compact(circuit: QuantumCircuit) -> Compact:
-    """Coupled qubits end up close in the order, which keeps a matrix product state quick."""
+    """The circuit on its used qubits. Coupled ones lie close, which suits an MPS."""
     pairs = [(qubits[0], qubits[-1]) for _, qubits in uses(circuit)]
     touched = {qubit for pair in pairs for qubit in pair} or {0}
     order = tuple(q for q in line_order(range(circuit.num_qubits), pairs) if q in touched)
@@ -93,7 +93,7 @@ class Aer:
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
-    """With any gate that Aer lacks in other gates, labelled so that its noise still applies."""
+    """Rewrite the gates that Aer lacks, with labels so that their noise still applies."""
     foreign = circuit.count_ops().keys() - _aer_instructions()
     if not foreign:
         return circuit

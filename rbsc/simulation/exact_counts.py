@@ -1,4 +1,4 @@
-"""The tally that a Qiskit circuit would give with endless shots, from Aer's exact state."""
+"""The tally that a Qiskit circuit would give with infinitely many shots, from Aer's exact state."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,7 @@ def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bon
 
 
 def seconds_to_simulate(circuit: QuantumCircuit, events: Events, bond: int) -> float:
-    """A forecast for one input of `exact_tally`. It counts work, so it is the same everywhere."""
+    """The time of `exact_tally` for one input, from a count of work and not a clock."""
     qubits = width_of(circuit)
     if _is_dense(qubits, bond):
         return len(circuit) * (_GATE_TIME + _AMPLITUDE_TIME * 2**qubits)
@@ -104,7 +104,7 @@ def _from_matrix_product_states(
             signs = np.where((wanted == 1)[..., None], [1 + 0j, -1], 1)
             counts.append((1 - _contract(sites, signs).real) / 2)
         else:
-            counts.append(_chances(sites, wanted))
+            counts.append(_probabilities(sites, wanted))
         losses = [_loss(sites, [wires[bit] for bit in bits], ok) for bits, ok in events.checks]
         kept.append(1 - sum(losses))
     return Tally(np.array(counts), *np.array([kept, kept, kept, np.ones(len(kept))]))
@@ -116,8 +116,8 @@ def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
         yield finished(simulator.run(circuit, shots=1)).data(0)
 
 
-def _chances(sites: Sequence[np.ndarray], wanted: np.ndarray) -> np.ndarray:
-    """Of each row's bits. Where it gives them all, an amplitude is a product of its two halves."""
+def _probabilities(sites: Sequence[np.ndarray], wanted: np.ndarray) -> np.ndarray:
+    """The probability of each row's bits. Fully given rows share half-chain products."""
     bond, half = max(site.shape[1] for site in sites), len(sites) // 2
     if (wanted == ANY).any():
         pieces = np.array_split(wanted, 1 + len(wanted) * bond**2 // _NUMBERS_AT_ONCE)

@@ -1,1 +1,1 @@
-"""Structures and their angles: arrays and graphs in, pairs of qubits and angles out."""
+"""Synthesis of loaders and layers: arrays and graphs in, pairs of qubits and angles out."""

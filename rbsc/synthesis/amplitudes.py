@@ -33,13 +33,13 @@ class Plan(NamedTuple):
 
 
 def plain_plan(qubits: int) -> Plan:
-    """From the most significant qubit down, as if every pair were coupled."""
+    """The plan for a fully coupled device, from the most significant qubit down."""
     targets = tuple(reversed(range(qubits)))
     return Plan(targets, tuple(_gray([[c, t] for c in range(t + 1, qubits)]) for t in targets))
 
 
-def fitted_plan(graph: Graph) -> Plan:
-    """For a connected graph on the nodes 0, 1, …. It is sought from the last level to the first."""
+def plan_on_graph(graph: Graph) -> Plan:
+    """The plan for a connected graph on nodes 0, 1, …, by a beam search from the last level."""
     partial: dict[Register, tuple[int, tuple]] = {graph.nodes: (0, ())}
     for _ in graph.nodes:
         found: dict[Register, tuple[int, tuple]] = {}
@@ -70,7 +70,7 @@ def _levels(graph: Graph) -> Iterator[tuple[int, int, tuple]]:
 
 
 def _gray(ladders: list[list[int]]) -> Edges:
-    """A ladder leads from a control to the target, through controls that are listed before it."""
+    """A level's CNOTs in Gray-code order. A ladder leads from a control to the target."""
     edges: list[tuple[int, int]] = []
     for step in range(1, 2 ** len(ladders)):
         *rungs, last = pairwise(ladders[(step & -step).bit_length() - 1])
@@ -79,7 +79,7 @@ def _gray(ladders: list[list[int]]) -> Edges:
 
 
 def amplitude_gates(register: Register, plan: Plan, angles: str) -> list[Gate]:
-    """`angles` names the array that `amplitude_angles` gives."""
+    """Gates that prepare Σⱼ xⱼ·|j⟩/‖x‖. `angles` names the array that `amplitude_angles` gives."""
     gates: list[Gate] = []
     entries = (Angle.of(angles, entry) for entry in range(2 ** len(register)))
     for target, edges in zip(*plan, strict=True):

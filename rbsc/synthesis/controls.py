@@ -33,7 +33,7 @@ def controlled(rotation: Gate, controls: Mapping[int, bool]) -> list[Gate]:
 
 
 def as_controlled_ry(rbs: Gate) -> tuple[Gate, Gate]:
-    """A CX and an Ry. Between two of the CX, and under its first qubit, the Ry is the RBS."""
+    """The CX and the Ry for which RBS = CX · (Ry, controlled by the first qubit) · CX."""
     a, b = rbs.qubits
     return Gate("cx", (b, a)), Gate("ry", (b,), (rbs.angle or Angle()) * 2)
 

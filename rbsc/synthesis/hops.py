@@ -69,7 +69,7 @@ class Hop(NamedTuple):
 
     @staticmethod
     def of(matrices: np.ndarray, points: Points) -> "Hop | None":
-        """None if they change the weight, or if their angles are not linear."""
+        """The form of `matrices`, or None if they change the weight or have nonlinear angles."""
         if np.abs(matrices[:, _WEIGHTS[:, None] != _WEIGHTS]).max() > CLOSE:
             return None
         relative = matrices / matrices[:, :1, :1]
@@ -99,7 +99,7 @@ class Hop(NamedTuple):
         return bool(self.turn.terms) or abs(math.sin(self.turn.constant)) > CLOSE
 
     def like(self, written: Iterable[Angle]) -> "Hop":
-        """Half a turn more is a Z on both qubits. Take the turn that was written, if one was."""
+        """The same gate with an angle as `written`, if one fits. RBS(θ + π) is RBS(θ) and Z⊗Z."""
         sizes = [angle.constant * k for angle in written for k in (1, -1, 0.5, -0.5, 2, -2)]
         for wanted in [0.0] * bool(self.turn.terms) + sizes * self.moves:
             if abs(math.remainder(gap := wanted - self.turn.constant, math.pi)) < CLOSE:
@@ -108,7 +108,7 @@ class Hop(NamedTuple):
         return self
 
     def gates(self, pair: tuple[int, ...], is_after_on_second: bool = False) -> list[Gate]:
-        """Two phases come first, even if they are 0."""
+        """Its gates on `pair`. The first two are always phases, even if they are 0."""
         before, after, turn = self.before, [phase_gate(self.after, pair[0])], self.turn
         if is_after_on_second:
             before = before[0] + self.after, before[1] + self.after
@@ -126,7 +126,7 @@ class Hop(NamedTuple):
 
 
 def phase_gate(angle: Angle, qubit: int) -> Gate:
-    """A Z where it is one, since that is real."""
+    """A phase gate, written as Z at ±π, since Z is real."""
     angle = _reduced(angle)
     is_z = not angle.terms and abs(angle.constant) == math.pi
     return Gate("z", (qubit,)) if is_z else Gate("p", (qubit,), angle)

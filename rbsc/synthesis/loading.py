@@ -26,7 +26,7 @@ def unit_matrix(matrices: np.ndarray) -> np.ndarray:
 
 
 def cleaned(entries: np.ndarray) -> np.ndarray:
-    """Without what rounding has left of a unit vector's zeros, whose angles would be random."""
+    """Set rounding errors in a unit vector to zero, since their angles would be random."""
     return np.where(np.abs(entries) < _ROUNDING, 0.0, entries)
 
 
@@ -42,7 +42,11 @@ def rotate(vectors: np.ndarray, a: int, b: int, angles: np.ndarray) -> None:
 
 
 def tree_angles(vectors: np.ndarray, trees: tuple[Edges, ...]) -> np.ndarray:
-    """The angles of `rbsc.ir.recipes.TreeAngles`, for `vectors` with one row for each tree."""
+    """The angles of `rbsc.ir.recipes.TreeAngles`, for `vectors` with one row for each tree.
+
+    From the leaves inward, an edge gets θ = atan2(x_child, x_parent), and then x_parent becomes
+    √(x_parent² + x_child²).
+    """
     nodes = max(map(len, trees)) + 1
     padding = [(0, 0)] * (vectors.ndim - 1) + [(0, nodes - vectors.shape[-1])]
     rows = np.pad(unit(vectors), padding)
@@ -66,16 +70,16 @@ def row_norms(matrices: np.ndarray) -> np.ndarray:
     return np.hypot.reduce(np.abs(unit_matrix(matrices)), axis=-1)
 
 
-def mirrors(matrices: np.ndarray, order: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def householder(matrices: np.ndarray, order: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Householder reflections that make a matrix rank one, and the signed row norms they leave.
 
-    Each row in `order` but the last gets the normal of a mirror that lays it along the last, whose
-    own direction closes the list.
+    For the unit rows r in `order`, of which the last is c, the normal r ± c reflects r onto ∓c. The
+    last normal lies along c itself.
     """
     directions = unit(matrices)[..., order, :]
     common = directions[..., -1:, :]
     common[..., 0] += ~common.any(axis=-1)
-    # Of the two mirrors that would do, take the one whose normal cannot cancel to zero.
+    # Of the two reflections that would do, take the one whose normal cannot cancel to zero.
     side = np.where((directions * common).sum(axis=-1) < 0, -1.0, 1.0)
     normals = directions + side[..., None] * common
     side[..., -1] = -1

@@ -1,8 +1,9 @@
 """The plan of a matrix loader on a graph.
 
-It is easiest to follow backwards, as it unloads the matrix. Each row but the last is reflected onto
-the direction of the last: a tree gathers the mirror's normal into one column qubit, and a CZ from
-the row's qubit reflects there. What remains is a product of two vectors, which two trees unload.
+It is easiest to follow backwards, as it unloads the matrix. A Householder reflection I − 2·u·uᵀ
+lays each row but the last along the last: a tree gathers u into one column qubit, and a CZ from the
+row's qubit reflects there. What remains has rank one, and two trees unload its factors.
+
 That is nd − 1 RBS gates, as many as the matrix has degrees of freedom, n − 1 CZ gates, and the
 swaps that bring each row beside a column. Each register holds one excitation throughout.
 """

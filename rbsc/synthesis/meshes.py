@@ -20,10 +20,11 @@ from rbsc.synthesis.trees import OVERLAPPING_DEPTH_COSTS, Frontier, grow_tree
 class Mesh(NamedTuple):
     """Gates on nodes 0 to n − 1 that can realise the `wanted` rows of any orthogonal matrix.
 
-    Each funnel is a tree of (keep, drop) edges that gathers one row into the last node that it
-    keeps, which then leaves the mesh. For a wanted node, that is its row of the matrix. For any
-    other, it is a direction that no wanted row has a part of. The nodes left over lie on `path`,
-    where the brick order of Clements et al. finishes in as many steps as there are nodes.
+    `funnels` are elimination trees. Each has (keep, drop) edges that gather one row into the last
+    node that it keeps, which then leaves the mesh. For a wanted node, that is its row of the
+    matrix. For any other, it is a direction orthogonal to all wanted rows. The nodes left over lie
+    on `path`, where the brick order of Clements et al. finishes in as many steps as there are
+    nodes.
 
     A `transposed` mesh runs backwards, and realises the `wanted` columns instead.
     """
@@ -44,7 +45,7 @@ class Mesh(NamedTuple):
         RBS gates reach determinant +1 only. So a real mesh that wants every row ends in a phase of
         0 or π on its last node. Any other hides that sign in a row that is not wanted.
         """
-        early = [edge for funnel in self.funnels for edge in funnel]
+        early = [edge for tree in self.funnels for edge in tree]
         late: list[tuple[int, int]] = []
         for on_rows, _, keep, drop in _brick_steps(self.path):
             (late if on_rows else early).append((keep, drop))
@@ -59,7 +60,7 @@ class Mesh(NamedTuple):
     @property
     def is_square(self) -> bool:
         """Whether it wants every row."""
-        used = {node for funnel in self.funnels for edge in funnel for node in edge}
+        used = {node for tree in self.funnels for edge in tree for node in edge}
         return bool(self.wanted) and used <= set(self.wanted)
 
 
@@ -81,7 +82,7 @@ def eliminate(matrices: np.ndarray, mesh: Mesh, has_phases: bool = False) -> np.
         work[..., -1, :] *= np.cos(sign)[..., None]
     if mesh.transposed:
         work = work.swapaxes(-1, -2)
-    early, late = _funnel_angles(work, mesh), []
+    early, late = _elimination_angles(work, mesh), []
     for on_rows, line, keep, drop in _brick_steps(mesh.path):
         if on_rows:
             late += _transposed(_clear(work.swapaxes(-1, -2), line, keep, drop))[::-1]
@@ -119,22 +120,22 @@ def _clear(rows: np.ndarray, row: int, keep: int, drop: int) -> list[_Turn]:
     return [*turns, _Turn(angle)]
 
 
-def _funnel_angles(work: np.ndarray, mesh: Mesh) -> list[_Turn]:
+def _elimination_angles(work: np.ndarray, mesh: Mesh) -> list[_Turn]:
     turns: list[_Turn] = []
     pending = list(mesh.wanted)
     spare = work.shape[-1] - len(pending)
-    for funnel in mesh.funnels:
-        leaf, neighbour = funnel[-1]
+    for tree in mesh.funnels:
+        leaf, neighbour = tree[-1]
         is_spare = leaf not in pending
         if is_spare:
-            nodes = sorted({node for edge in funnel for node in edge})
+            nodes = sorted({node for edge in tree for node in edge})
             block = work[..., pending, :][..., nodes].swapaxes(-1, -2)
             work[..., leaf, :] = 0
             work[..., leaf, nodes] = np.linalg.qr(block, mode="complete").Q[..., -1]
             spare -= 1
         else:
             pending.remove(leaf)
-        turns += [turn for keep, drop in funnel for turn in _clear(work, leaf, keep, drop)]
+        turns += [turn for keep, drop in tree for turn in _clear(work, leaf, keep, drop)]
         if is_spare and not spare and not np.iscomplexobj(work):
             # The last chance to hide the sign of what remains: a further half turn flips it.
             half_turn = _phase_of_determinant(work[..., pending, :][..., pending])
@@ -178,13 +179,14 @@ def fit_mesh(
 ) -> Mesh:
     """A mesh on a connected graph, in the graph's own node names.
 
-    Nodes are eliminated one by one, in an order that keeps the rest connected. Each gets a funnel:
-    a tree of rotations that gathers a row into it. Every order takes `mesh_size` gates; `style`
-    picks the order, and so the depth and the gates that fuse with a loader's. If `pipelined`, all
-    funnels follow one spanning tree: the first is slower, but the others run close behind it.
+    Nodes are eliminated one by one, in an order that keeps the rest connected. Each gets an
+    elimination tree: rotations that gather a row into it. Every order takes `mesh_size` gates;
+    `style` picks the order, and so the depth and the gates that fuse with a loader's. If
+    `pipelined`, all trees follow one spanning tree: the first is slower, but the others run close
+    behind it.
 
-    A wanted node's funnel starts at every leaf, where a loader's gates can fuse with it. So for a
-    few rows it pays to take the "wanted first", as soon as each can go.
+    A wanted node's tree starts at every leaf, where a loader's gates can fuse with it. So for a few
+    rows it pays to take the "wanted first", as soon as each can go.
 
     `step` is the cost of one more gate of depth.
     """
@@ -214,9 +216,9 @@ def fit_mesh(
             leaf = max(graph.among(order).removable(), key=lambda n: (n in pending, order.index(n)))
         order.remove(leaf)
         size = None if leaf in pending else len(pending) + 1
-        funnel = grow_tree(graph, leaf, frontier, random, depth_cost, remaining, size)[::-1]
-        frontier.extend(funnel)
-        funnels.append(funnel)
+        tree = grow_tree(graph, leaf, frontier, random, depth_cost, remaining, size)[::-1]
+        frontier.extend(tree)
+        funnels.append(tree)
         remaining.remove(leaf)
         pending.discard(leaf)
     return Mesh(tuple(sorted(wanted)), tuple(funnels), tuple(order) if pending else ())
@@ -232,7 +234,10 @@ def _spine(graph: Graph, random: Random) -> tuple[int, ...]:
 
 
 def _without_poor_ends(graph: Graph, spine: tuple[int, ...], step: float) -> tuple[int, ...]:
-    """The brick order uses all couplers alike; funnels use the k-th from an end only k times."""
+    """Trim costly ends off the spine, if that pays.
+
+    The brick order uses all couplers alike; elimination trees use the k-th from an end k times.
+    """
     size = len(spine)
     costs = np.array([graph.price(*edge) for edge in pairwise(spine)])
     if size < _SHORTEST_SPARED:
@@ -243,7 +248,7 @@ def _without_poor_ends(graph: Graph, spine: tuple[int, ...], step: float) -> tup
         for end in (costs, costs[::-1])
     ]
     first, last = (int(each.argmax()) + 1 if each.max() > 0 else 0 for each in savings)
-    # The first funnel cannot overlap the brick, and makes it deeper by about half.
+    # The first tree cannot overlap the brick, and makes it deeper by about half.
     depth = step * size / 2 * (size == len(graph))
     is_worth_it = sum(max(each.max(), 0) for each in savings) > depth
     return spine[first : size - last] if is_worth_it else spine

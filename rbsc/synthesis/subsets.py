@@ -1,4 +1,4 @@
-"""Loaders of a vector with an entry for each subset of k nodes: their gates, and their angles.
+"""Loaders of Σₛ xₛ·|s⟩/‖x‖, over the subsets s of k nodes: their gates, and their angles.
 
 They are easiest to follow backwards, as they unload. The subsets that start with one node form its
 *row*, which is a vector of weight k − 1 on the later nodes. Gathering a row into one subset also
@@ -153,7 +153,7 @@ class Rows(NamedTuple):
 
 
 def even_spread(size: int, weight: int) -> list[Gate]:
-    """From 1 on the last `weight` nodes to amplitudes of one size on all subsets.
+    """Gates that turn 1 on the last `weight` nodes into a Dicke state, up to signs.
 
     The ones that are still to be placed stay in a run. Node by node, the run either leaves one of
     them behind, or moves on whole (Bärtschi and Eidenbenz, arXiv:1904.07358).
@@ -178,7 +178,7 @@ def even_spread(size: int, weight: int) -> list[Gate]:
 def after_fixed_gates(
     gates: Iterable[Gate], vectors: np.ndarray, size: int, weight: int
 ) -> np.ndarray:
-    """For RBS and CZ gates, on a batch of vectors."""
+    """A batch of vectors on subsets, after fixed RBS and CZ gates."""
     work = _Vectors(vectors, size, weight)
     work.take(gates)
     return work.entries.T

@@ -1,7 +1,8 @@
-"""The state whose amplitudes are the minors of k orthonormal columns, in k(n − k) rotations.
+"""The loader of Σₛ det(Aₛ)·|s⟩ for k orthonormal columns A, in k(n − k) Givens rotations.
 
-It depends only on the columns' span and orientation. So they can first be mixed into a staircase,
-which leaves n − k entries to clear in each (Kivlichan et al., arXiv:1711.04789).
+Aₛ has the rows in the subset s. The state depends only on the columns' span and orientation. So
+they can first be mixed into a staircase, which leaves n − k entries to clear in each (Kivlichan et
+al., arXiv:1711.04789).
 """
 
 import numpy as np

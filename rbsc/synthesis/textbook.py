@@ -83,7 +83,7 @@ def rows_along(load: Load, tree: Edges, root: int) -> Rows | None:
 
 
 def fits_any_tree(load: Load) -> bool:
-    """For a load of several excitations: whether it needs no path."""
+    """Whether a load of several excitations can follow any tree, and needs no path."""
     rows = rows_along(load, (), 0)
     return rows is not None and rows.weight <= 2
 
@@ -134,7 +134,7 @@ def _subspace(load: Subspace, editor: Editor) -> list[Gate]:
 
 
 def clifford_gates(op: Clifford, editor: Editor) -> list[Gate]:
-    """One term of the sum, between an unloader and a loader (arXiv:2202.00054)."""
+    """The Clifford loader as U·(Z…Z·X)·U†, for the vector's loader U (arXiv:2202.00054)."""
     tree = tree_on(op.qubits, "semi_diagonal")
     root, spread = root_of(op.qubits, tree), editor.spread(op.name, op.qubits, tree)
     term = [*(Gate("z", (q,)) for q in op.qubits[: op.qubits.index(root)]), Gate("x", (root,))]
@@ -151,6 +151,6 @@ def plain_encoding(op: Encode, editor: Editor) -> list[Gate]:
 
 
 def amplitude_loader(op: Encode, plan: Plan, editor: Editor) -> list[Gate]:
-    """Its angles come from the encoded input alone."""
+    """The gates of an amplitude encoding that follows `plan`."""
     angles = editor.let("angles", recipes.AmplitudeAngles(op.name, (op.size,), *plan))
     return amplitude_gates(op.qubits, plan, angles)

@@ -38,7 +38,7 @@ def two_qubit_gates(a: int, b: int, angles: str) -> list[Gate]:
 
 
 def two_qubit_angles(unitaries: np.ndarray) -> np.ndarray:
-    """A row for each 4×4 matrix. The gates give that matrix up to a global phase."""
+    """The 15 angles of each 4×4 unitary. The gates equal it up to a global phase."""
     turned = _BASIS.conj().T @ _SWAP @ unitaries @ _BASIS
     square = turned.mT @ turned
     first = _real_eigenvectors(square)

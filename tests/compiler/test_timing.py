@@ -14,8 +14,8 @@ from qiskit.transpiler import CouplingMap, QubitProperties
 import rbsc
 from rbsc import RbscError
 from rbsc.compiler.passes.context import Occupancy
-from rbsc.compiler.passes.timing.decouple import rested_waits
-from rbsc.compiler.passes.timing.idle_windows import Rest
+from rbsc.compiler.passes.timing.decouple import decoupled_windows
+from rbsc.compiler.passes.timing.idle_windows import IdleMode
 from rbsc.compiler.pipeline import PRESETS
 from rbsc.devices.catalog import fake_backend, resolve
 from rbsc.devices.circuits import uses
@@ -67,11 +67,11 @@ def unscheduled(text, device):
         return rbsc.compile(program(text), device, effort=0.3)
 
 
-def rests_of(built):
+def windows_of(built):
     build = built._executable
     occupancy = Occupancy.of(build.program)
-    waits = rested_waits(build.compiled[0].mapped, build.device, occupancy)
-    return [wait for wait in waits if wait.due is not None]
+    windows = decoupled_windows(build.compiled[0].mapped, build.device, occupancy)
+    return [window for window in windows if window.trailing is not None]
 
 
 @EVERY_KIND
@@ -141,23 +141,23 @@ def test_parking_cuts_the_error_under_crosstalk_and_keeps_more_shots(device):
     source = program(LAYER)
     inputs, options = inputs_for(source, 12), {"shots": 10**6, "corrections": PLAIN, "seed": 0}
     noise = rbsc.Noise(gates=0, readout=0, decay=0)
-    parked, turned = (
+    in_z, in_x = (
         built.run(inputs, noise=noise, **options)
         for built in (compiled(LAYER, device), unscheduled(LAYER, device))
     )
     exact = rbsc.execute(source, inputs)
-    assert rms(parked.values, exact) < 0.2 * rms(turned.values, exact)
-    assert 1 - parked.kept.mean() < 0.1 * (1 - turned.kept.mean())
+    assert rms(in_z.values, exact) < 0.2 * rms(in_x.values, exact)
+    assert 1 - in_z.kept.mean() < 0.1 * (1 - in_x.kept.mean())
 
 
 def test_each_wait_is_settled_for_itself():
     """Long waits are worth the pulses of parking, and the shortest are not."""
-    waits = rests_of(
+    windows = windows_of(
         compiled("qubits 12|load x 0:12|butterfly w 0:12|read probabilities 0:12", "hanoi")
     )
-    costly = [wait for wait in waits if wait.rest.pulses > 0]
-    left = [wait for wait in waits if wait.rest == Rest(is_turned=True)]
-    lengths = [np.median([wait.start - wait.end for wait in each]) for each in (costly, left)]
+    costly = [window for window in windows if window.mode.pulses > 0]
+    left = [window for window in windows if window.mode == IdleMode(in_x_basis=True)]
+    lengths = [np.median([window.start - window.end for window in each]) for each in (costly, left)]
     assert lengths[0] > 2 * lengths[1] > 0
 
 
@@ -168,9 +168,9 @@ def test_where_pulses_are_poor_and_qubits_last_none_is_added():
         for qubits, properties in target[name].items():
             properties.error = 0.02
             target.update_instruction_properties(name, qubits, properties)
-    waits = rests_of(rbsc.compile(program(BUTTERFLY), target, effort=0.1))
-    assert waits
-    assert all(wait.rest.pulses <= 0 for wait in waits)
+    windows = windows_of(rbsc.compile(program(BUTTERFLY), target, effort=0.1))
+    assert windows
+    assert all(window.mode.pulses <= 0 for window in windows)
 
 
 def test_echoes_undo_a_detuning_that_the_compiler_was_not_told():
@@ -178,7 +178,7 @@ def test_echoes_undo_a_detuning_that_the_compiler_was_not_told():
     inputs, options = inputs_for(source, 6), {"shots": 10**7, "corrections": PLAIN, "seed": 0}
     noise = rbsc.Noise(gates=0, readout=0, decay=0, zz=0, detuning=2e4)
     built = compiled(MATRIX, "brisbane")
-    assert any(wait.rest.echo is not None for wait in rests_of(built))
+    assert any(window.mode.dd_start is not None for window in windows_of(built))
     errors = [
         rms(each.run(inputs, noise=noise, **options).values, rbsc.execute(source, inputs))
         for each in (built, unscheduled(MATRIX, "brisbane"))
@@ -189,15 +189,15 @@ def test_echoes_undo_a_detuning_that_the_compiler_was_not_told():
 def test_neighbours_with_crosstalk_seldom_echo_at_the_same_times():
     text = "qubits 10|load_matrix X 0:5 5:10|butterfly w 0:10|read probabilities 0:5 5:10"
     pairs = [
-        (wait, other)
-        for wait in rests_of(compiled(text, "brisbane"))
-        for other, _ in wait.beside
-        if None not in (wait.rest.echo, other.rest.echo)
-        and abs(wait.start - other.start) + abs(wait.end - other.end)
-        < 0.2 * (wait.start - wait.end)
+        (window, other)
+        for window in windows_of(compiled(text, "brisbane"))
+        for other, _ in window.beside
+        if None not in (window.mode.dd_start, other.mode.dd_start)
+        and abs(window.start - other.start) + abs(window.end - other.end)
+        < 0.2 * (window.start - window.end)
     ]
     assert len(pairs) >= 4
-    assert np.mean([wait.rest.echo == other.rest.echo for wait, other in pairs]) < 0.2
+    assert np.mean([window.mode.dd_start == other.mode.dd_start for window, other in pairs]) < 0.2
 
 
 def test_the_neighbour_of_an_ancilla_that_awaits_its_measurement_is_shielded_from_it():
@@ -212,11 +212,11 @@ def test_neighbours_echo_together_where_one_alone_would_do_harm(monkeypatch):
     inputs = inputs_for(source, 10)
 
     def error():
-        rested_waits.cache_clear()
+        decoupled_windows.cache_clear()
         built = rbsc.compile(source, "kyiv")
         noises = (rbsc.Noise(gates=0, readout=0, decay=0, detuning=1e4, seed=s) for s in range(4))
         runs = [built.run(inputs, shots=10**6, noise=n, corrections=PLAIN, seed=0) for n in noises]
-        rested_waits.cache_clear()
+        decoupled_windows.cache_clear()
         return rms(np.array([run.values for run in runs]), rbsc.execute(source, inputs))
 
     together = error()

@@ -8,7 +8,7 @@ from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 
 from rbsc.devices.catalog import resolve
 from rbsc.devices.metrics import measure
-from rbsc.ir.schedule import Schedule, Step, Wait
+from rbsc.ir.schedule import IdleWindow, Schedule, Step
 from tests.common import compiled
 
 
@@ -16,7 +16,7 @@ def test_gates_start_as_late_as_they_can_and_an_untouched_qubit_does_not_wait():
     steps = [Step((0, 1), 2), Step((1,), 3), Step((2,), 1), Step((0, 1, 2), 4)]
     schedule = Schedule(steps)
     assert (schedule.duration, schedule.starts) == (9, [0, 2, 4, 5])
-    assert schedule.waits == {0: [Wait(2, 3)], 1: [], 2: []}
+    assert schedule.windows == {0: [IdleWindow(2, 3)], 1: [], 2: []}
 
 
 def test_delays_and_barriers_count():

@@ -27,15 +27,15 @@ OBJECTIVES = get_args(Objective)
 _TRUST = 0.5
 # How much calibration counts where it is only to break ties.
 _TIE_BREAK = 1e-3
-# The cost of one qubit waiting for one gate, on a device that gives no lifetimes.
-_TYPICAL_WAIT = 0.1
+# The cost of one qubit idling for one gate, on a device that gives no lifetimes.
+_TYPICAL_IDLE_COST = 0.1
 # Costs are multiples of this, so their sums are exact. A choice between two equal sums then cannot
 # depend on the order of adding, or on the last digit of a logarithm, which differ among machines.
 _GRAIN = 2.0**-30
 
 
 class Costs:
-    """What an objective makes of a device, in units of one typical RBS gate."""
+    """The costs of a device's parts under an objective, in units of one typical RBS gate."""
 
     def __init__(self, device: Device, objective: str) -> None:
         qubits, couplers = device.qubits, device.couplers
@@ -51,12 +51,12 @@ class Costs:
         duration = fmean([coupler.duration for coupler in couplers.values()] or [0])
         self._device, self.gate_seconds = device, duration
         decay_rate = median([qubit.decay_rate for qubit in qubits.values()] or [0])
-        waiting = decay_rate * duration / typical or _TYPICAL_WAIT
-        self._waiting = {"fidelity": _TRUST * waiting, "gates": _TIE_BREAK, "depth": 1.0}[objective]
+        idling = decay_rate * duration / typical or _TYPICAL_IDLE_COST
+        self._idling = {"fidelity": _TRUST * idling, "gates": _TIE_BREAK, "depth": 1.0}[objective]
 
     @cached_property
     def qubit_rates(self) -> np.ndarray:
-        """By `graph.index`: damping, dephasing, and the chances of misreading a 0 and a 1."""
+        """By `graph.index`: damping, dephasing, and the two assignment errors."""
         qubits = self._device.qubits.values()
         return np.array(
             [(qubit.damping, qubit.dephasing, *qubit.assignment_errors) for qubit in qubits]
@@ -72,7 +72,7 @@ class Costs:
 
     def step(self, qubits: int) -> float:
         """The cost of one more RBS gate of depth."""
-        return _rounded(self._waiting) * qubits
+        return _rounded(self._idling) * qubits
 
     def readout_beside(self, uses: int) -> dict[int, float]:
         """Readout costs on the scale of the edges, if each edge carries `uses` gates."""
@@ -109,8 +109,8 @@ def _loss(error: float) -> float:
     return -math.log1p(-error)
 
 
-class Chances(NamedTuple):
-    filled: float  # that a qubit is 1
+class Populations(NamedTuple):
+    filled: float  # the probability that a qubit is 1
     crowding: float  # the same, given that a neighbour is 1
     exposure: float  # the share of the signal that is lost if a qubit's phase is
 
@@ -123,20 +123,20 @@ class Occupancy(NamedTuple):
 
     @staticmethod
     def of(source: Program) -> Occupancy:
-        """Where the program may have several weights, the middle one is taken."""
+        """The occupancy of a source program. Of several possible weights, it takes the middle."""
         weights, readout = total_weights(HammingWeights(source.ops).groups), source.readout
         reference = readout.ancilla if isinstance(readout, Interference) else source.qubits
         return Occupancy(max((min(weights) + max(weights)) // 2, 1), reference)
 
     def reference_in(self, program: Program) -> int:
-        """Its qubit, also once the program is placed; or −1."""
+        """The reference's qubit in `program`, placed or not; −1 if there is none."""
         return dict(program.layout).get(self.reference, -1) if program.layout else self.reference
 
-    def chances(self, qubits: int) -> Chances:
-        """If the excitations are spread evenly over so many."""
+    def populations(self, qubits: int) -> Populations:
+        """The populations if the excitations are spread evenly over `qubits`."""
         weight = min(self.weight, qubits)
         filled = weight / qubits
-        return Chances(filled, (weight - 1) / max(qubits - 1, 1), 2 * filled * (1 - filled))
+        return Populations(filled, (weight - 1) / max(qubits - 1, 1), 2 * filled * (1 - filled))
 
 
 Preset = Literal["default", "paper"]
@@ -168,7 +168,7 @@ class Context:
         return Random(f"{purpose} {self.seed} {self.placement} {self.variant}")
 
     def within(self, first: float, last: float) -> Context:
-        """For a step of the task, which takes it from the share `first` to the share `last`."""
+        """The context of a subtask, whose progress runs from the share `first` to `last`."""
         if (show := self.progress) is None:
             return self
         return replace(self, progress=lambda done: show(first + done * (last - first)))

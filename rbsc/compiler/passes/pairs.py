@@ -1,4 +1,4 @@
-"""Fixed gates on one pair of qubits, written anew in the fewest gates of one kind."""
+"""Resynthesis of fixed gates on one pair of qubits, by the KAK decomposition."""
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
@@ -23,7 +23,7 @@ _HOP_ALONG_Y = f"sx 0; sx 1; {_HOP}; sx 0; x 0; sx 1; x 1"
 
 
 def synthesised(stretch: list[Gate], kind: str) -> list[Gate] | None:
-    """With `cz`, `iswap`, `xx_plus_yy`, or any Ising gates. None if that would not be exact."""
+    """The stretch in the fewest gates of `kind`, or None if that would not be exact."""
     a, b = sorted(stretch[0].qubits)
     local = _synthesised(tuple(gate.on({a: 0, b: 1}) for gate in stretch), kind)
     return None if local is None else [gate.on({0: a, 1: b}) for gate in local]
@@ -56,7 +56,7 @@ def _decomposer(kind: str) -> TwoQubitBasisDecomposer:
 
 
 def _by_angles(matrix: np.ndarray, kind: str) -> Iterator[Gate]:
-    """Between single-qubit gates, every unitary is Rxx, Ryy and Rzz."""
+    """The Weyl form: Rxx, Ryy and Rzz, or their equal in XY gates, between single-qubit gates."""
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
     x, y, z = -2 * weyl.a, -2 * weyl.b, -2 * weyl.c
     if kind != "xx_plus_yy":

@@ -1,4 +1,4 @@
-"""Finding the gates that follow each other on one pair of qubits, with nothing in between."""
+"""Stretches: runs of consecutive gates on one pair of qubits."""
 
 from collections.abc import Iterable
 
@@ -37,5 +37,5 @@ def body_and_tail(stretch: list[Gate]) -> tuple[list[Gate], list[Gate]]:
 
 
 def cost(gates: Iterable[Gate]) -> int:
-    """In native two-qubit gates."""
+    """The number of CZ gates that `gates` decompose into."""
     return sum([gate.kind.cost for gate in gates])

@@ -141,7 +141,7 @@ class Router:
         )
 
     def _coupling(self, gates: np.ndarray) -> Coupling:
-        """Pins are in the way if they cut the graph apart, or hold both tokens of a gate."""
+        """The device's arrays. Pins go if they cut the graph, or hold both tokens of a gate."""
         pinned = np.array([node in self.pinned for node in self.graph.nodes])
         coupling = coupling_of(self.graph, pinned)
         if np.isinf(coupling.potentials).any() or pinned[gates].all(axis=1).any():

@@ -62,7 +62,7 @@ def is_missing(cell: str) -> bool:
 
 
 def spelled(cell: str) -> str:
-    """Text that looks alike is alike, whatever kind of space or invisible sign it holds."""
+    """The text in a normal form: NFC, with plain spaces and no invisible characters."""
     return _BLANKS.sub(" ", _INVISIBLE.sub("", normalize("NFC", cell))).strip()
 
 
@@ -141,7 +141,7 @@ def _record(lines: list[str], start: int, separator: str, source: str) -> tuple[
 
 
 def _note_swallowed_row(row: Row, second_line: str, separator: str, source: str) -> None:
-    """Two stray quotes, such as ditto marks, make one valid cell of the rows between them."""
+    """Warn if two stray quotes, such as ditto marks, made one cell of the rows between them."""
     cells = [cell.strip() for cell in second_line.split(separator)]
     numbers = [column for column, cell in enumerate(row.cells) if is_number(cell)]
     is_alike = len(cells) == len(row.cells) and all(is_number(cells[n]) for n in numbers)

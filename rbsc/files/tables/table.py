@@ -127,7 +127,7 @@ class Table:
 
 
 def folded(heading: str) -> str:
-    """Headings are the same in any letter case, and wherever their lines break."""
+    """A heading in a normal form, which ignores letter case and line breaks."""
     return " ".join(spelled(heading).casefold().split())
 
 
@@ -233,7 +233,7 @@ def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
 
 
 def _comment_lines(rows: list[Row]) -> set[int]:
-    """Where every row of numbers starts with #, that is part of an id such as #1001."""
+    """The lines that are comments. If every row of numbers starts with #, it marks an id."""
     marked = {row.line for row in rows if is_comment(row.cells[0])}
     if any(_numeric_columns(row) for row in rows if row.line not in marked):
         return marked
@@ -304,7 +304,7 @@ def _header(above: list[Row], margin: int, width: int) -> Row | None:
 def _note_rows_taken_for_text(
     head: Row, above: list[Row], body: list[Row], place: Callable[[int], str]
 ) -> None:
-    """If one of them is data after all, every row's index would shift."""
+    """Warn of a header or units row that may be data, since every row's index would shift."""
     over_numbers = [head.cells[column] for column in _numeric_columns(body[0])]
     if over_numbers and all(is_quantity(cell) and not is_number(cell) for cell in over_numbers):
         warnings.warn(f"{place(head.line)} is read as the header, not as data", stacklevel=2)
@@ -319,7 +319,7 @@ def _counts_up(row: Row) -> bool:
 
 
 def _check_not_numbered_header(body: list[Row], place: str) -> None:
-    """pandas heads unnamed columns 0, 1, 2, …, which would pass for a row of data."""
+    """Refuse or warn if the first row may be pandas' header 0, 1, 2, … and not data."""
     if len(body) < 2 or not _counts_up(body[0]):
         return
     columns = _numeric_columns(body[0])
@@ -333,13 +333,13 @@ def _check_not_numbered_header(body: list[Row], place: str) -> None:
 
 
 def holds_text(table: Table, column: int) -> bool:
-    """Among numbers, a stray word is a slip, and does not make the column one of text."""
+    """Whether the column is mostly text. One word among numbers is only a slip."""
     cells = table.cells(column)
     return sum(map(is_text, cells)) >= max(sum(map(is_number, cells)), 1)
 
 
 def can_be_left_out(table: Table, column: int) -> bool:
-    """Text, or nothing at all. Numbers in an odd spelling, such as 15%, may be a feature."""
+    """Whether the column is text or empty. Oddly spelled numbers, such as 15%, may be a feature."""
     cells = [cell for cell in table.cells(column) if cell]
     if _REMARK_HEADING.fullmatch(table.heading(column)) and any(map(is_text, cells)):
         return True

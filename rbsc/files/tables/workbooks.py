@@ -34,7 +34,7 @@ class Workbook:
         self.visible: list[str] = [s.title for s in sheets if s.sheet_state == "visible"]
 
     def rows(self, sheet: str) -> list[Row]:
-        """Those that are not blank, all of one length."""
+        """The sheet's rows that are not blank, all of one length."""
         with self._reading():
             cells = self._cells(self._book[sheet])
             formulas = [place for place, cell in cells.items() if cell.data_type == "f"]

@@ -33,7 +33,7 @@ class Scheme(ABC):
     """A way to measure a program's value: circuits to run, and an estimator for their counts.
 
     The estimator has two steps, so that corrections can come between: `raw_estimates` takes each
-    circuit's counts, and `estimate` takes the channels of all circuits.
+    circuit's counts, and `estimate` combines those of all circuits.
 
     The fields are saved with a compiled program, so they hold all that the estimator needs.
     """
@@ -48,8 +48,8 @@ class Scheme(ABC):
     complete: bool  # whether the values are all of the state's amplitudes, so that their norm is 1
     is_on_subsets: bool = field(default=False, kw_only=True)  # if it reads another weight than 1
 
-    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
-        """The scheme with its own fields set for `program`. Raises if it cannot read that."""
+    def specialised(self, program: Program, has_spare_qubit: bool) -> Self:
+        """This scheme with its fields set for `program`. Raises if it cannot read the program."""
         return self
 
     @abstractmethod
@@ -57,7 +57,7 @@ class Scheme(ABC):
         """The programs to run, whose readouts a device can count."""
 
     def by_circuit(self, program: Program, terms: np.ndarray) -> np.ndarray:
-        """Sum a term of each value over those that a circuit measures: one sum, if all see all."""
+        """Sum `terms`, one for each value, over the values that each circuit measures."""
         return terms.sum(axis=1, keepdims=True)
 
     def negated(self, tally: Tally) -> np.ndarray:
@@ -65,7 +65,7 @@ class Scheme(ABC):
         return tally.counts
 
     def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
-        """What one circuit measured. Every row of `tally` must have kept a shot."""
+        """What one circuit measured. Every row of `tally` must have an accepted shot."""
         return Estimates(frequencies(tally, stretch))
 
     def uncorrected(self, tallies: Sequence[Tally]) -> Estimate:
@@ -82,7 +82,7 @@ class Scheme(ABC):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """What every result must say of its values."""
+        """Warnings that every result of this scheme carries."""
         return ()
 
     def with_unmeasured_signs(
@@ -100,26 +100,26 @@ class Scheme(ABC):
         return 1.0
 
     def forecast(self, faults: Faults, filling: Filling) -> Forecast:
-        """The error to expect of a typical value, where a shot meets so many faults."""
+        """The expected error of a typical value, given the mean faults in a shot."""
         spread = self._typical_square(filling) ** 0.5
         return forecast(faults, filling, self.shot_variance, spread, self.exposure)
 
     def best_share(self, forecast: Forecast, shots: int) -> float | None:
-        """For a reference whose share of the state can be chosen."""
+        """The best share of the state for the reference, or None if it cannot be chosen."""
         return None
 
     def _typical_square(self, filling: Filling) -> float:
-        """Of the amplitude that one qubit is 1, or one of each register, or a subset."""
+        """The typical square of one amplitude that is read."""
         if self.is_on_subsets:
             return 1 / min(math.comb(filling.qubits, filling.weight), MAX_AMPLITUDES)
         return filling.share ** max(len(self.shape), 1)
 
 
 class MeanSigns(Scheme):
-    """Each value is the mean of a sign, which is −1 where its event happens.
+    """A scheme whose values are means of a sign: 1 − 2p, for an event of probability p.
 
-    Such circuits turn their qubits before they measure, which fills all 2ⁿ amplitudes. So what they
-    would count without noise is found from the program's values, and not by executing them.
+    Its circuits change basis before they measure, which fills all 2ⁿ amplitudes. So their ideal
+    frequencies are computed from the program's values, and not by simulating them.
     """
 
     def negated(self, tally: Tally) -> np.ndarray:
@@ -129,7 +129,7 @@ class MeanSigns(Scheme):
         return Estimates(mean_signs(tally, stretch))
 
     def frequencies(self, values: np.ndarray) -> np.ndarray:
-        """Of the events of all circuits, end to end, with a row for each input."""
+        """The ideal frequencies of all circuits' events, with a row for each input."""
         return (1 - values) / 2
 
 
@@ -183,7 +183,7 @@ def expecting_total(program: Program, weights: HammingWeights, *also: int) -> Pr
 
 
 def groups_with_reference(program: Program) -> list[Group]:
-    """The weights of either branch, once the reference has its excitations in each register."""
+    """The Hamming weights that either branch may have: the program's, or the reference's."""
     weights, registers = HammingWeights(program.ops), program.readout.registers
     for register in registers:
         weights.mix(register)

@@ -1,7 +1,8 @@
-"""Signs from interference with a reference, which an ancilla holds.
+"""Readout schemes that get signs from interference with a reference, held by an ancilla.
 
-If the reference has the share s of the state, each of m values a has two events, whose
-probabilities are (√(s/m) ± √(1 − s)·a)²/2.
+If the reference has the share s of the state, each of m amplitudes a has two events, with
+
+    P± = (√(s/m) ± √(1 − s)·a)²/2.
 """
 
 import math
@@ -45,25 +46,28 @@ from rbsc.synthesis.subsets import after_fixed_gates, even_spread
 
 # The papers make the two branches with a Hadamard gate.
 _EVEN_SHARE = 0.5
-# A compiled program has the usual share, and a run takes the best of these.
+# A program is compiled with the usual share. A run may choose any of the others.
 USUAL_SHARE, _SHARES = 0.2, (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
-# An event that should be dark is blurred by lost signal and by the doubt in its calibration, as if
-# by this many times that signal; and by few shots as if by this many more. Both suit simulations.
-_STRAYS, _STRAY_SHOTS = 3, 6
+# The background under an event of probability near 0: this multiple of the lost signal, which
+# covers the regression's uncertainty too, plus this many shots. Both are fitted to simulations.
+_BACKGROUND, _BACKGROUND_SHOTS = 3, 6
 
 
 @dataclass(frozen=True)
 class Ancilla(Scheme):
-    """Amplitudes: the program runs in one branch of an ancilla, and the other is the reference."""
+    """Amplitudes: the program runs in one branch of an ancilla, and the other is the reference.
+
+    The raw estimate is a = (P₊ − P₋) / 2√(s·(1 − s)/m), which `most_likely` refines.
+    """
 
     name = "ancilla"
-    # The closing CX makes or removes an excitation, so any earlier flip can interfere.
+    # The closing CX makes or removes an excitation, so any earlier bit flip can interfere.
     exposure = 1.0
     can_be_permuted = True
 
     share: float = _EVEN_SHARE  # of the state, in the reference's branch
 
-    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+    def specialised(self, program: Program, has_spare_qubit: bool) -> Self:
         if not has_spare_qubit:
             advice = "; method=quadrature needs none" if reads_a_vector(program) else ""
             raise RbscError(
@@ -97,9 +101,9 @@ class Ancilla(Scheme):
         return normalised(most_likely(circuits[0], self._fringes, is_alone=False))
 
     def best_share(self, forecast: Forecast, shots: int) -> float | None:
-        """A small reference takes least from the values, but drowns sooner in stray counts."""
+        """The share of least variance. A small one leaves more signal, but suffers more noise."""
         size, lost = math.prod(self.shape), 1 - forecast.gain
-        background = _STRAYS * lost * forecast.spread**2 + _STRAY_SHOTS / (
+        background = _BACKGROUND * lost * forecast.spread**2 + _BACKGROUND_SHOTS / (
             forecast.kept * shots + 1
         )
         # A trained layer gives larger values than a random one.
@@ -133,10 +137,11 @@ class SignedOverlap(Ancilla):
 
 @dataclass(frozen=True)
 class SubsetAncilla(Ancilla):
-    """Amplitudes at another weight than 1, beside a reference of one size on every subset.
+    """Amplitudes at a weight other than 1. The reference has equal magnitudes on all subsets.
 
-    The gates that spread that reference also turn the program's branch. To undo them first would
-    double their cost. They are fixed and keep the weight, so the estimate is turned back instead.
+    The gates U that spread the reference also act on the program's branch, so the circuit measures
+    U·a. Undoing them first would double their cost. They are fixed and keep the weight, so the
+    estimator applies Uᵀ instead.
     """
 
     name = "subset_ancilla"
@@ -145,8 +150,8 @@ class SubsetAncilla(Ancilla):
     qubits: int = 0  # in the register that is read
     weight: int = 0
 
-    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
-        scheme, readout = super().fitted(program, has_spare_qubit), program.readout
+    def specialised(self, program: Program, has_spare_qubit: bool) -> Self:
+        scheme, readout = super().specialised(program, has_spare_qubit), program.readout
         return replace(scheme, qubits=len(readout.qubits), weight=readout.weight)
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
@@ -163,19 +168,19 @@ class SubsetAncilla(Ancilla):
         )
 
     def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
-        return self._turned_back(super().estimate(circuits))
+        return self._rotated_back(super().estimate(circuits))
 
     def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return normalised(
-            self._turned_back(most_likely(circuits[0], self._fringes, is_alone=False))
+            self._rotated_back(most_likely(circuits[0], self._fringes, is_alone=False))
         )
 
     @property
     def _spread(self) -> list[Gate]:
         return even_spread(self.qubits, self.weight)
 
-    def _turned_back(self, found: Estimate) -> Estimate:
-        """Each value then has a part in many errors, so it gets their mean variance."""
+    def _rotated_back(self, found: Estimate) -> Estimate:
+        """Apply Uᵀ. That mixes the errors, so every value gets their mean variance."""
         size, sector = found.values.shape[1], (self.qubits, self.weight)
         signs = np.sign(after_fixed_gates(self._spread, np.eye(1, size, size - 1), *sector))
         values = after_fixed_gates(undone(self._spread), found.values * signs, *sector)
@@ -183,7 +188,7 @@ class SubsetAncilla(Ancilla):
 
 
 class PublishedAncilla(Ancilla):
-    """Landman et al., appendix A.5: the root of the likelier of each value's two events."""
+    """Landman et al., appendix A.5: a = 2√P₊ − 1/√m if P₊ ≥ P₋, and else 1/√m − 2√P₋."""
 
     shot_variance = 1.0
     can_be_permuted = False
@@ -205,7 +210,7 @@ class PublishedAncilla(Ancilla):
 
 
 class PublishedOverlap(PublishedAncilla, SignedOverlap):
-    """Landman et al., equation 4: always the root of the second event's probability."""
+    """Landman et al., equation 4: always a = 1 − 2√P₋."""
 
     def _uses_plus(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         return np.zeros_like(plus, bool)

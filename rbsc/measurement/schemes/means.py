@@ -24,7 +24,7 @@ from rbsc.measurement.schemes.base import (
 
 
 class Direct(Scheme):
-    """One circuit, in which each value is the frequency of an event."""
+    """One circuit. Each value is a probability p, estimated by its event's count over the shots."""
 
     name = "direct"
     value_range = (0, 1)
@@ -44,20 +44,23 @@ class Direct(Scheme):
         return (program,)
 
     def forecast(self, faults: Faults, filling: Filling) -> Forecast:
-        chance = min(filling.chance or self._typical_square(filling), 0.5)
+        probability = min(filling.probability or self._typical_square(filling), 0.5)
         # The square of a random amplitude varies by about its mean.
-        return forecast(faults, filling, chance * (1 - chance), chance)
+        return forecast(faults, filling, probability * (1 - probability), probability)
 
 
 @dataclass(frozen=True)
 class Pauli(MeanSigns):
-    """One circuit for each set of products that agree on every qubit's axis."""
+    """Means of Pauli products: ⟨P⟩ = 1 − 2·Pr(odd parity on P's qubits), measured in P's basis.
+
+    Products that commute qubit by qubit share a circuit.
+    """
 
     name = "pauli"
 
     order: tuple[int, ...] = ()  # where each product is among the circuits' values, end to end
 
-    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+    def specialised(self, program: Program, has_spare_qubit: bool) -> Self:
         numbers = [number for _, products in _bases(program) for number in products]
         return replace(self, order=tuple(np.argsort(numbers).tolist()))
 
@@ -82,7 +85,7 @@ class _Basis(NamedTuple):
 
 
 def _bases(program: Program) -> list[_Basis]:
-    """Each product joins the first basis that it agrees with."""
+    """Group the products greedily: each joins the first basis that it commutes with qubit-wise."""
     assert isinstance(program.readout, Expectation)
     bases: list[_Basis] = []
     for number, product in enumerate(program.readout.factors):
@@ -101,5 +104,5 @@ def _measured_in(basis: _Basis, program: Program) -> Program:
     turns = [Gate(name, (qubit,)) for qubit, axis in axes.items() for name in INTO_Z[axis]]
     words = ("".join("z" if q in product else "i" for q in axes) for product in products.values())
     parities = Parities((tuple(axes),), tuple(words))
-    turned = replace(program, ops=(*program.ops, *turns), readout=parities, expects=())
-    return expecting_own_weights(turned)
+    rotated = replace(program, ops=(*program.ops, *turns), readout=parities, expects=())
+    return expecting_own_weights(rotated)

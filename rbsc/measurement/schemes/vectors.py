@@ -1,4 +1,4 @@
-"""The signs of one vector, without an ancilla: from the empty state, or from its neighbours."""
+"""Readout schemes for the signed amplitudes of one vector that need no ancilla."""
 
 import math
 from collections.abc import Sequence
@@ -29,46 +29,49 @@ from rbsc.synthesis.editing import Editor
 
 # The share of the shots that go to the qubit that anchors the chain of signs.
 _REFERENCE_SHARE = 0.25
-# A stray excitation negates all that passes it on the way to an output. So beside the empty state,
-# at least this share of the flips spoil the signal, by simulation.
-_SPOILING_FLIPS = 0.4
+# A leaked excitation negates all that passes it on the way to an output. So under quadrature a bit
+# flip loses at least this share of the signal, by simulation.
+_LEAST_LOSS_PER_FLIP = 0.4
 
 
 class Quadrature(MeanSigns):
-    """Half of the state stays empty. The mean of X on each qubit is then its amplitude."""
+    """Prepare (|0…0⟩ + |a⟩)/√2 and measure every qubit in the X basis. Then aⱼ = ⟨Xⱼ⟩."""
 
     name = "quadrature"
     can_be_permuted = True
 
-    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+    def specialised(self, program: Program, has_spare_qubit: bool) -> Self:
         check_reads_a_vector(program, self.name)
         return self
 
     def forecast(self, faults: Faults, filling: Filling) -> Forecast:
-        spoiling = max(_SPOILING_FLIPS - filling.spoiled_by_a_flip, 0) * faults.flips
-        return super().forecast(faults._replace(hits=faults.hits + spoiling), filling)
+        spoiling = max(_LEAST_LOSS_PER_FLIP - filling.loss_per_flip, 0) * faults.detectable
+        return super().forecast(
+            faults._replace(undetectable=faults.undetectable + spoiling), filling
+        )
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         editor, (register,) = Editor(program), program.readout.registers
         load = replace(opening_load(program, editor), vacuum=True)
         editor.notes.append("signs come from measuring X beside the empty state; no post-selection")
-        turned = editor.finish([load, *program.ops[1:], *(Gate("h", (q,)) for q in register)])
-        return (replace(turned, readout=Probabilities((register,)), expects=()),)
+        rotated = editor.finish([load, *program.ops[1:], *(Gate("h", (q,)) for q in register)])
+        return (replace(rotated, readout=Probabilities((register,)), expects=()),)
 
 
 @dataclass(frozen=True)
 class Pairs(Scheme):
-    """One circuit for the sizes of the amplitudes, and two that compare the signs of neighbours.
+    """One circuit for the magnitudes |aⱼ| = √pⱼ, and two that compare the signs of neighbours.
 
-    The comparisons form a chain. It ends on a reference qubit, whose amplitude is positive; or,
-    without one, on the register's last qubit, whose amplitude is taken to be.
+    After RBS(π/4) on neighbours, pⱼ₊₁ − pⱼ = 2·aⱼ·aⱼ₊₁. These comparisons form a chain. It ends on
+    a reference qubit of positive amplitude; or else on the last qubit, whose amplitude is taken as
+    positive.
     """
 
     name = "pairs"
 
     reference: float = 0.0  # the reference qubit's share of the state, or 0 if there is none
 
-    def fitted(self, program: Program, has_spare_qubit: bool) -> Self:
+    def specialised(self, program: Program, has_spare_qubit: bool) -> Self:
         check_reads_a_vector(program, self.name)
         has_reference = has_spare_qubit and not self.published
         return replace(self, reference=_REFERENCE_SHARE if has_reference else 0.0)
@@ -95,10 +98,7 @@ class Pairs(Scheme):
         return _with_sign_errors(normalised(found), wrong)
 
     def _signed_sizes(self, circuits: Sequence[Mitigated]) -> tuple[Estimate, np.ndarray]:
-        """The values with the errors of their sizes, and the chance that each sign is wrong.
-
-        RBS(π/4) on neighbours a and b leaves the second likelier than the first by 2ab.
-        """
+        """The values with their magnitudes' variances, and each sign's probability of error."""
         squares, *mixed = (circuit.first for circuit in circuits)
         sizes, noise = roots(squares)
         links = sizes.shape[1] - 1

@@ -34,7 +34,7 @@ class TooEntangled(Exception):
 
 
 def in_gates(program: Program) -> Program:
-    """With nothing but gates that depend on one qubit or two, as a `Chain` needs it."""
+    """The program in gates on one qubit or two, as a `Chain` needs it."""
     if sum(map(cost_in_gates, program.ops)) > MAX_COMPILED_GATES:
         raise TooEntangled
     editor = Editor(program)
@@ -46,7 +46,7 @@ def in_gates(program: Program) -> Program:
 
 
 class Chain:
-    """The state that a program ends in. A site has the axes input, left bond, bit and right bond.
+    """A program's final state as an MPS. A site has the axes input, left bond, bit, right bond.
 
     The sites on either side of the centre are isometries, so a split there shows the true rank.
     """
@@ -62,15 +62,13 @@ class Chain:
         self._move_centre(0)
 
     def amplitudes(self, ones: np.ndarray) -> np.ndarray:
-        """Of the states where only the qubits in a row of `ones` are 1."""
         found = np.ones((self.columns, len(ones), 1))
         for qubit, place in self._place.items():
             site, is_one = self._sites[place], (ones == qubit).any(axis=1)[:, None]
             found = np.where(is_one, found @ site[:, :, 1], found @ site[:, :, 0])
         return found[..., 0].T
 
-    def chances(self, register: Register, ones: np.ndarray) -> np.ndarray:
-        """That just the qubits in a row of `ones` are 1 in `register`, whatever the others are."""
+    def pattern_probabilities(self, register: Register, ones: np.ndarray) -> np.ndarray:
         places = [self._place[qubit] for qubit in register]
         rows = ({self._place[qubit] for qubit in row} for row in ones.tolist())
         return np.array(
@@ -78,7 +76,6 @@ class Chain:
         )
 
     def probabilities(self, *registers: Register) -> np.ndarray:
-        """That a qubit of each register is 1, whatever the others are."""
         places = [[self._place[qubit] for qubit in register] for register in registers]
         if len(places) == 1:
             return np.array([_trace(self._passed(self._lefts[p], p, _ONE)) for p in places[0]])
@@ -92,7 +89,6 @@ class Chain:
         return np.array([[both[min(a, b), max(a, b)] for b in places[1]] for a in places[0]])
 
     def mean(self, paulis: Mapping[int, str]) -> np.ndarray:
-        """Of the product that has these letters on these qubits."""
         return self._mean({self._place[qubit]: PAULIS[letter] for qubit, letter in paulis.items()})
 
     def _mean(self, operators: Mapping[int, np.ndarray]) -> np.ndarray:
@@ -102,7 +98,7 @@ class Chain:
         return _trace(left)
 
     def _weights(self) -> Iterator[int]:
-        """Those that have a chance for some input. Nothing is computed until they are asked for."""
+        """The Hamming weights that occur for some input, computed only when they are asked for."""
         self._move_centre(0)
         lefts = {0: np.ones((self.columns, 1, 1))}
         for place in range(len(self._sites)):

@@ -28,7 +28,7 @@ _REDRAWS = 20 * len(_RANGES)
 
 
 def derive(lets: Iterable[Let], inputs: Arrays) -> Arrays:
-    """The inputs and all that follows from them. What a batch shares is computed once."""
+    """The inputs, and the arrays that `lets` derive. What a batch shares is computed once."""
     arrays = dict(inputs)
     for let in lets:
         arrays[let.name] = _follow(let.recipe, arrays)
@@ -102,10 +102,10 @@ def _from_source(recipe: Derived, source: np.ndarray) -> np.ndarray:
             return loading.row_norms(source)
         case recipes.Row(row=row):
             return source[:, row]
-        case recipes.MirroredNorms(order=order):
-            return loading.mirrors(source, order)[1]
-        case recipes.Mirrors(order=order):
-            return loading.mirrors(source, order)[0]
+        case recipes.ReflectedNorms(order=order):
+            return loading.householder(source, order)[1]
+        case recipes.Reflections(order=order):
+            return loading.householder(source, order)[0]
         case recipes.TreeAngles(trees=trees):
             return loading.tree_angles(source.reshape(len(source), len(trees), -1), trees)
         case recipes.GatheringAngles(qubits=qubits, weight=weight):

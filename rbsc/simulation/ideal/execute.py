@@ -59,7 +59,7 @@ def check_batch_fits(program: Program, rows: int) -> None:
 
 
 def _by_best_means(program: Program, batch: Batch) -> np.ndarray:
-    """How large a state grows shows only as it runs, so the ways that give up soon come first."""
+    """Choose a simulator. A state's size shows only as it runs, so quick failures go first."""
     weights = total_weights(HammingWeights(program.ops).groups)
     general, size = general_simulator(program, weights), _size_of(weights, program)
     if general and general.memory <= _SMALL:

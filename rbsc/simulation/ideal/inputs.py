@@ -59,7 +59,7 @@ class Batch(NamedTuple):
 
 
 def named(needs: Mapping[str, Input], inputs: Inputs | None) -> Mapping[str, Any]:
-    """The inputs under the names in `needs`, if they are just those."""
+    """`inputs` under the names in `needs`. Raises if one is missing or unknown."""
     inputs = {} if inputs is None else inputs
     if not isinstance(inputs, Mapping):
         raise RbscError(f"inputs are a dict from names to arrays, not a {type(inputs).__name__}")
@@ -158,7 +158,7 @@ def _check_values(name: str, rows: np.ndarray, need: Input, leading: tuple[int, 
 
 
 def random_inputs(needs: Mapping[str, Input], rows: int, random: np.random.Generator) -> Arrays:
-    """A batch of valid inputs with nothing special about them."""
+    """A batch of generic valid inputs."""
     arrays = {}
     for name, need in needs.items():
         shape = (rows, *need.shape)

@@ -38,7 +38,7 @@ def angles_of(angles: Sequence[Angle], inputs: Values, xp: Any) -> Array:
 
 
 def matrices_of(gates: Sequence[Gate], size: int, inputs: Values, xp: Any) -> Array:
-    """Batch axes, an axis for the gates and a last identity, and two of `size`: 2 or 4.
+    """The gates' matrices and a last identity, with the axes batch…, gate, `size`, `size`.
 
     Among 4×4 matrices, a single-qubit gate acts on the less significant bit.
     """
@@ -62,7 +62,7 @@ def matrices_of(gates: Sequence[Gate], size: int, inputs: Values, xp: Any) -> Ar
 
 
 def padded_numbers(runs: Sequence[Sequence[object]]) -> np.ndarray:
-    """A row for each run: its members' numbers among all, then the number after the last."""
+    """A row for each run, with its members' indices among all, padded with their total number."""
     lengths = np.array([len(run) for run in runs], int)
     places = np.arange(max(lengths.max(initial=0), 1))
     starts = np.cumsum(lengths) - lengths
@@ -90,7 +90,7 @@ def two_qubit_matrices(ops: Sequence[Op], inputs: Values, dtype: type = complex)
 
 
 def opening(gates: Sequence[Gate], qubits: Sequence[int]) -> tuple[list[list[Gate]], list[Gate]]:
-    """For each of `qubits`, the gates that it meets while it is still alone; and all the others."""
+    """Split off each qubit's single-qubit gates before its first two-qubit gate."""
     runs: dict[int, list[Gate]] = {qubit: [] for qubit in qubits}
     alone, rest = set(qubits), []
     for gate in gates:

@@ -21,16 +21,23 @@ from rbsc.simulation.ideal.products import Array
 
 
 class Readable(Protocol):
-    """Every result has a last axis for the inputs. `State` says what each means."""
+    """A state that can be read. Every result has a last axis for the inputs."""
 
-    def amplitudes(self, ones: np.ndarray) -> Array: ...
-    def chances(self, register: Register, ones: np.ndarray) -> Array: ...
-    def probabilities(self, *registers: Register) -> Array: ...
-    def mean(self, paulis: Mapping[int, str]) -> Array: ...
+    def amplitudes(self, ones: np.ndarray) -> Array:
+        """The amplitudes of the states where only the qubits in a row of `ones` are 1."""
+
+    def pattern_probabilities(self, register: Register, ones: np.ndarray) -> Array:
+        """The marginal probability that just a row of `ones` is 1 within `register`."""
+
+    def probabilities(self, *registers: Register) -> Array:
+        """The marginal probability that a qubit of each register is 1."""
+
+    def mean(self, paulis: Mapping[int, str]) -> Array:
+        """The expectation of the Pauli product with these letters on these qubits."""
 
 
 def read(state: Readable, readout: Readout, vector: Array = None, xp: Any = np) -> Array:
-    """With the inputs on the last axis. `vector` is that of an overlap, normalised, in columns."""
+    """The values, with the inputs last. `vector` is an overlap's, normalised, in columns."""
     if isinstance(readout, Probabilities):
         return state.probabilities(*readout.registers)
     if isinstance(readout, Expectation):
@@ -38,7 +45,7 @@ def read(state: Readable, readout: Readout, vector: Array = None, xp: Any = np) 
         return (1 - means) / 2 if isinstance(readout, Parities) else means
     ones = readout.ones()
     if isinstance(readout, Patterns):
-        return state.chances(readout.qubits, ones)
+        return state.pattern_probabilities(readout.qubits, ones)
 
     def amplitudes_of(rows: np.ndarray) -> Array:
         found, columns = state.amplitudes(rows), [*map(len, readout.registers[1:])]

@@ -23,9 +23,9 @@ def simulator_for(
     source: Source | None = None,
     copies: int = 1,
 ) -> Simulator:
-    """For `shots` of each input, over so many `copies` with angles of their own.
+    """The better simulator for `shots` of each input, split over `copies` with their own angles.
 
-    Raises `Unsupported`, with the reason, if neither takes it.
+    Raises `Unsupported`, with the reason, if neither can simulate the circuit.
     """
     exact = None
     if circuit.count_ops().get("measure", 0) <= MOST_MEASURED:

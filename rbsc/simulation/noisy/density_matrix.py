@@ -31,10 +31,11 @@ class _Step(NamedTuple):
 
 
 class ExactSimulator(Simulator):
-    """A qubit's axis has 1 entry before its first block, and 4 until its last.
+    """Holds the density matrix as a tensor of Pauli coefficients, with an axis for each qubit.
 
-    That block also measures it, which leaves 2 entries, or 1 if it is not measured. So a wider
-    circuit fits too, if few of its qubits are in use at once.
+    An axis has 1 entry before the qubit's first block, and 4 until its last. That block also
+    measures it, which leaves 2 entries, or traces it out. So a wide circuit fits if few of its
+    qubits are in use at once.
     """
 
     def __init__(self, timeline: Timeline) -> None:
@@ -50,7 +51,7 @@ class ExactSimulator(Simulator):
         self.row_seconds = blocks + _OUTCOME_TIME * 2 ** len(self._measured)
 
     def _sizes(self, blocks: Sequence[Block]) -> Iterator[int]:
-        """Of the state, after each block."""
+        """The size of the state after each block."""
         axes, last = dict[int, int](), _last_blocks(blocks)
         for number, block in enumerate(blocks):
             for qubit in block.qubits:
@@ -58,7 +59,7 @@ class ExactSimulator(Simulator):
             yield math.prod(axes.values())
 
     def probabilities(self, angles: np.ndarray, detunings: np.ndarray) -> np.ndarray:
-        """For each row of `angles`: of each outcome of the measured bits, the lowest bit first."""
+        """The outcomes' probabilities for each row of `angles`. Bit 0 is the least significant."""
         measured = [qubit for _, qubit in sorted(self.timeline.measured.items())]
         return self._contracted(self._steps(angles, detunings), len(angles), measured)
 
@@ -114,12 +115,16 @@ class ExactSimulator(Simulator):
         own = [s._replace(matrices=s.matrices[rows]) if len(s.matrices) > 1 else s for s in steps]
         measured = self.timeline.measured.values()
         found = zip(self._contracted(own, len(copies), measured), copies, strict=True)
-        return [self._drawn(chances, row, shots, random) for chances, same in found for row in same]
+        return [
+            self._drawn(probabilities, row, shots, random)
+            for probabilities, same in found
+            for row in same
+        ]
 
     def _drawn(
-        self, chances: np.ndarray, row: int, shots: int, random: np.random.Generator
+        self, probabilities: np.ndarray, row: int, shots: int, random: np.random.Generator
     ) -> Outcomes:
-        counts = random.multinomial(shots, chances / chances.sum())
+        counts = random.multinomial(shots, probabilities / probabilities.sum())
         (outcome,) = counts.nonzero()
         readings = outcome[:, None] >> np.arange(len(self.timeline.measured)) & 1
         packed = self.timeline.packed(readings)
@@ -131,7 +136,7 @@ def _last_blocks(blocks: Sequence[Block]) -> dict[int, int]:
 
 
 def _finishing_early(blocks: Sequence[Block]) -> list[Block]:
-    """An order that finishes one qubit after another, first the one that starts fewest others."""
+    """Reorder the blocks to finish qubits one by one, starting as few others as possible."""
     # For each qubit, the qubits and the blocks that its end depends on, as bits of two numbers.
     needs: dict[int, tuple[int, int]] = defaultdict(lambda: (0, 0))
     for number, ((a, b), _) in enumerate(blocks):

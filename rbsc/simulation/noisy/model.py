@@ -1,4 +1,4 @@
-"""The noise model: what a gate, a wait and a measurement do on a device, under a `Noise`."""
+"""The noise model: the channels of a device's gates, idle windows and measurements."""
 
 import math
 from collections.abc import Mapping
@@ -46,7 +46,7 @@ class NoiseModel:
         return self.detunings + random.normal(0, self.noise.drift, len(self.detunings))
 
     def gate_error(self, name: str, qubits: Register) -> np.ndarray:
-        """As in Aer: decay while the gate runs, after the depolarising that makes up its error."""
+        """As in Aer: depolarising noise, then relaxation, which add up to the gate's error."""
         error, duration = error_and_duration(self.device.target, name, qubits)
         error, duration = self.noise.gates * error * (name != "reset"), self.noise.gates * duration
         decay = reduce(transfer.on_pair, [self._decay(qubit, duration) for qubit in qubits])
@@ -58,7 +58,7 @@ class NoiseModel:
         return decay * np.array([1, *[shrunk] * (size**2 - 1)])
 
     def driven(self, name: str, matrices: np.ndarray) -> np.ndarray:
-        """A gate's unitary, turned too far."""
+        """A gate's unitary, with over-rotation."""
         excess = self.noise.over_rotation
         if not excess or name in _VIRTUAL:
             return matrices
@@ -69,11 +69,11 @@ class NoiseModel:
         drive, half = reduce(transfer.on_pair, [PAULIS[axis] for axis in axes]), excess * angle / 2
         return (math.cos(half) * np.eye(len(drive)) - 1j * math.sin(half) * drive) @ matrices
 
-    def wait(self, qubit: int, seconds: float) -> np.ndarray:
+    def idle(self, qubit: int, seconds: float) -> np.ndarray:
         return self._decay(qubit, self.noise.decay * seconds)
 
     def assignment_errors(self, qubit: int) -> tuple[float, float]:
-        """The chances that a 0 reads as 1, and that a 1 reads as 0."""
+        """The probabilities that a 0 reads as 1, and that a 1 reads as 0."""
         mean, _ = error_and_duration(self.device.target, "measure", (qubit,))
         known = self.device.assignment_errors if self.noise.unequal_readout else {}
         of_zero, of_one = known.get(qubit, (mean, mean))
@@ -87,7 +87,7 @@ class NoiseModel:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was asked for, but the device does not say."""
+        """Notes on the effects that were asked for, but that the calibration does not give."""
         return (note,) if self.noise.zz and (note := self.device.zz_note) else ()
 
     def _decay(self, qubit: int, seconds: float) -> np.ndarray:

@@ -26,14 +26,14 @@ class Noise:
 
     Args:
         gates: The error of each gate, which includes the decay while it runs.
-        decay: Relaxation and dephasing of qubits that wait, from T1 and T2.
-        zz: The static ZZ phase on two coupled qubits that both wait.
-        readout: The chances of misreading a 0 and a 1.
+        decay: Relaxation and dephasing of idle qubits, from T1 and T2.
+        zz: The static ZZ phase on two coupled qubits that are both idle.
+        readout: The assignment errors: the probabilities that a 0 reads as 1, and a 1 as 0.
         detuning: The fixed error of each qubit's frequency, in hertz: a standard deviation to draw
             it with, or a dict from the device's qubits to their errors.
         drift: The standard deviation, in hertz, of a further detuning that each job draws anew.
         over_rotation: The part by which every pulse and two-qubit gate turns too far.
-        unequal_readout: If false, a 0 and a 1 are both misread at the qubit's mean rate.
+        unequal_readout: If false, a 0 and a 1 both have the qubit's mean assignment error.
         seed: Draws the detunings. They belong to the device, so a run's own seed leaves them alone.
 
     Raises:
@@ -123,7 +123,7 @@ def parse_noise(text: str) -> Noise:
 
 
 def noise_to_data(noise: Noise) -> dict[str, Any]:
-    """The same after a trip through JSON."""
+    """The noise as plain data, which a round trip through JSON leaves equal."""
     if isinstance(noise.detuning, Mapping):
         return asdict(noise) | {"detuning": {str(q): hz for q, hz in noise.detuning.items()}}
     return asdict(noise)

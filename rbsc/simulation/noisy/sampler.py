@@ -22,7 +22,7 @@ from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.noise import NO_NOISE, NoiseOption, noise_of
 from rbsc.simulation.noisy.simulator import Simulator
 
-# The key, in a pub's metadata, of each qubit's simulated chances of misreading a 0 and a 1.
+# The key, in a pub's metadata, of each qubit's simulated assignment errors.
 ASSIGNMENT_ERRORS = "misreads"
 
 

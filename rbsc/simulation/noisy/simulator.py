@@ -10,7 +10,7 @@ import numpy as np
 from rbsc.measurement.events import Outcomes
 from rbsc.simulation.noisy.timeline import Timeline
 
-# Some of a job's shots. Their `row` counts among all of the job's rows.
+# Samples some of a job's shots. The outcomes' `row` is an index into the whole job.
 Task = Callable[[np.random.Generator], list[Outcomes]]
 
 # Steps × inputs in a round. Each takes up to 4.5 kB.
@@ -20,7 +20,7 @@ _STEPS_AT_ONCE = 20_000
 class Simulator(ABC):
     """Samples one circuit under one noise model."""
 
-    # Forecasts of the work on one core, for an input and for a shot. They are the same everywhere.
+    # Estimated seconds on one core, for an input and for a shot. They count work, not time.
     row_seconds = 0.0
     shot_seconds = 0.0
 
@@ -68,7 +68,7 @@ class Simulator(ABC):
     def _tasks(
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
-        """In rounds, which bound the memory. `copies` has the job's rows for each input."""
+        """Tasks in rounds, to bound the memory. `copies` has the job's rows for each input."""
 
 
 def rounds(rows: int, steps: int) -> list[slice]:

@@ -1,4 +1,4 @@
-"""A native circuit as its device runs it: gates, waits and crosstalk, in blocks on pairs of qubits.
+"""A native circuit as its device runs it: gates, idling and crosstalk, in blocks on qubit pairs.
 
 Both noisy simulators follow these blocks, and differ only in how they hold the state.
 """
@@ -22,10 +22,10 @@ from rbsc.ir.schedule import Schedule
 from rbsc.simulation.noisy import transfer
 from rbsc.simulation.noisy.model import NoiseModel
 
-# What happens to qubits that wait. Decay takes a time, and crosstalk the phase that it puts on 11.
-# A qubit's own phase takes its share of that, and the time for which its detuning adds to it.
+# The operations on idle qubits. DECAY takes a time, and CROSSTALK the phase that it puts on |11⟩.
+# PHASE takes a qubit's share of that phase, and the time for which its detuning acts.
 DECAY, CROSSTALK, PHASE = "<decay>", "<crosstalk>", "<phase>"
-# Where crosstalk is cut down, a qubit feels a pull by the other's mean Z at a numbered mark.
+# Mean-field crosstalk: PULL rotates a qubit by its neighbour's ⟨Z⟩ at a numbered MARK.
 PULL, MARK = "<pull>", "<mark>"
 _RESET = transfer.ZERO_STATE @ np.eye(4)[:1]
 
@@ -66,11 +66,11 @@ class Block(NamedTuple):
 
 
 class Timeline:
-    """`blocks` are in an order of time. `ends` has each qubit's run after its last block.
+    """A circuit's `blocks` in time order. `ends` has each qubit's run after its last block.
 
     With `whole_gates`, no block ends between two gates on one pair. Crosstalk with a third qubit
-    there lasts no longer than a pulse, and is cut down to its mean effect on either qubit.
-    `poles` is to hold the third qubit's mean Z at each mark, and is taken as 0 where it does not.
+    there lasts no longer than a pulse, and is replaced by its mean field on either qubit. `poles`
+    is to hold the third qubit's ⟨Z⟩ at each mark, which is otherwise taken as 0.
     """
 
     def __init__(self, circuit: QuantumCircuit, model: NoiseModel, whole_gates: bool) -> None:
@@ -92,13 +92,13 @@ class Timeline:
         self.pairs = [(index[a], index[b]) for (a, b), _ in self.blocks]  # by place in `qubits`
 
     def packed(self, readings: np.ndarray) -> np.ndarray:
-        """As `Outcomes` holds them, from a column for each of `measured`."""
+        """Pack readings, with a column for each of `measured`, into the bytes of `Outcomes`."""
         bits = np.zeros((len(readings), self.bits), np.uint8)
         bits[:, list(self.measured)] = readings
         return np.packbits(bits, axis=1, bitorder="little")
 
     def _read(self, circuit: QuantumCircuit) -> Iterator[Operation]:
-        """One for each step of the circuit's schedule but the last, which measures."""
+        """An operation for each step of the circuit's schedule, but for the closing measurement."""
         index = {bit: n for bits in (circuit.qubits, circuit.clbits) for n, bit in enumerate(bits)}
         check, done = cache(self._check_native), set[int]()
         for instruction in circuit.data:
@@ -139,7 +139,7 @@ class Timeline:
     def _events(self, operations: list[Operation], times: Schedule) -> Iterator[Operation]:
         """All that happens to the qubits, in the order of time.
 
-        The phase of a whole wait is one operation, so that no simulator can see it in pieces.
+        The phase of an idle window is one operation, so that no simulator can see it in pieces.
         """
         gates = [
             (start, step.duration, operation)
@@ -150,21 +150,21 @@ class Timeline:
         crosstalk = [
             (start + length / 2, 0.0, Operation(CROSSTALK, pair, (-2 * math.pi * hertz * length,)))
             for pair, hertz in self.model.zz.items()
-            for start, length in times.shared_waits(*pair)
+            for start, length in times.shared_windows(*pair)
         ]
         closing = [(times.starts[-1], 0.0, Operation("", (q,))) for q in self.measured.values()]
         last_event: dict[int, float] = {}
-        waited, phases = defaultdict[int, float](float), defaultdict[int, float](float)
+        idled, phases = defaultdict[int, float](float), defaultdict[int, float](float)
         for start, duration, operation in sorted(gates + crosstalk + closing, key=itemgetter(0)):
             for qubit in operation.qubits:
                 if (seconds := start - last_event.get(qubit, start)) > times.resolution:
-                    waited[qubit] += seconds
+                    idled[qubit] += seconds
                     yield Operation(DECAY, (qubit,), (seconds,))
                 last_event[qubit] = start + duration
                 if operation.name == CROSSTALK:
                     phases[qubit] += operation.values[0] / 2
-                elif qubit in waited:
-                    yield Operation(PHASE, (qubit,), (phases.pop(qubit, 0.0), waited.pop(qubit)))
+                elif qubit in idled:
+                    yield Operation(PHASE, (qubit,), (phases.pop(qubit, 0.0), idled.pop(qubit)))
             if operation.name:
                 yield operation
 
@@ -272,7 +272,7 @@ class Channels:
                 pole = self._timeline.poles.get(operation.values[1], 0.0)
                 return transfer.z_turn(-values[0] * pole / 2)
             if name == DECAY:
-                return self._model.wait(qubits[0], values[0][0])[None]
+                return self._model.idle(qubits[0], values[0][0])[None]
             if name == CROSSTALK:
                 return transfer.of_unitary(GATES["rzz"].matrix(-values[0] / 2))
             return transfer.z_turn(values[0] - 2 * math.pi * self._detunings[qubits[0]] * values[1])

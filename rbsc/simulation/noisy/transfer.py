@@ -19,7 +19,7 @@ ZERO_STATE = np.array([[1.0], [0.0], [0.0], [1.0]])
 
 
 def on_pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The product of a matrix for each qubit."""
+    """The Kronecker product of a matrix for each qubit."""
     product = second[..., :, None, :, None] * first[..., None, :, None, :]
     rows = first.shape[-2] * second.shape[-2]
     return product.reshape(*product.shape[:-4], rows, -1)
@@ -31,7 +31,7 @@ def of_unitary(matrices: np.ndarray) -> np.ndarray:
 
 
 def z_turn(angles: np.ndarray) -> np.ndarray:
-    """Of Rz, which most gates are."""
+    """The transfer matrices of Rz, in closed form since most gates are Rz."""
     turns = np.zeros((*angles.shape, 4, 4))
     turns[..., 0, 0] = turns[..., 3, 3] = 1
     turns[..., 1, 1] = turns[..., 2, 2] = np.cos(angles)
@@ -41,7 +41,7 @@ def z_turn(angles: np.ndarray) -> np.ndarray:
 
 
 def relaxation(damping: float, dephasing: float) -> np.ndarray:
-    """Over a time that is `damping` times T1 and `dephasing` times T2."""
+    """Thermal relaxation for a time t, with `damping` = t/T1 and `dephasing` = t/T2."""
     stays, coherence = math.exp(-damping), math.exp(-dephasing)
     channel = np.diag([1, coherence, coherence, stays])
     channel[3, 0] = 1 - stays
@@ -55,7 +55,7 @@ def infidelity(channel: np.ndarray) -> float:
 
 
 def operator_of(coefficients: np.ndarray) -> np.ndarray:
-    """The matrix whose mean in a state is `coefficients` times the state's own."""
+    """The operator Σₖ cₖ·Pₖ, for the `coefficients` c of I, X, Y and Z."""
     return np.tensordot(coefficients, _ONE_QUBIT, 1)
 
 

@@ -16,7 +16,7 @@ _ANY_UNITARY = 3
 
 
 def blocks(program: Program, context: Context) -> Program:
-    """Qiskit shortens fixed stretches. One of a single input takes three CZ gates at most.
+    """Resynthesise fixed stretches by KAK, and those of one input in at most three CZ gates.
 
     A gate of any other input ends a stretch, so data and weights are never mixed.
     """
@@ -33,7 +33,7 @@ def blocks(program: Program, context: Context) -> Program:
 
 
 def _may_shrink(stretch: list[Gate]) -> bool:
-    """The table's decomposition of a lone gate is the shortest, unless its angle is a half turn."""
+    """Whether resynthesis may help. A lone gate is optimal already, but at a multiple of π."""
     angle = stretch[0].angle
     is_half_turn = angle is not None and not angle.terms and not angle.constant % math.pi
     return cost(stretch[1:]) > 0 or (is_half_turn and len(stretch[0].qubits) == 2)
@@ -47,7 +47,7 @@ def _if_fixed(stretch: list[Gate]) -> list[Gate]:
 
 
 def _between_inputs(stretch: list[Gate]) -> list[Gate]:
-    """The last CZ of a gate with a free angle is fixed, and may merge with the gates after it."""
+    """Resynthesise the fixed gates between free angles, such as one gate's last CZ and the next."""
     if not cost(stretch[1:]) or not any(any(gate.needs()) for gate in stretch):
         return stretch
     parts = stretches([part for gate in stretch for part in with_cz(gate)], 0)

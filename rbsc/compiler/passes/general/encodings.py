@@ -6,14 +6,14 @@ from rbsc.compiler.passes.context import Context
 from rbsc.ir.ops import Encode, Op
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Edges
-from rbsc.synthesis.amplitudes import Plan, fitted_plan
+from rbsc.synthesis.amplitudes import Plan, plan_on_graph
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.textbook import amplitude_loader
 
 
 def encodings(program: Program, context: Context) -> Program:
-    """On connected qubits it takes no swap. Gaps between them are left to `reroute`."""
+    """Write each amplitude encoding with no swap. Gaps between its qubits are left to `reroute`."""
     if len(program.gates) == len(program.ops):
         return program
     editor = Editor(program)
@@ -30,4 +30,4 @@ def encodings(program: Program, context: Context) -> Program:
 
 @lru_cache(maxsize=256)
 def _plan(size: int, edges: Edges) -> Plan:
-    return fitted_plan(Graph(range(size), dict.fromkeys(edges, 1.0)))
+    return plan_on_graph(Graph(range(size), dict.fromkeys(edges, 1.0)))

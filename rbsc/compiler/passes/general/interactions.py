@@ -17,7 +17,7 @@ _ISING = ("rxx", "ryy", "rzz", "rzx")
 
 
 def interactions(program: Program, context: Context) -> Program:
-    """The router then sees their true number, and the light cone can drop any of their parts."""
+    """Decompose early, so that the router sees the true cost and `lightcone` can drop parts."""
     # Where the weight is known, a gate that keeps it stays whole: its parts would hide that.
     effects = ("flip",) if program.expects else ("flip", "phase")
     kinds = {name: GATES[name] for name in program.gate_names - {"cx", "cz"}}

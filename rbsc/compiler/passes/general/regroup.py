@@ -14,7 +14,7 @@ _AS_WRITTEN = 3
 
 
 def regroup(program: Program, context: Context) -> Program:
-    """Swaps become a change of names. It applies where there are swaps, or gates that commute."""
+    """Turn swaps into relabellings, and reorder the gates that commute."""
     kinds = [GATES[name] for name in program.gate_names]
     can_commute = any(kind.qubits == 2 and kind.axes != "??" for kind in kinds)
     if not (can_commute or "swap" in program.gate_names):
@@ -38,7 +38,7 @@ def regroup(program: Program, context: Context) -> Program:
 
 
 def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:
-    """Of the gates that may come next, always the one whose qubits have waited least.
+    """Of the gates that may come next, always the one whose qubits were used last.
 
     A qubit that meets many others in blocks then goes back the way it came. Gates that were written
     together on the same qubits stay together, since they may share their CZ gates.

@@ -1,4 +1,4 @@
-"""Write encodings and Clifford loaders as gates, unless they can be fitted to the device later."""
+"""Write encodings and Clifford loaders as gates, unless a later pass can synthesise them."""
 
 from rbsc.compiler.passes.context import Context
 from rbsc.ir.ops import Clifford, Encode, Load, Op

@@ -62,7 +62,7 @@ def fermions(program: Program, context: Context) -> Program:
 
 
 def _with_ladders(ops: Sequence[Op], direction: int) -> Iterator[Op]:
-    """A lone fbs costs less this way, and so does any on a device with many couplers."""
+    """Write each fbs with CNOT ladders: cheaper for a lone one, or on a dense coupling graph."""
     weights = HammingWeights()
     for _, run in groupby(ops, lambda op: isinstance(op, Gate)):
         gates: list[Gate] = []
@@ -76,7 +76,7 @@ def _with_ladders(ops: Sequence[Op], direction: int) -> Iterator[Op]:
 
 
 def _free_registers(before: Sequence[Op], line: Register) -> list[Register]:
-    """Loaded stretches of the line: their one excitation passes no other, in any order."""
+    """The loaded registers that are contiguous on the line, and so may start in any order."""
     if not all(isinstance(op, Load) and op.is_unary for op in before):
         return []
     registers = [part for op in before if isinstance(op, Load) for part in op.registers]

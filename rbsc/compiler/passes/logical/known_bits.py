@@ -1,4 +1,4 @@
-"""What is left of a two-qubit gate where the weight analysis knows something of its bits."""
+"""Simplifying a two-qubit gate whose bits the weight analysis knows something of."""
 
 from functools import cache
 from itertools import product

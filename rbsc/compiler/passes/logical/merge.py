@@ -22,7 +22,7 @@ from rbsc.synthesis.graph import Graph
 
 
 def merge(program: Program, context: Context) -> Program:
-    """A run is a matrix at weight 1, and at any weight if it moves its excitations as fermions.
+    """Merge runs at weight 1, and runs of free-fermion gates at any weight.
 
     Phases make the matrix complex, which costs no two-qubit gate. A run ends at a phase that takes
     its angle from the data, and at a loader or unloader that has been written out as gates, since

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rbsc.compiler.passes.context import Context
-from rbsc.compiler.passes.rbs.measurement_circuits import detect_with
+from rbsc.compiler.passes.rbs.measurement_circuits import with_measurement_circuit
 from rbsc.ir.ops import Load, Op, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.synthesis.editing import Editor
@@ -27,4 +27,6 @@ def paper_choices(program: Program, context: Context) -> Program:
         else:
             ops.append(op)
 
-    return detect_with(editor.finish(ops), lambda register, _: tree_on(register, shape))
+    return with_measurement_circuit(
+        editor.finish(ops), lambda register, _: tree_on(register, shape)
+    )

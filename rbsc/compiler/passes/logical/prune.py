@@ -1,4 +1,4 @@
-"""Remove what the readout cannot tell from nothing, and simplify what is simpler than it looks."""
+"""Remove what cannot affect the readout, and simplify gates by what is known of the state."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -51,7 +51,7 @@ def _simplest(gate: Gate, weights: HammingWeights) -> list[Gate]:
 
 
 def _at_special_angle(gate: Gate) -> Gate | None:
-    """None if the gate does nothing. A phase of π is a Z, which real matrices can take in."""
+    """Simplify a gate at a multiple of π: to None if it does nothing, or to Z, which is real."""
     if not gate.angle or gate.angle.terms or gate.angle.constant % math.pi or gate.kind.is_barrier:
         return gate
     matrix = gate.kind.matrix(np.array(gate.angle.constant))
@@ -74,7 +74,7 @@ def _takes_signs(op: Op, weights: HammingWeights) -> bool:
 
 
 def _loads_first(ops: Iterable[Op]) -> list[Op]:
-    """Move loads and encodings to the start, where they are fitted to the device."""
+    """Move loads and encodings to the start, where they are mapped to the device."""
     loads: list[Op] = []
     others: list[Op] = []
     touched: set[int] = set()
@@ -86,7 +86,7 @@ def _loads_first(ops: Iterable[Op]) -> list[Op]:
 
 
 def lightcone(program: Program, context: Context) -> Program:
-    """An operation goes if it commutes with the readout and with all that stays after it.
+    """Drop each operation that commutes with the readout and with all that stays after it.
 
     One that changes the weight stays where the weight is checked, or where 0 is asked for.
     """
@@ -123,14 +123,14 @@ def lightcone(program: Program, context: Context) -> Program:
 
 
 def _without_idle_checks(program: Program) -> Program:
-    """A qubit that nothing acts on and nobody reads need not be measured."""
+    """Drop from post-selection the qubits that nothing acts on or reads."""
     used = {qubit for op in program.ops for qubit in op.qubits}.union(program.readout.qubits)
     expects = (Expect(tuple(sorted(used & {*e.qubits})), e.weights) for e in program.expects)
     return replace(program, expects=tuple(expect for expect in expects if expect.qubits))
 
 
 def _axes(op: Op) -> dict[int, str]:
-    """An fbs takes a sign from the qubits between its own, as a CZ would."""
+    """The Pauli axis that commutes with `op` on each qubit. It is Z between an fbs's qubits."""
     own = op.kind.axes if isinstance(op, Gate) else "?" * len(op.qubits)
     return dict.fromkeys(reach(op), "z") | dict(zip(op.qubits, own, strict=True))
 

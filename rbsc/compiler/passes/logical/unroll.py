@@ -1,4 +1,4 @@
-"""Write out as gates whatever will not be fitted to the device."""
+"""Write out as gates whatever will not be synthesised for the device."""
 
 from rbsc.compiler.passes.context import Context
 from rbsc.ir.ops import Gate, Layer, Load, Op, Orthogonal, is_fermionic

@@ -73,7 +73,7 @@ def _in_cluster(program: Program, context: Context, number: int) -> dict[int, in
 
 
 def _around_link(program: Program, context: Context, number: int) -> dict[int, int]:
-    """For a program whose qubits are a matrix's rows and columns, and perhaps an ancilla."""
+    """Place a matrix's rows and columns, and any ancilla, in two regions that touch."""
     load = next(op for op in program.ops if isinstance(op, Load) and len(op.registers) == 2)
     rows, columns = sorted(load.registers, key=len)
     pairs = _linked(context.costs, len(rows), len(columns))
@@ -101,7 +101,7 @@ def _linked(costs: Costs, rows: int, columns: int) -> list[tuple[Region, Region]
 
 @lru_cache(maxsize=32)
 def _paths(costs: Costs, size: int, uses: int, width: int) -> list[Region]:
-    """Where no path is long enough, the longest are filled up with their cheapest neighbours."""
+    """Cheap paths of `size` nodes. Any that are too short are filled up with cheap neighbours."""
     paths = long_paths(costs.graph, size, costs.readout_beside(uses), width)
     return [filled_up(costs.graph, path, size, costs.readout_beside(uses)) for path in paths]
 

@@ -1,4 +1,4 @@
-"""Move a fitted program to the copy of its shape on the device where noise harms it least."""
+"""Move a mapped program to the isomorphic subgraph of the device where noise harms it least."""
 
 import math
 from collections import Counter
@@ -17,12 +17,12 @@ from rbsc.synthesis.graph import Graph
 # take. A large shape gets few copies, since those that are found first differ little anyway.
 _COPIES = 12_000
 _SEARCH_STEPS = 20_000
-# A turned qubit needs an echo, and still feels some ZZ. That makes its decay count so many times.
-_COST_OF_ECHO = 2
+# Idling in the X basis needs dynamical decoupling, and leaves some ZZ. This multiplies its decay.
+_COST_OF_DD = 2
 
 
 def relocate(program: Program, context: Context) -> Program:
-    """Now that each coupler's use and each qubit's waits are known, weigh the errors by them."""
+    """Choose the qubits again, now that each coupler's use and each qubit's idle time are known."""
     return program.on(cheapest_copy(program, context, is_placed=True), program.qubits)
 
 
@@ -66,7 +66,7 @@ class _Usage:
         self._uses = np.array(list(self.shape.edges.values()))
         ends = [[self.shape.index[qubit] for qubit in pair] for pair in self.shape.edges]
         self._ends = np.array(ends, int).reshape(-1, 2)
-        # A qubit waits from its first gate on.
+        # A qubit idles from its first gate on.
         gaps = [clock.busy.get(qubit, 0) - busy[qubit] for qubit in program.active]
         self._idle = np.array(gaps) * context.costs.gate_seconds
 
@@ -75,32 +75,34 @@ class _Usage:
         costs, qubits = self._context.costs, len(self.shape)
         pairs = copies[:, self._ends[:, 0]], copies[:, self._ends[:, 1]]
         of_gates = rx.adjacency_matrix(costs.graph.indexed, float)[pairs] @ self._uses / 2
-        _, crowding, exposure = self._context.occupancy.chances(qubits)
+        _, crowding, exposure = self._context.occupancy.populations(qubits)
         harm = self._of_qubits(copies).sum(axis=1)
         if crowding:
-            # Two neighbours share about half of their waits, for two gates at a time.
+            # Two neighbours share about half of their idle time, for two gates at a time.
             squares = (2 * math.pi * costs.zz[pairs]) ** 2 @ self._idle[self._ends].min(axis=1)
-            harm += self._harm(Faults(hits=exposure * crowding * squares * costs.gate_seconds))
-        of_an_error = self._harm(Faults(flips=1 - exposure / 3, hits=exposure * 4 / 3))
+            harm += self._harm(
+                Faults(undetectable=exposure * crowding * squares * costs.gate_seconds)
+            )
+        of_an_error = self._harm(Faults(detectable=1 - exposure / 3, undetectable=exposure * 4 / 3))
         return (of_gates + costs.of_a_fault * harm / of_an_error).round(9)
 
     def _of_qubits(self, copies: np.ndarray) -> np.ndarray:
-        """The harm of misread bits, and of decay in the better of the two bases."""
+        """The harm of assignment errors, and of decay in the better of the two bases."""
         program, occupancy = self._program, self._context.occupancy
-        filled, _, exposure = occupancy.chances(len(self.shape))
+        filled, _, exposure = occupancy.populations(len(self.shape))
         is_reference = np.equal(program.active, occupancy.reference_in(program))
         exposures = np.where(is_reference, 1, exposure)
         rates = self._context.costs.qubit_rates[copies]
         damping, dephasing, of_zero, of_one = np.moveaxis(rates, -1, 0)
-        parked = Faults(filled * damping, exposures * (dephasing - damping / 2))
-        turned = Faults(dephasing / 2, exposures * damping / 2) * _COST_OF_ECHO
+        in_z = Faults(filled * damping, exposures * (dephasing - damping / 2))
+        in_x = Faults(dephasing / 2, exposures * damping / 2) * _COST_OF_DD
         is_measured = np.isin(program.active, program.measured)
-        # Post-selection cannot see that the reference was misread.
-        misread = Faults(
-            flips=is_measured * ((1 - filled) * of_zero + filled * of_one),
-            hits=is_reference * (of_zero + of_one),
+        # Post-selection cannot see an assignment error on the reference.
+        of_readout = Faults(
+            detectable=is_measured * ((1 - filled) * of_zero + filled * of_one),
+            undetectable=is_reference * (of_zero + of_one),
         )
-        return self._harm(misread) + self._idle * np.minimum(self._harm(parked), self._harm(turned))
+        return self._harm(of_readout) + self._idle * np.minimum(self._harm(in_z), self._harm(in_x))
 
     def _harm(self, faults: Faults) -> np.ndarray:
         return np.asarray(faults.harm(bool(self._program.expects)))

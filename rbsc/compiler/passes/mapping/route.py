@@ -17,19 +17,19 @@ from rbsc.ir.weights import HammingWeights
 from rbsc.synthesis.graph import Graph
 
 # How far beyond the placed qubits each placement in turn may reach. A ring of gates needs room to
-# close round a cell of a heavy-hex lattice, but in more room a route also strays more.
+# close round a cell of a heavy-hex lattice, but in more room a route also wanders more.
 _SPARE_HOPS = (0, 10, 1, 3)
 # One variant in so many counts every swap in full.
 _WARY_TURN = 4
 
 
 def route(program: Program, context: Context) -> Program:
-    """Route each run of gates. Loads and matrices are fitted later, wherever their qubits lie."""
+    """Route each run of gates. Loads and matrices are synthesised later, wherever they lie."""
     if not needs_routing(program.ops, context):
         return program
     device_graph = context.costs.graph
     nodes = device_graph.with_relays(program.active)
-    # Where nothing is left to fit, the router may choose the shape too, among more qubits.
+    # Where only gates are left, the router may choose the shape too, among more qubits.
     for _ in range(_SPARE_HOPS[context.placement % len(_SPARE_HOPS)] * program.is_all_gates):
         nodes = [
             *dict.fromkeys(nodes + [n for node in nodes for n in device_graph.neighbours[node]])
@@ -76,7 +76,7 @@ def _runs(ops: Sequence[Op]) -> Iterator[Sequence[Op]]:
 
 
 def reroute(program: Program, context: Context) -> Program:
-    """Route again. A loader, mesh or detector on scattered qubits has gates across the gaps."""
+    """Route again. What was synthesised on scattered qubits has gates across the gaps."""
     return route(program, context)
 
 
@@ -109,7 +109,7 @@ def replay(
     where: dict[int, int],
     swap: Callable[[int, int], list[Gate]],
 ) -> list[Gate]:
-    """Their gates in the route's order among its swaps. `where` follows each token as it moves."""
+    """The meetings' gates and the swaps, in the route's order. `where` follows each token."""
     paired = [meeting for meeting in meetings if len(meeting[0].qubits) == 2]
     queues: dict[int, deque[Gate]] = {token: deque() for token in where}
     for gate, *_ in meetings:

@@ -6,5 +6,5 @@ from rbsc.ir.program import Program
 
 
 def cancel(program: Program, context: Context) -> Program:
-    """A network of RBS gates keeps Hadamards only at its edge."""
+    """Cancel inverse pairs. A network of RBS gates then keeps Hadamards only at its edge."""
     return program.with_ops(without_pairs(program.gates))

@@ -57,7 +57,7 @@ def native_count(name: str, native: str) -> int:
 
 
 class Speller:
-    """Remembers how each qubit's last RBS ended, so that the pulses of the next one cancel."""
+    """Writes gates in a coupler's own, so that the pulses of consecutive RBS gates cancel."""
 
     def __init__(self, editor: Editor | None = None) -> None:
         """Without an `editor` for the folded angles, only the shape of the result is right."""

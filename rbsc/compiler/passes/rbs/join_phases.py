@@ -12,7 +12,7 @@ from rbsc.synthesis.hops import Hop, Points
 
 
 def join_phases(program: Program, context: Context) -> Program:
-    """Together they take three CZ gates, with angles that are sums of their own.
+    """Write an RBS and its controlled phases in three CZ gates, whose angles stay linear.
 
     Where all angles are fixed, `blocks` finds the same.
     """

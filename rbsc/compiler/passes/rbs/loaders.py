@@ -7,7 +7,7 @@ from random import Random
 from rbsc.compiler.passes.context import Context
 from rbsc.ir.ops import Gate, Load, Op
 from rbsc.ir.program import Program
-from rbsc.ir.recipes import MirroredNorms, Mirrors, Transpose
+from rbsc.ir.recipes import ReflectedNorms, Reflections, Transpose
 from rbsc.ir.registers import Register, relabel
 from rbsc.synthesis.editing import Editor, frontier_of, root_of
 from rbsc.synthesis.graph import Graph
@@ -66,7 +66,7 @@ def _vector(
 def _on_subsets(
     load: Load, graph: Graph, after: Frontier, step: float, random: Random, editor: Editor
 ) -> list[Gate]:
-    """The rows overlap in time best along a path, from either end; other trees are tried too."""
+    """Load a vector on subsets, row by row. Paths usually win, but other trees are tried too."""
     place = {qubit: number for number, qubit in enumerate(load.loaded)}
     own = graph.among(load.loaded).bridged().renamed(place)
     path = long_paths(own, len(own), {})[0]
@@ -108,10 +108,10 @@ def _matrix(
     if rows != load.registers[0]:
         source = editor.let("matrix", Transpose(source, shape[::-1]))
     order = (*(reflection.row for reflection in plan.reflections), plan.last_row)
-    norms = editor.let("norms", MirroredNorms(source, shape, order))
+    norms = editor.let("norms", ReflectedNorms(source, shape, order))
     trees = [*(reflection.tree for reflection in plan.reflections), plan.column_tree]
     *spreads, first = editor.spreads(
-        editor.let("mirrors", Mirrors(source, shape, order)), shape, columns, trees
+        editor.let("mirrors", Reflections(source, shape, order)), shape, columns, trees
     )
     gates = [
         *_seeds(load, graph, rows, plan),
@@ -132,7 +132,7 @@ def _matrix(
 
 
 def _way_in(load: Load, graph: Graph, rows: Register, plan: MatrixPlan) -> list[int]:
-    """From the control, if there is one, through the empty rows to where the loader begins."""
+    """The path from the control, if any, through the empty rows to the loader's first qubit."""
     if load.control is None:
         return []
     closest = graph.nearest(load.control, rows)

@@ -1,4 +1,4 @@
-"""Give overlaps and interference their closing gates, on trees of the device."""
+"""Append the measurement circuits of overlaps and interference, along trees of the device."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ TreeFor = Callable[[Register, int | None], Edges]
 
 
 def measurement_circuits(program: Program, context: Context) -> Program:
-    """Afterwards the readout only counts outcomes."""
+    """Append the closing gates, so that the readout only has to count outcomes."""
     if program.readout.is_counted:
         return program
     costs, random = context.costs, context.random("detectors")
@@ -38,10 +38,10 @@ def measurement_circuits(program: Program, context: Context) -> Program:
         spanned = graph.among(nodes).bridged()
         return best_tree(spanned, roots, frontier, random, costs.step(len(program.active)))
 
-    return detect_with(program, tree_for)
+    return with_measurement_circuit(program, tree_for)
 
 
-def detect_with(program: Program, tree_for: TreeFor) -> Program:
+def with_measurement_circuit(program: Program, tree_for: TreeFor) -> Program:
     readout, editor = program.readout, Editor(program)
     if not isinstance(readout, Overlap | Interference):
         return program

@@ -17,7 +17,7 @@ _TRANSPOSED_SHARE = 0.25
 
 
 def resynthesise(program: Program, context: Context) -> Program:
-    """Fixed rotations that follow a matrix fold into it; rows and columns that nothing uses go."""
+    """Write each matrix as a mesh. Later fixed rotations fold in; unused rows and columns go."""
     if not any(isinstance(op, Orthogonal) for op in program.ops):
         return program
     editor, weights = Editor(program), HammingWeights()

@@ -1,1 +1,1 @@
-"""Passes that decide how qubits wait, and when each pulse comes."""
+"""Passes that decide how qubits idle, and when each pulse comes."""

@@ -1,4 +1,4 @@
-"""Choose how each qubit spends each wait: turned, parked, or under an echo."""
+"""Choose how each qubit idles: in the Z or the X basis, with dynamical decoupling or without."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 
 from rbsc.compiler.passes.context import Context, Occupancy
-from rbsc.compiler.passes.timing.idle_windows import Wait, waits_of
+from rbsc.compiler.passes.timing.idle_windows import IdleWindow, idle_windows_of
 from rbsc.devices.device import Device
 from rbsc.ir.gates import Gate, delay
 from rbsc.ir.program import Program
@@ -17,114 +17,131 @@ from rbsc.synthesis.editing import undone
 _DETUNING = 8e3
 # A change must save this share of the harm, so that the last digits of a sum decide nothing.
 _WORTHWHILE = 1e-6
-# A wait that is left with this much avoidable harm is worth settling all waits a second way.
+# If a window is left with this much avoidable harm, all are settled again in another order.
 _STUCK = 0.05
+_WAYS = "in the Z basis", "decoupled", "in the X basis"
 
 
 def decouple(program: Program, context: Context) -> Program:
-    """A delay keeps `cancel` from joining the gates around it. `schedule` sets its length."""
+    """Insert basis changes, X pulses and delays. `schedule` sets the delays' final lengths.
+
+    A delay also keeps `cancel` from joining the gates around it.
+    """
     if (timing := context.device.timing) is None or "barrier" in program.gate_names:
         return program
-    waits = rested_waits(program, context.device, context.occupancy)
+    windows = decoupled_windows(program, context.device, context.occupancy)
     added: dict[int, list[Gate]] = defaultdict(list)
     ways: Counter[str] = Counter()
-    for wait in waits:
-        if wait.due is not None:
-            way = "turned" if wait.rest.is_turned else "parked"
-            ways[way if wait.rest.echo is None else "echoed"] += 1
-            added[wait.after] += _gates_of(wait, timing.dt)
+    for window in windows:
+        if window.trailing is not None:
+            way = "in the X basis" if window.mode.in_x_basis else "in the Z basis"
+            ways[way if window.mode.dd_start is None else "decoupled"] += 1
+            added[window.after] += _gates_of(window, timing.dt)
     if not ways:
         return program
     gates = [gate for n, own in enumerate(program.gates) for gate in (own, *added.get(n, ()))]
-    counts = ", ".join(f"{ways[way]} {way}" for way in ("parked", "echoed", "turned"))
-    return program.with_ops(gates).noting(f"waits: {counts}")
+    counts = ", ".join(f"{ways[way]} {way}" for way in _WAYS)
+    return program.with_ops(gates).noting(f"idle windows: {counts}")
 
 
-# The search judges its finalists by their waits, and `park` then needs those of the winner.
+# The search judges its finalists by their windows, and `decouple` then needs the winner's.
 @lru_cache(maxsize=2)
-def rested_waits(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
-    """Each wait is first settled for itself, and then again beside its neighbours."""
-    waits, judge = waits_of(program, device, occupancy), _Judge(bool(program.expects))
-    for wait in waits:
-        if wait.rest.is_turned:
-            judge.settle(wait, with_echoes=False)
-    judge.add_echoes(waits)
-    # One echo alone gives its neighbours ZZ, so a group may stay parked where all should echo.
-    crowded = (wait for wait in waits if wait.beside and wait.due is not None)
-    if any(judge.avoidable(wait) > _STUCK for wait in crowded):
-        rests, before = [wait.rest for wait in waits], judge.total(waits)
-        judge.settle_longest_first(waits)
-        judge.add_echoes(waits)
-        if judge.total(waits) > (1 - _WORTHWHILE) * before:
-            for wait, rest in zip(waits, rests, strict=True):
-                wait.rest = rest
-    return waits
+def decoupled_windows(program: Program, device: Device, occupancy: Occupancy) -> list[IdleWindow]:
+    """The idle windows with their modes, each chosen alone and then beside its neighbours."""
+    windows, judge = idle_windows_of(program, device, occupancy), _Judge(bool(program.expects))
+    for window in windows:
+        if window.mode.in_x_basis:
+            judge.settle(window, with_dd=False)
+    judge.add_dd(windows)
+    # DD on one qubit alone gives its neighbours ZZ, so a group may miss that all should have it.
+    crowded = (window for window in windows if window.beside and window.trailing is not None)
+    if any(judge.avoidable(window) > _STUCK for window in crowded):
+        modes, before = [window.mode for window in windows], judge.total(windows)
+        judge.settle_longest_first(windows)
+        judge.add_dd(windows)
+        if judge.total(windows) > (1 - _WORTHWHILE) * before:
+            for window, mode in zip(windows, modes, strict=True):
+                window.mode = mode
+    return windows
 
 
 class _Judge:
-    """Weighs the faults of waits, and gives each the rest that harms least."""
+    """Weighs the faults of idle windows, and gives each the mode that harms least."""
 
     def __init__(self, is_postselected: bool) -> None:
         self._is_postselected = is_postselected
         self._harm = partial(Faults.harm, is_postselected=is_postselected)
 
-    def _own(self, wait: Wait) -> float:
+    def _own(self, window: IdleWindow) -> float:
         harm = self._harm
-        return harm(wait.of_pulses()) + harm(wait.of_decay()) + harm(wait.of_detuning(_DETUNING))
+        return (
+            harm(window.of_pulses()) + harm(window.of_decay()) + harm(window.of_detuning(_DETUNING))
+        )
 
-    def _shared(self, wait: Wait) -> float:
-        if not wait.beside:
+    def _shared(self, window: IdleWindow) -> float:
+        if not window.beside:
             return 0
-        return self._harm(wait.of_zz()) + sum([self._harm(w.of_zz()) for w, _ in wait.beside])
+        return self._harm(window.of_zz()) + sum([self._harm(w.of_zz()) for w, _ in window.beside])
 
-    def total(self, waits: list[Wait]) -> float:
-        return math.fsum([self._own(wait) + self._harm(wait.of_zz()) for wait in waits])
+    def total(self, windows: list[IdleWindow]) -> float:
+        return math.fsum([self._own(window) + self._harm(window.of_zz()) for window in windows])
 
-    def avoidable(self, wait: Wait) -> float:
-        """The most that an echo could save."""
-        unseen = self._harm(Faults(hits=wait.of_decay().hits)) if self._is_postselected else 0
-        return self._harm(wait.of_detuning(_DETUNING)) + unseen + self._shared(wait)
+    def avoidable(self, window: IdleWindow) -> float:
+        """The most harm that DD could save."""
+        unseen = (
+            self._harm(Faults(undetectable=window.of_decay().undetectable))
+            if self._is_postselected
+            else 0
+        )
+        return self._harm(window.of_detuning(_DETUNING)) + unseen + self._shared(window)
 
-    def settle(self, wait: Wait, with_echoes: bool) -> None:
-        """Without echoes, the neighbours are left out of account."""
-        if not (rests := wait.other_rests(with_echoes)):
+    def settle(self, window: IdleWindow, with_dd: bool) -> None:
+        """Give the window its best mode. Without DD, its neighbours are left out of account."""
+        if not (modes := window.other_modes(with_dd)):
             return
-        pulled = [wait, *(other for other, _ in wait.beside)] if with_echoes and wait.beside else []
-        best, bound = wait.rest, math.inf
-        for rest in (best, *rests):
-            wait.rest = rest
-            found = self._own(wait)
+        pulled = (
+            [window, *(other for other, _ in window.beside)] if with_dd and window.beside else []
+        )
+        best, bound = window.mode, math.inf
+        for mode in (best, *modes):
+            window.mode = mode
+            found = self._own(window)
             for each in pulled:
                 if found < bound:
                     found += self._harm(each.of_zz())
             if found < bound:
-                best, bound = rest, (1 - _WORTHWHILE) * found
-        wait.rest = best
+                best, bound = mode, (1 - _WORTHWHILE) * found
+        window.mode = best
 
-    def add_echoes(self, waits: list[Wait]) -> None:
-        for wait in waits:
-            if wait.due is not None and self.avoidable(wait) > wait.least_flips_of_an_echo:
-                self.settle(wait, with_echoes=True)
+    def add_dd(self, windows: list[IdleWindow]) -> None:
+        for window in windows:
+            if window.trailing is not None and self.avoidable(window) > window.least_cost_of_dd:
+                self.settle(window, with_dd=True)
 
-    def settle_longest_first(self, waits: list[Wait]) -> None:
-        """Each wait heeds only the neighbours that are settled already."""
-        links, settled = {wait: wait.beside for wait in waits if wait.beside}, set[Wait]()
-        for wait in sorted(links, key=lambda wait: (wait.due is not None, wait.end - wait.start)):
-            wait.beside = [(other, hertz) for other, hertz in links[wait] if other in settled]
-            for other, hertz in wait.beside:
-                other.beside.append((wait, hertz))
-            self.settle(wait, with_echoes=True)
-            settled.add(wait)
+    def settle_longest_first(self, windows: list[IdleWindow]) -> None:
+        """Settle the windows by length. Each heeds only the neighbours that are settled already."""
+        links, settled = (
+            {window: window.beside for window in windows if window.beside},
+            set[IdleWindow](),
+        )
+        for window in sorted(
+            links, key=lambda window: (window.trailing is not None, window.end - window.start)
+        ):
+            window.beside = [(other, hertz) for other, hertz in links[window] if other in settled]
+            for other, hertz in window.beside:
+                other.beside.append((window, hertz))
+            self.settle(window, with_dd=True)
+            settled.add(window)
 
 
-def _gates_of(wait: Wait, dt: float) -> Iterator[Gate]:
-    start, ticks = wait.rest.echo, (wait.start - wait.end) / dt
-    if start is None and wait.rest.is_turned:
+def _gates_of(window: IdleWindow, dt: float) -> Iterator[Gate]:
+    start, ticks = window.mode.dd_start, (window.start - window.end) / dt
+    if start is None and window.mode.in_x_basis:
         return
-    yield from (turn := [Gate(name, (wait.qubit,)) for name in wait.rest.turn])
+    yield from (basis_change := [Gate(name, (window.qubit,)) for name in window.mode.basis_change])
     for number, share in enumerate([1.0] if start is None else [start, 0.5, 0.5 - start]):
         if number:
-            yield Gate("x", (wait.qubit,))
+            yield Gate("x", (window.qubit,))
         if share:
-            yield delay(max(round(share * ticks), 1), wait.qubit)
-    yield from undone(turn)
+            yield delay(max(round(share * ticks), 1), window.qubit)
+    yield from undone(basis_change)

@@ -1,9 +1,10 @@
-"""The waits of a fitted program's qubits, the ways to spend each, and the faults that follow.
+"""The idle windows of a mapped program, the ways to spend each, and the faults that follow.
 
-Between two gates, `cancel` leaves a qubit *turned* into the X basis. There every phase flips it,
-and it pulls on its neighbours by ZZ, even if it is empty. *Parked* in the program's own basis, an
-empty qubit feels nothing. But a filled one then loses its phase unseen, where post-selection would
-have caught a flip. An *echo* flips a qubit for half of its wait, which undoes any steady phase.
+Between two gates, `cancel` leaves a qubit in the X basis. There every phase error is a bit flip,
+and ZZ acts on its neighbours even if it is empty. In the Z basis, which is the program's own, an
+empty qubit feels nothing. But a filled one then dephases undetectably, where post-selection would
+have caught a flip. Dynamical decoupling (DD) flips a qubit for half of its window, which cancels
+any steady phase.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from rbsc.compiler.passes.context import Chances, Occupancy
+from rbsc.compiler.passes.context import Occupancy, Populations
 from rbsc.compiler.passes.native.direct import Speller
 from rbsc.compiler.passes.native.lower import on_couplers
 from rbsc.devices.device import Coupler, Device, Qubit
@@ -26,103 +27,107 @@ from rbsc.ir.schedule import Clock
 from rbsc.measurement.forecast import Faults
 from rbsc.synthesis.pulses import Step, Steps, pulses
 
-# After what share of a wait an echo may begin. Neighbours that take different ones cancel their ZZ.
-# The last flips the qubit back as its next gate begins, which saves a pulse.
-_ECHO_STARTS = (0.5, 0.25, 0.0)
+# The shares of a window after which DD may begin. Neighbours that differ cancel their ZZ. At 0.5
+# the qubit is flipped back as its next gate begins, which saves a pulse.
+_DD_STARTS = (0.5, 0.25, 0.0)
 # In pulses. Gates of unequal length leave many shorter gaps, in which little happens.
-_SHORTEST_WAIT = 1.5
+_SHORTEST_WINDOW = 1.5
 _INVERSES = {"h": "h", "sdg": "s"}
 
-_Span = tuple[float, float, float | None]  # a wait's start, end and echo
+_Span = tuple[float, float, float | None]  # a window's start, end and `dd_start`
 
 
-class Rest(NamedTuple):
-    """A way to spend a wait."""
+class IdleMode(NamedTuple):
+    """A way to spend an idle window."""
 
-    is_turned: bool = False
+    in_x_basis: bool = False
     pulses: int = 0  # that it adds
-    echo: float | None = None  # the share of the wait after which it begins
-    turn: tuple[str, ...] = ()  # the gates that turn the qubit for an echo
+    dd_start: float | None = None  # the share of the window before the first X; None without DD
+    basis_change: tuple[str, ...] = ()  # the gates into the X basis, for DD there
 
 
 @dataclass(slots=True, eq=False)
-class Wait:
-    """Times are in seconds before the measurement."""
+class IdleWindow:
+    """A gap between a qubit's gates. Times are in seconds before the measurement."""
 
     qubit: int
     after: int  # the number of the gate before it
     start: float
     end: float
     own: Qubit
-    chances: Chances
-    # Its single-qubit gates: those that end the gate before it, and those up to the next. The
-    # latter are None before the measurement, where all pulses come first and phases do no harm.
-    owed: Steps
-    due: Steps | None
-    rest: Rest
-    # Each neighbour's wait that overlaps it, with their ZZ in hertz.
-    beside: list[tuple[Wait, float]] = field(default_factory=list)
+    populations: Populations
+    # The single-qubit gates that end the gate before it, and those up to the next. The latter are
+    # None before the measurement, where all pulses come first and phases do no harm.
+    leading: Steps
+    trailing: Steps | None
+    mode: IdleMode
+    # Each neighbour's window that overlaps it, with their ZZ in hertz.
+    beside: list[tuple[IdleWindow, float]] = field(default_factory=list)
 
-    def other_rests(self, with_echoes: bool) -> list[Rest]:
-        """Those for whose pulses there is time."""
-        if self.due is None:
+    def other_modes(self, with_dd: bool) -> list[IdleMode]:
+        """The other modes whose pulses fit into the window."""
+        if self.trailing is None:
             return []
-        room = (self.start - self.end) / self.own.pulse_duration / (1 + with_echoes) - 1e-6
-        rests = _rests(self.owed, self.due) if with_echoes else [_parked(self.owed, self.due)]
-        return [rest for rest in rests if rest.pulses < room and rest != self.rest]
+        room = (self.start - self.end) / self.own.pulse_duration / (1 + with_dd) - 1e-6
+        modes = (
+            _modes(self.leading, self.trailing)
+            if with_dd
+            else [_in_z_basis(self.leading, self.trailing)]
+        )
+        return [mode for mode in modes if mode.pulses < room and mode != self.mode]
 
     @property
-    def least_flips_of_an_echo(self) -> float:
-        """Beyond those of the present rest: from a pulse, and from decay."""
-        if self.rest.is_turned:
+    def least_cost_of_dd(self) -> float:
+        """A lower bound on the detectable errors that DD adds, by a pulse and by decay."""
+        if self.mode.in_x_basis:
             return self.own.pulse_error
-        rate = min((0.5 - self.chances.filled) * self.own.damping, self.own.dephasing / 2)
+        rate = min((0.5 - self.populations.filled) * self.own.damping, self.own.dephasing / 2)
         return self.own.pulse_error + max(rate, 0) * (self.start - self.end)
 
     def of_pulses(self) -> Faults:
-        errors = self.rest.pulses * self.own.pulse_error
-        return Faults(errors, errors * self.chances.exposure)
+        errors = self.mode.pulses * self.own.pulse_error
+        return Faults(errors, errors * self.populations.exposure)
 
     def of_decay(self) -> Faults:
-        seconds = self.start - self.end - self.rest.pulses * self.own.pulse_duration
+        seconds = self.start - self.end - self.mode.pulses * self.own.pulse_duration
         damped, dephased = self.own.damping * seconds, self.own.dephasing * seconds
-        if self.rest.is_turned:
-            return Faults(dephased / 2, self.chances.exposure * damped / 2)
-        filled = self.chances.filled if self.rest.echo is None else 0.5
-        return Faults(filled * damped, self.chances.exposure * (dephased - damped / 2))
+        if self.mode.in_x_basis:
+            return Faults(dephased / 2, self.populations.exposure * damped / 2)
+        filled = self.populations.filled if self.mode.dd_start is None else 0.5
+        return Faults(filled * damped, self.populations.exposure * (dephased - damped / 2))
 
     def of_detuning(self, hertz: float) -> Faults:
-        seconds = (self.start - self.end) * (self.rest.echo is None)
+        seconds = (self.start - self.end) * (self.mode.dd_start is None)
         return self._of_phase((2 * math.pi * hertz * seconds) ** 2)
 
     def of_zz(self) -> Faults:
-        """A neighbour gives a phase while it is 1: by its mean, and by what it varies."""
-        mean, variance, span = 0.0, 0.0, (self.start, self.end, self.rest.echo)
+        """The faults from ZZ. A neighbour adds a phase while it is 1: a mean and a variance."""
+        mean, variance, span = 0.0, 0.0, (self.start, self.end, self.mode.dd_start)
         for other, hertz in self.beside:
-            alone, joint = _net_seconds(span, (other.start, other.end, other.rest.echo))
-            z = 0.0 if other.rest.is_turned else 1 - 2 * other.chances.crowding
+            alone, joint = _net_seconds(span, (other.start, other.end, other.mode.dd_start))
+            z = 0.0 if other.mode.in_x_basis else 1 - 2 * other.populations.crowding
             mean += math.pi * hertz * (alone - z * joint)
             variance += (math.pi * hertz * joint) ** 2 * (1 - z * z)
         return self._of_phase(mean**2 + variance)
 
     def _of_phase(self, square: float) -> Faults:
         # For a phase of this mean square, drawn from a normal distribution.
-        chance = -math.expm1(-square / 2) / 2
-        if self.rest.is_turned:
+        probability = -math.expm1(-square / 2) / 2
+        if self.mode.in_x_basis:
             # Two neighbours that flip together may move an excitation.
-            return Faults(chance, 0.0, chance, self.chances.exposure * chance)
-        return Faults(hits=2 * self.chances.exposure * chance)
+            return Faults(probability, 0.0, probability, self.populations.exposure * probability)
+        return Faults(undetectable=2 * self.populations.exposure * probability)
 
 
 @lru_cache(maxsize=4096)
 def _net_seconds(first: _Span, second: _Span) -> tuple[float, float]:
-    """How long two waits overlap: counted negative while the first is flipped, and while one is."""
+    """The overlap of two windows, integrated with the sign s₁, and with s₁·s₂. DD makes s −1."""
     start, end = min(first[0], second[0]), max(first[1], second[1])
 
-    def flipped(begins: float, ends: float, echo: float | None) -> tuple[float, float]:
-        if echo is None:
+    def flipped(begins: float, ends: float, dd_start: float | None) -> tuple[float, float]:
+        if dd_start is None:
             return end, end
-        since = begins - echo * (begins - ends)
+        since = begins - dd_start * (begins - ends)
         until = since - (begins - ends) / 2
         return max(min(since, start), end), max(min(until, start), end)
 
@@ -132,31 +137,39 @@ def _net_seconds(first: _Span, second: _Span) -> tuple[float, float]:
     return alone, alone - 2 * (theirs[0] - theirs[1]) + 4 * both
 
 
-def _parked(owed: Steps, due: Steps) -> Rest:
-    return Rest(pulses=_count(owed) + _count(due) - _count(owed + due))
+def _in_z_basis(leading: Steps, trailing: Steps) -> IdleMode:
+    return IdleMode(pulses=_count(leading) + _count(trailing) - _count(leading + trailing))
 
 
 @lru_cache(maxsize=1024)
-def _rests(owed: Steps, due: Steps) -> list[Rest]:
-    """Parked; and each echo, parked or turned along whichever axis takes fewer pulses."""
+def _modes(leading: Steps, trailing: Steps) -> list[IdleMode]:
+    """Idling in the Z basis; and DD at each start, in that basis or the cheaper of X and Y."""
 
-    def echo(start: float, turn: tuple[str, ...]) -> Rest:
-        into = tuple((name, 0.0) for name in turn)
-        back = (*((_INVERSES[name], 0.0) for name in reversed(turn)), *due)
+    def with_dd(start: float, basis_change: tuple[str, ...]) -> IdleMode:
+        into = tuple((name, 0.0) for name in basis_change)
+        back = (*((_INVERSES[name], 0.0) for name in reversed(basis_change)), *trailing)
         closing = _count((("x", 0.0), *back)) if start == 0.5 else 1 + _count(back)
-        return Rest(bool(turn), _count(owed + into) + 1 + closing - _count(owed + due), start, turn)
+        return IdleMode(
+            bool(basis_change),
+            _count(leading + into) + 1 + closing - _count(leading + trailing),
+            start,
+            basis_change,
+        )
 
-    rests = [_parked(owed, due)]
-    for start in _ECHO_STARTS:
-        turned = (echo(start, INTO_Z[axis]) for axis in "xy")
-        rests += echo(start, ()), min(turned, key=lambda rest: rest.pulses)
-    return rests
+    modes = [_in_z_basis(leading, trailing)]
+    for start in _DD_STARTS:
+        rotated = (with_dd(start, INTO_Z[axis]) for axis in "xy")
+        modes += with_dd(start, ()), min(rotated, key=lambda mode: mode.pulses)
+    return modes
 
 
-def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wait]:
-    """Each as `cancel` would leave it, if gates start as late as they can; the latest first."""
-    chances, reference = occupancy.chances(len(program.active)), occupancy.reference_in(program)
-    exposed, sheltered = chances._replace(exposure=1.0), chances._replace(exposure=0.0)
+def idle_windows_of(program: Program, device: Device, occupancy: Occupancy) -> list[IdleWindow]:
+    """The windows as `cancel` would leave them under ALAP scheduling, the latest first."""
+    populations, reference = (
+        occupancy.populations(len(program.active)),
+        occupancy.reference_in(program),
+    )
+    exposed, sheltered = populations._replace(exposure=1.0), populations._replace(exposure=0.0)
 
     @cache
     def timed(name: str, qubits: Register, quarters: int | None) -> tuple[_Spelling, float]:
@@ -165,41 +178,48 @@ def waits_of(program: Program, device: Device, occupancy: Occupancy) -> list[Wai
         pulse = max(device.qubits[qubit].pulse_duration for qubit in qubits)
         return spelling, spelling.gates * coupler.duration + spelling.pulses * pulse
 
-    # All goes backwards. `due` has each qubit's steps up to its next two-qubit gate.
-    clock, waits = Clock(), []
-    due: dict[int, Steps] = defaultdict(tuple)
+    # All goes backwards. `trailing` has each qubit's steps up to its next two-qubit gate.
+    clock, windows = Clock(), []
+    trailing: dict[int, Steps] = defaultdict(tuple)
     has_later_gate: set[int] = set()
     for number, gate in reversed(list(enumerate(program.gates))):
         if len(gate.qubits) == 1:
-            due[gate.qubits[0]] = (_step(gate), *due[gate.qubits[0]])
+            trailing[gate.qubits[0]] = (_step(gate), *trailing[gate.qubits[0]])
             continue
         spelling, duration = timed(gate.name, gate.qubits, _quarter_turns(gate.angle))
         sides = []
-        for qubit, owed in zip(gate.qubits, spelling.closing, strict=True):
+        for qubit, leading in zip(gate.qubits, spelling.closing, strict=True):
             own = device.qubits[qubit]
-            end = clock.add((qubit,), _count(owed + due[qubit]) * own.pulse_duration)
-            sides.append((qubit, own, owed, end))
+            end = clock.add((qubit,), _count(leading + trailing[qubit]) * own.pulse_duration)
+            sides.append((qubit, own, leading, end))
         start = clock.add(gate.qubits, duration) - duration
-        for qubit, own, owed, end in sides:
-            if start - end <= _SHORTEST_WAIT * own.pulse_duration:
+        for qubit, own, leading, end in sides:
+            if start - end <= _SHORTEST_WINDOW * own.pulse_duration:
                 continue
             if qubit in has_later_gate:
-                met, rest = exposed if qubit == reference else chances, Rest(_count(owed) > 0)
-                waits.append(Wait(qubit, number, start, end, own, met, owed, due[qubit], rest))
+                met, mode = (
+                    exposed if qubit == reference else populations,
+                    IdleMode(_count(leading) > 0),
+                )
+                windows.append(
+                    IdleWindow(qubit, number, start, end, own, met, leading, trailing[qubit], mode)
+                )
             else:
-                # Turned for its measurement, a qubit is 1 half of the time, at any weight.
-                met = sheltered._replace(crowding=0.5) if _count(due[qubit]) else sheltered
-                waits.append(Wait(qubit, number, start, end, own, met, owed, None, Rest()))
-        due.update(zip(gate.qubits, spelling.opening, strict=True))
+                # Rotated for its measurement, a qubit is 1 half of the time, at any weight.
+                met = sheltered._replace(crowding=0.5) if _count(trailing[qubit]) else sheltered
+                windows.append(
+                    IdleWindow(qubit, number, start, end, own, met, leading, None, IdleMode())
+                )
+        trailing.update(zip(gate.qubits, spelling.opening, strict=True))
         has_later_gate.update(gate.qubits)
-    _link(waits, device)
-    return waits
+    _link(windows, device)
+    return windows
 
 
-def _link(waits: list[Wait], device: Device) -> None:
-    on_qubit: dict[int, list[Wait]] = defaultdict(list)
-    for wait in waits:
-        on_qubit[wait.qubit].append(wait)
+def _link(windows: list[IdleWindow], device: Device) -> None:
+    on_qubit: dict[int, list[IdleWindow]] = defaultdict(list)
+    for window in windows:
+        on_qubit[window.qubit].append(window)
     for (a, b), coupler in device.couplers.items():
         if not (coupler.zz and a in on_qubit and b in on_qubit):
             continue
@@ -237,7 +257,7 @@ def _spelling(name: str, quarters: int | None, native: str, is_along_coupler: bo
 
 
 def _quarter_turns(angle: Angle | None) -> int | None:
-    """Only they save pulses, so all other angles count as one that is not known yet."""
+    """The angle in multiples of π/2, which save pulses; None for any other angle."""
     if angle is None or angle.terms or angle.constant % (math.pi / 2):
         return None
     return round(angle.constant / (math.pi / 2))

@@ -1,4 +1,4 @@
-"""Give every gate its time, on the device's grid, by filling each wait with delays."""
+"""Give every gate its time, on the device's grid, by filling idle windows with delays."""
 
 import math
 from collections import defaultdict
@@ -14,10 +14,10 @@ from rbsc.ir.schedule import Clock
 
 
 def schedule(program: Program, context: Context) -> Program:
-    """Two-qubit gates start as late as they can, and all measurements together.
+    """Schedule ALAP: two-qubit gates start as late as they can, and all measurements together.
 
-    The delays that `park` left share their wait out. Without any, a qubit's pulses come at the end
-    of its wait; but before the measurement they come first, so that no phase can change a bit.
+    The delays that `decouple` left share out their window. Without any, a qubit's pulses come at
+    the window's end; but before the measurement they come first, so that no phase can change a bit.
     Whoever sets barriers has a timing in mind, so such a circuit gets no delays.
     """
     device = context.device
@@ -61,8 +61,8 @@ def schedule(program: Program, context: Context) -> Program:
     total = timing.measurement_grid * math.ceil(clock.time / timing.measurement_grid)
     for qubit, start in reversed(starts.items()):
         backwards += runs[qubit]
-        backwards += _waiting(round(total - start), qubit, timing)
-    closing = [g for q, (_, slack) in sorted(endings.items()) for g in _waiting(slack, q, timing)]
+        backwards += _delay(round(total - start), qubit, timing)
+    closing = [g for q, (_, slack) in sorted(endings.items()) for g in _delay(slack, q, timing)]
     return program.with_ops([*reversed(backwards), *closing])
 
 
@@ -73,12 +73,12 @@ def _filled(run: list[Gate], slack: int, qubit: int, timing: Timing) -> Iterator
         if gate.angle and gate.name == "delay":
             share = timing.grid * round(slack * gate.angle.constant / left / timing.grid)
             slack, left = slack - share, left - gate.angle.constant
-            yield from _waiting(share, qubit, timing)
+            yield from _delay(share, qubit, timing)
         else:
             yield gate
-    yield from _waiting(slack, qubit, timing)
+    yield from _delay(slack, qubit, timing)
 
 
-def _waiting(ticks: int, qubit: int, timing: Timing) -> list[Gate]:
-    """A wait that is too short for a delay is left to the device."""
+def _delay(ticks: int, qubit: int, timing: Timing) -> list[Gate]:
+    """A delay of `ticks`, or none if the device takes none so short."""
     return [delay(ticks, qubit)] if ticks >= max(timing.shortest, 1) else []

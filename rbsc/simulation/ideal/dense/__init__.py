@@ -1,1 +1,1 @@
-"""Executors for general gates, which fill too many sectors."""
+"""Simulators for general gates, which fill too many sectors."""

@@ -1,4 +1,4 @@
-"""Choosing an executor for general gates, where the sectors of weight would be slow."""
+"""Choosing a simulator for general gates, where the sectors of weight would be slow."""
 
 import math
 
@@ -21,7 +21,7 @@ _PIECE = 2**18
 
 
 def general_simulator(program: Program, weights: Counts) -> Star | Statevector | None:
-    """The executor to use in place of the sectors of these `weights`, if there is a better one."""
+    """The simulator to use in place of the sectors of these `weights`, if there is a better one."""
     if not isinstance(program.readout, Expectation | Probabilities):
         return None
     if not all(isinstance(op, Gate | Encode) for op in program.ops):
@@ -38,7 +38,7 @@ def is_sparse(qubits: int, weights: Counts) -> bool:
 
 
 def cheapest_simulator(program: Program) -> Star | Statevector | None:
-    """None if neither can hold the program."""
+    """The simulator that needs less work, or None if neither can hold the program."""
     program = program.on({q: i for i, q in enumerate(program.active)}, len(program.active))
     paulis, parts = _paulis(program.readout), _parts(program)
     if paulis is None or parts is None:
@@ -50,32 +50,32 @@ def cheapest_simulator(program: Program) -> Star | Statevector | None:
         found.append(Star(gates, hub, [product[hub] for product in paulis]))
     if all(flipped_bits(gate.name) is not None for gate in gates):
         found.append(Statevector(program.qubits, encodings, gates, paulis))
-    fitting = [executor for executor in found if executor.memory <= MAX_AMPLITUDES]
-    return min(fitting, key=lambda executor: executor.work, default=None)
+    fitting = [simulator for simulator in found if simulator.memory <= MAX_AMPLITUDES]
+    return min(fitting, key=lambda simulator: simulator.work, default=None)
 
 
 def values_from(means: Array, readout: Readout) -> Array:
-    """The readout's values, from the means that an executor gives."""
+    """The readout's values, from the means that a simulator gives."""
     return (1 - means) / 2 if isinstance(readout, Parities | Probabilities) else means
 
 
 def amplitude_inputs(program: Program) -> set[str]:
-    """Executors take these normalised."""
+    """The names of the amplitude-encoded inputs, which the simulators take normalised."""
     return {op.name for op in program.ops if isinstance(op, Encode) and op.method == "amplitude"}
 
 
-def in_pieces(executor: Star | Statevector, program: Program, batch: Batch) -> np.ndarray:
+def in_pieces(simulator: Star | Statevector, program: Program, batch: Batch) -> np.ndarray:
     means = np.empty((batch.size, *program.readout.shape))
-    for rows, inputs in batch.pieces(max(_PIECE // executor.memory, _least_rows(executor))):
+    for rows, inputs in batch.pieces(max(_PIECE // simulator.memory, _least_rows(simulator))):
         arrays = derive(program.lets, inputs)
         arrays |= {name: unit(arrays[name]) for name in amplitude_inputs(program)}
-        means[rows] = executor.means(arrays, 1, np).clip(-1, 1)
+        means[rows] = simulator.means(arrays, 1, np).clip(-1, 1)
     return values_from(means, program.readout).reshape(batch.shape + program.readout.shape)
 
 
-def _least_rows(executor: Star | Statevector) -> int:
-    """Each piece builds the gates' matrices anew, which takes Python's time."""
-    return min(64, 16 * _PIECE // executor.memory)
+def _least_rows(simulator: Star | Statevector) -> int:
+    """The fewest rows in a piece. Each piece builds the gates' matrices anew, which is slow."""
+    return min(64, 16 * _PIECE // simulator.memory)
 
 
 def _paulis(readout: Readout) -> list[dict[int, str]] | None:

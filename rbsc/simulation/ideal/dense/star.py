@@ -66,7 +66,7 @@ class Star:
         self.memory = self.work = 4 * len(data) * self.branches**2 + 16 * len(gates)
 
     def means(self, inputs: Values, axes: int, xp: Any) -> Array:
-        """Batch axes, then one for the letters."""
+        """The means, with the batch axes and then one for the letters."""
         left, right = self._pairs()
         turns = self._turns(inputs, xp)
         # Between two branches, data qubit k contributes ⟨φ|U(left)† U(right)|φ⟩.

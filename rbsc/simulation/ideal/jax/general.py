@@ -20,7 +20,7 @@ Parts = tuple[Array, Array]
 
 
 def general_values(
-    executor: Star | Statevector, program: Program, inputs: Mapping[str, Array], axes: int
+    simulator: Star | Statevector, program: Program, inputs: Mapping[str, Array], axes: int
 ) -> Array:
     """With so many batch `axes`, each of which may still have to be broadcast."""
     arrays = {
@@ -28,9 +28,9 @@ def general_values(
         for name, need in program.inputs.items()
     }
     arrays |= {name: unit(arrays[name]) for name in amplitude_inputs(program)}
-    if isinstance(executor, Star):
-        return values_from(executor.means(arrays, axes, jnp), program.readout)
-    return values_from(executor.means(arrays, axes, jnp, _evolve), program.readout)
+    if isinstance(simulator, Star):
+        return values_from(simulator.means(arrays, axes, jnp), program.readout)
+    return values_from(simulator.means(arrays, axes, jnp, _evolve), program.readout)
 
 
 def _evolve(state: Array, steps: Steps) -> Array:

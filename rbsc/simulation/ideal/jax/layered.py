@@ -1,4 +1,4 @@
-"""The quick way for the models' programs: one loader, and layers that act on it as matrices."""
+"""The fast path for the models' programs: one loader, and layers that act on it as matrices."""
 
 from collections.abc import Mapping
 

@@ -55,12 +55,12 @@ def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
     arrays, batch = checked_in_jax(program, inputs)
     with suppress(NotLayered):
         return layered_values(program, arrays)
-    executor = None if program.lets else cheapest_simulator(program)
+    simulator = None if program.lets else cheapest_simulator(program)
     weights, qubits = total_weights(HammingWeights(program.ops).groups), len(program.active)
-    if executor and (
-        isinstance(executor, Star) or qubits <= _NARROW or not is_sparse(qubits, weights)
+    if simulator and (
+        isinstance(simulator, Star) or qubits <= _NARROW or not is_sparse(qubits, weights)
     ):
-        values = general_values(executor, program, arrays, len(batch))
+        values = general_values(simulator, program, arrays, len(batch))
     else:
         values = sector_values(program, arrays, batch)
     return jnp.broadcast_to(values, batch + program.readout.shape)

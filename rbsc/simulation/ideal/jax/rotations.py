@@ -88,7 +88,7 @@ def _forward(angles: Array, columns: Array, steps: Steps) -> tuple[Array, tuple]
 
 
 def _backward(kept: tuple, error: Array) -> tuple[Array, Array, None]:
-    """Each gate is undone on the way back, so no inner layer has to be stored."""
+    """The adjoint pass. It undoes each gate, so no intermediate state is stored."""
     angles, final, steps = kept
 
     def step(both: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, Array]:

@@ -1,6 +1,6 @@
 """Any program in JAX, on the sectors of Hamming weight that its state occupies.
 
-Which sectors those are cannot be seen in arrays that JAX is tracing. So the plain executor goes
+Which sectors those are cannot be seen in arrays that JAX is tracing. So the NumPy simulator runs
 along on random inputs, and a sector that it leaves empty is dropped here too.
 """
 
@@ -83,7 +83,7 @@ def _derived(let: Let, arrays: Arrays) -> Array:
 
 
 def _samples(program: Program) -> Arrays:
-    """Values with nothing special about them. Not even bits are 0 or 1."""
+    """Generic inputs, which reach every sector. Even bits are neither 0 nor 1."""
     random = np.random.default_rng(0)
     needs = {
         n: e._replace(kind="angles") if e.kind == "bits" else e for n, e in program.inputs.items()
@@ -94,7 +94,7 @@ def _samples(program: Program) -> Arrays:
 
 
 def _runs(ops: Sequence[Op]) -> Iterator[list[Op]]:
-    """Each operation alone, but for runs of rbs or fbs gates, which JAX compiles as one loop.
+    """The operations one by one, but rbs or fbs gates in runs, which JAX compiles as one loop.
 
     Opening X gates go together too, so that the sectors between are never needed.
     """

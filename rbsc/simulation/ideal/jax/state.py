@@ -1,4 +1,4 @@
-"""The twin of the sectors' `State` that JAX can trace: it writes nothing in place."""
+"""A version of the sectors' `State` that JAX can trace: it writes nothing in place."""
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from copy import copy
@@ -97,7 +97,7 @@ class TracedState:
             return jnp.zeros((len(ones), 1))
         return sector[select(self.qubits, (), ones, 0)[:, 0]]
 
-    def chances(self, register: Register, ones: np.ndarray) -> Array:
+    def pattern_probabilities(self, register: Register, ones: np.ndarray) -> Array:
         found = (squared(part).sum(axis=1) for _, part in self._around(register, ones))
         return sum(found, jnp.zeros((len(ones), 1)))
 

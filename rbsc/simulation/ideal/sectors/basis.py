@@ -27,7 +27,7 @@ def _binomials(qubits: int, weight: int) -> np.ndarray:
     table = np.zeros((qubits + 1, weight + 2), np.int64)
     table[:, 0] = 1
     for chosen in range(1, weight + 2):
-        # No index of an allowed sector uses an entry past the cap, and uncapped ones overflow.
+        # No index of an allowed sector uses an entry past the limit, and larger ones overflow.
         table[1:, chosen] = np.minimum(np.cumsum(table[:-1, chosen - 1]), MAX_AMPLITUDES)
     return table
 

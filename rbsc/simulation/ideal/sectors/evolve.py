@@ -73,7 +73,7 @@ def _load(state: State, load: Load, data: np.ndarray) -> None:
 
 
 def _load_subspace(state: State, load: Subspace, columns: np.ndarray) -> None:
-    """Rotations are quicker than a determinant for each subset."""
+    """Load by Givens rotations, which is quicker than a determinant for each subset."""
     register, weight = np.array(load.loaded), load.weight
     pairs = subspace_pairs(len(register), weight)
     signs = np.ones(1) if pairs or not weight else np.sign(np.linalg.det(columns))
@@ -83,7 +83,7 @@ def _load_subspace(state: State, load: Subspace, columns: np.ndarray) -> None:
 
 
 def _apply_clifford(state: State, op: Clifford, vectors: np.ndarray) -> None:
-    """It is an X on the first qubit, as rotations along the register turn that into the vector."""
+    """Apply it as U·X₀·U†, where U is the vector's diagonal loader."""
     tree = named_tree("diagonal", len(op.qubits))
     angles, flip = tree_angles(vectors[:, None], (tree,)).T, GATES["x"].matrix(np.zeros(1))
     if not tree:

@@ -1,4 +1,4 @@
-"""The executor's inner loops, compiled by Numba. The tests compare each with a plain twin."""
+"""The ideal simulator's inner loops, compiled by Numba. The tests check each against NumPy."""
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def rotate_rows(
 def undo_rows(
     amplitudes: np.ndarray, errors: np.ndarray, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray
 ) -> np.ndarray:
-    """Take the result of `rotate_rows` and its errors back through it. Gives each angle's slope."""
+    """Backpropagate `errors` through `rotate_rows`, undoing it. Returns each angle's gradient."""
     slopes = np.empty(len(cos))
     for pair in range(len(cos) - 1, -1, -1):
         first, second, c, s, slope = pairs[0, pair], pairs[1, pair], cos[pair], sin[pair], 0.0

@@ -126,13 +126,11 @@ class State:
             )
 
     def amplitudes(self, ones: np.ndarray) -> np.ndarray:
-        """Of the states where only the qubits in a row of `ones` are 1."""
         if (sector := self.sectors.get(ones.shape[1])) is None:
             return np.zeros((len(ones), self.columns))
         return sector if self._is_every_qubit(ones) else sector[self._select((), ones, 0)[:, 0]]
 
-    def chances(self, register: Register, ones: np.ndarray) -> np.ndarray:
-        """That just the qubits in a row of `ones` are 1 in `register`, whatever the others are."""
+    def pattern_probabilities(self, register: Register, ones: np.ndarray) -> np.ndarray:
         found = np.zeros((len(ones), self.columns))
         for weight, amplitudes in self.sectors.items():
             if sector_size(self.qubits - len(register), outside := weight - ones.shape[1]):
@@ -142,7 +140,6 @@ class State:
         return found
 
     def probabilities(self, *registers: Register) -> np.ndarray:
-        """That a qubit of each register is 1, whatever the others are."""
         found = np.zeros((*map(len, registers), self.columns))
         for weight, amplitudes in self.sectors.items():
             if weight == len(registers):
@@ -156,7 +153,6 @@ class State:
         return found
 
     def mean(self, paulis: Mapping[int, str]) -> np.ndarray:
-        """Of the product that has these letters on these qubits."""
         moved, mean = copy(self), np.zeros(self.columns)
         for qubit, letter in paulis.items():
             moved.apply(GATES[letter].matrix(np.zeros(1)), (qubit,))
@@ -211,7 +207,7 @@ class State:
 
 
 def _matrix_of(size: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
-    """The columns are independent, so each core takes some, as it will in the product."""
+    """The matrix of a run of rotations. Its columns are independent, so the cores share them."""
     threads = max(1, min(os.cpu_count() or 1, size // _COLUMNS_PER_THREAD))
     blocks = [block.copy() for block in np.array_split(np.eye(size), threads, axis=1)]
     with ThreadPoolExecutor(threads) as pool:

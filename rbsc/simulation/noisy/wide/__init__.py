@@ -1,1 +1,1 @@
-"""The wide simulator: single shots of a circuit that keeps a low Hamming weight, at any width."""
+"""The wide simulator: quantum trajectories of a circuit of low Hamming weight, at any width."""

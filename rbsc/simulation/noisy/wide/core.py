@@ -1,4 +1,4 @@
-"""The patterns for which a shot holds amplitudes: up to what weight, and where each one is."""
+"""The core of a trajectory: its Hamming-weight cutoff, and the indices of its basis states."""
 
 from bisect import bisect
 from collections.abc import Sequence
@@ -14,12 +14,12 @@ from rbsc.simulation.noisy.wide import kernels
 from rbsc.simulation.noisy.wide.frames import Match, Pair, Source, in_frames
 
 _MOST_AMPLITUDES = 2**21
-# Strays miss the interference among coherent errors. So the cap rises above the circuit's own
-# weight by one at each of these coherent errors a qubit, and as far as it can at the last.
+# Leaked excitations miss the interference among coherent errors. So the cutoff rises above the
+# circuit's own weight by one at each of these coherent errors a qubit, and fully at the last.
 _COHERENT_STEPS = (0.002, 0.008, 0.05, 0.15)
-# With this many the state is scrambled, and a higher cap changes nothing.
+# With this many the state is scrambled, and a higher cutoff changes nothing.
 _SCRAMBLED = 2
-# The cap rises only while a shot touches no more groups than this, over all its steps.
+# The cutoff rises only while a shot touches no more groups than this, over all its steps.
 _SPARE_GROUPS = 50_000
 # Without post-selection it rises by one more, and further while that takes this share of them.
 _CHEAP_SHARE = 0.25
@@ -28,13 +28,13 @@ _CHEAP_SHARE = 0.25
 CHANGES_WEIGHT = np.subtract.outer(*[[0, 1, 1, 2]] * 2) != 0
 
 
-class Caps(NamedTuple):
+class Cutoffs(NamedTuple):
     weights: list[int]  # at each block
     is_rough: bool  # whether the coherent errors ask for clearly more
 
 
-def caps_for(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> Caps:
-    """Strays serve well for random errors, but only in shots that are likely to be dropped."""
+def cutoffs_for(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> Cutoffs:
+    """The cutoff at each block. Leaks suit random errors, in shots that post-selection drops."""
     width, weights = len(timeline.qubits), _weights(timeline, matches)
     coherent = _coherent_errors(timeline, matches, source) / width
     needed = bisect(_COHERENT_STEPS, coherent)
@@ -42,19 +42,21 @@ def caps_for(timeline: Timeline, matches: Sequence[Match | None], source: Source
     def highest_rise(groups: float) -> int:
         """Within so many groups for a shot."""
         own, each = max(weights, default=1), groups / max(len(weights), 1)
-        return bisect(range(own + 1, width + 1), each, key=lambda cap: limits_of(width, cap)[1])
+        return bisect(
+            range(own + 1, width + 1), each, key=lambda cutoff: limits_of(width, cutoff)[1]
+        )
 
     rise = needed if needed < len(_COHERENT_STEPS) else width
     if not source.program.expects:
         rise = max(rise + 1, highest_rise(_CHEAP_SHARE * _SPARE_GROUPS))
     rise = 0 if coherent > _SCRAMBLED else min(rise, highest_rise(_SPARE_GROUPS))
-    return Caps([min(weight + rise, width) for weight in weights], is_rough=needed > rise + 1)
+    return Cutoffs([min(weight + rise, width) for weight in weights], is_rough=needed > rise + 1)
 
 
 def _coherent_errors(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> float:
     """About how many excitations a shot gains from errors that add up as amplitudes.
 
-    That is how far each block's usual operator strays from its gates, on an empty pair.
+    That is how far each block's usual operator departs from its gates, on an empty pair.
     """
     model = timeline.model
     detunings = np.abs(model.detunings) + model.noise.drift
@@ -72,44 +74,44 @@ def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
     width, scratch = len(timeline.qubits), kernels.scratch()
     changes = [bool(m and np.abs(m.unitary[CHANGES_WEIGHT]).max() > 1e-9) for m in matches]
     last = max((number for number, changed in enumerate(changes) if changed), default=-1)
-    groups = cache(lambda pair, cap: groups_of(width, pair, cap))
-    state, cap, found = np.eye(width + 1, 1, dtype=complex).ravel(), 1, []
+    groups = cache(lambda pair, cutoff: groups_of(width, pair, cutoff))
+    state, cutoff, found = np.eye(width + 1, 1, dtype=complex).ravel(), 1, []
     for number, (pair, match) in enumerate(zip(timeline.pairs, matches, strict=True)):
         while match and number <= last:
-            limits, unitary = np.array(limits_of(width, cap)), match.unitary.astype(complex)
-            if kernels.advance(state, groups(pair, cap), limits, unitary, scratch):
+            limits, unitary = np.array(limits_of(width, cutoff)), match.unitary.astype(complex)
+            if kernels.advance(state, groups(pair, cutoff), limits, unitary, scratch):
                 break
-            cap += 1
-            if _size(width, cap) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
-                raise Unsupported(f"its weight can reach {cap} or more")
+            cutoff += 1
+            if _size(width, cutoff) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
+                raise Unsupported(f"its weight can reach {cutoff} or more")
             groups.cache_clear()
-            state = np.pad(state, (0, sector_size(width, cap)))
-        found.append(cap)
+            state = np.pad(state, (0, sector_size(width, cutoff)))
+        found.append(cutoff)
     return found
 
 
-def groups_of(width: int, pair: Pair, cap: int) -> np.ndarray:
-    """A row for each pattern of the other qubits that weighs less than `cap`, lightest first."""
+def groups_of(width: int, pair: Pair, cutoff: int) -> np.ndarray:
+    """A row for each pattern of the other qubits that weighs less than `cutoff`, lightest first."""
 
     def indices(ones: list[int], rest: int) -> np.ndarray:
-        if rest + len(ones) > cap:
+        if rest + len(ones) > cutoff:
             return np.zeros(sector_size(width - 2, rest), int)
         lighter = _size(width, rest + len(ones) - 1)
         return lighter + select(width, pair, np.array([ones], int), rest)[0]
 
     a, b = pair
     columns = [
-        np.concatenate([indices(ones, rest) for rest in range(min(cap, width - 1))])
+        np.concatenate([indices(ones, rest) for rest in range(min(cutoff, width - 1))])
         for ones in ([], [a], [b], [a, b])
     ]
     return np.column_stack(columns).astype(np.uint32)
 
 
 @cache
-def limits_of(width: int, cap: int) -> tuple[int, int, int]:
+def limits_of(width: int, cutoff: int) -> tuple[int, int, int]:
     """The groups with room for two excitations, those with room for any, and all patterns."""
-    return _size(width - 2, cap - 2), _size(width - 2, cap - 1), _size(width, cap)
+    return _size(width - 2, cutoff - 2), _size(width - 2, cutoff - 1), _size(width, cutoff)
 
 
-def _size(width: int, cap: int) -> int:
-    return sum(sector_size(width, weight) for weight in range(cap + 1))
+def _size(width: int, cutoff: int) -> int:
+    return sum(sector_size(width, weight) for weight in range(cutoff + 1))

@@ -1,8 +1,8 @@
-"""The basis in which a native circuit keeps its weight.
+"""The local basis in which a native circuit keeps its Hamming weight.
 
-Between its two-qubit gates, a native circuit leaves each qubit turned by single-qubit gates that
-are still to be undone. That turn is the qubit's frame. It is found by comparing the circuit with
-the gates that it was made from, pair by pair.
+Between two-qubit gates, each qubit of a native circuit has a pending basis change: single-qubit
+gates that later ones will undo. That is its frame. It is found by comparing the circuit with the
+gates that it was compiled from, pair by pair.
 """
 
 from collections import defaultdict, deque
@@ -43,7 +43,7 @@ class Match(NamedTuple):
 
 
 def matched(timeline: Timeline, source: Source) -> list[Match | None]:
-    """For each block; None where it has only crosstalk."""
+    """The match of each block, or None for a block that has only crosstalk."""
     intended, ideal = _runs_on_pairs(source), Channels(timeline, source.angles, None)
     frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
     found: list[Match | None] = []
@@ -70,7 +70,7 @@ def matched(timeline: Timeline, source: Source) -> list[Match | None]:
 def poles_of(
     timeline: Timeline, matches: Sequence[Match | None], source: Source
 ) -> dict[int, float]:
-    """At each mark, the Z of its qubit if that is empty: 1 where it is parked, and 0 if turned."""
+    """⟨Z⟩ of each mark's qubit, if it is empty: 1 if it idles in the Z basis, 0 in the X basis."""
     ideal, poles = Channels(timeline, source.angles[:1], None), dict[int, float]()
     frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
 
@@ -121,7 +121,7 @@ def _split(block: Block) -> tuple[Block, Block]:
 
 
 def _carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
-    """Through the single-qubit gates of a block that has no others."""
+    """The frames after a block that has only single-qubit gates and crosstalk."""
     first, second = frames
     for link in block.links:
         first, second = ideal.of_run(link.before[0]) @ first, ideal.of_run(link.before[1]) @ second
@@ -129,7 +129,7 @@ def _carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
 
 
 def _tidied(frame: np.ndarray) -> np.ndarray:
-    """Nearer to orthogonal. Rounding errors would otherwise double with each layer of gates."""
+    """One Newton step towards an orthogonal matrix, or rounding errors would double each layer."""
     return 1.5 * frame - 0.5 * frame @ frame.mT @ frame
 
 

@@ -1,19 +1,20 @@
-"""One shot after another through a circuit's noisy steps, each on a pair of qubits.
+"""Quantum trajectories: one shot at a time through noisy steps, each on a pair of qubits.
 
-A shot's state has two parts. The core holds an amplitude for every pattern up to a weight, the cap.
-A stray is an excitation that an error added beyond the cap: it sits on one qubit, where the core is
-0, and hops at random with the gates' probabilities. Until there is one, a shot is exact.
+A shot's state has two parts. The core holds an amplitude for every basis state up to a
+Hamming-weight cutoff. A leaked excitation is one that an error added beyond the cutoff. It sits on
+one qubit, where the core is 0, and hops at random with the gates' probabilities. Until one leaks, a
+shot is exact.
 
-A step sees the core in groups of four patterns, which differ only on its pair; `groups` has their
-indices, lightest group first. The cap leaves room for two excitations on the pair in the first
-`limits[0]` groups, for one up to `limits[1]`, and for none in the patterns of no group. These are
-the three ranks. The last is by far the largest, and is never touched: every matrix is divided by
-its first entry instead, so the core's norm is not kept.
+A step sees the core in groups of four basis states, which differ only on its pair; `groups` has
+their indices, lightest group first. The cutoff leaves room for two excitations on the pair in the
+first `limits[0]` groups, for one up to `limits[1]`, and for none in the states of no group. These
+are the three ranks. The last is by far the largest, and is never touched: every matrix is divided
+by its first entry instead, so the core's norm is not kept.
 
-On a pair, patterns and sets of strays are numbers from 0 to 3, with a bit for each qubit.
+On a pair, basis states and the `leaked` qubits are numbers from 0 to 3, with a bit for each qubit.
 
 Each step draws one number between 0 and 1. The bottom of that range is shared out among the step's
-errors, the next part among the ways to pass the cap, and the rest is the usual step.
+errors, the next part among the ways to pass the cutoff, and the rest is the usual step.
 """
 
 from typing import NamedTuple
@@ -29,9 +30,9 @@ _inlined = kernel(nogil=True, fastmath=True, _nrt=False, inline="always")
 _ROOM, _ALL_RANKS = (2, 1, 0), 3
 _WEIGHT = (0, 1, 1, 2)
 _BOTH = 3
-# In place of a change of weight, and of the strays that a step leaves.
+# Sentinels: for any change of weight, and for a step with no error and no new leak.
 _SOME_CHANGE, _USUAL = 9, -1
-# An error goes into the core if this share of the state then stays within the cap.
+# An error goes into the core if this share of the state then stays within the cutoff.
 _NEARLY_ALL = 0.9
 # Stands in for a first entry of 0.
 TINY = 1e-12
@@ -52,17 +53,17 @@ class Operators(NamedTuple):
 
     kraus: np.ndarray  # entry, 16, 4, 4: the first is the step without an error
     usual: np.ndarray  # entry, 4, 4: the same, over its first entry
-    risks: np.ndarray  # entry, 2: bounds on the chance of anything else, without and with strays
+    risks: np.ndarray  # entry, 2: bounds on Pr(any other step), without and with a leak
 
 
 class Scratch(NamedTuple):
-    """Room for one thread to work in."""
+    """Work arrays for one thread."""
 
     density: np.ndarray  # of the pair: within each rank, and their sum
     matrices: np.ndarray  # what is to act on each rank
     part: np.ndarray
-    leak: np.ndarray
-    chances: np.ndarray
+    changing: np.ndarray
+    probabilities: np.ndarray
     by_change: np.ndarray
 
 
@@ -75,7 +76,7 @@ def scratch() -> Scratch:
 def _act(
     state: np.ndarray, groups: np.ndarray, roomy: int, end: int, low: np.ndarray, high: np.ndarray
 ) -> None:
-    """`low` on the groups of the first rank, and the corner of `high` on those of the second."""
+    """Apply `low` to the groups of the first rank, and the 3×3 corner of `high` to the second."""
     for g in range(roomy):
         w, x, y, z = groups[g, 0], groups[g, 1], groups[g, 2], groups[g, 3]
         a, b, c, d = state[w], state[x], state[y], state[z]
@@ -133,48 +134,50 @@ def _densities(
 
 
 @_inlined
-def _outcome_chance(matrix: np.ndarray, outcome: int, strays: int, density: np.ndarray) -> float:
-    """That `matrix` acts and leaves the pair in `outcome`."""
-    chance = 0.0
+def _of_outcome(matrix: np.ndarray, outcome: int, leaked: int, density: np.ndarray) -> float:
+    """The probability that the Kraus operator `matrix` acts and leaves the pair in `outcome`."""
+    probability = 0.0
     for i in range(4):
-        if not i & strays and density[i, i].real > 0:
-            entry = matrix[outcome, i | strays]
-            chance += _square(entry) * density[i, i].real
+        if not i & leaked and density[i, i].real > 0:
+            entry = matrix[outcome, i | leaked]
+            probability += _square(entry) * density[i, i].real
             for j in range(i):
-                chance += (
+                probability += (
                     2
-                    * (entry * density[i, j] * matrix[outcome, j | strays].conjugate()).real
-                    * (not j & strays)
+                    * (entry * density[i, j] * matrix[outcome, j | leaked].conjugate()).real
+                    * (not j & leaked)
                 )
-    return chance
+    return probability
 
 
 @_kernel
-def _chance(matrix: np.ndarray, strays: int, density: np.ndarray) -> float:
-    chance = 0.0
+def _probability(matrix: np.ndarray, leaked: int, density: np.ndarray) -> float:
+    probability = 0.0
     for outcome in range(4):
-        chance += _outcome_chance(matrix, outcome, strays, density)
-    return chance
+        probability += _of_outcome(matrix, outcome, leaked, density)
+    return probability
 
 
 @_kernel
-def _chances(matrix: np.ndarray, strays: int, density: np.ndarray, chances: np.ndarray) -> float:
-    """The same; and in `chances`, by the strays that are left if the core takes all that fits."""
-    total = chances[0] = _chance(matrix, strays, density[_ALL_RANKS])
+def _probabilities(
+    matrix: np.ndarray, leaked: int, density: np.ndarray, probabilities: np.ndarray
+) -> float:
+    """The probability that `matrix` acts. `probabilities` splits it by the qubits that leak."""
+    total = probabilities[0] = _probability(matrix, leaked, density[_ALL_RANKS])
     for outcome in range(1, 4):
-        chances[outcome] = _outcome_chance(matrix, outcome, strays, density[2])
-    chances[3] += _outcome_chance(matrix, 3, strays, density[1])
-    chances[0] -= chances[1] + chances[2] + chances[3]
+        probabilities[outcome] = _of_outcome(matrix, outcome, leaked, density[2])
+    probabilities[3] += _of_outcome(matrix, 3, leaked, density[1])
+    probabilities[0] -= probabilities[1] + probabilities[2] + probabilities[3]
     return total
 
 
 @_kernel
-def _pick(chances: np.ndarray, draw: float) -> int:
-    """Rounding must not pick what has no chance."""
+def _pick(probabilities: np.ndarray, draw: float) -> int:
+    """The index on which `draw` falls. Rounding never picks one of probability 0."""
     found = 0
-    for index in range(len(chances)):
-        if chances[index] > 0:
-            found, draw = index, draw - chances[index]
+    for index in range(len(probabilities)):
+        if probabilities[index] > 0:
+            found, draw = index, draw - probabilities[index]
             if draw < 0:
                 break
     return found
@@ -204,91 +207,91 @@ def _act_by_rank(
 
 
 @_kernel
-def _fit(matrix: np.ndarray, strays: int, left: int, matrices: np.ndarray) -> int:
-    """The part of `matrix` that leaves the strays `left`, where the core takes all that fits."""
+def _fit(matrix: np.ndarray, leaked: int, left: int, matrices: np.ndarray) -> int:
+    """Set `matrices` to the part of `matrix` in which `left` leak, and the core takes the rest."""
     matrices[:] = 0
     for rank in range(3):
         for outcome in range(4):
             if left == (outcome if _WEIGHT[outcome] > _ROOM[rank] else 0):
                 for i in range(4):
-                    if not i & strays:
-                        matrices[rank, outcome ^ left, i] = matrix[outcome, i | strays]
+                    if not i & leaked:
+                        matrices[rank, outcome ^ left, i] = matrix[outcome, i | leaked]
     return left
 
 
 @_kernel
-def _carry(matrix: np.ndarray, strays: int, left: int, share: float, matrices: np.ndarray) -> int:
-    """The same where the core gains nothing. If both qubits end as 1, either may be the stray."""
+def _carry(matrix: np.ndarray, leaked: int, left: int, share: float, matrices: np.ndarray) -> int:
+    """As `_fit`, but the core gains no excitation. If both qubits end as 1, either may leak."""
     matrices[:] = 0
     for outcome in range(4):
         if outcome & left == left:
             factor = share**0.5 if outcome == _BOTH and _WEIGHT[left] == 1 else 1.0
             for i in range(4):
-                if not i & strays:
+                if not i & leaked:
                     for rank in range(3):
-                        matrices[rank, outcome ^ left, i] = factor * matrix[outcome, i | strays]
+                        matrices[rank, outcome ^ left, i] = factor * matrix[outcome, i | leaked]
     return left
 
 
 @_kernel
-def _error(matrix: np.ndarray, strays: int, scratch: Scratch, random: np.random.Generator) -> int:
-    """Sets the scratch's `matrices` to what an error does to the core. Returns the strays left."""
-    density, matrices, part, _, chances, by_change = scratch
-    total = _chances(matrix, strays, density, chances)
-    if chances[0] >= _NEARLY_ALL * total:
-        return _fit(matrix, strays, _pick(chances, random.random() * total), matrices)
+def _error(matrix: np.ndarray, leaked: int, scratch: Scratch, random: np.random.Generator) -> int:
+    """Set the scratch's `matrices` to an error's action on the core. Return the leaked qubits."""
+    density, matrices, part, _, probabilities, by_change = scratch
+    total = _probabilities(matrix, leaked, density, probabilities)
+    if probabilities[0] >= _NEARLY_ALL * total:
+        return _fit(matrix, leaked, _pick(probabilities, random.random() * total), matrices)
     # It does no harm to measure by how much the weight changed: later gates keep the weight.
     for change in range(-2, 3):
         _keep_change(matrix, change, part)
-        by_change[change + 2] = _chance(part, strays, density[_ALL_RANKS])
+        by_change[change + 2] = _probability(part, leaked, density[_ALL_RANKS])
     change = _pick(by_change, random.random() * by_change.sum()) - 2
     _keep_change(matrix, change, part)
-    total, count = _chances(part, strays, density, chances), _WEIGHT[strays] + change
-    if count <= 0 or chances[0] >= _NEARLY_ALL * total:
-        return _fit(part, strays, _pick(chances, random.random() * total), matrices)
+    total, count = _probabilities(part, leaked, density, probabilities), _WEIGHT[leaked] + change
+    if count <= 0 or probabilities[0] >= _NEARLY_ALL * total:
+        return _fit(part, leaked, _pick(probabilities, random.random() * total), matrices)
     if count == 2:
-        return _carry(part, strays, _BOTH, 1.0, matrices)
-    first, second = _square(part[1, strays]), _square(part[2, strays])
+        return _carry(part, leaked, _BOTH, 1.0, matrices)
+    first, second = _square(part[1, leaked]), _square(part[2, leaked])
     share = (first + TINY) / (first + second + 2 * TINY)
-    _carry(part, strays, 1, share, matrices)
-    if random.random() * total < _chance(matrices[0], 0, density[_ALL_RANKS]):
+    _carry(part, leaked, 1, share, matrices)
+    if random.random() * total < _probability(matrices[0], 0, density[_ALL_RANKS]):
         return 1
-    return _carry(part, strays, 2, 1 - share, matrices)
+    return _carry(part, leaked, 2, 1 - share, matrices)
 
 
 @_kernel
-def _mishap(
-    kraus: np.ndarray, strays: int, draw: float, scratch: Scratch, random: np.random.Generator
+def _unusual_step(
+    kraus: np.ndarray, leaked: int, draw: float, scratch: Scratch, random: np.random.Generator
 ) -> int:
-    """As `_error`, for whatever `draw` falls on; or `_USUAL`."""
-    density, matrices, _, leak, chances, _ = scratch
-    total = _chances(kraus[0], strays, density, chances)
+    """As `_error`, for the error or leak that `draw` selects; `_USUAL` if there is none."""
+    density, matrices, _, changing, probabilities, _ = scratch
+    total = _probabilities(kraus[0], leaked, density, probabilities)
     if draw < 1 - total:
         for matrix in kraus[1:]:
-            draw -= _chance(matrix, strays, density[_ALL_RANKS])
+            draw -= _probability(matrix, leaked, density[_ALL_RANKS])
             if draw < 0:
-                return _error(matrix, strays, scratch, random)
+                return _error(matrix, leaked, scratch, random)
         return _USUAL
     draw -= 1 - total
-    if strays:
-        _keep_change(kraus[0], _SOME_CHANGE, leak)
-        is_hit = draw < _chance(leak, strays, density[_ALL_RANKS])
-        return _error(leak, strays, scratch, random) if is_hit else _USUAL
-    if draw >= chances[1] + chances[2] + chances[3]:
+    if leaked:
+        _keep_change(kraus[0], _SOME_CHANGE, changing)
+        is_hit = draw < _probability(changing, leaked, density[_ALL_RANKS])
+        return _error(changing, leaked, scratch, random) if is_hit else _USUAL
+    if draw >= probabilities[1] + probabilities[2] + probabilities[3]:
         return _USUAL
-    chances[0] = 0
-    return _fit(kraus[0], 0, _pick(chances, draw), matrices)
+    probabilities[0] = 0
+    return _fit(kraus[0], 0, _pick(probabilities, draw), matrices)
 
 
 @_inlined
 def _hop(
-    state: np.ndarray, groups: np.ndarray, end: int, matrix: np.ndarray, stray: int, draw: float
+    state: np.ndarray, groups: np.ndarray, end: int, matrix: np.ndarray, leaked: int, draw: float
 ) -> int:
-    """A lone stray moves or stays. Where the core fills the other qubit, that one makes way."""
-    other = _BOTH ^ stray
-    stays, moves = _square(matrix[stray, stray]), _square(matrix[other, stray])
-    left = stray if draw * (stays + moves) <= stays else other
-    phase = matrix[3, 3] * matrix[left, stray].conjugate()
+    """Move a leaked excitation at random. If the core fills the other qubit, the two swap."""
+    other = _BOTH ^ leaked
+    stays, moves = _square(matrix[leaked, leaked]), _square(matrix[other, leaked])
+    left = leaked if draw * (stays + moves) <= stays else other
+    phase = matrix[3, 3] * matrix[left, leaked].conjugate()
     phase = (phase + TINY) * _square(phase + TINY) ** -0.5
     for g in range(end):
         amplitude = state[groups[g, other]] * phase
@@ -315,9 +318,9 @@ def _measure(
             filled += _square(amplitude)
             cross += state[groups[g, rest]].conjugate() * amplitude
     empty = norm - filled if norm - filled > TINY * norm else 0.0
-    chance = _square(basis[0, 0]) * empty + _square(basis[1, 0]) * filled
-    chance += 2 * (basis[0, 0] * basis[1, 0].conjugate() * cross).real
-    found = int(draw * norm >= chance)
+    probability = _square(basis[0, 0]) * empty + _square(basis[1, 0]) * filled
+    probability += 2 * (basis[0, 0] * basis[1, 0].conjugate() * cross).real
+    found = int(draw * norm >= probability)
     first = basis[0, found].conjugate()
     first = first if _square(first) > TINY**2 else TINY + 0j
     ratio = basis[1, found].conjugate() / first
@@ -325,7 +328,7 @@ def _measure(
         for rest in range(0, other + 1 if g < limits[0] else 1, other):
             state[groups[g, rest]] += ratio * state[groups[g, rest | bit]]
             state[groups[g, rest | bit]] = 0
-    return found, (norm - chance if found else chance) / _square(first)
+    return found, (norm - probability if found else probability) / _square(first)
 
 
 @_kernel
@@ -338,41 +341,41 @@ def shoot(
     random: np.random.Generator,
     outcomes: np.ndarray,
     state: np.ndarray,
-    is_stray: np.ndarray,
+    is_leaked: np.ndarray,
     scratch: Scratch,
 ) -> None:
     """Fills a row of `outcomes` for each shot, with a column for each measured qubit.
 
-    Qubit k is measured in `bases[k]`, and then reads as 1 with the chance `ones[k, column]`.
+    Qubit k is measured in `bases[k]`, and then reads as 1 with probability `ones[k, column]`.
     """
     qubits, table, limits, all_groups = layout
     kraus, usual, risks = operators
     for outcome in outcomes:
-        state[:], is_stray[:] = 0, 0
+        state[:], is_leaked[:] = 0, 0
         state[0] = 1
         for step, entry in enumerate(choices):
             a, b, groups = qubits[step, 0], qubits[step, 1], all_groups[table[step]]
-            strays, draw, left = is_stray[a] + 2 * is_stray[b], random.random(), _USUAL
-            # The bound spares most steps from working out the true chances.
-            if draw < risks[entry, int(strays > 0)]:
+            leaked, draw, left = is_leaked[a] + 2 * is_leaked[b], random.random(), _USUAL
+            # The bound spares most steps from working out the true probabilities.
+            if draw < risks[entry, int(leaked > 0)]:
                 _densities(state, groups, limits[step], scratch.density)
-                left = _mishap(kraus[entry], strays, draw, scratch, random)
+                left = _unusual_step(kraus[entry], leaked, draw, scratch, random)
             if left != _USUAL:
                 _act_by_rank(state, groups, limits[step], scratch.matrices)
-            elif strays == 0:
+            elif leaked == 0:
                 _act(state, groups, limits[step, 0], limits[step, 1], usual[entry], usual[entry])
                 continue
-            elif strays == _BOTH:
+            elif leaked == _BOTH:
                 continue
             else:
-                left = _hop(state, groups, limits[step, 1], usual[entry], strays, random.random())
-            is_stray[a], is_stray[b] = left & 1, left >> 1
+                left = _hop(state, groups, limits[step, 1], usual[entry], leaked, random.random())
+            is_leaked[a], is_leaked[b] = left & 1, left >> 1
         norm = _LARGE_NORM
         for k in range(len(outcome)):
             step = len(choices) + k
             if not TINY < norm < _LARGE_NORM:
                 norm = _norm(state)
-            if is_stray[qubits[step, 0]]:
+            if is_leaked[qubits[step, 0]]:
                 found = int(random.random() >= _square(bases[k, 1, 0]))
             else:
                 groups, bit = all_groups[table[step]], 1 + (qubits[step, 0] > qubits[step, 1])
@@ -386,9 +389,13 @@ def shoot(
 def advance(
     state: np.ndarray, groups: np.ndarray, limits: np.ndarray, unitary: np.ndarray, scratch: Scratch
 ) -> bool:
-    """Applies a gate without noise, if the result stays within the cap."""
+    """Applies a gate without noise, if the result stays within the cutoff."""
     _densities(state, groups, limits, scratch.density)
-    if _chances(unitary, 0, scratch.density, scratch.chances) - scratch.chances[0] > 100 * TINY:
+    if (
+        _probabilities(unitary, 0, scratch.density, scratch.probabilities)
+        - scratch.probabilities[0]
+        > 100 * TINY
+    ):
         return False
     _fit(unitary, 0, 0, scratch.matrices)
     _act_by_rank(state, groups, limits, scratch.matrices)

@@ -1,4 +1,4 @@
-"""Setting a circuit up for single shots: where each step acts, and what it does."""
+"""The wide simulator's set-up: the qubits and the Kraus operators of each step."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,13 @@ from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.simulator import Simulator, Task, rounds
 from rbsc.simulation.noisy.timeline import Timeline, Unsupported
 from rbsc.simulation.noisy.wide import kernels
-from rbsc.simulation.noisy.wide.core import CHANGES_WEIGHT, Caps, caps_for, groups_of, limits_of
+from rbsc.simulation.noisy.wide.core import (
+    CHANGES_WEIGHT,
+    Cutoffs,
+    cutoffs_for,
+    groups_of,
+    limits_of,
+)
 from rbsc.simulation.noisy.wide.frames import Match, Pair, Source, in_frames, matched, poles_of
 
 # Qubits up to which a shot may hold every amplitude, whatever the circuit.
@@ -27,7 +33,7 @@ _TASK_TIME = 0.02
 
 
 def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
-    """In the basis of the `source`, where few qubits are 1; or else with every amplitude."""
+    """A simulator with a Hamming-weight cutoff if `source` allows one, or else without."""
     reason = "only rbsc's own circuits are known to keep a low weight"
     if source is not None:
         timeline = Timeline(circuit, model, whole_gates=True)
@@ -35,8 +41,8 @@ def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | 
             matches = matched(timeline, source)
             if model.zz:
                 timeline.poles = poles_of(timeline, matches, source)
-            caps = caps_for(timeline, matches, source)
-            return WideSimulator(timeline, matches, caps)
+            cutoffs = cutoffs_for(timeline, matches, source)
+            return WideSimulator(timeline, matches, cutoffs)
         except Unsupported as error:
             (reason,) = error.args
     if (qubits := width_of(circuit)) > _MOST_DENSE_QUBITS:
@@ -44,30 +50,30 @@ def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | 
             f"it uses {qubits} qubits, which is over {_MOST_DENSE_QUBITS}, and {reason}"
         )
     timeline = Timeline(circuit, model, whole_gates=False)
-    return WideSimulator(timeline, None, Caps([qubits] * len(timeline.blocks), is_rough=False))
+    return WideSimulator(timeline, None, Cutoffs([qubits] * len(timeline.blocks), is_rough=False))
 
 
 class WideSimulator(Simulator):
     """See `kernels` for the method. Without `matches`, it works in the device's own basis."""
 
     def __init__(
-        self, timeline: Timeline, matches: Sequence[Match | None] | None, caps: Caps
+        self, timeline: Timeline, matches: Sequence[Match | None] | None, cutoffs: Cutoffs
     ) -> None:
         super().__init__(timeline)
         self._matches, self._width = matches, len(timeline.qubits)
         # The measurements are steps too.
-        self._caps = caps.weights + [max(caps.weights, default=1)] * len(timeline.measured)
-        self._is_rough = caps.is_rough
-        groups = sum(limits_of(self._width, cap)[1] for cap in self._caps)
-        self.shot_seconds = _STEP_TIME * len(self._caps) + _GROUP_TIME * groups
-        self.row_seconds = _SETUP_TIME * len(self._caps)
+        self._cutoffs = cutoffs.weights + [max(cutoffs.weights, default=1)] * len(timeline.measured)
+        self._is_rough = cutoffs.is_rough
+        groups = sum(limits_of(self._width, cutoff)[1] for cutoff in self._cutoffs)
+        self.shot_seconds = _STEP_TIME * len(self._cutoffs) + _GROUP_TIME * groups
+        self.row_seconds = _SETUP_TIME * len(self._cutoffs)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if self._caps[0] == self._width or not self.timeline.blocks:
+        if self._cutoffs[0] == self._width or not self.timeline.blocks:
             return super().notes
         how = (
-            f"noise was simulated with amplitudes up to weight {self._caps[-1]}; "
+            f"noise was simulated with amplitudes up to weight {self._cutoffs[-1]}; "
             "excitations that errors add beyond that hop at random, without interference"
         )
         rough = "under coherent errors this strong, that is rough: trust only its trends"
@@ -75,19 +81,19 @@ class WideSimulator(Simulator):
 
     @cached_property
     def _layout(self) -> kernels.Layout:
-        width, caps, pairs = self._width, self._caps, list(self.timeline.pairs)
+        width, cutoffs, pairs = self._width, self._cutoffs, list(self.timeline.pairs)
         partner = {qubit: other for pair in pairs for qubit, other in (pair, pair[::-1])}
         for qubit in self.timeline.measured.values():
             own = self.timeline.qubits.index(qubit)
             pairs.append((own, partner.get(own, (own + 1) % width)))
         tables = {pair: n for n, pair in enumerate(dict.fromkeys(map(_sorted, pairs)))}
-        groups = np.empty((len(tables), limits_of(width, caps[-1])[1], 4), np.uint32)
+        groups = np.empty((len(tables), limits_of(width, cutoffs[-1])[1], 4), np.uint32)
         for pair, number in tables.items():
-            groups[number] = groups_of(width, pair, caps[-1])
+            groups[number] = groups_of(width, pair, cutoffs[-1])
         return kernels.Layout(
             qubits=np.array(pairs),
             table=np.array([tables[_sorted(pair)] for pair in pairs]),
-            limits=np.array([limits_of(width, cap) for cap in caps]),
+            limits=np.array([limits_of(width, cutoff) for cutoff in cutoffs]),
             groups=groups,
         )
 
@@ -101,7 +107,7 @@ class WideSimulator(Simulator):
         # An input's shots are split evenly into short tasks, which keeps all threads busy.
         tasks = min(math.ceil(shots * self.shot_seconds / _TASK_TIME), shots)
         shares = [(shots + number) // tasks for number in range(tasks)]
-        for rows in rounds(len(angles), len(self._caps)):
+        for rows in rounds(len(angles), len(self._cutoffs)):
             operators, *by_row = self._set_up(angles[rows], detunings)
             yield [
                 self._task(row, share, operators, *own)
@@ -115,8 +121,8 @@ class WideSimulator(Simulator):
 
         def sample(random: np.random.Generator) -> list[Outcomes]:
             found = np.empty((shots, len(self.timeline.measured)), np.uint8)
-            state, is_stray = np.empty(layout.limits[-1, 2], complex), np.empty(self._width, int)
-            kernels.shoot(layout, *arguments, random, found, state, is_stray, kernels.scratch())
+            state, is_leaked = np.empty(layout.limits[-1, 2], complex), np.empty(self._width, int)
+            kernels.shoot(layout, *arguments, random, found, state, is_leaked, kernels.scratch())
             packed = self.timeline.packed(found)
             distinct, times = np.unique(packed.view(f"V{packed.shape[1]}"), return_counts=True)
             packed = distinct.view(np.uint8).reshape(len(times), -1)
@@ -131,8 +137,8 @@ class WideSimulator(Simulator):
         channels, ends = in_frames(self.timeline, self._matches, angles, detunings)
         counts = np.array([len(channel) for channel in channels], int)
         choices = counts.cumsum() - counts + np.arange(len(angles))[:, None] * (counts > 1)
-        chances_of_one = [np.broadcast_to(end[:, 1], (len(angles), 4)) for end in ends]
-        ones, bases = np.linalg.eigh(transfer.operator_of(np.stack(chances_of_one, axis=1)))
+        of_reading_one = [np.broadcast_to(end[:, 1], (len(angles), 4)) for end in ends]
+        ones, bases = np.linalg.eigh(transfer.operator_of(np.stack(of_reading_one, axis=1)))
         return _operators(np.concatenate([np.empty((0, 16, 16)), *channels])), choices, bases, ones
 
 
@@ -142,10 +148,13 @@ def _operators(channels: np.ndarray) -> kernels.Operators:
     # An error is likeliest in the state that the usual operator shrinks most.
     of_error = 1 - np.linalg.eigvalsh(usual.conj().swapaxes(1, 2) @ usual)[:, 0]
     squares = np.abs(usual) ** 2
-    # The cap is passed from an empty pair, or by filling both qubits. Beside a stray, any change of
-    # weight counts. A sum of squared entries bounds the chance in every state.
-    past_cap = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
-    risks = of_error[:, None] + np.column_stack([past_cap, squares[:, CHANGES_WEIGHT].sum(axis=1)])
+    # The cutoff is passed from an empty pair, or by filling both qubits. Beside a leaked
+    # excitation, any change of weight counts. A sum of squared entries bounds the probability in
+    # every state.
+    past_cutoff = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
+    risks = of_error[:, None] + np.column_stack(
+        [past_cutoff, squares[:, CHANGES_WEIGHT].sum(axis=1)]
+    )
     first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
     return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
 
