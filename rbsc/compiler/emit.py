@@ -9,9 +9,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
 from rbsc.compiler.passes.barriers import segments
-from rbsc.devices.circuits import (
-    takes_any_angle,
-)
+from rbsc.devices.circuits import takes_any_angle
 from rbsc.ir.angle import Angle
 from rbsc.ir.program import Program
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from rbsc.compiler.passes.context import Context, Occupancy
@@ -11,7 +12,7 @@ from rbsc.compiler.passes.stretches import cost
 from rbsc.compiler.pipeline import MERGED, TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.ir.ops import Gate, Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.ir.schedule import Clock
+from rbsc.ir.schedule import Schedule, Step
 from rbsc.ir.weights import HammingWeights
 from rbsc.measurement.dense_layer import dense_layer_of
 from rbsc.measurement.forecast import TYPICAL_SHOTS, together
@@ -33,6 +34,7 @@ _FINALISTS, _CLOSE = 2, 0.15
 _ONE_TRIAL = 0.01
 # The share of the time that the trials take, roughly. The rest writes the winner in native gates.
 _TRIALS_SHARE = 0.7
+_by_cost = attrgetter("cost")
 
 
 class Trial(NamedTuple):
@@ -60,11 +62,8 @@ def compile_stages(
 
 def _size(stages: list[Stage]) -> tuple[int, float]:
     """The circuit's two-qubit gates, and their depth."""
-    clock, gates = Clock(), stages[-1].program.gates
-    pairs = [gate.qubits for gate in gates if len(gate.qubits) == 2]
-    for pair in pairs:
-        clock.add(pair, 1)
-    return len(pairs), clock.time
+    steps = [Step(gate.qubits, 1) for gate in stages[-1].program.gates if len(gate.qubits) == 2]
+    return len(steps), Schedule(steps).duration
 
 
 def _compiled(
@@ -185,10 +184,6 @@ def _trial(start: list[Stage], passes: Sequence[Pass], context: Context, guide: 
     """Run `passes` under the objective `guide`, and cost the result by the context's own."""
     stages = extended(start, passes, replace(context, objective=guide or context.objective))
     return Trial(context.costs.of(stages[-1].program), context, stages)
-
-
-def _by_cost(trial: Trial) -> float:
-    return trial.cost
 
 
 def _is_unbeatable(start: list[Stage], trial: Trial) -> bool:

@@ -94,9 +94,8 @@ def load_with_task(
             raise unknown("file or data set", str(source), [*BUNDLED, *MEDMNIST])
     if not is_numpy(path):
         whole, columns, task = labelled_table(read_table(path, sheet), labels, ignored)
-        return Dataset(path.stem, *divided(str(path), whole, seed), columns), task._replace(
-            sheet=sheet
-        )
+        dataset = Dataset(path.stem, *divided(str(path), whole, seed), columns)
+        return dataset, task._replace(sheet=sheet)
     check_no_sheet(path, sheet)
     found = read_arrays(path)
     if isinstance(found, Dataset):

@@ -181,11 +181,10 @@ def _label_values(table: Table, columns: list[int], classes: Sequence[Any] = ())
     values = table.numbers(columns)
     if (np.abs(values) > 2**53).any() or (values != values.round()).any():
         texts_beside = [table.name(n) for n in range(table.width) if holds_text(table, n)]
+        hint = f" (there is text in {', '.join(texts_beside)})" if texts_beside else ""
         raise RbscError(
             f"{table.source}: column {table.name(columns[0])} holds measurements, not labels; "
-            "name the column of labels with --label"
-            + f" (there is text in {', '.join(texts_beside)})"
-            * bool(texts_beside)
+            f"name the column of labels with --label{hint}"
         )
     return values.astype(int)[:, 0] if len(columns) == 1 else values.astype(int)
 

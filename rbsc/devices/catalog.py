@@ -175,9 +175,8 @@ def error_and_duration(target: Target, name: str, qubits: tuple[int, ...]) -> tu
         dead = _DEAD_READOUT if name == "measure" else DEAD_GATE
         working = [each for each in map(_figures, target[name].values()) if (each[0] or 0) < dead]
         error = max([e or 0.0 for e, _ in working], default=0.0) if error is None else error
-        duration = (
-            max([d or 0.0 for _, d in working], default=0.0) if duration is None else duration
-        )
+        if duration is None:
+            duration = max([d or 0.0 for _, d in working], default=0.0)
     return error, duration
 
 
@@ -276,13 +275,9 @@ def _at_least_decay(error: float, seconds: float, *qubits: Qubit) -> float:
 def _working_couplers(target: Target, qubits: dict[int, Qubit]) -> dict[tuple[int, int], Coupler]:
     """The couplers with gates that rbsc can write; failing that, any gate stands for CZ."""
     names = [
-        *(
-            n
-            for n in NATIVES
-            if (takes_any_angle(target, n) if GATES[n].takes_angle else n in target)
-        ),
-        *(name for name, kind in GATES.items() if kind.makes_cz and name in target),
+        n for n in NATIVES if (takes_any_angle(target, n) if GATES[n].takes_angle else n in target)
     ]
+    names += [name for name, kind in GATES.items() if kind.makes_cz and name in target]
     foreign = [
         name
         for name in (() if names else sorted(target.operation_names))

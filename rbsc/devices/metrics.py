@@ -48,12 +48,8 @@ def measure(circuit: QuantumCircuit, target: Target) -> Metrics:
         two_qubit_depth=round(Schedule(links).duration),
         pulses=sum(n * _PULSES.get(name, 1) for (name, on), n in counts.items() if len(on) == 1),
         duration=timed.duration,
-        log_success=sum(
-            n * (math.log1p(-error) if error < 1 else -math.inf) for error, n in errors
-        ),
-        idle_time={
-            q: sum(window.duration for window in w) for q, w in sorted(timed.windows.items())
-        },
+        log_success=sum(n * (math.log1p(-e) if e < 1 else -math.inf) for e, n in errors),
+        idle_time={q: sum(w.duration for w in own) for q, own in sorted(timed.windows.items())},
     )
 
 
@@ -85,13 +81,11 @@ def leftover_zz(circuit: QuantumCircuit, device: Device) -> float:
     """The total ZZ phase, in radians, of the idle windows too short for dynamical decoupling."""
     times, qubits = schedule(circuit, device.target), device.qubits
     shortest = _PULSES_FOR_DD * max(qubit.pulse_duration for qubit in qubits.values())
-    shared = (
-        (window, hertz)
+    return math.tau * sum(
+        abs(hertz) * window.duration
         for pair, hertz in device.zz.items()
         for window in times.shared_windows(*pair)
-    )
-    return math.tau * sum(
-        abs(hz) * window.duration for window, hz in shared if window.duration < shortest
+        if window.duration < shortest
     )
 
 

@@ -178,9 +178,10 @@ class Reader:
         controls = {
             q: bool(operation.ctrl_state >> bit & 1) for bit, q in enumerate(qubits[:count])
         }
-        if base.num_qubits != len(qubits) - count or not (
-            base.num_qubits == 2 or (isinstance(base, RYGate) and count <= _MOST_CONTROLS)
-        ):
+        is_candidate = base.num_qubits == 2 or (
+            isinstance(base, RYGate) and count <= _MOST_CONTROLS
+        )
+        if base.num_qubits != len(qubits) - count or not is_candidate:
             return None
         inner = Reader(self.parameters)
         inner._read_one(CircuitInstruction(base), qubits[count:])

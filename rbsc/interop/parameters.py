@@ -29,9 +29,8 @@ class Parameters:
         arrays = {(label, entry == WHOLE) for label, entry in entries.values()}
         names: dict[tuple[str, bool], str] = {}
         # Those that need no change come first, so that they keep their names.
-        for label, is_scalar in sorted(
-            arrays, key=lambda each: (as_name(each[0]) != each[0], each)
-        ):
+        order = sorted(arrays, key=lambda each: (as_name(each[0]) != each[0], each))
+        for label, is_scalar in order:
             name = as_name(label)
             while name in names.values():
                 name += "_"

@@ -74,9 +74,8 @@ class _Converter(ConvertVisitor):
         *_, node, _ = rest
         by_name = {parameter.name: parameter for parameter in builder._definition.parameters}
         order = [by_name[argument.name] for argument in node.arguments]
-        return super()._define_gate(
-            name, partial(_OwnGate, name, builder._definition, order), *rest
-        )
+        make = partial(_OwnGate, name, builder._definition, order)
+        return super()._define_gate(name, make, *rest)
 
     def visit_QuantumGate(self, node: ast.QuantumGate, context: Any) -> Any:
         operands = (self._resolve_qarg(each, context) for each in node.qubits)
@@ -136,6 +135,5 @@ class _OwnGate(Gate):
         self._body, self._order = body, order
 
     def _define(self) -> None:
-        self.definition = self._body.assign_parameters(
-            dict(zip(self._order, self.params, strict=True))
-        )
+        angles = dict(zip(self._order, self.params, strict=True))
+        self.definition = self._body.assign_parameters(angles)

@@ -245,18 +245,14 @@ class Draft:
         self._gate_count += gates
 
     def _check_real(self, readout: Readout) -> None:
-        if readout.is_signed:
-            turns = [
-                turns_of(op)[0]
-                for op in self.ops
-                if isinstance(op, Encode) and op.method == "angle"
-            ]
-            names = {
-                op.name for op in self.ops + turns if isinstance(op, Gate) and not op.kind.is_real
-            }
-            names |= {op.keyword for op in self.ops if isinstance(op, Orthogonal) and op.has_phases}
-            if names:
-                raise RbscError(
-                    f"read {readout.keyword} gives real numbers, but {min(names)} gates make "
-                    "amplitudes complex; read probabilities instead"
-                )
+        if not readout.is_signed:
+            return
+        encodings = (op for op in self.ops if isinstance(op, Encode) and op.method == "angle")
+        ops = self.ops + [turns_of(op)[0] for op in encodings]
+        names = {op.name for op in ops if isinstance(op, Gate) and not op.kind.is_real}
+        names |= {op.keyword for op in ops if isinstance(op, Orthogonal) and op.has_phases}
+        if names:
+            raise RbscError(
+                f"read {readout.keyword} gives real numbers, but {min(names)} gates make "
+                "amplitudes complex; read probabilities instead"
+            )

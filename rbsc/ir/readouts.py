@@ -252,14 +252,8 @@ class Expectation(Readout):
     @property
     def factors(self) -> list[dict[int, str]]:
         """For each product, the qubits on which it acts, with its letter there."""
-        return [
-            {
-                qubit: letter
-                for qubit, letter in zip(self.qubits, word, strict=True)
-                if letter != "i"
-            }
-            for word in self.paulis
-        ]
+        letters = (zip(self.qubits, word, strict=True) for word in self.paulis)
+        return [{qubit: letter for qubit, letter in own if letter != "i"} for own in letters]
 
     def check(self) -> None:
         if len(self.registers) != 1 or not self.paulis:

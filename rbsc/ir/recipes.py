@@ -401,14 +401,10 @@ class Givens(Derived):
         left, pending = set(range(self.shape[0])), set(self.wanted)
         self._require(pending <= left and len(pending) == len(self.wanted), "wrong wanted rows")
         for tree in self.funnels:
-            nodes, leaf = (
-                {node for edge in tree for node in edge},
-                tree[-1][0] if tree else -1,
-            )
+            nodes, leaf = {node for edge in tree for node in edge}, tree[-1][0] if tree else -1
             size = len(left) if leaf in pending else len(pending) + 1
-            self._require(
-                nodes <= left and len(nodes) == len(tree) + 1 == size, "wrong elimination tree"
-            )
+            is_whole = nodes <= left and len(nodes) == len(tree) + 1 == size
+            self._require(is_whole, "wrong elimination tree")
             left, pending = left - {leaf}, pending - {leaf}
         self._require(sorted(self.path) == sorted(pending), "the path is not the rows left")
 

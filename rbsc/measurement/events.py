@@ -150,7 +150,20 @@ class Events:
 
         Under soft post-selection, a shot with an extra 1 on a bit counts by its `soft_weights`.
         """
-        checks = self.checks if postselect else []
+        checks, size = self.checks if postselect else [], self.size
+        shares = self._shares(checks, flips, soft_weights)
+        sums = np.zeros((outcomes.rows, size + 3))
+        for row, bits, count in outcomes.unpacked(self.bits, size):
+            passed = _passes(bits, checks)
+            adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
+            sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
+        shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
+        total, squares, kept = sums[:, size:].T
+        return Tally(sums[:, :size], total, squares, kept, shots)
+
+    def _shares(
+        self, checks: Checks, flips: np.ndarray | None, soft_weights: np.ndarray | None
+    ) -> _Shares:
         wanted, weights = self.patterns, _weights(self.bits, flips, soft_weights)
         if weights is not None and checks:
             wanted = self._exclusive_patterns()
@@ -165,7 +178,7 @@ class Events:
             totals = (_passing(bits, checks, each) for each in (weights, weights**2))
             return [_matching(bits, ones, zeros, weights), *totals]
 
-        return self._summed(outcomes, checks, shares)
+        return shares
 
     def stretch(self, flips: np.ndarray) -> np.ndarray:
         """For each event, the factor by which `tally` scales it, for bits that no check covers."""
@@ -174,17 +187,6 @@ class Events:
 
     def _are_open(self) -> np.ndarray:
         return (self.patterns != ANY) & np.isin(np.arange(self.bits), self.unguarded)
-
-    def _summed(self, outcomes: Outcomes, checks: Checks, shares: _Shares) -> Tally:
-        size = self.size
-        sums = np.zeros((outcomes.rows, size + 3))
-        for row, bits, count in outcomes.unpacked(self.bits, size):
-            passed = _passes(bits, checks)
-            adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
-            sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
-        shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
-        total, squares, kept = sums[:, size:].T
-        return Tally(sums[:, :size], total, squares, kept, shots)
 
     def _exclusive_patterns(self) -> np.ndarray:
         """The patterns, with the bits that post-selection then forces to 0."""
@@ -267,14 +269,10 @@ class ParityEvents(Events):
         marked = [[qubit in product for qubit in measured] for product in readout.factors]
         self.patterns = np.where(marked, 1, ANY)
 
-    def tally(
-        self,
-        outcomes: Outcomes,
-        postselect: bool = True,
-        flips: np.ndarray | None = None,
-        soft_weights: np.ndarray | None = None,
-    ) -> Tally:
-        checks, marked = self.checks if postselect else [], (self.patterns == 1).T
+    def _shares(
+        self, checks: Checks, flips: np.ndarray | None, soft_weights: np.ndarray | None
+    ) -> _Shares:
+        marked = (self.patterns == 1).T
         # Assignment errors scale and shift a bit's mean sign, unless post-selection catches them.
         is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not checks)
         up, down = np.zeros((2, self.bits)) if flips is None else flips.T * is_exposed
@@ -285,7 +283,7 @@ class ParityEvents(Events):
             sizes = np.exp(np.where(bits, at_one, at_zero) @ marked)
             return [(1 - signs * sizes) / 2 * passed[:, None], passed, passed]
 
-        return self._summed(outcomes, checks, shares)
+        return shares
 
     def stretch(self, flips: np.ndarray) -> np.ndarray:
         return 1 / np.where(self._are_open(), 1 - flips.sum(axis=1), 1).prod(axis=1)
@@ -310,9 +308,8 @@ class ManySubsets(Events):
         for row, bits, times in outcomes.unpacked(self.bits, 1):
             passed = times * (self.passes(bits) | (not postselect))
             worth = 1 / np.where(bits, at_one, at_zero).prod(axis=1)
-            for total, more in zip(
-                found[1:], (passed * worth, passed * worth**2, passed, times), strict=True
-            ):
+            terms = passed * worth, passed * worth**2, passed, times
+            for total, more in zip(found[1:], terms, strict=True):
                 np.add.at(total, row, more)
             is_event = bits[:, self.read].sum(axis=1) == readout.weight
             if not readout.is_marginal:

@@ -36,13 +36,10 @@ class Faults(NamedTuple):
 
     def harm(self, is_postselected: bool) -> float:
         """About how far they raise the logarithm of the variance."""
-        detectable, undetectable, coherent_detectable, coherent_undetectable = self
-        shrinking = undetectable if is_postselected else undetectable + detectable
-        return (
-            detectable * is_postselected
-            + _UNDETECTABLE * shrinking
-            + _COHERENT * (coherent_detectable + coherent_undetectable)
-        )
+        detected = self.detectable * is_postselected
+        missed = self.undetectable if is_postselected else self.undetectable + self.detectable
+        coherent = self.coherent_detectable + self.coherent_undetectable
+        return detected + _UNDETECTABLE * missed + _COHERENT * coherent
 
     def __mul__(self, factor: float) -> "Faults":  # type: ignore[override]
         return Faults(*(count * factor for count in self))
@@ -88,9 +85,8 @@ class Forecast(NamedTuple):
         return min(wanted, _MOST_PERMUTATIONS, shots // _FEWEST_SHOTS_EACH)
 
     def permuted(self, count: int) -> "Forecast":
-        return self._replace(
-            floor=self.floor * math.sqrt(min(1 / max(count, 1) + _NEVER_AVERAGED, 1))
-        )
+        left = min(1 / max(count, 1) + _NEVER_AVERAGED, 1)
+        return self._replace(floor=self.floor * math.sqrt(left))
 
     def fitted(self) -> "Forecast":
         return self._replace(floor=self.floor * _LEFT_BY_REGRESSION)
@@ -118,8 +114,7 @@ def forecast(
     kept = max((1 - flipped) ** qubits * sum(passing), _LEAST)
     by_flips = math.log(sum(passing)) + (1 - guarded) * faults.detectable * filling.loss_per_flip
     gain = max(math.exp(-by_flips - faults.undetectable), _LEAST)
-    mixed = _MIXING * math.sqrt(
-        faults.coherent_undetectable + exposure * faults.coherent_detectable
-    )
+    coherent = faults.coherent_undetectable + exposure * faults.coherent_detectable
+    mixed = _MIXING * math.sqrt(coherent)
     floor = spread * min(math.hypot(UNEVEN * (1 / gain - 1), mixed), 1)
     return Forecast(kept, variance / (kept * gain**2), floor, gain, spread)

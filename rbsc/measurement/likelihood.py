@@ -14,7 +14,7 @@ _FAINTEST = 1e-9
 
 
 class Fringes(NamedTuple):
-    """The two events of an amplitude a, with r = `reference` and s = `scale`:
+    """The two events of an amplitude a, with r = `reference` and s = `scale`.
 
     P± = (r ± s·a)²/2,  so  P₊ − P₋ = 2·r·s·a  and  P₊ + P₋ = r² + s²·a².
     """

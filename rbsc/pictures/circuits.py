@@ -88,9 +88,8 @@ def circuit_text(program: Program) -> str:
     for line, parts in enumerate(cells):
         qubit, fill = ("", " ") if line % 2 else (wires[line // 2], "─")
         body = fill.join(part.ljust(width, fill) for part, width in zip(parts, widths, strict=True))
-        lines.append(
-            f"{qubit:>{margin}} {fill}{body}{fill}{' read' * (qubit in program.readout.qubits)}"
-        )
+        ending = " read" if qubit in program.readout.qubits else ""
+        lines.append(f"{qubit:>{margin}} {fill}{body}{fill}{ending}")
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -160,9 +159,8 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
     used = {qubit for _, qubits in instructions for qubit in qubits}
     width, height = np.ptp(points, axis=0) + 2
     scale = min(0.6, 8 / width)
-    figure = Figure(
-        (max(scale * width, 2) + 1.2, max(scale * height, 2) + 0.4), layout="constrained"
-    )
+    inches = max(scale * width, 2) + 1.2, max(scale * height, 2) + 0.4
+    figure = Figure(inches, layout="constrained")
     axes = figure.subplots()
 
     def segments(pairs: Iterable[tuple[int, ...]]) -> list[np.ndarray]:
@@ -175,9 +173,8 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
         )
         lines.set(cmap="viridis_r", clim=(0, max(gates.values())))
         axes.add_collection(lines)
-        figure.colorbar(
-            lines, label="two-qubit gates", shrink=0.7, ticks=MaxNLocator(5, integer=True)
-        )
+        ticks = MaxNLocator(5, integer=True)
+        figure.colorbar(lines, label="two-qubit gates", shrink=0.7, ticks=ticks)
     edges = ["0.1" if qubit in used else "0.8" for qubit in graph.nodes]
     axes.scatter(
         points[:, 0], points[:, 1], s=(32 * scale) ** 2, color="white", edgecolor=edges, zorder=2

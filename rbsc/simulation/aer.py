@@ -45,9 +45,8 @@ def compact(circuit: QuantumCircuit) -> Compact:
     wires = {circuit.qubits[qubit]: wire for qubit, wire in zip(order, small.qubits, strict=True)}
     for instruction in circuit.data:
         if instruction.name != "barrier":
-            small._append(
-                instruction.replace(qubits=[wires[qubit] for qubit in instruction.qubits])
-            )
+            qubits = [wires[qubit] for qubit in instruction.qubits]
+            small._append(instruction.replace(qubits=qubits))
     return Compact(small, order)
 
 

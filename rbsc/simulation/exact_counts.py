@@ -121,15 +121,13 @@ def _probabilities(sites: Sequence[np.ndarray], wanted: np.ndarray) -> np.ndarra
     bond, half = max(site.shape[1] for site in sites), len(sites) // 2
     if (wanted == ANY).any():
         pieces = np.array_split(wanted, 1 + len(wanted) * bond**2 // _NUMBERS_AT_ONCE)
-        return np.concatenate(
-            [_contract(sites, np.stack([p != 1, p != 0], axis=-1)) for p in pieces]
-        )
+        factors = (np.stack([piece != 1, piece != 0], axis=-1) for piece in pieces)
+        return np.concatenate([_contract(sites, each) for each in factors])
     left, of_left = _products(sites[:half], wanted[:, :half])
     right, of_right = _products([s.mT for s in sites[half:][::-1]], wanted[:, half:][:, ::-1])
     pieces = np.array_split(np.arange(len(wanted)), 1 + len(wanted) * bond // _NUMBERS_AT_ONCE)
-    return np.concatenate(
-        [np.abs((left[of_left[p]] * right[of_right[p]]).sum(1)) ** 2 for p in pieces]
-    )
+    amplitudes = ((left[of_left[p]] * right[of_right[p]]).sum(1) for p in pieces)
+    return np.concatenate([np.abs(each) ** 2 for each in amplitudes])
 
 
 def _products(sites: Sequence[np.ndarray], bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate, Op, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Edges, Let, Recipe
-from rbsc.ir.registers import Register
+from rbsc.ir.registers import Register, relabel
 from rbsc.synthesis.loading import tree_angles
 from rbsc.synthesis.meshes import Mesh
 from rbsc.synthesis.trees import Frontier
@@ -93,10 +93,9 @@ class Editor:
         """
         recipe = recipes.PhasedGivens if op.has_phases else recipes.Givens
         name = self.let("angles", recipe(op.name, (len(op.qubits),) * 2, *mesh))
+        where = dict(enumerate(op.qubits))
         return [
-            Gate(
-                op.gate if on[1:] else "p", tuple([op.qubits[n] for n in on]), Angle.of(name, entry)
-            )
+            Gate(op.gate if on[1:] else "p", relabel(on, where), Angle.of(name, entry))
             for entry, on in enumerate(mesh.steps(op.has_phases))
             if on[1:] or signed or op.has_phases
         ]

@@ -20,11 +20,6 @@ def unit(vectors: np.ndarray) -> np.ndarray:
         return vectors * (1 / np.sqrt(squares))
 
 
-def unit_matrix(matrices: np.ndarray) -> np.ndarray:
-    flat = matrices.reshape(*matrices.shape[:-2], matrices.shape[-2] * matrices.shape[-1])
-    return unit(flat).reshape(matrices.shape)
-
-
 def cleaned(entries: np.ndarray) -> np.ndarray:
     """Set rounding errors in a unit vector to zero, since their angles would be random."""
     return np.where(np.abs(entries) < _ROUNDING, 0.0, entries)
@@ -67,7 +62,9 @@ def tree_angles(vectors: np.ndarray, trees: tuple[Edges, ...]) -> np.ndarray:
 
 
 def row_norms(matrices: np.ndarray) -> np.ndarray:
-    return np.hypot.reduce(np.abs(unit_matrix(matrices)), axis=-1)
+    """The norm of each row, once the matrix is normalised as a whole."""
+    flat = matrices.reshape(*matrices.shape[:-2], matrices.shape[-2] * matrices.shape[-1])
+    return np.hypot.reduce(np.abs(unit(flat).reshape(matrices.shape)), axis=-1)
 
 
 def householder(matrices: np.ndarray, order: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:

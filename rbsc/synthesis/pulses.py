@@ -100,11 +100,8 @@ def _euler(matrix: np.ndarray, has_rx: bool) -> list[Pulse]:
 def _merged(found: list[Pulse]) -> tuple[Pulse, ...]:
     merged: list[Pulse] = []
     for pulse in found:
-        if (
-            merged
-            and pulse.name == merged[-1].name == "rz"
-            and not (pulse.sign and merged[-1].sign)
-        ):
+        follows_rz = merged and pulse.name == merged[-1].name == "rz"
+        if follows_rz and not (pulse.sign and merged[-1].sign):
             before = merged.pop()
             pulse = Pulse("rz", before.constant + pulse.constant, before.sign + pulse.sign)
         merged.append(pulse)

@@ -14,12 +14,8 @@ from rbsc.synthesis.loading import cleaned
 _X, _Y, _Z, _S, _SWAP = (GATES[name].matrix(np.zeros(())) for name in ("x", "y", "z", "s", "swap"))
 _MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / np.sqrt(2)
 _BASIS = np.kron(_S, np.eye(2)) @ _MAGIC
-_SIGNS = np.array(
-    [
-        np.diag(_BASIS.conj().T @ np.kron(b, a) @ _BASIS).real
-        for a, b in ((_Z, _Z), (_X, _Y), (_Y, _X))
-    ]
-)
+_TERMS = np.kron(_Z, _Z), np.kron(_Y, _X), np.kron(_X, _Y)
+_SIGNS = np.array([np.diag(_BASIS.conj().T @ term @ _BASIS).real for term in _TERMS])
 # Two eigenvalues can look alike along one direction of the complex plane. Four make six such
 # pairs, so one of seven directions tells them all apart.
 _DIRECTIONS = np.exp(1j * (0.1 + np.pi * np.arange(7) / 7))
@@ -67,9 +63,8 @@ def _real_eigenvectors(symmetric: np.ndarray) -> np.ndarray:
 
 def _halves(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The factors of Kronecker products, up to scale: the less significant first."""
-    left, _, right = np.linalg.svd(
-        products.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
-    )
+    rank_one = products.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
+    left, _, right = np.linalg.svd(rank_one)
     return right[:, 0].reshape(-1, 2, 2), left[:, :, 0].reshape(-1, 2, 2)
 
 

@@ -90,9 +90,7 @@ class Costs:
         return total + self.step(len(program.active)) * clock.time
 
 
-@lru_cache(maxsize=16)
-def costs_of(device: Device, objective: str) -> Costs:
-    return Costs(device, objective)
+_costs_of = lru_cache(maxsize=16)(Costs)
 
 
 def _coupler_loss(device: Device, a: int, b: int) -> float:
@@ -162,7 +160,7 @@ class Context:
 
     @property
     def costs(self) -> Costs:
-        return costs_of(self.device, self.objective)
+        return _costs_of(self.device, self.objective)
 
     def random(self, purpose: str) -> Random:
         return Random(f"{purpose} {self.seed} {self.placement} {self.variant}")

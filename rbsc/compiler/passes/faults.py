@@ -61,9 +61,8 @@ def expected_faults(
     """The faults by the names of `Noise`. `is_decoupled` if `decouple` has run, or will."""
     filled = filling_of(program, occupancy).share
     of_zero, of_one = np.sum([device.qubits[q].assignment_errors for q in program.measured], axis=0)
-    windows = (decoupled_windows if is_decoupled and device.timing else idle_windows_of)(
-        program, device, occupancy
-    )
+    find = decoupled_windows if is_decoupled and device.timing else idle_windows_of
+    windows = find(program, device, occupancy)
     of_gates = _of_gates([gate for gate in program.gates if len(gate.qubits) == 2], device, filled)
     return {
         "gates": together([of_gates, *(window.of_pulses() for window in windows)]),

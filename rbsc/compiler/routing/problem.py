@@ -72,10 +72,8 @@ def _fill_distances(coupling: Coupling, queue: np.ndarray, is_queued: np.ndarray
             u = queue[done % len(queue)]
             done, is_queued[u] = done + 1, False
             for arc in range(coupling.arcs.first[u], coupling.arcs.first[u + 1]):
-                v, length = (
-                    coupling.arcs.heads[arc],
-                    max(coupling.arcs.costs[coupling.arcs.edges[arc]], _SHORTEST),
-                )
+                v = coupling.arcs.heads[arc]
+                length = max(coupling.arcs.costs[coupling.arcs.edges[arc]], _SHORTEST)
                 if np.float32(distances[u] + length) < distances[v]:
                     distances[v] = distances[u] + length
                     if not (is_queued[v] or coupling.pinned[v]):

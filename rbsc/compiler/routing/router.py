@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from operator import attrgetter
 from random import Random
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _HORIZON = 8
 _ROWS_AT_A_TIME = 2**15
 # States remembered, so that the search does not walk in circles. A power of two.
 _REMEMBERED = 2**12
+_by_cost = attrgetter("cost")
 
 
 class Search(NamedTuple):
@@ -132,9 +134,8 @@ class Router:
             group = [index[node] for node in members if not coupling.pinned[index[node]]]
             labels[group] = group[:1]
         best = self._best_run(coupling, gates, np.array(absorbs, bool), labels)
-        steps = zip(
-            best.steps[:, 0].tolist(), coupling.arcs.ends[best.steps[:, 1]].tolist(), strict=True
-        )
+        numbers, edges = best.steps.T
+        steps = zip(numbers.tolist(), coupling.arcs.ends[edges].tolist(), strict=True)
         return Route(
             {token: nodes[node] for token, node in zip(nodes, best.start.tolist(), strict=True)},
             [(None if gate == SWAP else gate, nodes[u], nodes[v]) for gate, (u, v) in steps],
@@ -184,10 +185,6 @@ class Router:
         """The start nearest to `wish` in which each class keeps its own nodes."""
         hops = self.graph.hops[wish]
         return linear_sum_assignment(np.where(labels[:, None] == labels, hops * hops, np.inf))[1]
-
-
-def _by_cost(run: Run) -> float:
-    return run.cost
 
 
 def _reversed(run: Run, gates: int) -> Run:

@@ -216,7 +216,7 @@ def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
     first = next(
         n
         for n, (row, pattern) in enumerate(zip(rows, patterns, strict=True))
-        if pattern == usual or 2 * len(pattern) >= _filled_count(row)
+        if pattern == usual or 2 * len(pattern) >= sum(map(bool, row.cells))
     )
     while first and rows[first - 1].line not in comments and _is_faulty_data(rows, first, usual):
         first -= 1
@@ -279,10 +279,6 @@ def _is_header(row: Row, later: list[Row]) -> bool:
 
 def _numeric_columns(row: Row) -> tuple[int, ...]:
     return tuple(column for column, cell in enumerate(row.cells) if is_numeric(cell))
-
-
-def _filled_count(row: Row) -> int:
-    return sum(map(bool, row.cells))
 
 
 def _filled_width(cells: list[str]) -> int:

@@ -187,17 +187,14 @@ def groups_with_reference(program: Program) -> list[Group]:
     weights, registers = HammingWeights(program.ops), program.readout.registers
     for register in registers:
         weights.mix(register)
-    return [
-        Group(
-            qubits,
-            allowed | {program.readout.weight * sum(each[0] in qubits for each in registers)},
-        )
-        for qubits, allowed in weights.partition(program.active)
-    ]
+    groups = []
+    for qubits, allowed in weights.partition(program.active):
+        of_reference = program.readout.weight * sum(each[0] in qubits for each in registers)
+        groups.append(Group(qubits, allowed | {of_reference}))
+    return groups
 
 
 def expecting_own_weights(program: Program) -> Program:
     """Post-select on every weight that the program's operations fix."""
-    return replace(
-        program, expects=expectations(HammingWeights(program.ops).partition(program.active))
-    )
+    groups = HammingWeights(program.ops).partition(program.active)
+    return replace(program, expects=expectations(groups))

@@ -78,9 +78,8 @@ class Ancilla(Scheme):
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         # The papers control the loader, even where it could make both branches by itself.
-        branched = _branched(
-            program, self.share, has_one_excitation(program) and not self.published
-        )
+        by_loader = has_one_excitation(program) and not self.published
+        branched = _branched(program, self.share, by_loader)
         return (replace(branched, expects=expectations(groups_with_reference(program))),)
 
     def negated(self, tally: Tally) -> np.ndarray:
@@ -103,9 +102,8 @@ class Ancilla(Scheme):
     def best_share(self, forecast: Forecast, shots: int) -> float | None:
         """The share of least variance. A small one leaves more signal, but suffers more noise."""
         size, lost = math.prod(self.shape), 1 - forecast.gain
-        background = _BACKGROUND * lost * forecast.spread**2 + _BACKGROUND_SHOTS / (
-            forecast.kept * shots + 1
-        )
+        accepted = forecast.kept * shots
+        background = _BACKGROUND * lost * forecast.spread**2 + _BACKGROUND_SHOTS / (accepted + 1)
         # A trained layer gives larger values than a random one.
         values = np.outer([forecast.spread, (2 * size) ** -0.5], ndtri(np.linspace(0.52, 0.96, 12)))
 
@@ -155,25 +153,20 @@ class SubsetAncilla(Ancilla):
         return replace(scheme, qubits=len(readout.qubits), weight=readout.weight)
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
-        (branched,), register, ancilla = (
-            super().circuits(program),
-            program.readout.qubits,
-            program.qubits,
-        )
+        (branched,) = super().circuits(program)
+        register, ancilla = program.readout.qubits, program.qubits
         seeds = [Gate("cx", pair) for pair in pairwise((ancilla, *register[::-1][: self.weight]))]
         spread = [gate.on(dict(enumerate(register))) for gate in self._spread]
         ops = (*branched.ops, *seeds[:0:-1], *seeds, *spread, Gate("h", (ancilla,)))
-        return (
-            replace(branched, ops=ops, readout=Squares((register,), ancilla, weight=self.weight)),
-        )
+        readout = Squares((register,), ancilla, weight=self.weight)
+        return (replace(branched, ops=ops, readout=readout),)
 
     def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         return self._rotated_back(super().estimate(circuits))
 
     def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
-        return normalised(
-            self._rotated_back(most_likely(circuits[0], self._fringes, is_alone=False))
-        )
+        found = most_likely(circuits[0], self._fringes, is_alone=False)
+        return normalised(self._rotated_back(found))
 
     @property
     def _spread(self) -> list[Gate]:
@@ -228,11 +221,8 @@ def _branched(program: Program, share: float, by_loader: bool) -> Program:
     else:
         controlled = [part for op in program.ops for part in _controlled(op, ancilla)]
         turn = Gate("ry", (ancilla,), Angle(2 * math.acos(math.sqrt(share))))
-        ops = [
-            Gate("h", (ancilla,)) if share == _EVEN_SHARE else turn,
-            *controlled,
-            Gate("x", (ancilla,)),
-        ]
+        opening = Gate("h", (ancilla,)) if share == _EVEN_SHARE else turn
+        ops = [opening, *controlled, Gate("x", (ancilla,))]
     editor.notes.append("signs come from interference with an ancilla's empty branch")
     vector = readout.name if isinstance(readout, Overlap) else None
     interference = Interference(readout.registers, ancilla, vector)

@@ -46,9 +46,8 @@ class Quadrature(MeanSigns):
 
     def forecast(self, faults: Faults, filling: Filling) -> Forecast:
         spoiling = max(_LEAST_LOSS_PER_FLIP - filling.loss_per_flip, 0) * faults.detectable
-        return super().forecast(
-            faults._replace(undetectable=faults.undetectable + spoiling), filling
-        )
+        faults = faults._replace(undetectable=faults.undetectable + spoiling)
+        return super().forecast(faults, filling)
 
     def circuits(self, program: Program) -> tuple[Program, ...]:
         editor, (register,) = Editor(program), program.readout.registers

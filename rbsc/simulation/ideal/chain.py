@@ -71,9 +71,8 @@ class Chain:
     def pattern_probabilities(self, register: Register, ones: np.ndarray) -> np.ndarray:
         places = [self._place[qubit] for qubit in register]
         rows = ({self._place[qubit] for qubit in row} for row in ones.tolist())
-        return np.array(
-            [self._mean({p: _ONE if p in row else _ZERO for p in places}) for row in rows]
-        )
+        projectors = ({p: _ONE if p in row else _ZERO for p in places} for row in rows)
+        return np.array(list(map(self._mean, projectors)))
 
     def probabilities(self, *registers: Register) -> np.ndarray:
         places = [[self._place[qubit] for qubit in register] for register in registers]
@@ -120,9 +119,8 @@ class Chain:
     def _passed(self, left: np.ndarray, place: int, matrix: np.ndarray | None = None) -> np.ndarray:
         site = self._sites[place]
         acted = site if matrix is None else matrix @ site
-        return (site.conj().transpose(0, 2, 3, 1) @ left[:, None] @ acted.swapaxes(1, 2)).sum(
-            axis=1
-        )
+        by_bit = site.conj().transpose(0, 2, 3, 1) @ left[:, None] @ acted.swapaxes(1, 2)
+        return by_bit.sum(axis=1)
 
     def _apply(self, matrix: np.ndarray, first: int, second: int | None = None) -> None:
         if second is None:

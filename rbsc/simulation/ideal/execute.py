@@ -127,9 +127,8 @@ def _check_state_size(program: Program) -> None:
         # Opening X gates are applied together, so the weights between do not count.
         is_opening = is_opening and name == "x"
         if not is_opening:
-            check_limit(
-                "amplitudes in the state", sector_size(program.qubits, weight), MAX_AMPLITUDES
-            )
+            size = sector_size(program.qubits, weight)
+            check_limit("amplitudes in the state", size, MAX_AMPLITUDES)
         if isinstance(op, Load):
             weight += op.weight * len(op.registers) * (op.control is None)
         elif name in ("x", "y", "h", "sx") and touched.isdisjoint(op.qubits):

@@ -40,8 +40,6 @@ def simulator_for(
         if exact:
             return exact
         raise
-    return (
-        exact
-        if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies)
-        else wide
-    )
+    if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies):
+        return exact
+    return wide

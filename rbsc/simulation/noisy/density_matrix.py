@@ -87,9 +87,8 @@ class ExactSimulator(Simulator):
         for number, block in enumerate(self._blocks):
             starts = [np.eye(4) if q in started else transfer.ZERO_STATE for q in block.qubits]
             ends = [end(q) if number == last[q] else np.eye(4) for q in block.qubits]
-            matrices = (
-                transfer.on_pair(*ends) @ channels.of_block(block) @ transfer.on_pair(*starts)
-            )
+            channel = channels.of_block(block)
+            matrices = transfer.on_pair(*ends) @ channel @ transfer.on_pair(*starts)
             started.update(block.qubits)
             yield _Step(block.qubits[::-1], matrices, [each.shape[-2] for each in ends[::-1]])
         for qubit in sorted(self._measured - started):

@@ -26,11 +26,8 @@ def on_known_bits(gate: Gate, weights: HammingWeights) -> list[Gate]:
             name, factor = rest
             angle = (gate.angle or Angle()) * factor if GATES[name].takes_angle else None
             return [Gate(name, (gate.qubits[1 - place],), angle)]
-    if (
-        gate.angle
-        and kind.effect == "phase"
-        and (weights.most(gate.qubits) < 2 or weights.least(gate.qubits))
-    ):
+    has_three_states = weights.most(gate.qubits) < 2 or weights.least(gate.qubits)
+    if gate.angle and kind.effect == "phase" and has_three_states:
         # On three of the four states, any phases are those of one gate on each qubit.
         diagonal = kind.matrix(np.ones(())).diagonal()
         is_crowded = weights.most(gate.qubits) == 2

@@ -18,12 +18,10 @@ def paper_choices(program: Program, context: Context) -> Program:
     editor = Editor(program)
     ops: list[Op] = []
     for op in program.ops:
-        if isinstance(op, Load) and not op.is_unary:
+        if isinstance(op, Orthogonal) or (isinstance(op, Load) and not op.is_unary):
             ops += as_gates(op, editor)
         elif isinstance(op, Load) and op.shape == "auto":
             ops.append(replace(op, shape=shape))
-        elif isinstance(op, Orthogonal):
-            ops += as_gates(op, editor)
         else:
             ops.append(op)
 

@@ -32,11 +32,8 @@ def _effective(ops: Iterable[Op]) -> Iterator[Op]:
     for op in ops:
         if keeps_weight(op) and all(map(weights.is_zero, op.qubits)):
             continue
-        if (
-            isinstance(op, Gate | Layer | Orthogonal)
-            and is_fermionic(op)
-            and not _takes_signs(op, weights)
-        ):
+        is_plain_fbs = is_fermionic(op) and not _takes_signs(op, weights)
+        if is_plain_fbs and isinstance(op, Gate | Layer | Orthogonal):
             op = replace(op, name="rbs") if isinstance(op, Gate) else replace(op, gate="rbs")
         for part in _simplest(op, weights) if isinstance(op, Gate) else [op]:
             weights.apply(part)
@@ -56,9 +53,8 @@ def _at_special_angle(gate: Gate) -> Gate | None:
         return gate
     matrix = gate.kind.matrix(np.array(gate.angle.constant))
     # A complex gate's global phase cannot be read, but a real one's sign can.
-    matrix = (
-        matrix / matrix[0, 0] if gate.kind.effect == "phase" and not gate.kind.is_real else matrix
-    )
+    if gate.kind.effect == "phase" and not gate.kind.is_real:
+        matrix = matrix / matrix[0, 0]
     if np.allclose(matrix, np.eye(len(matrix)), rtol=0, atol=1e-14):
         return None
     is_z = len(matrix) == 2 and np.allclose(matrix, np.diag([1, -1]), rtol=0, atol=1e-14)

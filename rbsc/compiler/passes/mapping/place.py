@@ -27,11 +27,8 @@ def place(program: Program, context: Context) -> Program:
 
     If all its gates are known, the first is a place where they need no swap.
     """
-    if (
-        program.is_all_gates
-        and not context.placement
-        and (where := cheapest_copy(program, context, False))
-    ):
+    is_first = program.is_all_gates and not context.placement
+    if is_first and (where := cheapest_copy(program, context, is_placed=False)):
         return program.on(where, context.device.size)
     kinds = _kinds(program)
     turn, slot = divmod(context.placement, len(kinds))
@@ -81,9 +78,8 @@ def _around_link(program: Program, context: Context, number: int) -> dict[int, i
         return {}
     where = dict(zip(rows + columns, chain(*pairs[number % len(pairs)]), strict=True))
     if load.control is not None:
-        around = (
-            other for node in where.values() for other in context.costs.graph.neighbours[node]
-        )
+        neighbours = context.costs.graph.neighbours
+        around = (other for node in where.values() for other in neighbours[node])
         spare = next((node for node in around if node not in where.values()), None)
         return {} if spare is None else where | {load.control: spare}
     return where

@@ -80,9 +80,8 @@ class _Usage:
         if crowding:
             # Two neighbours share about half of their idle time, for two gates at a time.
             squares = (2 * math.pi * costs.zz[pairs]) ** 2 @ self._idle[self._ends].min(axis=1)
-            harm += self._harm(
-                Faults(undetectable=exposure * crowding * squares * costs.gate_seconds)
-            )
+            of_zz = exposure * crowding * squares * costs.gate_seconds
+            harm += self._harm(Faults(undetectable=of_zz))
         of_an_error = self._harm(Faults(detectable=1 - exposure / 3, undetectable=exposure * 4 / 3))
         return (of_gates + costs.of_a_fault * harm / of_an_error).round(9)
 

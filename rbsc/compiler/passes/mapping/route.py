@@ -31,9 +31,8 @@ def route(program: Program, context: Context) -> Program:
     nodes = device_graph.with_relays(program.active)
     # Where only gates are left, the router may choose the shape too, among more qubits.
     for _ in range(_SPARE_HOPS[context.placement % len(_SPARE_HOPS)] * program.is_all_gates):
-        nodes = [
-            *dict.fromkeys(nodes + [n for node in nodes for n in device_graph.neighbours[node]])
-        ]
+        around = [other for node in nodes for other in device_graph.neighbours[node]]
+        nodes = list(dict.fromkeys(nodes + around))
     graph = device_graph.among(nodes)
     readout = program.readout
     pinned = (readout.ancilla,) if isinstance(readout, Interference) else ()

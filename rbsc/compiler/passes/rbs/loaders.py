@@ -110,20 +110,13 @@ def _matrix(
     order = (*(reflection.row for reflection in plan.reflections), plan.last_row)
     norms = editor.let("norms", ReflectedNorms(source, shape, order))
     trees = [*(reflection.tree for reflection in plan.reflections), plan.column_tree]
-    *spreads, first = editor.spreads(
-        editor.let("mirrors", Reflections(source, shape, order)), shape, columns, trees
-    )
-    gates = [
-        *_seeds(load, graph, rows, plan),
-        *editor.spread(norms, plan.start, plan.row_tree),
-        *first,
-    ]
+    normals = editor.let("mirrors", Reflections(source, shape, order))
+    *spreads, first = editor.spreads(normals, shape, columns, trees)
+    gates = _seeds(load, graph, rows, plan)
+    gates += editor.spread(norms, plan.start, plan.row_tree) + first
     for reflection, spread in reversed(list(zip(plan.reflections, spreads, strict=True))):
-        gates += [
-            Gate("cz", reflection.link),
-            *(Gate("swap", e) for e in reflection.swaps),
-            *spread,
-        ]
+        moves = [Gate("swap", edge) for edge in reflection.swaps]
+        gates += [Gate("cz", reflection.link), *moves, *spread]
     swaps = sum(len(reflection.swaps) for reflection in plan.reflections)
     editor.notes.append(
         f"{editor.origin(load.name)}: matrix loader of {len(spreads)} reflections and {swaps} swaps"

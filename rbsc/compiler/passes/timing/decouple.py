@@ -73,10 +73,9 @@ class _Judge:
         self._harm = partial(Faults.harm, is_postselected=is_postselected)
 
     def _own(self, window: IdleWindow) -> float:
-        harm = self._harm
-        return (
-            harm(window.of_pulses()) + harm(window.of_decay()) + harm(window.of_detuning(_DETUNING))
-        )
+        faults = window.of_pulses(), window.of_decay(), window.of_detuning(_DETUNING)
+        pulses, decay, detuning = map(self._harm, faults)
+        return pulses + decay + detuning
 
     def _shared(self, window: IdleWindow) -> float:
         if not window.beside:
@@ -88,20 +87,16 @@ class _Judge:
 
     def avoidable(self, window: IdleWindow) -> float:
         """The most harm that DD could save."""
-        unseen = (
-            self._harm(Faults(undetectable=window.of_decay().undetectable))
-            if self._is_postselected
-            else 0
-        )
+        of_decay = Faults(undetectable=window.of_decay().undetectable)
+        unseen = self._harm(of_decay) if self._is_postselected else 0
         return self._harm(window.of_detuning(_DETUNING)) + unseen + self._shared(window)
 
     def settle(self, window: IdleWindow, with_dd: bool) -> None:
         """Give the window its best mode. Without DD, its neighbours are left out of account."""
         if not (modes := window.other_modes(with_dd)):
             return
-        pulled = (
-            [window, *(other for other, _ in window.beside)] if with_dd and window.beside else []
-        )
+        neighbours = [other for other, _ in window.beside] if with_dd else []
+        pulled = [window, *neighbours] if neighbours else []
         best, bound = window.mode, math.inf
         for mode in (best, *modes):
             window.mode = mode
@@ -120,13 +115,10 @@ class _Judge:
 
     def settle_longest_first(self, windows: list[IdleWindow]) -> None:
         """Settle the windows by length. Each heeds only the neighbours that are settled already."""
-        links, settled = (
-            {window: window.beside for window in windows if window.beside},
-            set[IdleWindow](),
-        )
-        for window in sorted(
-            links, key=lambda window: (window.trailing is not None, window.end - window.start)
-        ):
+        links = {window: window.beside for window in windows if window.beside}
+        settled: set[IdleWindow] = set()
+        order = sorted(links, key=lambda each: (each.trailing is not None, each.end - each.start))
+        for window in order:
             window.beside = [(other, hertz) for other, hertz in links[window] if other in settled]
             for other, hertz in window.beside:
                 other.beside.append((window, hertz))

@@ -165,10 +165,8 @@ def _modes(leading: Steps, trailing: Steps) -> list[IdleMode]:
 
 def idle_windows_of(program: Program, device: Device, occupancy: Occupancy) -> list[IdleWindow]:
     """The windows as `cancel` would leave them under ALAP scheduling, the latest first."""
-    populations, reference = (
-        occupancy.populations(len(program.active)),
-        occupancy.reference_in(program),
-    )
+    populations = occupancy.populations(len(program.active))
+    reference = occupancy.reference_in(program)
     exposed, sheltered = populations._replace(exposure=1.0), populations._replace(exposure=0.0)
 
     @cache
@@ -197,19 +195,13 @@ def idle_windows_of(program: Program, device: Device, occupancy: Occupancy) -> l
             if start - end <= _SHORTEST_WINDOW * own.pulse_duration:
                 continue
             if qubit in has_later_gate:
-                met, mode = (
-                    exposed if qubit == reference else populations,
-                    IdleMode(_count(leading) > 0),
-                )
-                windows.append(
-                    IdleWindow(qubit, number, start, end, own, met, leading, trailing[qubit], mode)
-                )
+                met = exposed if qubit == reference else populations
+                after, mode = trailing[qubit], IdleMode(in_x_basis=_count(leading) > 0)
             else:
                 # Rotated for its measurement, a qubit is 1 half of the time, at any weight.
                 met = sheltered._replace(crowding=0.5) if _count(trailing[qubit]) else sheltered
-                windows.append(
-                    IdleWindow(qubit, number, start, end, own, met, leading, None, IdleMode())
-                )
+                after, mode = None, IdleMode()
+            windows.append(IdleWindow(qubit, number, start, end, own, met, leading, after, mode))
         trailing.update(zip(gate.qubits, spelling.opening, strict=True))
         has_later_gate.update(gate.qubits)
     _link(windows, device)

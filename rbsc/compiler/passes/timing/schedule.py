@@ -26,12 +26,10 @@ def schedule(program: Program, context: Context) -> Program:
 
     @cache
     def ticks(qubits: Register, name: str = "") -> int:
-        is_pulse = len(qubits) == 1
-        seconds = (
-            device.qubits[qubits[0]].pulse_duration
-            if is_pulse
-            else device.coupler(*qubits).way(name).duration
-        )
+        if len(qubits) == 1:
+            seconds = device.qubits[qubits[0]].pulse_duration
+        else:
+            seconds = device.coupler(*qubits).way(name).duration
         return timing.grid * math.ceil(round(seconds / timing.dt) / timing.grid)
 
     # All is built backwards. `runs` has each qubit's gates up to its next two-qubit gate.

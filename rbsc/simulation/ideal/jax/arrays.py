@@ -36,9 +36,8 @@ def _safe_scale(x: Array, axes: int, kind: Any) -> Array:
     largest = xp.abs(x).max(axis=tuple(range(-axes, 0)), keepdims=True, initial=0)
     if xp is np:
         is_extreme = (largest > limit) | (largest < 1 / limit)
-        power = np.where(is_extreme, -np.frexp(largest)[1], 0).clip(
-            max=np.finfo(x.dtype).maxexp - 1
-        )
+        highest = np.finfo(x.dtype).maxexp - 1
+        power = np.where(is_extreme, -np.frexp(largest)[1], 0).clip(max=highest)
         return np.ldexp(np.ones_like(largest), power)
     # Two comparisons cost far less than an exponent. Zero keeps the gradient that it has at 1.
     is_tiny = (largest > 0) & (largest < 1 / limit)

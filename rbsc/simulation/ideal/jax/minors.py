@@ -12,9 +12,8 @@ def minors(matrices: Array, order: int) -> Array:
     """A row for each subset of `order` rows, and a column for each of columns."""
     found = jnp.ones((*matrices.shape[:-2], 1, 1), matrices.dtype)
     for size in range(1, order + 1):
-        (rows, other_rows), (columns, other_columns) = (
-            _subsets(n, size) for n in matrices.shape[-2:]
-        )
+        rows, other_rows = _subsets(matrices.shape[-2], size)
+        columns, other_columns = _subsets(matrices.shape[-1], size)
         # Laplace's expansion, along each minor's first row.
         first, rest = matrices[..., rows[:, 0], :], found[..., other_rows[:, 0], :]
         found = first[..., columns] * rest[..., other_columns] @ (-1.0) ** np.arange(size)

@@ -57,9 +57,8 @@ def differentiable(program: Program, inputs: Mapping[str, Array]) -> Array:
         return layered_values(program, arrays)
     simulator = None if program.lets else cheapest_simulator(program)
     weights, qubits = total_weights(HammingWeights(program.ops).groups), len(program.active)
-    if simulator and (
-        isinstance(simulator, Star) or qubits <= _NARROW or not is_sparse(qubits, weights)
-    ):
+    is_dense = qubits <= _NARROW or not is_sparse(qubits, weights)
+    if simulator and (isinstance(simulator, Star) or is_dense):
         values = general_values(simulator, program, arrays, len(batch))
     else:
         values = sector_values(program, arrays, batch)

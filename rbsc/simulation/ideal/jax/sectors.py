@@ -57,9 +57,8 @@ def sector_values(program: Program, inputs: Mapping[str, Array], batch: tuple[in
         state.keep(scout.sectors)
     vector = next((unit(arrays[name]).T for name, _ in program.readout.needs()), None)
     values = jnp.moveaxis(read(state, program.readout, vector, jnp), -1, 0)
-    return (
-        values.reshape(batch + values.shape[1:]) if len(values) == math.prod(batch) else values[0]
-    )
+    is_batch = len(values) == math.prod(batch)
+    return values.reshape(batch + values.shape[1:]) if is_batch else values[0]
 
 
 def _in_rows(array: Array, core: tuple[int, ...], batch: tuple[int, ...]) -> Array:
@@ -98,16 +97,13 @@ def _runs(ops: Sequence[Op]) -> Iterator[list[Op]]:
 
     Opening X gates go together too, so that the sectors between are never needed.
     """
-    turned = (
-        turns_of(op) if isinstance(op, Encode) and op.method != "amplitude" else [op] for op in ops
-    )
-    steps = (step for part in turned for step in part)
-    for number, (name, run) in enumerate(
-        groupby(steps, lambda op: isinstance(op, Gate) and op.name)
-    ):
-        yield from (
-            [list(run)] if name in _HOPS or (name == "x" and not number) else ([op] for op in run)
-        )
+    steps: list[Op] = []
+    for op in ops:
+        steps += turns_of(op) if isinstance(op, Encode) and op.method != "amplitude" else [op]
+    by_name = groupby(steps, lambda op: isinstance(op, Gate) and op.name)
+    for number, (name, run) in enumerate(by_name):
+        goes_together = name in _HOPS or (name == "x" and not number)
+        yield from [list(run)] if goes_together else ([op] for op in run)
 
 
 def _apply(state: TracedState, run: list[Op], arrays: Arrays) -> None:

@@ -78,18 +78,16 @@ class TracedState:
                 parities(self.qubits, (q,), register[:j], outside) for j, q in enumerate(register)
             ]
             moved = entries[:, None] * self.sectors[weight][before]
-            terms.append(
-                (outside + 1 - bit, after, jnp.where(np.array(odd)[..., None], -moved, moved))
-            )
+            signed = jnp.where(np.array(odd)[..., None], -moved, moved)
+            terms.append((outside + 1 - bit, after, signed))
         self._become(terms)
 
     def rotate(self, pairs: np.ndarray, angles: Array, fermionic: bool) -> None:
         """A run of rbs or fbs gates, with a row of `pairs` and of `angles` for each."""
         distinct, numbers = np.unique(pairs, axis=0, return_inverse=True)
         for weight in self.sectors.keys() - {0, self.qubits} if len(pairs) else ():
-            table = np.array(
-                [hop_pairs(self.qubits, weight, a, b, fermionic) for a, b in distinct.tolist()]
-            )
+            hops = [hop_pairs(self.qubits, weight, a, b, fermionic) for a, b in distinct.tolist()]
+            table = np.array(hops)
             self.sectors[weight] = _rotated(self.sectors[weight], table, numbers.ravel(), angles)
 
     def amplitudes(self, ones: np.ndarray) -> Array:

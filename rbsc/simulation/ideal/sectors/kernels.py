@@ -1,4 +1,4 @@
-"""The ideal simulator's inner loops, compiled by Numba. The tests check each against NumPy."""
+"""The ideal simulator's inner loops, compiled by Numba. Each is tested against a plain version."""
 
 import numpy as np
 
@@ -72,12 +72,8 @@ def undo_rows(
     for pair in range(len(cos) - 1, -1, -1):
         first, second, c, s, slope = pairs[0, pair], pairs[1, pair], cos[pair], sin[pair], 0.0
         for j in range(amplitudes.shape[1]):
-            a, b, x, y = (
-                amplitudes[first, j],
-                amplitudes[second, j],
-                errors[first, j],
-                errors[second, j],
-            )
+            a, b = amplitudes[first, j], amplitudes[second, j]
+            x, y = errors[first, j], errors[second, j]
             slope += y * a - x * b
             amplitudes[first, j], amplitudes[second, j] = c * a + s * b, c * b - s * a
             errors[first, j], errors[second, j] = c * x + s * y, c * y - s * x

@@ -70,9 +70,8 @@ class State:
             if sector_size(self.qubits - len(within), outside):
                 source = self._select(within, patterns(*controls), outside)[0]
                 target = self._sector(loaded, weight + ones.shape[1], dtype)
-                target[self._select(within, filled, outside)] = (
-                    entries[:, None] * amplitudes[source]
-                )
+                rows = self._select(within, filled, outside)
+                target[rows] = entries[:, None] * amplitudes[source]
             if controls and sector_size(self.qubits - len(within), weight):
                 idle = self._select(within, patterns(), weight)[0]
                 self._sector(loaded, weight, dtype)[idle] = amplitudes[idle]
@@ -120,10 +119,10 @@ class State:
             rows, dtype = list(register), np.result_type(matrices, self.sectors[1])
             self.sectors[1] = self.sectors[1].astype(dtype, copy=False)
             part = self.sectors[1][rows]
-            shared = len(matrices) == 1
-            self.sectors[1][rows] = (
-                matrices[0] @ part if shared else np.einsum("bij,jb->ib", matrices, part)
-            )
+            if len(matrices) == 1:
+                self.sectors[1][rows] = matrices[0] @ part
+            else:
+                self.sectors[1][rows] = np.einsum("bij,jb->ib", matrices, part)
 
     def amplitudes(self, ones: np.ndarray) -> np.ndarray:
         if (sector := self.sectors.get(ones.shape[1])) is None:
@@ -134,9 +133,8 @@ class State:
         found = np.zeros((len(ones), self.columns))
         for weight, amplitudes in self.sectors.items():
             if sector_size(self.qubits - len(register), outside := weight - ones.shape[1]):
-                found += (np.abs(amplitudes[self._select(register, ones, outside)]) ** 2).sum(
-                    axis=1
-                )
+                part = amplitudes[self._select(register, ones, outside)]
+                found += (np.abs(part) ** 2).sum(axis=1)
         return found
 
     def probabilities(self, *registers: Register) -> np.ndarray:

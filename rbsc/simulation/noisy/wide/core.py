@@ -42,9 +42,8 @@ def cutoffs_for(timeline: Timeline, matches: Sequence[Match | None], source: Sou
     def highest_rise(groups: float) -> int:
         """Within so many groups for a shot."""
         own, each = max(weights, default=1), groups / max(len(weights), 1)
-        return bisect(
-            range(own + 1, width + 1), each, key=lambda cutoff: limits_of(width, cutoff)[1]
-        )
+        higher = range(own + 1, width + 1)
+        return bisect(higher, each, key=lambda cutoff: limits_of(width, cutoff)[1])
 
     rise = needed if needed < len(_COHERENT_STEPS) else width
     if not source.program.expects:

@@ -142,11 +142,8 @@ def _of_outcome(matrix: np.ndarray, outcome: int, leaked: int, density: np.ndarr
             entry = matrix[outcome, i | leaked]
             probability += _square(entry) * density[i, i].real
             for j in range(i):
-                probability += (
-                    2
-                    * (entry * density[i, j] * matrix[outcome, j | leaked].conjugate()).real
-                    * (not j & leaked)
-                )
+                cross = entry * density[i, j] * matrix[outcome, j | leaked].conjugate()
+                probability += 2 * cross.real * (not j & leaked)
     return probability
 
 

@@ -152,9 +152,8 @@ def _operators(channels: np.ndarray) -> kernels.Operators:
     # excitation, any change of weight counts. A sum of squared entries bounds the probability in
     # every state.
     past_cutoff = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
-    risks = of_error[:, None] + np.column_stack(
-        [past_cutoff, squares[:, CHANGES_WEIGHT].sum(axis=1)]
-    )
+    any_change = squares[:, CHANGES_WEIGHT].sum(axis=1)
+    risks = of_error[:, None] + np.column_stack([past_cutoff, any_change])
     first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
     return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
 
