@@ -9,9 +9,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
 from rbsc.compiler.passes.barriers import segments
-from rbsc.devices.circuits import (
-    takes_any_angle,
-)
+from rbsc.devices.circuits import takes_any_angle
 from rbsc.ir.angle import Angle
 from rbsc.ir.program import Program
 
@@ -36,7 +34,7 @@ def can_emit(program: Program) -> bool:
 def emit(
     program: Program, target: Target | None = None, measured: Sequence[int] = ()
 ) -> QuantumCircuit:
-    """Each parameter stands alone in its gate. Bit j measures `measured[j]`, if that is given."""
+    """The Qiskit circuit, with one parameter for each angle. Bit j measures any `measured[j]`."""
     operations = _STANDARD
     if target is not None and takes_any_angle(target, "r") and not takes_any_angle(target, "rx"):
         operations = operations | {"rx": operations["r"]}

@@ -59,7 +59,7 @@ def check_batch_fits(program: Program, rows: int) -> None:
 
 
 def _by_best_means(program: Program, batch: Batch) -> np.ndarray:
-    """How large a state grows shows only as it runs, so the ways that give up soon come first."""
+    """Choose a simulator. A state's size shows only as it runs, so quick failures go first."""
     weights = total_weights(HammingWeights(program.ops).groups)
     general, size = general_simulator(program, weights), _size_of(weights, program)
     if general and general.memory <= _SMALL:
@@ -127,9 +127,8 @@ def _check_state_size(program: Program) -> None:
         # Opening X gates are applied together, so the weights between do not count.
         is_opening = is_opening and name == "x"
         if not is_opening:
-            check_limit(
-                "amplitudes in the state", sector_size(program.qubits, weight), MAX_AMPLITUDES
-            )
+            size = sector_size(program.qubits, weight)
+            check_limit("amplitudes in the state", size, MAX_AMPLITUDES)
         if isinstance(op, Load):
             weight += op.weight * len(op.registers) * (op.control is None)
         elif name in ("x", "y", "h", "sx") and touched.isdisjoint(op.qubits):

@@ -23,9 +23,9 @@ def simulator_for(
     source: Source | None = None,
     copies: int = 1,
 ) -> Simulator:
-    """For `shots` of each input, over so many `copies` with angles of their own.
+    """The better simulator for `shots` of each input, split over `copies` with their own angles.
 
-    Raises `Unsupported`, with the reason, if neither takes it.
+    Raises `Unsupported`, with the reason, if neither can simulate the circuit.
     """
     exact = None
     if circuit.count_ops().get("measure", 0) <= MOST_MEASURED:
@@ -40,8 +40,6 @@ def simulator_for(
         if exact:
             return exact
         raise
-    return (
-        exact
-        if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies)
-        else wide
-    )
+    if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies):
+        return exact
+    return wide

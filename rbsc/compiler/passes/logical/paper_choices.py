@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rbsc.compiler.passes.context import Context
-from rbsc.compiler.passes.rbs.measurement_circuits import detect_with
+from rbsc.compiler.passes.rbs.measurement_circuits import with_measurement_circuit
 from rbsc.ir.ops import Load, Op, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.synthesis.editing import Editor
@@ -18,13 +18,13 @@ def paper_choices(program: Program, context: Context) -> Program:
     editor = Editor(program)
     ops: list[Op] = []
     for op in program.ops:
-        if isinstance(op, Load) and not op.is_unary:
+        if isinstance(op, Orthogonal) or (isinstance(op, Load) and not op.is_unary):
             ops += as_gates(op, editor)
         elif isinstance(op, Load) and op.shape == "auto":
             ops.append(replace(op, shape=shape))
-        elif isinstance(op, Orthogonal):
-            ops += as_gates(op, editor)
         else:
             ops.append(op)
 
-    return detect_with(editor.finish(ops), lambda register, _: tree_on(register, shape))
+    return with_measurement_circuit(
+        editor.finish(ops), lambda register, _: tree_on(register, shape)
+    )
