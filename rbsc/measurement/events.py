@@ -143,15 +143,15 @@ class Events:
         self,
         outcomes: Outcomes,
         postselect: bool = True,
-        flips: np.ndarray | None = None,
+        errors: np.ndarray | None = None,
         soft_weights: np.ndarray | None = None,
     ) -> Tally:
-        """Count the events. `flips` has each bit's assignment errors, which are corrected.
+        """Count the events. `errors` has each bit's assignment errors, which are corrected.
 
         Under soft post-selection, a shot with an extra 1 on a bit counts by its `soft_weights`.
         """
         checks, size = self.checks if postselect else [], self.size
-        shares = self._shares(checks, flips, soft_weights)
+        shares = self._shares(checks, errors, soft_weights)
         sums = np.zeros((outcomes.rows, size + 3))
         for row, bits, count in outcomes.unpacked(self.bits, size):
             passed = _passes(bits, checks)
@@ -162,9 +162,9 @@ class Events:
         return Tally(sums[:, :size], total, squares, kept, shots)
 
     def _shares(
-        self, checks: Checks, flips: np.ndarray | None, soft_weights: np.ndarray | None
+        self, checks: Checks, errors: np.ndarray | None, soft_weights: np.ndarray | None
     ) -> _Shares:
-        wanted, weights = self.patterns, _weights(self.bits, flips, soft_weights)
+        wanted, weights = self.patterns, _weights(self.bits, errors, soft_weights)
         if weights is not None and checks:
             wanted = self._exclusive_patterns()
             # At higher weights, post-selection has removed every single assignment error already.
@@ -180,9 +180,9 @@ class Events:
 
         return shares
 
-    def stretch(self, flips: np.ndarray) -> np.ndarray:
+    def stretch(self, errors: np.ndarray) -> np.ndarray:
         """For each event, the factor by which `tally` scales it, for bits that no check covers."""
-        contrasts = np.where(self._are_open(), 1 - flips.sum(axis=1), 1)
+        contrasts = np.where(self._are_open(), 1 - errors.sum(axis=1), 1)
         return 1 / contrasts.min(axis=1, initial=1)
 
     def _are_open(self) -> np.ndarray:
@@ -206,16 +206,16 @@ def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
 
 
 def _weights(
-    bits: int, flips: np.ndarray | None, soft_weights: np.ndarray | None
+    bits: int, errors: np.ndarray | None, soft_weights: np.ndarray | None
 ) -> np.ndarray | None:
     """The weight [value, reading, bit] with which a bit's reading counts as the value 0 or 1.
 
     It is the inverse of the bit's confusion matrix. An outcome counts towards a pattern by the
     product of its bits' weights, which corrects the assignment errors.
     """
-    if flips is None and soft_weights is None:
+    if errors is None and soft_weights is None:
         return None
-    up, down = np.zeros((2, bits)) if flips is None else flips.T
+    up, down = np.zeros((2, bits)) if errors is None else errors.T
     weights = np.array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)
     if soft_weights is not None:
         weights[0, 1] += soft_weights
@@ -270,12 +270,12 @@ class ParityEvents(Events):
         self.patterns = np.where(marked, 1, ANY)
 
     def _shares(
-        self, checks: Checks, flips: np.ndarray | None, soft_weights: np.ndarray | None
+        self, checks: Checks, errors: np.ndarray | None, soft_weights: np.ndarray | None
     ) -> _Shares:
         marked = (self.patterns == 1).T
         # Assignment errors scale and shift a bit's mean sign, unless post-selection catches them.
         is_exposed = np.isin(np.arange(self.bits), self.unguarded) | (not checks)
-        up, down = np.zeros((2, self.bits)) if flips is None else flips.T * is_exposed
+        up, down = np.zeros((2, self.bits)) if errors is None else errors.T * is_exposed
         at_zero, at_one = np.log(np.array([1 + up - down, 1 + down - up]) / (1 - up - down))
 
         def shares(bits: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
@@ -285,8 +285,8 @@ class ParityEvents(Events):
 
         return shares
 
-    def stretch(self, flips: np.ndarray) -> np.ndarray:
-        return 1 / np.where(self._are_open(), 1 - flips.sum(axis=1), 1).prod(axis=1)
+    def stretch(self, errors: np.ndarray) -> np.ndarray:
+        return 1 / np.where(self._are_open(), 1 - errors.sum(axis=1), 1).prod(axis=1)
 
 
 class ManySubsets(Events):
@@ -299,12 +299,12 @@ class ManySubsets(Events):
         self,
         outcomes: Outcomes,
         postselect: bool = True,
-        flips: np.ndarray | None = None,
+        errors: np.ndarray | None = None,
         soft_weights: np.ndarray | None = None,
     ) -> Tally:
         readout, found = self._readout, self.empty(outcomes.rows)
         is_guarded = postselect & ~np.isin(np.arange(self.bits), self.unguarded)
-        at_zero, at_one = 1 - (0 if flips is None else flips.T) * np.stack([is_guarded] * 2)
+        at_zero, at_one = 1 - (0 if errors is None else errors.T) * np.stack([is_guarded] * 2)
         for row, bits, times in outcomes.unpacked(self.bits, 1):
             passed = times * (self.passes(bits) | (not postselect))
             worth = 1 / np.where(bits, at_one, at_zero).prod(axis=1)
@@ -318,7 +318,7 @@ class ManySubsets(Events):
             np.add.at(found.counts, (row[is_event], events), (passed * worth)[is_event])
         return found
 
-    def stretch(self, flips: np.ndarray) -> np.ndarray:
+    def stretch(self, errors: np.ndarray) -> np.ndarray:
         return np.ones(1)
 
     def _ranks(self, bits: np.ndarray) -> np.ndarray:

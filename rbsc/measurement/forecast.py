@@ -88,7 +88,7 @@ class Forecast(NamedTuple):
         left = min(1 / max(count, 1) + _NEVER_AVERAGED, 1)
         return self._replace(floor=self.floor * math.sqrt(left))
 
-    def fitted(self) -> "Forecast":
+    def after_regression(self) -> "Forecast":
         return self._replace(floor=self.floor * _LEFT_BY_REGRESSION)
 
     def error(self, shots: int) -> float:

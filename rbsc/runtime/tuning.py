@@ -33,7 +33,7 @@ def faults_of(executable: Executable, noise: Noise) -> tuple[dict[str, Faults], 
     each = [
         expected_faults(p.mapped, device, occupancy, p.is_scheduled) for p in executable.compiled
     ]
-    worst = max(each, key=lambda found: together(found.values()).flips)
+    worst = max(each, key=lambda found: together(found.values()).detectable)
     return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
 
 
@@ -88,5 +88,5 @@ def corrected(
     if can_train(executable.program, corrections):
         forecast = forecast._replace(variance=forecast.variance * training_overhead(rows))
         if not permutations and math.prod(executable.scheme.shape) > 1:
-            return forecast.fitted()
+            return forecast.after_regression()
     return forecast.permuted(permutations)

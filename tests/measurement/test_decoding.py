@@ -116,7 +116,7 @@ def test_readout_correction_inverts_the_confusion_matrix(text):
         confusion = np.kron([[1 - up, down], [up, 1 - down]], confusion)
     seen = confusion @ [true.get(outcome, 0) for outcome in range(8)]
     expected = events.tally(Outcomes.of_counts([true], 3))
-    found = events.tally(Outcomes.of_counts([dict(enumerate(seen))], 3), flips=flips)
+    found = events.tally(Outcomes.of_counts([dict(enumerate(seen))], 3), errors=flips)
     np.testing.assert_allclose(found.counts, expected.counts, atol=1e-12)
     np.testing.assert_allclose(found.total, expected.total)
 
