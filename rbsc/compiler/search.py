@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from rbsc.compiler.passes.context import Context, Occupancy
@@ -11,7 +12,7 @@ from rbsc.compiler.passes.stretches import cost
 from rbsc.compiler.pipeline import MERGED, TOMOGRAPHY, Pass, Pipeline, Stage, extended
 from rbsc.ir.ops import Gate, Orthogonal, cost_in_gates
 from rbsc.ir.program import Program
-from rbsc.ir.schedule import Clock
+from rbsc.ir.schedule import Schedule, Step
 from rbsc.ir.weights import HammingWeights
 from rbsc.measurement.dense_layer import dense_layer_of
 from rbsc.measurement.forecast import TYPICAL_SHOTS, together
@@ -25,7 +26,7 @@ from rbsc.synthesis.meshes import mesh_size
 _BUDGET, _TRIAL_OVERHEAD = 8000, 100
 # It stops sooner, after this many trials in a row have failed to save this share of the cost.
 _PATIENCE, _WORTHWHILE = 3, 0.005
-# A circuit that comes as gates has no loader or layer to fit, so routing is all that can save.
+# A circuit that comes as gates has nothing to synthesise, so only routing can save.
 _PATIENCE_WITH_GATES = 12
 # Trials that get variants. Those within this share of the least cost are polished.
 _FINALISTS, _CLOSE = 2, 0.15
@@ -33,6 +34,7 @@ _FINALISTS, _CLOSE = 2, 0.15
 _ONE_TRIAL = 0.01
 # The share of the time that the trials take, roughly. The rest writes the winner in native gates.
 _TRIALS_SHARE = 0.7
+_by_cost = attrgetter("cost")
 
 
 class Trial(NamedTuple):
@@ -60,11 +62,8 @@ def compile_stages(
 
 def _size(stages: list[Stage]) -> tuple[int, float]:
     """The circuit's two-qubit gates, and their depth."""
-    clock, gates = Clock(), stages[-1].program.gates
-    pairs = [gate.qubits for gate in gates if len(gate.qubits) == 2]
-    for pair in pairs:
-        clock.add(pair, 1)
-    return len(pairs), clock.time
+    steps = [Step(gate.qubits, 1) for gate in stages[-1].program.gates if len(gate.qubits) == 2]
+    return len(steps), Schedule(steps).duration
 
 
 def _compiled(
@@ -84,9 +83,9 @@ def _compiled(
 
 
 def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) -> Trial:
-    """A trial's cost knows little of its waits, so close ones are judged by all their faults."""
+    """Polish the finalists and pick one. Costs miss idling, so faults settle close ones."""
     best, *others = sorted(finalists, key=_by_cost)
-    # Meshes wait much alike, and polishing takes as long as several trials.
+    # Meshes idle much alike, and polishing takes as long as several trials.
     merged = dict(best.stages).get(MERGED, best.program)
     is_mesh = any(isinstance(op, Orthogonal) for op in merged.ops)
     close = [trial for trial in others if trial.cost <= (1 + _CLOSE) * best.cost]
@@ -96,8 +95,8 @@ def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) 
         return min(polished, key=_by_cost)
 
     def harm(trial: Trial) -> float:
-        program, is_parked = trial.program, not context.published
-        faults = expected_faults(program, context.device, context.occupancy, is_parked)
+        program, is_decoupled = trial.program, not context.published
+        faults = expected_faults(program, context.device, context.occupancy, is_decoupled)
         return round(together(faults.values()).harm(bool(program.expects)), 9)
 
     return min(polished, key=harm)
@@ -112,7 +111,7 @@ def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> 
     quick, errors = replace(context, effort=_ONE_TRIAL), list[float]()
     for (counted, *_), scheme in candidates:
         best = min(_finalists([Stage(TOMOGRAPHY, counted)], pipeline, quick), key=_by_cost)
-        faults = expected_faults(best.program, context.device, context.occupancy, is_parked=True)
+        faults = expected_faults(best.program, context.device, context.occupancy, is_decoupled=True)
         filling = filling_of(best.program, context.occupancy)
         forecast = scheme.forecast(together(faults.values()), filling)
         if dense_layer_of(dict(best.stages)[MERGED], scheme):
@@ -182,17 +181,13 @@ def _explore(start: list[Stage], passes: Sequence[Pass], context: Context) -> li
 
 
 def _trial(start: list[Stage], passes: Sequence[Pass], context: Context, guide: str = "") -> Trial:
-    """The passes may follow another objective than the one that the result is judged by."""
+    """Run `passes` under the objective `guide`, and cost the result by the context's own."""
     stages = extended(start, passes, replace(context, objective=guide or context.objective))
     return Trial(context.costs.of(stages[-1].program), context, stages)
 
 
-def _by_cost(trial: Trial) -> float:
-    return trial.cost
-
-
 def _is_unbeatable(start: list[Stage], trial: Trial) -> bool:
-    """Where every gate was given and none needed a swap, only the choice of qubits is left."""
+    """Whether no trial can do better: all gates were given, and none needed a swap."""
     has_swaps = any("swap" in stage.program.gate_names for stage in trial.stages[len(start) :])
     return start[-1].program.is_all_gates and not has_swaps
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from operator import attrgetter
 from random import Random
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _HORIZON = 8
 _ROWS_AT_A_TIME = 2**15
 # States remembered, so that the search does not walk in circles. A power of two.
 _REMEMBERED = 2**12
+_by_cost = attrgetter("cost")
 
 
 class Search(NamedTuple):
@@ -132,16 +134,15 @@ class Router:
             group = [index[node] for node in members if not coupling.pinned[index[node]]]
             labels[group] = group[:1]
         best = self._best_run(coupling, gates, np.array(absorbs, bool), labels)
-        steps = zip(
-            best.steps[:, 0].tolist(), coupling.arcs.ends[best.steps[:, 1]].tolist(), strict=True
-        )
+        numbers, edges = best.steps.T
+        steps = zip(numbers.tolist(), coupling.arcs.ends[edges].tolist(), strict=True)
         return Route(
             {token: nodes[node] for token, node in zip(nodes, best.start.tolist(), strict=True)},
             [(None if gate == SWAP else gate, nodes[u], nodes[v]) for gate, (u, v) in steps],
         )
 
     def _coupling(self, gates: np.ndarray) -> Coupling:
-        """Pins are in the way if they cut the graph apart, or hold both tokens of a gate."""
+        """The device's arrays. Pins go if they cut the graph, or hold both tokens of a gate."""
         pinned = np.array([node in self.pinned for node in self.graph.nodes])
         coupling = coupling_of(self.graph, pinned)
         if np.isinf(coupling.potentials).any() or pinned[gates].all(axis=1).any():
@@ -184,10 +185,6 @@ class Router:
         """The start nearest to `wish` in which each class keeps its own nodes."""
         hops = self.graph.hops[wish]
         return linear_sum_assignment(np.where(labels[:, None] == labels, hops * hops, np.inf))[1]
-
-
-def _by_cost(run: Run) -> float:
-    return run.cost
 
 
 def _reversed(run: Run, gates: int) -> Run:

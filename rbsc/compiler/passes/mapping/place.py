@@ -27,11 +27,8 @@ def place(program: Program, context: Context) -> Program:
 
     If all its gates are known, the first is a place where they need no swap.
     """
-    if (
-        program.is_all_gates
-        and not context.placement
-        and (where := cheapest_copy(program, context, False))
-    ):
+    is_first = program.is_all_gates and not context.placement
+    if is_first and (where := cheapest_copy(program, context, is_placed=False)):
         return program.on(where, context.device.size)
     kinds = _kinds(program)
     turn, slot = divmod(context.placement, len(kinds))
@@ -73,7 +70,7 @@ def _in_cluster(program: Program, context: Context, number: int) -> dict[int, in
 
 
 def _around_link(program: Program, context: Context, number: int) -> dict[int, int]:
-    """For a program whose qubits are a matrix's rows and columns, and perhaps an ancilla."""
+    """Place a matrix's rows and columns, and any ancilla, in two regions that touch."""
     load = next(op for op in program.ops if isinstance(op, Load) and len(op.registers) == 2)
     rows, columns = sorted(load.registers, key=len)
     pairs = _linked(context.costs, len(rows), len(columns))
@@ -81,9 +78,8 @@ def _around_link(program: Program, context: Context, number: int) -> dict[int, i
         return {}
     where = dict(zip(rows + columns, chain(*pairs[number % len(pairs)]), strict=True))
     if load.control is not None:
-        around = (
-            other for node in where.values() for other in context.costs.graph.neighbours[node]
-        )
+        neighbours = context.costs.graph.neighbours
+        around = (other for node in where.values() for other in neighbours[node])
         spare = next((node for node in around if node not in where.values()), None)
         return {} if spare is None else where | {load.control: spare}
     return where
@@ -101,7 +97,7 @@ def _linked(costs: Costs, rows: int, columns: int) -> list[tuple[Region, Region]
 
 @lru_cache(maxsize=32)
 def _paths(costs: Costs, size: int, uses: int, width: int) -> list[Region]:
-    """Where no path is long enough, the longest are filled up with their cheapest neighbours."""
+    """Cheap paths of `size` nodes. Any that are too short are filled up with cheap neighbours."""
     paths = long_paths(costs.graph, size, costs.readout_beside(uses), width)
     return [filled_up(costs.graph, path, size, costs.readout_beside(uses)) for path in paths]
 

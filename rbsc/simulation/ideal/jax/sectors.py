@@ -1,6 +1,6 @@
 """Any program in JAX, on the sectors of Hamming weight that its state occupies.
 
-Which sectors those are cannot be seen in arrays that JAX is tracing. So the plain executor goes
+Which sectors those are cannot be seen in arrays that JAX is tracing. So the NumPy simulator runs
 along on random inputs, and a sector that it leaves empty is dropped here too.
 """
 
@@ -57,9 +57,8 @@ def sector_values(program: Program, inputs: Mapping[str, Array], batch: tuple[in
         state.keep(scout.sectors)
     vector = next((unit(arrays[name]).T for name, _ in program.readout.needs()), None)
     values = jnp.moveaxis(read(state, program.readout, vector, jnp), -1, 0)
-    return (
-        values.reshape(batch + values.shape[1:]) if len(values) == math.prod(batch) else values[0]
-    )
+    is_batch = len(values) == math.prod(batch)
+    return values.reshape(batch + values.shape[1:]) if is_batch else values[0]
 
 
 def _in_rows(array: Array, core: tuple[int, ...], batch: tuple[int, ...]) -> Array:
@@ -83,7 +82,7 @@ def _derived(let: Let, arrays: Arrays) -> Array:
 
 
 def _samples(program: Program) -> Arrays:
-    """Values with nothing special about them. Not even bits are 0 or 1."""
+    """Generic inputs, which reach every sector. Even bits are neither 0 nor 1."""
     random = np.random.default_rng(0)
     needs = {
         n: e._replace(kind="angles") if e.kind == "bits" else e for n, e in program.inputs.items()
@@ -94,20 +93,17 @@ def _samples(program: Program) -> Arrays:
 
 
 def _runs(ops: Sequence[Op]) -> Iterator[list[Op]]:
-    """Each operation alone, but for runs of rbs or fbs gates, which JAX compiles as one loop.
+    """The operations one by one, but rbs or fbs gates in runs, which JAX compiles as one loop.
 
     Opening X gates go together too, so that the sectors between are never needed.
     """
-    turned = (
-        turns_of(op) if isinstance(op, Encode) and op.method != "amplitude" else [op] for op in ops
-    )
-    steps = (step for part in turned for step in part)
-    for number, (name, run) in enumerate(
-        groupby(steps, lambda op: isinstance(op, Gate) and op.name)
-    ):
-        yield from (
-            [list(run)] if name in _HOPS or (name == "x" and not number) else ([op] for op in run)
-        )
+    steps: list[Op] = []
+    for op in ops:
+        steps += turns_of(op) if isinstance(op, Encode) and op.method != "amplitude" else [op]
+    by_name = groupby(steps, lambda op: isinstance(op, Gate) and op.name)
+    for number, (name, run) in enumerate(by_name):
+        goes_together = name in _HOPS or (name == "x" and not number)
+        yield from [list(run)] if goes_together else ([op] for op in run)
 
 
 def _apply(state: TracedState, run: list[Op], arrays: Arrays) -> None:
