@@ -11,6 +11,8 @@ from latex2mathml.converter import convert
 
 # A formula, as pymdownx.arithmatex marks it.
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# The sign within a figure such as 0.92 ± 0.01, which a narrow table should not break.
+FIGURE = re.compile(r"(?:(?<=\d)|(?<=</strong>)) ([±/]) (?=\d)")
 # What an API page says in the repository, where it is not filled.
 NOTICE = re.compile(r"^\[The site\].*", re.MULTILINE)
 # The names of several arguments that share a description, on one line or more.
@@ -51,6 +53,7 @@ def on_page_content(content, **_):
     def mathml(found):
         return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
 
+    content = FIGURE.sub("\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", content)
     # The converter takes ± for a letter, which gets no space around it.
     return FORMULA.sub(mathml, content).replace("<mi>&#x000B1;</mi>", "<mo>&#x000B1;</mo>")
 
