@@ -6,13 +6,10 @@ from html import escape
 from itertools import pairwise
 from typing import Any
 
-from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
-
 from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.compiler.passes.stretches import cost
 from rbsc.compiler.pipeline import Stage
-from rbsc.devices.metrics import measure
+from rbsc.devices.metrics import Metrics, measure
 from rbsc.files.display import Rows, html_table, table
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
@@ -52,7 +49,7 @@ class CircuitReport:
     duration: float  # seconds
     success_probability: float
     passes: list[PassReport]
-    idle_time: float = 0.0  # seconds that its qubits wait between their gates, in sum
+    idle_time: float = 0.0  # seconds that its qubits are idle between their gates, in sum
 
 
 @dataclass(frozen=True)
@@ -141,9 +138,8 @@ class Report:
 
 def report(executable: Executable) -> Report:
     pairs = zip(executable.circuits, executable.compiled, strict=True)
-    circuits = [
-        _describe(circuit, compiled, executable.device.target) for circuit, compiled in pairs
-    ]
+    target = executable.device.target
+    circuits = [_describe(measure(circuit, target), own) for circuit, own in pairs]
     device, settings = executable.device.name, dict(executable.settings)
     return Report(device, executable.scheme.name, settings, circuits, _describe_noise(executable))
 
@@ -176,7 +172,7 @@ def _forecast_rows(noise: NoiseReport) -> list[tuple[str, object]]:
     error = f"about {noise.error:.2g}" if noise.error < 1 else "more than any value"
     error += "; ZZ makes this rough, and plan simulates it" * (noise.causes["zz"] > _MUCH_OF_IT)
     return [
-        ("shots kept", f"about {100 * noise.kept:.3g}%"),
+        ("acceptance rate", f"about {100 * noise.kept:.3g}%"),
         (f"error at {noise.shots:,} shots", error),
         ("its square comes from", causes),
         ("error left by noise", f"about {noise.noise_floor:.2g}, however many shots"),
@@ -184,8 +180,7 @@ def _forecast_rows(noise: NoiseReport) -> list[tuple[str, object]]:
     ]
 
 
-def _describe(circuit: QuantumCircuit, compiled: CompiledCircuit, target: Target) -> CircuitReport:
-    metrics = measure(circuit, target)
+def _describe(metrics: Metrics, compiled: CompiledCircuit) -> CircuitReport:
     steps = pairwise([compiled.stages[0], *compiled.stages])
     return CircuitReport(
         qubits=list(metrics.qubits),

@@ -16,7 +16,7 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.measurement.result import Result
-from rbsc.mitigation.catalog import Chosen, chosen_corrections
+from rbsc.mitigation.catalog import chosen_corrections
 from rbsc.runtime.backends.base import Backend, Work
 from rbsc.runtime.backends.simulator import NoisyBackend
 from rbsc.runtime.budgets import can_train, inputs_to_vary, share_out, training_overhead
@@ -106,7 +106,7 @@ class Plan:
             ("shots in all", f"{self.total_shots:,}"),
             ("jobs", self.jobs),
             ("device time", f"{self.seconds:,.1f} s"),
-            ("shots kept", f"about {100 * self.kept:.3g}%"),
+            ("acceptance rate", f"about {100 * self.kept:.3g}%"),
             ("error left by noise", f"about {self.noise_floor:.2g}"),
             ("error in all", f"about {self.error:.2g}"),
             ("forecast by", "simulated runs" if self.is_simulated else "formula"),
@@ -143,7 +143,7 @@ def plan(executable: Executable, precision: float, rows: int, noise: Noise | Non
     if noise is not None:
         if shots_for(forecast_of(executable, NO_NOISE)) <= MAX_SHOTS:
             with suppress(Unsupported, NoShotLeft):
-                pilot = _Pilot(executable, noise, formula, corrections, rows)
+                pilot = _Pilot(executable, noise, formula, rows)
                 simulated, notes = piloted(pilot, formula), pilot.notes
         if not simulated:
             is_partial = noise.detuning or noise.drift or noise.over_rotation
@@ -183,19 +183,14 @@ class _Pilot:
     """Simulated runs of random weights and inputs."""
 
     def __init__(
-        self,
-        executable: Executable,
-        noise: Noise,
-        formula: Forecast,
-        corrections: Chosen,
-        inputs: int,
+        self, executable: Executable, noise: Noise, formula: Forecast, inputs: int
     ) -> None:
-        self._executable, self._formula, self._corrections = executable, formula, corrections
-        self._inputs, self.rows = inputs, min(inputs, _MOST_ROWS)
-        rows = self.rows
-        self._backend = NoisyBackend(
-            executable, noise, TYPICAL_SHOTS, self._permutations(TYPICAL_SHOTS)
-        )
+        self._executable, self._formula = executable, formula
+        self._corrections = chosen_corrections(executable.scheme, None, noisy=True)
+        self._inputs = inputs
+        self.rows = rows = min(inputs, _MOST_ROWS)
+        copies = self._permutations(TYPICAL_SHOTS)
+        self._backend = NoisyBackend(executable, noise, TYPICAL_SHOTS, copies)
         self.notes = self._backend.notes
         self._values = math.prod(executable.scheme.shape)
         self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)

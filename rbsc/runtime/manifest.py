@@ -3,25 +3,22 @@
 The request holds large things, such as inputs and circuits, as digests.
 """
 
-import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from rbsc.compiler.executable import Executable, text_of
-from rbsc.compiler.saving import target_to_data
 from rbsc.devices.catalog import short_name
+from rbsc.devices.digests import digest, fingerprint
+from rbsc.devices.saving import target_to_data
 from rbsc.runtime.jobs import Job
 from rbsc.simulation.ideal.inputs import Batch
 
 Request = Mapping[str, Any]
 # Stands for an entry that an older folder did not record, and so matches any.
 UNRECORDED = object()
-# What tells delays, conditional blocks and annotated gates apart, besides their parameters.
-_DETAILS = ("unit", "condition", "target", "base_op", "modifiers")
 
 
 class Manifest(NamedTuple):
@@ -72,16 +69,6 @@ def difference(stored: Request, request: Request) -> str | None:
     )
 
 
-def digest(*pieces: str | np.ndarray) -> str:
-    found = hashlib.sha256()
-    for piece in pieces:
-        found.update(
-            piece.encode() if isinstance(piece, str) else np.ascontiguousarray(piece, "<f8").data
-        )
-        found.update(b"\0")
-    return found.hexdigest()
-
-
 def _digest_of_inputs(batch: Batch) -> str:
     pieces: list[str | np.ndarray] = []
     for name, array in sorted(batch.arrays.items()):
@@ -104,29 +91,8 @@ def _digest_of_device(executable: Executable) -> str:
 
 def digest_of_edits(executable: Executable) -> str | None:
     """None if the circuits are still as they were compiled."""
-    now, emitted = list(map(_text, executable.circuits)), list(map(_text, executable.emitted))
+    now, emitted = (
+        list(map(fingerprint, executable.circuits)),
+        list(map(fingerprint, executable.emitted)),
+    )
     return None if now == emitted else digest(digest_of_circuits(executable), *now)
-
-
-def _lines(circuit: QuantumCircuit) -> Iterator[str]:
-    """All that can change the counts. Names and metadata cannot."""
-    index = {bit: n for bits in (circuit.qubits, circuit.clbits) for n, bit in enumerate(bits)}
-    for register in circuit.cregs:
-        yield f"{register.name} {[index[bit] for bit in register]}"
-    for step in circuit.data:
-        bits = [index[bit] for bit in (*step.qubits, *step.clbits)]
-        # A noise model may single out a gate by its label.
-        yield f"{step.name} {step.label} {bits}"
-        if step.is_standard_gate():
-            yield from map(str, step.params)
-            continue
-        # A unitary's matrix says all, and its definition would have to be synthesised.
-        details = _DETAILS if step.name == "unitary" else (*_DETAILS, "definition")
-        yield from map(_text, getattr(step.operation, "params", ()))
-        yield from (_text(getattr(step.operation, name, None)) for name in details)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, QuantumCircuit):
-        return digest(*_lines(value))
-    return str(value.tolist() if isinstance(value, np.ndarray) else value)

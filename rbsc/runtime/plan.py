@@ -33,6 +33,8 @@ _SERIES = 2**24
 
 @dataclass(frozen=True)
 class RunPlan:
+    """All that a run will do. To execute it takes no further decision."""
+
     executable: Executable  # with the share of its reference that suits these shots
     batch: Batch
     options: RunOptions
@@ -68,20 +70,17 @@ class RunPlan:
 
     def angles(self, executable: Executable, job: Job) -> np.ndarray:
         """A row for each of the job's rows."""
-        size, rows, angles = self.batch.size, job.inputs, []
-        sources = []
+        size, rows, sources, angles = self.batch.size, job.inputs, [], []
         if job.start < size:
             sources.append((self.batch.part(job.start, job.stop), job.start, rows < size))
         if rows.max() >= size:
             sources.append((checked(executable.program.inputs, self.training), size, rows >= size))
         for batch, first, where in sources:
-            own = rows[where] - first
             if job.permutations:
-                angles.append(
-                    permuted_angles(executable, batch, own, job.permutation_of_rows[where])
-                )
+                numbers = job.permutation_of_rows[where]
+                angles.append(permuted_angles(executable, batch, rows[where] - first, numbers))
             else:
-                angles.append(executable.angles(job.circuit, batch)[own])
+                angles.append(executable.angles(job.circuit, batch)[rows[where] - first])
         return np.concatenate(angles)
 
 
@@ -105,30 +104,29 @@ def plan_run(
     seed = seed if options.seed is None else whole_number("seed", options.seed)
     begun = earlier and earlier.executable
     executable = _as_begun(executable, begun) if begun else executable
-    under_noise = chosen_corrections(scheme, options.corrections, noisy=True)
+    asked = chosen_corrections(scheme, options.corrections, noisy=True)
     rows = as_for_rows or batch.size
 
+    # Where it runs. That tells what noise to expect, and so what to correct.
     def permutations(noise: Noise) -> int:
-        return permutations_for(
-            executable, forecast_of(executable, noise), shots, rows, under_noise
-        )
+        return permutations_for(executable, forecast_of(executable, noise), shots, rows, asked)
 
     if not isinstance(backend := options.on, Backend):
         begun_on = earlier.manifest.request.get("sampler") if earlier else None
         demand = Demand(executable, shots, permutations, options.folder is not None, begun_on)
         backend = backend._backend(demand)
-    names = None if options.corrections is None else under_noise
-    corrections = chosen_corrections(scheme, names, backend.noise is not None)
+    is_quiet = backend.noise is None and options.corrections is None
+    chosen = chosen_corrections(scheme, None, noisy=False) if is_quiet else asked
     forecast = forecast_of(executable, backend.noise or NO_NOISE)
-    count = permutations_for(executable, forecast, shots, rows, corrections)
-    first = seed % _SERIES * SERIES
-    budget = share_out(shots, batch.size, circuits, can_train(executable.program, corrections))
-    jobs = budget._replace(permutations=range(first, first + count)).jobs(backend.limits)
-    tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
     verifies = backend.is_paid if options.verify is None else options.verify
-    plan = RunPlan(
-        tuned, batch, options, backend, seed, corrections, verifies, budget.training, jobs
-    )
+
+    # How the shots are spent.
+    first = seed % _SERIES * SERIES
+    numbers = range(first, first + permutations_for(executable, forecast, shots, rows, chosen))
+    budget = share_out(shots, batch.size, circuits, can_train(executable.program, chosen))
+    jobs = budget._replace(permutations=numbers).jobs(backend.limits)
+    tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
+    plan = RunPlan(tuned, batch, options, backend, seed, chosen, verifies, budget.training, jobs)
     return _resumed(plan, earlier) if earlier else plan
 
 

@@ -15,13 +15,14 @@ from filelock import FileLock, Timeout
 
 from rbsc.compiler.executable import Executable
 from rbsc.compiler.saving import load_executable, save_executable
+from rbsc.devices.digests import digest
 from rbsc.errors import RbscError
 from rbsc.files.arrays import read_named, write_named
 from rbsc.files.disk import PathLike, read_text, remove_drafts, write_text
 from rbsc.files.documents import reading_document, write_document
 from rbsc.measurement.events import Outcomes
 from rbsc.runtime.jobs import Counts, Job, Sampled
-from rbsc.runtime.manifest import Manifest, digest, digest_of_circuits, digest_of_program
+from rbsc.runtime.manifest import Manifest, digest_of_circuits, digest_of_program
 from rbsc.runtime.upgrade import upgraded_counts, upgraded_manifest
 from rbsc.simulation.ideal.inputs import Arrays, Batch
 

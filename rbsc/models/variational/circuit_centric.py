@@ -106,7 +106,7 @@ class CircuitCentric(OneVersusAll):
         return {"angles": angles, "bias": np.zeros(self.heads)}
 
     def outputs(self, weights: Weights, x: Array, run: Run) -> Array:
-        """2π − 1, for the paper's π: the chance that the first qubit is 1, plus the bias."""
+        """2π − 1, for the paper's π: the probability that the first qubit is 1, plus a bias."""
         spare = 2**self.blocks.width - x.shape[1]
         constant = self.padding * math.sqrt(x.shape[1] / max(spare, 1))
         padded = namespace(x).pad(x, [(0, 0), (0, spare)], constant_values=constant)

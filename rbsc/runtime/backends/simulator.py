@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from rbsc.compiler.executable import Executable
-from rbsc.compiler.saving import effects_to_data
 from rbsc.devices.catalog import rep_delay_of
 from rbsc.devices.circuits import width_of
+from rbsc.devices.digests import digest
+from rbsc.devices.saving import effects_to_data
 from rbsc.errors import RbscError
 from rbsc.measurement.events import Outcomes
 from rbsc.runtime.backends.base import Backend, Demand, Work
@@ -29,7 +30,6 @@ from rbsc.runtime.jobs import (
     rows_per_job,
     shot_seconds,
 )
-from rbsc.runtime.manifest import digest
 from rbsc.simulation.aer import MAX_NOISY_QUBITS, Aer
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.inputs import checked

@@ -150,3 +150,19 @@ def test_a_model_knows_every_keyword_of_compiling_and_of_running():
     assert keywords(models.CompiledModel.predict).items() <= keywords(Compiled.run).items()
     of_fit = {*keywords(models.Classifier.fit), *device_options.FitOptions.__optional_keys__}
     assert of_fit >= device_options.COMPILE_KEYWORDS | device_options.RUN_KEYWORDS
+
+
+def test_on_reaches_training_and_each_of_several_devices():
+    def fitted(**options):
+        model = models.create(
+            "scalable", epochs=1, random_state=0, **TRAINED_ON_DEVICES["scalable"]
+        )
+        return model.fit(X, Y, target="bogota", shots=100, seed=0, effort=0.05, **options)
+
+    quiet, noisy = rbsc.Simulator(), rbsc.Simulator(noise=True)
+    model = fitted(on=noisy)
+    assert model.history_ == fitted(noise=True).history_ != fitted(on=quiet).history_
+    apart = model.compile(["lima"] * 3, effort=0.05)
+    choices = [noisy] * 3, noisy, [noisy, quiet, noisy]
+    listed, single, mixed = (apart.predict_proba(X, on=on, seed=0).tolist() for on in choices)
+    assert listed == single != mixed

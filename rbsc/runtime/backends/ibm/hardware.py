@@ -269,25 +269,21 @@ class _Attempt:
             device = service.live_device()
         if device and not faults_of(executable, {job.circuit}, device):
             errors = _readout_errors(replace(executable, device=device), job, is_mean)
-
-        notes = notes_on_device(executable, service.name)
-        if (
-            not notes
-            and errors.size
-            and (executable.device.is_snapshot or _differ(errors, executable, job))
-        ):
-            basis = "a snapshot" if executable.device.is_snapshot else "an earlier calibration"
+        notes, is_snapshot = (
+            notes_on_device(executable, service.name),
+            executable.device.is_snapshot,
+        )
+        if not errors.size:
+            errors = mean_errors(executable, job.circuit)
+        elif not notes and (is_snapshot or _differ(errors, executable, job)):
+            basis = "a snapshot" if is_snapshot else "an earlier calibration"
             notes.append(_STALE.format(basis=basis, device=service.name))
         notes += service.notes
         if version:
             notes.append(_MOVED.format(device=service.name))
         if faults:
             notes.append(_DIED.format(fault=faults[0]))
-        return (
-            version,
-            errors if errors.size else mean_errors(executable, job.circuit),
-            tuple(notes),
-        )
+        return version, errors, tuple(notes)
 
 
 def _readout_errors(executable: Executable, job: Job, is_mean: bool) -> np.ndarray:
