@@ -82,8 +82,9 @@ def _constant_text(value: float) -> str:
     return repr(float(value))
 
 
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _FACTOR = re.compile(
-    r"(?P<operator>[-+*/]?)(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<operator>[-+*/]?)(?:(?P<number>{NUMBER})"
     rf"|(?P<name>{NAME.pattern})(?:\[(?P<entry>[0-9]{{1,9}})\])?)"
 )
 

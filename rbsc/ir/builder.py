@@ -83,10 +83,7 @@ class Builder:
         return self._add(Gate(name, _register(qubits), None if angle is None else _angle(angle)))
 
     def x(self, qubit: int) -> Self:
-        """Add an X gate: |0⟩ ↔ |1⟩.
-
-        Args:
-            qubit: The qubit's number.
+        """Add an X gate on `qubit`: |0⟩ ↔ |1⟩.
 
         Example:
             >>> rbsc.execute(rbsc.Builder(2).x(1).read_probabilities("0:2"))
@@ -95,10 +92,7 @@ class Builder:
         return self.gate("x", qubit)
 
     def z(self, qubit: int) -> Self:
-        """Add a Z gate: |1⟩ → −|1⟩.
-
-        Args:
-            qubit: The qubit's number.
+        """Add a Z gate on `qubit`: |1⟩ → −|1⟩.
 
         Example:
             >>> rbsc.execute(rbsc.Builder(1).x(0).z(0).read_amplitudes([0]))
@@ -107,10 +101,7 @@ class Builder:
         return self.gate("z", qubit)
 
     def h(self, qubit: int) -> Self:
-        """Add a Hadamard gate, (X + Z)/√2.
-
-        Args:
-            qubit: The qubit's number.
+        """Add a Hadamard gate, (X + Z)/√2, on `qubit`.
 
         Example:
             >>> rbsc.execute(rbsc.Builder(1).h(0).read_probabilities([0])).round(2)
@@ -119,11 +110,7 @@ class Builder:
         return self.gate("h", qubit)
 
     def cx(self, control: int, target: int) -> Self:
-        """Add a CNOT: |c, t⟩ → |c, t ⊕ c⟩.
-
-        Args:
-            control: The qubit that must be 1.
-            target: The qubit that is then flipped.
+        """Add a CNOT, which flips `target` where `control` is 1: |c, t⟩ → |c, t ⊕ c⟩.
 
         Example:
             >>> rbsc.execute(rbsc.Builder(2).x(0).cx(0, 1).read_probabilities("0:2"))
@@ -151,10 +138,7 @@ class Builder:
     def fbs(self, angle: float | str, a: int, b: int) -> Self:
         """Add a fermionic beam splitter: RBS((−1)ᵏ·θ), where k qubits between its two are 1.
 
-        Args:
-            angle: As for `rbs`, but negated where an odd number of the qubits between are 1.
-            a: The first qubit.
-            b: The second qubit.
+        `angle`, `a` and `b` are as for `rbs`.
 
         Example:
             >>> program = rbsc.Builder(3).x(0).x(1).fbs("pi/6", 0, 2).read_amplitudes([1], [2])
@@ -166,11 +150,7 @@ class Builder:
     def crbs(self, angle: float | str, control: int, a: int, b: int) -> Self:
         """Add a controlled RBS gate, |0⟩⟨0|⊗I + |1⟩⟨1|⊗RBS(θ).
 
-        Args:
-            angle: As for `rbs`.
-            control: The qubit that must be 1.
-            a: The first qubit of the RBS.
-            b: Its second qubit.
+        It acts where the qubit `control` is 1. `angle`, `a` and `b` are as for `rbs`.
 
         Example:
             >>> builder = rbsc.Builder(3).h(0).x(1).crbs("pi/2", 0, 1, 2)
@@ -311,10 +291,8 @@ class Builder:
     def butterfly(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         """Add a butterfly: gates on (i, i + s) where i & s = 0, for the strides s = …, 4, 2, 1.
 
-        Args:
-            name: The input that holds the angles, of shape (n/2·log₂ n,) if n is a power of two.
-            register: The n qubits.
-            gate: "rbs", or "fbs" to act on several excitations as the compound matrix does.
+        `name`, `register` and `gate` are as for `pyramid`.
+        The angles have the shape (n/2·log₂ n,) if n is a power of two.
 
         Example:
             >>> rbsc.Builder(8).butterfly("w", "0:8").read_amplitudes("0:8").inputs["w"].shape
@@ -325,10 +303,8 @@ class Builder:
     def cross(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         """Add an X of gates on neighbours: two diagonals, from either end of the register.
 
-        Args:
-            name: The input that holds the angles, of shape (2n − 3,) if n is even, else (2n − 2,).
-            register: The n qubits.
-            gate: "rbs", or "fbs" to act on several excitations as the compound matrix does.
+        `name`, `register` and `gate` are as for `pyramid`.
+        The angles have the shape (2n − 3,) if n is even, else (2n − 2,).
 
         Example:
             >>> rbsc.Builder(8).cross("w", "0:8").read_amplitudes("0:8").inputs["w"].shape
@@ -339,10 +315,8 @@ class Builder:
     def diagonal(self, name: str, register: RegisterLike, *, gate: LayerGate = "rbs") -> Self:
         """Add a gate on each pair of neighbours in turn: (0, 1), (1, 2), …, (n − 2, n − 1).
 
-        Args:
-            name: The input that holds the angles, of shape (n − 1,).
-            register: The n qubits.
-            gate: "rbs", or "fbs" to act on several excitations as the compound matrix does.
+        `name`, `register` and `gate` are as for `pyramid`.
+        The angles have the shape (n − 1,).
 
         Example:
             >>> rbsc.Builder(8).diagonal("w", "0:8").read_amplitudes("0:8").inputs["w"].shape
@@ -482,10 +456,7 @@ class Builder:
         return self
 
     def _read(self, readout: Readout) -> Program:
-        closed = Draft(self._draft.qubits)
-        for statement in (*self._draft.ops, readout):
-            closed.add(statement)
-        return closed.finish()
+        return Draft(self._draft.qubits, (*self._draft.ops, readout)).finish()
 
 
 def _angle(value: float | str) -> Angle:

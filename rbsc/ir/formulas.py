@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbsc.errors import RbscError
-from rbsc.ir.angle import Angle, parse_angle
+from rbsc.ir.angle import NUMBER, Angle, parse_angle
 from rbsc.ir.inputs import NAME
 
 # Each with the name that NumPy and Qiskit's parameter expressions give it.
@@ -26,8 +26,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: operator.pow,
     ast.USub: operator.neg,
 }
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_LEAF = re.compile(rf"{_NUMBER}|(?>{NAME.pattern})(?!\()(?:\[[0-9]+\])?|(?P<call>\w+\()")
+_LEAF = re.compile(rf"{NUMBER}|(?>{NAME.pattern})(?!\()(?:\[[0-9]+\])?|(?P<call>\w+\()")
 _DEEPEST = 200
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 
@@ -31,15 +31,24 @@ AXES = get_args(Axis)
 
 
 @dataclass(frozen=True, slots=True)
-class Encode:
+class _OnRegister:
+    """A statement that applies the input `name` to one register."""
+
+    name: str
+    qubits: Register
+
+    def on(self, where: Relabelling) -> Self:
+        return replace(self, qubits=relabel(self.qubits, where))
+
+
+@dataclass(frozen=True, slots=True)
+class Encode(_OnRegister):
     """`angle` turns qubit j about `axis` by entry j, and `basis` sets it to entry j.
 
     `amplitude` gives the state that spells j in binary the normalised entry j; the register's first
     qubit is the least significant bit.
     """
 
-    name: str
-    qubits: Register
     method: str = "angle"
     axis: str = "x"
 
@@ -69,9 +78,6 @@ class Encode:
             yield self.name, Input((self.size,))
         else:
             yield self.name, Input((self.size,), "bits" if self.method == "basis" else "direction")
-
-    def on(self, where: Relabelling) -> Encode:
-        return replace(self, qubits=relabel(self.qubits, where))
 
     def __str__(self) -> str:
         axis = None if self.axis == "x" else self.axis
@@ -177,11 +183,8 @@ class Subspace(Load):
 
 
 @dataclass(frozen=True, slots=True)
-class Clifford:
+class Clifford(_OnRegister):
     """Σⱼ xⱼ·Z…Z·Xⱼ for the normalised input x, with a Z on each of its qubits before the j-th."""
-
-    name: str
-    qubits: Register
 
     @property
     def gate_count(self) -> int:
@@ -193,9 +196,6 @@ class Clifford:
 
     def needs(self) -> Needs:
         yield self.name, Input((len(self.qubits),), "direction")
-
-    def on(self, where: Relabelling) -> Clifford:
-        return replace(self, qubits=relabel(self.qubits, where))
 
     def __str__(self) -> str:
         return statement_text("clifford", self.name, self.qubits)
@@ -248,14 +248,12 @@ class Layer:
 
 
 @dataclass(frozen=True, slots=True)
-class Orthogonal:
+class Orthogonal(_OnRegister):
     """A layer given by its matrix: the pyramid of `gate`s that realises it, and a Z if needed.
 
     With phases it is written `unitary`, and its matrix may be a complex one that `let` derives.
     """
 
-    name: str
-    qubits: Register
     gate: str = "rbs"
     has_phases: bool = False
 
@@ -274,9 +272,6 @@ class Orthogonal:
 
     def needs(self) -> Needs:
         yield self.name, Input((len(self.qubits),) * 2, "orthogonal")
-
-    def on(self, where: Relabelling) -> Orthogonal:
-        return replace(self, qubits=relabel(self.qubits, where))
 
     def __str__(self) -> str:
         gate = None if self.gate == "rbs" else self.gate

@@ -66,10 +66,7 @@ class Program:
 
     @cached_property
     def _inputs(self) -> dict[str, Input]:
-        draft = Draft(self.qubits)
-        for statement in self.statements:
-            draft.add(statement)
-        return draft.inputs
+        return Draft(self.qubits, self.statements).inputs
 
     @cached_property
     def active(self) -> Register:
@@ -101,10 +98,7 @@ class Program:
         return len(self.gates) == len(self.ops) and self.readout.is_counted
 
     def with_ops(self, ops: Iterable[Op]) -> Program:
-        """The same program with other operations. They are not checked.
-
-        Args:
-            ops: The new operations, such as some of `program.ops`.
+        """The same program with other `ops`, such as some of its own. They are not checked.
 
         Example:
             >>> program = rbsc.Builder(2).x(0).x(1).read_probabilities("0:2")
@@ -114,10 +108,7 @@ class Program:
         return replace(self, ops=tuple(ops))
 
     def noting(self, *notes: str) -> Program:
-        """The same program with more notes.
-
-        Args:
-            notes: Lines to add to the comments at its head.
+        """The same program with more `notes`: lines to add to the comments at its head.
 
         Example:
             >>> rbsc.Builder(1).x(0).read_probabilities([0]).noting("always 1").notes
@@ -169,7 +160,7 @@ class Program:
 class Draft:
     """A program under construction. Each statement is checked against those before it."""
 
-    def __init__(self, qubits: int) -> None:
+    def __init__(self, qubits: int, statements: Iterable[Statement] = ()) -> None:
         self.qubits = whole_number("the number of qubits", qubits, least=1)
         check_limit("qubits", self.qubits, MAX_QUBITS)
         self.inputs: dict[str, Input] = {}
@@ -179,6 +170,8 @@ class Draft:
         self._readout: Readout | None = None
         self._weights = HammingWeights()
         self._gate_count = 0
+        for statement in statements:
+            self.add(statement)
 
     def add(self, statement: Statement) -> None:
         """Append `statement`, or raise and leave the draft as it was."""

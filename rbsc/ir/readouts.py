@@ -83,7 +83,6 @@ class Readout:
         return statement_text("read", self.keyword, *names, *self.registers, **options)
 
 
-@dataclass(frozen=True)
 class Probabilities(Readout):
     """The probability that the qubit, or the pair, is 1."""
 
@@ -91,7 +90,6 @@ class Probabilities(Readout):
     is_counted = is_marginal = True
 
 
-@dataclass(frozen=True)
 class Patterns(Readout):
     """The probability that just the subset, of the register's qubits, is 1."""
 
@@ -107,7 +105,6 @@ class Patterns(Readout):
         return self._text(weight=self.weight)
 
 
-@dataclass(frozen=True)
 class WholeState(Probabilities):
     """For a circuit whose state is measured later, by someone else and along any axes."""
 
@@ -270,7 +267,6 @@ class Expectation(Readout):
         return self._text(",".join(self.paulis))
 
 
-@dataclass(frozen=True)
 class Parities(Expectation):
     """The probability that an odd number of the qubits marked z are 1: what a device can count."""
 

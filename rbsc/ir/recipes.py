@@ -10,7 +10,7 @@ import json
 import math
 from dataclasses import dataclass, fields
 from itertools import accumulate, pairwise
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from rbsc.errors import RbscError
 from rbsc.ir.angle import Angle
@@ -20,6 +20,8 @@ from rbsc.ir.ops import Gate, Op, is_rotation, keeps_weight
 from rbsc.limits import MAX_QUBITS, check_limit
 
 Edges = tuple[tuple[int, int], ...]
+# Every recipe that has a keyword of its own, by that keyword.
+RECIPES: dict[str, type[Recipe]] = {}
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Recipe:
     keyword: ClassVar[str]
     # Whether it takes complex matrices, which only a `Unitary` gives.
     has_phases: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if "keyword" in vars(cls):
+            RECIPES[cls.keyword] = cls
 
     @property
     def result(self) -> tuple[int, ...]:
@@ -153,7 +159,6 @@ class Matrix(Recipe):
         return f"{self.keyword} {self.size} ; " + " ; ".join(map(str, self.ops))
 
 
-@dataclass(frozen=True)
 class Unitary(Matrix):
     """The same for operations with phases, relative to the phase of the empty state."""
 
@@ -161,7 +166,6 @@ class Unitary(Matrix):
     has_phases = True
 
 
-@dataclass(frozen=True)
 class TwoQubitAngles(Matrix):
     """The angles with which three CNOTs and 15 rotations equal these gates on two qubits."""
 
@@ -184,11 +188,12 @@ class Derived(Recipe):
     """A function of the one array `source`, which has this `shape`."""
 
     axes: ClassVar[tuple[int, ...]] = (2,)
+    source_kind: ClassVar[Literal["direction", "orthogonal"]] = "direction"
     source: str
     shape: tuple[int, ...]
 
     def needs(self) -> Needs:
-        yield self.source, Input(self.shape, "direction")
+        yield self.source, Input(self.shape, self.source_kind)
 
     def check(self) -> None:
         check_name(self.source)
@@ -212,7 +217,6 @@ class WithReference(Derived):
         self._require(0 < self.share < 1, "share must lie between 0 and 1")
 
 
-@dataclass(frozen=True)
 class Transpose(Derived):
     keyword = "transpose"
 
@@ -221,7 +225,6 @@ class Transpose(Derived):
         return self.shape[::-1]
 
 
-@dataclass(frozen=True)
 class RowNorms(Derived):
     keyword = "row_norms"
 
@@ -261,7 +264,6 @@ class Reflections(Derived):
         self._require(whole and set(self.order) == set(range(len(self.order))), "wrong order")
 
 
-@dataclass(frozen=True)
 class ReflectedNorms(Reflections):
     """The signed length of each row once those reflections have laid it along the last."""
 
@@ -356,19 +358,16 @@ class RowAngles(Derived):
         self._require(is_path or self.weight <= 2, "above weight 2 the tree must be a path")
 
 
-@dataclass(frozen=True)
 class SubspaceAngles(Derived):
     """The k(n − k) angles that load the columns' span; or, if k = n, the determinant's phase."""
 
     keyword = "subspace_angles"
+    source_kind = "orthogonal"
 
     @property
     def result(self) -> tuple[int, ...]:
         rows, columns = self.shape
         return (max(columns * (rows - columns), 1),)
-
-    def needs(self) -> Needs:
-        yield self.source, Input(self.shape, "orthogonal")
 
     def check(self) -> None:
         super().check()
@@ -383,6 +382,7 @@ class Givens(Derived):
     """
 
     keyword = "givens"
+    source_kind = "orthogonal"
     wanted: tuple[int, ...]
     funnels: tuple[Edges, ...]
     path: tuple[int, ...]
@@ -391,9 +391,6 @@ class Givens(Derived):
     @property
     def result(self) -> tuple[int, ...]:
         return (sum(map(len, self.funnels)) + len(self.path) * (len(self.path) - 1) // 2 + 1,)
-
-    def needs(self) -> Needs:
-        yield self.source, Input(self.shape, "orthogonal")
 
     def check(self) -> None:
         super().check()
@@ -409,7 +406,6 @@ class Givens(Derived):
         self._require(sorted(self.path) == sorted(pending), "the path is not the rows left")
 
 
-@dataclass(frozen=True)
 class PhasedGivens(Givens):
     """The same for a unitary matrix: a phase beside each angle, and one for each wanted row."""
 
@@ -452,24 +448,6 @@ def plan_nodes(targets: tuple[int, ...], levels: tuple[Edges, ...]) -> list[set[
     """The qubits that an amplitude encoding has reached by the end of each level."""
     own = ({target}.union(*edges) for target, edges in zip(targets, levels, strict=True))
     return list(accumulate(own, lambda before, more: before | more))
-
-
-_ARRAYS = (
-    Ones,
-    Matrix,
-    Unitary,
-    WithReference,
-    Transpose,
-    RowNorms,
-    Row,
-    Reflections,
-    ReflectedNorms,
-)
-_ANGLES = TreeAngles, Givens, PhasedGivens, AmplitudeAngles, TwoQubitAngles, Formula, Folded
-_OF_SUBSETS = GatheringAngles, RowAngles, SubspaceAngles
-RECIPES: dict[str, type[Recipe]] = {
-    k.keyword: k for k in (Vector, *_ARRAYS, *_ANGLES, *_OF_SUBSETS)
-}
 
 
 @dataclass(frozen=True)

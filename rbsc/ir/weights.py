@@ -1,7 +1,5 @@
 """Weight analysis: how many excitations each group of qubits can hold, whatever the inputs."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import reduce
