@@ -108,14 +108,13 @@ def test_a_long_route_reports_its_progress_and_can_be_stopped(monkeypatch):
     whole = routed(graph, pairs, [graph.nodes])
     monkeypatch.setattr(beam, "_ROWS_AT_A_TIME", 50)
     calls = []
-    in_pieces = routed(graph, pairs, [graph.nodes], progress=lambda *call: calls.append(call))
+    in_pieces = routed(graph, pairs, [graph.nodes], progress=calls.append)
     assert in_pieces == whole
-    done, totals = zip(*calls, strict=True)
     assert len(calls) > 100
-    assert list(done) == sorted(done)
-    assert set(totals) == {done[-1]}
+    assert calls == sorted(calls)
+    assert calls[-1] == 1
 
-    def interrupt(done, total):
+    def interrupt(share):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):

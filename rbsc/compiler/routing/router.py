@@ -27,16 +27,13 @@ _HORIZON = 8
 _ROWS_AT_A_TIME = 2**15
 # States remembered, so that the search does not walk in circles. A power of two.
 _REMEMBERED = 2**12
+# How much less each later layer of gates counts. Searches draw from this range, to differ.
+_DECAYS = (0.3, 0.55)
+# At an effort of 1. The two share the effort, since each alone soon stops helping.
+_WIDTH, _LAYOUTS = 12, 3
+# Both shrink as the gates times the nodes grow past this: in a large circuit, luck averages out.
+_FULL_EFFORT_WORK = 10_000
 _by_cost = attrgetter("cost")
-
-
-class Search(NamedTuple):
-    """The settings of one search. Costs are as shares of a lone swap."""
-
-    width: int
-    decay: float  # what a gate weighs, beside one in the layer before
-    mirror_cost: float
-    depth_cost: float
 
 
 class Run(NamedTuple):
@@ -44,56 +41,6 @@ class Run(NamedTuple):
     start: np.ndarray  # the node of each token
     end: np.ndarray
     steps: np.ndarray  # rows of a gate or SWAP, and its edge
-
-
-def search(
-    coupling: Coupling,
-    queues: Queues,
-    start: np.ndarray,
-    settings: Search,
-    progress: Callable[[int], object],
-) -> Run:
-    """Swaps that let all gates run. `progress` is told now and then how many have run."""
-    size, gates, width = len(start), len(queues.absorbs), settings.width
-    # The most that one step can log: in each state a swap, then every gate and its mirror.
-    step_rows = 2 * gates + 1
-    beam = Beam(
-        states=np.zeros((2 * width, kernels.STATE_ROWS, size), np.uint32),
-        prices=np.zeros((2 * width, kernels.PRICE_ROWS, len(coupling.arcs.ends)), np.float32),
-        totals=np.zeros((2 * width, kernels.TOTALS)),
-        counters=np.array([1, 0, 0, -1, -1]),  # one state, and no layer yet
-        weights=np.array([1.0, *[settings.decay] * (_HORIZON - 1), 0.0], np.float32).cumprod(),
-        choices=np.empty((width, 4)),
-        seen=np.zeros(_REMEMBERED),
-        stack=np.empty(2 * step_rows + size, np.uint32),
-        log=np.empty((_ROWS_AT_A_TIME + width * step_rows, 3), np.int32),
-        mirror_cost=float(settings.mirror_cost),
-        # Were a step of depth dearer than a swap, the search would put off the gates that it needs.
-        depth_cost=min(1.0, float(settings.depth_cost)),
-    )
-    state, totals = beam.states[0], beam.totals[0]
-    state[NODE] = state[START] = start
-    state[TOKEN, start] = state[PARTNER] = np.arange(size)
-    state[NEXT], totals[LEFT], totals[TAIL] = queues.first_slot, gates, -1
-    room, done = _ROWS_AT_A_TIME, 0
-    while totals[LEFT]:
-        if room + width * step_rows > len(beam.log):
-            beam = beam._replace(log=np.concatenate([beam.log, beam.log]))
-        best = kernels.take_steps(coupling, queues, beam, room)
-        state, totals, room = beam.states[best], beam.totals[best], room + _ROWS_AT_A_TIME
-        progress(done := max(done, gates - int(totals[LEFT])))
-    rows = np.empty(beam.counters[kernels.LOGGED], np.int64)
-    count = kernels.trace(beam.log, int(totals[TAIL]), rows)
-    cost = totals[kernels.SPENT] + settings.depth_cost * totals[kernels.DEPTH]
-    return Run(cost, state[START], state[NODE], beam.log[rows[:count][::-1], :2])
-
-
-# How much less each later layer of gates counts. Searches draw from this range, to differ.
-_DECAYS = (0.3, 0.55)
-# At an effort of 1. The two share the effort, since each alone soon stops helping.
-_WIDTH, _LAYOUTS = 12, 3
-# Both shrink as the gates times the nodes grow past this: in a large circuit, luck averages out.
-_FULL_EFFORT_WORK = 10_000
 
 
 class Route(NamedTuple):
@@ -109,7 +56,7 @@ class Router:
 
     `mirror_cost` is the price of a swap beside a gate that absorbs it, and `depth_cost` that of a
     step of depth, both as shares of a lone swap. The time grows as the square root of `effort`.
-    `progress` is called now and then with the work done and the work in all.
+    `progress` is called now and then with the share of the work that is done.
     """
 
     graph: Graph
@@ -118,7 +65,7 @@ class Router:
     depth_cost: float
     effort: float = 1.0
     pinned: Collection[int] = ()
-    progress: Callable[[int, int], object] | None = None
+    progress: Callable[[float], object] | None = None
 
     def route(
         self,
@@ -163,10 +110,8 @@ class Router:
         searches, total = count(), (3 if is_free else 1) * (layouts + 2) * len(gates)
 
         def searched(queues: Queues, start: np.ndarray, width: int) -> Run:
-            before, tell = next(searches) * len(gates), self.progress or (lambda *_: None)
-            decay = self.random.uniform(*_DECAYS)
-            settings = Search(width, decay, self.mirror_cost, self.depth_cost)
-            return search(coupling, queues, start, settings, lambda n: tell(before + n, total))
+            past, show = next(searches) * len(gates), self.progress or (lambda _: None)
+            return self._search(coupling, queues, start, width, lambda n: show((past + n) / total))
 
         def there_and_back(start: np.ndarray, width: int) -> Iterator[Run]:
             yield (there := searched(forward, start, width))
@@ -180,6 +125,48 @@ class Router:
         starts = [given, *(annealed(coupling, forward, self.random) for _ in range(layouts))]
         best = min((run for start in starts for run in there_and_back(start, 1)), key=_by_cost)
         return min(best, *there_and_back(best.start, math.ceil(_WIDTH * scale)), key=_by_cost)
+
+    def _search(
+        self,
+        coupling: Coupling,
+        queues: Queues,
+        start: np.ndarray,
+        width: int,
+        tell: Callable[[int], object],
+    ) -> Run:
+        """Swaps that let all gates run. `tell` hears now and then how many have run."""
+        size, gates, decay = len(start), len(queues.absorbs), self.random.uniform(*_DECAYS)
+        # The most that one step can log: in each state a swap, then every gate and its mirror.
+        step_rows = 2 * gates + 1
+        beam = Beam(
+            states=np.zeros((2 * width, kernels.STATE_ROWS, size), np.uint32),
+            prices=np.zeros((2 * width, kernels.PRICE_ROWS, len(coupling.arcs.ends)), np.float32),
+            totals=np.zeros((2 * width, kernels.TOTALS)),
+            counters=np.array([1, 0, 0, -1, -1]),  # one state, and no layer yet
+            weights=np.array([1.0, *[decay] * (_HORIZON - 1), 0.0], np.float32).cumprod(),
+            choices=np.empty((width, 4)),
+            seen=np.zeros(_REMEMBERED),
+            stack=np.empty(2 * step_rows + size, np.uint32),
+            log=np.empty((_ROWS_AT_A_TIME + width * step_rows, 3), np.int32),
+            mirror_cost=float(self.mirror_cost),
+            # Were a step of depth dearer than a swap, the search would put off gates that it needs.
+            depth_cost=min(1.0, float(self.depth_cost)),
+        )
+        state, totals = beam.states[0], beam.totals[0]
+        state[NODE] = state[START] = start
+        state[TOKEN, start] = state[PARTNER] = np.arange(size)
+        state[NEXT], totals[LEFT], totals[TAIL] = queues.first_slot, gates, -1
+        room, done = _ROWS_AT_A_TIME, 0
+        while totals[LEFT]:
+            if room + width * step_rows > len(beam.log):
+                beam = beam._replace(log=np.concatenate([beam.log, beam.log]))
+            best = kernels.take_steps(coupling, queues, beam, room)
+            state, totals, room = beam.states[best], beam.totals[best], room + _ROWS_AT_A_TIME
+            tell(done := max(done, gates - int(totals[LEFT])))
+        rows = np.empty(beam.counters[kernels.LOGGED], np.int64)
+        count = kernels.trace(beam.log, int(totals[TAIL]), rows)
+        cost = totals[kernels.SPENT] + self.depth_cost * totals[kernels.DEPTH]
+        return Run(cost, state[START], state[NODE], beam.log[rows[:count][::-1], :2])
 
     def _nearest_allowed(self, wish: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """The start nearest to `wish` in which each class keeps its own nodes."""

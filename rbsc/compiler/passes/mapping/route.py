@@ -88,12 +88,8 @@ def needs_routing(ops: Sequence[Op], context: Context) -> bool:
 def router_for(
     graph: Graph, qubits: int, context: Context, mirror_cost: float, pinned: Collection[int] = ()
 ) -> Router:
-    def progress(done: int, total: int) -> None:
-        if context.progress:
-            context.progress(done / max(total, 1))
-
     depth_cost, random = context.costs.step(qubits), context.random("route")
-    return Router(graph, random, mirror_cost, depth_cost, context.effort, pinned, progress)
+    return Router(graph, random, mirror_cost, depth_cost, context.effort, pinned, context.progress)
 
 
 def _meetings(gates: Sequence[Gate]) -> list[list[Gate]]:
