@@ -1,8 +1,9 @@
 """Editing a program: naming the arrays that new gates need, and writing the gates of each."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +114,27 @@ def root_of(register: Register, tree: Edges) -> int:
 
 def undone(gates: Sequence[Gate]) -> list[Gate]:
     return [part for gate in reversed(gates) for part in gate.written_as(gate.kind.inverse)]
+
+
+def hoisted(ops: Iterable[Op], is_wanted: Callable[[Op], bool]) -> tuple[list[Op], list[Op]]:
+    """The wanted operations that can come before all others, and those others."""
+    first, rest, closed = list[Op](), list[Op](), set[int]()
+    for op in ops:
+        if closed.isdisjoint(op.qubits) and is_wanted(op):
+            first.append(op)
+        else:
+            rest.append(op)
+            closed.update(op.qubits)
+    return first, rest
+
+
+def rewritten(ops: Iterable[Op], rewrite: Callable[[list[Gate]], Iterable[Gate]]) -> Iterator[Op]:
+    """The operations, with each run of consecutive gates as `rewrite` gives it."""
+    for are_gates, run in groupby(ops, lambda op: isinstance(op, Gate)):
+        if are_gates:
+            yield from rewrite([op for op in run if isinstance(op, Gate)])
+        else:
+            yield from run
 
 
 def frontier_of(ops: Iterable[Op]) -> Frontier:

@@ -58,6 +58,11 @@ class Frontier(Clock):
                 new.append(pair)
         return new
 
+    def cost_of(self, pairs: Iterable[Sequence[int]], graph: Graph, step: float) -> float:
+        """Of adding gates: those that do not fuse, and `step` for each step of the whole depth."""
+        extended = self.copy()
+        return sum(graph.price(a, b) for a, b in extended.extend(pairs)) + step * extended.time
+
 
 def named_tree(shape: str, size: int) -> Edges:
     """One of the papers' three loaders, on nodes 0 to `size` − 1."""
@@ -158,19 +163,9 @@ def _fastest_order(root: int, edges: list[tuple[int, int]], frontier: Frontier) 
 
 
 def best_tree(
-    graph: Graph,
-    roots: Sequence[int],
-    frontier: Frontier,
-    random: Random,
-    depth_cost: float,
+    graph: Graph, roots: Sequence[int], frontier: Frontier, random: Random, depth_cost: float
 ) -> Edges:
     """The cheapest of some spanning trees beside `frontier`, where a step costs `depth_cost`."""
-
-    def cost(tree: Edges) -> float:
-        extended = frontier.copy()
-        gates = extended.extend(reversed(tree))
-        return sum(graph.neighbours[a][b] for a, b in gates) + depth_cost * extended.time
-
     # For each root, the soonest that a tree from it could reach every node and be done there.
     busy = [frontier.busy.get(node, 0) for node in graph.nodes]
     finish = dict(zip(graph.nodes, np.max(graph.hops + busy, axis=1).tolist(), strict=True))
@@ -185,7 +180,9 @@ def best_tree(
         trunk = grow_tree(graph, root, frontier, random, _BALANCED, inner)
         twigs = [(parent, leaf) for leaf, parent in leaves.items()]
         trees.append(_fastest_order(root, [*trunk, *twigs], frontier))
-    return min(trees, key=cost) if trees[1:] else trees[0]
+    if len(trees) == 1:
+        return trees[0]
+    return min(trees, key=lambda tree: frontier.cost_of(reversed(tree), graph, depth_cost))
 
 
 def _fusing_leaves(graph: Graph, frontier: Frontier, random: Random) -> dict[int, int]:

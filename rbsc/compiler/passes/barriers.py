@@ -5,20 +5,14 @@ The gate table calls that gate a flip about no axis, so no pass knows anything a
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from rbsc.ir.gates import Gate
 
 
-class Segment(NamedTuple):
-    gates: Sequence[Gate]
-    barrier: Sequence[Gate] = ()  # the one that ends it
-
-
-def segments(gates: Sequence[Gate]) -> list[Segment]:
-    """The same circuit, cut at its barriers. Each gate comes as early as they allow."""
+def segments(gates: Sequence[Gate]) -> list[tuple[Sequence[Gate], Sequence[Gate]]]:
+    """The circuit in pieces, each with the barrier that ends it. Gates come as early as allowed."""
     if all(gate.name != "barrier" for gate in gates):
-        return [Segment(gates)]
+        return [(gates, ())]
     # A barrier with the number n has the place 2n + 1, and what must follow it 2n + 2.
     groups: dict[int, list[Gate]] = defaultdict(list)
     earliest: dict[int, int] = defaultdict(int)
@@ -29,4 +23,4 @@ def segments(gates: Sequence[Gate]) -> list[Segment]:
         groups[place].append(gate)
         earliest.update(dict.fromkeys(gate.qubits, place + place % 2))
     starts = sorted({place - place % 2 for place in groups})
-    return [Segment(groups[start], groups[start + 1]) for start in starts]
+    return [(groups[start], groups[start + 1]) for start in starts]

@@ -1,16 +1,15 @@
 """Write controlled and Ising gates with CZ, sharing the two CZ gates among neighbours."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby, product, takewhile
+from itertools import product, takewhile
 
 from rbsc.compiler.passes.context import Context
 from rbsc.compiler.passes.native.decompose import with_cz
 from rbsc.compiler.passes.stretches import stretches
 from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, INTO_Z, Gate, without_pairs
-from rbsc.ir.ops import Op
 from rbsc.ir.program import Program
-from rbsc.synthesis.editing import undone
+from rbsc.synthesis.editing import rewritten, undone
 
 _EULER = ["crz", "cry", "crz"]
 _ISING = ("rxx", "ryy", "rzz", "rzx")
@@ -28,21 +27,17 @@ def interactions(program: Program, context: Context) -> Program:
     axes = "zyx" if context.placement % 2 else "zxy"
     # Another coupler takes each of these as cheaply as a CZ, so only three gain by sharing two.
     written, least = (set(), 3) if context.device.has_other_gates else (written, 1)
-    ops: list[Op] = []
-    for are_gates, run in groupby(program.ops, lambda op: isinstance(op, Gate)):
-        if not are_gates:
-            ops += run
-            continue
-        gates: list[Gate] = []
-        for stretch in stretches(op for op in run if isinstance(op, Gate)):
+
+    def decomposed(run: list[Gate]) -> Iterator[Gate]:
+        for stretch in stretches(run):
             # A phase beside an RBS stays whole for `join_phases`.
             if {gate.kind.effect for gate in stretch if len(gate.qubits) == 2} == {"hop", "phase"}:
-                gates += stretch
+                yield from stretch
                 continue
             for gate in _sharing_cz(stretch, axes, least):
-                gates += with_cz(gate) if gate.name in written else [gate]
-        ops += without_pairs(gates)
-    return program.with_ops(ops)
+                yield from with_cz(gate) if gate.name in written else [gate]
+
+    return program.with_ops(rewritten(program.ops, lambda run: without_pairs(decomposed(run))))
 
 
 def _sharing_cz(stretch: Sequence[Gate], axes: str, least: int) -> Iterator[Gate]:

@@ -8,6 +8,7 @@ from rbsc.compiler.passes.context import Context
 from rbsc.ir.gates import GATES
 from rbsc.ir.ops import Gate, Op
 from rbsc.ir.program import Program
+from rbsc.synthesis.editing import rewritten
 
 # One placement in this many keeps the gates as they were written, which may be best.
 _AS_WRITTEN = 3
@@ -23,18 +24,13 @@ def regroup(program: Program, context: Context) -> Program:
         return program
     where = {qubit: qubit for qubit in program.active}
     ops: list[Op] = []
-    for are_gates, run in groupby(program.ops, lambda op: isinstance(op, Gate)):
-        gates = []
-        for op in run:
-            if not isinstance(op, Gate):
-                ops.append(op.on(where))
-            elif op.name == "swap":
-                a, b = op.qubits
-                where[a], where[b] = where[b], where[a]
-            else:
-                gates.append(op.on(where))
-        ops += _latest_first(gates) if are_gates and can_commute else gates
-    return program.with_ops(ops).read_on(where)
+    for op in program.ops:
+        if isinstance(op, Gate) and op.name == "swap":
+            a, b = op.qubits
+            where[a], where[b] = where[b], where[a]
+        else:
+            ops.append(op.on(where))
+    return program.with_ops(rewritten(ops, _latest_first) if can_commute else ops).read_on(where)
 
 
 def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:

@@ -17,6 +17,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.registers import Register
 from rbsc.ir.weights import HammingWeights
 from rbsc.synthesis.controls import with_ladder
+from rbsc.synthesis.editing import rewritten
 from rbsc.synthesis.graph import Graph
 
 
@@ -25,7 +26,9 @@ def fermions(program: Program, context: Context) -> Program:
     if not any(map(is_fermionic, program.ops)):
         return program
     if context.ladders:
-        return program.with_ops(_with_ladders(program.ops, context.ladders))
+        return program.with_ops(
+            rewritten(_with_ladders(program.ops, context.ladders), without_pairs)
+        )
     neighbours = {frozenset(pair) for pair in pairwise(program.active)}
 
     def follows_line(op: Op) -> bool:
@@ -64,15 +67,12 @@ def fermions(program: Program, context: Context) -> Program:
 def _with_ladders(ops: Sequence[Op], direction: int) -> Iterator[Op]:
     """Write each fbs with CNOT ladders: cheaper for a lone one, or on a dense coupling graph."""
     weights = HammingWeights()
-    for _, run in groupby(ops, lambda op: isinstance(op, Gate)):
-        gates: list[Gate] = []
-        for op in run:
-            if isinstance(op, Gate):
-                gates += with_ladder(op, weights.is_zero, direction) if is_fermionic(op) else [op]
-            else:
-                yield op
-            weights.apply(op)
-        yield from without_pairs(gates)
+    for op in ops:
+        if isinstance(op, Gate) and is_fermionic(op):
+            yield from with_ladder(op, weights.is_zero, direction)
+        else:
+            yield op
+        weights.apply(op)
 
 
 def _free_registers(before: Sequence[Op], line: Register) -> list[Register]:

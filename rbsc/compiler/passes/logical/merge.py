@@ -17,7 +17,7 @@ from rbsc.ir.ops import (
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import HammingWeights
-from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.editing import Editor, hoisted
 from rbsc.synthesis.graph import Graph
 
 
@@ -97,16 +97,7 @@ def _independent_parts(run: list[Op]) -> list[list[Op]]:
 
 def _outer_phases(run: list[Op]) -> tuple[list[Op], list[Op]]:
     """The complex phases that can come first, and the rest, whose matrix may then be real."""
-    phases: list[Op] = []
-    rest: list[Op] = []
-    touched: set[int] = set()
-    for op in run:
-        if len(op.qubits) == 1 and not is_rotation(op) and op.qubits[0] not in touched:
-            phases.append(op)
-        else:
-            rest.append(op)
-            touched.update(op.qubits)
-    return phases, rest
+    return hoisted(run, lambda op: len(op.qubits) == 1 and not is_rotation(op))
 
 
 def _loader_and_rest(run: list[Op], weights: HammingWeights) -> tuple[list[Op], list[Op]]:
@@ -115,19 +106,13 @@ def _loader_and_rest(run: list[Op], weights: HammingWeights) -> tuple[list[Op], 
     Their angles may be data, which must never be multiplied into the weights that follow.
     """
     filled = {qubit for qubit in _qubits(run) if not weights.is_zero(qubit)}
-    if len(filled) != 1:
-        return [], run
-    loader: list[Op] = []
-    rest: list[Op] = []
-    closed: set[int] = set()
-    for op in run:
-        if closed.isdisjoint(op.qubits) and len(filled.intersection(op.qubits)) == 1:
-            loader.append(op)
+
+    def spreads(op: Op) -> bool:
+        if is_beside := len(filled.intersection(op.qubits)) == 1:
             filled.update(op.qubits)
-        else:
-            rest.append(op)
-            closed.update(op.qubits)
-    return loader, rest
+        return is_beside
+
+    return hoisted(run, spreads) if len(filled) == 1 else ([], run)
 
 
 def _is_linear(op: Op) -> bool:

@@ -5,7 +5,6 @@ from itertools import groupby
 
 from rbsc.compiler.passes.context import Context
 from rbsc.compiler.passes.stretches import cost, stretches
-from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.program import Program
 from rbsc.synthesis.hops import Hop, Points
@@ -44,19 +43,15 @@ def _joined(run: list[Gate]) -> list[Gate]:
 def _in_three(hop: Hop, a: int, b: int) -> list[Gate]:
     """Vatan and Williams' circuit for Rxx, Ryy and Rzz, between the phases that are left."""
     quarter, half = math.pi / 2, hop.both * 0.5
-
-    def rotation(name: str, qubit: int, angle: Angle) -> Gate:
-        return Gate(name, (qubit,), angle)
-
     return [
-        rotation("rz", a, hop.before[0] + half),
-        rotation("rz", b, hop.before[1] + half - math.pi),
+        Gate("rz", (a,), hop.before[0] + half),
+        Gate("rz", (b,), hop.before[1] + half - math.pi),
         Gate("cx", (b, a)),
-        rotation("rz", a, -half - quarter),
-        rotation("ry", b, -hop.turn + quarter),
+        Gate("rz", (a,), -half - quarter),
+        Gate("ry", (b,), -hop.turn + quarter),
         Gate("cx", (a, b)),
-        rotation("ry", b, hop.turn - quarter),
+        Gate("ry", (b,), hop.turn - quarter),
         Gate("cx", (b, a)),
-        rotation("rz", a, hop.after + quarter),
+        Gate("rz", (a,), hop.after + quarter),
         Gate("s", (b,)),
     ]

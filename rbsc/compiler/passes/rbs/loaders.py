@@ -79,9 +79,9 @@ def _on_subsets(
     plans = (rows_along(load, tree, place[doors[0]] if doors else tree[0][1]) for tree in trees)
 
     def cost(rows: Rows) -> float:
-        frontier, gates = after.copy(), reversed(rows.gates(load.name))
+        gates = reversed(rows.gates(load.name))
         pairs = [relabel(g.qubits, dict(enumerate(load.loaded))) for g in gates if g.qubits[1:]]
-        return sum(graph.price(a, b) for a, b in frontier.extend(pairs)) + step * frontier.time
+        return after.cost_of(pairs, graph, step)
 
     rows = min(filter(None, plans), key=cost)
     editor.notes.append(
@@ -96,9 +96,8 @@ def _matrix(
 ) -> list[Gate]:
     def cost(choice: tuple[Sequence[Register], MatrixPlan]) -> float:
         (rows, _), plan = choice
-        frontier = after.copy()
-        pairs = [*frontier.extend(plan.pairs()), *pairwise(_way_in(load, graph, rows, plan))]
-        return step * frontier.time + sum(graph.price(a, b) for a, b in pairs)
+        way_in = sum(graph.price(a, b) for a, b in pairwise(_way_in(load, graph, rows, plan)))
+        return after.cost_of(plan.pairs(), graph, step) + way_in
 
     # Either register can play the rows.
     orders = [load.registers, load.registers[::-1]] * 2

@@ -9,7 +9,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.readouts import WholeState
 from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import HammingWeights, pooled
-from rbsc.synthesis.editing import Editor
+from rbsc.synthesis.editing import Editor, hoisted
 from rbsc.synthesis.meshes import STYLES, Mesh, fit_mesh
 
 # A square matrix may be realised by its columns too. That seldom wins, so few trials try it.
@@ -25,29 +25,27 @@ def resynthesise(program: Program, context: Context) -> Program:
     rest, expects = list(program.ops), program.expects
     while rest:
         op = rest.pop(0)
-        if isinstance(op, Orthogonal):
-            op, rest = _fold_fixed_gates(op, rest, editor)
-            touched = {qubit for later in rest for qubit in later.qubits}
-            inputs = [qubit for qubit in op.qubits if not weights.is_zero(qubit)]
-            outputs = touched.union(program.readout.qubits).intersection(op.qubits)
-            if not (inputs and outputs):
-                # Nothing goes in, or nothing that comes out is seen.
-                expects = pooled(expects, op.qubits) if inputs else expects
-                weights.apply(op)
-                continue
-            mesh = _mesh(op, inputs, outputs, context)
-            is_seen = op.qubits[-1] in touched or isinstance(program.readout, WholeState)
-            signed = is_seen and not _keeps_orientation(op, editor)
-            ops += editor.mesh(op, mesh, signed)
-            if not mesh.transposed:
-                expects = pooled(expects, set(op.qubits) - outputs)
-            editor.notes.append(
-                f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} "
-                f"matrix, as {mesh.size} gates with no swap"
-            )
-        else:
-            ops.append(op)
+        inputs = [qubit for qubit in op.qubits if not weights.is_zero(qubit)]
         weights.apply(op)
+        if not isinstance(op, Orthogonal):
+            ops.append(op)
+            continue
+        op, rest = _fold_fixed_gates(op, rest, editor)
+        touched = {qubit for later in rest for qubit in later.qubits}
+        outputs = touched.union(program.readout.qubits).intersection(op.qubits)
+        if not (inputs and outputs):
+            # Nothing goes in, or nothing that comes out is seen.
+            expects = pooled(expects, op.qubits) if inputs else expects
+            continue
+        mesh = _mesh(op, inputs, outputs, context)
+        is_seen = op.qubits[-1] in touched or isinstance(program.readout, WholeState)
+        ops += editor.mesh(op, mesh, signed=is_seen and not _keeps_orientation(op, editor))
+        if not mesh.transposed:
+            expects = pooled(expects, set(op.qubits) - outputs)
+        editor.notes.append(
+            f"{editor.origin(op.name) or 'fixed gates'}: a {len(outputs)}×{len(inputs)} "
+            f"matrix, as {mesh.size} gates with no swap"
+        )
     return replace(editor.finish(ops), expects=expects)
 
 
@@ -55,17 +53,15 @@ def _fold_fixed_gates(
     op: Orthogonal, after: Sequence[Op], editor: Editor
 ) -> tuple[Orthogonal, list[Op]]:
     position = {qubit: number for number, qubit in enumerate(op.qubits)}
-    open_qubits = set(op.qubits)
-    folded, rest = [], []
-    for later in after:
+
+    def folds(later: Op) -> bool:
         is_fixed = isinstance(later, Gate) and is_rotation(later) and not any(later.needs())
-        if is_fixed and open_qubits.issuperset(later.qubits):
-            folded.append(later.on(position))
-        else:
-            open_qubits.difference_update(later.qubits)
-            rest.append(later)
+        return is_fixed and position.keys() >= set(later.qubits)
+
+    folded, rest = hoisted(after, folds)
     if folded:
-        matrix = (Unitary if op.has_phases else Matrix)(len(position), (op.on(position), *folded))
+        local = tuple(each.on(position) for each in (op, *folded))
+        matrix = (Unitary if op.has_phases else Matrix)(len(position), local)
         op = replace(op, name=editor.let("matrix", matrix))
     return op, rest
 
