@@ -1,7 +1,5 @@
 """Recognising a circuit that is one dense layer, whose entries may then be permuted."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from rbsc.ir.ops import Gate, Load, Orthogonal

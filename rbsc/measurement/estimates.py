@@ -56,12 +56,6 @@ def frequencies(tally: Tally, stretch: Stretch) -> Estimate:
     return Estimate(seen, (padded * (1 - padded) + (stretch**2 - 1) / 4) / tally.worth[:, None])
 
 
-def mean_signs(tally: Tally, stretch: Stretch) -> Estimate:
-    """1 − 2p: the mean of a sign that is −1 where the event happens, and +1 elsewhere."""
-    values, variances = frequencies(tally, stretch)
-    return Estimate(1 - 2 * values, 4 * variances)
-
-
 def roots(squares: Estimate) -> Estimate:
     """√p, with the variance var(p)/4p. Near p = 0, the error of p takes the place of p."""
     values, variances = squares.values.clip(0), squares.variances

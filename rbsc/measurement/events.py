@@ -126,9 +126,12 @@ class Events:
             found[len(ones) :, readout.ancilla] = 1
         return found
 
-    def passes(self, bits: np.ndarray) -> np.ndarray:
-        """Whether each outcome passes post-selection."""
-        return _passes(bits, self.checks)
+    def passes(self, bits: np.ndarray, postselect: bool = True) -> np.ndarray:
+        """Whether each outcome passes post-selection. Without it, all do."""
+        passed = np.ones(len(bits), bool)
+        for members, weights in self.checks if postselect else ():
+            passed &= np.isin(bits[:, members].sum(axis=1), weights)
+        return passed
 
     @property
     def spare(self) -> np.ndarray:
@@ -154,7 +157,7 @@ class Events:
         shares = self._shares(checks, errors, soft_weights)
         sums = np.zeros((outcomes.rows, size + 3))
         for row, bits, count in outcomes.unpacked(self.bits, size):
-            passed = _passes(bits, checks)
+            passed = self.passes(bits, postselect)
             adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
             sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
         shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
@@ -196,13 +199,6 @@ class Events:
             is_full = (part == 1).sum(axis=1, keepdims=True) == max(weights)
             wanted[:, members] = np.where(is_full & (part == ANY), 0, part)
         return wanted
-
-
-def _passes(bits: np.ndarray, checks: Checks) -> np.ndarray:
-    passed = np.ones(len(bits), bool)
-    for members, weights in checks:
-        passed &= np.isin(bits[:, members].sum(axis=1), weights)
-    return passed
 
 
 def _weights(
@@ -306,7 +302,7 @@ class ManySubsets(Events):
         is_guarded = postselect & ~np.isin(np.arange(self.bits), self.unguarded)
         at_zero, at_one = 1 - (0 if errors is None else errors.T) * np.stack([is_guarded] * 2)
         for row, bits, times in outcomes.unpacked(self.bits, 1):
-            passed = times * (self.passes(bits) | (not postselect))
+            passed = times * self.passes(bits, postselect)
             worth = 1 / np.where(bits, at_one, at_zero).prod(axis=1)
             terms = passed * worth, passed * worth**2, passed, times
             for total, more in zip(found[1:], terms, strict=True):

@@ -12,6 +12,7 @@ from rbsc.errors import check_choice
 from rbsc.ir.ops import Load, Op
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Amplitudes, Expectation, Overlap, Squares
+from rbsc.ir.registers import Register
 from rbsc.ir.weights import HammingWeights
 from rbsc.measurement.schemes.base import Scheme, expecting_own_weights, reads_a_vector
 from rbsc.measurement.schemes.interference import (
@@ -54,11 +55,9 @@ def experiments(program: Program, has_spare_qubit: bool, as_published: bool) -> 
     """The ways to measure `program`, the usual winner first. Only `method=auto` has several."""
     readout, complete = program.readout, _is_complete(program)
     program = _late_loads_as_gates(program)
-    # Several overlaps, or a signed one with no qubit for its ancilla, are unloaded first.
-    if isinstance(readout, Overlap) and readout.weight != 1:
-        program = _gathered(program, readout)
-    elif isinstance(readout, Overlap) and (
-        readout.shape or (readout.signed and not has_spare_qubit)
+    # Unload first an overlap on subsets, several, or a signed one with no qubit for its ancilla.
+    if isinstance(readout, Overlap) and (
+        readout.weight != 1 or readout.shape or (readout.signed and not has_spare_qubit)
     ):
         program = _unloaded(program, readout)
     names = _candidates(program, has_spare_qubit)
@@ -134,19 +133,15 @@ def _late_loads_as_gates(program: Program) -> Program:
 
 
 def _unloaded(program: Program, overlap: Overlap) -> Program:
-    """Append the inverse of the vector's loader. The overlaps are then one qubit's amplitudes."""
-    editor, (register, *columns) = Editor(program), overlap.registers
-    tree = tree_on(register, "auto")
-    gathered = editor.finish([*program.ops, *undone(editor.spread(overlap.name, register, tree))])
-    registers = ((root_of(register, tree),), *columns)
-    readout = Amplitudes(registers) if overlap.signed else Squares(registers)
-    return expecting_own_weights(replace(gathered, readout=readout))
-
-
-def _gathered(program: Program, overlap: Overlap) -> Program:
-    """`_unloaded` for a vector on subsets. The overlap ends on the register's last qubits."""
-    editor, (register,), weight = Editor(program), overlap.registers, overlap.weight
-    gates = undone(from_last_qubits(overlap.name, register, weight, editor))
-    kind = Amplitudes if overlap.signed else Squares
-    readout = kind((register[-max(weight, 1) :],), weight=weight)
-    return expecting_own_weights(replace(editor.finish([*program.ops, *gates]), readout=readout))
+    """Append the inverse of the vector's loader. The overlaps are amplitudes where that starts."""
+    editor, (register, *columns), weight = Editor(program), overlap.registers, overlap.weight
+    if weight == 1:
+        tree = tree_on(register, "auto")
+        loader = editor.spread(overlap.name, register, tree)
+        start: Register = (root_of(register, tree),)
+    else:
+        loader = from_last_qubits(overlap.name, register, weight, editor)
+        start = register[-max(weight, 1) :]
+    readout = (Amplitudes if overlap.signed else Squares)((start, *columns), weight=weight)
+    unloaded = editor.finish([*program.ops, *undone(loader)])
+    return expecting_own_weights(replace(unloaded, readout=readout))

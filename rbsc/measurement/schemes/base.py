@@ -14,14 +14,7 @@ from rbsc.ir.program import Program
 from rbsc.ir.recipes import Ones, WithReference
 from rbsc.ir.weights import Group, HammingWeights, expectations, total_weights
 from rbsc.limits import MAX_AMPLITUDES
-from rbsc.measurement.estimates import (
-    Estimate,
-    Estimates,
-    Stretch,
-    frequencies,
-    mean_signs,
-    normalised,
-)
+from rbsc.measurement.estimates import Estimate, Estimates, Stretch, frequencies, normalised
 from rbsc.measurement.events import Tally
 from rbsc.measurement.forecast import Faults, Filling, Forecast, forecast
 from rbsc.measurement.response import Mitigated
@@ -126,7 +119,8 @@ class MeanSigns(Scheme):
         return tally.total[:, None] - tally.counts
 
     def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
-        return Estimates(mean_signs(tally, stretch))
+        values, variances = frequencies(tally, stretch)
+        return Estimates(Estimate(1 - 2 * values, 4 * variances))
 
     def frequencies(self, values: np.ndarray) -> np.ndarray:
         """The ideal frequencies of all circuits' events, with a row for each input."""

@@ -24,7 +24,6 @@ from rbsc.measurement.estimates import (
     Estimate,
     Estimates,
     Stretch,
-    frequencies,
     normalised,
     roots,
     seen_and_padded,
@@ -185,12 +184,9 @@ class PublishedAncilla(Ancilla):
 
     shot_variance = 1.0
     can_be_permuted = False
-
-    def raw_estimates(self, tally: Tally, stretch: Stretch = 1.0) -> Estimates:
-        return Estimates(frequencies(tally, stretch))
-
-    def unit_estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
-        return normalised(self.estimate(circuits))
+    # The paper works from plain frequencies, and fits no likelihood.
+    raw_estimates = Scheme.raw_estimates
+    unit_estimate = Scheme.unit_estimate
 
     def estimate(self, circuits: Sequence[Mitigated]) -> Estimate:
         (plus, minus), variances = (np.split(each, 2, axis=1) for each in roots(circuits[0].first))
