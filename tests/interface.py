@@ -184,7 +184,7 @@ def broken(released, current):
 
 
 def _is_signature(line):
-    return bool(re.match(r"[\w.]+\(", line))
+    return bool(re.match(r"[\w.-]+\(", line))
 
 
 def _takes_calls_of(new_line, old_line):

@@ -31,6 +31,7 @@ def test_every_released_interface_is_honoured():
 )
 def test_an_addition_passes(later):
     assert broken([FUNCTION], [later, "g()"]) == []
+    assert broken([f"a-kind.{FUNCTION}"], [f"a-kind.{later}"]) == []
 
 
 @pytest.mark.parametrize(

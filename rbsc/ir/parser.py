@@ -1,4 +1,4 @@
-"""The `.rbs` text form. See docs/language.md."""
+"""The `.rbs` text form. See docs/reference/language.md."""
 
 import json
 import re

@@ -1,14 +1,14 @@
 """The corrections' names, and a correction of one's own."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 import rbsc
 from rbsc.mitigation.catalog import CORRECTIONS
-from rbsc.mitigation.correction import Correction
-from tests.common import compiled, inputs_for
+from tests.common import ROOT, compiled, inputs_for
 
 LAYER = "qubits 4|load x 0:4|pyramid w 0:4|read amplitudes 2:4 method=ancilla"
 RELEASED = {
@@ -34,19 +34,16 @@ def test_a_released_name_is_an_alias_and_is_what_folders_store(old, tmp_path):
     assert old in json.loads((tmp_path / "run.json").read_text())["corrections"]
 
 
-class Halved(Correction):
-    name = "halved"
-
-    def values(self, found):
-        return found._replace(values=found.values / 2, variances=found.variances / 4)
-
-
-def test_a_new_correction_is_a_class_and_an_entry(tmp_path):
-    plain = run(["postselect"])
-    CORRECTIONS.append(Halved)
+def test_the_manuals_correction_needs_only_its_entry(tmp_path):
+    page = (ROOT / "docs" / "explanations" / "architecture.md").read_text("utf-8")
+    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], names := {})
+    plain = run(["postselect"], shots=12)
+    CORRECTIONS.append(names["Threshold"])
     try:
-        found = run(["postselect", "halved"], folder=tmp_path)
+        found = run(["postselect", "threshold"], shots=12, folder=tmp_path)
         assert rbsc.decode_run(tmp_path).to_dict() == found.to_dict()
     finally:
-        CORRECTIONS.remove(Halved)
-    np.testing.assert_allclose([found.values, found.stderr], [plain.values / 2, plain.stderr / 2])
+        CORRECTIONS.pop()
+    is_clear = np.abs(plain.values) > plain.stderr
+    assert 0 < is_clear.mean() < 1
+    np.testing.assert_array_equal(found.values, plain.values * is_clear)

@@ -154,9 +154,7 @@ def test_a_model_knows_every_keyword_of_compiling_and_of_running():
 
 def test_on_reaches_training_and_each_of_several_devices():
     def fitted(**options):
-        model = models.create(
-            "scalable", epochs=1, random_state=0, **TRAINED_ON_DEVICES["scalable"]
-        )
+        model = models.create("scalable", epochs=1, random_state=0, parts=2, blocks="zz")
         return model.fit(X, Y, target="bogota", shots=100, seed=0, effort=0.05, **options)
 
     quiet, noisy = rbsc.Simulator(), rbsc.Simulator(noise=True)
