@@ -16,6 +16,7 @@ from rbsc.files.disk import replacing, write_text
 from rbsc.files.display import Rows, table
 
 Arrays = Mapping[str, np.ndarray]
+_Table = tuple[list[str], Rows]  # headings and rows
 _SHOWN_ROWS = 20
 
 
@@ -30,7 +31,7 @@ def deliver_values(arrays: Arrays, batch_axes: int, output: Path | None, as_json
     ]
     rows = ([f"{value:.17g}" for value in row] for row in np.hstack(flat))
     shown = ([n, *(" ".join(f"{v: .4f}" for v in a[n]) for a in flat)] for n in range(count))
-    _deliver(arrays, count, chain([headings], rows), (["row", *arrays], shown), output, as_json)
+    _deliver(arrays, count, (headings, rows), (["row", *arrays], shown), output, as_json)
 
 
 def deliver_samples(samples: Any, output: Path | None, as_json: bool) -> None:
@@ -52,9 +53,7 @@ def deliver_samples(samples: Any, output: Path | None, as_json: bool) -> None:
     headings = ["row", *(f"member[{number}]" for number in range(width))]
     rows = ([row, *subset, *[""] * (width - len(subset))] for row, subset in shots)
     shown = ([row, " ".join(map(str, subset))] for row, subset in shots)
-    _deliver(
-        arrays, len(shots), chain([headings], rows), (["row", "subset"], shown), output, as_json
-    )
+    _deliver(arrays, len(shots), (headings, rows), (["row", "subset"], shown), output, as_json)
 
 
 def deliver_predictions(
@@ -67,18 +66,13 @@ def deliver_predictions(
     pairs = list(zip(labels.reshape(len(labels), -1).tolist(), probabilities.tolist(), strict=True))
     rows = ([*map(_not_a_formula, label), *chances] for label, chances in pairs)
     shown = ([*label, *(f"{chance:.4f}" for chance in chances)] for label, chances in pairs)
-    _deliver(arrays, len(labels), chain([headings], rows), (headings, shown), output, as_json)
+    _deliver(arrays, len(labels), (headings, rows), (headings, shown), output, as_json)
 
 
 def _deliver(
-    arrays: Arrays,
-    count: int,
-    csv_rows: Rows,
-    printed: tuple[list[str], Rows],
-    output: Path | None,
-    as_json: bool,
+    arrays: Arrays, count: int, saved: _Table, printed: _Table, output: Path | None, as_json: bool
 ) -> None:
-    """`arrays` make the JSON and `.npz` forms. `printed` is the headings and the `count` rows."""
+    """`arrays` make the JSON and `.npz` forms. Both tables have `count` rows."""
 
     def json_text() -> str:
         return json.dumps({name: array.tolist() for name, array in arrays.items()})
@@ -89,8 +83,10 @@ def _deliver(
         case ".npz" if output:
             write_named(output, arrays)
         case ".csv" if output:
+            headings, rows = saved
             with replacing(output) as file:
-                csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n").writerows(csv_rows)
+                writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
+                writer.writerows(chain([headings], rows))
     if as_json:
         print(json_text())
     elif output:

@@ -40,9 +40,7 @@ _COLUMNS = {
 
 def train_on(data: Dataset, model: Classifier, checkpoint: Path | None = None) -> None:
     # A table's labels may have been found by position; this line shows a wrong guess at once.
-    features = (
-        "" if data.columns is None else shorten(", ".join(data.columns), 200, placeholder=" …")
-    )
+    features = shorten(", ".join(data.columns or ()), 200, placeholder=" …")
     classes = shorten(", ".join(map(str, np.unique(data.train.y))), 80, placeholder=" …")
     print(f"{data}, labels {classes}" + f", features {features}" * bool(features), file=sys.stderr)
     X_val, y_val = data.validation
@@ -191,11 +189,11 @@ class Comparison:
     def add(self, spec: str, model: Classifier) -> None:
         print(f"training {spec}", file=sys.stderr)
         train_on(self._data, model)
-        found = _scores(model, self._data.test, model.predict_proba(self._data.test.X))
+        test = self._data.test
+        found = _scores(model, test, model.predict_proba(test.X))
         parameters = sum(array.size for array in model.weights_.values())
         row = Row(spec, found["acc"], found["auc"], parameters)
         if model.programs_:
-            test = self._data.test
             row.zeroed_accuracy = _scores(model, test, model._zeroed(test.X))["acc"]
         row.logistic_accuracy = _logistic_accuracy(model, self._data)
         self.rows.append(row)

@@ -110,7 +110,7 @@ def program_from(source: Path) -> "rbsc.Program":
         )
     if _is_zip(source):
         raise RbscError(f"{source} is no program and no model; give a table of inputs with --input")
-    return Compilation(source).of_program().program if is_saved(source) else read_program(source)
+    return rbsc.load(source).program if is_saved(source) else read_program(source)
 
 
 def is_model(source: Path) -> bool:
@@ -202,8 +202,9 @@ def compile(
             raise RbscError("a model may have several programs, so write it as .npz, .qasm or .qpy")
     compiled = job.of_program_or_model(inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None
+    programs = programs_of(compiled).values()
     if verify:
-        for each in programs_of(compiled).values():
+        for each in programs:
             batch = None if given is None else checked(each.program.inputs, given)
             verify_before_use(each._executable, batch)
     if output and (is_saved(output) or saves_model):
@@ -211,10 +212,7 @@ def compile(
         show_written([output], as_json)
         return
     bits = None if is_saved(job.source) or is_model(job.source) else source_bits(job.source)
-    executables = (each._executable for each in programs_of(compiled).values())
-    circuits = [
-        circuit for executable in executables for circuit in exported(executable, given, bits)
-    ]
+    circuits = [circuit for each in programs for circuit in exported(each._executable, given, bits)]
     if output is None:
         show_texts("circuits", [qasm_text(circuit, qasm) for circuit in circuits], as_json)
     else:
@@ -245,11 +243,7 @@ def report(
     show_texts("programs", [str(stages[stage]) for stages in circuits], as_json)
 
 
-def verify(
-    job: Compilation,
-    inputs: InputSpecs = None,
-    as_json: AsJson = False,
-) -> None:
+def verify(job: Compilation, inputs: InputSpecs = None, as_json: AsJson = False) -> None:
     """Check the emitted circuits against the program, on given or random inputs."""
     compiled = job.of_program_or_model(inputs)
     given = inputs_from(inputs, compiled.program.inputs) if inputs else None

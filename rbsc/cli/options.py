@@ -99,10 +99,8 @@ class Remote:
         """The `on` that the flags stand for."""
         from rbsc.runtime.options import place_from
 
-        named: dict[str, Any] = self.suppression | {
-            "backend": self.found_backend,
-            "hardware": self.hardware,
-        }
+        named = self.suppression
+        named |= {"backend": self.found_backend, "hardware": self.hardware}
         return place_from(noise=noise, timeout=timeout, executor=workers, **named)
 
     @property
@@ -195,9 +193,8 @@ class SimulationOrBackend(Remote, Simulation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._on = (
-            self.place(self._noise) if self.compile_for or any(self.suppression.values()) else None
-        )
+        has_place = self.compile_for or any(self.suppression.values())
+        self._on = self.place(self._noise) if has_place else None
 
     @property
     def compile_for(self) -> Any:

@@ -1,7 +1,7 @@
 """The HTML pages that commands write. Each holds its pictures, and fetches nothing."""
 
 from base64 import b64encode
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from io import BytesIO
 from pathlib import Path
@@ -17,7 +17,6 @@ from rbsc.errors import RbscError
 from rbsc.files.disk import write_text
 from rbsc.files.display import html_table
 from rbsc.measurement.result import Result
-from rbsc.pictures.circuits import circuit, passes, placement
 from rbsc.simulation.ideal.execute import execute
 
 _STYLE = """
@@ -33,10 +32,9 @@ img { max-width: 100%; vertical-align: top; margin: .5rem 1rem .5rem 0 }
 def picture_bytes(figure: Figure, kind: str) -> bytes:
     """`kind` is "svg" or "png". In SVG, names stay text."""
     data = BytesIO()
+    metadata = {"Date": None} if kind == "svg" else None
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "rbsc"}):
-        figure.savefig(
-            data, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
-        )
+        figure.savefig(data, format=kind, dpi=130, metadata=metadata)
     return data.getvalue()
 
 
@@ -49,22 +47,19 @@ def heading(text: str) -> str:
     return f"<h2>{escape(text)}</h2>"
 
 
-def compilation(compiled: Compiled, title: str = "Program") -> list[str]:
-    """The sections on one compiled program."""
-    try:
-        drawing = image(circuit(compiled.program), "the circuit")
-    except RbscError as refusal:
-        drawing = f"<p>Not drawn: {escape(str(refusal))}.</p>"
-    sections = [
-        heading(title),
-        compiled.program._repr_html_(),
-        drawing,
-        compiled.report()._repr_html_(),
-    ]
-    for number in range(len(compiled.circuits)):
-        sections.append(image(placement(compiled, number), "the qubits in use on the device"))
-        sections.append(image(passes(compiled, number), "gates and depth after each pass"))
-    return sections
+def compilations(programs: Mapping[str, Compiled]) -> Iterator[str]:
+    """The sections on compiled programs, each under its name."""
+    for title, compiled in programs.items():
+        yield heading(title)
+        yield compiled.program._repr_html_()
+        try:
+            yield image(pictures.circuit(compiled.program), "the circuit")
+        except RbscError as refusal:
+            yield f"<p>Not drawn: {escape(str(refusal))}.</p>"
+        yield compiled.report()._repr_html_()
+        for number in range(len(compiled.circuits)):
+            yield image(pictures.placement(compiled, number), "the qubits in use on the device")
+            yield image(pictures.passes(compiled, number), "gates and depth after each pass")
 
 
 def page(title: str, sections: Iterable[str]) -> str:
@@ -73,18 +68,14 @@ def page(title: str, sections: Iterable[str]) -> str:
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
 
 
-def _compilations(programs: Mapping[str, Compiled]) -> list[str]:
-    return [section for name, each in programs.items() for section in compilation(each, name)]
-
-
 def write_report(path: Path, source: Path, programs: Mapping[str, Compiled]) -> None:
-    write_text(path, page(source.name, _compilations(programs)))
+    write_text(path, page(source.name, compilations(programs)))
 
 
 def write_run(path: Path, source: Path, compiled: Compiled, inputs: Any, result: Result) -> None:
     figure = pictures.measured_against_exact(result, execute(compiled.program, inputs))
     values = [heading("Values"), image(figure, "measured against exact values")]
-    write_text(path, page(source.name, values + compilation(compiled)))
+    write_text(path, page(source.name, [*values, *compilations({"Program": compiled})]))
 
 
 def write_assessment(path: Path, assessment: Any) -> None:
@@ -94,5 +85,5 @@ def write_assessment(path: Path, assessment: Any) -> None:
         sections += [heading(title), image(pictures.roc(labels, probabilities, classes), "ROC")]
         if np.ndim(labels) == 1:
             sections.append(image(pictures.confusion(labels, probabilities, classes), "confusion"))
-    sections += _compilations(assessment.compiled.programs) if assessment.compiled else []
+    sections += compilations(assessment.compiled.programs) if assessment.compiled else []
     write_text(path, page(f"{assessment.model.kind} on {assessment.data}", sections))

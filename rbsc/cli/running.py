@@ -1,7 +1,9 @@
 """The commands that compute a program's values."""
 
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,11 +23,27 @@ Corrections = Annotated[
         "acceptance_rescaling, regression, joined by commas; or none.",
     ),
 ]
-Timeout = Annotated[float | None, Option(help="Seconds to wait for a --backend.")]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
-]
 Progress = Annotated[bool | None, Option(help="Show progress; by default, on a terminal.")]
+
+
+@dataclass
+class Running(Remote):
+    """The options of every command that runs a program."""
+
+    timeout: Annotated[float | None, Option(help="Seconds to wait for a --backend.")] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
+    ] = None
+    progress: Progress = None
+    verify: Verify = True
+
+    @contextmanager
+    def keywords(self, noise: bool, noise_model: str | None) -> Iterator[dict[str, Any]]:
+        """For `Compiled.run` and `sample`. A scheduler stays connected until the block ends."""
+        with _cluster(self.scheduler) as workers:
+            on = self.place(noise_from(noise, noise_model), self.timeout, workers)
+            where = {"on": on, "folder": self.folder}
+            yield where | {"progress": self.progress, "verify": self.verify}
 
 
 def execute(
@@ -68,11 +86,7 @@ def run(
     noise_model: NoiseModel = None,
     corrections: Corrections = None,
     *,
-    remote: Remote,
-    timeout: Timeout = None,
-    scheduler: Scheduler = None,
-    progress: Progress = None,
-    verify: Verify = True,
+    running: Running,
     as_json: AsJson = False,
 ) -> None:
     """Compile, sample and decode: on a simulator, or on a backend."""
@@ -83,14 +97,10 @@ def run(
     check_page(html)
     given = inputs_from(inputs, job.program.inputs)
     check_batch_fits(job.program, checked(job.program.inputs, given).size)
-    with _cluster(scheduler) as workers:
-        on = remote.place(noise_from(noise, noise_model), timeout, workers)
-        compiled = job.of_program(remote.found_backend)
-        options: dict[str, Any] = {"folder": remote.folder, "progress": progress, "verify": verify}
+    with running.keywords(noise, noise_model) as options:
+        compiled = job.of_program(running.found_backend)
         names = _names(corrections)
-        result = compiled.run(
-            given, on=on, shots=shots, seed=job.seed, corrections=names, **options
-        )
+        result = compiled.run(given, shots=shots, seed=job.seed, corrections=names, **options)
     _deliver(result, output, as_json)
     if html is not None:
         from rbsc.cli.pages import write_run
@@ -106,26 +116,18 @@ def sample(
     noise: Noise = False,
     noise_model: NoiseModel = None,
     *,
-    remote: Remote,
-    timeout: Timeout = None,
-    scheduler: Scheduler = None,
-    progress: Progress = None,
-    verify: Verify = True,
+    running: Running,
     as_json: AsJson = False,
 ) -> None:
     """Compile and run, and give the post-selected shots as subsets."""
-    from rbsc.cli.arrays import deliver_samples
     from rbsc.simulation.ideal.inputs import checked
 
     check_output(output, job.source, *inputs or ())
     checked(job.program.inputs, given := inputs_from(inputs, job.program.inputs))
-    with _cluster(scheduler) as workers:
-        on = remote.place(noise_from(noise, noise_model), timeout, workers)
-        compiled = job.of_program(remote.found_backend)
-        options: dict[str, Any] = {"folder": remote.folder, "progress": progress, "verify": verify}
-        samples = compiled.sample(given, on=on, shots=shots, seed=job.seed, **options)
-    deliver_samples(samples, output, as_json)
-    _print_notes(samples.notes)
+    with running.keywords(noise, noise_model) as options:
+        compiled = job.of_program(running.found_backend)
+        samples = compiled.sample(given, shots=shots, seed=job.seed, **options)
+    _deliver(samples, output, as_json)
 
 
 def decode(
@@ -136,15 +138,13 @@ def decode(
     samples: Annotated[bool, Option(help="Give the post-selected shots, as subsets.")] = False,
 ) -> None:
     """Decode a run's saved counts again, perhaps with other corrections."""
-    from rbsc.cli.arrays import deliver_samples
-
     check_output(output)
     if not samples:
-        return _deliver(rbsc.decode_run(folder, corrections=_names(corrections)), output, as_json)
-    if corrections is not None:
+        _deliver(rbsc.decode_run(folder, corrections=_names(corrections)), output, as_json)
+    elif corrections is None:
+        _deliver(rbsc.decode_samples(folder), output, as_json)
+    else:
         raise RbscError("samples are only post-selected, so --samples takes no --corrections")
-    deliver_samples(found := rbsc.decode_samples(folder), output, as_json)
-    return _print_notes(found.notes)
 
 
 def _names(corrections: str | None) -> list[Any] | None:
@@ -166,14 +166,14 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
         raise RbscError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _deliver(result: "rbsc.Result", output: Path | None, as_json: bool) -> None:
-    from rbsc.cli.arrays import deliver_values
+def _deliver(found: Any, output: Path | None, as_json: bool) -> None:
+    """A run's `Result` or its samples, and then its notes."""
+    from rbsc.cli.arrays import deliver_samples, deliver_values
 
-    arrays = {"values": result.values, "stderr": result.stderr, "kept": result.kept}
-    deliver_values(arrays, result.kept.ndim, output, as_json)
-    _print_notes(result.notes)
-
-
-def _print_notes(notes: tuple[str, ...]) -> None:
-    for note in notes:
+    if isinstance(found, rbsc.Result):
+        arrays = {"values": found.values, "stderr": found.stderr, "kept": found.kept}
+        deliver_values(arrays, found.kept.ndim, output, as_json)
+    else:
+        deliver_samples(found, output, as_json)
+    for note in found.notes:
         print(f"note: {note}", file=sys.stderr)

@@ -55,7 +55,7 @@ def test_the_confusion_matrix_has_true_classes_in_rows():
 
 def test_the_page_is_self_contained_and_escapes_names():
     built = compiled("qubits 2|load x 0:2|read amplitudes 0:2")
-    html = pages.page(NAMES[0], pages.compilation(built, NAMES[0]))
+    html = pages.page(NAMES[0], pages.compilations({NAMES[0]: built}))
     assert "<script" not in html
     assert html.count("src=") == html.count('src="data:image/svg+xml') == 3
     assert "<td>two-qubit depth</td>" in built._repr_html_()
