@@ -75,11 +75,7 @@ class Dataset:
     def versus_rest(self, label: object) -> Self:
         """A data set in which `label` is class 0, and all others are class 1, in every split.
 
-        Args:
-            label: One of the labels, or its text.
-
-        Raises:
-            RbscError: No sample has that label, or the labels are in several columns.
+        The `label` and the errors are as for `Split.versus_rest`.
 
         Example:
             >>> np.bincount(rbsc.data.load("iris").versus_rest("setosa").test.y)

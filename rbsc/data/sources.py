@@ -96,18 +96,25 @@ def load_with_task(
         whole, columns, task = labelled_table(read_table(path, sheet), labels, ignored)
         dataset = Dataset(path.stem, *divided(str(path), whole, seed), columns)
         return dataset, task._replace(sheet=sheet)
-    check_no_sheet(path, sheet)
-    found = read_arrays(path)
+    found = _read_arrays(path, sheet)
     if isinstance(found, Dataset):
         return found, Task()
     return Dataset(path.stem, *divided(str(path), found, seed)), Task()
 
 
-def read_arrays(path: Path) -> Dataset | Split:
-    """The splits of an `.npz` file if it has them, or else all its samples."""
+def _read_archive(path: Path, sheet: str | None) -> Dataset | np.ndarray | dict[str, np.ndarray]:
+    """A NumPy file's arrays; or its splits, if it is one of MedMNIST's."""
+    check_no_sheet(path, sheet)
     arrays = read_numpy(path)
-    if isinstance(arrays, dict) and _is_medmnist_archive(arrays):
+    if isinstance(arrays, dict) and "train_images" in arrays:
         return _from_medmnist(path.stem, arrays)
+    return arrays
+
+
+def _read_arrays(path: Path, sheet: str | None) -> Dataset | Split:
+    """The splits of an `.npz` file if it has them, or else all its samples."""
+    if isinstance(arrays := _read_archive(path, sheet), Dataset):
+        return arrays
     named = {k.lower(): v for k, v in arrays.items()} if isinstance(arrays, dict) else {}
     if not {"x", "y"} <= named.keys():
         raise RbscError(
@@ -154,8 +161,7 @@ class Selection:
         if not path.is_file():
             found = load(self.source, sheet=self.sheet, download=self.download)
         elif is_numpy(path):
-            check_no_sheet(path, self.sheet)
-            found = read_arrays(path)
+            found = _read_arrays(path, self.sheet)
         else:
             found = labelled_for_model(self._table(), self.model, self.labels)
         if isinstance(found, Dataset):
@@ -169,11 +175,9 @@ class Selection:
             return self.labelled()[1].X
         if not is_numpy(path):
             return features_of(self._table(), self.model, self.labels)
-        check_no_sheet(path, self.sheet)
-        found = read_numpy(path)
+        if isinstance(found := _read_archive(path, self.sheet), Dataset):
+            return found.test.X
         if isinstance(found, dict):
-            if _is_medmnist_archive(found):
-                return _from_medmnist(path.stem, found).test.X
             names = [name for name in found if name.lower() == "x" or len(found) == 1]
             if not names:
                 raise RbscError(f"{path} has no array X; it has {', '.join(found) or 'none'}")
@@ -211,10 +215,6 @@ def bars_and_stripes(samples: int | None = None, *, side: int = 3, seed: int = 0
     random = np.random.default_rng(whole_number("seed", seed))
     chosen = np.arange(count) if samples is None else random.integers(2 * side, size=count)
     return Split(images[chosen], labels[chosen])
-
-
-def _is_medmnist_archive(arrays: Mapping[str, np.ndarray]) -> bool:
-    return "train_images" in arrays
 
 
 def _is_medmnist_object(source: object) -> bool:

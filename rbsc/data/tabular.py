@@ -10,15 +10,7 @@ from rbsc.data.dataset import Split
 from rbsc.data.task import Task
 from rbsc.errors import RbscError
 from rbsc.files.tables.cells import spelled
-from rbsc.files.tables.table import (
-    Table,
-    can_be_left_out,
-    folded,
-    holds_text,
-    may_name_classes,
-    note_left_out,
-    varies,
-)
+from rbsc.files.tables.table import Table, folded
 
 _LABEL_WORDS = ("label", "class", "target")
 _LABEL_HEADINGS = (*_LABEL_WORDS, "y")
@@ -51,12 +43,12 @@ def _features_and_labels(
     table: Table, named: list[int], ignored: list[int]
 ) -> tuple[list[int], list[int]]:
     kept = _without(range(table.width), ignored)
-    texts = [column for column in kept if can_be_left_out(table, column)]
+    texts = [column for column in kept if table.can_be_left_out(column)]
     chosen = named or _marked_labels(table, kept) or _last_resort(table, kept, texts)
     features = _without(kept, chosen + texts)
     if not features:
         raise RbscError(f"{table.source} has no column of features beside its labels")
-    note_left_out(table, _without(texts, chosen), chosen)
+    table.note_left_out(_without(texts, chosen), chosen)
     # Beside an x, a y may well be a coordinate.
     has_x = "x" in map(table.heading, features)
     is_marked = named or table.heading(chosen[0]) in (_LABEL_WORDS if has_x else _LABEL_HEADINGS)
@@ -88,7 +80,7 @@ def _labels_among(table: Table, others: list[int]) -> list[int]:
     chosen = _marked_labels(table, others) or [n for n in _numeric_columns(table) if n in others]
     if len(chosen) != 1:
         raise _which_labels(table, others)
-    note_left_out(table, _without(others, chosen), chosen)
+    table.note_left_out(_without(others, chosen), chosen)
     return chosen
 
 
@@ -99,7 +91,7 @@ def features_of(table: Table, model: Expected, labels: Sequence[str]) -> np.ndar
     samples, others = table.numbers(features), _without(range(table.width), features + ignored)
     # One other column is just the labels.
     if len(others) > max(len(named), 1) and not _is_by_heading(table, model.names):
-        note_left_out(table, others)
+        table.note_left_out(others)
     return samples
 
 
@@ -135,7 +127,7 @@ def _is_by_heading(table: Table, names: Headings) -> bool:
 
 
 def _numeric_columns(table: Table) -> list[int]:
-    return [column for column in range(table.width) if not can_be_left_out(table, column)]
+    return [column for column in range(table.width) if not table.can_be_left_out(column)]
 
 
 def _marked_labels(table: Table, among: Sequence[int]) -> list[int]:
@@ -145,10 +137,10 @@ def _marked_labels(table: Table, among: Sequence[int]) -> list[int]:
             if len(headed) > 1:
                 raise _which_labels(table, headed)
             return headed
-    texts = [column for column in among if may_name_classes(table, column)]
+    texts = [column for column in among if table.may_name_classes(column)]
     if len(texts) < 2:
         return texts
-    likely = [n for n in texts if varies(table, n) and can_be_left_out(table, n)]
+    likely = [n for n in texts if table.varies(n) and table.can_be_left_out(n)]
     if len(likely) != 1:
         raise _which_labels(table, texts)
     return likely
@@ -170,23 +162,21 @@ def _which_labels(table: Table, candidates: Sequence[int]) -> RbscError:
 def _label_values(table: Table, columns: list[int], classes: Sequence[Any] = ()) -> np.ndarray:
     """The labels. A model's `classes` say whether digits are text, and how each is spelled."""
     spellings = {spelled(name): name for name in classes if isinstance(name, str)}
-    if len(columns) == 1 and (
-        spellings
-        or holds_text(table, columns[0])
-        or (not classes and _has_codes(table, columns[0]))
-    ):
-        texts = np.array([spellings.get(text, text) for text in table.texts(columns[0])])
-        _check_one_spelling(table, columns[0], texts)
+    first, *others = columns
+    is_text = spellings or table.holds_text(first) or (not classes and _has_codes(table, first))
+    if is_text and not others:
+        texts = np.array([spellings.get(text, text) for text in table.texts(first)])
+        _check_one_spelling(table, first, texts)
         return texts
     values = table.numbers(columns)
     if (np.abs(values) > 2**53).any() or (values != values.round()).any():
-        texts_beside = [table.name(n) for n in range(table.width) if holds_text(table, n)]
+        texts_beside = [table.name(n) for n in range(table.width) if table.holds_text(n)]
         hint = f" (there is text in {', '.join(texts_beside)})" if texts_beside else ""
         raise RbscError(
-            f"{table.source}: column {table.name(columns[0])} holds measurements, not labels; "
+            f"{table.source}: column {table.name(first)} holds measurements, not labels; "
             f"name the column of labels with --label{hint}"
         )
-    return values.astype(int)[:, 0] if len(columns) == 1 else values.astype(int)
+    return values.astype(int) if others else values.astype(int)[:, 0]
 
 
 def _has_codes(table: Table, column: int) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike, read_json, replacing
-from rbsc.files.tables.table import Table, can_be_left_out, holds_text, note_left_out, read_table
+from rbsc.files.tables.table import Table, read_table
 from rbsc.ir.inputs import Input
 
 _DAMAGE = (
@@ -69,12 +69,12 @@ def _numbers(table: Table) -> np.ndarray:
     texts = [
         column
         for column in range(table.width)
-        if table.heading(column) and holds_text(table, column) and can_be_left_out(table, column)
+        if table.heading(column) and table.holds_text(column) and table.can_be_left_out(column)
     ]
     if len(texts) == table.width:
         return table.numbers()
     values = table.numbers(column for column in range(table.width) if column not in texts)
-    note_left_out(table, texts)
+    table.note_left_out(texts)
     return values
 
 

@@ -101,6 +101,42 @@ class Table:
         values = [float(text.replace(",", ".")) for _, _, text in cells]
         return np.array(values).reshape(len(self.rows), len(chosen))
 
+    def holds_text(self, column: int) -> bool:
+        """Whether the column is mostly text. One word among numbers is only a slip."""
+        cells = self.cells(column)
+        return sum(map(is_text, cells)) >= max(sum(map(is_number, cells)), 1)
+
+    def can_be_left_out(self, column: int) -> bool:
+        """Whether the column is text or empty. Oddly spelled numbers, like 15%, may be features."""
+        cells = [cell for cell in self.cells(column) if cell]
+        if _REMARK_HEADING.fullmatch(self.heading(column)) and any(map(is_text, cells)):
+            return True
+        return not cells or (
+            self.holds_text(column) and 2 * sum(map(is_quantity, cells)) <= len(cells)
+        )
+
+    def may_name_classes(self, column: int) -> bool:
+        """Text that is no id, date or occasional remark."""
+        cells = [cell for cell in self.cells(column) if cell]
+        return (
+            self.holds_text(column)
+            and not _REMARK_HEADING.fullmatch(self.heading(column))
+            and 2 * len(cells) > len(self.rows)
+            and 2 * sum(map(is_date, cells)) <= len(cells)
+            and (len(cells) < _ROWS_TO_TELL_NAMES or len(set(cells)) <= 0.9 * len(cells))
+        )
+
+    def varies(self, column: int) -> bool:
+        return len(set(self.cells(column)) - {""}) > 1
+
+    def note_left_out(self, left_out: Sequence[int], labels: Sequence[int] = ()) -> None:
+        def listed(columns: Sequence[int]) -> str:
+            return f"column{'s' * (len(columns) > 1)} {', '.join(map(self.name, columns))}"
+
+        if left_out:
+            taken = f"; the labels are {listed(labels)}" if labels else ""
+            warnings.warn(f"{self.source}: left out {listed(left_out)}{taken}", stacklevel=3)
+
     def _number_text(self, line: int, column: int, cell: str) -> str:
         if not is_number(cell):
             problem = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
@@ -326,44 +362,3 @@ def _check_not_numbered_header(body: list[Row], place: str) -> None:
         raise RbscError(f"{place} may be a header or data; {advice}")
     if are_fractions or len(columns) > 1:
         warnings.warn(f"{place} is read as data, but may be a header; {advice}", stacklevel=2)
-
-
-def holds_text(table: Table, column: int) -> bool:
-    """Whether the column is mostly text. One word among numbers is only a slip."""
-    cells = table.cells(column)
-    return sum(map(is_text, cells)) >= max(sum(map(is_number, cells)), 1)
-
-
-def can_be_left_out(table: Table, column: int) -> bool:
-    """Whether the column is text or empty. Oddly spelled numbers, such as 15%, may be a feature."""
-    cells = [cell for cell in table.cells(column) if cell]
-    if _REMARK_HEADING.fullmatch(table.heading(column)) and any(map(is_text, cells)):
-        return True
-    return not cells or (
-        holds_text(table, column) and 2 * sum(map(is_quantity, cells)) <= len(cells)
-    )
-
-
-def may_name_classes(table: Table, column: int) -> bool:
-    """Text that is no id, date or occasional remark."""
-    cells = [cell for cell in table.cells(column) if cell]
-    return (
-        holds_text(table, column)
-        and not _REMARK_HEADING.fullmatch(table.heading(column))
-        and 2 * len(cells) > len(table.rows)
-        and 2 * sum(map(is_date, cells)) <= len(cells)
-        and (len(cells) < _ROWS_TO_TELL_NAMES or len(set(cells)) <= 0.9 * len(cells))
-    )
-
-
-def varies(table: Table, column: int) -> bool:
-    return len(set(table.cells(column)) - {""}) > 1
-
-
-def note_left_out(table: Table, left_out: Sequence[int], labels: Sequence[int] = ()) -> None:
-    def listed(columns: Sequence[int]) -> str:
-        return f"column{'s' * (len(columns) > 1)} {', '.join(map(table.name, columns))}"
-
-    if left_out:
-        taken = f"; the labels are {listed(labels)}" if labels else ""
-        warnings.warn(f"{table.source}: left out {listed(left_out)}{taken}", stacklevel=3)
