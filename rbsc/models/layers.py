@@ -179,9 +179,7 @@ def angles_to_matrix(
 
     Args:
         angles: A vector of `layers.angle_count(inputs, outputs, layout=layout)` angles.
-        inputs: The size of the layer's input.
-        outputs: The size of its output, if that differs.
-        layout: "pyramid", "butterfly", "cross" or "diagonal".
+        inputs, outputs, layout: As for `layers.angle_count`.
 
     Raises:
         RbscError: The number of angles is wrong, or the layout is unknown.
@@ -236,9 +234,7 @@ def symbolic_matrix(
     """`angles_to_matrix` as a SymPy matrix of shape (outputs, inputs).
 
     Args:
-        inputs: The size of the layer's input.
-        outputs: The size of its output, if that differs.
-        layout: "pyramid", "butterfly", "cross" or "diagonal".
+        inputs, outputs, layout: As for `layers.angle_count`.
         symbol: The angles are the real symbols of this name and a number: t0, t1, …
 
     Raises:

@@ -96,13 +96,7 @@ def circuit_text(program: Program) -> str:
 def circuit(program: Program) -> Figure:
     """The circuit as a figure. Gates are coloured by the input that their angle comes from.
 
-    A loader whose shape is left to the compiler is drawn semi-diagonal.
-
-    Args:
-        program: From `parse` or a `Builder`, or a stage of a compiled program.
-
-    Raises:
-        RbscError: `program` is something else, or has too many gates to draw.
+    The `program`, the shape of its loaders and the errors are as for `circuit_text`.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -213,12 +207,7 @@ def _positions(graph: Graph) -> np.ndarray:
 def passes(compiled: Compiled, circuit: int = 0) -> Figure:
     """Two-qubit gates and depth after each pass that changed the program.
 
-    Args:
-        compiled: A compiled program, such as one of a compiled model's `programs`.
-        circuit: Which of its `circuits`.
-
-    Raises:
-        RbscError: `compiled` is something else, or has no such circuit.
+    `compiled`, `circuit` and the errors are as for `placement`.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")

@@ -111,8 +111,7 @@ def confusion(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) ->
 
     Args:
         labels: The true ones, of shape (samples,).
-        probabilities: Of shape (samples, classes).
-        classes: The label of each column, as in a model's `classes_`.
+        probabilities, classes: As for `roc`.
 
     Raises:
         RbscError: The shapes do not fit each other, or no label is among the classes.

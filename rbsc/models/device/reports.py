@@ -107,34 +107,21 @@ class ModelVerification:
     Example:
         >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
         >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-        >>> bool(compiled.verify())
-        True
+        >>> verification = compiled.verify()
+        >>> bool(verification), verification.ok, verification.error < 1e-7
+        (True, True, True)
     """
 
     programs: dict[str, list[Verification]]
 
     @property
     def ok(self) -> bool:
-        """Whether every use of every program is right.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-            >>> compiled.verify().ok
-            True
-        """
+        """Whether every use of every program is right."""
         return all(use.ok for uses in self.programs.values() for use in uses)
 
     @property
     def error(self) -> float:
-        """The largest difference between a circuit's value and the exact one.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
-            >>> compiled.verify().error < 1e-7
-            True
-        """
+        """The largest difference between a circuit's value and the exact one."""
         return max(use.error for uses in self.programs.values() for use in uses)
 
     def __bool__(self) -> bool:

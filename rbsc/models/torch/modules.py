@@ -104,10 +104,10 @@ class ProgramLayer(nn.Module):
         weights = {name: getattr(self.weights, name) for name in self._trained}
         given = named(needs, weights | dict(zip(free, data, strict=False)) | by_name)
         tensors = as_one_type([given[name] for name in needs])
+        leading = {}
         for (name, need), tensor in zip(needs.items(), tensors, strict=True):
             check_but_for_zero(name, need, array_of(tensor))
-        shapes = zip(needs.items(), tensors, strict=True)
-        leading = {name: leading_axes(name, tuple(t.shape), need) for (name, need), t in shapes}
+            leading[name] = leading_axes(name, tuple(tensor.shape), need)
         broadcast_batch(leading)
         operation = ByShifts(self.program, self._measure) if self._measure else in_jax(self.program)
         return in_type_of([*data, *by_name.values()] or [*weights.values()], operation(*tensors))
@@ -141,9 +141,7 @@ class OrthogonalLayer(ProgramLayer):
     """W·x along the last axis, as `rbsc.models.layers.orthogonal`. Its angles are `weights.w`.
 
     Args:
-        inputs: The size of x.
-        outputs: The size of the result, if that differs.
-        layout: "pyramid", "butterfly", "cross" or "diagonal".
+        inputs, outputs, layout: As for `rbsc.models.layers.angle_count`.
 
     Raises:
         RbscError: A size or the layout is wrong.

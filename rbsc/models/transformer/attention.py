@@ -35,10 +35,11 @@ class Mechanism(ABC):
     def programs(self) -> dict[str, Program]: ...
 
     @abstractmethod
-    def initial(self, random: np.random.Generator) -> Weights: ...
-
-    @abstractmethod
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array: ...
+
+    def initial(self, random: np.random.Generator) -> Weights:
+        """By default, the angles of V for the values and of W for the scores."""
+        return {name: self._angles(random, self.features) for name in "vw"}
 
     def _angles(self, random: np.random.Generator, qubits: int) -> np.ndarray:
         return random.uniform(-np.pi, np.pi, angle_count(qubits, layout=self.layout))
@@ -89,9 +90,6 @@ class Orthogonal(Mechanism):
         value = layer_program(self.features, None, self.layout)
         return {"value": value, "score": attention_program(self.features, self.layout)}
 
-    def initial(self, random: np.random.Generator) -> Weights:
-        return {name: self._angles(random, self.features) for name in "vw"}
-
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
         coefficients = self._coefficients(weights, x, run)
         return self._weighted(coefficients, norm(x) * run("value", x=x, w=weights["v"]))
@@ -103,9 +101,6 @@ class Direct(Mechanism):
     def programs(self) -> dict[str, Program]:
         total = direct_attention(self.window or self.patches, self.features, layout=self.layout)
         return {"score": attention_program(self.features, self.layout), "sum": total}
-
-    def initial(self, random: np.random.Generator) -> Weights:
-        return {name: self._angles(random, self.features) for name in "vw"}
 
     def __call__(self, weights: Weights, x: Array, run: Run) -> Array:
         coefficients, attended = self._coefficients(weights, x, run), self._attended(x)
