@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,13 +176,9 @@ class Reader:
         if not isinstance(operation, ControlledGate):
             return None
         count, base = operation.num_ctrl_qubits, operation.base_gate
-        controls = {
-            q: bool(operation.ctrl_state >> bit & 1) for bit, q in enumerate(qubits[:count])
-        }
-        is_candidate = base.num_qubits == 2 or (
-            isinstance(base, RYGate) and count <= _MOST_CONTROLS
-        )
-        if base.num_qubits != len(qubits) - count or not is_candidate:
+        controls = {qubits[bit]: bool(operation.ctrl_state >> bit & 1) for bit in range(count)}
+        is_small_ry = isinstance(base, RYGate) and count <= _MOST_CONTROLS
+        if base.num_qubits != len(qubits) - count or not (base.num_qubits == 2 or is_small_ry):
             return None
         inner = Reader(self.parameters)
         inner._read_one(CircuitInstruction(base), qubits[count:])
@@ -245,7 +242,7 @@ def _definition(operation: Any) -> QuantumCircuit:
         return definition
     circuit = QuantumCircuit(operation.num_qubits)
     if not (operation.num_clbits or isinstance(operation, ControlFlowOp)):
-        try:
+        with suppress(QiskitError):
             if isinstance(operation, AnnotatedOperation):
                 circuit.append(_unannotated(operation), circuit.qubits)
                 return circuit
@@ -253,8 +250,6 @@ def _definition(operation: Any) -> QuantumCircuit:
             synthesis = HighLevelSynthesis(qubits_initially_zero=False)
             if operation.name not in (circuit := synthesis(circuit)).count_ops():
                 return circuit
-        except QiskitError:
-            pass
     raise RbscError(f"the {operation.name} instruction is no gate that rbsc can take")
 
 

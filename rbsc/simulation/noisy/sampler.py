@@ -103,11 +103,6 @@ class NoisySampler(BaseSamplerV2):
     ) -> PrimitiveResult:
         detunings = self._model.detunings_of_a_job(random)
         results = [_result(*each, detunings, random) for each in zip(pubs, simulators, strict=True)]
-        qubits = range(self._model.device.size)
-        for result in results:
-            result.metadata[ASSIGNMENT_ERRORS] = {
-                qubit: self._model.assignment_errors(qubit) for qubit in qubits
-            }
         return PrimitiveResult(results, metadata={"version": 2})
 
 
@@ -118,7 +113,7 @@ def model_of(sampler: object) -> NoiseModel | None:
 def _result(
     pub: SamplerPub, simulator: Simulator, detunings: np.ndarray, random: np.random.Generator
 ) -> SamplerPubResult:
-    circuit = pub.circuit
+    circuit, model = pub.circuit, simulator.timeline.model
     angles = pub.parameter_values.as_array(circuit.parameters)
     angles = angles.reshape(pub.size, circuit.num_parameters)
     outcomes = simulator.sample_at(detunings, angles, pub.shots, random)
@@ -132,4 +127,5 @@ def _result(
         packed = BitArray.from_bool_array(own, order="little").array
         registers[register.name] = BitArray(packed[shots.reshape(*pub.shape, -1)], len(register))
     metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata, "notes": simulator.notes}
+    metadata[ASSIGNMENT_ERRORS] = {q: model.assignment_errors(q) for q in range(model.device.size)}
     return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata)

@@ -66,16 +66,13 @@ def amplitude_inputs(program: Program) -> set[str]:
 
 def in_pieces(simulator: Star | Statevector, program: Program, batch: Batch) -> np.ndarray:
     means = np.empty((batch.size, *program.readout.shape))
-    for rows, inputs in batch.pieces(max(_PIECE // simulator.memory, _least_rows(simulator))):
+    # Each piece builds the gates' matrices anew, which is slow.
+    least_rows = min(64, 16 * _PIECE // simulator.memory)
+    for rows, inputs in batch.pieces(max(_PIECE // simulator.memory, least_rows)):
         arrays = derive(program.lets, inputs)
         arrays |= {name: unit(arrays[name]) for name in amplitude_inputs(program)}
         means[rows] = simulator.means(arrays, 1, np).clip(-1, 1)
     return values_from(means, program.readout).reshape(batch.shape + program.readout.shape)
-
-
-def _least_rows(simulator: Star | Statevector) -> int:
-    """The fewest rows in a piece. Each piece builds the gates' matrices anew, which is slow."""
-    return min(64, 16 * _PIECE // simulator.memory)
 
 
 def _paulis(readout: Readout) -> list[dict[int, str]] | None:

@@ -35,17 +35,12 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
                 state.rotate(op.pairs, arrays[op.name].T, op.gate == "fbs")
             elif isinstance(op, Orthogonal):
                 _apply_matrices(state, op, arrays[op.name])
+            elif isinstance(op, Encode) and op.method == "amplitude":
+                plan = plain_plan(len(op.qubits))
+                angles = {"angles": amplitude_angles(arrays[op.name], plan)}
+                evolve(state, amplitude_gates(op.qubits, plan, "angles"), angles)
             elif isinstance(op, Encode):
-                _encode(state, op, arrays)
-
-
-def _encode(state: State, op: Encode, arrays: Arrays) -> None:
-    if op.method == "amplitude":
-        plan = plain_plan(len(op.qubits))
-        angles = {"angles": amplitude_angles(arrays[op.name], plan)}
-        evolve(state, amplitude_gates(op.qubits, plan, "angles"), angles)
-    else:
-        evolve(state, turns_of(op), arrays)
+                evolve(state, turns_of(op), arrays)
 
 
 def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> None:

@@ -388,11 +388,8 @@ def advance(
 ) -> bool:
     """Applies a gate without noise, if the result stays within the cutoff."""
     _densities(state, groups, limits, scratch.density)
-    if (
-        _probabilities(unitary, 0, scratch.density, scratch.probabilities)
-        - scratch.probabilities[0]
-        > 100 * TINY
-    ):
+    total = _probabilities(unitary, 0, scratch.density, scratch.probabilities)
+    if total - scratch.probabilities[0] > 100 * TINY:
         return False
     _fit(unitary, 0, 0, scratch.matrices)
     _act_by_rank(state, groups, limits, scratch.matrices)

@@ -22,7 +22,7 @@ from rbsc.simulation.noisy.wide.core import (
     groups_of,
     limits_of,
 )
-from rbsc.simulation.noisy.wide.frames import Match, Pair, Source, in_frames, matched, poles_of
+from rbsc.simulation.noisy.wide.frames import Match, Source, in_frames, matched, poles_of
 
 # Qubits up to which a shot may hold every amplitude, whatever the circuit.
 _MOST_DENSE_QUBITS = 24
@@ -86,13 +86,14 @@ class WideSimulator(Simulator):
         for qubit in self.timeline.measured.values():
             own = self.timeline.qubits.index(qubit)
             pairs.append((own, partner.get(own, (own + 1) % width)))
-        tables = {pair: n for n, pair in enumerate(dict.fromkeys(map(_sorted, pairs)))}
+        ordered = [(min(pair), max(pair)) for pair in pairs]
+        tables = {pair: n for n, pair in enumerate(dict.fromkeys(ordered))}
         groups = np.empty((len(tables), limits_of(width, cutoffs[-1])[1], 4), np.uint32)
         for pair, number in tables.items():
             groups[number] = groups_of(width, pair, cutoffs[-1])
         return kernels.Layout(
             qubits=np.array(pairs),
-            table=np.array([tables[_sorted(pair)] for pair in pairs]),
+            table=np.array([tables[pair] for pair in ordered]),
             limits=np.array([limits_of(width, cutoff) for cutoff in cutoffs]),
             groups=groups,
         )
@@ -156,7 +157,3 @@ def _operators(channels: np.ndarray) -> kernels.Operators:
     risks = of_error[:, None] + np.column_stack([past_cutoff, any_change])
     first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
     return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
-
-
-def _sorted(pair: Pair) -> Pair:
-    return min(pair), max(pair)
