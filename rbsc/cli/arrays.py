@@ -64,8 +64,8 @@ def deliver_predictions(
     headings = [f"label {name}" for name in classes] if model.multilabel_ else ["label"]
     headings += [f"p({name})" for name in classes]
     pairs = list(zip(labels.reshape(len(labels), -1).tolist(), probabilities.tolist(), strict=True))
-    rows = ([*map(_not_a_formula, label), *chances] for label, chances in pairs)
-    shown = ([*label, *(f"{chance:.4f}" for chance in chances)] for label, chances in pairs)
+    rows = ([*map(_not_a_formula, label), *row] for label, row in pairs)
+    shown = ([*label, *(f"{value:.4f}" for value in row)] for label, row in pairs)
     _deliver(arrays, len(labels), (headings, rows), (headings, shown), output, as_json)
 
 

@@ -11,7 +11,7 @@ from typer import Option
 
 from rbsc.errors import RbscError, unknown
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
-from rbsc.runtime.backends.suppression import CHOICES
+from rbsc.runtime.backends.suppression import CHOICES, Suppression
 
 if TYPE_CHECKING:
     from rbsc.simulation.noisy.noise import NoiseOption
@@ -192,9 +192,8 @@ class SimulationOrBackend(Remote, Simulation):
     ] = None
 
     def __post_init__(self) -> None:
+        Suppression(**self.suppression).checked()
         super().__post_init__()
-        has_place = self.compile_for or any(self.suppression.values())
-        self._on = self.place(self._noise) if has_place else None
 
     @property
     def compile_for(self) -> Any:
@@ -202,7 +201,7 @@ class SimulationOrBackend(Remote, Simulation):
 
     @property
     def run_options(self) -> dict[str, Any]:
-        where = {"on": self._on, "folder": self.folder, "verify": self.verify}
+        where = {"on": self.place(self._noise), "folder": self.folder, "verify": self.verify}
         return {"shots": self.shots, "seed": self.seed, **where}
 
     def __str__(self) -> str:
