@@ -107,7 +107,9 @@ def with_standard_errors(
 
     def recording(name: str, /, **inputs: Any) -> np.ndarray:
         values, stderr = device.with_errors(name, inputs)
-        steps[name].append(_Step(inputs, values, stderr, cache(partial(ideal, name, **inputs))))
+        # Copies, since the chain may go on to change its arrays in place.
+        own = {key: np.array(array) for key, array in inputs.items()}
+        steps[name].append(_Step(own, values.copy(), stderr, cache(partial(ideal, name, **own))))
         return values
 
     def replaying(waiting: dict[str, Iterator[_Step]], name: str, /, **inputs: Any) -> np.ndarray:
@@ -116,6 +118,7 @@ def with_standard_errors(
         inherited = 0 if is_same else ideal(name, **inputs) - step.ideal()
         return step.values + step.stderr * random.normal(size=step.stderr.shape) + inherited
 
+    vars(recording)["map"] = device.map
     values = chain(recording)
     runs = (partial(replaying, {n: iter(own) for n, own in steps.items()}) for _ in range(_REPLAYS))
     return values, np.std([chain(run) for run in runs], axis=0, ddof=1)

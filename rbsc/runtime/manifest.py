@@ -53,17 +53,20 @@ def source_of(executable: Executable) -> tuple[object, ...]:
     return digest_of_program(executable), _digest_of_device(executable), executable.settings
 
 
-def difference(stored: Request, request: Request) -> str | None:
+def difference(stored: Request, request: Request, can_move: bool) -> str | None:
     """The first thing that keeps `request` from resuming the `stored` one."""
     free = {key for key, value in stored.items() if value is UNRECORDED}
-    if request["hardware"]:
+    if can_move:
         # The program may have been compiled for a newer calibration: each job names its circuits.
         free |= {"circuits", "device's calibration"}
-        if request["device"] == short_name(request["backend"] or ""):
+        if request["device"] == short_name(request["backend"]):
             free.add("device")
         # `IBMRuntime` and `Sampler` resume each other's runs on one device.
         if isinstance(stored["backend"], str):
             free.add("sampler")
+        # A folder that did not record its sampler's device may not have taken it for noisy.
+        if stored["backend"] is UNRECORDED:
+            free.add("calibration")
     return next(
         (k for k, value in request.items() if k not in free and stored.get(k) != value), None
     )

@@ -38,12 +38,13 @@ def place_from(
 ) -> Place:
     """`on`, or else the place that the other keywords are a shorthand for."""
     others = [each for each in (sampler, backend, executor) if each is not None]
+    shared: dict[str, Any] = {"timeout": timeout, "twirling": twirling, "decoupling": decoupling}
     if on is not None:
         if not isinstance(on, Place):
             raise RbscError(
                 f"on takes an rbsc.Simulator, Sampler or IBMRuntime, not a {type(on).__name__}"
             )
-        if others or noise_of(noise) or hardware or twirling or decoupling or timeout is not None:
+        if others or noise_of(noise) or hardware or any(v is not None for v in shared.values()):
             raise RbscError(
                 "on says all of where a run goes, so give noise, sampler, backend, hardware, "
                 "timeout, executor, twirling or decoupling to it rather than beside it"
@@ -51,7 +52,6 @@ def place_from(
         return on
     if len(others) > 1:
         raise RbscError("give only one of sampler, backend and executor")
-    shared: dict[str, Any] = {"timeout": timeout, "twirling": twirling, "decoupling": decoupling}
     if backend is not None:
         declared_noise(noise)
         return IBMRuntime(backend, hardware=hardware, **shared)

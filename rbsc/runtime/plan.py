@@ -141,7 +141,7 @@ def _as_begun(given: Executable, stored: Executable) -> Executable:
 
 def _resumed(plan: RunPlan, earlier: EarlierRun) -> RunPlan:
     request, _, seed, _, stored_corrections, training_rows, jobs = earlier.manifest
-    if key := difference(request, plan.request):
+    if key := difference(request, plan.request, plan.backend.can_move):
         folder = plan.options.folder
         raise RbscError(
             f"{folder} was made for a run that differs in its {key}; use another folder"

@@ -84,7 +84,7 @@ class RunFolder:
             except RbscError:
                 if is_new and not self.has_jobs():
                     self._clear()
-                    if not existed:
+                    if not existed and {each.name for each in self.path.iterdir()} <= {".lock"}:
                         shutil.rmtree(self.path, ignore_errors=True)
                 raise
 

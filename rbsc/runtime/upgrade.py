@@ -19,9 +19,6 @@ def upgraded_manifest(content: Content) -> Manifest:
         j._replace(training=tuple(j.training), permutations=tuple(j.permutations)) for j in jobs
     ]
     request = _missing_from(found.request) | found.request
-    if request["backend"] is UNRECORDED:
-        # Nor did version 1 always know a real device's sampler as noisy.
-        request["calibration"] = UNRECORDED
     return found._replace(request=request, shape=tuple(found.shape), jobs=jobs)
 
 

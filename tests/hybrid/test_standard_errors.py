@@ -1,5 +1,7 @@
 """Standard errors through a chain of programs and classical steps."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,32 @@ def test_errors_pass_through_a_later_program_and_add_to_its_own():
     np.testing.assert_allclose(np.abs(values), np.tile([0, 3], (200, 1)), atol=1e-12)
     # The second loader normalises, so only the error across the vector comes through.
     assert stderr.mean(axis=0) == pytest.approx([3 * 0.05, 3 * 0.03], rel=0.03)
+
+
+def test_a_chain_may_change_its_arrays_in_place():
+    def scaled(run):
+        found = run("only", x=np.tile([1.0, 0.0], (200, 1)), t=0.0)
+        found += 1
+        return found**2
+
+    _, stderr = with_standard_errors(scaled, DeviceRun({"only": Blurred(0.01)}, seed=0))
+    assert stderr.mean(axis=0) == pytest.approx([0.04, 0.02], rel=0.03)
+
+
+def test_programs_that_are_apart_still_run_side_by_side():
+    together = threading.Barrier(2, timeout=30)
+
+    class Meeting(Blurred):
+        def run(self, inputs, **_):
+            together.wait()
+            return super().run(inputs)
+
+    def both(run):
+        each = getattr(run, "map", map)
+        return sum(each(lambda name: run(name, x=[[1.0, 0.0]], t=0.0), "ab"))
+
+    device = DeviceRun(dict.fromkeys("ab", Meeting(0.1)), seed=0, apart=True)
+    np.testing.assert_allclose(with_standard_errors(both, device)[0], [[2, 0]])
 
 
 def test_the_users_own_inputs_are_never_evaluated(monkeypatch):

@@ -1,7 +1,9 @@
 """Where a run goes: `on`, its shorthand, paid samplers, and backends of one's own."""
 
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +13,12 @@ from qiskit.primitives import StatevectorSampler
 import rbsc
 from rbsc import RbscError
 from rbsc.compiler.saving import executable_to_data
+from rbsc.devices.catalog import fake_backend
 from rbsc.runtime.backends.base import Backend, Place
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.plan import plan_run
 from rbsc.simulation.ideal.inputs import checked
-from tests.common import compiled, inputs_for, program, rms
+from tests.common import DATA, compiled, inputs_for, program, rms
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 0:3 method=ancilla"
 INPUTS = inputs_for(program(LAYER), 3) | {"w": np.array([0.3, 1.1, -0.7])}
@@ -53,6 +56,10 @@ def test_the_keywords_are_a_shorthand_for_on(built, place, keywords):
         (lambda built: built.run(INPUTS, on=rbsc.Simulator), "on takes an rbsc.Simulator"),
         (lambda built: built.run(INPUTS, on=rbsc.Simulator(), noise=True), "rather than beside"),
         (lambda built: built.run(INPUTS, on=rbsc.Simulator(), timeout=0), "rather than beside"),
+        (
+            lambda built: built.run(INPUTS, on=rbsc.Simulator(), twirling=False),
+            "rather than beside",
+        ),
         (lambda _: rbsc.Simulator("loud"), "noise"),
         (lambda _: rbsc.Simulator(workers=2), "no executor"),
         (lambda _: rbsc.Sampler("manila"), "no SamplerV2"),
@@ -84,6 +91,14 @@ def test_a_refused_run_leaves_no_folder(built, tmp_path):
     with pytest.raises(RbscError, match="shots"):
         built.run(INPUTS, shots=0, folder=tmp_path / "run")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_refused_run_deletes_nothing_of_the_users(built, tmp_path):
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / ".settings").touch()
+    with pytest.raises(RbscError, match="shots"):
+        built.run(INPUTS, shots=0, folder=tmp_path / "missing" / ".." / "own")
+    assert (tmp_path / "own" / ".settings").exists()
 
 
 class Vendor:
@@ -122,6 +137,21 @@ def test_no_paid_job_is_sent_twice_unasked(built, tmp_path):
     (tmp_path / "job-00001.id").unlink()
     assert rms(run(vendor).values, EXACT) < 0.03
     assert len(vendor.shots) == len(list(tmp_path.glob("job-*.npz"))) - 1
+
+
+def test_a_paid_sampler_does_not_resume_with_other_circuits(tmp_path):
+    def run(target, vendor):
+        built = rbsc.compile(program(LAYER), target, effort=0.1)
+        return built.run(INPUTS, on=rbsc.Sampler(vendor, paid=True), folder=tmp_path)
+
+    target = deepcopy(fake_backend("manila").target)
+    with pytest.raises(ConnectionError):
+        run(target, Vendor(loses=1))
+    (tmp_path / "job-00000.id").rename(tmp_path / "job-00000.lost")
+    target["measure"][(1,)].error = 0.3
+    with pytest.raises(RbscError, match=r"differs in its (circuits|device's calibration)"):
+        run(target, vendor := Vendor())
+    assert not vendor.shots
 
 
 def test_a_paid_sampler_gets_no_wrong_circuit(built, tmp_path):
@@ -173,3 +203,17 @@ def test_a_wrapper_may_map_rows_to_executions_its_own_way(built, tmp_path):
     resumed = built.run(INPUTS, on=on, shots=20_000, seed=0, folder=tmp_path)
     assert len(seen) == jobs + 1
     assert resumed.to_dict() == result.to_dict() == rbsc.decode_run(tmp_path).to_dict()
+
+
+def test_an_old_samplers_folder_resumes_only_with_its_training_circuits(tmp_path):
+    class Sampler(Vendor):
+        pass
+
+    folder = shutil.copytree(DATA / "run-v1-sampler", tmp_path / "run")
+    built, inputs = rbsc.load(folder / "compiled.json"), dict(np.load(folder / "inputs.npz"))
+    stored = json.loads((folder / "run.json").read_text())["request"]
+    other = [] if stored["calibration"] else ["regression"]
+    with pytest.raises(RbscError, match="differs in its calibration"):
+        built.run(
+            inputs, sampler=Sampler(), shots=stored["shots"], corrections=other, folder=folder
+        )

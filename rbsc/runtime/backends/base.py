@@ -37,8 +37,10 @@ class Backend(ABC):
     suppression = Suppression()  # what its sampler does, whoever asked for it
     limits = Limits()
     noise: Noise | None = Noise()  # what to expect, if any
-    # A paid run is verified first and always has a folder. It may resume on a newer calibration.
-    is_paid = False
+    is_paid = False  # then a run is verified by default, and always has a folder
+    # Whether a run may resume with other circuits. `sample` must then add those to the folder,
+    # and give each job's counts their `version`.
+    can_move = False
 
     @abstractmethod
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:

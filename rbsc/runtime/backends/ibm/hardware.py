@@ -49,7 +49,7 @@ _DIED = "the device was calibrated anew while a job waited, and {fault}: values 
 
 
 class HardwareBackend(Backend):
-    is_paid = True
+    is_paid = can_move = True
 
     def __init__(
         self,
