@@ -273,7 +273,7 @@ class CompiledModel:
         if self._are_apart:
             model._structure = model._structure._apart()
 
-    def _device_run(self, programs: Mapping[str, Compiled], **options: Any) -> DeviceRun:
+    def _device_run(self, programs: Mapping[str, Compiled], /, **options: Any) -> DeviceRun:
         check_run_options(options)
         return DeviceRun(programs, apart=self._are_apart, **options)
 
