@@ -74,7 +74,7 @@ class Run:
         def measure() -> dict[str, float]:
             model, (X, y) = self.model(seed), self.data.test
             zeroed = evaluate(y, model._zeroed(X))["auc"] if model.programs_ else None
-            return evaluate(y, self._predictions(model, way, seed)) | {"zeroed": zeroed}
+            return evaluate(y, self._probabilities(model, way, seed)) | {"zeroed": zeroed}
 
         return _kept(self.folder / f"{way}-{seed}.json", measure)
 
