@@ -56,11 +56,9 @@ class DeviceRun:
             self._calls[name] = _calls(own_seed, folder and Path(folder, name))
             # Progress bars would draw over each other.
             self._options[name].setdefault("progress", False)
-        for key in ("on", "sampler", "backend"):
+        for key, plural in {"on": "places", "sampler": "samplers", "backend": "backends"}.items():
             if apart and isinstance(options.get(key), list | tuple):
-                for name, entry in one_for_each(
-                    programs, "places" if key == "on" else f"{key}s", options[key]
-                ).items():
+                for name, entry in one_for_each(programs, plural, options[key]).items():
                     self._options[name][key] = entry
 
     def __call__(self, name: str, /, **inputs: Any) -> np.ndarray:
@@ -137,9 +135,14 @@ def _calls(seed: int | None, folder: PathLike | None) -> Iterator[tuple[int | No
         yield own_seed, None if folder is None else Path(folder, f"{number:02}")
 
 
+def generator(seed: int | None) -> np.random.Generator:
+    """None draws from the system, and leaves NumPy's global generator alone."""
+    return np.random.default_rng(None if seed is None else whole_number("seed", seed))
+
+
 def seeds_from(seed: int | None) -> Iterator[int | None]:
     """A seed for each of several runs, or None for each."""
-    random = np.random.default_rng(None if seed is None else whole_number("seed", seed))
+    random = generator(seed)
     return (None if seed is None else int(random.integers(2**31)) for _ in itertools.count())
 
 

@@ -20,6 +20,7 @@ from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_archive, write_archive
 from rbsc.hybrid import chain
 from rbsc.hybrid.chain import Run
+from rbsc.hybrid.measuring import generator
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.core import checks
@@ -150,7 +151,7 @@ class Model(BaseEstimator, ABC):
         check_fit_options(given, self.get_params(), target)
         if checkpoint is not None:
             checks.check_path("checkpoint", checkpoint)
-        fallback = checks.generator(seed)
+        fallback = generator(seed)
         schedule = Schedule(self.epochs, self.batch_size, self.learning_rate, self.decay)
         with checks.undone_on_failure(self):
             rows, labels = self._training_data(X, y)

@@ -96,8 +96,7 @@ class RunFolder:
                 raise RbscError(f"{self.path} holds other files; a run needs a folder of its own")
             if visible:
                 # Someone else's run.json is refused here, before anything can overwrite it.
-                with reading_document(self.path / "run.json", *FORMAT) as content:
-                    upgraded_manifest(content)
+                self._read_manifest()
             return FileLock(self.path / ".lock", timeout=0).acquire()
         except Timeout:
             raise RbscError(f"another process is running in {self.path}") from None
@@ -149,6 +148,9 @@ class RunFolder:
 
     @cached_property
     def manifest(self) -> Manifest:
+        return self._read_manifest()
+
+    def _read_manifest(self) -> Manifest:
         with reading_document(self.path / "run.json", *FORMAT) as content:
             return upgraded_manifest(content)
 

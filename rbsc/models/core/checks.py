@@ -15,7 +15,6 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from rbsc.errors import RbscError
-from rbsc.limits import whole_number
 
 # Bytes stay bytes: a large image set would not fit in memory as doubles.
 _KEPT_TYPES = (np.float64, np.uint8)
@@ -94,11 +93,6 @@ def not_negative(name: str, value: Any, below: float = math.inf) -> float:
         bound = "" if below == math.inf else f", and below {below}"
         raise RbscError(f"{name} must be a number from 0 up{bound}, not {value!r}")
     return float(value)
-
-
-def generator(seed: int | None) -> np.random.Generator:
-    """None draws from the system, and leaves NumPy's global generator alone."""
-    return np.random.default_rng(None if seed is None else whole_number("seed", seed))
 
 
 def check_path(what: str, path: object) -> None:

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from rbsc.hybrid import chain
 from rbsc.hybrid.chain import Run
+from rbsc.hybrid.measuring import generator
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.measurement.schemes.interference import USUAL_SHARE
 from rbsc.models.classifier import Classifier
-from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.models.device.running import SHOTS
 from rbsc.models.networks.network import Layered, Network
@@ -158,7 +158,7 @@ class AssistedNetworkClassifier(Layered, Classifier):
         """
         run = chain.exact(self.programs_)
         if shots is not None:
-            run = _sampled(run, shots, checks.generator(seed).binomial)
+            run = _sampled(run, shots, generator(seed).binomial)
         return self._predictions(X, run)
 
     def predict(

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Run
+from rbsc.hybrid.measuring import generator
 from rbsc.ir.builder import Builder
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_AMPLITUDES, check_limit, whole_number
@@ -192,7 +193,7 @@ class CircuitCentricClassifier(Variational, Classifier):
         """
         check_is_fitted(self)
         noisy, angles = deepcopy(self), self.weights_["angles"]
-        errors = checks.generator(seed).normal(0, checks.not_negative("level", level), angles.shape)
+        errors = generator(seed).normal(0, checks.not_negative("level", level), angles.shape)
         noisy.weights_["angles"] = angles + errors * np.angle(np.exp(1j * angles))
         return noisy
 
