@@ -7,10 +7,7 @@ from typing import Any, get_args
 
 from rbsc.compiler.executable import BitOrder, CompiledCircuit, Executable, executable_from, text_of
 from rbsc.compiler.pipeline import Stage
-from rbsc.devices.saving import (
-    device_from_data,
-    device_to_data,
-)
+from rbsc.devices.saving import device_from_data, device_to_data
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_document, write_document
@@ -51,10 +48,8 @@ def executable_from_data(content: Mapping[str, Any]) -> Executable:
     scheme = scheme_from_data(content["scheme"])
     if not stages or scheme.shape != program.readout.shape:
         raise RbscError("its circuits do not fit its program")
-    device, compiled = (
-        device_from_data(content["device"]),
-        [CompiledCircuit(s, order) for s in stages],
-    )
+    device = device_from_data(content["device"])
+    compiled = [CompiledCircuit(s, order) for s in stages]
     return executable_from(program, device, compiled, scheme, content["settings"])
 
 

@@ -136,10 +136,8 @@ def verify_stages(executable: Executable) -> None:
     bond, scheme = _bond_of(executable), executable.scheme
 
     def values_of(program: Program) -> np.ndarray:
-        own, size = (
-            {name: inputs[name] for name in program.inputs},
-            math.prod(program.readout.shape),
-        )
+        own = {name: inputs[name] for name in program.inputs}
+        size = math.prod(program.readout.shape)
         # Between its Hadamards an RBS fills too many sectors for the executor, but not for Aer.
         if can_emit(program):
             unchecked = replace(program, expects=())

@@ -84,11 +84,41 @@ class DeviceRun:
         return np.stack([result.values, result.stderr], axis=-1)
 
 
-class _Step(NamedTuple):
+class Call(NamedTuple):
+    """One call of a program in a chain."""
+
     inputs: Mapping[str, Any]
     values: np.ndarray
     stderr: np.ndarray
     ideal: Callable[[], np.ndarray]
+
+
+class Recording:
+    """A `Run` that keeps each call, so that the chain can be replayed with other errors."""
+
+    def __init__(self, device: DeviceRun) -> None:
+        self._device, self._ideal, self.map = device, exact(device.programs), device.map
+        self.calls: dict[str, list[Call]] = {name: [] for name in device.programs}
+
+    def __call__(self, name: str, /, **inputs: Any) -> np.ndarray:
+        values, stderr = self._device.with_errors(name, inputs)
+        # Copies, since the chain may go on to change its arrays in place.
+        own = {key: np.array(array) for key, array in inputs.items()}
+        ideal = cache(partial(self._ideal, name, **own))
+        self.calls[name].append(Call(own, values.copy(), stderr, ideal))
+        return values
+
+    def replay(self, error: Callable[[Call], np.ndarray]) -> Run:
+        """Each call gives its values, plus an `error`, plus the ideal effect of earlier errors."""
+        waiting = {name: iter(own) for name, own in self.calls.items()}
+
+        def run(name: str, /, **inputs: Any) -> np.ndarray:
+            call = next(waiting[name])
+            is_same = all(np.array_equal(inputs[key], call.inputs[key]) for key in inputs)
+            inherited = 0 if is_same else self._ideal(name, **inputs) - call.ideal()
+            return call.values + error(call) + inherited
+
+        return run
 
 
 def with_standard_errors(
@@ -96,29 +126,12 @@ def with_standard_errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chain's values as the device measures them, and their standard errors.
 
-    Those are the spread over replays on the computer, in which each program gives what it measured,
-    plus noise of its standard error, plus the ideal effect of the noise in its inputs. The values
-    themselves owe nothing to the replays. The errors of one program are taken to be independent.
+    Those are the spread over replays on the computer, which the values owe nothing to. The errors
+    of one program are taken to be independent.
     """
-    steps: dict[str, list[_Step]] = {name: [] for name in device.programs}
-    ideal, random = exact(device.programs), np.random.default_rng(0)
-
-    def recording(name: str, /, **inputs: Any) -> np.ndarray:
-        values, stderr = device.with_errors(name, inputs)
-        # Copies, since the chain may go on to change its arrays in place.
-        own = {key: np.array(array) for key, array in inputs.items()}
-        steps[name].append(_Step(own, values.copy(), stderr, cache(partial(ideal, name, **own))))
-        return values
-
-    def replaying(waiting: dict[str, Iterator[_Step]], name: str, /, **inputs: Any) -> np.ndarray:
-        step = next(waiting[name])
-        is_same = all(np.array_equal(inputs[key], step.inputs[key]) for key in inputs)
-        inherited = 0 if is_same else ideal(name, **inputs) - step.ideal()
-        return step.values + step.stderr * random.normal(size=step.stderr.shape) + inherited
-
-    vars(recording)["map"] = device.map
+    recording, random = Recording(device), np.random.default_rng(0)
     values = chain(recording)
-    runs = (partial(replaying, {n: iter(own) for n, own in steps.items()}) for _ in range(_REPLAYS))
+    runs = (recording.replay(lambda call: random.normal(0, call.stderr)) for _ in range(_REPLAYS))
     return values, np.std([chain(run) for run in runs], axis=0, ddof=1)
 
 

@@ -34,10 +34,8 @@ class Measured(NamedTuple):
 
     def raw_estimates(self, tally: Tally) -> Estimates:
         """Undoing assignment errors that post-selection does not catch widens the error bars."""
-        errors, events = (
-            self.counting.assignment_errors,
-            self.executable.compiled[self.number].events,
-        )
+        errors = self.counting.assignment_errors
+        events = self.executable.compiled[self.number].events
         stretch = 1.0 if errors is None else events.stretch(errors)
         return self.executable.scheme.raw_estimates(tally, stretch)
 

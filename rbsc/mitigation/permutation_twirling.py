@@ -82,10 +82,8 @@ def unpermuted(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
 def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
     """Inputs and derived arrays, for which the circuit gives the values in permuted order."""
     arrays = derive(layer.program.lets, inputs)
-    vector, after = (
-        arrays[layer.vector],
-        SignedPermutation.numbered(number, len(layer.outputs), "outputs"),
-    )
+    vector = arrays[layer.vector]
+    after = SignedPermutation.numbered(number, len(layer.outputs), "outputs")
     if layer.matrix is None:
         arrays[layer.vector] = after.within(layer.outputs, vector.shape[-1]).of(vector, 1)
     else:

@@ -61,10 +61,8 @@ class Budget(NamedTuple):
         check_limit("jobs for this many inputs and shots", max(fewest), MAX_JOBS)
         if self.training and limits.carries_training:
             return self._jobs_with_training(limits)
-        copies, permutations = (
-            max(1, min(len(self.permutations), limits.permutations)),
-            len(self.permutations),
-        )
+        copies = max(1, min(len(self.permutations), limits.permutations))
+        permutations = len(self.permutations)
         found: list[Job] = []
         own = 0, self.rows, self.shots, min(copies, limits.rows), permutations
         for first, last, shots, copies, turns in (

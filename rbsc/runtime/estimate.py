@@ -93,10 +93,8 @@ class Decoder:
     def _mitigated(self, number: int, tally: Tally) -> Mitigated:
         training = self._tallies[number].of_rows(slice(self._rows, None))
         circuit = Measured(number, *self._ran[number], tally, training)
-        seen, acceptance = (
-            circuit.raw_estimates(tally),
-            tally.total.sum() / max(tally.shots.sum(), 1),
-        )
+        seen = circuit.raw_estimates(tally)
+        acceptance = tally.total.sum() / max(tally.shots.sum(), 1)
         unfitted = (
             unfitted_responses(acceptance, seen.first.values.shape[1]) if seen.squares else []
         )

@@ -94,8 +94,6 @@ def _digest_of_device(executable: Executable) -> str:
 
 def digest_of_edits(executable: Executable) -> str | None:
     """None if the circuits are still as they were compiled."""
-    now, emitted = (
-        list(map(fingerprint, executable.circuits)),
-        list(map(fingerprint, executable.emitted)),
-    )
+    now = list(map(fingerprint, executable.circuits))
+    emitted = list(map(fingerprint, executable.emitted))
     return None if now == emitted else digest(digest_of_circuits(executable), *now)

@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 from filelock import FileLock
 from hypothesis import given
 from hypothesis import strategies as st
@@ -465,6 +465,20 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(built):
         spread = built.run(inputs, executor=client, progress=kill_one, **options)
     assert len(workers) == 1
     same(spread, built.run(inputs, **options))
+
+
+def test_a_dask_worker_may_be_lost_just_as_its_result_arrives(built, monkeypatch):
+    fetch = Future._result
+
+    async def fetch_and_lose(future, **options):
+        result = await fetch(future, **options)
+        future._state.lose()
+        return result
+
+    monkeypatch.setattr(Future, "_result", fetch_and_lose)
+    inputs = inputs_for(built.program, 2)
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        same(built.run(inputs, executor=client, seed=0), built.run(inputs, seed=0))
 
 
 @pytest.mark.usefixtures("small_jobs")

@@ -38,8 +38,7 @@ class Simulator(Place):
 
     def __post_init__(self) -> None:
         noise_of(self.noise)
-        is_pool = hasattr(self.workers, "submit") or hasattr(self.workers, "get_executor")
-        if self.workers is not None and not is_pool:
+        if self.workers is not None and not hasattr(self.workers, "submit"):
             raise RbscError(f"a {type(self.workers).__name__} is no executor and no Dask client")
 
     def _backend(self, demand: Demand) -> Backend:

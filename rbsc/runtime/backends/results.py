@@ -10,13 +10,7 @@ from rbsc.compiler.emit import REGISTER, REORDERED
 from rbsc.compiler.executable import Executable, in_bit_order
 from rbsc.errors import RbscError
 from rbsc.measurement.events import Outcomes
-from rbsc.runtime.jobs import (
-    Counts,
-    Job,
-    Sampled,
-    both_errors,
-    mean_errors,
-)
+from rbsc.runtime.jobs import Counts, Job, Sampled, both_errors, mean_errors
 from rbsc.simulation.noisy.sampler import ASSIGNMENT_ERRORS
 
 # A sampler's result is read in pieces of this many shots, to bound the memory that it takes.

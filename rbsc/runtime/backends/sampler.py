@@ -102,11 +102,9 @@ def _send_once(sampler: Any, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
 
 def under_calibration(executable: Executable, device: Device) -> Executable:
     """The same circuits as `device` takes them: with their delays in ticks of its clock."""
-    found, dt, timing = (
-        replace(executable, device=device),
-        executable.device.target.dt,
-        device.timing,
-    )
+    found = replace(executable, device=device)
+    dt = executable.device.target.dt
+    timing = device.timing
     if not (dt and timing) or math.isclose(dt, timing.dt):
         return found
     circuits = [retimed(circuit, dt, timing) for circuit in found.circuits]

@@ -4,8 +4,9 @@ import json
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent import futures
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
@@ -116,10 +117,8 @@ class NoisyBackend(Backend):
             warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=2)
         rates = {q: self._model.assignment_errors(q) for q in range(self._model.device.size)}
         for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
-            yield (
-                job,
-                Counts(outcomes, both_errors(work.executable, job.circuit, rates), self.notes),
-            )
+            errors = both_errors(work.executable, job.circuit, rates)
+            yield job, Counts(outcomes, errors, self.notes)
 
 
 def _simulated(
@@ -134,21 +133,23 @@ def _simulated(
     if workers is None:
         yield from ((job, task(job)()) for job in jobs)
         return
-    # A Dask client is not an executor itself, but has one.
-    pool = workers.get_executor() if hasattr(workers, "get_executor") else workers
-    running, waiting = dict[Future[Outcomes], Job](), iter(jobs)
+    submit, wait = workers.submit, futures.wait
+    if hasattr(workers, "get_executor"):
+        # A Dask client's own futures outlive a worker that dies as its result is fetched.
+        submit, wait = partial(submit, pure=False), import_module("distributed").wait
+    running, waiting = dict[futures.Future[Outcomes], Job](), iter(jobs)
     try:
         while True:
             for job in islice(waiting, _IN_FLIGHT - len(running)):
                 # One thread each: the pool is what keeps the cores busy.
-                running[pool.submit(task(job), threads=1)] = job
+                running[submit(task(job), threads=1)] = job
             if not running:
                 return
-            done = wait(running, return_when=FIRST_COMPLETED).done
+            done = wait(list(running), return_when=futures.FIRST_COMPLETED).done
             # Finished jobs come first, so that a failure beside them loses none.
             for future in sorted(done, key=lambda future: future.exception() is not None):
                 yield running.pop(future), future.result()
-    except BrokenExecutor as error:
+    except futures.BrokenExecutor as error:
         raise RbscError(f"the executor lost a worker: {error}") from error
     finally:
         for future in running:

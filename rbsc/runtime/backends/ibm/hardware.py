@@ -269,10 +269,8 @@ class _Attempt:
             device = service.live_device()
         if device and not faults_of(executable, {job.circuit}, device):
             errors = _readout_errors(replace(executable, device=device), job, is_mean)
-        notes, is_snapshot = (
-            notes_on_device(executable, service.name),
-            executable.device.is_snapshot,
-        )
+        notes = notes_on_device(executable, service.name)
+        is_snapshot = executable.device.is_snapshot
         if not errors.size:
             errors = mean_errors(executable, job.circuit)
         elif not notes and (is_snapshot or _differ(errors, executable, job)):
