@@ -21,6 +21,7 @@ _HOMES = {
     "ir.program": ("Program",),
     "measurement.result": ("Result",),
     "measurement.samples": ("Samples",),
+    "runtime.billing": ("Overheads",),
     "runtime.costs": ("Plan",),
     "runtime.estimate": ("decode_run",),
     "runtime.backends.places": ("IBMRuntime", "Sampler", "Simulator"),
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from rbsc.runtime.backends.places import IBMRuntime as IBMRuntime
     from rbsc.runtime.backends.places import Sampler as Sampler
     from rbsc.runtime.backends.places import Simulator as Simulator
+    from rbsc.runtime.billing import Overheads as Overheads
     from rbsc.runtime.costs import Plan as Plan
     from rbsc.runtime.estimate import decode_run as decode_run
     from rbsc.runtime.sampling import decode_samples as decode_samples

@@ -21,7 +21,8 @@ from rbsc.measurement.result import Result
 from rbsc.measurement.samples import Samples
 from rbsc.runtime.backends.base import Place
 from rbsc.runtime.backends.suppression import Decoupling, Twirling
-from rbsc.runtime.costs import Plan, plan
+from rbsc.runtime.billing import Overheads
+from rbsc.runtime.costs import Goal, Plan, plan
 from rbsc.runtime.estimate import decode
 from rbsc.runtime.execute import run
 from rbsc.runtime.options import RunOptions, place_from
@@ -59,7 +60,7 @@ class Compiled:
         """Parametrised and native to the device. `bind`, `verify` and `run` use this very list.
 
         Bit j measures entry j of the readout. Any ancilla follows, and then the qubits that are
-        measured only for post-selection.
+        measured only for post-selection. A packed circuit has those bits for each copy in turn.
         """
         return self._executable.circuits
 
@@ -128,6 +129,7 @@ class Compiled:
 
         Returns:
             Each circuit with its angles, whose axes are the batch's and then `circuit.parameters`.
+            In a packed circuit every copy runs the same input, so a shot gives a sample on each.
 
         Raises:
             RbscError: If an input is missing, unknown, misshapen or not finite.
@@ -188,26 +190,39 @@ class Compiled:
         """
         return samples_of(self._executable, result)
 
-    def plan(self, precision: float, *, inputs: int = 1, noise: NoiseOption = True) -> Plan:
-        """The shots, jobs and device time that it takes to reach a standard error.
+    def plan(
+        self,
+        precision: float | None = None,
+        *,
+        seconds: float | None = None,
+        inputs: int = 1,
+        noise: NoiseOption = True,
+        overheads: Overheads | None = None,
+    ) -> Plan:
+        """The shots and the bill for a standard error, or the error that some seconds buy.
 
         Under noise it simulates runs of random inputs and weights, which takes seconds, and up to
         a few minutes for a circuit that keeps few of its shots.
 
         Args:
             precision: The RMS standard error wanted of the values.
+            seconds: In place of `precision`: the billed time to spend, on all inputs together.
             inputs: How many inputs are to be run.
             noise: The noise to allow for, as in `run`. With any, training is allowed for too.
+            overheads: What the device bills besides the circuits, as the run's `on` will have it.
 
         Raises:
-            RbscError: If the precision is not positive, or takes more shots than are allowed.
+            RbscError: If not exactly one goal is given, if the precision takes more shots than are
+                allowed, or if the seconds pay for no run at all.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
-            >>> rbsc.compile(program, "manila").plan(0.02, inputs=10).jobs
-            1
+            >>> compiled = rbsc.compile(program, "manila")
+            >>> compiled.plan(0.02, inputs=10).jobs, round(compiled.plan(seconds=30).seconds)
+            (1, 30)
         """
-        return plan(self._executable, precision, whole_number("inputs", inputs, 1), noise_of(noise))
+        goal, rows = Goal(precision, seconds), whole_number("inputs", inputs, 1)
+        return plan(self._executable, goal, rows, noise_of(noise), overheads)
 
     def run(
         self,

@@ -1,13 +1,15 @@
 """From a program and a device to a compiled program."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import filterfalse
 from typing import Any
 
 from rbsc.api.compiled import Compiled
-from rbsc.compiler.executable import CompiledCircuit, Executable, executable_from
+from rbsc.compiler.executable import CompiledCircuit, Executable, executable_from, packed_together
+from rbsc.compiler.packing import Copies, packed
 from rbsc.compiler.passes.context import OBJECTIVES, Context, Objective, Preset
 from rbsc.compiler.pipeline import PRESETS
 from rbsc.compiler.search import compile_stages
@@ -17,6 +19,7 @@ from rbsc.devices.device import Device
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.display import ProgressOption, reporting
 from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
+from rbsc.ir.parser import parse_register
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Overlap
 from rbsc.ir.weights import HammingWeights
@@ -36,6 +39,10 @@ def compile(
     seed: int = 0,
     progress: ProgressOption = None,
     check_stages: bool = False,
+    qubits: Iterable[int] | str | None = None,
+    avoid: Iterable[int] | str | None = None,
+    copies: Copies = 1,
+    spacing: int = 1,
 ) -> Compiled:
     """Compile a program into parametrised circuits that are native to a device.
 
@@ -51,10 +58,15 @@ def compile(
             large program, on a terminal.
         check_stages: Execute every stage on random inputs, and raise an error that names the first
             pass which changes the value.
+        qubits, avoid: Use only these qubits of the device, and none of these. Each is a list, or a
+            register such as "0:20,25".
+        copies: How many circuits run side by side in each shot. "auto" takes as many as lower the
+            cost. `shots` still counts the samples of one input, whichever copies draw them.
+        spacing: The idle qubits between two copies. At 0 they touch, and may disturb each other.
 
     Raises:
-        RbscError: If the device or a setting is unknown, if the program needs more qubits than the
-            device has working, or if its readout method cannot read its state.
+        RbscError: If the device or a setting is unknown, if the program or its copies do not fit
+            the qubits that may be used, or if its readout method cannot read its state.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -64,11 +76,12 @@ def compile(
     """
     if not isinstance(program, Program):
         raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
-    settings = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
+    search = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
+    settings = search | {"qubits": qubits, "avoid": avoid, "copies": copies, "spacing": spacing}
     with _watching(progress, program) as show:
         built = compile_executable(program, resolve(target), settings, progress=show)
-    if check_stages:
-        verify_stages(built)
+    for copy in built.copies if check_stages else ():
+        verify_stages(copy)
     return Compiled(built)
 
 
@@ -85,16 +98,51 @@ def compile_executable(
     check_choice("objective", objective, OBJECTIVES)
     effort = positive_number("effort", settings["effort"], MAX_EFFORT)
     seed = whole_number("seed", settings["seed"])
-    _check_fits(program, device)
+    chosen = choice_of_qubits(settings, device)
+    usable = usable_part(device, chosen)
+    _check_fits(program, device, usable, chosen)
     _warn_if_nothing_is_loaded(program)
     loading = [*filterfalse(keeps_weight, program.ops), program.readout]
     data = frozenset(name for statement in loading for name, _ in statement.needs())
     context = Context(
-        device, objective, effort, seed, preset == "paper", data, keeps_angles, progress
+        usable, objective, effort, seed, preset == "paper", data, keeps_angles, progress
     )
-    circuits, scheme = compile_stages(program, PRESETS[preset], context)
-    settings = settings | {"effort": effort, "seed": seed}
-    return executable_from(program, device, list(map(CompiledCircuit, circuits)), scheme, settings)
+    pipeline, copies = PRESETS[preset], chosen.get("copies", 1)
+    alone = replace(context, device=usable.largest_part())
+    circuits, scheme = compile_stages(program, pipeline, alone.within(0, 1 if copies == 1 else 0.3))
+    found = [circuits]
+    if copies != 1:
+        found = packed(circuits, pipeline, context.within(0.3, 1), copies, chosen.get("spacing", 1))
+    kept = {"preset": preset, "objective": objective, "effort": effort, "seed": seed} | chosen
+    compiled = (list(map(CompiledCircuit, copy)) for copy in found)
+    return packed_together([executable_from(program, device, c, scheme, kept) for c in compiled])
+
+
+def choice_of_qubits(settings: dict[str, Any], device: Device) -> dict[str, Any]:
+    """The settings that say where circuits may lie: checked, and only if not the default."""
+    chosen: dict[str, Any] = {}
+    for name in (name for name in ("qubits", "avoid") if settings.get(name) is not None):
+        given = (
+            parse_register(settings[name]) if isinstance(settings[name], str) else settings[name]
+        )
+        if not isinstance(given, Iterable):
+            raise RbscError(
+                f"{name} is a list of the device's qubits, such as [0, 1], not {given!r}"
+            )
+        chosen[name] = sorted({whole_number(f"each qubit in {name}", qubit) for qubit in given})
+        if (last := max(chosen[name], default=0)) >= device.size:
+            raise RbscError(
+                f"{name} has qubit {last}, but {device.name} has 0 to {device.size - 1}"
+            )
+    copies, spacing = settings.get("copies", 1), whole_number("spacing", settings.get("spacing", 1))
+    if not (isinstance(copies, str) and copies == "auto"):
+        copies = whole_number('copies, unless it is "auto",', copies, least=1)
+    packing = {"copies": copies, "spacing": spacing}
+    return chosen | {name: value for name, value in packing.items() if value != 1}
+
+
+def usable_part(device: Device, chosen: dict[str, Any]) -> Device:
+    return device.among(set(chosen.get("qubits", device.qubits)) - set(chosen.get("avoid", ())))
 
 
 @contextmanager
@@ -128,7 +176,7 @@ def _warn_if_nothing_is_loaded(program: Program) -> None:
         )
 
 
-def _check_fits(program: Program, device: Device) -> None:
+def _check_fits(program: Program, device: Device, usable: Device, chosen: dict[str, Any]) -> None:
     # A circuit that was laid out for this device is as wide as it, dead qubits included.
     needed = len(program.active) if program.qubits == device.size else program.qubits
     if needed > len(device.qubits):
@@ -136,6 +184,15 @@ def _check_fits(program: Program, device: Device) -> None:
         raise RbscError(
             f"the program needs {needed} qubits, but {device.name} has {device.size}"
             + f", only {working}" * (len(device.qubits) < device.size)
+        )
+    if needed > (room := len(usable.largest_part().qubits)):
+        given = " and ".join(name for name in ("qubits", "avoid") if name in chosen)
+        dead = sorted(set(chosen.get("qubits", ())) - device.qubits.keys())
+        raise RbscError(
+            f"the program needs {needed} connected qubits, but with {given} as given, "
+            f"{len(usable.qubits)} of {device.name} are left"
+            + f", and at most {room} of them are connected" * (room < len(usable.qubits))
+            + f"; these are dead: {', '.join(map(str, dead))}" * bool(dead)
         )
     gates, readout = sum(map(cost_in_gates, program.ops)), program.readout
     if isinstance(readout, Overlap):

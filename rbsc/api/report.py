@@ -9,13 +9,15 @@ from typing import Any
 from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.compiler.passes.stretches import cost
 from rbsc.compiler.pipeline import Stage
+from rbsc.devices.maps import chip_map, letters
 from rbsc.devices.metrics import Metrics, measure
 from rbsc.files.display import Rows, html_table, table
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
-from rbsc.measurement.forecast import TYPICAL_SHOTS, together
+from rbsc.measurement.forecast import TYPICAL_SHOTS
 from rbsc.mitigation.catalog import chosen_corrections
-from rbsc.runtime.tuning import corrected, faults_of
+from rbsc.runtime.billing import prices_of
+from rbsc.runtime.tuning import budget_for, corrected, faults_of, forecast_of
 from rbsc.simulation.noisy.noise import Noise
 from rbsc.synthesis.editing import Editor
 from rbsc.synthesis.textbook import as_gates
@@ -53,6 +55,15 @@ class CircuitReport:
 
 
 @dataclass(frozen=True)
+class CopyReport:
+    """One copy in a packed circuit."""
+
+    qubits: list[list[int]]  # for each circuit
+    kept: float
+    precision: float  # of a shot, as a share of the best copy's
+
+
+@dataclass(frozen=True)
 class NoiseReport:
     """What the device's noise does to a typical value, to first order."""
 
@@ -81,6 +92,10 @@ class Report:
             the RMS `error` of one input's values at 10,000 `shots`. Its `causes` share that error's
             square out. "shots" is the part that more shots remove. The rest is the `noise_floor`,
             from "gates", "decay", "zz" and "readout". Its `notes` say what it leaves out.
+        copies: If the circuits are packed, each copy's `qubits` in each circuit, its share of shots
+            `kept`, and its `precision` beside the best. A circuit's `layout` and `passes` are then
+            those of the first copy, and its other figures are for all together.
+        maps: For each packed circuit, a drawing of the copies on the chip, if that is a grid.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
@@ -94,6 +109,8 @@ class Report:
     settings: dict[str, Any]
     circuits: list[CircuitReport]
     noise: NoiseReport | None = None
+    copies: tuple[CopyReport, ...] = ()
+    maps: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The report, fit for JSON. The costliest circuit's figures are also at the top level.
@@ -109,15 +126,18 @@ class Report:
         costliest = max(circuits, key=lambda circuit: circuit["two_qubit_gates"])
         head = {"device": self.device, "readout": self.readout, **self.settings}
         noise = self.noise and asdict(self.noise) | {"notes": list(self.noise.notes)}
+        if self.copies:
+            head |= {"copies": len(self.copies), "regions": list(map(asdict, self.copies))}
         return {**head, **costliest, "noise": noise, "circuits": circuits}
 
     def __str__(self) -> str:
-        return "\n\n".join([self._title(), *self._tables(table)])
+        return "\n\n".join([self._title(), *self._tables(table), *self.maps])
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return "\n".join([f"<p>{escape(self._title())}</p>", *self._tables(html_table)])
+        maps = (f"<pre>{escape(drawing)}</pre>" for drawing in self.maps)
+        return "\n".join([f"<p>{escape(self._title())}</p>", *self._tables(html_table), *maps])
 
     def _title(self) -> str:
         settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
@@ -134,6 +154,8 @@ class Report:
             yield render(["pass", "2q gates", "2q depth", "decisions"], rows)
         if self.noise and (self.noise.kept < 1 or self.noise.noise_floor):
             yield render(["expected under noise", ""], _forecast_rows(self.noise))
+        if self.copies:
+            yield render(["copy", "accepted", "precision", "qubits"], _copy_rows(self.copies))
 
 
 def report(executable: Executable) -> Report:
@@ -141,7 +163,27 @@ def report(executable: Executable) -> Report:
     target = executable.device.target
     circuits = [_describe(measure(circuit, target), own) for circuit, own in pairs]
     device, settings = executable.device.name, dict(executable.settings)
-    return Report(device, executable.scheme.name, settings, circuits, _describe_noise(executable))
+    noise, copies = _describe_noise(executable), _describe_copies(executable)
+    regions = zip(*(copy.qubits for copy in copies), strict=True)
+    maps = tuple(filter(None, (chip_map(executable.device, own) for own in regions)))
+    return Report(device, executable.scheme.name, settings, circuits, noise, copies, maps)
+
+
+def _describe_copies(executable: Executable) -> tuple[CopyReport, ...]:
+    forecasts = [forecast_of(copy, Noise()) for copy in executable.packed]
+    least = min((forecast.variance for forecast in forecasts), default=1)
+    return tuple(
+        CopyReport(
+            [list(each.program.active) for each in copy.compiled], own.kept, least / own.variance
+        )
+        for copy, own in zip(executable.packed, forecasts, strict=True)
+    )
+
+
+def _copy_rows(copies: Sequence[CopyReport]) -> Iterator[tuple[str, ...]]:
+    for letter, copy in zip(letters(), copies, strict=False):
+        qubits = "\n".join(" ".join(map(str, own)) for own in copy.qubits)
+        yield letter, f"{copy.kept:.0%}", f"{copy.precision:.2f}", qubits
 
 
 def _describe_noise(executable: Executable) -> NoiseReport:
@@ -149,12 +191,13 @@ def _describe_noise(executable: Executable) -> NoiseReport:
 
     Effects worsen each other, so the floor is shared out as they would raise it alone.
     """
-    faults, filling = faults_of(executable, Noise())
-    forecast = executable.scheme.forecast(together(faults.values()), filling)
+    (faults, filling), forecast = faults_of(executable, Noise()), forecast_of(executable, Noise())
     corrections = chosen_corrections(
         executable.scheme, None, noisy=forecast.gain * forecast.kept < 1
     )
-    forecast = corrected(executable, forecast, TYPICAL_SHOTS, 1, corrections)
+    shots = max(TYPICAL_SHOTS, len(executable.circuits))
+    budget = budget_for(executable, forecast, shots, 1, corrections, prices_of(executable, None))
+    forecast = corrected(executable, forecast, budget, corrections)
     error = forecast.error(TYPICAL_SHOTS)
     alone = {
         name: executable.scheme.forecast(own, filling).floor ** 2 for name, own in faults.items()

@@ -115,6 +115,7 @@ class Assessment:
     predictions: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
     compiled: CompiledModel | None = None
     notes: dict[str, None] = field(default_factory=dict)
+    seconds: float = 0.0  # the device's bill
 
     @property
     def ok(self) -> bool:
@@ -124,7 +125,7 @@ class Assessment:
         self._add(split, "exact", part, self.model.predict_proba(part.X))
 
     def measure_on(self, device: Simulation, split: str, part: Split, verify: bool) -> None:
-        compiled = self.compiled or self.model.compile(device.compile_for, seed=device.seed)
+        compiled = self.compiled or device.compiled(self.model)
         self.compiled = compiled
         for each in compiled.programs.values() if device.simulates_zz else ():
             self.notes |= dict.fromkeys(filter(None, [each._executable.device.zz_note]))
@@ -132,6 +133,7 @@ class Assessment:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)
         self._add(split, str(device), part, compiled.predict_proba(part.X, **device.run_options))
+        self.seconds = compiled.seconds
 
     def _add(self, split: str, how: str, part: Split, probabilities: np.ndarray) -> None:
         found = _scores(self.model, part, probabilities)
@@ -141,7 +143,7 @@ class Assessment:
     def to_dict(self) -> dict[str, Any]:
         details = {name: detail.to_dict() for name, detail in self.details.items()}
         head = {"model": self.model.kind, "data": self.data, "scores": self.scores}
-        return head | details | {"notes": list(self.notes)}
+        return head | details | {"seconds": self.seconds, "notes": list(self.notes)}
 
     def rows(self) -> tuple[list[str], list[list[object]]]:
         rows = [_cells(score.values(), "one class") for score in self.scores]
@@ -149,7 +151,8 @@ class Assessment:
 
     def __str__(self) -> str:
         notes = (f"note: {note}" for note in self.notes)
-        return "\n\n".join([*map(str, self.details.values()), table(*self.rows()), *notes])
+        bill = [f"device time: {self.seconds:,.1f} s"] * bool(self.compiled)
+        return "\n\n".join([*map(str, self.details.values()), table(*self.rows()), *bill, *notes])
 
 
 @dataclass
@@ -205,7 +208,7 @@ class Comparison:
 
     def _on_device(self, row: Row, model: Classifier) -> None:
         device, X = self._device, self._drawn.X
-        compiled = model.compile(device.target, seed=device.seed)
+        compiled = device.compiled(model)
         report = compiled.report(shots=device.shots).to_dict()
         row.qubits, row.two_qubit_gates = report["qubits"], report["two_qubit_gates"]
         row.circuits_per_sample = report["circuits_per_sample"]

@@ -13,7 +13,7 @@ from zipfile import BadZipFile, ZipFile
 from typer import Argument, Exit, Option
 
 import rbsc
-from rbsc.cli.options import AsJson, Html, Seed, Target, Verify
+from rbsc.cli.options import AsJson, Html, Placement, Seed, Target, Verify
 from rbsc.cli.output import check_output, check_page, show, show_texts, show_written
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.disk import replacing
@@ -42,7 +42,7 @@ _FORMER_PASSES = {"route_general": "reroute", "publish": "paper_choices"}
 
 
 @dataclass
-class Compilation:
+class Compilation(Placement):
     """A file, and how to compile it: the options of every command that compiles."""
 
     source: Source
@@ -70,6 +70,7 @@ class Compilation:
             return rbsc.compile(self.program, **self._keywords(self.target or backend))
         if self.target is not None:
             raise RbscError(f"{self.source} is compiled already, so it takes no --target")
+        self.check_not_placed(self.source)
         return self._saved
 
     def of_program_or_model(self, inputs: list[str] | None = None) -> Any:
@@ -78,7 +79,7 @@ class Compilation:
             return self.of_program()
         if inputs:
             raise RbscError(f"{self.source} is a model, which takes no --input; see `rbsc predict`")
-        saved = saved_compiled_model(self.source, self.target)
+        saved = saved_compiled_model(self.source, self.target, self)
         return saved or rbsc.models.load(self.source).compile(**self._keywords(self.target))
 
     def _keywords(self, target: Any) -> dict[str, Any]:
@@ -86,10 +87,10 @@ class Compilation:
             raise RbscError("name a device with --target; `rbsc targets` lists them")
         words = {"preset": self.preset.lower(), "objective": self.objective.lower()}
         search = {"effort": self.effort, "seed": self.seed, "check_stages": self.check_stages}
-        return {"target": target, **search, **words}
+        return {"target": target, **search, **words, **self.placement}
 
 
-def saved_compiled_model(source: Path, target: str | None) -> Any:
+def saved_compiled_model(source: Path, target: str | None, placement: Placement) -> Any:
     """None if the file holds something else, such as a model that is still to be compiled."""
     from rbsc.files.documents import is_archive_of
     from rbsc.models.compiled import FORMAT
@@ -98,6 +99,7 @@ def saved_compiled_model(source: Path, target: str | None) -> Any:
         return None
     if target is not None:
         raise RbscError(f"{source} is compiled already, so it takes no --target")
+    placement.check_not_placed(source)
     return rbsc.models.load_compiled(source)
 
 

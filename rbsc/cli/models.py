@@ -1,5 +1,6 @@
 """The commands that train models, use them and compare them, and what they are told of data."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,6 +25,10 @@ Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hol
 Download = Annotated[bool, Option("--download", help="Fetch a MedMNIST set that is missing.")]
 VersusRest = Annotated[
     str | None, Option(metavar="LABEL", help="Tell this label from all others together.")
+]
+Split = Annotated[
+    str | None,
+    Option(help="train, validation or test. By default test, or all of a file with no splits."),
 ]
 _WORDS = {"none": None, "true": True, "false": False}
 
@@ -71,29 +76,29 @@ class TrainingData(_Data):
 
 @dataclass
 class Samples(_Data):
-    split: Annotated[
-        str | None,
-        Option(help="train, validation or test. By default test, or all of a file with no splits."),
-    ] = None
+    split: Split = None
 
     def for_model(self, path: Path, device: Simulation) -> "tuple[Classifier, Any, Selection]":
         """The model in `path`; its compiled form, if the file holds that; and its samples."""
-        from rbsc.data.sources import Selection
-        from rbsc.data.tabular import Expected
-
-        if saved := saved_compiled_model(path, device.target):
+        if saved := saved_compiled_model(path, device.target, device):
             names = (each._executable.device.name for each in saved.programs.values())
             model, device.target = saved.model, ", ".join(dict.fromkeys(names))
         else:
             device.check_has_device()
             model = rbsc.models.load(path)
+        return model, saved, self.selected(model)
+
+    def selected(self, model: "Classifier") -> "Selection":
+        from rbsc.data.sources import Selection
+        from rbsc.data.tabular import Expected
+
         # Tables are read by these headings into plain arrays, which scikit-learn would warn of.
         headings = model.__dict__.pop("feature_names_in_", None)
         columns = None if headings is None else headings.tolist()
         asked = self.data, self.split, self.label or (), self.sheet, self.download
         classes = model._task.versus_rest or model.classes_.tolist()
         expected = Expected(columns, model.n_features_in_, classes, model._task)
-        return model, saved, Selection(*asked, expected, model.sample_shape_)
+        return Selection(*asked, expected, model.sample_shape_)
 
 
 def model_from(name: str, specs: list[str] | None, seed: int) -> "Classifier":
@@ -195,8 +200,9 @@ def predict(
     classifier, saved, selection = source.for_model(model, device)
     X = selection.samples()
     if device.compile_for:
-        compiled = saved or classifier.compile(device.compile_for, seed=device.seed)
+        compiled = saved or device.compiled(classifier)
         probabilities = compiled.predict_proba(X, **device.run_options)
+        print(f"device time: {compiled.seconds:,.1f} s", file=sys.stderr)
     else:
         probabilities = classifier.predict_proba(X)
     deliver_predictions(probabilities, classifier, output, as_json)

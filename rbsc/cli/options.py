@@ -1,7 +1,7 @@
 """Options that several commands share, singly or in groups."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -28,7 +28,15 @@ NoiseModel = Annotated[
         help="Simulate this noise: `gates`, or settings such as zz=off,decay=2,detuning=1e4.",
     ),
 ]
-Shots = Annotated[int, Option(help="The budget for each run of one of the model's programs.")]
+Shots = Annotated[
+    Any,
+    Option(
+        parser=lambda text: _budgets(str(text)),
+        metavar="N",
+        help="The budget for each run of one of the model's programs; or those of each program, "
+        "as `rbsc plan` prints them.",
+    ),
+]
 Verify = Annotated[
     bool, Option(help="First check the circuits against the program, if that takes only seconds.")
 ]
@@ -37,6 +45,28 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Html = Annotated[
     Path | None, Option(help="Also write a page with the pictures to this .html file.")
 ]
+
+
+def _budgets(text: str) -> int | dict[str, list[int]]:
+    """From 4000, or from 4to4=900:300,4to2=2000."""
+
+    def number(word: str) -> int:
+        shots = whole_number("shots", _integer(word), least=1)
+        check_limit("shots", shots, MAX_SHOTS)
+        return shots
+
+    if "=" not in text:
+        return number(text)
+    parts = (part.partition("=") for part in text.split(","))
+    return {name.strip(): list(map(number, own.split(":"))) for name, _, own in parts}
+
+
+def _integer(word: str) -> int | str:
+    """Or else the word itself, for a check to refuse or to know."""
+    try:
+        return int(word)
+    except ValueError:
+        return word.strip().lower()
 
 
 def noise_from(noise: bool, model: str | None, by_default: bool = False) -> "NoiseOption":
@@ -67,8 +97,57 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+@dataclass(kw_only=True)
+class Placement:
+    """Where on its device a circuit may lie."""
+
+    qubits: Annotated[
+        str | None, Option(metavar="QUBITS", help="Use only these of the device, such as 0:20,25.")
+    ] = None
+    avoid: Annotated[str | None, Option(metavar="QUBITS", help="Use none of these.")] = None
+    copies: Annotated[
+        str, Option(metavar="N", help="Run so many circuits side by side in each shot, or `auto`.")
+    ] = "1"
+    spacing: Annotated[int, Option(help="The idle qubits between two copies.")] = 1
+
+    @property
+    def placement(self) -> dict[str, Any]:
+        """The keywords of `compile`, for the flags that were given."""
+        given = {each.name: getattr(self, each.name) for each in fields(Placement)}
+        given = {name: value for name, value in given.items() if value != getattr(Placement, name)}
+        return given | ({"copies": _integer(self.copies)} if "copies" in given else {})
+
+    def check_not_placed(self, source: Path) -> None:
+        for name in self.placement:
+            raise RbscError(f"{source} is compiled already, so it takes no --{name}")
+
+
+@dataclass(kw_only=True)
+class Billing:
+    """What a device bills besides the circuits."""
+
+    rep_delay: Annotated[
+        float | None, Option(help="Seconds between shots; by default the device's.")
+    ] = None
+    job_seconds: Annotated[float | None, Option(help="The bill for a job; by default 2.")] = None
+    set_seconds: Annotated[
+        float | None, Option(help="The bill for a parameter set; by default 0.004.")
+    ] = None
+
+    @property
+    def overheads(self) -> Any:
+        from rbsc.runtime.billing import Overheads
+
+        given = {
+            "rep_delay": self.rep_delay,
+            "job": self.job_seconds,
+            "parameter_set": self.set_seconds,
+        }
+        return Overheads(**{name: value for name, value in given.items() if value is not None})
+
+
 @dataclass
-class Remote:
+class Remote(Billing):
     """The options of a run through qiskit-ibm-runtime."""
 
     backend: Annotated[
@@ -101,7 +180,8 @@ class Remote:
 
         named = self.suppression
         named |= {"backend": self.found_backend, "hardware": self.hardware}
-        return place_from(noise=noise, timeout=timeout, executor=workers, **named)
+        found: Any = place_from(noise=noise, timeout=timeout, executor=workers, **named)
+        return replace(found, overheads=self.overheads)
 
     @property
     def suppression(self) -> dict[str, Any]:
@@ -134,7 +214,7 @@ class Remote:
 
 
 @dataclass
-class Simulation:
+class Simulation(Placement):
     """A simulated device. It is checked at once, so that a typo shows before any training."""
 
     target: Target = None
@@ -146,7 +226,9 @@ class Simulation:
     def __post_init__(self) -> None:
         from rbsc.devices.catalog import resolve
 
-        check_limit("shots", whole_number("shots", self.shots, 1), MAX_SHOTS)
+        if not isinstance(self, Remote):
+            # Only a trained model has a plan, with budgets by program.
+            whole_number("shots", self.shots)
         whole_number("seed", self.seed)
         self._noise = noise_from(self.noise, self.noise_model, by_default=type(self).noise)
         self.noise = bool(self._noise)
@@ -156,6 +238,15 @@ class Simulation:
     def check_has_device(self) -> None:
         if not self.compile_for and (self.noise or getattr(self, "folder", None)):
             raise RbscError("--noise and --folder need a device; name one with --target")
+        for name in () if self.compile_for else self.placement:
+            raise RbscError(f"--{name} needs a device; name one with --target")
+
+    def compiled(self, model: Any) -> Any:
+        return model.compile(self.compile_for, seed=self.seed, **self.placement)
+
+    @property
+    def budget(self) -> str:
+        return f"{self.shots} shots" if isinstance(self.shots, int) else "shots by layer"
 
     @property
     def simulates_zz(self) -> bool:
@@ -175,7 +266,7 @@ class Simulation:
     def __str__(self) -> str:
         noise = "simulated noise" if self.noise else "no noise"
         model = f" ({self.noise_model})" if self.noise_model else ""
-        return f"{self.target}, {noise}{model}, {self.shots} shots"
+        return f"{self.target}, {noise}{model}, {self.budget}"
 
 
 @dataclass
@@ -206,4 +297,4 @@ class SimulationOrBackend(Remote, Simulation):
 
     def __str__(self) -> str:
         kind = "hardware" if self.hardware else "simulated noise"
-        return f"{self.backend}, {kind}, {self.shots} shots" if self.backend else super().__str__()
+        return f"{self.backend}, {kind}, {self.budget}" if self.backend else super().__str__()

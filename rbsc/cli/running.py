@@ -10,8 +10,19 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import rbsc
-from rbsc.cli.compiler import Compilation, InputSpecs, Source, inputs_from, program_from
-from rbsc.cli.options import AsJson, Html, Noise, NoiseModel, Output, Remote, Verify, noise_from
+from rbsc.cli.compiler import Compilation, InputSpecs, Source, inputs_from, is_model, program_from
+from rbsc.cli.models import Samples, Sheet, Split
+from rbsc.cli.options import (
+    AsJson,
+    Billing,
+    Html,
+    Noise,
+    NoiseModel,
+    Output,
+    Remote,
+    Verify,
+    noise_from,
+)
 from rbsc.cli.output import check_output, check_page, show
 from rbsc.errors import RbscError
 
@@ -60,18 +71,42 @@ def execute(
 
 def plan(
     job: Compilation,
-    precision: Annotated[float, Option(help="The standard error wanted of each value.")],
-    count: Annotated[int, Option(help="How many inputs are to be run.")] = 1,
+    data: Annotated[
+        str | None,
+        Argument(metavar="DATA", help="For a model: the samples, as for `rbsc predict`."),
+    ] = None,
+    precision: Annotated[
+        float | None, Option(help="The standard error wanted of each value or probability.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Or the billed time to spend.")] = None,
+    count: Annotated[int, Option(help="For a program: how many inputs are to be run.")] = 1,
+    split: Split = None,
+    sheet: Sheet = None,
     noise: Annotated[bool, Option(help="Allow for the device's noise.")] = True,
     noise_model: NoiseModel = None,
+    *,
+    billing: Billing,
     as_json: AsJson = False,
 ) -> None:
-    """Work out the shots, jobs and device time that a precision takes."""
+    """Work out the shots and the bill for a precision, or the error that some seconds buy."""
+    from rbsc.runtime.costs import Goal
     from rbsc.simulation.ideal.execute import check_batch_fits
 
-    check_batch_fits(job.program, count)
-    chosen = noise_from(noise, noise_model, by_default=True)
-    show(job.of_program().plan(precision, inputs=count, noise=chosen), as_json)
+    asked = Goal(precision, seconds).checked()._asdict() | {"overheads": billing.overheads}
+    asked["noise"] = noise_from(noise, noise_model, by_default=True)
+    if not is_model(job.source):
+        if data is not None:
+            raise RbscError(
+                "a program is planned for random inputs; give their number with --count"
+            )
+        check_batch_fits(job.program, count)
+        show(job.of_program().plan(inputs=count, **asked), as_json)
+    elif data is None or count != 1:
+        raise RbscError("a model is planned for its samples: name DATA, and give no --count")
+    else:
+        compiled = job.of_program_or_model()
+        samples = Samples(data, sheet=sheet, split=split).selected(compiled.model).samples()
+        show(compiled.plan(samples, **asked), as_json)
 
 
 def run(
@@ -173,6 +208,7 @@ def _deliver(found: Any, output: Path | None, as_json: bool) -> None:
     if isinstance(found, rbsc.Result):
         arrays = {"values": found.values, "stderr": found.stderr, "kept": found.kept}
         deliver_values(arrays, found.kept.ndim, output, as_json)
+        print(f"device time: {found.seconds:,.1f} s", file=sys.stderr)
     else:
         deliver_samples(found, output, as_json)
     for note in found.notes:

@@ -9,7 +9,9 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
 from rbsc.compiler.passes.barriers import segments
-from rbsc.devices.circuits import takes_any_angle
+from rbsc.devices.circuits import takes_any_angle, uses
+from rbsc.devices.device import Device
+from rbsc.devices.metrics import schedule
 from rbsc.ir.angle import Angle
 from rbsc.ir.program import Program
 
@@ -39,11 +41,7 @@ def emit(
     if target is not None and takes_any_angle(target, "r") and not takes_any_angle(target, "rx"):
         operations = operations | {"rx": operations["r"]}
     bit_of = {qubit: bit for bit, qubit in enumerate(measured or program.measured)}
-    # Fixed ids make equal circuits compare equal.
-    parameter_of = {
-        angle: Parameter(name, uuid=UUID(bytes=name.encode().ljust(16)))
-        for angle, name in parameters_of(program).items()
-    }
+    parameter_of = {angle: _parameter(name) for angle, name in parameters_of(program).items()}
     qubits, bits = QuantumRegister(program.qubits, "q"), ClassicalRegister(len(bit_of), REGISTER)
     circuit, wires = QuantumCircuit(qubits, bits, name="rbsc"), list(qubits)
     # Most gates recur thousands of times, and building an instruction costs more than adding it.
@@ -63,3 +61,34 @@ def emit(
             circuit.barrier(sorted({qubit for mark in barrier for qubit in mark.qubits}))
     circuit.measure(list(program.measured), [bit_of[qubit] for qubit in program.measured])
     return circuit
+
+
+def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumCircuit:
+    """One circuit of several on separate qubits. Bits and parameters come copy after copy."""
+    bits = ClassicalRegister(sum(circuit.num_clbits for circuit in circuits), REGISTER)
+    whole, first = QuantumCircuit(*circuits[0].qregs, bits, name="rbsc"), 0
+    for number, (circuit, wait) in enumerate(zip(circuits, _waits(circuits, device), strict=True)):
+        if wait:
+            whole.delay(wait, sorted({qubit for _, qubits in uses(circuit) for qubit in qubits}))
+        prefix = f"c{number:0{len(str(len(circuits) - 1))}}_"
+        own = circuit.assign_parameters(
+            {p: _parameter(prefix + p.name) for p in circuit.parameters}
+        )
+        whole.compose(own, clbits=bits[first : (first := first + own.num_clbits)], inplace=True)
+    return whole
+
+
+def _waits(circuits: Sequence[QuantumCircuit], device: Device) -> list[int]:
+    """Ticks for each to idle at the start, where it does no harm, so all are measured at once."""
+    if not (timing := device.timing) or not any("delay" in c.count_ops() for c in circuits):
+        return [0] * len(circuits)
+    ends = [schedule(circuit, device.target).starts[-1] / timing.dt for circuit in circuits]
+    waits = [
+        timing.measurement_grid * round((max(ends) - end) / timing.measurement_grid) for end in ends
+    ]
+    return [wait * (wait >= timing.shortest) for wait in waits]
+
+
+def _parameter(name: str) -> Parameter:
+    """Fixed ids make equal circuits compare equal."""
+    return Parameter(name, uuid=UUID(bytes=name.encode().ljust(16)))

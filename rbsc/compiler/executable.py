@@ -1,17 +1,19 @@
 """The compiler's output: circuits, with all that it takes to bind and to read them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, Literal
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from rbsc.compiler.emit import REGISTER, emit, parameters_of
+from rbsc.compiler.emit import REGISTER, emit, parameters_of, side_by_side
 from rbsc.compiler.pipeline import FINISHING, MERGED, TOMOGRAPHY, Stage
-from rbsc.devices.circuits import in_basis, with_bits_moved
+from rbsc.devices.circuits import in_basis, split, with_bits_moved
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError
 from rbsc.ir.program import Program
@@ -92,10 +94,8 @@ class CompiledCircuit:
         """
         check_limit("angles to bind", batch.size * circuit.num_parameters, MAX_ARRAY_ENTRIES)
         rows, table = self._parameters
-        try:
-            order = [rows[parameter.name] for parameter in circuit.parameters]
-        except KeyError as name:
-            raise RbscError(f"the circuit has a parameter {name} that rbsc did not make") from None
+        # A packed circuit has the copy's number before each name.
+        order = _places(rows, [each.name.rpartition("_")[2] for each in circuit.parameters])
         angles = np.empty((batch.size, len(order)))
         known = self._shared(batch)
         given = known.keys() | batch.arrays.keys()
@@ -116,9 +116,19 @@ class CompiledCircuit:
         return known
 
 
+def _places(known: Mapping[str, int], names: Sequence[str]) -> list[int]:
+    try:
+        return [known[name] for name in names]
+    except KeyError as name:
+        raise RbscError(f"the circuit has a parameter {name} that rbsc did not make") from None
+
+
 @dataclass(frozen=True, eq=False)
 class Executable:
-    """A program compiled for a device. It holds nothing of any run, and no run changes it."""
+    """A program compiled for a device. It holds nothing of any run, and no run changes it.
+
+    If it is `packed`, its circuits hold all copies, and `compiled` is that of the first.
+    """
 
     program: Program
     device: Device
@@ -126,7 +136,35 @@ class Executable:
     scheme: Scheme
     settings: dict[str, Any]
     circuits: list[QuantumCircuit]  # the user may edit these
-    emitted: tuple[QuantumCircuit, ...]  # copies, which show whether that has happened
+    emitted: tuple[QuantumCircuit, ...]  # duplicates, which show whether that has happened
+    packed: tuple[Executable, ...] = ()
+
+    @property
+    def copies(self) -> tuple[Executable, ...]:
+        """What runs side by side, each as it was compiled for its own qubits; or else itself."""
+        return self.packed or (self,)
+
+    def as_edited(self) -> list[Executable]:
+        """The copies, with their parts of the circuits as those are now."""
+        if not self.packed:
+            return [self]
+        parts = []
+        for number, circuit in enumerate(self.circuits):
+            if circuit.num_clbits < self.bits(number)[-1].stop:
+                raise RbscError(f"circuit {number} has lost some of its measured bits")
+            regions = [copy.compiled[number].program.active for copy in self.packed]
+            parts.append(split(circuit, regions, self.bits(number)))
+        pairs = zip(self.packed, *parts, strict=True)
+        return [replace(copy, circuits=own) for copy, *own in pairs]
+
+    def on(self, device: Device) -> Executable:
+        """The same circuits, under another calibration."""
+        return replace(self, device=device, packed=tuple(copy.on(device) for copy in self.packed))
+
+    def bits(self, circuit: int) -> list[range]:
+        """Those that each copy measures."""
+        ends = accumulate((len(copy.compiled[circuit].measured) for copy in self.copies), initial=0)
+        return [range(*pair) for pair in pairwise(ends)]
 
     @property
     def bit_order(self) -> BitOrder:
@@ -139,11 +177,22 @@ class Executable:
         return dense_layer_of(merged, self.scheme) if merged and len(self.compiled) == 1 else None
 
     def angles(self, circuit: int, batch: Batch) -> np.ndarray:
+        """A row for each input, which every copy then runs."""
+        if self.packed:
+            return self.joined(circuit, [copy.angles(circuit, batch) for copy in self.packed])
         return self.compiled[circuit].angles(self.circuits[circuit], batch)
+
+    def joined(self, circuit: int, angles: Sequence[np.ndarray]) -> np.ndarray:
+        """The circuit's angles, from those of each of the `copies`."""
+        if not self.packed:
+            return angles[0]
+        columns = {each.name: n for n, each in enumerate(self.emitted[circuit].parameters)}
+        names = [each.name for each in self.circuits[circuit].parameters]
+        return np.hstack(angles)[:, _places(columns, names)]
 
     def measured_qubits(self, circuit: int) -> list[int]:
         """The qubit that is last measured into each of the result's bits, or −1 if none is."""
-        own, bits = self.circuits[circuit], self.compiled[circuit].events.bits
+        own, bits = self.circuits[circuit], self.bits(circuit)[-1].stop
         register = next((list(found) for found in own.cregs if found.name == REGISTER), [])
         wanted = {clbit: bit for bit, clbit in enumerate(register[:bits])}
         qubits = [-1] * bits
@@ -165,13 +214,24 @@ def executable_from(
     """Emit the Qiskit circuit of each compiled one."""
     target = device.target
     circuits = [in_basis(emit(each.program, target, each.measured), target) for each in compiled]
-    copies = tuple(circuit.copy() for circuit in circuits)
-    return Executable(program, device, tuple(compiled), scheme, dict(settings), circuits, copies)
+    emitted = tuple(circuit.copy() for circuit in circuits)
+    return Executable(program, device, tuple(compiled), scheme, dict(settings), circuits, emitted)
+
+
+def packed_together(copies: Sequence[Executable]) -> Executable:
+    """The executable that runs these side by side."""
+    if len(copies) == 1:
+        return copies[0]
+    each_circuit = zip(*(copy.circuits for copy in copies), strict=True)
+    circuits = [side_by_side(parts, copies[0].device) for parts in each_circuit]
+    emitted = tuple(circuit.copy() for circuit in circuits)
+    return replace(copies[0], circuits=circuits, emitted=emitted, packed=tuple(copies))
 
 
 def in_bit_order(executable: Executable, order: BitOrder) -> Executable:
     """An executable with the same circuits, edits included, that measure into other bits."""
-    if order == executable.bit_order:
+    # Nothing that is packed is old enough for the device's order.
+    if order == executable.bit_order or executable.packed:
         return executable
     compiled = tuple(CompiledCircuit(each.stages, order) for each in executable.compiled)
     pairs = zip(executable.compiled, compiled, strict=True)

@@ -37,8 +37,10 @@ from rbsc.ir.program import Program
 Pass = Callable[[Program, Context], Program]
 # The name of the stage that the readout's scheme makes.
 TOMOGRAPHY = "tomography"
-# The stage that makes matrices of layers, and those that add delays or break gates up.
+# The stage that makes matrices of layers, the one that settles the qubits, and those that add
+# delays or break gates up.
 MERGED = "merge"
+RELOCATED = "relocate"
 FINISHING = "park", "direct", "decompose"
 # Saved files and `Compiled.stages` hold each pass's name, so a renamed pass keeps its first one.
 _FIRST_NAMES = {"measurement_circuits": "detectors", "decouple": "park"}

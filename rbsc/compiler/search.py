@@ -1,5 +1,6 @@
 """Running the pipeline several ways, and keeping the cheapest result."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -93,13 +94,24 @@ def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) 
     polished = [_trial(trial.stages, passes, trial.context) for trial in (best, *close)]
     if not close or context.objective != "fidelity" or not context.device.timing:
         return min(polished, key=_by_cost)
+    return min(polished, key=lambda trial: harm_of(trial.program, context))
 
-    def harm(trial: Trial) -> float:
-        program, is_decoupled = trial.program, not context.published
-        faults = expected_faults(program, context.device, context.occupancy, is_decoupled)
-        return round(together(faults.values()).harm(bool(program.expects)), 9)
 
-    return min(polished, key=harm)
+def harm_of(mapped: Program, context: Context) -> float:
+    """About how far the device's noise raises the logarithm of the variance."""
+    faults = expected_faults(mapped, context.device, context.occupancy, not context.published)
+    return round(together(faults.values()).harm(bool(mapped.expects)), 9)
+
+
+def other_mappings(start: list[Stage], pipeline: Pipeline, context: Context) -> list[list[Stage]]:
+    """Trials on the first placements, with the layers as matrices and as gates: varied shapes."""
+    found: dict[Program, list[Stage]] = {}
+    for own in (context, replace(context, dense=False)):
+        prepared = extended(start, pipeline.prepare, own)
+        for placement in range(math.ceil(_PATIENCE * context.effort)):
+            stages = extended(prepared, pipeline.fit, replace(own, placement=placement))
+            found.setdefault(stages[-1].program, stages)
+    return list(found.values())
 
 
 def _best_experiment(program: Program, pipeline: Pipeline, context: Context) -> Experiment:

@@ -102,9 +102,11 @@ def verify_before_use(executable: Executable, batch: Batch | None = None) -> Non
 
     They are tried on a few rows of `batch`, or on random inputs.
     """
-    bond, pairs = _bond_of(executable), zip(executable.circuits, executable.compiled, strict=False)
+    bond = _bond_of(executable)
     seconds = sum(
-        seconds_to_simulate(circuit, compiled.events, bond) for circuit, compiled in pairs
+        seconds_to_simulate(circuit, compiled.events, bond)
+        for copy in executable.copies
+        for circuit, compiled in zip(copy.circuits, copy.compiled, strict=False)
     )
     if seconds > _QUICK_SECONDS:
         return _warn_unverified("simulating them would take more than a few seconds")
@@ -131,7 +133,7 @@ def _warn_unverified(reason: str) -> None:
 
 
 def verify_stages(executable: Executable) -> None:
-    """Execute every stage on random inputs, and refuse the first that changes the value."""
+    """Execute every stage of one copy on random inputs. Refuse the first that changes the value."""
     inputs = valid_inputs(executable.program, _STAGE_ROWS, np.random.default_rng(0))
     bond, scheme = _bond_of(executable), executable.scheme
 
@@ -172,6 +174,12 @@ def _largest_error(executable: Executable, batch: Batch, bond: int, zero: float)
         raise Unreadable("there is no input to verify on")
     if len(executable.circuits) != len(executable.compiled):
         raise Unreadable(f"the readout needs {len(executable.compiled)} circuits")
+    if executable.packed:
+        try:
+            copies = executable.as_edited()
+        except RbscError as fault:
+            raise Unreadable(str(fault)) from None
+        return max(_largest_error(copy, batch, bond, zero) for copy in copies)
     scheme = executable.scheme
     check_limit("values to verify", math.prod(scheme.shape), MAX_VALUES)
     tallies = [

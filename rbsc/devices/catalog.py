@@ -58,6 +58,7 @@ def resolve(description: Any) -> Device:
             device_of(target, short_name(description.name), *effects),
             rep_delay=configured(description, "default_rep_delay"),
             is_snapshot=is_fake(description),
+            rep_delay_range=rep_delay_range_of(description),
         )
     if isinstance(description, Target):
         return device_of(description, description.description or "the target")
@@ -125,6 +126,13 @@ def configured(backend: Any, name: str) -> Any:
     """An entry of the backend's configuration, or None."""
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     return getattr(configuration, name, None)
+
+
+def rep_delay_range_of(backend: Any) -> tuple[float, float] | None:
+    if configured(backend, "dynamic_reprate_enabled") is False:
+        return (fixed := configured(backend, "default_rep_delay") or _USUAL_REP_DELAY), fixed
+    least, most = configured(backend, "rep_delay_range") or (None, None)
+    return None if least is None or most is None else (least, most)
 
 
 def rep_delay_of(device: Device) -> float:

@@ -1,10 +1,10 @@
 """Inspecting a Qiskit circuit, and adapting it to a device."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit.circuit import Clbit, Parameter
 from qiskit.transpiler import Target, TranspilerError
 
 from rbsc.devices.device import Timing
@@ -82,3 +82,30 @@ def with_bits_moved(circuit: QuantumCircuit, places: Sequence[int]) -> QuantumCi
     for step in circuit.data:
         moved._append(step.replace(clbits=[new.get(bit, bit) for bit in step.clbits]))
     return moved
+
+
+def split(
+    circuit: QuantumCircuit, regions: Sequence[Iterable[int]], bits: Sequence[Sequence[int]]
+) -> list[QuantumCircuit]:
+    """For each region, what acts on its qubits, measuring into its own `bits` renumbered from 0."""
+    name = circuit.cregs[0].name if circuit.cregs else "c"
+    parts = [QuantumCircuit(circuit.qubits, ClassicalRegister(len(own), name)) for own in bits]
+    owner = {circuit.qubits[q]: n for n, region in enumerate(regions) for q in region}
+    renumbered: dict[Clbit, Clbit] = {}
+    for number, (part, own) in enumerate(zip(parts, bits, strict=True)):
+        renumbered |= {circuit.clbits[old]: new for old, new in zip(own, part.clbits, strict=True)}
+        owner |= {circuit.clbits[old]: number for old in own}
+    for step in circuit.data:
+        owners = {owner.get(bit) for bit in (*step.qubits, *step.clbits)}
+        if step.name == "barrier":
+            for number in (each for each in owners if each is not None):
+                parts[number].barrier([q for q in step.qubits if owner.get(q) == number])
+        elif len(owners) > 1:
+            qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+            raise RbscError(f"{step.name} on {qubits} reaches beyond its copy of the circuit")
+        elif (only := next(iter(owners), None)) is not None:
+            moved = (
+                step.replace(clbits=[*map(renumbered.get, step.clbits)]) if step.clbits else step
+            )
+            parts[only]._append(moved)
+    return parts

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from rbsc.ir.natives import NATIVES
+from rbsc.synthesis.graph import Graph
 
 if TYPE_CHECKING:
     from qiskit.transpiler import Target
@@ -83,6 +84,23 @@ class Device:
     assignment_errors: AssignmentErrors
     rep_delay: float | None = None  # seconds between shots, if the device says
     is_snapshot: bool = False  # whether the calibration is a fake backend's
+    rep_delay_range: tuple[float, float] | None = None  # what a job may set, if the device says
+
+    def among(self, qubits: Collection[int]) -> Device:
+        """The device as if all other qubits were dead. What is left need not be connected."""
+        kept = {number: qubit for number, qubit in self.qubits.items() if number in qubits}
+        couplers = {pair: each for pair, each in self.couplers.items() if kept.keys() >= {*pair}}
+        return self if kept == self.qubits else replace(self, qubits=kept, couplers=couplers)
+
+    def largest_part(self) -> Device:
+        parts = Graph(self.qubits, dict.fromkeys(self.couplers, 1.0)).components()
+        return self.among(set(parts[0])) if parts else self
+
+    @cached_property
+    def chip(self) -> Graph:
+        """All qubits and couplers. Dead ones still lie between others, and pass on crosstalk."""
+        pairs = sorted({(min(q), max(q)) for q in self.target.qargs or () if q and len(q) == 2})
+        return Graph(range(self.size), dict.fromkeys([*pairs, *self.couplers], 1.0))
 
     @cached_property
     def has_other_gates(self) -> bool:

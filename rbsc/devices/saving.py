@@ -17,6 +17,7 @@ def device_to_data(device: Device) -> dict[str, Any]:
     return {
         "name": device.name,
         "rep_delay": device.rep_delay,
+        "rep_delay_range": device.rep_delay_range,
         "snapshot": device.is_snapshot,
         "dt": device.target.dt,
         **target_to_data(device.target),
@@ -48,10 +49,12 @@ def device_from_data(data: dict[str, Any]) -> Device:
     rates = [rate for pair in assignment_errors.values() for rate in pair]
     if not (np.isfinite([*zz.values()]).all() and all(0 <= rate <= 1 for rate in rates)):
         raise RbscError("its device has a ZZ rate or a readout error that cannot be")
+    least, most = map(float, data.get("rep_delay_range") or (0, 0))
     return replace(
         device_of(target, data["name"], zz, assignment_errors),
         rep_delay=delay and positive_number("rep_delay", delay),
         is_snapshot=bool(data.get("snapshot")),
+        rep_delay_range=(least, most) if most else None,
     )
 
 

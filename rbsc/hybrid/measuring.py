@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, check_choice
 from rbsc.files.disk import PathLike
 from rbsc.hybrid.chain import Arrays, Run, exact, runner
 from rbsc.ir.program import Program
@@ -38,6 +38,8 @@ class DeviceRun:
 
     Programs that are `apart` have a device each. They may run side by side, so each then numbers
     its own calls, and takes its own entry of a list for `on`, `sampler` or `backend`.
+
+    `shots` may be a dict by program: of one budget, or of one for each of its calls in turn.
     """
 
     def __init__(
@@ -51,6 +53,8 @@ class DeviceRun:
         self._compiled, self._are_apart = programs, apart
         self.programs = {name: each.program for name, each in programs.items()}
         self._options = {name: dict(options) for name in programs}
+        self._budgets = _budgets(programs, options.get("shots"))
+        self.seconds = 0.0  # the bill so far
         self._calls = dict.fromkeys(programs, _calls(seed, folder))
         for name, own_seed in zip(programs if apart else (), seeds_from(seed), strict=False):
             self._calls[name] = _calls(own_seed, folder and Path(folder, name))
@@ -79,7 +83,9 @@ class DeviceRun:
     def _measure(self, name: str, inputs: Arrays) -> np.ndarray:
         seed, stem = next(self._calls[name])
         folder = stem and f"{stem}-{name}"
-        result = self._compiled[name].run(inputs, seed=seed, folder=folder, **self._options[name])
+        options = self._options[name] | next(self._budgets[name])
+        result = self._compiled[name].run(inputs, seed=seed, folder=folder, **options)
+        self.seconds += result.seconds
         _warn_if_mostly_noise(name, result)
         return np.stack([result.values, result.stderr], axis=-1)
 
@@ -141,6 +147,22 @@ def one_for_each(names: Mapping[str, Any], what: str, entries: Sequence[Any]) ->
             f"this network needs {len(names)} {what}, for {', '.join(names)}, not {len(entries)}"
         )
     return dict(zip(names, entries, strict=True))
+
+
+def _budgets(programs: Mapping[str, Any], shots: Any) -> dict[str, Iterator[dict[str, Any]]]:
+    """For each program, what its calls change of the options. The last budget serves any more."""
+    if not isinstance(shots, Mapping):
+        return {name: itertools.repeat({}) for name in programs}
+    for name in shots:
+        check_choice("program in shots", name, programs)
+    found = {}
+    for name in programs:
+        own = shots.get(name, ())
+        if not (listed := list(own) if isinstance(own, list | tuple | np.ndarray) else [own]):
+            raise RbscError(f"shots has no budget for the program {name}")
+        each = [{"shots": whole_number(f"the shots of {name}", n, least=1)} for n in listed]
+        found[name] = itertools.chain(each, itertools.repeat(each[-1]))
+    return dict(found)
 
 
 def _calls(seed: int | None, folder: PathLike | None) -> Iterator[tuple[int | None, Path | None]]:

@@ -43,29 +43,41 @@ def exported(
     """The circuits: bound to each of the inputs in turn, if there are any.
 
     Bit j is entry j of the readout. For a circuit that was imported, `source_bits` has the entry
-    that each of its own bits measured, and those bits are kept.
+    that each of its own bits measured, and those bits are kept. Copies follow each other.
     """
     register = REGISTER if executable.bit_order == "readout" else REORDERED
     executable, circuits = in_bit_order(executable, "readout"), []
-    pairs = list(zip(executable.circuits, executable.compiled, strict=True))
-    for number, (circuit, compiled) in enumerate(pairs):
-        meanings = dict(enumerate(_meanings(compiled)))
-        places = {bit: [bit] for bit in meanings}
-        if source_bits:
-            places = _places_in_source(source_bits, len(meanings))
-            meanings = {place: meanings[bit] for bit, own in places.items() for place in own}
-            meanings |= {place: f"bit {place} of the source circuit" for place in source_bits}
+    count = len(executable.circuits)
+    for number, circuit in enumerate(executable.circuits):
+        places, meanings = dict[int, list[int]](), list[str]()
+        for label, copy in enumerate(executable.copies):
+            own, texts = _bits_of(copy.compiled[number], source_bits)
+            places |= {len(places) + bit: [len(meanings) + p for p in own[bit]] for bit in own}
+            meanings += [f"copy {label}: " * bool(executable.packed) + text for text in texts]
         circuit = _measuring_into(circuit, register, places)
         circuit.metadata = {
             "readout": f"{executable.program.readout}",
-            "scheme": f"{executable.scheme.name}, circuit {number + 1} of {len(pairs)}",
-            "bits": [meanings.get(bit, "not measured") for bit in range(circuit.num_clbits)],
+            "scheme": f"{executable.scheme.name}, circuit {number + 1} of {count}",
+            "bits": meanings,
         }
         circuits.append(circuit)
     if inputs is None:
         return circuits
     batch = checked(executable.program.inputs, inputs)
     return bound((circuit, executable.angles(n, batch)) for n, circuit in enumerate(circuits))
+
+
+def _bits_of(
+    compiled: CompiledCircuit, source_bits: Mapping[int, int] | None
+) -> tuple[dict[int, list[int]], list[str]]:
+    """Where each bit of one copy goes, and what each bit then is."""
+    meanings = dict(enumerate(_meanings(compiled)))
+    places = {bit: [bit] for bit in meanings}
+    if source_bits:
+        places = _places_in_source(source_bits, len(meanings))
+        meanings = {place: meanings[bit] for bit, own in places.items() for place in own}
+        meanings |= {place: f"bit {place} of the source circuit" for place in source_bits}
+    return places, [meanings.get(bit, "not measured") for bit in range(max(meanings) + 1)]
 
 
 def _meanings(compiled: CompiledCircuit) -> list[str]:

@@ -1,6 +1,6 @@
 """The compiler as a Qiskit pass manager."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PassManager, TransformationPass
 
-from rbsc.api.compiling import compile_executable
+from rbsc.api.compiling import choice_of_qubits, compile_executable, usable_part
 from rbsc.compiler.emit import parameters_of
 from rbsc.compiler.executable import Executable
 from rbsc.compiler.passes.context import Objective
@@ -31,6 +31,8 @@ def pass_manager(
     effort: float = 1.0,
     seed: int = 0,
     ignore_barriers: bool = False,
+    qubits: Iterable[int] | str | None = None,
+    avoid: Iterable[int] | str | None = None,
 ) -> PassManager:
     """A Qiskit pass manager that takes a circuit all the way to a device's own gates.
 
@@ -48,9 +50,11 @@ def pass_manager(
         seed: The same seed gives the same circuit.
         ignore_barriers: Optimise as if there were none. By default they stay, and nothing is merged
             or cancelled across them.
+        qubits, avoid: Use only these qubits of the device, and none of these, as in `compile`.
 
     Raises:
-        RbscError: If the device is unknown. Its `run` raises what `from_qiskit` and `compile` do.
+        RbscError: If the device or a qubit is unknown. Its `run` raises what `from_qiskit` and
+            `compile` do.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -60,7 +64,8 @@ def pass_manager(
         1
     """
     settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
-    for_device = partial(compile_executable, device=resolve(target), settings=settings)
+    settings |= choice_of_qubits({"qubits": qubits, "avoid": avoid}, device := resolve(target))
+    for_device = partial(compile_executable, device=device, settings=settings)
     return PassManager([_Compile(for_device, ignore_barriers)])
 
 
@@ -95,16 +100,19 @@ class _Compile(TransformationPass):
             result.measure([placed[qubit] for qubit in bits.values()], list(bits))
         # A parameter whose gates have gone must stay, or the user's rows of values would not fit.
         result.global_phase = sum(p for p in circuit.parameters if not result.has_parameter(p))
-        self._set_layout(circuit, program, native)
+        self._set_layout(circuit, program, built)
         return circuit_to_dag(result)
 
-    def _set_layout(self, circuit: QuantumCircuit, program: Program, native: Program) -> None:
+    def _set_layout(self, circuit: QuantumCircuit, program: Program, built: Executable) -> None:
         """Set the layout. All qubits start at 0, so each may be said to start where it ends."""
+        native, usable = built.compiled[0].program, usable_part(built.device, built.settings).qubits
         places = dict(zip(program.readout.qubits, native.readout.qubits, strict=True))
         for source, qubit in native.layout:
             if qubit not in places.values():
                 places.setdefault(source, qubit)
-        spare = iter(sorted(set(range(native.qubits)) - set(places.values())))
+        # An observable may yet measure a qubit that has no gate, so those get usable ones first.
+        free = sorted(set(range(native.qubits)) - set(places.values()))
+        spare = iter(sorted(free, key=lambda qubit: qubit not in usable))
         ancillas = QuantumRegister(native.qubits - circuit.num_qubits, "ancilla")
         if any(register.name == ancillas.name for register in circuit.qregs):
             ancillas = QuantumRegister(ancillas.size)

@@ -64,6 +64,20 @@ class Outcomes(NamedTuple):
             np.array([count for row in rows for count in row.values()]),
         )
 
+    @staticmethod
+    def joined(parts: Sequence[Outcomes], rows: Sequence[np.ndarray], count: int) -> Outcomes:
+        """Each part's rows become its `rows`, among `count`. Narrow outcomes get zeros."""
+        width = max(part.packed.shape[1] for part in parts)
+        packed = [np.pad(p.packed, [(0, 0), (0, width - p.packed.shape[1])]) for p in parts]
+        row = np.concatenate([new[part.row] for part, new in zip(parts, rows, strict=True)])
+        return Outcomes(count, row, np.vstack(packed), np.concatenate([p.times for p in parts]))
+
+    def of_rows(self, rows: np.ndarray) -> Outcomes:
+        places = np.full(self.rows, -1)
+        places[rows] = np.arange(len(rows))
+        is_own = (row := places[self.row]) >= 0
+        return Outcomes(len(rows), row[is_own], self.packed[is_own], self.times[is_own])
+
     def unpacked(self, bits: int, load: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Rows, bits and counts, in pieces small enough to spend `load` numbers on each entry."""
         step = max(1, _BITS // max(bits, load))

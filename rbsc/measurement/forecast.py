@@ -84,6 +84,11 @@ class Forecast(NamedTuple):
         wanted = _MOST_PERMUTATIONS if is_understated and wanted > 1 else wanted
         return min(wanted, _MOST_PERMUTATIONS, shots // _FEWEST_SHOTS_EACH)
 
+    def with_floor_for(self, permutations: int, shots: int) -> "Forecast":
+        """With a floor at least so high that it would take that many."""
+        floor = math.sqrt(permutations * self.variance / (_FLOOR_BELOW_SHOTS * shots))
+        return self._replace(floor=max(self.floor, floor))
+
     def permuted(self, count: int) -> "Forecast":
         left = min(1 / max(count, 1) + _NEVER_AVERAGED, 1)
         return self._replace(floor=self.floor * math.sqrt(left))

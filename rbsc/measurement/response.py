@@ -8,6 +8,9 @@ Training circuits, whose true values are known, give that response. It is then i
 user's inputs, and what it cannot explain goes into the error bars.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +47,24 @@ class Response(NamedTuple):
     covariance: np.ndarray = np.zeros((1, 2, 2))  # of each gain and offset
     scatter: float = 0.0  # variance that neither the shots nor the response explain
     mixing: Mixing | None = None
+    shares: Sequence[Share] = ()  # if it is that of a weighted mean over several copies
+
+    @staticmethod
+    def of_mean(shares: Sequence[Share], shape: tuple[int, ...]) -> Response:
+        """The copies' uncertainties are taken to be independent."""
+        zeros = np.zeros(shape)
+        gain = _summed(shares, lambda own, _: own.gain, zeros)
+        return Response(gain, _summed(shares, lambda own, _: own.offset, zeros), shares=shares)
 
     def mean(self, true: np.ndarray) -> np.ndarray:
+        if self.shares:
+            return _summed(self.shares, Response.mean, true)
         return self.gain * true + self.offset + (self.mixing.mean(true) if self.mixing else 0)
 
     def uncertainty(self, true: np.ndarray) -> np.ndarray:
         """The variance of `mean`."""
+        if self.shares:
+            return _summed(self.shares, Response.uncertainty, true, power=2)
         of_line = _line_variance(self.covariance, true, 1) + self.scatter
         return of_line + (self.mixing.variance(true) if self.mixing else 0)
 
@@ -58,6 +73,23 @@ class Response(NamedTuple):
         # Mixing is slight, so one step inverts it.
         values = values + (seen.values - self.mean(values)) / self.gain
         return Estimate(values, (seen.variances + self.uncertainty(values)) / self.gain**2)
+
+
+class Share(NamedTuple):
+    """One copy's response, the rows that it ran, and its weight in each of them."""
+
+    response: Response
+    rows: np.ndarray
+    weights: np.ndarray
+
+
+def _summed(
+    shares: Sequence[Share], term: Callable[..., np.ndarray], true: np.ndarray, power: int = 1
+) -> np.ndarray:
+    found = np.zeros(true.shape)
+    for response, rows, weights in shares:
+        found[rows] += weights[:, None] ** power * term(response, true[rows])
+    return found
 
 
 class Mitigated(NamedTuple):

@@ -15,6 +15,8 @@ class Result:
         stderr: The standard error of each, of the same shape.
         kept: The share of each input's shots that passed post-selection, of the batch's shape.
         notes: What the values cannot show, such as that a sign is not measured.
+        seconds: The bill on the device, by the formula of `Overheads`. A simulated run gives what
+            the device would bill for it.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -28,6 +30,7 @@ class Result:
     stderr: np.ndarray
     kept: np.ndarray
     notes: tuple[str, ...] = ()
+    seconds: float = 0.0
 
     @property
     def acceptance_rate(self) -> np.ndarray:
@@ -39,7 +42,7 @@ class Result:
 
         Example:
             >>> rbsc.Result(np.array([0.6]), np.array([0.01]), np.array(1.0)).to_dict()
-            {'values': [0.6], 'stderr': [0.01], 'kept': 1.0, 'notes': []}
+            {'values': [0.6], 'stderr': [0.01], 'kept': 1.0, 'notes': [], 'seconds': 0.0}
         """
         arrays = {name: getattr(self, name).tolist() for name in ("values", "stderr", "kept")}
-        return {**arrays, "notes": list(self.notes)}
+        return {**arrays, "notes": list(self.notes), "seconds": self.seconds}

@@ -75,11 +75,13 @@ class Collection:
                 subset = tuple(np.flatnonzero(ones[entry]).tolist())
                 self._found[inputs[entry]][subset] += int(times[entry])
 
-    def samples(self, seed: int, notes: tuple[str, ...]) -> Samples:
-        """Counts have no order, so any part of a list is made a fair sample by shuffling it."""
+    def samples(self, seed: int, notes: tuple[str, ...], most: int | None = None) -> Samples:
+        """Lists are shuffled, since counts have no order. They are cut to `most` shots."""
         random, lists = np.random.default_rng(seed), np.empty(len(self._found), object)
         for row, found in enumerate(self._found):
             lists[row] = sorted(found.elements())
             random.shuffle(lists[row])
-        kept = np.array([found.total() for found in self._found]) / self._shots
+            if most and self._shots[row] > most:
+                del lists[row][round(len(lists[row]) * most / self._shots[row]) :]
+        kept = np.array([found.total() for found in self._found]) / self._shots.clip(1)
         return Samples(lists.reshape(self._shape).tolist(), kept.reshape(self._shape), notes)

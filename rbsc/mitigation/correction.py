@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from rbsc.compiler.executable import Executable
-from rbsc.measurement.estimates import Estimate, Estimates
+from rbsc.measurement.estimates import Estimate, Estimates, Stretch
 from rbsc.measurement.events import Tally
 from rbsc.measurement.response import Mitigated
 from rbsc.simulation.ideal.inputs import Arrays
@@ -24,20 +24,25 @@ class Counting(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """All that one circuit measured."""
+    """All that one circuit measured on one set of qubits: one copy of it, if it is packed."""
 
     number: int
-    executable: Executable  # the one that ran, which may be on other qubits than the run's first
+    executable: Executable  # of that copy
     counting: Counting
-    tally: Tally  # of the user's inputs
+    tally: Tally  # of the user's inputs that it ran
     training: Tally
+    permutations: int  # that each of those inputs ran under
+    spread: float  # the copies that share an input, whose errors are then averaged
 
-    def raw_estimates(self, tally: Tally) -> Estimates:
+    @property
+    def stretch(self) -> Stretch:
         """Undoing assignment errors that post-selection does not catch widens the error bars."""
         errors = self.counting.assignment_errors
         events = self.executable.compiled[self.number].events
-        stretch = 1.0 if errors is None else events.stretch(errors)
-        return self.executable.scheme.raw_estimates(tally, stretch)
+        return 1.0 if errors is None else events.stretch(errors)
+
+    def raw_estimates(self, tally: Tally) -> Estimates:
+        return self.executable.scheme.raw_estimates(tally, self.stretch)
 
 
 @dataclass
@@ -48,7 +53,6 @@ class Context:
     corrections: frozenset[str]
     training: Arrays  # the inputs of the training circuits, if any ran
     shrinks: bool = True  # whether values that are mostly noise may be drawn towards their mean
-    permutations: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)  # for the result
 
 

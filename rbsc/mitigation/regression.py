@@ -6,6 +6,8 @@ known, through the user's weights. A Bayesian fit to those gives that response, 
 explain goes into the error bars.
 """
 
+from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +25,8 @@ from rbsc.measurement.events import Tally
 from rbsc.measurement.forecast import UNEVEN
 from rbsc.measurement.response import Mitigated, Mixing, Response
 from rbsc.measurement.schemes.base import MeanSigns
-from rbsc.mitigation.correction import Correction, Measured
+from rbsc.mitigation.correction import Context, Correction, Measured
 from rbsc.simulation.ideal.execute import execute
-from rbsc.simulation.ideal.inputs import Arrays
 
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
@@ -37,6 +38,8 @@ _OWN_GAIN, _OWN_OFFSET, _MIXING, _UNEXPLAINED = 0.2, 0.2, 0.3, 0.3
 # That variance is tried at these multiples of its typical size, with log-normal prior weights.
 _MULTIPLES = 2.0 ** np.arange(-8, 12.5, 0.5)
 _LOG_PRIOR = -(np.log(_MULTIPLES) ** 2) / 2
+# Up to so many numbers, all multiples are tried at once.
+_SMALL_FIT = 2**12
 # The less is left unexplained, the closer the next fit may follow the training circuits.
 _REFITS = 3
 # Below this gain, a corrected value is mostly amplified noise.
@@ -51,7 +54,12 @@ _SHRUNK_NOTE = (
 class Regression(Correction):
     name, released_name, default = "regression", "calibration", "under noise"
     needs_own_circuits = True
-    _has_fitted_all = True
+
+    def __init__(self, run: Context) -> None:
+        super().__init__(run)
+        self._has_fitted_all = True
+        self._gains = defaultdict[int, float](float)  # for each circuit, that of its best copy
+        self._ideal_frequencies = cache(self._ideal_frequencies_of)
 
     def response(self, found: Mitigated, circuit: Measured) -> Mitigated:
         executable, tally = self.run.executable, circuit.training
@@ -62,7 +70,7 @@ class Regression(Correction):
         inputs = {name: self.run.training[name] for name in compiled.counted.inputs}
         if max(map(len, inputs.values()), default=1) < len(usable):
             return self._unfitted(found, "the circuit does not depend on the inputs that vary")
-        frequencies = self._ideal_frequencies(circuit.number, inputs)[usable]
+        frequencies = self._ideal_frequencies(circuit.number)[usable]
         true = executable.scheme.raw_estimates(Tally.ideal(frequencies))
         seen = circuit.raw_estimates(tally.of_rows(usable))
         is_selected = compiled.events.checks and circuit.counting.postselects
@@ -70,13 +78,14 @@ class Regression(Correction):
         acceptance = max(passed.sum(), 1) / tally.shots.sum() if is_selected else None
         ran, is_alone = circuit.executable, seen.first.values.shape[1] == 1
         phase = leftover_zz(ran.circuits[circuit.number], ran.device) if is_alone else 0.0
-        fits = responses(seen, true, acceptance, len(self.run.permutations), phase)
-        if fits[0].gain.mean() < _FAINT:
-            self.run.notes.append(_FAINT_NOTE)
+        fits = responses(seen, true, acceptance, circuit.permutations, phase, circuit.spread)
+        self._gains[circuit.number] = max(self._gains[circuit.number], fits[0].gain.mean())
         return Mitigated(found.seen, *fits)
 
     def values(self, found: Estimate) -> Estimate:
         """Shrinkage. Undoing a small gain can leave values further off than their mean would be."""
+        if min(self._gains.values(), default=1) < _FAINT:
+            self.run.notes.append(_FAINT_NOTE)
         if not (self.run.shrinks and self._has_fitted_all and is_mostly_noise(found)):
             return found
         typical = float(execute(self.run.executable.program, self.run.training).var())
@@ -90,13 +99,15 @@ class Regression(Correction):
         self.run.notes.append(f"no regression: {reason}")
         return found
 
-    def _ideal_frequencies(self, circuit: int, inputs: Arrays) -> np.ndarray:
+    def _ideal_frequencies_of(self, circuit: int) -> np.ndarray:
         executable = self.run.executable
         scheme, sizes = executable.scheme, [each.events.size for each in executable.compiled]
         if isinstance(scheme, MeanSigns):
             values = execute(executable.program, self.run.training).reshape(-1, sum(sizes))
             return np.split(scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
-        return execute(executable.compiled[circuit].counted, inputs).reshape(-1, sizes[circuit])
+        counted = executable.compiled[circuit].counted
+        inputs = {name: self.run.training[name] for name in counted.inputs}
+        return execute(counted, inputs).reshape(-1, sizes[circuit])
 
 
 class _Kind(NamedTuple):
@@ -105,12 +116,15 @@ class _Kind(NamedTuple):
     shift: float  # its typical offset, as a part of the signal lost
     by_input: float  # the share of the variance around the line that no permutation or map removes
     alone: float  # how much of the usual scatter a single value has, with no others to mix with
+    shared: float  # the share of the scatter that copies have in common under other permutations
 
 
 # Dephasing adds to a square what depends on the input, but not on the order of its entries.
-_AMPLITUDES, _SQUARES = _Kind(0.03, 0.03, 0.2), _Kind(0.3, 0.2, 0.55)
+_AMPLITUDES, _SQUARES = _Kind(0.03, 0.03, 0.2, 0.1), _Kind(0.3, 0.2, 0.55, 0.4)
 # What scatters a single value most is then ZZ: by this much for each radian that is left of it.
 _BY_PHASE = 0.05
+# The share of the scatter that is the same on every copy, if all run the same gates.
+_SHARED_UNTWIRLED = 0.5
 
 
 def responses(
@@ -119,26 +133,33 @@ def responses(
     acceptance: float | None,
     permutations: int,
     phase: float = 0.0,
+    spread: float = 1.0,
 ) -> list[Response]:
     """`acceptance` is the share of shots that passed post-selection, if there was any.
 
     Each training input ran under one permutation, and each of the user's under `permutations`.
     A single value needs the `phase` of ZZ in the idle windows that are too short to decouple.
+    The fits of `spread` copies will be averaged, which does not shrink the errors that they share.
     """
     guess = None if acceptance is None else float(gain_from_acceptance(np.array(acceptance)))
-    if seen.squares is None or true.squares is None:
-        return [_fit(seen.first, true.first.values, guess, _SQUARES, permutations, phase)]
-    return [
-        _fit(seen.first, true.first.values, guess, _AMPLITUDES, permutations, phase),
-        _fit(seen.squares, true.squares.values, guess, _SQUARES, permutations, phase),
-    ]
+    kinds = [(seen.first, true.first, _SQUARES)]
+    if seen.squares and true.squares:
+        kinds = [(seen.first, true.first, _AMPLITUDES), (seen.squares, true.squares, _SQUARES)]
+    fits = []
+    for measured, exact, kind in kinds:
+        fit = _fit(measured, exact.values, guess, kind, permutations, phase, spread)
+        shared = kind.shared if permutations else _SHARED_UNTWIRLED
+        fits.append(fit._replace(scatter=fit.scatter * (1 + shared * (spread - 1))))
+    return fits
 
 
-def unfitted_responses(acceptance: float, size: int) -> list[Response]:
+def unfitted_responses(acceptance: float, size: int, spread: float = 1) -> list[Response]:
     """For interference without regression: no correction, but rejected shots widen the bars."""
     lost = 1 - float(gain_from_acceptance(np.array(acceptance)))
     offsets = _AMPLITUDES.shift, 1 / size
-    return [Response(covariance=lost**2 * np.diag([1, offset**2])[None]) for offset in offsets]
+    return [
+        Response(covariance=spread * lost**2 * np.diag([1, offset**2])[None]) for offset in offsets
+    ]
 
 
 def _fit(
@@ -148,12 +169,13 @@ def _fit(
     kind: _Kind,
     permutations: int,
     phase: float,
+    spread: float,
 ) -> Response:
     """One line for all values; then what is left, as far as it stands out from the shots' noise."""
     noise = _smoothed(seen, true)
     unevenness, common, is_alone = 0.0, Response(), true.shape[1] == 1
     for _ in range(2):
-        common = _common_line(seen.values, true, noise + unevenness, guess, kind.shift)
+        common = _common_line(seen.values, true, noise + unevenness, guess, kind.shift, spread)
         misfit = seen.values - common.mean(true)
         typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
         typical = kind.alone**2 * typical + (_BY_PHASE * phase) ** 2 if is_alone else typical
@@ -203,16 +225,22 @@ def _smoothed(seen: Estimate, true: np.ndarray) -> np.ndarray:
 
 
 def _common_line(
-    seen: np.ndarray, true: np.ndarray, noise: np.ndarray, guess: float | None, shift: float
+    seen: np.ndarray,
+    true: np.ndarray,
+    noise: np.ndarray,
+    guess: float | None,
+    shift: float,
+    spread: float,
 ) -> Response:
+    """Copies share their prior, so each takes only its part of it: one `spread` times as wide."""
     true = true.reshape(-1, 1)
     pooled = seen.reshape(-1, 1), true, _design(true) / noise.reshape(-1, 1)
-    line = _lines(*pooled, np.array([1.0, 0.0]), np.full(2, _PRIOR_SPREAD**2))
+    line = _lines(*pooled, np.array([1.0, 0.0]), np.full(2, spread * _PRIOR_SPREAD**2))
     if guess is not None:
         # The guess steadies a fit of few shots, and gives way where those clearly contradict it.
         prior, usual = np.array([guess, 0.0]), (1.01 - guess) * np.array([_GAIN_UNCERTAINTY, shift])
         clash = (np.concatenate(line[:2]) - prior) ** 2 - 3 * np.diag(line.covariance[0])
-        line = _lines(*pooled, prior, np.maximum(usual**2, clash))
+        line = _lines(*pooled, prior, np.maximum(spread * usual**2, clash))
     return line._replace(gain=line.gain.clip(LEAST_GAIN))
 
 
@@ -241,6 +269,8 @@ def _lines(
 
 def _likely_variance(misfit: np.ndarray, noise: np.ndarray, typical: float) -> float:
     """The posterior mean of the variance that `misfit` has beyond the `noise`."""
-    totals = (noise + typical * multiple for multiple in _MULTIPLES)
-    fits = _LOG_PRIOR - [np.sum(misfit**2 / total + np.log(total)) / 2 for total in totals]
+    pieces = np.array_split(_MULTIPLES, min(len(_MULTIPLES), 1 + misfit.size // _SMALL_FIT))
+    totals = (noise + typical * multiples[:, None, None] for multiples in pieces)
+    misses = [np.sum(misfit**2 / total + np.log(total), axis=(1, 2)) for total in totals]
+    fits = _LOG_PRIOR - np.concatenate(misses) / 2
     return float(typical * np.average(_MULTIPLES, weights=np.exp(fits - fits.max())))

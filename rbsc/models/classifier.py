@@ -1,7 +1,7 @@
 """The base of every classifier, and making one by its name or from its file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -69,7 +69,8 @@ class Classifier(ClassifierMixin, Model):
         multilabel_: Whether a sample may have several labels.
         sample_shape_: The shape of one sample.
         weights_: The trained arrays, by name.
-        history_: For each epoch its "loss", and any "validation_loss" and "validation_auc".
+        history_: For each epoch its "loss", any "validation_loss" and "validation_auc", and on a
+            device its billed "seconds".
 
     Example:
         >>> class Linear(rbsc.models.Architecture):
@@ -151,6 +152,10 @@ class Classifier(ClassifierMixin, Model):
         seed: int = 0,
         progress: ProgressOption = None,
         check_stages: bool = False,
+        qubits: Iterable[int] | str | None = None,
+        avoid: Iterable[int] | str | None = None,
+        copies: int | Literal["auto"] = 1,
+        spacing: int = 1,
     ) -> CompiledModel:
         """Compile each of the model's programs once. Its weights are bound at run time.
 
@@ -161,7 +166,7 @@ class Classifier(ClassifierMixin, Model):
             objective: What to make best: the expected "fidelity", two-qubit "gates", or "depth".
             effort: How long to search, as a multiple of the default.
             seed: The same seed gives the same circuits.
-            progress, check_stages: As for `rbsc.compile`.
+            progress, check_stages, qubits, avoid, copies, spacing: As for `rbsc.compile`.
 
         Returns:
             A `CompiledModel`; for a variational classifier, a `CompiledVariational`.
@@ -177,6 +182,7 @@ class Classifier(ClassifierMixin, Model):
             True
         """
         search: dict[str, Any] = {"preset": preset, "objective": objective, "effort": effort}
+        search |= {"qubits": qubits, "avoid": avoid, "copies": copies, "spacing": spacing}
         kind: type[CompiledModel] = self._compiled_type() or CompiledModel
         return kind(self, target, seed=seed, progress=progress, check_stages=check_stages, **search)
 

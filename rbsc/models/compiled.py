@@ -24,22 +24,25 @@ from rbsc.models.device.running import (
     SHOTS,
     CompileSettings,
     RunOptions,
+    Shots,
     check_run_options,
     checking_settings,
     compile_each,
 )
 from rbsc.models.model import Model, reading_model
 from rbsc.simulation.ideal.execute import execute
-from rbsc.simulation.noisy.noise import NoiseOption
+from rbsc.simulation.noisy.noise import NoiseOption, noise_of
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
     from rbsc.api.compiled import Compiled
     from rbsc.compiler.pipeline import Stage
+    from rbsc.runtime.billing import Overheads
+    from rbsc.runtime.costs import Plan
 
 
-FORMAT = ("compiled model", 2)
+FORMAT = ("compiled model", 3)
 # Circuits are the same for every input, so a few inputs are enough to show a wrong one.
 _VERIFIED_ROWS = 3
 
@@ -50,11 +53,12 @@ class CompiledModel:
     Args:
         model: A fitted classifier.
         target: A device, as for `rbsc.compile`.
-        settings: `preset`, `objective`, `effort` and `seed`, as for `rbsc.compile`.
+        settings: The keywords of `rbsc.compile`, such as `effort` or `copies`.
 
     Attributes:
         model: A copy of the model. Its weights are bound when the circuits run.
         programs: The `Compiled` programs, by name.
+        seconds: The bill of all its predictions so far, each counted as `Result.seconds` is.
 
     Raises:
         RbscError: The model is classical or does not fit the device, or a setting is wrong.
@@ -180,11 +184,50 @@ class CompiledModel:
             {name: done or [self.programs[name].verify(seed=seed)] for name, done in found.items()}
         )
 
+    def plan(
+        self,
+        X: ArrayLike,
+        precision: float | None = None,
+        *,
+        seconds: float | None = None,
+        noise: NoiseOption = True,
+        overheads: Overheads | None = None,
+    ) -> Plan:
+        """The shots and the bill for predicting `X`, or the error that some seconds buy.
+
+        Each layer gets shots by its effect on the probabilities. Pass the plan's `shots` to
+        `predict` or `predict_proba`.
+
+        Args:
+            X: The samples to be predicted, shaped as in `fit`.
+            precision: The RMS standard error wanted of the probabilities.
+            seconds: In place of `precision`: the billed time to spend on all samples.
+            noise, overheads: As for `Compiled.plan`.
+
+        Raises:
+            RbscError: The samples do not fit the model; and as `Compiled.plan` does.
+
+        Example:
+            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
+            >>> compiled = model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1)
+            >>> plan = compiled.plan(np.eye(2), seconds=5)
+            >>> _ = compiled.predict(np.eye(2), shots=plan.shots, noise=True)
+            >>> compiled.seconds == plan.seconds <= 5
+            True
+        """
+        from rbsc.models.device.planning import plan_model
+        from rbsc.runtime.costs import Goal
+
+        goal, rows = Goal(precision, seconds).checked(), checks.samples(self.model, X)
+        return plan_model(
+            self.model._predicted, self.programs, rows, goal, noise_of(noise), overheads
+        )
+
     def predict_proba(
         self,
         X: ArrayLike,
         *,
-        shots: int = SHOTS,
+        shots: Shots = SHOTS,
         noise: NoiseOption = False,
         seed: int | None = None,
         return_std: bool = False,
@@ -196,7 +239,8 @@ class CompiledModel:
 
         Args:
             X: A row or an image for each sample, shaped as in `fit`.
-            shots: The budget for each run of a program on one input.
+            shots: The budget for each run of a program on one input; or a `Plan`'s `shots`, which
+                may be a dict with the budgets of each program.
             noise: The device's noise to simulate, as for `Compiled.run`.
             seed: The same seed gives the same simulated result.
             return_std: Whether to return a pair: the probabilities, and their standard errors.
@@ -214,14 +258,17 @@ class CompiledModel:
             True
         """
         device = self._device_run(self.programs, shots=shots, noise=noise, seed=seed, **options)
-        predictions = partial(self.model._predictions, X, at_once=True)
-        return with_standard_errors(predictions, device) if return_std else predictions(device)
+        predictions = partial(self.model._predicted, checks.samples(self.model, X))
+        try:
+            return with_standard_errors(predictions, device) if return_std else predictions(device)
+        finally:
+            self.seconds += device.seconds
 
     def predict(
         self,
         X: ArrayLike,
         *,
-        shots: int = SHOTS,
+        shots: Shots = SHOTS,
         noise: NoiseOption = False,
         seed: int | None = None,
         **options: Unpack[RunOptions],
@@ -269,6 +316,7 @@ class CompiledModel:
 
     def _adopt(self, model: Model, target: Any, settings: Mapping[str, Any]) -> None:
         self.model, self._target, self._settings = model, target, settings
+        self.seconds = 0.0
         self._are_apart = isinstance(target, list | tuple)
         if self._are_apart:
             model._structure = model._structure._apart()

@@ -24,7 +24,7 @@ from rbsc.hybrid.measuring import generator
 from rbsc.ir.program import Program
 from rbsc.limits import whole_number
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import Architecture, RunForKey
+from rbsc.models.core.architecture import Architecture
 from rbsc.models.core.preparation import Preparation, Scaling, chunks, fit_preparation
 from rbsc.models.core.storage import (
     EARLIER_SETTINGS,
@@ -33,7 +33,8 @@ from rbsc.models.core.storage import (
     stored_array,
     stored_preparation,
 )
-from rbsc.models.device.running import FitOptions, check_fit_options, training_device
+from rbsc.models.device.running import Derivatives, FitOptions, check_fit_options
+from rbsc.models.device.training import TrainingDevice
 from rbsc.models.training.descent import Criterion, descent_for
 from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training, stored_identity
 from rbsc.models.training.seeds import kept_seed
@@ -116,6 +117,8 @@ class Model(BaseEstimator, ABC):
         shots: int | None = None,
         noise: NoiseOption = False,
         seed: int | None = None,
+        seconds: float | None = None,
+        derivatives: Derivatives = "measured",
         **options: Unpack[FitOptions],
     ) -> Self:
         """Train from fresh weights, or from `checkpoint` if that file exists.
@@ -127,24 +130,33 @@ class Model(BaseEstimator, ABC):
                 see the setting `validation_fraction`.
             checkpoint: A file that is written after every epoch.
             progress: True to show it, or a function of the epoch's number and its figures.
-            target: A device that measures the circuits' values and gradients. All keywords below
-                need it.
+            target: A device that measures the circuits' values and gradients. The bill is printed
+                first, and each epoch's is in `history_`. All keywords below need a target.
             shots: For each run of a program: by default an assisted network's own, or 4000.
             noise: The device's noise to simulate, as for `Compiled.run`.
             seed: Fixes the simulated shots, and stands in for a `random_state` of None.
-            options: The other keywords of `rbsc.compile` and `Compiled.run`, such as `effort`
+            seconds: The most that this call may be billed. If it would take more, nothing is sent.
+            derivatives: "exact" measures only the values, and takes their derivatives from the
+                exact model on the computer. That is far cheaper than "measured".
+            options: The other keywords of `rbsc.compile` and `Compiled.run`, such as `copies`
                 or `on`.
 
         Raises:
             RbscError: The data, a setting or an option is wrong, the checkpoint is of another run,
-                or training diverges. The model then stays as it was.
+                the bill is over `seconds`, or training diverges. The model then stays as it was.
 
         Example:
             >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
             >>> len(model.fit(np.eye(2), ["a", "b"]).history_)
             1
         """
-        named = {"shots": shots, "noise": noise or None, "seed": seed}
+        named: dict[str, Any] = {
+            "shots": shots,
+            "noise": noise or None,
+            "seed": seed,
+            "seconds": seconds,
+        }
+        named["derivatives"] = None if derivatives == "measured" else derivatives
         given: dict[str, Any] = {
             name: value for name, value in named.items() if value is not None
         } | dict(options)
@@ -265,10 +277,14 @@ class Model(BaseEstimator, ABC):
     def _scores(self, rows: np.ndarray, run: Run) -> np.ndarray:
         return self._structure.scores(self.weights_, self._preparation(rows), run)
 
-    def _predictions(self, X: ArrayLike, run: Run, at_once: bool = False) -> np.ndarray:
-        rows = checks.samples(self, X)
-        scores = [self._scores(piece, run) for piece in ([rows] if at_once else chunks(rows))]
-        return self._criterion().predictions(self._structure, np.concatenate(scores))
+    def _predicted(self, rows: np.ndarray, run: Run) -> np.ndarray:
+        return self._criterion().predictions(self._structure, np.asarray(self._scores(rows, run)))
+
+    def _predictions(self, X: ArrayLike, run: Run) -> np.ndarray:
+        """In pieces, which bounds the memory."""
+        return np.concatenate(
+            [self._predicted(each, run) for each in chunks(checks.samples(self, X))]
+        )
 
     def _zeroed(self, X: ArrayLike) -> np.ndarray:
         """The predictions if every circuit gave zeros: what the classical parts do alone."""
@@ -295,13 +311,16 @@ class Model(BaseEstimator, ABC):
         """The options of training on a device, where `fit` is not given them."""
         return {}
 
-    def _device(self, trainee: Architecture, target: Any, options: dict[str, Any]) -> RunForKey:
-        programs = trainee._device_programs()
+    def _device(
+        self, trainee: Architecture, target: Any, options: dict[str, Any]
+    ) -> TrainingDevice:
+        is_exact = options.get("derivatives") == "exact"
+        programs = trainee.programs if is_exact else trainee._device_programs()
         if not programs:
             raise RbscError(
                 f"this {self.kind} model runs no circuit in training, so fit takes no target"
             )
-        return training_device(programs, target, self._device_defaults() | options)
+        return TrainingDevice(programs, target, self._device_defaults() | options)
 
     def _identity(self, rows: np.ndarray, training: Training) -> dict[str, Any]:
         """What a checkpoint must agree with. More epochs may be asked for on resuming."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -26,6 +27,7 @@ from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.textbook import as_gates
 
 _MARKERS = {"●": "o", "◆": "D", "⊗": "X", "×": "x", "■": "s", "⊕": "P"}
+_FILLS = colormaps["Set3"]
 
 
 class Mark(NamedTuple):
@@ -133,6 +135,8 @@ def circuit(program: Program) -> Figure:
 def placement(compiled: Compiled, circuit: int = 0) -> Figure:
     """The device's working qubits. Couplers in use are coloured by their number of gates.
 
+    In a packed circuit, the qubits of each copy have a colour of their own.
+
     Args:
         compiled: A compiled program, such as one of a compiled model's `programs`.
         circuit: Which of its `circuits`.
@@ -170,8 +174,11 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
         ticks = MaxNLocator(5, integer=True)
         figure.colorbar(lines, label="two-qubit gates", shrink=0.7, ticks=ticks)
     edges = ["0.1" if qubit in used else "0.8" for qubit in graph.nodes]
+    copies = enumerate(compiled._executable.packed)
+    fills = {q: _FILLS(n % _FILLS.N) for n, c in copies for q in c.compiled[circuit].program.active}
+    colours = [fills.get(qubit, "white") for qubit in graph.nodes]
     axes.scatter(
-        points[:, 0], points[:, 1], s=(32 * scale) ** 2, color="white", edgecolor=edges, zorder=2
+        points[:, 0], points[:, 1], s=(32 * scale) ** 2, color=colours, edgecolor=edges, zorder=2
     )
     for qubit, (x, y), colour in zip(graph.nodes, points, edges, strict=True):
         axes.text(

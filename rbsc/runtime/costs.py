@@ -1,66 +1,60 @@
-"""What a precision costs, from pilot runs of random inputs under the simulated noise."""
+"""Plans: what a precision costs, or what a number of seconds buys, for one run or a chain."""
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rbsc.compiler.executable import Executable
-from rbsc.devices.catalog import rep_delay_of
 from rbsc.errors import RbscError
 from rbsc.files.display import table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
-from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
-from rbsc.measurement.result import Result
-from rbsc.mitigation.catalog import chosen_corrections
-from rbsc.runtime.backends.base import Backend, Work
-from rbsc.runtime.backends.simulator import NoisyBackend
-from rbsc.runtime.budgets import can_train, inputs_to_vary, share_out, training_overhead
-from rbsc.runtime.estimate import NoShotLeft, estimate
-from rbsc.runtime.execute import execute as execute_jobs
-from rbsc.runtime.jobs import Job, Sampled, device_limits, shot_seconds
-from rbsc.runtime.options import RunOptions
-from rbsc.runtime.plan import plan_run
-from rbsc.runtime.store import Memory
-from rbsc.runtime.tuning import corrected, forecast_of, permutations_for
+from rbsc.measurement.forecast import TYPICAL_SHOTS
+from rbsc.runtime.billing import Overheads
+from rbsc.runtime.budgets import inputs_to_vary
+from rbsc.runtime.pilots import Forecaster
+from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.derive import valid_inputs
-from rbsc.simulation.ideal.execute import check_batch_fits, execute
-from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
-from rbsc.simulation.noisy.model import NoiseModel
+from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.ideal.inputs import Arrays
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
-from rbsc.simulation.noisy.timeline import Unsupported
 
-# A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
-# shots from the error that stays. It draws sets for enough values, within these counts.
-_MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
-# A set's values share one regression and its error, so twice the fewest are drawn below so many.
-_FEW_VALUES = 32
-# Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
-_USUAL_WORK, _MOST_WORK = 8.0, 300.0
-# For n values, this many times √n of an input's shots must pass post-selection.
-_FEWEST_KEPT = 50
 _MOST_PILOTS = 3
+# An answer is mostly noise if its error is this share of the values' spread.
+_MOSTLY_NOISE = 0.5
+# The size of a program's values is taken from so many random ones, unless it has more by itself.
+_VALUES_FOR_SIZE, _MOST_ROWS_FOR_SIZE = 2**16, 64
+# Every run of a chain gets this many accepted shots for each circuit, however little it matters.
+_FEWEST_IN_A_CHAIN = 30
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a precision will cost, from `Compiled.plan`. It prints as a table.
+    """What a run will cost, and how good it will be. It prints as a table.
+
+    It comes from the `plan` of a compiled program, or of a compiled model. A model's values are
+    those of `predict_proba`.
 
     Args:
-        precision: The RMS standard error that was asked for.
+        precision: The RMS standard error: the one that was asked for, or that the seconds buy.
         inputs: How many inputs it is for.
-        shots: The budget for one input, to pass to `run`.
-        total_shots: The shots over all inputs, circuits and training circuits.
+        shots: The budget for one input, to pass to `run` or `predict`. If a model's layers get
+            different ones, a dict from each program's name to a list with one for each use.
+        total_shots: The device's shots in all. One of a packed circuit gives several samples.
         jobs: How many jobs they take on a real device.
-        seconds: The time on the device, without queueing.
+        seconds: The bill, by the formula of `Overheads`. Queueing is not billed.
         noise_floor: The forecast error that no number of shots removes.
         kept: The forecast share of the shots that pass post-selection.
         is_simulated: Whether the forecast comes from simulated runs, rather than from a formula.
-        notes: What the forecast approximates, or leaves out.
+        notes: Whether the answer would be mostly noise, and what the forecast leaves out.
+        parameter_sets: How many sets of angles the jobs hold.
+        size: The RMS of the values themselves.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -71,7 +65,7 @@ class Plan:
 
     precision: float
     inputs: int
-    shots: int
+    shots: Any
     total_shots: int
     jobs: int
     seconds: float
@@ -79,6 +73,8 @@ class Plan:
     kept: float = 1.0
     is_simulated: bool = False
     notes: tuple[str, ...] = ()
+    parameter_sets: int = 0
+    size: float = 1.0
 
     @property
     def acceptance_rate(self) -> float:
@@ -90,157 +86,217 @@ class Plan:
         """The RMS error to expect of the values: `precision` and `noise_floor` together."""
         return math.hypot(self.precision, self.noise_floor)
 
+    @property
+    def relative_error(self) -> float:
+        """The `error` over the values' `size`, or the error itself if all values are 0."""
+        return self.error / (self.size or 1)
+
     def to_dict(self) -> dict[str, Any]:
-        """The plan's fields and its `error` by name, fit for JSON.
+        """The plan's fields and its two errors by name, fit for JSON.
 
         Example:
             >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
             >>> rbsc.compile(program, "manila").plan(0.02).to_dict()["precision"]
             0.02
         """
-        return asdict(self) | {"error": self.error, "notes": list(self.notes)}
+        errors = {"error": self.error, "relative_error": self.relative_error}
+        return asdict(self) | errors | {"notes": list(self.notes)}
 
     def __str__(self) -> str:
+        shots = f"{self.shots:,}" if isinstance(self.shots, int) else shots_text(self.shots)
         rows = [
-            ("shots for each input", f"{self.shots:,}"),
+            ("shots for each input", shots),
             ("shots in all", f"{self.total_shots:,}"),
+            ("parameter sets", f"{self.parameter_sets:,}"),
             ("jobs", self.jobs),
-            ("device time", f"{self.seconds:,.1f} s"),
+            ("billed time", f"{self.seconds:,.1f} s"),
             ("acceptance rate", f"about {100 * self.kept:.3g}%"),
             ("error left by noise", f"about {self.noise_floor:.2g}"),
-            ("error in all", f"about {self.error:.2g}"),
+            (
+                "error in all",
+                f"about {self.error:.2g}, or {100 * self.relative_error:.2g}% of the values' size",
+            ),
             ("forecast by", "simulated runs" if self.is_simulated else "formula"),
             *(("note", note) for note in self.notes),
         ]
-        return table([f"{self.inputs:,} inputs to ±{self.precision:g}", ""], rows)
+        return table([f"{self.inputs:,} inputs to ±{self.precision:.3g}", ""], rows)
 
 
-def plan(executable: Executable, precision: float, rows: int, noise: Noise | None) -> Plan:
-    precision, circuits = positive_number("precision", precision), len(executable.circuits)
-    check_batch_fits(executable.program, rows)
-    corrections = chosen_corrections(executable.scheme, None, noise is not None)
-    trains = can_train(executable.program, corrections)
+def shots_text(shots: dict[str, list[int]]) -> str:
+    """As `--shots` takes them."""
+    return ",".join(f"{name}={':'.join(map(str, own))}" for name, own in shots.items())
 
-    def overhead(inputs: int) -> float:
-        return training_overhead(inputs) if trains else 1.0
 
-    def shots_for(forecast: Forecast) -> float:
-        return forecast.variance * overhead(rows) / precision / precision
+class Step(NamedTuple):
+    """One run in a chain of them."""
 
-    def piloted(pilot: _Pilot, forecast: Forecast) -> Forecast | None:
-        """Errors do not fall just as 1/√shots, so a pilot far from the plan's shots is redone."""
-        found, tried = None, 0
-        for _ in range(_MOST_PILOTS):
-            shots = pilot.shots_near(shots_for(forecast), forecast.kept)
-            if not shots or tried / 2 < shots < 2 * tried:
-                break
-            kept, variance, floor, *_ = pilot.forecast(tried := shots)
-            found = forecast = Forecast(kept, variance / overhead(pilot.rows), floor)
-        return found
+    name: str
+    forecaster: Forecaster
+    # The variance of the chain's values over that of this run's, for an error of the given size.
+    sensitivity: Callable[[float], float] = lambda error: 1.0
 
-    formula, simulated = forecast_of(executable, noise or NO_NOISE), None
-    notes: tuple[str, ...] = ()
-    if noise is not None:
-        if shots_for(forecast_of(executable, NO_NOISE)) <= MAX_SHOTS:
-            with suppress(Unsupported, NoShotLeft):
-                pilot = _Pilot(executable, noise, formula, rows)
-                simulated, notes = piloted(pilot, formula), pilot.notes
-        if not simulated:
-            is_partial = noise.detuning or noise.drift or noise.over_rotation
-            notes = ("the formula leaves out detuning, drift and over-rotation",) * bool(is_partial)
-            notes += NoiseModel(executable.device, noise).notes
-    needed = shots_for(simulated or formula)
-    if needed > MAX_SHOTS:
-        raise RbscError(
-            f"a precision of {precision:g} would take {needed:.2g} shots for each input, "
-            f"and the limit is {MAX_SHOTS:,}"
-        )
-    shots = circuits * max(1, math.ceil(needed / circuits))
-    device = _RealDevice(executable, noise)
-    jobs = plan_run(executable, Batch((rows,), {}, {}), RunOptions(device, shots), seed=0).jobs
-    forecast = simulated or corrected(executable, formula, shots, rows, corrections)
-    total = sum(job.executions for job in jobs)
-    seconds, floor, kept = total * device.pace, forecast.floor, forecast.kept
+
+class Goal(NamedTuple):
+    """One of the two is given."""
+
+    precision: float | None
+    seconds: float | None
+
+    def checked(self) -> "Goal":
+        if (self.precision is None) == (self.seconds is None):
+            raise RbscError("give either a precision or the seconds to spend")
+        return Goal(*(v if v is None else positive_number(n, v) for n, v in self._asdict().items()))
+
+
+def plan(
+    executable: Executable, goal: Goal, rows: int, noise: Noise | None, overheads: Overheads | None
+) -> Plan:
+    """For random inputs and weights."""
+    program, goal = executable.program, goal.checked()
+    forecaster = Forecaster(executable, rows, partial(_random_batch, program), noise, overheads)
+    spread = forecast_of(executable, NO_NOISE).spread
+    values, count = (
+        np.array([-spread, spread]),
+        _VALUES_FOR_SIZE // math.prod(program.readout.shape),
+    )
+    with suppress(RbscError):
+        if count:
+            inputs = valid_inputs(
+                program, min(count, _MOST_ROWS_FOR_SIZE), np.random.default_rng(0)
+            )
+            values = execute(program, inputs)
+    return plan_chain([Step("", forecaster)], goal, rows, values)
+
+
+def plan_chain(steps: Sequence[Step], goal: Goal, inputs: int, values: np.ndarray) -> Plan:
+    """`values` are like those at the chain's end, which the errors are compared with."""
+    runs = [step.forecaster for step in steps]
+    shots = [TYPICAL_SHOTS] * len(runs)
+    for _ in range(_MOST_PILOTS):
+        shots = _Sharing(steps, shots).meeting(goal, is_final=False)
+        if not sum(run.pilot(own) for run, own in zip(runs, shots, strict=True)):
+            break
+    shots = (sharing := _Sharing(steps, shots)).meeting(goal, is_final=True)
+    forecasts = [run.forecast(own) for run, own in zip(runs, shots, strict=True)]
+    usages = [run.usage(own) for run, own in zip(runs, shots, strict=True)]
+    jobs, sets, total, seconds = map(sum, zip(*usages, strict=True))
+    precision = goal.precision or sharing.precision(shots)
+    floor = math.sqrt(np.dot(sharing.weights, [each.floor**2 for each in forecasts]))
+    kept = float(np.average([each.kept for each in forecasts], weights=[u.shots for u in usages]))
+    notes = [
+        *_advice(precision, floor, values, runs),
+        *(note for run in runs for note in run.notes),
+    ]
+    by_name: dict[str, list[int]] = {}
+    for step, own in zip(steps, shots, strict=True):
+        by_name.setdefault(step.name, []).append(own)
     return Plan(
-        precision, rows, shots, total, len(jobs), seconds, floor, kept, bool(simulated), notes
+        precision,
+        inputs,
+        shots[0] if len(set(shots)) == 1 else by_name,
+        total,
+        jobs,
+        seconds,
+        floor,
+        kept,
+        is_simulated=all(run.is_simulated for run in runs),
+        notes=tuple(dict.fromkeys(notes)),
+        parameter_sets=sets,
+        size=math.sqrt(np.mean(values**2)),
     )
 
 
-class _RealDevice(Backend):
-    """The limits and the noise of the executable's device, to plan by."""
+class _Sharing:
+    """Shares shots among runs, so that a second more would lower the error alike in each.
 
-    name, is_paid = "device", True
+    A run's shots then go as √(weight · variance of a shot / seconds for one more of each input).
+    """
 
-    def __init__(self, executable: Executable, noise: Noise | None) -> None:
-        self.noise, self.pace = noise, shot_seconds(executable, rep_delay_of(executable.device))
-        self.limits = device_limits(executable, self.pace)
-
-    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
-        raise RbscError("a plan sends no jobs")
-
-
-class _Pilot:
-    """Simulated runs of random weights and inputs."""
-
-    def __init__(
-        self, executable: Executable, noise: Noise, formula: Forecast, inputs: int
-    ) -> None:
-        self._executable, self._formula = executable, formula
-        self._corrections = chosen_corrections(executable.scheme, None, noisy=True)
-        self._inputs = inputs
-        self.rows = rows = min(inputs, _MOST_ROWS)
-        copies = self._permutations(TYPICAL_SHOTS)
-        self._backend = NoisyBackend(executable, noise, TYPICAL_SHOTS, copies)
-        self.notes = self._backend.notes
-        self._values = math.prod(executable.scheme.shape)
-        self._fewest_sets = _FEWEST_SETS * (2 if rows * self._values < _FEW_VALUES else 1)
-        self._probes = share_out(MAX_SHOTS, rows, len(executable.circuits), trains=True).training
-
-    def _permutations(self, shots: float) -> int:
-        """As many as the planned run will have, though the pilot has fewer rows."""
-        return permutations_for(
-            self._executable, self._formula, int(shots), self._inputs, self._corrections
+    def __init__(self, steps: Sequence[Step], near: Sequence[int]) -> None:
+        self._runs = runs = [step.forecaster for step in steps]
+        errors = (run.forecast(own).error(own) for run, own in zip(runs, near, strict=True))
+        weights = [step.sensitivity(error) for step, error in zip(steps, errors, strict=True)]
+        self.weights = weights
+        forecasts = [run.forecast(shots) for run, shots in zip(runs, near, strict=True)]
+        seconds = [run.rows * run.prices.shot / run.prices.copies for run in runs]
+        worth = np.multiply(weights, [each.variance for each in forecasts]) / np.maximum(
+            seconds, 1e-12
         )
+        self._shares = np.sqrt(worth / worth.max()) if worth.any() else np.ones(len(runs))
+        self._fewest = [(len(runs) > 1) * _FEWEST_IN_A_CHAIN / each.kept for each in forecasts]
 
-    def _work(self, shots: float) -> float:
-        """For one set of weights."""
-        rows = self.rows * max(self._permutations(shots), 1) + self._probes
-        setup = len(self._executable.circuits) * rows * self._backend.row_seconds
-        return 2 * (setup + self.rows * shots * self._backend.shot_seconds)
+    def shots(self, most: int) -> list[int]:
+        """For each run, if the one that needs most gets `most`."""
+        found = []
+        for run, share, fewest in zip(self._runs, self._shares, self._fewest, strict=True):
+            circuits = len(run.executable.circuits)
+            each = max(math.ceil(most * share / circuits), math.ceil(fewest), 1)
+            found.append(circuits * min(each, MAX_SHOTS // circuits))
+        return found
 
-    def shots_near(self, wanted: float, kept: float) -> int:
-        """Fewer if time asks for it, and more if too few would pass. 0 if that takes too long."""
-        fewest = _FEWEST_KEPT * len(self._executable.circuits) * math.sqrt(self._values) / kept
-        work_per_shot = _FEWEST_SETS * 2 * self.rows * self._backend.shot_seconds
-        affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
-        shots = max(min(wanted, affordable, MAX_SHOTS), fewest)
-        is_bearable = shots <= MAX_SHOTS and self._fewest_sets * self._work(shots) <= _MOST_WORK
-        return math.ceil(shots) if is_bearable else 0
+    def precision(self, shots: Sequence[int]) -> float:
+        variances = [run.forecast(n).variance / n for run, n in zip(self._runs, shots, strict=True)]
+        return math.sqrt(np.dot(self.weights, variances))
 
-    def forecast(self, shots: int) -> Forecast:
-        program, random = self._executable.program, np.random.default_rng(0)
-        enough = _ENOUGH_VALUES / (self.rows * self._values)
-        sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), self._fewest_sets)
-        errors, kept = [], []
-        for number in range(math.ceil(sets)):
-            inputs = _random_batch(program, self.rows, random)
-            runs = [self._run(inputs, shots, seed) for seed in (2 * number, 2 * number + 1)]
-            exact = execute(program, inputs)
-            errors.append([(run.values - exact).ravel() for run in runs])
-            kept += [run.kept.mean() for run in runs]
-        first, second = np.concatenate(errors, axis=1)
-        variance, stays = np.mean((first - second) ** 2) / 2, np.mean(first * second)
-        return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
+    def meeting(self, goal: Goal, is_final: bool) -> list[int]:
+        """Only the final answer is refused, since a pilot may yet find the formula too gloomy."""
+        if goal.precision is None:
+            return self._within(goal.seconds or 0.0, is_final)
+        wanted = goal.precision
+        most = _first(lambda n: self.precision(self.shots(n)) <= wanted, MAX_SHOTS)
+        if most > MAX_SHOTS and is_final:
+            ratio = self.precision(self.shots(MAX_SHOTS)) / wanted
+            raise RbscError(
+                f"a precision of {wanted:g} would take {MAX_SHOTS * ratio * ratio:.2g} shots for "
+                f"each input, and the limit is {MAX_SHOTS:,}"
+            )
+        return self.shots(most)
 
-    def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
-        batch = checked(self._executable.program.inputs, inputs)
-        options = RunOptions(self._backend, shots)
-        run = plan_run(self._executable, batch, options, seed, as_for_rows=self._inputs)
-        counts = execute_jobs(run, store := Memory([run.executable]))
-        # Values that are drawn towards their mean would hide how many more shots they need.
-        return estimate(
-            store.executables, batch.shape, run.corrections, run.training, counts, False
+    def _within(self, seconds: float, is_final: bool) -> list[int]:
+        def bill(most: int, usage: Callable[..., Any] = Forecaster.rough_usage) -> float:
+            return sum(
+                usage(*pair).seconds for pair in zip(self._runs, self.shots(most), strict=True)
+            )
+
+        if (least := bill(1, Forecaster.usage)) > seconds:
+            raise RbscError(
+                f"{seconds:g} s is too little: with the fewest shots, the jobs and parameter sets "
+                f"take {least:,.2f} s"
+            )
+        most = max(1, _first(lambda n: bill(n) > seconds, MAX_SHOTS) - 1)
+        # Shots are rounded to fit rows, so a bill does not grow quite evenly.
+        while is_final and most > 1 and bill(most, Forecaster.usage) > seconds:
+            most -= math.ceil(most / 200)
+        return self.shots(most)
+
+
+def _first(holds: Callable[[int], bool], last: int) -> int:
+    """The least number from 1 to `last` for which it does, or else the next."""
+    bound = 1
+    while bound < last and not holds(bound):
+        bound *= 2
+    return bisect_left(range(last + 1), True, bound // 2 + 1, min(bound, last) + 1, key=holds)
+
+
+def _advice(
+    precision: float, floor: float, values: np.ndarray, runs: Sequence[Forecaster]
+) -> list[str]:
+    """Values that are all alike, such as the only one of a program, are judged by their size."""
+    size = math.sqrt(np.mean(values**2))
+    spread = float(values.std()) if values.std() > size / 10 else size
+    if not spread or (error := math.hypot(precision, floor)) < _MOSTLY_NOISE * spread:
+        return []
+    figures = f"its error is {error:.2g}, and the values vary by {spread:.2g}"
+    remedy = "more shots cannot help, so take a smaller program or a device with less noise"
+    if floor < _MOSTLY_NOISE * spread:
+        has_room = any(
+            run.prices.copies == 1
+            and len(run.executable.device.qubits) > 2 * run.executable.program.qubits + 2
+            for run in runs
         )
+        remedy = "more shots would help: spend more seconds, or run fewer inputs"
+        remedy += ', or compile with copies="auto"' * has_room
+    return [f"the answer would be mostly noise: {figures}; {remedy}"]
 
 
 def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
+from rbsc.ir.program import Program
 from rbsc.limits import MAX_VALUES, check_limit
 from rbsc.measurement.events import Tally
+from rbsc.measurement.pooling import Part, pooled
 from rbsc.measurement.response import Mitigated
 from rbsc.measurement.result import Result
 from rbsc.mitigation.catalog import CORRECTIONS, Chosen, chosen_corrections
@@ -18,7 +21,7 @@ from rbsc.mitigation.correction import Context, Counting, Estimator, Measured
 from rbsc.mitigation.permutation_twirling import unpermuted
 from rbsc.mitigation.regression import unfitted_responses
 from rbsc.runtime.backends.results import counts_in
-from rbsc.runtime.jobs import Counts, Job, Sampled
+from rbsc.runtime.jobs import Counts, Job, Sampled, pieces_of
 from rbsc.runtime.store import RunFolder
 from rbsc.simulation.ideal.execute import check_batch_fits
 from rbsc.simulation.ideal.inputs import Arrays, row_name
@@ -41,63 +44,105 @@ def check_values_fit(executable: Executable, rows: int) -> None:
         check_limit("values to estimate", math.prod(executable.scheme.shape), MAX_VALUES)
     except RbscError as error:
         raise RbscError(f"{error}; `sample` gives the shots themselves, at any size") from None
-    check_batch_fits(executable.program, rows)
+    check_batch_fits(executable.program, rows * len(executable.copies))
+
+
+@dataclass
+class _Gathered:
+    """What one copy of one circuit has measured so far. Training rows follow the batch's."""
+
+    copy: Executable
+    is_dead: bool
+    tally: Tally
+    rule: Counting = Counting()  # noqa: RUF009
+    permutations: set[int] = field(default_factory=set)
+    rows: int = 0  # of its jobs, that ran an input of the batch
 
 
 class Decoder:
-    """Gathers counts in any order, holding only their tallies, and takes the corrections' steps."""
+    """Gathers counts in any order, holding only their tallies, and takes the corrections' steps.
+
+    Other qubits have other noise. So each copy of a circuit is counted and corrected alone, and so
+    is a circuit that moved during the run. They are then pooled.
+    """
 
     def __init__(self, run: Context, shape: tuple[int, ...]) -> None:
         self._run, self._shape, self._rows = run, shape, math.prod(shape)
         check_values_fit(run.executable, self._rows)
         self._corrections = [kind(run) for kind in CORRECTIONS if kind.name in run.corrections]
-        rows = self._rows + max(map(len, run.training.values()), default=0)
-        self._tallies = [each.events.empty(rows) for each in run.executable.compiled]
-        self._ran = [(run.executable, Counting())] * len(self._tallies)
+        self._circuits = [dict[tuple[Program, bool], _Gathered]() for _ in run.executable.compiled]
+        self._seconds = 0.0
 
-    def add(self, job: Job, counts: Counts, ran: Executable, with_training: bool = True) -> None:
-        """`ran` has the circuit that the job ran, which may be on other qubits than the first."""
+    def add(self, job: Job, counts: Counts, ran: Executable) -> None:
         self._run.notes += counts.notes
-        rule = Counting()
-        for correction in self._corrections:
-            rule = correction.counting(rule, ran, job.circuit, counts.assignment_errors)
-        self._ran[job.circuit] = ran, rule
-        tally = ran.compiled[job.circuit].events.tally(counts.outcomes, *rule)
-        if job.permutations and ran.dense_layer:
-            self._run.permutations.update(job.permutations)
-            tally = unpermuted(tally, ran.scheme, job.permutation_of_rows)
-        rows = job.inputs if with_training else job.inputs[job.inputs < self._rows]
-        for total, more in zip(self._tallies[job.circuit], tally, strict=True):
-            np.add.at(total, rows, more[: len(rows)])
+        self._seconds += counts.seconds or 0
+        for copy, circuit, rows, outcomes, errors, is_dead in pieces_of(job, counts, ran):
+            rule, own = Counting(), self._gathered(copy, circuit, is_dead)
+            for correction in self._corrections:
+                rule = correction.counting(rule, copy, circuit, errors)
+            tally, inputs = copy.compiled[circuit].events.tally(outcomes, *rule), job.inputs[rows]
+            if job.permutations and copy.dense_layer:
+                own.permutations.update(numbers := job.permutation_of_rows[rows])
+                tally = unpermuted(tally, copy.scheme, numbers)
+            own.rule, own.rows = rule, own.rows + int(np.sum(inputs < self._rows))
+            for total, more in zip(own.tally, tally, strict=True):
+                np.add.at(total, inputs, more)
+
+    def _gathered(self, copy: Executable, circuit: int, is_dead: bool) -> _Gathered:
+        compiled, known = copy.compiled[circuit], self._circuits[circuit]
+        if (key := (compiled.program, is_dead)) not in known:
+            rows = self._rows + max(map(len, self._run.training.values()), default=0)
+            known[key] = _Gathered(copy, is_dead, compiled.events.empty(rows))
+        return known[key]
 
     def result(self) -> Result:
         scheme, shape = self._run.executable.scheme, self._shape
         self._run.notes += scheme.caveats
-        tallies = [tally.of_rows(slice(self._rows)) for tally in self._tallies]
-        self._check_shots_left(tallies)
-        circuits = [self._mitigated(number, tally) for number, tally in enumerate(tallies)]
+        if not self._rows:
+            empty = np.zeros(shape + scheme.shape)
+            return Result(empty, empty, np.zeros(shape), tuple(dict.fromkeys(self._run.notes)))
+        tallies = [[copy.tally for copy in own.values()] for own in self._circuits]
+        kept = np.array([sum(tally.kept[: self._rows] for tally in own) for own in tallies])
+        shots = sum(tally.shots[: self._rows] for own in tallies for tally in own)
+        self._check_shots_left(kept)
+        circuits = [self._mitigated(number) for number in range(len(self._circuits))]
         estimator: Estimator = scheme.estimate
         for correction in self._corrections:
             estimator = correction.estimator(estimator)
         found = estimator(circuits)
         for correction in self._corrections:
             found = correction.values(found)
-        kept = sum(tally.kept for tally in tallies) / sum(tally.shots for tally in tallies)
         return Result(
             values=found.values.clip(*scheme.value_range).reshape(shape + scheme.shape),
             stderr=np.sqrt(found.variances).reshape(shape + scheme.shape),
-            kept=np.reshape(kept, shape),
+            kept=np.reshape(kept.sum(axis=0) / shots, shape),
             notes=tuple(dict.fromkeys(self._run.notes)),
+            seconds=self._seconds,
         )
 
-    def _mitigated(self, number: int, tally: Tally) -> Mitigated:
-        training = self._tallies[number].of_rows(slice(self._rows, None))
-        circuit = Measured(number, *self._ran[number], tally, training)
-        seen = circuit.raw_estimates(tally)
-        acceptance = tally.total.sum() / max(tally.shots.sum(), 1)
-        unfitted = (
-            unfitted_responses(acceptance, seen.first.values.shape[1]) if seen.squares else []
-        )
+    def _mitigated(self, number: int) -> Mitigated:
+        copies = list(self._circuits[number].values())
+        ran = [np.flatnonzero(copy.tally.kept[: self._rows]) for copy in copies]
+        spread, parts = sum(map(len, ran)) / self._rows, []
+        for own, rows in zip(copies, ran, strict=True):
+            if len(rows):
+                tally, training = (
+                    own.tally.of_rows(rows),
+                    own.tally.of_rows(slice(self._rows, None)),
+                )
+                permutations = min(len(own.permutations), round(own.rows / len(rows)))
+                circuit = Measured(
+                    number, own.copy, own.rule, tally, training, permutations, spread
+                )
+                parts.append(
+                    Part(rows, tally, self._corrected(circuit), circuit.stretch, own.is_dead)
+                )
+        return pooled(parts, self._rows, self._run.executable.scheme.raw_estimates)
+
+    def _corrected(self, circuit: Measured) -> Mitigated:
+        seen = circuit.raw_estimates(tally := circuit.tally)
+        acceptance, size = tally.total.sum() / max(tally.shots.sum(), 1), seen.first.values.shape[1]
+        unfitted = unfitted_responses(acceptance, size, circuit.spread) if seen.squares else []
         found = plain = Mitigated(seen, *unfitted)
         for correction in self._corrections:
             found = correction.response(found, circuit)
@@ -106,8 +151,8 @@ class Decoder:
             self._run.notes.append(_SHRUNK_BY_NOISE)
         return found
 
-    def _check_shots_left(self, tallies: Sequence[Tally]) -> None:
-        is_empty = np.any([tally.kept == 0 for tally in tallies], axis=0)
+    def _check_shots_left(self, kept: np.ndarray) -> None:
+        is_empty = (kept == 0).any(axis=0)
         if is_empty.any():
             others = f" and {is_empty.sum() - 1} more" * int(is_empty.sum() > 1)
             where = f" for {row_name(is_empty, self._shape)}{others}" if self._shape else ""
@@ -125,30 +170,10 @@ def estimate(
     counts: Sampled,
     shrinks: bool = True,
 ) -> Result:
-    def fitted_to(chosen: set[Job] | None) -> Result:
-        decoder = Decoder(Context(executables[0], corrections, training, shrinks), shape)
-        for job, own in counts:
-            decoder.add(job, own, executables[own.version], chosen is None or job in chosen)
-        return decoder.result()
-
-    if len(executables) == 1:
-        return fitted_to(None)
-    # Part of the run moved to other qubits, which have other noise. So the rows are grouped by the
-    # circuits that they ran on, and each group's regression is fitted to those circuits alone.
-    counts = list(counts)
-    ran = {job: (own.version, job.circuit) for job, own in counts}
-    circuits = list(dict.fromkeys(ran.values()))
-    uses = np.zeros((math.prod(shape), len(circuits)), bool)
-    for job, circuit in ran.items():
-        uses[job.start : job.stop, circuits.index(circuit)] = True
-    groups, group_of_row = np.unique(uses, axis=0, return_inverse=True)
-    results = [fitted_to({j for j in ran if used[circuits.index(ran[j])]}) for used in groups]
-    values, stderr = results[0].values.copy(), results[0].stderr.copy()
-    for group, result in enumerate(results):
-        rows = group_of_row.reshape(shape) == group
-        values[rows], stderr[rows] = result.values[rows], result.stderr[rows]
-    notes = dict.fromkeys(note for result in results for note in result.notes)
-    return Result(values, stderr, results[0].kept, tuple(notes))
+    decoder = Decoder(Context(executables[0], corrections, training, shrinks), shape)
+    for job, own in counts:
+        decoder.add(job, own, executables[own.version])
+    return decoder.result()
 
 
 def decode(executable: Executable, result: Any, names: Iterable[str] | None) -> Result:

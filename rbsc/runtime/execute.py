@@ -58,8 +58,9 @@ def execute(plan: RunPlan, store: Store) -> Sampled:
         missing = [job for job in plan.jobs if not store.has_counts(job)]
         with reporting(plan.options.progress, "jobs", len(plan.jobs)) as show:
             first = len(plan.jobs) - len(missing) + 1
-            for done, found in enumerate(plan.backend.sample(work, missing), first):
-                yield found
+            for done, (job, counts) in enumerate(plan.backend.sample(work, missing), first):
+                even_share = plan.usage.seconds / len(plan.jobs)
+                yield job, counts._replace(seconds=counts.seconds or even_share)
                 show(done)
 
     # A paid backend verifies the circuits that it is about to send.

@@ -85,7 +85,7 @@ def digest_of_program(executable: Executable) -> str:
 
 def digest_of_circuits(executable: Executable) -> str:
     """As they were compiled, whatever has been done to them since."""
-    return digest(*(compiled.text for compiled in executable.compiled))
+    return digest(*(compiled.text for copy in executable.copies for compiled in copy.compiled))
 
 
 def _digest_of_device(executable: Executable) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
-from rbsc.runtime.backends.base import Backend, Place
+from rbsc.runtime.backends.base import Place
 from rbsc.runtime.backends.places import IBMRuntime, Sampler, Simulator, declared_noise
 from rbsc.runtime.backends.sampler import is_on_real_device
 from rbsc.runtime.backends.suppression import Decoupling, Suppression, Twirling
@@ -16,7 +16,7 @@ from rbsc.simulation.noisy.noise import NoiseOption, noise_of
 class RunOptions(NamedTuple):
     """As the caller gave them to `Compiled.run`, which describes them."""
 
-    on: Place | Backend
+    on: Place
     shots: int
     seed: int | None = None
     corrections: Iterable[str] | None = None

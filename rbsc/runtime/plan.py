@@ -12,8 +12,9 @@ from rbsc.limits import MAX_SHOTS, check_limit, whole_number
 from rbsc.mitigation.catalog import Chosen, chosen_corrections
 from rbsc.mitigation.permutation_twirling import SERIES, permuted_angles
 from rbsc.runtime.backends.base import Backend, Demand
-from rbsc.runtime.budgets import can_train, share_out, training_inputs
-from rbsc.runtime.jobs import Job
+from rbsc.runtime.billing import Usage, prices_of
+from rbsc.runtime.budgets import Budget, can_train, copies_to_calibrate, training_inputs
+from rbsc.runtime.jobs import Job, device_limits
 from rbsc.runtime.manifest import (
     difference,
     digest_of_circuits,
@@ -23,7 +24,13 @@ from rbsc.runtime.manifest import (
 )
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.store import EarlierRun
-from rbsc.runtime.tuning import forecast_of, permutations_for, with_share
+from rbsc.runtime.tuning import (
+    budget_for,
+    forecast_of,
+    permutations_for,
+    with_best_copies,
+    with_share,
+)
 from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
@@ -35,7 +42,7 @@ _SERIES = 2**24
 class RunPlan:
     """All that a run will do. To execute it takes no further decision."""
 
-    executable: Executable  # with the share of its reference that suits these shots
+    executable: Executable  # with the copies, and the share of its reference, that suit these shots
     batch: Batch
     options: RunOptions
     backend: Backend
@@ -44,6 +51,8 @@ class RunPlan:
     verifies: bool
     training_rows: int
     jobs: list[Job]
+    budget: Budget
+    usage: Usage  # on the device, whose jobs a simulator's need not be
     earlier_training: Arrays | None = None
 
     @cached_property
@@ -68,20 +77,27 @@ class RunPlan:
             **identity(self.executable, self.batch, seed),
         }
 
-    def angles(self, executable: Executable, job: Job) -> np.ndarray:
-        """A row for each of the job's rows."""
-        size, rows, sources, angles = self.batch.size, job.inputs, [], []
-        if job.start < size:
-            sources.append((self.batch.part(job.start, job.stop), job.start, rows < size))
-        if rows.max() >= size:
-            sources.append((checked(executable.program.inputs, self.training), size, rows >= size))
+    def angles(self, executable: Executable, pub: Job) -> np.ndarray:
+        """The sets of angles for one circuit of a job. Spare copies in the last run rows again."""
+        copies = executable.copies
+        rows = (np.arange(pub.sets(len(copies)) * len(copies)) % pub.rows).reshape(-1, len(copies))
+        each = [self._angles(copy, pub, own) for copy, own in zip(copies, rows.T, strict=True)]
+        return executable.joined(pub.circuit, each)
+
+    def _angles(self, copy: Executable, pub: Job, rows: np.ndarray) -> np.ndarray:
+        size, inputs, sources = self.batch.size, pub.inputs[rows], []
+        if inputs.min() < size:
+            sources.append((self.batch.part(pub.start, pub.stop), pub.start, inputs < size))
+        if inputs.max() >= size:
+            sources.append((checked(copy.program.inputs, self.training), size, inputs >= size))
+        angles = np.empty((len(rows), copy.circuits[pub.circuit].num_parameters))
         for batch, first, where in sources:
-            if job.permutations:
-                numbers = job.permutation_of_rows[where]
-                angles.append(permuted_angles(executable, batch, rows[where] - first, numbers))
+            if pub.permutations:
+                numbers = pub.permutation_of_rows[rows[where]]
+                angles[where] = permuted_angles(copy, batch, inputs[where] - first, numbers)
             else:
-                angles.append(executable.angles(job.circuit, batch)[rows[where] - first])
-        return np.concatenate(angles)
+                angles[where] = copy.angles(pub.circuit, batch)[inputs[where] - first]
+        return angles
 
 
 def plan_run(
@@ -108,25 +124,39 @@ def plan_run(
     rows = as_for_rows or batch.size
 
     # Where it runs. That tells what noise to expect, and so what to correct.
-    def permutations(noise: Noise) -> int:
-        return permutations_for(executable, forecast_of(executable, noise), shots, rows, asked)
+    def backend_for(executable: Executable) -> Backend:
+        def permutations(noise: Noise) -> int:
+            forecast = forecast_of(executable, noise)
+            return permutations_for(executable, forecast, shots, rows, asked, prices)
 
-    if not isinstance(backend := options.on, Backend):
         begun_on = earlier.manifest.request.get("sampler") if earlier else None
-        demand = Demand(executable, shots, permutations, options.folder is not None, begun_on)
-        backend = backend._backend(demand)
+        prices = prices_of(executable, options.on.overheads)
+        has_folder = options.folder is not None
+        return options.on._backend(
+            Demand(executable, shots, prices, permutations, has_folder, begun_on)
+        )
+
+    backend = backend_for(executable)
     is_quiet = backend.noise is None and options.corrections is None
     chosen = chosen_corrections(scheme, None, noisy=False) if is_quiet else asked
-    forecast = forecast_of(executable, backend.noise or NO_NOISE)
     verifies = backend.is_paid if options.verify is None else options.verify
 
+    # A small run cannot calibrate many copies. It gains little by them, since a job costs more.
+    room = copies_to_calibrate(shots, batch.size, circuits) * can_train(executable.program, chosen)
+    if 0 < room < len(executable.copies) and not begun and not digest_of_edits(executable):
+        executable = with_best_copies(executable, room, backend.noise or NO_NOISE)
+        backend = backend_for(executable)
+
     # How the shots are spent.
+    forecast, prices = forecast_of(executable, backend.noise or NO_NOISE), backend.prices
+    budget = budget_for(executable, forecast, shots, batch.size, chosen, prices, as_for_rows)
     first = seed % _SERIES * SERIES
-    numbers = range(first, first + permutations_for(executable, forecast, shots, rows, chosen))
-    budget = share_out(shots, batch.size, circuits, can_train(executable.program, chosen))
-    jobs = budget._replace(permutations=numbers).jobs(backend.limits)
+    budget = budget._replace(permutations=range(first, first + len(budget.permutations)))
+    jobs = budget.jobs(backend.limits)
+    usage = budget.usage(device_limits(executable, prices.shot), prices)
     tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
-    plan = RunPlan(tuned, batch, options, backend, seed, chosen, verifies, budget.training, jobs)
+    decided = seed, chosen, verifies, budget.training, jobs, budget, usage
+    plan = RunPlan(tuned, batch, options, backend, *decided)
     return _resumed(plan, earlier) if earlier else plan
 
 

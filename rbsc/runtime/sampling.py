@@ -10,7 +10,7 @@ from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit, whole_number
 from rbsc.measurement.samples import Collection, Samples
 from rbsc.runtime.backends.results import counts_in
 from rbsc.runtime.execute import execute, planned
-from rbsc.runtime.jobs import Sampled
+from rbsc.runtime.jobs import Sampled, pieces_of
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.store import RunFolder
 from rbsc.simulation.ideal.inputs import Batch
@@ -20,7 +20,9 @@ def sample(executable: Executable, batch: Batch, options: RunOptions) -> Samples
     check_limit("samples", batch.size * whole_number("shots", options.shots, 1), MAX_ARRAY_ENTRIES)
     collection = Collection(executable.program.readout, batch.shape)
     with planned(executable, batch, options) as (plan, store):
-        return _collected(collection, execute(plan, store), store.executables, plan.seed)
+        return _collected(
+            collection, execute(plan, store), store.executables, plan.seed, options.shots
+        )
 
 
 def samples_of(executable: Executable, result: Any) -> Samples:
@@ -50,15 +52,24 @@ def decode_samples(folder: PathLike) -> Samples:
     collection = Collection(store.executables[0].program.readout, manifest.shape)
     if any(job.permutations for job in manifest.jobs):
         raise RbscError(f"the run in {folder} permuted its layer, so its shots are no samples")
-    return _collected(collection, counts, store.executables, manifest.seed)
+    return _collected(
+        collection, counts, store.executables, manifest.seed, manifest.request["shots"]
+    )
 
 
 def _collected(
-    collection: Collection, counts: Sampled, executables: Sequence[Executable], seed: int
+    collection: Collection,
+    counts: Sampled,
+    executables: Sequence[Executable],
+    seed: int,
+    shots: int | None = None,
 ) -> Samples:
     notes: dict[str, None] = {}
     for job, own in counts:
-        events = executables[own.version].compiled[job.circuit].events
-        collection.add(events, job.inputs, own.outcomes)
+        for piece in pieces_of(job, own, executables[own.version]):
+            if not piece.is_dead:
+                events = piece.copy.compiled[piece.circuit].events
+                collection.add(events, job.inputs[piece.rows], piece.outcomes)
         notes |= dict.fromkeys(own.notes)
-    return collection.samples(seed, tuple(notes))
+    # Copies draw equal shares, which may come to a few more than were asked for.
+    return collection.samples(seed, tuple(notes), shots if executables[0].packed else None)

@@ -21,14 +21,16 @@ from rbsc.files.arrays import read_named, write_named
 from rbsc.files.disk import PathLike, read_text, remove_drafts, write_text
 from rbsc.files.documents import reading_document, write_document
 from rbsc.measurement.events import Outcomes
+from rbsc.runtime.billing import Prices, prices_of
 from rbsc.runtime.jobs import Counts, Job, Sampled
 from rbsc.runtime.manifest import Manifest, digest_of_circuits, digest_of_program
 from rbsc.runtime.upgrade import upgraded_counts, upgraded_manifest
 from rbsc.simulation.ideal.inputs import Arrays, Batch
 
-FORMAT = ("run", 3)
+FORMAT = ("run", 4)
 _SENDING = ("sent job", 1)
 _COUNTS = {"row", "outcome", "count", "readout_errors", "circuits", "stamp", "notes"}
+_COUNTS |= {"seconds", "dead"}
 
 
 class Memory(NamedTuple):
@@ -215,9 +217,10 @@ class RunFolder:
 
     def collect(self, jobs: Sequence[Job], sampled: Sampled = ()) -> Sampled:
         """Write all that is `sampled`, and then read every job's counts back in order."""
-        for job, (outcomes, errors, notes, version) in sampled:
+        for job, (outcomes, errors, notes, version, seconds, dead) in sampled:
             arrays = {"row": outcomes.row, "outcome": outcomes.packed, "count": outcomes.times}
             arrays |= {"readout_errors": errors, "notes": np.array(notes, str)}
+            arrays |= {"seconds": np.array(seconds, float), "dead": np.array(dead, int)}
             arrays["circuits"] = np.array(digest_of_circuits(self.executables[version]))
             write_named(self.file(job, "npz"), arrays | {"stamp": np.array(self._stamp(job))})
         if missing := sum(not self.has_counts(job) for job in jobs):
@@ -229,17 +232,26 @@ class RunFolder:
 
     def _counts(self, job: Job) -> Counts:
         path, stamp = self.file(job, "npz"), self._stamp(job)
-        arrays = upgraded_counts(read_named(path), self.executables[0], job, stamp)
+        arrays = upgraded_counts(read_named(path), self.executables[0], job, stamp, self._bill)
         shots: np.ndarray = np.zeros(0)
         if arrays.keys() == _COUNTS and str(arrays["stamp"]) == stamp:
             with suppress(TypeError, ValueError):
                 shots = np.bincount(arrays["row"], arrays["count"])
         # Twirling gives more shots than were asked for.
-        if len(shots) != job.rows or shots.min() < job.shots:
+        if len(shots) != job.circuits * job.rows or shots.min() < job.shots:
             raise RbscError(f"{path} does not hold the counts of its job")
-        outcomes = Outcomes(job.rows, arrays["row"], arrays["outcome"], arrays["count"])
+        outcomes = Outcomes(len(shots), arrays["row"], arrays["outcome"], arrays["count"])
         version = self.version_of(job, str(arrays["circuits"]))
-        return Counts(outcomes, arrays["readout_errors"], tuple(arrays["notes"].tolist()), version)
+        notes, dead = (tuple(arrays[name].tolist()) for name in ("notes", "dead"))
+        errors, seconds = arrays["readout_errors"], float(arrays["seconds"])
+        return Counts(outcomes, errors, notes, version, seconds, dead)
+
+    def _bill(self, job: Job) -> float:
+        return self._prices.usage([job]).seconds
+
+    @cached_property
+    def _prices(self) -> Prices:
+        return prices_of(self.executables[0], None)
 
     def _stamp(self, job: Job) -> str:
         """Ties counts to their run, their job and the training inputs."""

@@ -3,15 +3,20 @@
 import math
 from collections.abc import Container
 from dataclasses import replace
+from functools import lru_cache
 
-from rbsc.compiler.executable import CompiledCircuit, Executable
+import numpy as np
+
+from rbsc.compiler.executable import CompiledCircuit, Executable, packed_together
 from rbsc.compiler.passes.context import Occupancy
 from rbsc.compiler.passes.faults import expected_faults, filling_of
 from rbsc.compiler.pipeline import Stage
+from rbsc.devices.device import Device
 from rbsc.ir.recipes import Let, WithReference
 from rbsc.measurement.forecast import Faults, Filling, Forecast, together
 from rbsc.measurement.schemes.interference import Ancilla
-from rbsc.runtime.budgets import can_train, training_overhead
+from rbsc.runtime.billing import Prices
+from rbsc.runtime.budgets import Budget, can_train, share_out
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
 # A run's rows times its permutations. A larger batch is fitted well enough without them.
@@ -19,7 +24,7 @@ _MOST_PERMUTED_ROWS, _FEWEST_WORTH_IT = 2048, 4
 
 
 def faults_of(executable: Executable, noise: Noise) -> tuple[dict[str, Faults], Filling]:
-    """By effect, for the circuit that has most. Only the calibration's own effects are counted."""
+    """By effect, for one copy's circuit that has most. Only the calibration's effects count."""
     scales = {
         "gates": noise.gates,
         "decay": noise.decay,
@@ -30,16 +35,31 @@ def faults_of(executable: Executable, noise: Noise) -> tuple[dict[str, Faults], 
     filling = filling_of(executable.compiled[0].mapped, occupancy)
     if noise == NO_NOISE:
         return {}, filling
-    each = [
-        expected_faults(p.mapped, device, occupancy, p.is_scheduled) for p in executable.compiled
-    ]
+    each = [_faults_in(circuit, device, occupancy) for circuit in executable.compiled]
     worst = max(each, key=lambda found: together(found.values()).detectable)
     return {effect: faults * scales[effect] for effect, faults in worst.items()}, filling
 
 
+# Every run asks, for every copy, and training makes thousands of runs.
+@lru_cache(maxsize=256)
+def _faults_in(circuit: CompiledCircuit, device: Device, occupancy: Occupancy) -> dict[str, Faults]:
+    return expected_faults(circuit.mapped, device, occupancy, circuit.is_scheduled)
+
+
 def forecast_of(executable: Executable, noise: Noise) -> Forecast:
-    faults, filling = faults_of(executable, noise)
-    return executable.scheme.forecast(together(faults.values()), filling)
+    """For a sample of any copy, if each is weighted by its precision."""
+    if not executable.packed:
+        faults, filling = faults_of(executable, noise)
+        return executable.scheme.forecast(together(faults.values()), filling)
+    kept, variance, *others = np.array([forecast_of(copy, noise) for copy in executable.packed]).T
+    weighted = np.average(others, axis=1, weights=1 / variance).tolist()
+    return Forecast(float(kept.mean()), float(1 / np.mean(1 / variance)), *weighted)
+
+
+def with_best_copies(executable: Executable, count: int, noise: Noise) -> Executable:
+    copies = executable.copies
+    ranked = sorted(copies, key=lambda copy: round(forecast_of(copy, noise).variance, 9))
+    return packed_together([copy for copy in copies if copy in ranked[:count]])
 
 
 def with_share(executable: Executable, share: float | None) -> Executable:
@@ -61,6 +81,11 @@ def with_share(executable: Executable, share: float | None) -> Executable:
         new = tuple(lets.get(let.name, let) for let in stage.program.lets)
         return Stage(stage.name, replace(stage.program, lets=new))
 
+    if executable.packed:
+        copies = tuple(with_share(copy, share) for copy in executable.packed)
+        return replace(
+            executable, scheme=copies[0].scheme, compiled=copies[0].compiled, packed=copies
+        )
     order = executable.bit_order
     compiled = [
         CompiledCircuit([*map(changed, each.stages)], order) for each in executable.compiled
@@ -69,24 +94,60 @@ def with_share(executable: Executable, share: float | None) -> Executable:
 
 
 def permutations_for(
-    executable: Executable, forecast: Forecast, shots: int, rows: int, corrections: Container[str]
+    executable: Executable,
+    forecast: Forecast,
+    shots: int,
+    rows: int,
+    corrections: Container[str],
+    prices: Prices,
 ) -> int:
-    """How many permutations to twirl over: 0 if the circuit takes none, or would gain little."""
-    if "permutation_twirling" not in corrections or not (layer := executable.dense_layer):
+    """How many permutations an input is to take: 0 if the circuit takes none, or none would pay."""
+    layers = [layer for copy in executable.copies if (layer := copy.dense_layer)]
+    if "permutation_twirling" not in corrections or not layers:
         return 0
     room = _MOST_PERMUTED_ROWS // max(rows, 1)
     # Most of a bare loader's bias is from ZZ in gaps that are too short for the formula to count.
-    count = min(forecast.permutations(shots, is_understated=layer.matrix is None), room)
+    most = forecast.permutations(shots, is_understated=layers[0].matrix is None)
+    if layers[0].matrix is None:
+        forecast = forecast.with_floor_for(most, shots)
+
+    def cost(count: int) -> float:
+        """Of a given error: its square falls as the bill grows."""
+        bill = prices.of(prices.copies, rows * count, rows * shots)
+        return forecast.permuted(count).error(shots) ** 2 * bill
+
+    count = min(range(1, min(most, room) + 1), key=cost, default=0)
     return count if count > 1 and room >= _FEWEST_WORTH_IT else 0
 
 
 def corrected(
-    executable: Executable, forecast: Forecast, shots: int, rows: int, corrections: frozenset[str]
+    executable: Executable, forecast: Forecast, budget: Budget, corrections: frozenset[str]
 ) -> Forecast:
     """The forecast for a run with these corrections, as both the report and a plan give it."""
-    permutations = permutations_for(executable, forecast, shots, rows, corrections)
+    # Copies on different qubits have different biases, which average out as permutations' do.
+    permutations = max(len(budget.permutations) * (budget.spread == budget.copies), budget.spread)
     if can_train(executable.program, corrections):
-        forecast = forecast._replace(variance=forecast.variance * training_overhead(rows))
-        if not permutations and math.prod(executable.scheme.shape) > 1:
+        forecast = forecast._replace(variance=forecast.variance * budget.overhead)
+        if permutations == 1 and math.prod(executable.scheme.shape) > 1:
             return forecast.after_regression()
     return forecast.permuted(permutations)
+
+
+def budget_for(
+    executable: Executable,
+    forecast: Forecast,
+    shots: int,
+    rows: int,
+    corrections: frozenset[str],
+    prices: Prices,
+    as_for_rows: int | None = None,
+) -> Budget:
+    """How `shots` for each of `rows` inputs are spent. Permutations are numbered from 0."""
+    count = permutations_for(executable, forecast, shots, as_for_rows or rows, corrections, prices)
+    trains, copies = can_train(executable.program, corrections), prices.copies
+    budget = share_out(shots, rows, len(executable.circuits), trains, prices, count)
+    if copies > 1 and "permutation_twirling" in corrections:
+        # An input's copies are rows already, so it costs nothing to give each its own.
+        is_dense = any(copy.dense_layer for copy in executable.copies)
+        count = is_dense * copies * max(1, count // copies)
+    return budget._replace(permutations=range(count))

@@ -1,5 +1,6 @@
 """Older run folders, as today's. Nothing else in the runtime reads an older form of a file."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,14 @@ def _missing_from(request: dict[str, Any]) -> dict[str, Any]:
     return missing
 
 
-def upgraded_counts(arrays: Arrays, first: Executable, job: Job, stamp: str) -> Arrays:
+def upgraded_counts(
+    arrays: Arrays, first: Executable, job: Job, stamp: str, bill: Callable[[Job], float]
+) -> Arrays:
     """Version 1 stored the outcomes alone: those of the run's `first` and only executable."""
-    if arrays.keys() != {"row", "outcome", "count"}:
-        return arrays
-    labels = {"circuits": digest_of_circuits(first), "stamp": stamp, "notes": np.array([], str)}
-    arrays = arrays | {name: np.asarray(label) for name, label in labels.items()}
-    return arrays | {"readout_errors": mean_errors(first, job.circuit)}
+    if arrays.keys() == {"row", "outcome", "count"}:
+        labels = {"circuits": digest_of_circuits(first), "stamp": stamp, "notes": np.array([], str)}
+        arrays = arrays | {name: np.asarray(label) for name, label in labels.items()}
+        arrays["readout_errors"] = mean_errors(first, job)
+    if "seconds" not in arrays:
+        arrays = arrays | {"seconds": np.array(bill(job)), "dead": np.array([], int)}
+    return arrays

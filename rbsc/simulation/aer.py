@@ -57,7 +57,7 @@ class Aer:
         if target is not None:
             check_noisy_size(circuit)
         small = compact(circuit)
-        self._circuit = for_aer(small.circuit)
+        self._circuit, self.parameters = for_aer(small.circuit), circuit.num_parameters
         self._noise = None if target is None else _noise_model(small, target)
 
     @property
@@ -67,8 +67,11 @@ class Aer:
         work = growth ** min(self._circuit.num_qubits, _STATEVECTOR_QUBITS) * len(self._circuit)
         return int(np.clip(_WORK_PER_JOB / work, 1, _MOST_ROWS))
 
-    def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
-        """`angles` has a row for each input. With no limit on `threads`, all cores are used."""
+    def sample(
+        self, angles: np.ndarray, shots: int, seed: int, threads: int = 0, part: int = 0
+    ) -> Outcomes:
+        """`angles` has a row for each input. The other arguments are a `Simulator`'s."""
+        seed = int(np.random.default_rng([seed, part]).integers(2**31)) if part else seed
         circuit, binds = self._circuit, None
         if circuit.parameters:
             binds = [dict(zip(circuit.parameters, angles.T.tolist(), strict=True))]

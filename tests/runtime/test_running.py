@@ -77,7 +77,7 @@ def test_a_devices_jobs_all_carry_calibration_inputs(shots, rows, circuits, exec
         assert job.rows <= Limits().rows
         assert job.executions <= executions
         assert bool(job.training) == bool(budget.training)
-        taken[job.circuit, job.start : job.stop] += job.copies * job.shots
+        taken[job.circuit, job.start : job.stop] += job.repeats * job.shots
         np.add.at(taken[job.circuit], list(job.training), job.shots)
     assert taken.all()
     assert np.ptp(taken[:, :rows]) == 0

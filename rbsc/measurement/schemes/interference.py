@@ -71,7 +71,7 @@ class Ancilla(Scheme):
             advice = "; method=quadrature needs none" if reads_a_vector(program) else ""
             raise RbscError(
                 f"reading signs takes one ancilla, and the program already fills all "
-                f"{len(program.active)} working qubits of the device{advice}"
+                f"{len(program.active)} working qubits that it may use{advice}"
             )
         return self if self.published else replace(self, share=USUAL_SHARE)
 

@@ -219,6 +219,18 @@ class Architecture(ABC):
         with jax.disable_jit():
             return self.scores(weights, x, run)
 
+    def _measured_scores(self, weights: Weights, x: Array, key: Array, device: RunForKey) -> Array:
+        """`training_scores`, with the values that a device measures and the exact derivatives."""
+        measure = device(key)
+
+        def run(name: str, /, **inputs: Array) -> Array:
+            exact = self._in_jax(name, **inputs)
+            values = measure(name, **jax.lax.stop_gradient(inputs))
+            return values + (exact - jax.lax.stop_gradient(exact))
+
+        with jax.disable_jit():
+            return self.scores(weights, x, run)
+
 
 def sigmoid(x: Array) -> Array:
     return (1 + namespace(x).tanh(x / 2)) / 2

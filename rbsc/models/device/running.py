@@ -7,24 +7,19 @@ training should not wait for Qiskit to load.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial, wraps
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast
-
-import jax
-import numpy as np
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack, cast, get_args
 
 from rbsc.compiler.passes.context import Objective, Preset
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
-from rbsc.hybrid.chain import Run
 from rbsc.hybrid.gradients import with_shifts
 from rbsc.hybrid.measuring import DeviceRun
 from rbsc.ir.program import Program
+from rbsc.limits import positive_number
 from rbsc.models.core import checks
-from rbsc.models.core.architecture import RunForKey
 from rbsc.runtime.backends.suppression import Decoupling, Twirling
 from rbsc.simulation.ideal.jax.arrays import Array
 from rbsc.simulation.ideal.jax.programs import checked_in_jax
@@ -37,6 +32,8 @@ if TYPE_CHECKING:
 Method = TypeVar("Method", bound=Callable[..., Any])
 # The default budget for each run of a program, as in `Compiled.run`.
 SHOTS = 4000
+Shots = int | Mapping[str, int | Sequence[int]]
+Derivatives = Literal["measured", "exact"]
 
 
 class _Search(TypedDict, total=False):
@@ -44,6 +41,10 @@ class _Search(TypedDict, total=False):
     objective: Objective
     effort: float
     check_stages: bool
+    qubits: Iterable[int] | str | None
+    avoid: Iterable[int] | str | None
+    copies: int | Literal["auto"]
+    spacing: int
 
 
 class _Sampling(TypedDict, total=False):
@@ -107,9 +108,10 @@ def check_run_options(options: Mapping[str, Any]) -> None:
 
 def check_fit_options(options: Mapping[str, Any], settings: Iterable[str], target: Any) -> None:
     """`settings` are the model's own, which users may give to `fit` by mistake."""
-    known = {"X_val", "y_val", "checkpoint", "target", *COMPILE_KEYWORDS, *RUN_KEYWORDS}
+    known = {"X_val", "y_val", "checkpoint", "target", "seconds", "derivatives"}
+    known |= COMPILE_KEYWORDS | RUN_KEYWORDS
     for name in options:
-        if name in settings and (target is None or name not in RUN_KEYWORDS):
+        if name in settings and (target is None or name not in known):
             raise RbscError(
                 f"{name} is a setting of the model; give it to the constructor"
                 + ", or give fit a target" * (name in RUN_KEYWORDS)
@@ -117,6 +119,9 @@ def check_fit_options(options: Mapping[str, Any], settings: Iterable[str], targe
         check_choice("option of fit", name, known)
     if options and target is None:
         raise RbscError(f"{', '.join(options)} in fit needs a target to compile for")
+    check_choice("derivatives", options.get("derivatives", "measured"), get_args(Derivatives))
+    if "seconds" in options:
+        positive_number("seconds", options["seconds"])
     check_run_options({name: options[name] for name in options.keys() & RUN_KEYWORDS})
 
 
@@ -126,6 +131,8 @@ def compile_each(
     # Training alone should not wait for Qiskit to load.
     from rbsc.api.compiling import compile
 
+    # An iterator of qubits must serve every program.
+    settings = {k: list(v) if isinstance(v, Iterator) else v for k, v in settings.items()}
     return {name: compile(program, target, **settings) for name, program in programs.items()}
 
 
@@ -167,23 +174,3 @@ def measured(
     run = DeviceRun({"run": compiled}, seed, shots=shots, noise=noise, **options)
     arrays, _ = checked_in_jax(compiled.program, inputs)
     return with_shifts(compiled.program, partial(run, "run"), **arrays)
-
-
-def training_device(
-    programs: Mapping[str, Program], target: Any, options: Mapping[str, Any]
-) -> RunForKey:
-    """Compile for `fit`, with its `options`. Each step has noise and run folders of its own."""
-    running = {name: value for name, value in options.items() if name in RUN_KEYWORDS}
-    settings = {name: value for name, value in options.items() if name not in RUN_KEYWORDS}
-    seed, folder = running.pop("seed", None), running.pop("folder", None)
-    compiled = compile_each(programs, target, settings)
-
-    def for_step(key: Array) -> Run:
-        step_seed = int(jax.random.randint(key, (), 0, 2**31 - 1))
-        if seed is not None:
-            step_seed = int(np.random.default_rng([seed, step_seed]).integers(2**31))
-        own_folder = Path(folder, str(step_seed)) if folder else None
-        # The epochs are shown instead of each run.
-        return DeviceRun(compiled, step_seed, own_folder, progress=False, **running)
-
-    return for_step

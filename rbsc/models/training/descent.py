@@ -11,6 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 from rbsc.errors import RbscError
 from rbsc.models.core.architecture import Architecture, RunForKey, Weights
+from rbsc.models.device.training import TrainingDevice
 from rbsc.simulation.ideal.jax.arrays import Array
 
 
@@ -32,7 +33,7 @@ class Descent:
     """
 
     def __init__(
-        self, architecture: Architecture, criterion: Criterion, device: RunForKey | None = None
+        self, architecture: Architecture, criterion: Criterion, device: TrainingDevice | None = None
     ) -> None:
         self.architecture, self.criterion, self.device = architecture, criterion, device
         self.optimiser = architecture.optimiser()
@@ -49,16 +50,28 @@ class Descent:
         return flat, self.optimiser.init(flat)
 
     def _step(
-        self, flat: Array, state: Any, batch: tuple[Array, ...], rate: Array, seed: Array
+        self,
+        flat: Array,
+        state: Any,
+        batch: tuple[Array, ...],
+        rate: Array,
+        seed: Array,
+        stand_in: RunForKey | None = None,
     ) -> tuple[Array, Any, Array]:
-        """`batch` is the samples, their targets, and each one's share of the loss."""
-        model = self.architecture
+        """`batch` is the samples, their targets, and each one's share of the loss.
+
+        A `stand_in` takes the calls that the device would get.
+        """
+        model, device = self.architecture, self.device
         x, targets, shares = map(jnp.asarray, batch)
 
         def mean_loss(weights: Weights) -> Array:
             key = jax.random.key(seed)
-            if self.device:
-                scores = model._device_scores(weights, x, key, self.device)
+            if device:
+                rule = (
+                    model._measured_scores if device.has_exact_derivatives else model._device_scores
+                )
+                scores = rule(weights, x, key, stand_in or device)
             else:
                 scores = model.training_scores(weights, x, key)
             if scores.shape != targets.shape:
@@ -83,7 +96,7 @@ _shared = lru_cache(maxsize=32)(Descent)
 
 
 def descent_for(
-    architecture: Architecture, criterion: Criterion, device: RunForKey | None
+    architecture: Architecture, criterion: Criterion, device: TrainingDevice | None
 ) -> Descent:
     """Refits, folds and seeds of one architecture compile its step once, if it can be hashed."""
     try:

@@ -1,8 +1,10 @@
 """The epochs of training, with their validation and checkpoints."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ from rbsc.files.disk import PathLike, check_writable, remove_drafts
 from rbsc.files.display import reporting
 from rbsc.files.documents import reading_archive, write_archive
 from rbsc.limits import positive_number, whole_number
-from rbsc.models.core.architecture import Weights
+from rbsc.models.core.architecture import RunForKey, Weights
 from rbsc.models.core.checks import not_negative
 from rbsc.models.core.storage import EARLIER_SETTINGS, stored_array
 from rbsc.models.training.descent import Descent
@@ -158,6 +160,9 @@ class Training:
             remove_drafts(path)
             if Path(path).exists():
                 now.resume(path, epochs)
+        if descent.device and len(now.history) < epochs:
+            steps = Counter(self._batch_sizes() * (epochs - len(now.history)))
+            descent.device.announce(partial(self._dry_step, now), steps)
         with reporting(bool(progress) and not callable(progress), "epoch", epochs) as show:
             for number in range(len(now.history) + 1, epochs + 1):
                 epoch = self._epoch(now)
@@ -169,8 +174,22 @@ class Training:
         best = {name: np.asarray(a, float) for name, a in descent.unflatten(now.best).items()}
         return descent.architecture._finished(best), now.history
 
+    def _batch_sizes(self) -> list[int]:
+        count, size = len(self.examples.x), self.schedule.batch_size
+        return [min(size, count - start) for start in range(0, count, size)]
+
+    def _dry_step(self, now: Checkpoint, stand_in: RunForKey, size: int) -> None:
+        """On the samples that are least likely to be blank, since those would run no circuit."""
+        filled = np.count_nonzero(self.examples.x, axis=1)
+        batch = self.examples.at(np.argsort(-filled, kind="stable")[:size])
+        self.descent.step(now.weights, now.optimiser, batch, np.float32(0), 0, stand_in)
+
     def _epoch(self, now: Checkpoint) -> Epoch:
+        device = self.descent.device
+        before = device.seconds if device else 0
         epoch = {"loss": self._descend(now)}
+        if device:
+            epoch["seconds"] = device.seconds - before
         if self.validation is not None:
             epoch |= self._validate(now, self.validation)
         # By loss, since AUC can peak while the threshold between the classes is still wrong.

@@ -192,6 +192,9 @@ class OneVersusAll(Architecture):
     def _device_scores(self, weights: Weights, x: Array, key: Array, device: RunForKey) -> Array:
         return self.scores(self.dropped(weights, key), x, self.with_gradients(device(key)))
 
+    def _measured_scores(self, weights: Weights, x: Array, key: Array, device: RunForKey) -> Array:
+        return super()._measured_scores(self.dropped(weights, key), x, key, device)
+
 
 class Variational(Model):
     """What the variational classifiers add to a `Classifier`."""
@@ -342,4 +345,5 @@ class CompiledVariational(CompiledModel):
         programs = self.programs | self.gradient_programs
         device = self._device_run(programs, shots=shots, noise=noise, seed=seed, **options)
         found = structure.sample_gradients(model.weights_, x, structure.with_gradients(device))
+        self.seconds += device.seconds
         return {name: np.asarray(found[name], float) for name in model.weights_}

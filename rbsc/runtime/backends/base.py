@@ -8,6 +8,7 @@ import numpy as np
 
 from rbsc.compiler.executable import Executable
 from rbsc.runtime.backends.suppression import Suppression
+from rbsc.runtime.billing import Overheads, Prices
 from rbsc.runtime.jobs import Job, Limits, Sampled
 from rbsc.runtime.store import RunFolder
 from rbsc.simulation.noisy.noise import Noise
@@ -17,7 +18,7 @@ class Work(NamedTuple):
     """What a backend needs besides the jobs. A wrapper may hand on other circuits and angles."""
 
     executable: Executable
-    # A row for each of a job's rows. A long batch thus never has all its angles in memory.
+    # The sets of angles for one of a job's pubs. A long batch thus never has all in memory.
     angles: Callable[[Executable, Job], np.ndarray]
     seed: int
     folder: RunFolder | None  # a paid run always has one, for the ids of its jobs
@@ -35,6 +36,7 @@ class Backend(ABC):
     device_name: str | None = None
     noise_settings: dict[str, Any] | None = None
     suppression = Suppression()  # what its sampler does, whoever asked for it
+    prices: Prices
     limits = Limits()
     noise: Noise | None = Noise()  # what to expect, if any
     is_paid = False  # then a run is verified by default, and always has a folder
@@ -52,6 +54,7 @@ class Demand(NamedTuple):
 
     executable: Executable
     shots: int
+    prices: Prices  # by the place's overheads
     permutations: Callable[[Noise], int]  # how many each input would take under this noise
     has_folder: bool
     begun_on: str | None  # the backend's name, if the run resumes
@@ -59,6 +62,8 @@ class Demand(NamedTuple):
 
 class Place(ABC):
     """What `on=` takes: the user's description of a backend, which serves any program."""
+
+    overheads: Overheads | None = None
 
     @abstractmethod
     def _backend(self, demand: Demand) -> Backend: ...

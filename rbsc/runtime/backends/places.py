@@ -13,6 +13,7 @@ from rbsc.runtime.backends.base import Backend, Demand, Place
 from rbsc.runtime.backends.sampler import SamplerBackend, backend_of, is_on_real_device, is_real
 from rbsc.runtime.backends.simulator import simulator_backend
 from rbsc.runtime.backends.suppression import Decoupling, Suppression, Twirling
+from rbsc.runtime.billing import Overheads, overheads_of
 from rbsc.simulation.noisy.noise import GATE_NOISE, Noise, NoiseOption, noise_of
 
 
@@ -24,6 +25,7 @@ class Simulator(Place):
         noise: True simulates all that the device's calibration gives, "gates" only its gate and
             readout errors, and a `Noise` what you choose.
         workers: A `concurrent.futures` executor or a Dask client, to spread the jobs over.
+        overheads: What the device would bill besides the circuits, if not the defaults.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -35,9 +37,11 @@ class Simulator(Place):
     noise: NoiseOption = False
     _: KW_ONLY
     workers: Any = None
+    overheads: Overheads | None = None
 
     def __post_init__(self) -> None:
         noise_of(self.noise)
+        overheads_of(self.overheads)
         if self.workers is not None and not hasattr(self.workers, "submit"):
             raise RbscError(f"a {type(self.workers).__name__} is no executor and no Dask client")
 
@@ -56,6 +60,7 @@ class Sampler(Place):
         paid: True for another vendor's device. The circuits are then verified first, the counts are
             kept in a folder, and no job is sent twice.
         timeout, twirling, decoupling: As for `IBMRuntime`. None leaves the sampler's own options.
+        overheads: Likewise. Another vendor's sampler is only priced by them.
 
     Example:
         >>> from qiskit.primitives import StatevectorSampler
@@ -72,6 +77,7 @@ class Sampler(Place):
     timeout: float | None = None
     twirling: Twirling = None
     decoupling: Decoupling = None
+    overheads: Overheads | None = None
 
     def __post_init__(self) -> None:
         _check_options(self)
@@ -93,10 +99,12 @@ class Sampler(Place):
             )
         if not is_ibm:
             is_noisy = declared_noise(self.noise)
-            return SamplerBackend(demand.executable, self.sampler, asked, is_noisy, bool(self.paid))
+            return SamplerBackend(demand, self.sampler, asked, is_noisy, bool(self.paid))
         from rbsc.runtime.backends.ibm.hardware import HardwareBackend
 
-        return HardwareBackend(demand.executable, device, self.sampler, asked, self.timeout)
+        return HardwareBackend(
+            demand.executable, device, self.sampler, asked, self.timeout, self.overheads
+        )
 
 
 @dataclass(frozen=True)
@@ -110,6 +118,7 @@ class IBMRuntime(Place):
         timeout: Seconds to wait for the jobs. On a real device they then stay queued.
         twirling: What Runtime is to twirl: "gates", "measure", or both if true.
         decoupling: Runtime's dynamical decoupling: "XX" or true, "XpXm" or "XY4".
+        overheads: The `rep_delay` to set, and what else the device bills, if not the defaults.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -124,6 +133,7 @@ class IBMRuntime(Place):
     timeout: float | None = None
     twirling: Twirling = None
     decoupling: Decoupling = None
+    overheads: Overheads | None = None
 
     def __post_init__(self) -> None:
         _check_options(self)
@@ -149,12 +159,14 @@ class IBMRuntime(Place):
 
         asked = Suppression(self.twirling, self.decoupling)
         if not self.hardware:
-            return local_mode(demand.executable, self._found, asked, self.timeout)
+            return local_mode(demand, self._found, asked, self.timeout)
         if not demand.has_folder:
             raise RbscError(
                 "a run on a real device needs a folder (--folder), so that no job is lost"
             )
-        return HardwareBackend(demand.executable, self.backend, None, asked, self.timeout)
+        return HardwareBackend(
+            demand.executable, self.backend, None, asked, self.timeout, self.overheads
+        )
 
 
 def declared_noise(noise: NoiseOption) -> bool:
@@ -166,5 +178,6 @@ def declared_noise(noise: NoiseOption) -> bool:
 
 def _check_options(place: Sampler | IBMRuntime) -> None:
     Suppression(place.twirling, place.decoupling).checked()
+    overheads_of(place.overheads)
     if not ((seconds := place.timeout) is None or (isinstance(seconds, Real) and seconds >= 0)):
         raise RbscError(f"timeout must be a number of seconds, not {seconds!r}")

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from rbsc.compiler.executable import Executable
-from rbsc.devices.catalog import configured, is_fake, rep_delay_of, resolve, short_name
+from rbsc.devices.catalog import configured, is_fake, resolve, short_name
 from rbsc.devices.circuits import retimed, without_delays
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError
-from rbsc.runtime.backends.base import Backend, Work
+from rbsc.runtime.backends.base import Backend, Demand, Work
 from rbsc.runtime.backends.results import errors_in, outcomes_from
 from rbsc.runtime.backends.suppression import Suppression, suppression_in, with_options
 from rbsc.runtime.jobs import (
@@ -21,7 +21,6 @@ from rbsc.runtime.jobs import (
     Sampled,
     device_limits,
     rows_per_job,
-    shot_seconds,
 )
 from rbsc.runtime.manifest import digest_of_edits
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
@@ -34,13 +33,14 @@ Send = Callable[[Any, Work, Sequence[Job]], Iterator[Any]]
 class SamplerBackend(Backend):
     def __init__(
         self,
-        executable: Executable,
+        demand: Demand,
         sampler: Any,
         asked: Suppression,
         is_noisy: bool,
         is_paid: bool = False,
         send: Send | None = None,
     ) -> None:
+        executable, self.prices = demand.executable, demand.prices
         if not is_from_runtime(sampler):
             asked.refuse(f"a {type(sampler).__name__} has no such option")
         elif _is_server_side(sampler):
@@ -56,8 +56,7 @@ class SamplerBackend(Backend):
         self.noise = Noise() if is_noisy or (model and model.noise != NO_NOISE) else None
         limits = Limits(rows_per_job(executable))
         if is_paid:
-            pace = shot_seconds(executable, rep_delay_of(executable.device))
-            limits = device_limits(executable, pace)
+            limits = device_limits(executable, self.prices.shot)
         # IBM's backends state their limit in the first way, and AQT's in the second.
         shots = configured(self._device, "max_shots") or getattr(self._device, "MAX_SHOTS", None)
         self.limits = limits._replace(shots=shots or MAX_EXECUTIONS)
@@ -71,13 +70,13 @@ class SamplerBackend(Backend):
         results = self._send(self._sampler, work._replace(executable=executable), jobs)
         for job, result in zip(jobs, results, strict=True):
             outcomes = outcomes_from(result, executable, job)
-            yield job, Counts(outcomes, errors_in(result, executable, job.circuit), tuple(notes))
+            yield job, Counts(outcomes, errors_in(result, executable, job), tuple(notes))
 
 
 def _send_each(sampler: Any, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
     for job in jobs:
-        pub, shots = pub_for(sampler, work, job)
-        yield sampler.run([pub], shots=shots).result()
+        pubs, shots = pubs_for(sampler, work, job)
+        yield sampler.run(pubs, shots=shots).result()
 
 
 def _send_once(sampler: Any, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
@@ -93,18 +92,16 @@ def _send_once(sampler: Any, work: Work, jobs: Sequence[Job]) -> Iterator[Any]:
     if jobs:
         work.verify(work.executable)
     for job in jobs:
-        pub, shots = pub_for(sampler, work, job)
+        pubs, shots = pubs_for(sampler, work, job)
         folder.record(job, "")
-        sent = sampler.run([pub], shots=shots)
+        sent = sampler.run(pubs, shots=shots)
         folder.record(job, str(sent.job_id()))
         yield sent.result()
 
 
 def under_calibration(executable: Executable, device: Device) -> Executable:
     """The same circuits as `device` takes them: with their delays in ticks of its clock."""
-    found = replace(executable, device=device)
-    dt = executable.device.target.dt
-    timing = device.timing
+    found, dt, timing = executable.on(device), executable.device.target.dt, device.timing
     if not (dt and timing) or math.isclose(dt, timing.dt):
         return found
     circuits = [retimed(circuit, dt, timing) for circuit in found.circuits]
@@ -112,18 +109,20 @@ def under_calibration(executable: Executable, device: Device) -> Executable:
     return replace(found, circuits=circuits, emitted=emitted)
 
 
-def pub_for(sampler: Any, work: Work, job: Job) -> tuple[Any, int]:
-    """The job as the sampler takes it: a pub, and its shots."""
-    circuit = work.executable.circuits[job.circuit]
+def pubs_for(sampler: Any, work: Work, job: Job) -> tuple[list[Any], int]:
+    """The job as the sampler takes it: a pub for each circuit, and their shots."""
+    executable = work.executable
+    circuits = [executable.circuits[pub.circuit] for pub in job.pubs]
     if is_from_runtime(sampler):
         # Gate twirling cuts a circuit into layers, whose own idle windows would come on top of the
         # compiler's delays. Those in an edited circuit may be meant.
-        if suppression_in(sampler.options).twirls_gates and not digest_of_edits(work.executable):
-            circuit = without_delays(circuit)
+        if suppression_in(sampler.options).twirls_gates and not digest_of_edits(executable):
+            circuits = list(map(without_delays, circuits))
         # Runtime drops the rows of a circuit without parameters, so they go as one.
-        if not circuit.num_parameters:
-            return circuit, job.executions
-    return (circuit, work.angles(work.executable, job)), job.shots
+        if not circuits[0].num_parameters:
+            return circuits, job.sets(len(executable.copies)) * job.shots
+    angles = (work.angles(executable, pub) for pub in job.pubs)
+    return list(zip(circuits, angles, strict=True)), job.shots
 
 
 def notes_on_device(executable: Executable, device: str) -> list[str]:

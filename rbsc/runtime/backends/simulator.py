@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from functools import partial
 from importlib import import_module
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from rbsc.compiler.executable import Executable
-from rbsc.devices.catalog import rep_delay_of
 from rbsc.devices.circuits import width_of
 from rbsc.devices.digests import digest
 from rbsc.devices.saving import effects_to_data
@@ -29,7 +28,6 @@ from rbsc.runtime.jobs import (
     device_limits,
     mean_errors,
     rows_per_job,
-    shot_seconds,
 )
 from rbsc.simulation.aer import MAX_NOISY_QUBITS, Aer
 from rbsc.simulation.ideal.derive import valid_inputs
@@ -49,59 +47,70 @@ _JOB_WORK, _SETUPS_PER_JOB = 3.0, 10
 _HOUR = 3600
 # What `noise=True` ran on in run folders of version 1, which resume there.
 _AER_WITH_NOISE = "Aer with noise"
+_NO_CROSSTALK = "each copy was simulated alone: crosstalk between their gates is not simulated"
+_TOUCHING = "some copies touch, and the ZZ between them is not simulated"
+# For each circuit, a simulator of each copy.
+Simulators = Sequence[Sequence[Aer | Simulator]]
 
 
 def simulator_backend(demand: Demand, noise: Noise | None, workers: Any) -> Backend:
     """Aer without noise, and rbsc's own simulators with it, unless only Aer takes the circuits."""
     executable, is_preset = demand.executable, noise in (Noise(), GATE_NOISE)
     if noise is None or (is_preset and demand.begun_on == _AER_WITH_NOISE):
-        return AerBackend(executable, noise is not None, workers)
+        return AerBackend(demand, noise is not None, workers)
     try:
-        return NoisyBackend(executable, noise, demand.shots, demand.permutations(noise), workers)
+        return NoisyBackend(demand, noise, workers)
     except Unsupported as error:
         # Aer also takes measurements in mid-circuit, and control flow.
-        if not is_preset or max(map(width_of, executable.circuits)) > MAX_NOISY_QUBITS:
+        circuits = (circuit for copy in executable.as_edited() for circuit in copy.circuits)
+        if not is_preset or max(map(width_of, circuits)) > MAX_NOISY_QUBITS:
             raise
         if noise != GATE_NOISE:
             warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=8)
-        return AerBackend(executable, True, workers)
+        return AerBackend(demand, True, workers)
 
 
 class AerBackend(Backend):
-    def __init__(self, executable: Executable, gate_noise: bool, workers: Any = None) -> None:
+    def __init__(self, demand: Demand, gate_noise: bool, workers: Any = None) -> None:
         self.name, self.noise = (_AER_WITH_NOISE, Noise()) if gate_noise else ("Aer", None)
-        target = executable.device.target if gate_noise else None
-        self._simulators = [Aer(circuit, target) for circuit in executable.circuits]
-        self._workers = workers
-        self.limits = Limits(rows=min(simulator.rows_per_job for simulator in self._simulators))
+        target = demand.executable.device.target if gate_noise else None
+        circuits = zip(*(copy.circuits for copy in demand.executable.as_edited()), strict=True)
+        self._simulators = [[Aer(circuit, target) for circuit in own] for own in circuits]
+        self._workers, self.prices = workers, demand.prices
+        self.limits = Limits(rows=min(each.rows_per_job for each in chain(*self._simulators)))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         errors = mean_errors if self.noise else partial(both_errors, rates={})
         for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
-            yield job, Counts(outcomes, errors(work.executable, job.circuit))
+            yield job, Counts(outcomes, errors(work.executable, job))
 
 
 class NoisyBackend(Backend):
     name = "simulated noise"
 
-    def __init__(
-        self, executable: Executable, noise: Noise, shots: int, copies: int, workers: Any = None
-    ) -> None:
-        """The quickest simulator depends on an input's `shots`, and on its permuted `copies`."""
-        device, each = executable.device, shots // len(executable.circuits)
+    def __init__(self, demand: Demand, noise: Noise, workers: Any = None) -> None:
+        """The quickest simulator depends on an input's shots, and on its permutations."""
+        executable, self.prices, copies = demand.executable, demand.prices, demand.prices.copies
+        device, circuits = executable.device, range(len(executable.circuits))
+        each = max(demand.shots // len(circuits) // copies, 1)
+        turns = max(demand.permutations(noise) // copies, 1)
         self.noise, self._model, self._workers = noise, NoiseModel(device, noise), workers
-        self._simulators = simulators = [
-            simulator_for(circuit, self._model, each, source_of(executable, n), max(copies, 1))
-            for n, circuit in enumerate(executable.circuits)
+        parts = executable.as_edited()
+        self._simulators = [
+            [simulator_for(p.circuits[n], self._model, each, source_of(p, n), turns) for p in parts]
+            for n in circuits
         ]
-        self.notes = tuple(dict.fromkeys(note for each in simulators for note in each.notes))
+        simulators = list(chain(*self._simulators))
+        notes = [note for each in simulators for note in each.notes]
+        notes += [_NO_CROSSTALK] * (copies > 1) + [_TOUCHING] * _touch(executable, self._model)
+        self.notes = tuple(dict.fromkeys(notes))
         calibration = digest(json.dumps(effects_to_data(device)))
         self.noise_settings = noise_to_data(noise) | {"calibration": calibration}
         self.row_seconds = max(simulator.row_seconds for simulator in simulators)
         self.shot_seconds = max(simulator.shot_seconds for simulator in simulators)
         # Drift is from job to job, so then the jobs must be those that the device would get.
-        pace = shot_seconds(executable, rep_delay_of(device)) if noise.drift else None
-        self.limits = device_limits(executable, pace) if pace else self._limits_by_work(executable)
+        by_time = device_limits(executable, self.prices.shot)
+        self.limits = by_time if noise.drift else self._limits_by_work(executable)
 
     def _limits_by_work(self, executable: Executable) -> Limits:
         rows = min(rows_per_job(executable), math.ceil(_JOB_WORK / self.row_seconds))
@@ -110,25 +119,52 @@ class NoisyBackend(Backend):
         seconds = max(_JOB_WORK, _SETUPS_PER_JOB * self.row_seconds)
         return Limits(rows, executions=math.ceil(seconds / self.shot_seconds), permutations=1)
 
+    def work_of(self, jobs: Sequence[Job]) -> float:
+        """Seconds on one core."""
+        rows, samples = sum(j.circuits * j.rows for j in jobs), sum(j.executions for j in jobs)
+        return rows * self.row_seconds + samples * self.shot_seconds
+
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
-        seconds = sum(j.rows * self.row_seconds + j.executions * self.shot_seconds for j in jobs)
-        if seconds > _HOUR:
+        if (seconds := self.work_of(jobs)) > _HOUR:
             hours = f"{seconds / _HOUR:,.1f} hours of one core"
             warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=2)
         rates = {q: self._model.assignment_errors(q) for q in range(self._model.device.size)}
         for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
-            errors = both_errors(work.executable, job.circuit, rates)
-            yield job, Counts(outcomes, errors, self.notes)
+            yield job, Counts(outcomes, both_errors(work.executable, job, rates), self.notes)
+
+
+def _touch(executable: Executable, model: NoiseModel) -> bool:
+    """Whether ZZ joins two copies."""
+    for circuit in zip(*(copy.compiled for copy in executable.packed), strict=True):
+        owner = {qubit: copy for copy in circuit for qubit in copy.program.active}
+        if any(a in owner and owner.get(b, owner[a]) is not owner[a] for a, b in model.zz):
+            return True
+    return False
+
+
+def _outcomes(
+    simulators: Simulators, angles: Sequence[np.ndarray], job: Job, seed: int, threads: int = 0
+) -> Outcomes:
+    """Of one job, whose circuits have these simulators and sets of angles."""
+    parts, places = list[Outcomes](), []
+    for circuit, (copies, sets) in enumerate(zip(simulators, angles, strict=True)):
+        columns = np.split(sets, np.cumsum([copy.parameters for copy in copies]), axis=1)
+        for number, copy in enumerate(copies[: job.rows]):
+            places.append(circuit * job.rows + np.arange(number, job.rows, len(copies)))
+            own = columns[number][: len(places[-1])]
+            parts.append(copy.sample(own, job.shots, seed, threads, part=len(parts)))
+    return Outcomes.joined(parts, places, job.circuits * job.rows)
 
 
 def _simulated(
-    simulators: Sequence[Aer | Simulator], workers: Any, work: Work, jobs: Sequence[Job]
+    simulators: Simulators, workers: Any, work: Work, jobs: Sequence[Job]
 ) -> Iterator[tuple[Job, Outcomes]]:
     """Each job in this process, or on the workers."""
 
     def task(job: Job) -> Callable[..., Outcomes]:
-        angles = work.angles(work.executable, job)
-        return partial(simulators[job.circuit].sample, angles, job.shots, work.seed_of(job))
+        angles = [work.angles(work.executable, pub) for pub in job.pubs]
+        own = [simulators[pub.circuit] for pub in job.pubs]
+        return partial(_outcomes, own, angles, job, work.seed_of(job))
 
     if workers is None:
         yield from ((job, task(job)()) for job in jobs)

@@ -113,21 +113,16 @@ class ExactSimulator(Simulator):
     ) -> list[Outcomes]:
         own = [s._replace(matrices=s.matrices[rows]) if len(s.matrices) > 1 else s for s in steps]
         measured = self.timeline.measured.values()
-        found = zip(self._contracted(own, len(copies), measured), copies, strict=True)
-        return [
-            self._drawn(probabilities, row, shots, random)
-            for probabilities, same in found
-            for row in same
-        ]
-
-    def _drawn(
-        self, probabilities: np.ndarray, row: int, shots: int, random: np.random.Generator
-    ) -> Outcomes:
-        counts = random.multinomial(shots, probabilities / probabilities.sum())
-        (outcome,) = counts.nonzero()
-        readings = outcome[:, None] >> np.arange(len(self.timeline.measured)) & 1
-        packed = self.timeline.packed(readings)
-        return Outcomes(0, np.full(len(outcome), row), packed, counts[outcome])
+        found = self._contracted(own, len(copies), measured)
+        found, parts = found / found.sum(axis=1, keepdims=True), []
+        inputs, places = np.arange(len(copies)).repeat([*map(len, copies)]), np.concatenate(copies)
+        step = max(1, _ENTRIES_AT_ONCE // found.shape[1])
+        for start in range(0, len(inputs), step):
+            counts = random.multinomial(shots, found[inputs[start : start + step]])
+            row, outcome = counts.nonzero()
+            packed = self.timeline.packed(outcome[:, None] >> np.arange(len(measured)) & 1)
+            parts.append(Outcomes(0, places[start + row], packed, counts[row, outcome]))
+        return parts
 
 
 def _last_blocks(blocks: Sequence[Block]) -> dict[int, int]:

@@ -1,7 +1,8 @@
 """The noisy simulators as a Qiskit sampler, for any circuit that is native to a device."""
 
 from collections.abc import Iterable
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.primitives import (
@@ -15,22 +16,30 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from rbsc.devices.catalog import resolve
+from rbsc.devices.circuits import split, uses
 from rbsc.errors import RbscError
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit, whole_number
 from rbsc.simulation.noisy.choice import simulator_for
 from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.noise import NO_NOISE, NoiseOption, noise_of
 from rbsc.simulation.noisy.simulator import Simulator
+from rbsc.synthesis.graph import Graph
 
 # The key, in a pub's metadata, of each qubit's simulated assignment errors.
 ASSIGNMENT_ERRORS = "misreads"
+
+
+class _Part(NamedTuple):
+    simulator: Simulator
+    bits: list[int]  # of the whole circuit, for each of its own
 
 
 class NoisySampler(BaseSamplerV2):
     """A SamplerV2 with the noise that `run` simulates, so that any compiler can be judged alike.
 
     It makes no approximation, and is quick up to about 12 qubits in use. From there to 24 it goes
-    shot by shot, at twice the time for each further qubit.
+    shot by shot, at twice the time for each further qubit. Parts of a circuit that neither gates
+    nor ZZ join, such as packed copies, are simulated apart, and count apart.
 
     Args:
         target: A device, as for `rbsc.compile`.
@@ -93,16 +102,16 @@ class NoisySampler(BaseSamplerV2):
             check_limit("bits", pub.size * pub.shots * pub.circuit.num_clbits, MAX_ARRAY_ENTRIES)
             if not np.isfinite(pub.parameter_values.as_array()).all():
                 raise RbscError("the values of a circuit's parameters must be finite")
-        simulators = [simulator_for(pub.circuit, self._model, pub.shots) for pub in coerced]
-        job = PrimitiveJob(self._sample, coerced, simulators, *self._random.spawn(1))
+        parts = [_parts_of(pub, self._model) for pub in coerced]
+        job = PrimitiveJob(self._sample, coerced, parts, *self._random.spawn(1))
         job._submit()
         return job
 
     def _sample(
-        self, pubs: list[SamplerPub], simulators: list[Simulator], random: np.random.Generator
+        self, pubs: list[SamplerPub], parts: list[list[_Part]], random: np.random.Generator
     ) -> PrimitiveResult:
         detunings = self._model.detunings_of_a_job(random)
-        results = [_result(*each, detunings, random) for each in zip(pubs, simulators, strict=True)]
+        results = [_result(*each, detunings, random) for each in zip(pubs, parts, strict=True)]
         return PrimitiveResult(results, metadata={"version": 2})
 
 
@@ -110,22 +119,46 @@ def model_of(sampler: object) -> NoiseModel | None:
     return sampler._model if isinstance(sampler, NoisySampler) else None
 
 
+def _parts_of(pub: SamplerPub, model: NoiseModel) -> list[_Part]:
+    circuit, size = pub.circuit, pub.circuit.num_qubits
+    # Bits are nodes too, numbered after the qubits.
+    node = {bit: n for n, bit in enumerate([*circuit.qubits, *circuit.clbits])}
+    links = [pairwise(node[bit] for bit in (*step.qubits, *step.clbits)) for step in circuit.data]
+    used = {qubit for name, qubits in uses(circuit) if name != "delay" for qubit in qubits}
+    pairs = [*(pair for own in links for pair in own), *filter(used.issuperset, model.zz)]
+    groups = Graph(node.values(), dict.fromkeys(pairs, 1.0)).components()
+    measured = [group for group in groups if group[0] < size <= group[-1]]
+    if len(measured) < 2:
+        return [_Part(simulator_for(circuit, model, pub.shots), [*range(circuit.num_clbits)])]
+    measured[0] = measured[0] + [n for group in groups if group[-1] < size for n in group]
+    regions = [[n for n in group if n < size] for group in measured]
+    bits = [[n - size for n in group if n >= size] for group in measured]
+    circuits = zip(split(circuit, regions, bits), bits, strict=True)
+    return [_Part(simulator_for(part, model, pub.shots), own) for part, own in circuits]
+
+
 def _result(
-    pub: SamplerPub, simulator: Simulator, detunings: np.ndarray, random: np.random.Generator
+    pub: SamplerPub, parts: list[_Part], detunings: np.ndarray, random: np.random.Generator
 ) -> SamplerPubResult:
-    circuit, model = pub.circuit, simulator.timeline.model
+    circuit, model = pub.circuit, parts[0].simulator.timeline.model
     angles = pub.parameter_values.as_array(circuit.parameters)
     angles = angles.reshape(pub.size, circuit.num_parameters)
-    outcomes = simulator.sample_at(detunings, angles, pub.shots, random)
-    entries = np.argsort(outcomes.row, kind="stable")
-    # Equal outcomes come together, where a device gives them in no order.
-    shots = random.permuted(entries.repeat(outcomes.times[entries]).reshape(-1, pub.shots), axis=1)
-    bits = np.unpackbits(outcomes.packed, axis=1, bitorder="little").astype(bool)
-    registers = {}
-    for register in circuit.cregs:
-        own = bits[:, [circuit.find_bit(bit).index for bit in register]]
-        packed = BitArray.from_bool_array(own, order="little").array
-        registers[register.name] = BitArray(packed[shots.reshape(*pub.shape, -1)], len(register))
-    metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata, "notes": simulator.notes}
+    column = {parameter: number for number, parameter in enumerate(circuit.parameters)}
+    arrays: dict[str, Any] = {register.name: 0 for register in circuit.cregs}
+    for simulator, places in parts:
+        own_angles = angles[:, [column[each] for each in simulator.timeline.parameters]]
+        outcomes = simulator.sample_at(detunings, own_angles, pub.shots, random)
+        entries = np.argsort(outcomes.row, kind="stable")
+        # Equal outcomes come together, where a device gives them in no order.
+        shots = entries.repeat(outcomes.times[entries]).reshape(-1, pub.shots)
+        shots = random.permuted(shots, axis=1).reshape(*pub.shape, -1)
+        bits = np.zeros((len(entries), circuit.num_clbits), bool)
+        bits[:, places] = np.unpackbits(outcomes.packed, 1, len(places), bitorder="little")
+        for register in circuit.cregs:
+            own = bits[:, [circuit.find_bit(bit).index for bit in register]]
+            arrays[register.name] |= BitArray.from_bool_array(own, order="little").array[shots]
+    registers = {each.name: BitArray(arrays[each.name], len(each)) for each in circuit.cregs}
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.simulator.notes))
+    metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata, "notes": notes}
     metadata[ASSIGNMENT_ERRORS] = {q: model.assignment_errors(q) for q in range(model.device.size)}
     return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata)

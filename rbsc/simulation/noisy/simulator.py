@@ -25,7 +25,7 @@ class Simulator(ABC):
     shot_seconds = 0.0
 
     def __init__(self, timeline: Timeline) -> None:
-        self.timeline = timeline
+        self.timeline, self.parameters = timeline, len(timeline.parameters)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -36,10 +36,16 @@ class Simulator(ABC):
         """The work for one input."""
         return self.row_seconds + shots * self.shot_seconds
 
-    def sample(self, angles: np.ndarray, shots: int, seed: int, threads: int = 0) -> Outcomes:
-        """One job, with a row of `angles` for each input. By default it uses all cores."""
+    def sample(
+        self, angles: np.ndarray, shots: int, seed: int, threads: int = 0, part: int = 0
+    ) -> Outcomes:
+        """One `part` of a job, with a row of `angles` for each input. By default it uses all cores.
+
+        The parts of a job share its `seed`, and so its drift, but not their shots.
+        """
         random = np.random.default_rng(seed)
         detunings = self.timeline.model.detunings_of_a_job(random)
+        random = np.random.default_rng([seed, part]) if part else random
         return self.sample_at(detunings, angles, shots, random, threads)
 
     def sample_at(

@@ -28,29 +28,31 @@ def relocate(program: Program, context: Context) -> Program:
 
 def cheapest_copy(program: Program, context: Context, is_placed: bool) -> dict[int, int]:
     """Qubits on which all of the program's gates are coupled; none if a short search finds none."""
-    usage, device, qubits = _Usage(program, context), context.costs.graph, program.active
-    matches = rx.vf2_mapping(
-        device.indexed,
-        usage.shape.indexed,
-        subgraph=True,
-        induced=False,
-        id_order=False,
-        call_limit=math.ceil(_SEARCH_STEPS * context.effort),
-    )
-    found = list(islice(matches, math.ceil(_COPIES * context.effort / len(qubits))))
-    if not (found or is_placed):
-        return {}
-    copies = np.empty((is_placed + len(found), len(qubits)), int)
+    usage, device, qubits = Usage(program, context), context.costs.graph, program.active
+    count, steps = _COPIES * context.effort / len(qubits), _SEARCH_STEPS * context.effort
+    copies = embeddings(usage.shape, device, math.ceil(count), math.ceil(steps))
     if is_placed:
-        copies[0] = [device.index[qubit] for qubit in qubits]
-    if found:
-        indices, places = [[*m.keys()] for m in found], [[*m.values()] for m in found]
-        np.put_along_axis(copies[int(is_placed) :], np.array(places), np.array(indices), axis=1)
+        copies = np.vstack([[device.index[qubit] for qubit in qubits], copies])
+    if not len(copies):
+        return {}
     best = copies[usage.costs(copies).argmin()]
     return {qubit: device.nodes[index] for qubit, index in zip(qubits, best, strict=True)}
 
 
-class _Usage:
+def embeddings(shape: Graph, graph: Graph, count: int, steps: int) -> np.ndarray:
+    """Up to `count` ways to lay `shape` on `graph`: rows with each node's `graph.index`."""
+    matches = rx.vf2_mapping(
+        graph.indexed, shape.indexed, subgraph=True, induced=False, id_order=False, call_limit=steps
+    )
+    found = list(islice(matches, count))
+    rows = np.empty((len(found), len(shape)), int)
+    if found:
+        indices, places = [[*m.keys()] for m in found], [[*m.values()] for m in found]
+        np.put_along_axis(rows, np.array(places), np.array(indices), axis=1)
+    return rows
+
+
+class Usage:
     """How a program uses its qubits and their couplers, whichever they are."""
 
     def __init__(self, program: Program, context: Context) -> None:
@@ -82,8 +84,14 @@ class _Usage:
             squares = (2 * math.pi * costs.zz[pairs]) ** 2 @ self._idle[self._ends].min(axis=1)
             of_zz = exposure * crowding * squares * costs.gate_seconds
             harm += self._harm(Faults(undetectable=of_zz))
+        return (of_gates + harm / self.harm_of_a_cost).round(9)
+
+    @property
+    def harm_of_a_cost(self) -> float:
+        """About how far one unit of `costs` raises the logarithm of the variance."""
+        exposure = self._context.occupancy.populations(len(self.shape)).exposure
         of_an_error = self._harm(Faults(detectable=1 - exposure / 3, undetectable=exposure * 4 / 3))
-        return (of_gates + costs.of_a_fault * harm / of_an_error).round(9)
+        return float(of_an_error) / self._context.costs.of_a_fault
 
     def _of_qubits(self, copies: np.ndarray) -> np.ndarray:
         """The harm of assignment errors, and of decay in the better of the two bases."""

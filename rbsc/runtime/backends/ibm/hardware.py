@@ -5,7 +5,6 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from rbsc.runtime.backends.ibm.sending import (
     LIMIT_REACHED,
     Clearance,
     Submitter,
+    dead_copies,
     faults_of,
     label,
     preflight,
@@ -30,8 +30,9 @@ from rbsc.runtime.backends.ibm.service import (
     status_of,
 )
 from rbsc.runtime.backends.results import outcomes_from
-from rbsc.runtime.backends.sampler import name_of, notes_on_device, pub_for
+from rbsc.runtime.backends.sampler import name_of, notes_on_device, pubs_for
 from rbsc.runtime.backends.suppression import Suppression
+from rbsc.runtime.billing import Overheads
 from rbsc.runtime.jobs import Counts, Job, Sampled, both_errors, device_limits, mean_errors
 from rbsc.runtime.manifest import digest_of_circuits
 
@@ -46,6 +47,7 @@ _LIMIT_SECONDS, _LIMIT_FACTOR = 120, 4
 _STALE = "the qubits were chosen from {basis} of {device}; the readout errors are the live ones"
 _MOVED = "a part of {device} died during the run, and the remaining jobs ran on other qubits"
 _DIED = "the device was calibrated anew while a job waited, and {fault}: values may be wrong"
+_DROPPED = "{count} of the {copies} copies lost a qubit or a coupler, and were dropped"
 
 
 class HardwareBackend(Backend):
@@ -58,14 +60,15 @@ class HardwareBackend(Backend):
         sampler: Any,
         asked: Suppression,
         timeout: float | None,
+        overheads: Overheads | None,
     ) -> None:
         self.name = f"backend {backend.name}" if sampler is None else name_of(sampler)
         self.device_name, self._timeout = backend.name, timeout
-        self._submitter = Submitter(Service(backend), sampler, asked)
+        self._submitter = Submitter(Service(backend), sampler, asked, overheads)
         self.suppression = self._submitter.suppression
         self.suppression.check_gates(executable.circuits)
-        pace = self._submitter.seconds_a_shot(executable)
-        self.limits = device_limits(executable, pace, shot_step=self._submitter.shots_taken(1))
+        self.prices = self._submitter.prices(executable)
+        self.limits = device_limits(executable, self.prices.shot, self._submitter.shots_taken(1))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         return _Attempt(work, self._submitter).finish(jobs, self._timeout)
@@ -182,7 +185,7 @@ class _Attempt:
 
     def _send(self, job: Job, sampler: Any, clearance: Clearance) -> Any:
         executable, folder = clearance.executable, self._folder
-        pub, shots = pub_for(sampler, self._work._replace(executable=executable), job)
+        pubs, shots = pubs_for(sampler, self._work._replace(executable=executable), job)
         is_mean = self._submitter.suppression.twirls_measurements
         sending = folder.sending(job)._replace(
             circuits=digest_of_circuits(executable),
@@ -196,7 +199,7 @@ class _Attempt:
         # The intent is on disk first. If no id follows it, the job is found by its tag.
         folder.record(job, "")
         folder.record_sending(job, sending)
-        remote = self._service.ask(sampler.run, [pub], shots=shots)
+        remote = self._service.ask(sampler.run, pubs, shots=shots)
         folder.record(job, remote.job_id())
         return remote
 
@@ -233,12 +236,15 @@ class _Attempt:
 
     def _counts(self, job: Job, remote: Any) -> Counts:
         # The result is fetched last, since that of a private job can be read only once.
-        version, errors, notes = self._as_run(job, remote)
+        version, errors, notes, dead = self._as_run(job, remote)
+        executable = self._folder.executables[version]
+        taken = job._replace(shots=self._submitter.shots_taken(job.shots))
+        seconds = self._submitter.prices(executable).usage([taken]).seconds
         try:
             if (result := self._service.ask(remote.result)) is None:
                 raise RbscError("it is empty")
-            outcomes = outcomes_from(result, self._folder.executables[version], job)
-            return Counts(outcomes, errors, notes, version)
+            outcomes = outcomes_from(result, executable, job)
+            return Counts(outcomes, errors, notes, version, seconds, dead)
         except Exception as error:
             if is_transient(error):
                 raise
@@ -255,37 +261,44 @@ class _Attempt:
             advice = f"upgrade qiskit-ibm-runtime, or delete {path} to send it once more"
         return _Unreadable(f"its result is unreadable ({in_words(error)[:200]}); {advice}")
 
-    def _as_run(self, job: Job, remote: Any) -> tuple[int, np.ndarray, tuple[str, ...]]:
-        """Which executable the job ran, the assignment errors that it met, and notes on it."""
+    def _as_run(
+        self, job: Job, remote: Any
+    ) -> tuple[int, np.ndarray, tuple[str, ...], tuple[int, ...]]:
+        """The executable that the job ran, its assignment errors, notes, and its dead copies."""
         service, sending = self._service, self._folder.sending(job)
         version = self._folder.version_of(job, sending.circuits)
         executable = self._folder.executables[version]
         errors = np.array(sending.readout_errors)
         # A job that was sent with one rate for each bit was twirled, or may have been.
         is_mean = errors.ndim == 1
-        device = service.device_that_ran(remote)
-        faults = faults_of(executable, {job.circuit}, device) if device else []
+        device, circuits = service.device_that_ran(remote), {pub.circuit for pub in job.pubs}
+        dead = dead_copies(executable, circuits, device) if device else ()
+        dead = dead if len(dead) < len(executable.packed) else ()
+        faults = faults_of(executable, circuits, device) if device and not dead else []
         if device is None and not errors.size:
             device = service.live_device()
-        if device and not faults_of(executable, {job.circuit}, device):
-            errors = _readout_errors(replace(executable, device=device), job, is_mean)
+        if device and (dead or not faults_of(executable, circuits, device)):
+            errors = _readout_errors(executable.on(device), job, is_mean)
         notes = notes_on_device(executable, service.name)
         is_snapshot = executable.device.is_snapshot
         if not errors.size:
-            errors = mean_errors(executable, job.circuit)
+            errors = mean_errors(executable, job)
         elif not notes and (is_snapshot or _differ(errors, executable, job)):
             basis = "a snapshot" if is_snapshot else "an earlier calibration"
             notes.append(_STALE.format(basis=basis, device=service.name))
         notes += service.notes
-        if version:
+        copies = len(self._folder.executables[0].copies)
+        if (count := copies - len(executable.copies) + len(dead)) > 0:
+            notes.append(_DROPPED.format(count=count, copies=copies))
+        elif version:
             notes.append(_MOVED.format(device=service.name))
         if faults:
             notes.append(_DIED.format(fault=faults[0]))
-        return version, errors, tuple(notes)
+        return version, errors, tuple(notes), dead
 
 
 def _readout_errors(executable: Executable, job: Job, is_mean: bool) -> np.ndarray:
-    return (mean_errors if is_mean else both_errors)(executable, job.circuit)
+    return (mean_errors if is_mean else both_errors)(executable, job)
 
 
 def _differ(errors: np.ndarray, executable: Executable, job: Job) -> bool:

@@ -8,22 +8,21 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobTimeoutError
 
-from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import faults_on, resolve
 from rbsc.errors import RbscError
-from rbsc.runtime.backends.base import Backend, Work
+from rbsc.runtime.backends.base import Backend, Demand, Work
 from rbsc.runtime.backends.ibm.service import refusals
-from rbsc.runtime.backends.sampler import SamplerBackend, pub_for
+from rbsc.runtime.backends.sampler import SamplerBackend, pubs_for
 from rbsc.runtime.backends.suppression import Suppression
 from rbsc.runtime.jobs import Job
 from rbsc.simulation.aer import check_noisy_size
 
 
 def local_mode(
-    executable: Executable, fake: BackendV2, asked: Suppression, timeout: float | None
+    demand: Demand, fake: BackendV2, asked: Suppression, timeout: float | None
 ) -> Backend:
     device = resolve(fake)
-    for circuit in executable.circuits:
+    for circuit in demand.executable.circuits:
         # Local mode would run an uncoupled gate without a word.
         for fault in faults_on(device, circuit):
             raise RbscError(f"{fault}; compile the program for this backend")
@@ -34,9 +33,9 @@ def local_mode(
         started = time.monotonic()
         for done, job in enumerate(jobs):
             sampler.options.simulator.seed_simulator = work.seed_of(job)
-            pub, shots = pub_for(sampler, work, job)
+            pubs, shots = pubs_for(sampler, work, job)
             with refusals(f"{fake.name} could not run job {job.number}"):
-                sent = sampler.run([pub], shots=shots)
+                sent = sampler.run(pubs, shots=shots)
                 if work.folder:
                     work.folder.record(job, sent.job_id())
                 left = timeout and max(0, started + timeout - time.monotonic())
@@ -49,6 +48,6 @@ def local_mode(
                 result = sent.result()
             yield result
 
-    backend = SamplerBackend(executable, SamplerV2(mode=fake), asked.or_off(), True, send=send)
+    backend = SamplerBackend(demand, SamplerV2(mode=fake), asked.or_off(), True, send=send)
     backend.name = f"backend {fake.name}"
     return backend

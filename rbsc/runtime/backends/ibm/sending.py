@@ -3,20 +3,23 @@
 import warnings
 from collections.abc import Generator, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from qiskit_ibm_runtime import SamplerOptions, SamplerV2
 from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
-from rbsc.compiler.executable import Executable
-from rbsc.devices.catalog import configured, faults_on, rep_delay_of
+from rbsc.compiler.executable import Executable, packed_together
+from rbsc.devices.catalog import configured, faults_on, rep_delay_range_of
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError
 from rbsc.runtime.backends.base import Work
 from rbsc.runtime.backends.ibm.service import Service
 from rbsc.runtime.backends.sampler import notes_on_device, under_calibration
 from rbsc.runtime.backends.suppression import Suppression, option, suppression_in, with_options
-from rbsc.runtime.jobs import Job, shot_seconds
+from rbsc.runtime.billing import Overheads, Prices, overheads_of, prices_of
+from rbsc.runtime.jobs import Job
+from rbsc.runtime.manifest import digest_of_edits
 from rbsc.runtime.store import RunFolder
 
 # The share of a Batch's lifetime to fill. Its clock also runs while the device serves others.
@@ -31,12 +34,16 @@ LIMIT_REACHED = "the instance has reached its usage limit"
 class Submitter:
     """Makes samplers: copies of the caller's, with its options and mode, or else rbsc's own."""
 
-    def __init__(self, service: Service, sampler: Any, asked: Suppression) -> None:
-        self.service, self._sampler = service, sampler
+    def __init__(
+        self, service: Service, sampler: Any, asked: Suppression, overheads: Overheads | None
+    ) -> None:
+        self.service, self._sampler, self._overheads = service, sampler, overheads_of(overheads)
         if sampler is None:
             self._options = asked.or_off().set_in(SamplerOptions())
         else:
             self._options = asked.set_in(sampler.options)
+        if self._overheads.rep_delay is not None:
+            self._options.execution.rep_delay = self._overheads.rep_delay
         self.suppression = suppression_in(self._options)
         if (kind := self._option("execution", "meas_type")) not in (None, "classified"):
             raise RbscError(f"rbsc needs bits, but the sampler's meas_type is {kind!r}")
@@ -46,11 +53,12 @@ class Submitter:
         """The caller's own Batch or Session, if any."""
         return self._sampler and self._sampler.mode
 
-    def seconds_a_shot(self, executable: Executable) -> float:
-        delay = self._option("execution", "rep_delay")
-        if delay is None:
-            delay = configured(self.service.backend, "default_rep_delay")
-        return shot_seconds(executable, rep_delay_of(executable.device) if delay is None else delay)
+    def prices(self, executable: Executable) -> Prices:
+        backend, device = self.service.backend, executable.device
+        delay = configured(backend, "default_rep_delay") or device.rep_delay
+        device = replace(device, rep_delay=delay, rep_delay_range=rep_delay_range_of(backend))
+        overheads = replace(self._overheads, rep_delay=self._option("execution", "rep_delay"))
+        return prices_of(executable, overheads, device)
 
     def instances(self) -> tuple[str, ...]:
         return self.service.instances(isinstance(self._sampler, SamplerV2) and not self.session)
@@ -111,8 +119,10 @@ def preflight(
     executable = _working_executable(work.executable, folder, jobs, live)
     work.verify(executable)
     to_send = under_calibration(executable, live)
-    pace = submitter.seconds_a_shot(to_send)
-    seconds = {job: pace * shots for job, shots in _shots_taken(jobs, submitter).items()}
+    prices = submitter.prices(to_send)
+    seconds = {
+        job: prices.usage([taken]).seconds for job, taken in _as_taken(jobs, submitter).items()
+    }
     instances = submitter.instances()
     if not service.backend.is_mock:
         _check_time_left(sum(seconds.values()), service, instances[0])
@@ -133,12 +143,27 @@ def faults_of(executable: Executable, circuits: set[int], device: Device) -> lis
     return found
 
 
+def dead_copies(executable: Executable, circuits: set[int], device: Device) -> tuple[int, ...]:
+    return tuple(n for n, copy in enumerate(executable.packed) if faults_of(copy, circuits, device))
+
+
+def _without_dead_copies(executable: Executable, device: Device) -> Executable:
+    dead = dead_copies(executable, set(range(len(executable.circuits))), device)
+    alive = [copy for number, copy in enumerate(executable.packed) if number not in dead]
+    return (
+        packed_together(alive) if dead and alive and not digest_of_edits(executable) else executable
+    )
+
+
 def _working_executable(
     given: Executable, folder: RunFolder, jobs: Sequence[Job], live: Device
 ) -> Executable:
-    """The first of the folder's executables that still fits the device, or else the `given` one."""
-    circuits, first = {job.circuit for job in jobs}, folder.executables[0]
-    for executable in (*folder.executables, given):
+    """The first of the folder's executables that still fits the device, or else the `given` one.
+
+    Before that, a packed one goes on with the copies that still work.
+    """
+    circuits, first = {pub.circuit for job in jobs for pub in job.pubs}, folder.executables[0]
+    for executable in (*folder.executables, _without_dead_copies(first, live), given):
         if _reads_alike(executable, first) and not faults_of(executable, circuits, live):
             return executable
     if not folder.has_jobs():
@@ -161,15 +186,16 @@ def _reads_alike(one: Executable, other: Executable) -> bool:
     return one.scheme == other.scheme and len(one.compiled) == len(other.compiled)
 
 
-def _shots_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, int]:
-    taken = {job: job.rows * submitter.shots_taken(job.shots) for job in jobs}
+def _as_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, Job]:
+    """Each job with the shots that twirling makes of its own."""
+    taken = {job: job._replace(shots=submitter.shots_taken(job.shots)) for job in jobs}
     for job in jobs:
-        if taken[job] < job.executions:
+        if taken[job].shots < job.shots:
             raise RbscError(
-                f"the sampler's twirling fixes the shots at {taken[job] // job.rows:,}, and a job "
+                f"the sampler's twirling fixes the shots at {taken[job].shots:,}, and a job "
                 f'needs {job.shots:,}; set num_randomizations or shots_per_randomization to "auto"'
             )
-    asked, total = sum(job.executions for job in jobs), sum(taken.values())
+    asked, total = (sum(job.executions for job in each) for each in (jobs, taken.values()))
     if total > (1 + _TOLERATED_EXCESS) * asked:
         _warn(f"twirling rounds {asked:,} shots up to {total:,}")
     return taken
@@ -179,7 +205,7 @@ def _check_time_left(seconds: float, service: Service, instance: str) -> None:
     usage = service.usage(instance)
     if usage.get("usage_limit_reached"):
         raise RbscError(f"nothing was sent, since {LIMIT_REACHED}")
-    needed = f"the jobs take at least {seconds:,.1f} s"
+    needed = f"the jobs take about {seconds:,.1f} s"
     # Only a limit stops an instance. It may run beyond a mere allocation.
     if (left := usage.get("usage_remaining_seconds")) is not None and seconds > left:
         shortfall = f"{needed}, and the instance has {left:,.0f} s left"
@@ -200,7 +226,7 @@ def _check_session(seconds: float, submitter: Submitter) -> None:
     lifetime = submitter.session and submitter.service.lifetime_of(submitter.session)
     if lifetime and seconds > lifetime:
         _warn(
-            f"the jobs take at least {seconds:,.0f} s, and the sampler's "
+            f"the jobs take about {seconds:,.0f} s, and the sampler's "
             f"{type(submitter.session).__name__} ends after {lifetime:,.0f} s; "
             "those that it drops are sent again when the run is resumed in a new one"
         )

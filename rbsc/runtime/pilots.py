@@ -1,0 +1,220 @@
+"""What one run would cost at any budget, and how far off it would be: by formula, or by pilots.
+
+A pilot is a small run under the simulated noise, which is compared with the exact values.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from rbsc.compiler.executable import Executable
+from rbsc.errors import RbscError
+from rbsc.limits import MAX_SHOTS
+from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
+from rbsc.mitigation.catalog import chosen_corrections
+from rbsc.runtime.backends.base import Backend, Demand, Place, Work
+from rbsc.runtime.backends.simulator import NoisyBackend
+from rbsc.runtime.billing import Overheads, Usage, prices_of
+from rbsc.runtime.budgets import Budget, can_train, copies_to_calibrate
+from rbsc.runtime.estimate import NoShotLeft, estimate
+from rbsc.runtime.execute import execute as execute_jobs
+from rbsc.runtime.jobs import Job, Sampled, device_limits
+from rbsc.runtime.options import RunOptions
+from rbsc.runtime.plan import plan_run
+from rbsc.runtime.store import Memory
+from rbsc.runtime.tuning import budget_for, corrected, forecast_of, permutations_for
+from rbsc.simulation.ideal.execute import check_batch_fits, execute
+from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
+from rbsc.simulation.noisy.model import NoiseModel
+from rbsc.simulation.noisy.noise import NO_NOISE, Noise
+from rbsc.simulation.noisy.timeline import Unsupported
+
+# Gives so many rows of the inputs that a run is to have, or of others like them.
+Draw = Callable[[int, np.random.Generator], Arrays]
+
+# A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
+# shots from the error that stays. It draws sets for enough values, within these counts.
+_MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
+# A set's values share one regression and its error, so twice the fewest are drawn below so many.
+_FEW_VALUES = 32
+# Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
+_USUAL_WORK, _MOST_WORK = 8.0, 300.0
+# Seconds that setting up and fitting one more copy of a circuit take.
+_WORK_PER_COPY = 0.05
+# For n values, this many times √n of an input's shots must pass post-selection.
+_FEWEST_KEPT = 50
+_LEFT_OUT = "the formula leaves out detuning, drift and over-rotation"
+
+
+class Forecaster:
+    """For `rows` inputs of an executable. It goes by formula until a pilot has run."""
+
+    def __init__(
+        self,
+        executable: Executable,
+        rows: int,
+        draw: Draw,
+        noise: Noise | None,
+        overheads: Overheads | None,
+    ) -> None:
+        check_batch_fits(executable.program, rows)
+        self.executable, self.rows, self._draw, self._noise = executable, rows, draw, noise
+        self._overheads, self.prices = overheads, prices_of(executable, overheads)
+        self._corrections = chosen_corrections(executable.scheme, None, noise is not None)
+        self._formula = forecast_of(executable, noise or NO_NOISE)
+        self._limits = device_limits(executable, self.prices.shot)
+        self._values, self._piloted_shots = math.prod(executable.scheme.shape), 0
+        # The last pilot's findings, and the formula's for the same run.
+        self._piloted: tuple[Forecast, Forecast] | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        return self._piloted is not None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if (noise := self._noise) is None:
+            return ()
+        if self.is_simulated:
+            return self._simulator.notes
+        is_partial = bool(noise.detuning or noise.drift or noise.over_rotation)
+        return (_LEFT_OUT,) * is_partial + NoiseModel(self.executable.device, noise).notes
+
+    def forecast(self, shots: int) -> Forecast:
+        """With all corrections. A pilot scales the formula by how far that was off."""
+        found = self._by_formula(self._budget(shots, self.rows))
+        if self._piloted is None:
+            return found
+        seen, expected = self._piloted
+        floor = seen.floor * (found.floor / expected.floor if expected.floor else 1)
+        return Forecast(seen.kept, seen.variance * found.variance / expected.variance, floor)
+
+    def rough_usage(self, shots: int) -> Usage:
+        """Quick enough to search by."""
+        budget = self._budget(shots, self.rows)
+        return budget.usage(self._limits, self.prices._replace(copies=budget.copies))
+
+    def usage(self, shots: int) -> Usage:
+        """As the run itself will decide it."""
+        options = RunOptions(_RealDevice(self._noise, self._overheads), shots)
+        return plan_run(self.executable, Batch((self.rows,), {}, {}), options, seed=0).usage
+
+    def _budget(self, shots: int, rows: int) -> Budget:
+        executable, prices = self.executable, self.prices
+        if can_train(executable.program, self._corrections):
+            room = copies_to_calibrate(shots, rows, len(executable.circuits))
+            prices = prices._replace(copies=min(room or prices.copies, prices.copies))
+        asked = self._formula, shots, rows, self._corrections, prices
+        return budget_for(executable, *asked, as_for_rows=self.rows)
+
+    def _by_formula(self, budget: Budget) -> Forecast:
+        return corrected(self.executable, self._formula, budget, self._corrections)
+
+    def pilot(self, shots: int) -> bool:
+        """Errors do not fall just as 1/√shots, so a pilot runs near the plan's. Whether one did."""
+        if self._noise is not None:
+            with suppress(Unsupported, NoShotLeft):
+                near, last = self._bearable(shots), self._piloted_shots
+                if near and not last / 2 < near < 2 * last:
+                    expected = self._by_formula(self._budget(near, self._pilot_rows))
+                    self._piloted, self._piloted_shots = (self._measured(near), expected), near
+                    return True
+        return False
+
+    @property
+    def _pilot_rows(self) -> int:
+        return min(self.rows, _MOST_ROWS)
+
+    @property
+    def _fewest_sets(self) -> int:
+        return _FEWEST_SETS * (2 if self._pilot_rows * self._values < _FEW_VALUES else 1)
+
+    @cached_property
+    def _simulator(self) -> NoisyBackend:
+        def permutations(_: Noise) -> int:
+            asked = self._formula, TYPICAL_SHOTS, self.rows, self._corrections, self.prices
+            return permutations_for(self.executable, *asked)
+
+        demand = Demand(self.executable, TYPICAL_SHOTS, self.prices, permutations, False, None)
+        return NoisyBackend(demand, self._noise or NO_NOISE)
+
+    def _work(self, shots: int) -> float:
+        """For one set of weights."""
+        jobs = self._budget(shots, self._pilot_rows).jobs(self._simulator.limits)
+        each_copy = _WORK_PER_COPY * len(self.executable.packed) * len(self.executable.circuits)
+        return 2 * (self._simulator.work_of(jobs) + each_copy)
+
+    def _bearable(self, wanted: int) -> int:
+        """Fewer shots if time asks for it, and more if too few would pass. 0 if that is slow."""
+        circuits, rows = len(self.executable.circuits), self._pilot_rows
+        fewest = _FEWEST_KEPT * circuits * math.sqrt(self._values) / self.forecast(wanted).kept
+        work_per_shot = _FEWEST_SETS * 2 * rows * self._simulator.shot_seconds
+        affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
+        shots = math.ceil(max(min(wanted, affordable), fewest))
+        # It must try all copies that the run will have.
+        while (
+            shots <= MAX_SHOTS
+            and self._budget(shots, rows).copies < self._budget(wanted, self.rows).copies
+        ):
+            shots *= 2
+        is_bearable = shots <= MAX_SHOTS and self._fewest_sets * self._work(shots) <= _MOST_WORK
+        return shots if is_bearable else 0
+
+    def _measured(self, shots: int) -> Forecast:
+        program, random = self.executable.program, np.random.default_rng(0)
+        enough = _ENOUGH_VALUES / (self._pilot_rows * self._values)
+        sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), self._fewest_sets)
+        options = RunOptions(_Reusing(self.executable, self._simulator, self._overheads), shots)
+        errors, kept = [], []
+        for seed in range(2 * math.ceil(sets)):
+            if seed % 2 == 0:
+                inputs = self._draw(self._pilot_rows, random)
+                batch, exact = checked(program.inputs, inputs), execute(program, inputs)
+            run = plan_run(self.executable, batch, options, seed, as_for_rows=self.rows)
+            counts = execute_jobs(run, store := Memory([run.executable]))
+            # Values that are drawn towards their mean would hide how many more shots they need.
+            found = estimate(
+                store.executables, batch.shape, run.corrections, run.training, counts, False
+            )
+            errors.append((found.values - exact).ravel())
+            kept.append(found.kept.mean())
+        first, second = np.concatenate(errors[::2]), np.concatenate(errors[1::2])
+        variance, stays = np.mean((first - second) ** 2) / 2, np.mean(first * second)
+        return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
+
+
+class _Reusing(Place):
+    """A simulator that is set up once for all of a pilot's runs."""
+
+    def __init__(
+        self, executable: Executable, backend: NoisyBackend, overheads: Overheads | None
+    ) -> None:
+        self._executable, self._simulator, self.overheads = executable, backend, overheads
+
+    def _backend(self, demand: Demand) -> Backend:
+        is_same = demand.executable is self._executable
+        return (
+            self._simulator if is_same else NoisyBackend(demand, self._simulator.noise or NO_NOISE)
+        )
+
+
+class _RealDevice(Place, Backend):
+    """The limits and the noise of an executable's device, to plan by."""
+
+    name, is_paid = "device", True
+
+    def __init__(self, noise: Noise | None, overheads: Overheads | None) -> None:
+        self.noise, self.overheads = noise, overheads
+
+    def _backend(self, demand: Demand) -> Backend:
+        self.prices, self.limits = (
+            demand.prices,
+            device_limits(demand.executable, demand.prices.shot),
+        )
+        return self
+
+    def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
+        raise RbscError("a plan sends no jobs")
