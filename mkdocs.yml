@@ -61,6 +61,7 @@ nav:
           - how-to/run.md
           - how-to/simulate-noise.md
           - how-to/resume.md
+          - how-to/ten-minutes.md
           - how-to/run-on-hardware.md
           - how-to/export.md
           - how-to/sample-subsets.md
@@ -78,6 +79,7 @@ nav:
       - explanations/verification.md
       - explanations/corrections.md
       - explanations/noise.md
+      - explanations/packing.md
       - explanations/twirling.md
       - explanations/models.md
       - explanations/variational.md
@@ -86,6 +88,7 @@ nav:
   - Results:
       - results/compiler.md
       - results/noise.md
+      - results/billing.md
       - results/models.md
       - results/variational.md
   - Reference:

@@ -8,7 +8,8 @@ from functools import partial
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, timed
 from rbsc.mitigation.catalog import chosen_corrections
-from rbsc.runtime.tuning import corrected, forecast_of
+from rbsc.runtime.billing import prices_of
+from rbsc.runtime.tuning import budget_for, corrected, forecast_of
 from tests.simulation.common import simulated
 
 # Inputs and outputs of pyramids whose amplitudes are read, or with None, all probabilities.
@@ -52,7 +53,9 @@ def main():
             error, _ = simulated(built, sets, ROWS, shots=plan.shots, noise=True)
             quick = forecast_of(built._executable, rbsc.Noise())
             corrections = chosen_corrections(built._executable.scheme, None, noisy=True)
-            quick = corrected(built._executable, quick, plan.shots, ROWS, corrections)
+            prices = prices_of(executable := built._executable, None)
+            budget = budget_for(executable, quick, plan.shots, ROWS, corrections, prices)
+            quick = corrected(executable, quick, budget, corrections)
             ratios = [f"{each / error:.2f}" for each in (plan.error, quick.error(plan.shots))]
             print_row(
                 name,

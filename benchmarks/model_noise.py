@@ -13,10 +13,9 @@ from benchmarks.common import print_head, print_row, rms
 from benchmarks.model_experiments import EXPERIMENTS
 from benchmarks.model_tables import Run, arguments
 from rbsc.data import evaluate
-from rbsc.devices.catalog import rep_delay_of
 from rbsc.hybrid import chain
 from rbsc.hybrid.measuring import DeviceRun
-from rbsc.runtime.jobs import shot_seconds
+from rbsc.models.core import checks
 
 # For each experiment: the device, the shots for one run of a program, and the test images.
 CASES = {
@@ -38,14 +37,10 @@ def measure(run, device, shots, images):
         layers.append((values.ravel(), exact(name, **inputs).ravel()))
         return values
 
-    noisy = model._predictions(X, watched, at_once=True)
+    noisy = model._predicted(checks.samples(model, X), watched)
     wanted, zeroed = model.predict_proba(X), model._zeroed(X)
     report = compiled.report(shots=shots)
-    executables = {name: each._executable for name, each in compiled.programs.items()}
-    seconds = sum(
-        shots * report.runs[name] * shot_seconds(build, rep_delay_of(build.device))
-        for name, build in executables.items()
-    )
+    seconds = on_device.seconds / images
     totals = report.to_dict()
     return (
         f"{run.experiment.name} on {device}",

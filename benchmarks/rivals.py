@@ -26,8 +26,7 @@ from rbsc.devices.catalog import fake_backend, resolve
 from rbsc.devices.metrics import measure
 from rbsc.ir.ops import Gate
 from rbsc.ir.readouts import Probabilities
-from rbsc.measurement.events import Events
-from rbsc.runtime.backends.results import outcomes_of
+from rbsc.measurement.events import Events, Outcomes
 from tests.published import bound_circuit, published_program
 
 DECOUPLINGS = {
@@ -49,7 +48,8 @@ def papers_ways(program, device, inputs, noise, shots, seed):
     events, found = Events(published), {}
     for name, circuits in variants.items():
         job = rbsc.NoisySampler(device, noise=noise, seed=seed).run(circuits, shots=shots)
-        tallies = [events.tally(outcomes_of(pub.join_data())) for pub in job.result()]
+        arrays = (pub.join_data().array[None] for pub in job.result())
+        tallies = [events.tally(Outcomes.of_shots(array)) for array in arrays]
         found[name] = np.array([scheme.uncorrected([t]).values[0] for t in tallies])
     return found
 

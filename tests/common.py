@@ -9,11 +9,14 @@ import pytest
 import rbsc
 from rbsc.compiler.passes.context import Context
 from rbsc.devices.catalog import resolve
+from rbsc.runtime.billing import Prices
 from rbsc.simulation.ideal.inputs import random_inputs
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "stored"
 SUITE = DATA / "suite"
+# Those of a Heron: for a job, a parameter set and a shot.
+PRICES = Prices(2.0, 4e-3, 256e-6)
 
 
 def program(text):

@@ -176,6 +176,13 @@ def broken(released, current):
 
     def is_honoured(line):
         name = line.partition("(")[0]
+        if " needs " in line and line.startswith("$"):
+            command, _, needed = line.partition(" needs ")
+            now = (fact.partition(" needs ") for fact in facts)
+            # A command may come to need less.
+            return any(
+                c == command and {*n.split()} <= {*needed.split(), "nothing"} for c, _, n in now
+            )
         return line in facts or (
             _is_signature(line) and name in signatures and _takes_calls_of(signatures[name], line)
         )

@@ -90,5 +90,6 @@ def test_a_command_may_gain_an_option_but_lose_or_change_nothing():
     def needs_more(file: str, data: str, seed: Annotated[int, Option()], shots: Shots = 1): ...
 
     assert broken(commands(released), commands(wider)) == []
+    assert broken(["$ rbsc run needs FILE --to"], ["$ rbsc run needs FILE"]) == []
     for later in (reordered, no_short_flag, new_default, needs_more):
         assert broken(commands(released), commands(later)), later.__name__

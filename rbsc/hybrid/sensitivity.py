@@ -8,7 +8,6 @@ import numpy as np
 
 from rbsc.hybrid.chain import Arrays, Run, runner
 from rbsc.ir.program import Program
-from rbsc.measurement.schemes.base import Scheme
 from rbsc.simulation.ideal.execute import execute
 
 # The chain is repeated with new errors until it has given so many values, or so often.
@@ -28,41 +27,34 @@ def calls_in(
     return calls, chain(runner(programs, evaluate))
 
 
-def sensitivity(
+def mean_square_change(
     chain: Callable[[Run], np.ndarray],
     programs: Mapping[str, Program],
     call: int,
-    scheme: Scheme,
-    error: float,
+    stderr: np.ndarray,
+    is_unit: bool,
 ) -> float:
-    """The mean square by which the exact chain moves, over `error`², if one call is off by that."""
+    """Of the exact chain's values, if one call alone has errors: a row of `stderr` for each input.
+
+    If that call's values are a vector that `is_unit`, all of the error lies across it.
+    """
     exact, random = calls_in(chain, programs)[1], np.random.default_rng(0)
 
-    def disturbed() -> np.ndarray:
+    def disturbed(values: np.ndarray) -> np.ndarray:
+        rows, noise = values.reshape(stderr.shape), random.normal(0, stderr)
+        if is_unit and len(rows.T) > 1:
+            noise -= rows * (rows * noise).sum(axis=1, keepdims=True)
+            noise *= math.sqrt(np.mean(stderr**2) / np.mean(noise**2))
+        return (rows + noise).reshape(values.shape)
+
+    def change() -> np.ndarray:
         numbers = count()
 
         def evaluate(name: str, inputs: Arrays) -> np.ndarray:
             values = execute(programs[name], inputs)
-            return _with_error(values, scheme, error, random) if next(numbers) == call else values
+            return disturbed(values) if next(numbers) == call else values
 
-        return chain(runner(programs, evaluate))
+        return chain(runner(programs, evaluate)) - exact
 
     repeats = min(math.ceil(_ENOUGH_VALUES / exact.size), _MOST_REPEATS)
-    return float(np.mean([(disturbed() - exact) ** 2 for _ in range(repeats)])) / error**2
-
-
-def _with_error(
-    values: np.ndarray, scheme: Scheme, error: float, random: np.random.Generator
-) -> np.ndarray:
-    """Errors of this RMS size, shaped as the scheme's are."""
-    rows = values.reshape(-1, math.prod(scheme.shape))
-    noise, size = random.normal(0, error, rows.shape), rows.shape[1]
-    if scheme.value_range[0] == 0:
-        # A probability's variance grows with it.
-        noise *= np.sqrt(rows.clip(0) / (rows.mean() or 1))
-    elif scheme.complete and size > 1:
-        # The norm is known, so all of the error lies across the vector.
-        noise = (noise - rows * (rows * noise).sum(axis=1, keepdims=True)) * (
-            size / (size - 1)
-        ) ** 0.5
-    return (rows + noise).clip(*scheme.value_range).reshape(values.shape)
+    return float(np.mean([change() ** 2 for _ in range(repeats)]))

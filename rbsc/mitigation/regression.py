@@ -7,11 +7,12 @@ explain goes into the error bars.
 """
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from rbsc.compiler.executable import Executable
 from rbsc.devices.metrics import leftover_zz
 from rbsc.measurement.estimates import (
     LEAST_GAIN,
@@ -27,6 +28,7 @@ from rbsc.measurement.response import Mitigated, Mixing, Response
 from rbsc.measurement.schemes.base import MeanSigns
 from rbsc.mitigation.correction import Context, Correction, Measured
 from rbsc.simulation.ideal.execute import execute
+from rbsc.simulation.ideal.inputs import Arrays
 
 # Before any data, a gain is taken to be 1 and an offset 0, give or take this much.
 _PRIOR_SPREAD = 0.3
@@ -59,7 +61,7 @@ class Regression(Correction):
         super().__init__(run)
         self._has_fitted_all = True
         self._gains = defaultdict[int, float](float)  # for each circuit, that of its best copy
-        self._ideal_frequencies = cache(self._ideal_frequencies_of)
+        self._ideal_frequencies = cache(partial(ideal_frequencies, run.executable, run.training))
 
     def response(self, found: Mitigated, circuit: Measured) -> Mitigated:
         executable, tally = self.run.executable, circuit.training
@@ -99,15 +101,17 @@ class Regression(Correction):
         self.run.notes.append(f"no regression: {reason}")
         return found
 
-    def _ideal_frequencies_of(self, circuit: int) -> np.ndarray:
-        executable = self.run.executable
-        scheme, sizes = executable.scheme, [each.events.size for each in executable.compiled]
-        if isinstance(scheme, MeanSigns):
-            values = execute(executable.program, self.run.training).reshape(-1, sum(sizes))
-            return np.split(scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
-        counted = executable.compiled[circuit].counted
-        inputs = {name: self.run.training[name] for name in counted.inputs}
-        return execute(counted, inputs).reshape(-1, sizes[circuit])
+
+def ideal_frequencies(executable: Executable, inputs: Arrays, circuit: int) -> np.ndarray:
+    """Of a circuit's events without noise, with a row for each input."""
+    scheme, sizes = executable.scheme, [each.events.size for each in executable.compiled]
+    if isinstance(scheme, MeanSigns):
+        values = execute(executable.program, inputs).reshape(-1, sum(sizes))
+        return np.split(scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
+    counted = executable.compiled[circuit].counted
+    return execute(counted, {name: inputs[name] for name in counted.inputs}).reshape(
+        -1, sizes[circuit]
+    )
 
 
 class _Kind(NamedTuple):
@@ -177,7 +181,9 @@ def _fit(
     for _ in range(2):
         common = _common_line(seen.values, true, noise + unevenness, guess, kind.shift, spread)
         misfit = seen.values - common.mean(true)
-        typical = (UNEVEN * (1 - common.gain[0])) ** 2 + UNEVEN**2 * common.covariance[0, 0, 0]
+        # One copy's gain is far less certain than that of all, which is no sign of more scatter.
+        lost, unsure = (1 - common.gain[0]) ** 2, common.covariance[0, 0, 0]
+        typical = UNEVEN**2 * (max(lost - unsure * (1 - 1 / spread), 0) + unsure / spread)
         typical = kind.alone**2 * typical + (_BY_PHASE * phase) ** 2 if is_alone else typical
         unevenness = _likely_variance(misfit, noise, typical * np.var(true) + 1e-18)
     if permutations > 1:

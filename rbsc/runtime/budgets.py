@@ -209,8 +209,9 @@ def share_out(
         training = max(_FEWEST_TRAINING, min(training, spared * rows // wanted))
         spared = max(spared, min(-(-training * wanted // max(rows, 1)), int(each * _LARGEST_SHARE)))
     training_shots = spared * rows // (training * copies)
+    # An input is on two copies at least, so that it survives the death of one.
     if not trains or training_shots < _FEWEST_TRAINING_SHOTS or spared == each:
-        spread = _cheapest_spread(each, rows, prices, least=max(permutations, 1 + trains))
+        spread = _cheapest_spread(each, rows, prices, least=max(permutations, 2))
         return Budget(circuits, rows, each, copies=copies, spread=spread)
     spread = min(copies, each - spared, max(2, permutations, (each - spared) // training_shots))
     of_training = training, training_shots

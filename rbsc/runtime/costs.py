@@ -153,7 +153,7 @@ def plan(
 ) -> Plan:
     """For random inputs and weights."""
     program, goal = executable.program, goal.checked()
-    forecaster = Forecaster(executable, rows, partial(_random_batch, program), noise, overheads)
+    forecaster = Forecaster(executable, rows, partial(random_batch, program), noise, overheads)
     spread = forecast_of(executable, NO_NOISE).spread
     values, count = (
         np.array([-spread, spread]),
@@ -299,7 +299,7 @@ def _advice(
     return [f"the answer would be mostly noise: {figures}; {remedy}"]
 
 
-def _random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:
+def random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:
     """Data for each row, and weights that all share."""
     shared = {name: array[0] for name, array in valid_inputs(program, 1, random).items()}
     return shared | valid_inputs(program, rows, random, inputs_to_vary(program))

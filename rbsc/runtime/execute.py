@@ -42,7 +42,7 @@ def planned(
             folder = stack.enter_context(temporary_folder())
         if folder:
             decided = plan.seed, batch.shape, stored_names(plan.corrections), plan.training_rows
-            manifest = Manifest(plan.request, uuid4().hex, *decided, plan.jobs)
+            manifest = Manifest(plan.request, uuid4().hex, *decided, plan.jobs, plan.seconds)
             folder.begin(manifest, plan.executable, batch, plan.training)
         yield plan, folder or Memory([plan.executable])
 
@@ -59,7 +59,7 @@ def execute(plan: RunPlan, store: Store) -> Sampled:
         with reporting(plan.options.progress, "jobs", len(plan.jobs)) as show:
             first = len(plan.jobs) - len(missing) + 1
             for done, (job, counts) in enumerate(plan.backend.sample(work, missing), first):
-                even_share = plan.usage.seconds / len(plan.jobs)
+                even_share = plan.seconds and plan.seconds / len(plan.jobs)
                 yield job, counts._replace(seconds=counts.seconds or even_share)
                 show(done)
 

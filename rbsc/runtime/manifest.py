@@ -31,6 +31,7 @@ class Manifest(NamedTuple):
     corrections: tuple[str, ...]
     probes: int  # the number of training inputs
     jobs: list[Job]
+    seconds: float | None  # the planned bill, unless the folder is older than bills
 
 
 def identity(executable: Executable, batch: Batch, seed: int | None) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from rbsc.mitigation.catalog import Chosen, chosen_corrections
 from rbsc.mitigation.permutation_twirling import SERIES, permuted_angles
 from rbsc.runtime.backends.base import Backend, Demand
 from rbsc.runtime.billing import Usage, prices_of
-from rbsc.runtime.budgets import Budget, can_train, copies_to_calibrate, training_inputs
+from rbsc.runtime.budgets import can_train, copies_to_calibrate, training_inputs
 from rbsc.runtime.jobs import Job, device_limits
 from rbsc.runtime.manifest import (
     difference,
@@ -51,8 +51,8 @@ class RunPlan:
     verifies: bool
     training_rows: int
     jobs: list[Job]
-    budget: Budget
     usage: Usage  # on the device, whose jobs a simulator's need not be
+    seconds: float | None  # its bill; or that of the run which this resumes, if it had one
     earlier_training: Arrays | None = None
 
     @cached_property
@@ -155,7 +155,7 @@ def plan_run(
     jobs = budget.jobs(backend.limits)
     usage = budget.usage(device_limits(executable, prices.shot), prices)
     tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
-    decided = seed, chosen, verifies, budget.training, jobs, budget, usage
+    decided = seed, chosen, verifies, budget.training, jobs, usage, usage.seconds
     plan = RunPlan(tuned, batch, options, backend, *decided)
     return _resumed(plan, earlier) if earlier else plan
 
@@ -170,7 +170,7 @@ def _as_begun(given: Executable, stored: Executable) -> Executable:
 
 
 def _resumed(plan: RunPlan, earlier: EarlierRun) -> RunPlan:
-    request, _, seed, _, stored_corrections, training_rows, jobs = earlier.manifest
+    request, _, seed, _, stored_corrections, training_rows, jobs, seconds = earlier.manifest
     if key := difference(request, plan.request, plan.backend.can_move):
         folder = plan.options.folder
         raise RbscError(
@@ -179,6 +179,5 @@ def _resumed(plan: RunPlan, earlier: EarlierRun) -> RunPlan:
     if plan.options.corrections is None and "pardon" not in stored_corrections:
         # A run that began without soft post-selection ends as `decode_run` would have it.
         plan = replace(plan, corrections=plan.corrections - {"soft_postselect"})
-    return replace(
-        plan, seed=seed, training_rows=training_rows, jobs=jobs, earlier_training=earlier.training
-    )
+    plan = replace(plan, seed=seed, jobs=jobs, seconds=seconds)
+    return replace(plan, training_rows=training_rows, earlier_training=earlier.training)

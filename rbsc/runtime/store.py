@@ -132,7 +132,7 @@ class RunFolder:
         elif not all(map(self.has_counts, self.manifest.jobs)):
             # An older rbsc must not take up a folder that this one has added to.
             with reading_document(self.path / "run.json", *FORMAT) as content:
-                fields = {name: content[name] for name in Manifest._fields}
+                fields = {name: content.get(name) for name in Manifest._fields}
             write_document(self.path / "run.json", *FORMAT, fields)
         inputs = {n: a.reshape(batch.leading[n] + a.shape[1:]) for n, a in batch.arrays.items()}
         for name, arrays in (("inputs.npz", inputs), ("calibration.npz", training)):
@@ -220,7 +220,8 @@ class RunFolder:
         for job, (outcomes, errors, notes, version, seconds, dead) in sampled:
             arrays = {"row": outcomes.row, "outcome": outcomes.packed, "count": outcomes.times}
             arrays |= {"readout_errors": errors, "notes": np.array(notes, str)}
-            arrays |= {"seconds": np.array(seconds, float), "dead": np.array(dead, int)}
+            arrays["seconds"] = np.array(self._bill(job) if seconds is None else seconds)
+            arrays["dead"] = np.array(dead, int)
             arrays["circuits"] = np.array(digest_of_circuits(self.executables[version]))
             write_named(self.file(job, "npz"), arrays | {"stamp": np.array(self._stamp(job))})
         if missing := sum(not self.has_counts(job) for job in jobs):
@@ -247,6 +248,7 @@ class RunFolder:
         return Counts(outcomes, errors, notes, version, seconds, dead)
 
     def _bill(self, job: Job) -> float:
+        """For a run that was planned without one."""
         return self._prices.usage([job]).seconds
 
     @cached_property

@@ -13,6 +13,7 @@ from rbsc.simulation.ideal.inputs import Arrays
 
 
 def upgraded_manifest(content: Content) -> Manifest:
+    content = {"seconds": None, **content}
     found = Manifest(*(content[field] for field in Manifest._fields))
     # Older jobs lack the last fields, whose defaults are right for them.
     jobs = [Job(*job) for job in found.jobs]
@@ -41,6 +42,5 @@ def upgraded_counts(
         labels = {"circuits": digest_of_circuits(first), "stamp": stamp, "notes": np.array([], str)}
         arrays = arrays | {name: np.asarray(label) for name, label in labels.items()}
         arrays["readout_errors"] = mean_errors(first, job)
-    if "seconds" not in arrays:
-        arrays = arrays | {"seconds": np.array(bill(job)), "dead": np.array([], int)}
-    return arrays
+    arrays = {"dead": np.array([], int), **arrays}
+    return arrays if "seconds" in arrays else arrays | {"seconds": np.array(bill(job))}

@@ -12,7 +12,7 @@ from rbsc.mitigation.permutation_twirling import SERIES, SignedPermutation, perm
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import Limits
 from rbsc.simulation.ideal.inputs import checked
-from tests.common import compiled, inputs_for, program, rms
+from tests.common import PRICES, compiled, inputs_for, program, rms
 from tests.search.faults import decoded_exactly
 
 LAYER = "qubits 5|load x 0:5|pyramid w 0:5 outputs=2|read amplitudes 3:5 method=ancilla"
@@ -82,7 +82,7 @@ def test_within_a_series_each_entry_takes_every_place_and_both_signs():
 
 @given(st.integers(1100, 10**5), st.integers(1, 100), st.integers(2, 16), st.booleans())
 def test_every_input_meets_its_shuffles_evenly_within_the_budget(shots, rows, count, is_real):
-    budget = share_out(shots, rows, 1, True)._replace(permutations=range(count))
+    budget = share_out(shots, rows, 1, True, PRICES, count)._replace(permutations=range(count))
     jobs = budget.jobs(Limits(executions=200_000, carries_training=is_real))
     taken = np.zeros((rows + budget.training, count), int)
     for job in jobs:
@@ -119,7 +119,7 @@ def test_a_shuffled_run_decodes_again_with_other_corrections(tmp_path):
     ["amplitudes 0:5 method=ancilla", "amplitudes 3,0,4 method=ancilla"],
 )
 def test_a_bare_loader_is_shuffled_too(read, monkeypatch):
-    monkeypatch.setattr("rbsc.runtime.plan.permutations_for", lambda *_: 7)
+    monkeypatch.setattr("rbsc.runtime.tuning.permutations_for", lambda *_: 7)
     built = compiled(f"qubits 5|load x 0:5|read {read}")
     inputs = inputs_for(built.program)
     assert built._executable.dense_layer

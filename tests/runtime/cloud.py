@@ -52,23 +52,39 @@ class SentJob:
         return converter.decoder(converter.model.model_validate_json(text))[0]
 
     @property
-    def pub(self):
-        """The circuit, angles and shots of a job that is not twirled."""
+    def pubs(self):
+        """The circuit, angles and shots of each, in a job that is not twirled."""
         if self.request["program_id"] == "sampler":
-            (pub,) = self.request["params"]["pubs"]
-            return pub.circuit, pub.parameter_values.as_array(pub.circuit.parameters), pub.shots
+            return [
+                (pub.circuit, pub.parameter_values.as_array(pub.circuit.parameters), pub.shots)
+                for pub in self.request["params"]["pubs"]
+            ]
         program = self.program
-        (item,) = program.items
-        return item.circuit, item.circuit_arguments, program.shots
+        return [(item.circuit, item.circuit_arguments, program.shots) for item in program.items]
+
+    @property
+    def pub(self):
+        (only,) = self.pubs
+        return only
 
     @property
     def executions(self):
-        _, angles, shots = self.pub
-        return len(angles) * shots
+        return sum(len(angles) * shots for _, angles, shots in self.pubs)
 
     @property
     def couplers(self):
-        return {frozenset(qubits) for _, qubits in uses(self.pub[0]) if len(qubits) == 2}
+        pairs = (qubits for circuit, *_ in self.pubs for _, qubits in uses(circuit))
+        return {frozenset(qubits) for qubits in pairs if len(qubits) == 2}
+
+    @property
+    def rep_delay(self):
+        params = json.loads(json.dumps(self.request["params"], cls=RuntimeEncoder))
+        return params["options"]["rep_delay"]
+
+    def bill(self, seconds_a_shot):
+        """With 2 s for the job, and 4 ms for each parameter set."""
+        sets = sum(len(angles) for _, angles, _ in self.pubs)
+        return 2 + 0.004 * sets + self.executions * seconds_a_shot
 
 
 class Cloud:
@@ -82,6 +98,7 @@ class Cloud:
             self.configuration["default_rep_delay"] = rep_delay * 1e6
         self.calibrations = [_snapshot(device, "props")]
         self.assignment_errors, self.tells_history = False, True
+        self.flipped = []  # qubits that always read wrong
         self.jobs, self.batches, self.closed, self.calls = [], [], [], []
         self.usage, self.batch_lifetime = {}, 600
         # By the order of sending: a job's states, and a function that spoils its result.
@@ -132,17 +149,20 @@ class Cloud:
             np.array([[qubit[name] for name in _MISREADS] for qubit in values])
             * self.assignment_errors
         )
+        errors[self.flipped] = 1
         if job.request["program_id"] == "sampler":
-            bits = BitArray.from_bool_array(_sampled(*job.pub, errors, random), order="little")
-            result = PrimitiveResult([SamplerPubResult(DataBin(meas=bits, shape=bits.shape))])
-            return json.dumps(result, cls=RuntimeEncoder)
-        program = job.program
-        (item,) = program.items
-        angles, arrays = _angles_and_flips(item)
-        arrays["meas"] = _sampled(item.circuit, angles, program.shots, errors, random)
-        tensors = {name: CompressedTensorModel.from_numpy(array) for name, array in arrays.items()}
+            arrays = (_sampled(*pub, errors, random) for pub in job.pubs)
+            bits = (BitArray.from_bool_array(array, order="little") for array in arrays)
+            results = [SamplerPubResult(DataBin(meas=each, shape=each.shape)) for each in bits]
+            return json.dumps(PrimitiveResult(results), cls=RuntimeEncoder)
+        program, items = job.program, []
+        for item in program.items:
+            angles, arrays = _angles_and_flips(item)
+            arrays["meas"] = _sampled(item.circuit, angles, program.shots, errors, random)
+            tensors = {name: CompressedTensorModel.from_numpy(a) for name, a in arrays.items()}
+            items.append(schema.QuantumProgramResultItemModel(results=tensors, metadata={}))
         return schema.QuantumProgramResultModel(
-            data=[schema.QuantumProgramResultItemModel(results=tensors, metadata={})],
+            data=items,
             metadata={"chunk_timing": []},
             passthrough_data=program.passthrough_data,
             semantic_role="sampler_v2",

@@ -165,11 +165,12 @@ def test_a_paid_sampler_gets_no_wrong_circuit(built, tmp_path):
 
 
 class Halving(Backend):
-    """Runs each row twice with half its shots, as packing would, and adds the two up."""
+    """Runs each row twice with half its shots, and adds the two up."""
 
     def __init__(self, inner, seen):
         self._inner, self._seen = inner, seen
         self.name, self.noise, self.limits = f"halves on {inner.name}", inner.noise, inner.limits
+        self.prices = inner.prices
 
     def sample(self, work, jobs):
         def doubled(executable, half):

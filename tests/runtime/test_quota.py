@@ -37,7 +37,7 @@ def test_nothing_is_sent_once_the_limit_is_reached(cloud, run, way, usage):
 @pytest.mark.parametrize("bound", ["limit", "allocation"])
 def test_too_few_resource_units_are_pointed_out(cloud, run, bound):
     cloud.usage = {"crn:first": {f"usage_{bound}_ru": 10, "usage_consumed_ru": 9.9}}
-    with pytest.warns(UserWarning, match=rf"3\.7 resource units, .* has 0\.1 left of its {bound}"):
+    with pytest.warns(UserWarning, match=rf"3\.9 resource units, .* has 0\.1 left of its {bound}"):
         run()
 
 

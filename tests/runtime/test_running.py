@@ -32,7 +32,7 @@ from rbsc.runtime.backends import simulator as simulated
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import MAX_EXECUTIONS, Limits
 from rbsc.simulation.aer import Aer
-from tests.common import DATA, compiled, inputs_for, program, rms
+from tests.common import DATA, PRICES, compiled, inputs_for, program, rms
 
 LAYER = "qubits 3|load x 0:3|pyramid w 0:3|read amplitudes 1:3 method=ancilla"
 PAIR = "qubits 2|load x 0:2|read probabilities 0:2"
@@ -56,7 +56,7 @@ def same(first, second):
 @given(st.integers(3, 10**7), st.integers(1, 3000), st.integers(1, 3), st.booleans(), st.data())
 def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, trains, data):
     limits = Limits(data.draw(st.integers(100, 5000)), data.draw(st.integers(10**6, 10**8)))
-    budget = share_out(shots, rows, circuits, trains)
+    budget = share_out(shots, rows, circuits, trains, PRICES)
     taken = np.zeros((circuits, rows + budget.training), int)
     for job in budget.jobs(limits):
         assert job.stop - job.start <= limits.rows
@@ -70,7 +70,7 @@ def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, trains, 
 
 @given(st.integers(100, 10**5), st.integers(1, 1000), st.integers(1, 3), st.integers(10**4, 10**6))
 def test_a_devices_jobs_all_carry_calibration_inputs(shots, rows, circuits, executions):
-    budget = share_out(shots, rows, circuits, True)
+    budget = share_out(shots, rows, circuits, True, PRICES)
     jobs = budget.jobs(Limits(executions=executions, carries_training=True))
     taken = np.zeros((circuits, rows + budget.training), int)
     for job in jobs:
@@ -88,7 +88,9 @@ def test_a_devices_jobs_all_carry_calibration_inputs(shots, rows, circuits, exec
 def test_a_plan_waits_as_long_between_shots_as_its_device_does(tmp_path):
     path, original = tmp_path / "saved.json", compiled(PAIR, "miami")
     plan = original.plan(0.01)
-    assert plan.seconds == pytest.approx(plan.total_shots * 4e-3, rel=0.01)
+    assert plan.seconds == pytest.approx(
+        2 + (plan.parameter_sets + plan.total_shots) * 4e-3, rel=0.01
+    )
     original.save(path)
     content = json.loads(path.read_text())
     device = content["device"]
@@ -104,9 +106,8 @@ def test_a_plan_gives_its_precision(built, noise):
     result = built.run(inputs, shots=plan.shots, noise=noise, seed=0)
     assert 0.015 < rms(result.values, rbsc.execute(built.program, inputs)) < 0.025
     assert plan.total_shots <= 40 * plan.shots
-    assert plan.seconds == pytest.approx(
-        plan.total_shots * (250e-6 + built.report().circuits[0].duration)
-    )
+    shots = plan.total_shots * (252.3e-6 + built.report().circuits[0].duration)
+    assert plan.seconds == pytest.approx(2 * plan.jobs + 4e-3 * plan.parameter_sets + shots)
 
 
 @pytest.mark.parametrize(

@@ -436,7 +436,7 @@ def test_a_plan_foretells_the_jobs(cloud, run):
 @both_ways
 def test_a_run_that_the_time_left_cannot_cover_is_refused_before_it_spends(cloud, run, way):
     cloud.usage = {"crn:first": {"usage_limit_seconds": 600, "usage_consumed_seconds": 450}}
-    with pytest.raises(RbscError, match=r"at least 22\d.\d s, and the instance has 150 s left"):
+    with pytest.raises(RbscError, match=r"about 23\d.\d s, and the instance has 150 s left"):
         run(way)
     assert not cloud.jobs
     run(way, shots=SHOTS // 2)
@@ -644,7 +644,7 @@ def test_a_half_finished_run_of_version_1_resumes(run, tmp_path):
     result = run(built=built, on=cloud, inputs=inputs, folder=folder, atol=0.08)
     assert numbers(cloud)[6:] == [3]
     same(result, rbsc.decode_run(folder))
-    assert json.loads((folder / "run.json").read_text())["version"] == 3
+    assert json.loads((folder / "run.json").read_text())["version"] == 4
 
 
 def test_a_samplers_half_finished_run_of_version_1_resumes(cloud, run, tmp_path):

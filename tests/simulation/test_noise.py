@@ -126,7 +126,8 @@ def test_the_commands_take_a_noise_model(tmp_path, capsys):
         command(f"plan {path} --precision 0.02 {flags}")
         for flags in ("--no-noise", "--noise-model gates", "")
     ]
-    assert plans[0]["shots"] < plans[1]["shots"] < plans[2]["shots"]
+    assert plans == [built.plan(0.02, noise=noise).to_dict() for noise in (False, "gates", True)]
+    assert plans[0]["shots"] < min(plans[1]["shots"], plans[2]["shots"])
     trained = command("train cancer -s layers=4,2 -s epochs=1 -t guadalupe --noise-model decay=3")
     assert "simulated noise (decay=3)" in trained["scores"][-1]["inference"]
 

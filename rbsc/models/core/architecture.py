@@ -28,6 +28,7 @@ RunForKey = Callable[[Array], Run]
 Activation = Literal["sigmoid", "tanh", "relu"]
 # Keeps layer normalisation finite where all features are equal.
 _LEAST_VARIANCE = 1e-5
+_jitted = jax.jit(differentiable, static_argnums=0)
 
 
 class Architecture(ABC):
@@ -224,7 +225,8 @@ class Architecture(ABC):
         measure = device(key)
 
         def run(name: str, /, **inputs: Array) -> Array:
-            exact = self._in_jax(name, **inputs)
+            with jax.disable_jit(False):
+                exact = _jitted(self.programs[name], inputs)
             values = measure(name, **jax.lax.stop_gradient(inputs))
             return values + (exact - jax.lax.stop_gradient(exact))
 

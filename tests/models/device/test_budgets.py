@@ -1,0 +1,208 @@
+"""Models and the bill: plans for a data set, packing, and training within a limit."""
+
+import json
+
+import numpy as np
+import pytest
+
+import rbsc
+from rbsc import RbscError
+from rbsc.cli import main
+from rbsc.models import create, load_compiled
+from tests.common import DATA, rms
+from tests.models.common import MODELS, untrained
+
+SETTINGS = {"layers": (4, 3), "learning_rate": 0.2, "decay": 1, "normalize": False}
+
+
+@pytest.fixture(scope="module")
+def iris():
+    return rbsc.data.load("iris")
+
+
+@pytest.fixture(scope="module")
+def model(iris):
+    return create("orthogonal", layers=(4, 4, 3), random_state=0).fit(*iris.train)
+
+
+@pytest.mark.parametrize(("device", "copies"), [("guadalupe", 1), ("kingston", 3)])
+def test_a_models_plan_foretells_its_bill_and_its_error(model, iris, device, copies):
+    compiled, X = model.compile(device, copies=copies, effort=0.3), iris.train.X
+    plan = compiled.plan(X, seconds=60)
+    found = [compiled.predict_proba(X, shots=plan.shots, noise=True, seed=n) for n in range(4)]
+    assert 57 < plan.seconds <= 60
+    assert compiled.seconds == pytest.approx(4 * plan.seconds)
+    assert plan.error == pytest.approx(rms(np.array(found), model.predict_proba(X)), rel=0.3)
+
+
+def test_a_layer_gets_shots_by_its_effect_on_the_output():
+    model = untrained(create("orthogonal", layers=(3, 3, 3, 2), activation="tanh"))
+    model.weights_ |= {"log_gain0": np.array(-3.0), "log_gain1": np.array(-1.0)}
+    compiled, X = (
+        model.compile("lima", effort=0.1),
+        np.random.default_rng(0).normal(size=(60, 3, 4)),
+    )
+    plan = compiled.plan(X, precision=0.003, noise=False)
+    (first, second), (last,) = plan.shots["3to3"], plan.shots["3to2"]
+    assert 5 * first < second < last
+    even = (first + second + last) // 3
+    shared, equal = (
+        rms(
+            np.array([compiled.predict_proba(X, shots=n, seed=s) for s in (0, 1)]),
+            model.predict_proba(X),
+        )
+        for n in (plan.shots, even)
+    )
+    assert shared == pytest.approx(0.003, rel=0.3)
+    assert shared < 0.85 * equal
+
+
+@pytest.mark.parametrize("name", ["assisted", "orthogonal", "compound"])
+def test_any_model_is_planned_and_packed(name):
+    model = untrained(MODELS[name])
+    compiled = model.compile("hanoi", copies=2, avoid=[0], effort=0.1)
+    X = np.random.default_rng(0).normal(size=(30, 3, 4))
+    plan = compiled.plan(X, seconds=100, noise=False)
+    found = [compiled.predict_proba(X, shots=plan.shots, seed=seed) for seed in (0, 1)]
+    assert compiled.verify(X)
+    assert plan.error == pytest.approx(rms(np.array(found), model.predict_proba(X)), rel=0.3)
+    assert all(len(each.report().copies) == 2 for each in compiled.programs.values())
+
+
+@pytest.mark.parametrize(
+    ("shots", "message"),
+    [
+        ({"4to4": 100}, "no budget for the program 4to3"),
+        ({"4to4": 100, "4to2": 100}, "unknown program in shots '4to2'"),
+        ({"4to4": [100], "4to3": [0]}, "the shots of 4to3"),
+    ],
+)
+def test_wrong_budgets_are_refused_before_any_run(model, iris, shots, message):
+    compiled = model.compile("lima", effort=0.1)
+    with pytest.raises(RbscError, match=message):
+        compiled.predict(iris.test.X, shots=shots)
+    assert compiled.seconds == 0
+
+
+def test_a_stored_packed_model_predicts():
+    compiled = load_compiled(DATA / "models" / "compiled-v3.npz")
+    X = [[3, 4], [1, -2]]
+    assert len(compiled.programs["2to2"].report().copies) == 2
+    assert compiled.predict_proba(X, seed=0) == pytest.approx(
+        compiled.model.predict_proba(X), abs=0.03
+    )
+
+
+def trained(iris, epochs=2, kind="orthogonal", settings=SETTINGS, **options):
+    model = create(kind, epochs=epochs, random_state=0, **settings)
+    return model.fit(*iris.train, **{"target": "hanoi", "effort": 0.1, "seed": 0} | options)
+
+
+def bill_of(model):
+    return sum(epoch.get("seconds", 0) for epoch in model.history_)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"noise": True},
+        {"copies": 3},
+        {"derivatives": "exact", "noise": True},
+        {"kind": "assisted", "settings": {"layers": (2, 2, 3)}, "noise": True},
+    ],
+)
+def test_training_prints_its_bill_and_tallies_the_same(iris, options, capsys):
+    model = trained(iris, shots=200, **options)
+    assert f"6 steps of training on hanoi take {bill_of(model):,.1f} s" in capsys.readouterr().err
+
+
+def test_training_over_its_limit_sends_nothing_and_resumes_with_only_what_is_left(iris, tmp_path):
+    options = {"shots": 100, "checkpoint": tmp_path / "state", "folder": tmp_path / "runs"}
+    one = bill_of(trained(iris, 1, shots=100))
+    with pytest.raises(RbscError, match=r"over the limit .* derivatives=\"exact\""):
+        trained(iris, seconds=1.9 * one, **options)
+    assert not (tmp_path / "runs").exists()
+    trained(iris, 1, **options)
+    assert bill_of(trained(iris, seconds=1.01 * one, **options)) == pytest.approx(2 * one)
+
+
+def test_training_stops_at_its_limit_even_if_the_forecast_was_too_low(iris, monkeypatch):
+    monkeypatch.setattr("rbsc.models.device.training.TrainingDevice.announce", lambda *_: None)
+    with pytest.raises(RbscError, match=r"training has used [6-9]\.\d s.* limit of 10 s"):
+        trained(iris, shots=10, seconds=10)
+
+
+def test_exact_derivatives_learn_as_measured_ones_do_for_far_less(iris):
+    cheap, dear = (trained(iris, 3, derivatives=each, noise=True) for each in ("exact", "measured"))
+    exact = create("orthogonal", epochs=3, random_state=0, **SETTINGS).fit(*iris.train)
+    losses = [[epoch["loss"] for epoch in model.history_] for model in (cheap, dear, exact)]
+    assert losses[0] == pytest.approx(losses[2], rel=0.05)
+    assert losses[1] == pytest.approx(losses[2], rel=0.05)
+    assert 8 * bill_of(cheap) < bill_of(dear)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        ("orthogonal", SETTINGS),
+        ("assisted", {"layers": (2, 2, 3)}),
+        ("circuit-centric", {"features": 4, "ranges": (1,)}),
+        ("compound-6q", {}),
+    ],
+)
+def test_exact_derivatives_still_take_the_values_from_the_device(iris, kind, settings):
+    X, y = (part[:8] for part in iris.train)
+    data = np.tile(X, 4).reshape(-1, 4, 4) if kind == "compound-6q" else X, y == y[0]
+
+    def loss(shots):
+        model = create(kind, epochs=1, random_state=0, **settings)
+        options = {"target": "hanoi", "effort": 0.1, "seed": 0, "derivatives": "exact"}
+        return model.fit(*data, shots=shots, **options).history_[0]["loss"]
+
+    assert loss(10) != loss(1000)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"derivatives": "cheap"}, "derivatives"),
+        ({"seconds": -1}, "seconds must be a positive"),
+        ({"shots": {"4to3": 10}}, "one number of shots"),
+        ({"target": None, "seconds": 5}, "needs a target"),
+    ],
+)
+def test_wrong_options_of_training_are_refused(iris, options, message):
+    with pytest.raises(RbscError, match=message):
+        trained(iris, **options)
+
+
+def command(capsys, *arguments):
+    with pytest.raises(SystemExit) as stopped:
+        main([str(each) for each in arguments])
+    return stopped.value.code, *capsys.readouterr()
+
+
+def test_the_commands_pack_plan_and_predict_with_the_plans_shots(model, capsys, tmp_path):
+    model.save(plain := tmp_path / "model.npz")
+    saved, prices = tmp_path / "packed.npz", ["--job-seconds", "3", "--rep-delay", "1e-4"]
+    placing = ["-t", "hanoi", "--copies", "2", "--avoid", "0:2,4", "--effort", "0.1"]
+    assert command(capsys, "compile", plain, *placing, "-o", saved)[0] == 0
+    for program in json.loads(command(capsys, "report", saved, "--json")[1])["programs"].values():
+        assert program["copies"] == 2
+        assert {0, 1, 4}.isdisjoint(program["qubits"])
+    _, out, _ = command(capsys, "plan", saved, "iris", "--seconds", "20", "--no-noise", *prices)
+    shots, bill = (
+        line.split()[n] for line, n in zip(out.splitlines()[2:7:4], (-1, -2), strict=True)
+    )
+    code, _, err = command(capsys, "predict", saved, "iris", "--shots", shots, *prices)
+    assert (code, "=" in shots, 19 < float(bill) <= 20) == (0, True, True)
+    assert f"device time: {bill} s" in err
+    for arguments, message in (
+        (["plan", saved, "--seconds", "20"], "name DATA"),
+        (["plan", saved, "iris"], "either a precision or the seconds"),
+        (["predict", saved, "iris", "--copies", "3"], "takes no --copies"),
+        (["predict", plain, "iris", "--avoid", "3"], "--avoid needs a device"),
+        (["predict", saved, "iris", "--shots", "4to4=many"], "shots must be a whole number"),
+    ):
+        code, _, err = command(capsys, *arguments)
+        assert (code, message in err) == (2, True), err
