@@ -46,7 +46,7 @@ _SMALL_FIT = 2**12
 _REFITS = 3
 # Below this gain, a corrected value is mostly amplified noise.
 _FAINT = 0.2
-_FAINT_NOTE = "noise has left under a fifth of the signal, so the values say little"
+FAINT_NOTE = "noise has left under a fifth of the signal, so the values say little"
 _SHRUNK_NOTE = (
     "the errors exceed the values' own spread, so the values were drawn towards their mean; "
     "take more shots or a smaller program"
@@ -87,7 +87,7 @@ class Regression(Correction):
     def values(self, found: Estimate) -> Estimate:
         """Shrinkage. Undoing a small gain can leave values further off than their mean would be."""
         if min(self._gains.values(), default=1) < _FAINT:
-            self.run.notes.append(_FAINT_NOTE)
+            self.run.notes.append(FAINT_NOTE)
         if not (self.run.shrinks and self._has_fitted_all and is_mostly_noise(found)):
             return found
         typical = float(execute(self.run.executable.program, self.run.training).var())

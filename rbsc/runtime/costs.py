@@ -17,8 +17,8 @@ from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.measurement.forecast import TYPICAL_SHOTS
 from rbsc.runtime.billing import Overheads
-from rbsc.runtime.budgets import inputs_to_vary
 from rbsc.runtime.pilots import Forecaster
+from rbsc.runtime.training import inputs_to_vary
 from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import execute

@@ -14,17 +14,21 @@ from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.limits import MAX_SHOTS
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
+from rbsc.measurement.result import Result
 from rbsc.mitigation.catalog import chosen_corrections
+from rbsc.mitigation.regression import FAINT_NOTE
 from rbsc.runtime.backends.base import Backend, Demand, Place, Work
 from rbsc.runtime.backends.simulator import NoisyBackend
 from rbsc.runtime.billing import Overheads, Usage, prices_of
-from rbsc.runtime.budgets import Budget, can_train, copies_to_calibrate
+from rbsc.runtime.budgets import Budget, copies_to_calibrate
 from rbsc.runtime.estimate import NoShotLeft, estimate
 from rbsc.runtime.execute import execute as execute_jobs
 from rbsc.runtime.jobs import Job, Sampled, device_limits
+from rbsc.runtime.layout import jobs_of, usage_of
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.plan import plan_run
 from rbsc.runtime.store import Memory
+from rbsc.runtime.training import can_train
 from rbsc.runtime.tuning import budget_for, corrected, forecast_of, permutations_for
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
 from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
@@ -95,7 +99,7 @@ class Forecaster:
     def rough_usage(self, shots: int) -> Usage:
         """Quick enough to search by."""
         budget = self._budget(shots, self.rows)
-        return budget.usage(self._limits, self.prices._replace(copies=budget.copies))
+        return usage_of(budget, self._limits, self.prices._replace(copies=budget.copies))
 
     def usage(self, shots: int) -> Usage:
         """As the run itself will decide it."""
@@ -143,7 +147,7 @@ class Forecaster:
 
     def _work(self, shots: int) -> float:
         """For one set of weights."""
-        jobs = self._budget(shots, self._pilot_rows).jobs(self._simulator.limits)
+        jobs = jobs_of(self._budget(shots, self._pilot_rows), self._simulator.limits)
         each_copy = _WORK_PER_COPY * len(self.executable.packed) * len(self.executable.circuits)
         return 2 * (self._simulator.work_of(jobs) + each_copy)
 
@@ -167,23 +171,30 @@ class Forecaster:
         program, random = self.executable.program, np.random.default_rng(0)
         enough = _ENOUGH_VALUES / (self._pilot_rows * self._values)
         sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), self._fewest_sets)
-        options = RunOptions(_Reusing(self.executable, self._simulator, self._overheads), shots)
-        errors, kept = [], []
-        for seed in range(2 * math.ceil(sets)):
-            if seed % 2 == 0:
-                inputs = self._draw(self._pilot_rows, random)
-                batch, exact = checked(program.inputs, inputs), execute(program, inputs)
-            run = plan_run(self.executable, batch, options, seed, as_for_rows=self.rows)
-            counts = execute_jobs(run, store := Memory([run.executable]))
-            # Values that are drawn towards their mean would hide how many more shots they need.
-            found = estimate(
-                store.executables, batch.shape, run.corrections, run.training, counts, False
-            )
-            errors.append((found.values - exact).ravel())
-            kept.append(found.kept.mean())
-        first, second = np.concatenate(errors[::2]), np.concatenate(errors[1::2])
+        results, exact = [], []
+        for number in range(math.ceil(sets)):
+            inputs = self._draw(self._pilot_rows, random)
+            results += [self._run(inputs, shots, seed) for seed in (2 * number, 2 * number + 1)]
+            exact.append(execute(program, inputs))
+        values = np.array([result.values for result in results])
+        first, second = values[::2] - exact, values[1::2] - exact
         variance, stays = np.mean((first - second) ** 2) / 2, np.mean(first * second)
-        return Forecast(float(np.mean(kept)), float(variance * shots), math.sqrt(max(stays, 0)))
+        if any(FAINT_NOTE in result.notes for result in results):
+            # So faint a signal is lost for some weights and kept for others. The error bars know.
+            claimed = np.mean([result.stderr**2 for result in results]) - variance
+            stays = max(stays, min(claimed, np.var(exact)))
+        kept = np.mean([result.kept for result in results])
+        return Forecast(float(kept), float(variance * shots), math.sqrt(max(stays, 0)))
+
+    def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
+        batch = checked(self.executable.program.inputs, inputs)
+        options = RunOptions(_Reusing(self.executable, self._simulator, self._overheads), shots)
+        run = plan_run(self.executable, batch, options, seed, as_for_rows=self.rows)
+        counts = execute_jobs(run, store := Memory([run.executable]))
+        # Values that are drawn towards their mean would hide how many more shots they need.
+        return estimate(
+            store.executables, batch.shape, run.corrections, run.training, counts, False
+        )
 
 
 class _Reusing(Place):

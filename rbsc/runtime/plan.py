@@ -13,8 +13,9 @@ from rbsc.mitigation.catalog import Chosen, chosen_corrections
 from rbsc.mitigation.permutation_twirling import SERIES, permuted_angles
 from rbsc.runtime.backends.base import Backend, Demand
 from rbsc.runtime.billing import Usage, prices_of
-from rbsc.runtime.budgets import can_train, copies_to_calibrate, training_inputs
+from rbsc.runtime.budgets import copies_to_calibrate
 from rbsc.runtime.jobs import Job, device_limits
+from rbsc.runtime.layout import jobs_of, usage_of
 from rbsc.runtime.manifest import (
     difference,
     digest_of_circuits,
@@ -24,6 +25,7 @@ from rbsc.runtime.manifest import (
 )
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.store import EarlierRun
+from rbsc.runtime.training import can_train, training_inputs
 from rbsc.runtime.tuning import (
     budget_for,
     forecast_of,
@@ -152,8 +154,8 @@ def plan_run(
     budget = budget_for(executable, forecast, shots, batch.size, chosen, prices, as_for_rows)
     first = seed % _SERIES * SERIES
     budget = budget._replace(permutations=range(first, first + len(budget.permutations)))
-    jobs = budget.jobs(backend.limits)
-    usage = budget.usage(device_limits(executable, prices.shot), prices)
+    jobs = jobs_of(budget, backend.limits)
+    usage = usage_of(budget, device_limits(executable, prices.shot), prices)
     tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
     decided = seed, chosen, verifies, budget.training, jobs, usage, usage.seconds
     plan = RunPlan(tuned, batch, options, backend, *decided)

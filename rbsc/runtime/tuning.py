@@ -16,7 +16,8 @@ from rbsc.ir.recipes import Let, WithReference
 from rbsc.measurement.forecast import Faults, Filling, Forecast, together
 from rbsc.measurement.schemes.interference import Ancilla
 from rbsc.runtime.billing import Prices
-from rbsc.runtime.budgets import Budget, can_train, share_out
+from rbsc.runtime.budgets import Budget, share_out
+from rbsc.runtime.training import can_train
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
 # A run's rows times its permutations. A larger batch is fitted well enough without them.

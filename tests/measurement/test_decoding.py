@@ -15,7 +15,7 @@ import rbsc
 from rbsc import RbscError
 from rbsc.devices.catalog import resolve
 from rbsc.measurement.events import Outcomes, events_of
-from rbsc.runtime import budgets
+from rbsc.runtime import training
 from tests.common import compiled, inputs_for, program, rms, shared_data, suite_program
 from tests.search.faults import decoded_exactly
 
@@ -128,7 +128,7 @@ def test_calibration_never_evaluates_the_users_data(monkeypatch):
         evaluated.append(inputs["x"])
         return rbsc.execute(source, inputs)
 
-    monkeypatch.setattr(budgets, "execute", spy)
+    monkeypatch.setattr(training, "execute", spy)
     monkeypatch.setattr("rbsc.mitigation.regression.execute", spy)
     built = compiled(READOUTS[1])
     inputs = inputs_for(built.program, 3, seed=5)

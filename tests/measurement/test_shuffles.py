@@ -11,6 +11,7 @@ import rbsc
 from rbsc.mitigation.permutation_twirling import SERIES, SignedPermutation, permuted
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import Limits
+from rbsc.runtime.layout import jobs_of
 from rbsc.simulation.ideal.inputs import checked
 from tests.common import PRICES, compiled, inputs_for, program, rms
 from tests.search.faults import decoded_exactly
@@ -83,7 +84,7 @@ def test_within_a_series_each_entry_takes_every_place_and_both_signs():
 @given(st.integers(1100, 10**5), st.integers(1, 100), st.integers(2, 16), st.booleans())
 def test_every_input_meets_its_shuffles_evenly_within_the_budget(shots, rows, count, is_real):
     budget = share_out(shots, rows, 1, True, PRICES, count)._replace(permutations=range(count))
-    jobs = budget.jobs(Limits(executions=200_000, carries_training=is_real))
+    jobs = jobs_of(budget, Limits(executions=200_000, carries_training=is_real))
     taken = np.zeros((rows + budget.training, count), int)
     for job in jobs:
         np.add.at(taken, (job.inputs, job.permutation_of_rows), job.shots)

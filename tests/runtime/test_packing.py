@@ -1,6 +1,7 @@
 """Running packed circuits: on simulators, on samplers, and on IBM's service in this process."""
 
 import json
+import math
 import shutil
 
 import numpy as np
@@ -17,6 +18,7 @@ from rbsc.mitigation.catalog import CORRECTIONS
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.costs import random_batch
 from rbsc.runtime.jobs import Limits
+from rbsc.runtime.layout import jobs_of
 from tests.common import DATA, PRICES, compiled, inputs_for, program, rms
 from tests.runtime.cloud import DONE, FAILED, QUEUED, Cloud
 from tests.runtime.test_service import WAYS, _offline, numbers, same  # noqa: F401
@@ -63,7 +65,7 @@ def test_every_input_gets_its_samples_and_every_copy_its_training(
     limits = Limits(executions=230_000, carries_training=is_real, circuits=3 if is_real else 1)
     budget = share_out(shots, rows, circuits, trains, PRICES._replace(copies=copies))
     taken = np.zeros((circuits, rows + budget.training, copies), int)
-    for job in budget.jobs(limits):
+    for job in jobs_of(budget, limits):
         assert job.circuits * job.sets(copies) * job.shots <= limits.executions
         for pub in job.pubs:
             np.add.at(taken[pub.circuit], (job.inputs, np.arange(job.rows) % copies), job.shots)
@@ -78,7 +80,9 @@ def test_every_input_gets_its_samples_and_every_copy_its_training(
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_intervals_are_honest_for_every_scheme(scheme):
     built = compiled(SCHEMES[scheme], "kingston", copies=6)
-    _, scores = errors_of(built, 100, range(4), shots=4000, noise=True)
+    # With 1,500 values, chance moves a share of 95% by only 0.6%.
+    sets = max(3, 15 // math.prod(built.program.readout.shape))
+    _, scores = errors_of(built, 100, range(sets), shots=4000, noise=True)
     assert 0.90 <= np.mean(np.abs(scores) <= 1.96) <= 0.98
 
 

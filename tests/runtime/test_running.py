@@ -31,6 +31,7 @@ from rbsc.devices.circuits import without_delays
 from rbsc.runtime.backends import simulator as simulated
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import MAX_EXECUTIONS, Limits
+from rbsc.runtime.layout import jobs_of
 from rbsc.simulation.aer import Aer
 from tests.common import DATA, PRICES, compiled, inputs_for, program, rms
 
@@ -58,7 +59,7 @@ def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, trains, 
     limits = Limits(data.draw(st.integers(100, 5000)), data.draw(st.integers(10**6, 10**8)))
     budget = share_out(shots, rows, circuits, trains, PRICES)
     taken = np.zeros((circuits, rows + budget.training), int)
-    for job in budget.jobs(limits):
+    for job in jobs_of(budget, limits):
         assert job.stop - job.start <= limits.rows
         assert job.shots <= min(limits.shots, MAX_EXECUTIONS // (job.stop - job.start))
         taken[job.circuit, job.start : job.stop] += job.shots
@@ -71,7 +72,7 @@ def test_jobs_cover_the_budget_within_the_limits(shots, rows, circuits, trains, 
 @given(st.integers(100, 10**5), st.integers(1, 1000), st.integers(1, 3), st.integers(10**4, 10**6))
 def test_a_devices_jobs_all_carry_calibration_inputs(shots, rows, circuits, executions):
     budget = share_out(shots, rows, circuits, True, PRICES)
-    jobs = budget.jobs(Limits(executions=executions, carries_training=True))
+    jobs = jobs_of(budget, Limits(executions=executions, carries_training=True))
     taken = np.zeros((circuits, rows + budget.training), int)
     for job in jobs:
         assert job.rows <= Limits().rows

@@ -72,6 +72,11 @@ def _placed(seed, program, random, fake_share):
         "effort": random.choices((0.01, 0.08, 0.3), (12, 7, 1))[0],
         "seed": random.randrange(100),
     }
+    extra = Random(f"packing {seed}")
+    if isinstance(device, str) and working_qubits()[device] > 3 * program.qubits + 3:
+        settings |= extra.choice(
+            ({}, {}, {"copies": 2}, {"copies": 2, "avoid": [extra.randrange(5)]})
+        )
     return Case(seed, program, device, settings)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import rbsc
 from rbsc.devices.catalog import faults_on
+from rbsc.devices.circuits import uses
 from rbsc.ir.ops import Clifford, Load
 from rbsc.ir.recipes import Folded
 from rbsc.measurement.events import Outcomes
@@ -105,6 +106,14 @@ def _wrong_result(case):
     for circuit in compiled.circuits:
         for fault in faults_on(compiled._executable.device, circuit):
             return Fault("lower", fault)
+    # The oracle takes one copy, as it lies in the packed circuits: the last, which has moved most.
+    compiled = rbsc.Compiled(compiled._executable.as_edited()[-1])
+    if any(
+        set(case.settings.get("avoid", ())) & {*qubits}
+        for c in compiled.circuits
+        for _, qubits in uses(c)
+    ):
+        return Fault("place", "an avoided qubit is used")
     loaded = [*(op for op in program.ops if isinstance(op, Load | Clifford)), program.readout]
     for name in {name for statement in loaded for name, _ in statement.needs()}:
         if name in program.inputs and (where := first_pass_to_mix(compiled, name)):
