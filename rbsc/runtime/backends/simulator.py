@@ -89,11 +89,10 @@ class NoisyBackend(Backend):
     name = "simulated noise"
 
     def __init__(self, demand: Demand, noise: Noise, workers: Any = None) -> None:
-        """The quickest simulator depends on an input's shots, and on its permutations."""
+        """The quickest simulator depends on an input's shots, and on the rows that share them."""
         executable, self.prices, copies = demand.executable, demand.prices, demand.prices.copies
         device, circuits = executable.device, range(len(executable.circuits))
-        each = max(demand.shots // len(circuits) // copies, 1)
-        turns = max(demand.permutations(noise) // copies, 1)
+        each, turns = demand.shots // len(circuits), max(demand.permutations(noise), copies)
         self.noise, self._model, self._workers = noise, NoiseModel(device, noise), workers
         parts = executable.as_edited()
         self._simulators = [
