@@ -120,25 +120,23 @@ def compile_executable(
 
 def choice_of_qubits(settings: dict[str, Any], device: Device) -> dict[str, Any]:
     """The settings that say where circuits may lie: checked, and only if not the default."""
-    chosen: dict[str, Any] = {}
-    for name in (name for name in ("qubits", "avoid") if settings.get(name) is not None):
-        given = (
-            parse_register(settings[name]) if isinstance(settings[name], str) else settings[name]
-        )
-        if not isinstance(given, Iterable):
-            raise RbscError(
-                f"{name} is a list of the device's qubits, such as [0, 1], not {given!r}"
-            )
-        chosen[name] = sorted({whole_number(f"each qubit in {name}", qubit) for qubit in given})
-        if (last := max(chosen[name], default=0)) >= device.size:
-            raise RbscError(
-                f"{name} has qubit {last}, but {device.name} has 0 to {device.size - 1}"
-            )
+    given = (name for name in ("qubits", "avoid") if settings.get(name) is not None)
+    chosen: dict[str, Any] = {name: _qubits(name, settings[name], device) for name in given}
     copies, spacing = settings.get("copies", 1), whole_number("spacing", settings.get("spacing", 1))
     if not (isinstance(copies, str) and copies == "auto"):
         copies = whole_number('copies, unless it is "auto",', copies, least=1)
     packing = {"copies": copies, "spacing": spacing}
     return chosen | {name: value for name, value in packing.items() if value != 1}
+
+
+def _qubits(name: str, given: object, device: Device) -> list[int]:
+    listed = parse_register(given) if isinstance(given, str) else given
+    if not isinstance(listed, Iterable):
+        raise RbscError(f"{name} is a list of the device's qubits, such as [0, 1], not {given!r}")
+    qubits = sorted({whole_number(f"each qubit in {name}", qubit) for qubit in listed})
+    if (last := max(qubits, default=0)) >= device.size:
+        raise RbscError(f"{name} has qubit {last}, but {device.name} has 0 to {device.size - 1}")
+    return qubits
 
 
 def usable_part(device: Device, chosen: dict[str, Any]) -> Device:

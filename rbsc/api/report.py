@@ -172,12 +172,9 @@ def report(executable: Executable) -> Report:
 def _describe_copies(executable: Executable) -> tuple[CopyReport, ...]:
     forecasts = [forecast_of(copy, Noise()) for copy in executable.packed]
     least = min((forecast.variance for forecast in forecasts), default=1)
-    return tuple(
-        CopyReport(
-            [list(each.program.active) for each in copy.compiled], own.kept, least / own.variance
-        )
-        for copy, own in zip(executable.packed, forecasts, strict=True)
-    )
+    regions = ([list(each.program.active) for each in copy.compiled] for copy in executable.packed)
+    pairs = zip(regions, forecasts, strict=True)
+    return tuple(CopyReport(qubits, own.kept, least / own.variance) for qubits, own in pairs)
 
 
 def _copy_rows(copies: Sequence[CopyReport]) -> Iterator[tuple[str, ...]]:

@@ -71,10 +71,9 @@ def side_by_side(circuits: Sequence[QuantumCircuit], device: Device) -> QuantumC
         if wait:
             whole.delay(wait, sorted({qubit for _, qubits in uses(circuit) for qubit in qubits}))
         prefix = f"c{number:0{len(str(len(circuits) - 1))}}_"
-        own = circuit.assign_parameters(
-            {p: _parameter(prefix + p.name) for p in circuit.parameters}
-        )
-        whole.compose(own, clbits=bits[first : (first := first + own.num_clbits)], inplace=True)
+        own = circuit.assign_parameters([_parameter(prefix + p.name) for p in circuit.parameters])
+        whole.compose(own, clbits=bits[first : first + own.num_clbits], inplace=True)
+        first += own.num_clbits
     return whole
 
 

@@ -9,7 +9,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from heapq import nlargest
+from operator import or_
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -111,9 +113,8 @@ def _packings(
     # whole chip, and then on whatever the fullest packing leaves free.
     free, found = device.largest_part(), list[_Packing]()
     while len(device.qubits) >= 2 * size and len(free.qubits) >= size:
-        candidates += _candidates(
-            other_mappings(start, pipeline, replace(context, device=free)), context
-        )
+        shapes = other_mappings(start, pipeline, replace(context, device=free))
+        candidates += _candidates(shapes, context)
         before, found = found, _swept(candidates, device.chip, spacing)
         if len(found) <= len(before) or (copies != "auto" and len(found) >= copies):
             return max(found, before, key=len)
@@ -161,41 +162,49 @@ def _swept(candidates: list[_Candidate], chip: Graph, spacing: int) -> list[_Pac
     Sets of qubits are the bits of a number. Of packings with one count that block the same qubits
     ahead, only the best can win.
     """
-    halos = [_bits(np.flatnonzero(row <= spacing).tolist()) for row in chip.hops]
-    least = min(each.harm for each in candidates)
-    starting = defaultdict[int, dict[int, tuple[int, float, _Candidate]]](dict)
-    for each in sorted(candidates, key=lambda each: each[:2]):
-        others, own = starting[min(each.qubits)], _bits(each.qubits)
-        if own not in others and len(others) < _TRIED:
-            halo = 0
-            for qubit in each.qubits:
-                halo |= halos[qubit]
-            others[own] = halo, max(round(math.exp(least - each.harm), 9), _LEAST_WORTH), each
-    worths = [worth for others in starting.values() for _, worth, _ in others.values()]
+    starting = _by_lowest_qubit(candidates, chip, spacing)
+    worths = [each.worth for own in starting.values() for each in own]
+    # A blocked qubit costs about what it could have added in a later copy.
     price = float(np.median(worths)) / (_FOOTPRINT * len(candidates[0].qubits))
+
+    def promise(entry: tuple[int, _Packing]) -> float:
+        return entry[1].worth - price * entry[0].bit_count()
+
+    # For each number of copies: the packings, by the qubits that they block.
     beams = [{0: _Packing(0.0, ())}]
     for qubit in sorted(starting):
         ahead, grown = -1 << qubit + 1, [dict[int, _Packing]() for _ in range(len(beams) + 1)]
         for count, beam in enumerate(beams):
-            for blocked, packing in beam.items():
-                _offer(grown[count], blocked & ahead, *packing)
-                for own, (halo, worth, each) in (
-                    () if blocked >> qubit & 1 else starting[qubit].items()
-                ):
-                    if not blocked & own:
-                        members = (*packing.members, each)
-                        _offer(
-                            grown[count + 1],
-                            (blocked | halo) & ahead,
-                            packing.worth + worth,
-                            members,
-                        )
-        beams = [
-            dict(nlargest(_BEAM, b.items(), lambda e: e[1].worth - price * e[0].bit_count()))
-            for b in grown
-            if b
-        ]
+            for blocked, (worth, members) in beam.items():
+                _offer(grown[count], blocked & ahead, worth, members)
+                for each in starting[qubit]:
+                    if not blocked & each.own:
+                        more = worth + each.worth, (*members, each.candidate)
+                        _offer(grown[count + 1], (blocked | each.halo) & ahead, *more)
+        beams = [dict(nlargest(_BEAM, beam.items(), promise)) for beam in grown if beam]
     return [max(beam.values(), key=lambda packing: packing.worth) for beam in beams[1:]]
+
+
+class _Footprint(NamedTuple):
+    candidate: _Candidate
+    worth: float
+    own: int  # its qubits
+    halo: int  # those, and all that are too near them for another copy
+
+
+def _by_lowest_qubit(
+    candidates: list[_Candidate], chip: Graph, spacing: int
+) -> dict[int, list[_Footprint]]:
+    """The best few on distinct qubits."""
+    halos = [_bits(np.flatnonzero(row <= spacing).tolist()) for row in chip.hops]
+    ranked = sorted(candidates, key=lambda each: each[:2])
+    found = defaultdict[int, dict[int, _Footprint]](dict)
+    for each in ranked:
+        others, own = found[min(each.qubits)], _bits(each.qubits)
+        if own not in others and len(others) < _TRIED:
+            worth = max(round(math.exp(ranked[0].harm - each.harm), 9), _LEAST_WORTH)
+            others[own] = _Footprint(each, worth, own, reduce(or_, [halos[q] for q in each.qubits]))
+    return {qubit: list(others.values()) for qubit, others in found.items()}
 
 
 def _offer(

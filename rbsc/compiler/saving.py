@@ -65,9 +65,8 @@ def executable_from_data(content: Mapping[str, Any]) -> Executable:
         qubits = [qubit for copy in circuit for qubit in copy.program.active]
         if len(set(qubits)) < len(qubits):
             raise RbscError("two of its copies share a qubit")
-    return packed_together(
-        [executable_from(program, device, c, scheme, settings) for c in compiled]
-    )
+    copies = [executable_from(program, device, each, scheme, settings) for each in compiled]
+    return packed_together(copies)
 
 
 def _difference_to_data(first: Sequence[Stage], own: Sequence[Stage]) -> dict[str, Any]:

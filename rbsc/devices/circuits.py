@@ -104,8 +104,6 @@ def split(
             qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
             raise RbscError(f"{step.name} on {qubits} reaches beyond its copy of the circuit")
         elif (only := next(iter(owners), None)) is not None:
-            moved = (
-                step.replace(clbits=[*map(renumbered.get, step.clbits)]) if step.clbits else step
-            )
-            parts[only]._append(moved)
+            clbits = [renumbered[bit] for bit in step.clbits]
+            parts[only]._append(step.replace(clbits=clbits) if clbits else step)
     return parts

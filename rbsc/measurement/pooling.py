@@ -65,9 +65,7 @@ def _weights(parts: Sequence[Part]) -> np.ndarray:
     shots = np.array([part.tally.worth.mean() for part in parts])
     variance = np.mean([first.variances.mean() for first in firsts] * shots)
     pairs = zip(responses, firsts, strict=True)
-    uncertainties = np.array(
-        [response.uncertainty(first.values).mean() for response, first in pairs]
-    )
+    uncertainties = np.array([own.uncertainty(first.values).mean() for own, first in pairs])
     # A gain that is too high by chance must not also count for more, or the values would shrink.
     # So gains count only as far as they differ by more than their errors.
     gains = np.array([np.mean(response.gain) for response in responses])

@@ -109,9 +109,8 @@ def ideal_frequencies(executable: Executable, inputs: Arrays, circuit: int) -> n
         values = execute(executable.program, inputs).reshape(-1, sum(sizes))
         return np.split(scheme.frequencies(values), np.cumsum(sizes), axis=1)[circuit]
     counted = executable.compiled[circuit].counted
-    return execute(counted, {name: inputs[name] for name in counted.inputs}).reshape(
-        -1, sizes[circuit]
-    )
+    own = {name: inputs[name] for name in counted.inputs}
+    return execute(counted, own).reshape(-1, sizes[circuit])
 
 
 class _Kind(NamedTuple):

@@ -282,9 +282,8 @@ class Model(BaseEstimator, ABC):
 
     def _predictions(self, X: ArrayLike, run: Run) -> np.ndarray:
         """In pieces, which bounds the memory."""
-        return np.concatenate(
-            [self._predicted(each, run) for each in chunks(checks.samples(self, X))]
-        )
+        pieces = chunks(checks.samples(self, X))
+        return np.concatenate([self._predicted(rows, run) for rows in pieces])
 
     def _zeroed(self, X: ArrayLike) -> np.ndarray:
         """The predictions if every circuit gave zeros: what the classical parts do alone."""

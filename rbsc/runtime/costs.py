@@ -154,18 +154,16 @@ def plan(
     """For random inputs and weights."""
     program, goal = executable.program, goal.checked()
     forecaster = Forecaster(executable, rows, partial(random_batch, program), noise, overheads)
-    spread = forecast_of(executable, NO_NOISE).spread
-    values, count = (
-        np.array([-spread, spread]),
-        _VALUES_FOR_SIZE // math.prod(program.readout.shape),
-    )
-    with suppress(RbscError):
-        if count:
-            inputs = valid_inputs(
-                program, min(count, _MOST_ROWS_FOR_SIZE), np.random.default_rng(0)
-            )
-            values = execute(program, inputs)
-    return plan_chain([Step("", forecaster)], goal, rows, values)
+    return plan_chain([Step("", forecaster)], goal, rows, _typical_values(executable))
+
+
+def _typical_values(executable: Executable) -> np.ndarray:
+    """Those of random inputs; or, if they are too many or too hard to compute, two by formula."""
+    program = executable.program
+    if count := min(_VALUES_FOR_SIZE // math.prod(program.readout.shape), _MOST_ROWS_FOR_SIZE):
+        with suppress(RbscError):
+            return execute(program, valid_inputs(program, count, np.random.default_rng(0)))
+    return forecast_of(executable, NO_NOISE).spread * np.array([-1, 1])
 
 
 def plan_chain(steps: Sequence[Step], goal: Goal, inputs: int, values: np.ndarray) -> Plan:
@@ -183,10 +181,7 @@ def plan_chain(steps: Sequence[Step], goal: Goal, inputs: int, values: np.ndarra
     precision = goal.precision or sharing.precision(shots)
     floor = math.sqrt(np.dot(sharing.weights, [each.floor**2 for each in forecasts]))
     kept = float(np.average([each.kept for each in forecasts], weights=[u.shots for u in usages]))
-    notes = [
-        *_advice(precision, floor, values, runs),
-        *(note for run in runs for note in run.notes),
-    ]
+    notes = _advice(precision, floor, values, runs) + [note for run in runs for note in run.notes]
     by_name: dict[str, list[int]] = {}
     for step, own in zip(steps, shots, strict=True):
         by_name.setdefault(step.name, []).append(own)
@@ -219,9 +214,8 @@ class _Sharing:
         self.weights = weights
         forecasts = [run.forecast(shots) for run, shots in zip(runs, near, strict=True)]
         seconds = [run.rows * run.prices.shot / run.prices.copies for run in runs]
-        worth = np.multiply(weights, [each.variance for each in forecasts]) / np.maximum(
-            seconds, 1e-12
-        )
+        variances = np.multiply(weights, [each.variance for each in forecasts])
+        worth = variances / np.maximum(seconds, np.finfo(float).eps)
         self._shares = np.sqrt(worth / worth.max()) if worth.any() else np.ones(len(runs))
         self._fewest = [(len(runs) > 1) * _FEWEST_IN_A_CHAIN / each.kept for each in forecasts]
 
@@ -254,9 +248,7 @@ class _Sharing:
 
     def _within(self, seconds: float, is_final: bool) -> list[int]:
         def bill(most: int, usage: Callable[..., Any] = Forecaster.rough_usage) -> float:
-            return sum(
-                usage(*pair).seconds for pair in zip(self._runs, self.shots(most), strict=True)
-            )
+            return sum(each.seconds for each in map(usage, self._runs, self.shots(most)))
 
         if (least := bill(1, Forecaster.usage)) > seconds:
             raise RbscError(
@@ -289,14 +281,15 @@ def _advice(
     figures = f"its error is {error:.2g}, and the values vary by {spread:.2g}"
     remedy = "more shots cannot help, so take a smaller program or a device with less noise"
     if floor < _MOSTLY_NOISE * spread:
-        has_room = any(
-            run.prices.copies == 1
-            and len(run.executable.device.qubits) > 2 * run.executable.program.qubits + 2
-            for run in runs
-        )
         remedy = "more shots would help: spend more seconds, or run fewer inputs"
-        remedy += ', or compile with copies="auto"' * has_room
+        remedy += ', or compile with copies="auto"' * any(map(_could_be_packed, runs))
     return [f"the answer would be mostly noise: {figures}; {remedy}"]
+
+
+def _could_be_packed(run: Forecaster) -> bool:
+    executable = run.executable
+    size = len(executable.compiled[0].program.active)
+    return "copies" not in executable.settings and len(executable.device.qubits) > 2 * size + 1
 
 
 def random_batch(program: Program, rows: int, random: np.random.Generator) -> Arrays:

@@ -125,18 +125,12 @@ class Decoder:
         ran = [np.flatnonzero(copy.tally.kept[: self._rows]) for copy in copies]
         spread, parts = sum(map(len, ran)) / self._rows, []
         for own, rows in zip(copies, ran, strict=True):
-            if len(rows):
-                tally, training = (
-                    own.tally.of_rows(rows),
-                    own.tally.of_rows(slice(self._rows, None)),
-                )
-                permutations = min(len(own.permutations), round(own.rows / len(rows)))
-                circuit = Measured(
-                    number, own.copy, own.rule, tally, training, permutations, spread
-                )
-                parts.append(
-                    Part(rows, tally, self._corrected(circuit), circuit.stretch, own.is_dead)
-                )
+            if not len(rows):
+                continue
+            tally, training = own.tally.of_rows(rows), own.tally.of_rows(slice(self._rows, None))
+            permutations = min(len(own.permutations), round(own.rows / len(rows)))
+            circuit = Measured(number, own.copy, own.rule, tally, training, permutations, spread)
+            parts.append(Part(rows, tally, self._corrected(circuit), circuit.stretch, own.is_dead))
         return pooled(parts, self._rows, self._run.executable.scheme.raw_estimates)
 
     def _corrected(self, circuit: Measured) -> Mitigated:

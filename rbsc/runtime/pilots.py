@@ -221,10 +221,8 @@ class _RealDevice(Place, Backend):
         self.noise, self.overheads = noise, overheads
 
     def _backend(self, demand: Demand) -> Backend:
-        self.prices, self.limits = (
-            demand.prices,
-            device_limits(demand.executable, demand.prices.shot),
-        )
+        self.prices = demand.prices
+        self.limits = device_limits(demand.executable, demand.prices.shot)
         return self
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:

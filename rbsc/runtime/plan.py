@@ -127,16 +127,7 @@ def plan_run(
 
     # Where it runs. That tells what noise to expect, and so what to correct.
     def backend_for(executable: Executable) -> Backend:
-        def permutations(noise: Noise) -> int:
-            forecast = forecast_of(executable, noise)
-            return permutations_for(executable, forecast, shots, rows, asked, prices)
-
-        begun_on = earlier.manifest.request.get("sampler") if earlier else None
-        prices = prices_of(executable, options.on.overheads)
-        has_folder = options.folder is not None
-        return options.on._backend(
-            Demand(executable, shots, prices, permutations, has_folder, begun_on)
-        )
+        return _backend_for(executable, options._replace(shots=shots), rows, asked, earlier)
 
     backend = backend_for(executable)
     is_quiet = backend.noise is None and options.corrections is None
@@ -160,6 +151,24 @@ def plan_run(
     decided = seed, chosen, verifies, budget.training, jobs, usage, usage.seconds
     plan = RunPlan(tuned, batch, options, backend, *decided)
     return _resumed(plan, earlier) if earlier else plan
+
+
+def _backend_for(
+    executable: Executable,
+    options: RunOptions,
+    rows: int,
+    asked: Chosen,
+    earlier: EarlierRun | None,
+) -> Backend:
+    shots, prices = options.shots, prices_of(executable, options.on.overheads)
+
+    def permutations(noise: Noise) -> int:
+        forecast = forecast_of(executable, noise)
+        return permutations_for(executable, forecast, shots, rows, asked, prices)
+
+    begun_on = earlier.manifest.request.get("sampler") if earlier else None
+    demand = Demand(executable, shots, prices, permutations, options.folder is not None, begun_on)
+    return options.on._backend(demand)
 
 
 def _as_begun(given: Executable, stored: Executable) -> Executable:

@@ -83,10 +83,8 @@ def with_share(executable: Executable, share: float | None) -> Executable:
         return Stage(stage.name, replace(stage.program, lets=new))
 
     if executable.packed:
-        copies = tuple(with_share(copy, share) for copy in executable.packed)
-        return replace(
-            executable, scheme=copies[0].scheme, compiled=copies[0].compiled, packed=copies
-        )
+        first, *_ = copies = tuple(with_share(copy, share) for copy in executable.packed)
+        return replace(executable, scheme=first.scheme, compiled=first.compiled, packed=copies)
     order = executable.bit_order
     compiled = [
         CompiledCircuit([*map(changed, each.stages)], order) for each in executable.compiled

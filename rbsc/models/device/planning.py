@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from itertools import zip_longest
 
 import numpy as np
 
@@ -45,16 +44,14 @@ def plan_model(
     some = partial(predictions, samples)
     if len(samples) > _MOST_SAMPLES:
         some = partial(predictions, np.random.default_rng(0).permutation(samples)[:_MOST_SAMPLES])
-    steps = []
-    for number, ((name, inputs), tried) in enumerate(
-        zip_longest(calls, calls_in(some, programs)[0])
-    ):
+    steps, tried = [], calls_in(some, programs)[0]
+    if len(tried) != len(calls):
+        raise RbscError("nearly all samples are blank; plan for the others alone")
+    for number, ((name, inputs), (_, own)) in enumerate(zip(calls, tried, strict=True)):
         batch, executable = checked(programs[name].inputs, inputs), compiled[name]._executable
         run = Forecaster(executable, batch.size, partial(_some_rows, batch), noise, overheads)
-        if tried is None or tried[0] != name:
-            raise RbscError("nearly all samples are blank; plan for the others alone")
         change = partial(mean_square_change, some, programs, number)
-        steps.append(Step(name, run, _Sensitivity(executable, tried[1], change, noise is None)))
+        steps.append(Step(name, run, _Sensitivity(executable, own, change, noise is None)))
     return plan_chain(steps, goal, len(samples), values)
 
 

@@ -31,10 +31,8 @@ class TrainingDevice:
     ) -> None:
         settings = {name: value for name, value in options.items() if name not in RUN_KEYWORDS}
         self._running = {name: value for name, value in options.items() if name in RUN_KEYWORDS}
-        self._seed, self._folder = (
-            self._running.pop("seed", None),
-            self._running.pop("folder", None),
-        )
+        self._seed = self._running.pop("seed", None)
+        self._folder = self._running.pop("folder", None)
         self._limit = settings.pop("seconds", math.inf)
         self.has_exact_derivatives = settings.pop("derivatives", None) == "exact"
         if isinstance(self._running.get("shots"), Mapping):
@@ -52,10 +50,8 @@ class TrainingDevice:
         device = DeviceRun(self._compiled, seed, folder, progress=False, **self._running)
 
         def within_limit(name: str, inputs: Arrays) -> np.ndarray:
-            if (
-                self._limit < math.inf
-                and self.seconds + self._bill_of(name, inputs) > self._limit + 1e-6
-            ):
+            after = self.seconds + self._bill_of(name, inputs)
+            if after > self._limit and not math.isclose(after, self._limit):
                 raise RbscError(
                     f"training has used {self.seconds:,.1f} s, and its next run would pass the "
                     f"limit of {self._limit:g} s; a checkpoint keeps the finished epochs"
@@ -76,11 +72,9 @@ class TrainingDevice:
 
         for size, times in sizes.items():  # noqa: B007
             step(lambda _: runner(self._programs, priced), size)
-        (name, *_) = {each._executable.device.name for each in self._compiled.values()}
-        bill = (
-            f"{sizes.total():,} steps of training on {name} take {sum(bills):,.1f} s of device time"
-        )
-        if sum(bills) > self._limit:
+        name, total = next(iter(self._compiled.values()))._executable.device.name, sum(bills)
+        bill = f"{sizes.total():,} steps of training on {name} take {total:,.1f} s of device time"
+        if total > self._limit:
             cheaper = ["fewer epochs or shots", "larger batches", 'copies="auto"']
             cheaper += ['derivatives="exact"'] * (not self.has_exact_derivatives)
             raise RbscError(
@@ -97,8 +91,7 @@ class TrainingDevice:
         if (name, rows) not in self._bills:
             on = place_from(**{key: given[key] for key in given.keys() - _NOT_OF_A_PLACE})
             asked = given.get("shots", SHOTS), 0, given.get("corrections"), self._folder
-            plan = plan_run(
-                self._compiled[name]._executable, Batch((rows,), {}, {}), RunOptions(on, *asked), 0
-            )
+            executable, batch = self._compiled[name]._executable, Batch((rows,), {}, {})
+            plan = plan_run(executable, batch, RunOptions(on, *asked), seed=0)
             self._bills[name, rows] = plan.usage.seconds
         return self._bills[name, rows]

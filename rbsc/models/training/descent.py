@@ -67,11 +67,10 @@ class Descent:
 
         def mean_loss(weights: Weights) -> Array:
             key = jax.random.key(seed)
-            if device:
-                rule = (
-                    model._measured_scores if device.has_exact_derivatives else model._device_scores
-                )
-                scores = rule(weights, x, key, stand_in or device)
+            if device and device.has_exact_derivatives:
+                scores = model._measured_scores(weights, x, key, stand_in or device)
+            elif device:
+                scores = model._device_scores(weights, x, key, stand_in or device)
             else:
                 scores = model.training_scores(weights, x, key)
             if scores.shape != targets.shape:
