@@ -131,7 +131,7 @@ def choice_of_qubits(settings: dict[str, Any], device: Device) -> dict[str, Any]
 
 def _qubits(name: str, given: object, device: Device) -> list[int]:
     listed = parse_register(given) if isinstance(given, str) else given
-    if not isinstance(listed, Iterable):
+    if not isinstance(listed, Iterable) or getattr(listed, "ndim", 1) != 1:
         raise RbscError(f"{name} is a list of the device's qubits, such as [0, 1], not {given!r}")
     qubits = sorted({whole_number(f"each qubit in {name}", qubit) for qubit in listed})
     if (last := max(qubits, default=0)) >= device.size:

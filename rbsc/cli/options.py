@@ -1,5 +1,6 @@
 """Options that several commands share, singly or in groups."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
@@ -48,7 +49,7 @@ Html = Annotated[
 
 
 def _budgets(text: str) -> int | dict[str, list[int]]:
-    """From 4000, or from 4to4=900:300,4to2=2000."""
+    """From 4000 or 4,000, or from 4to4=900:300,4to2=2000."""
 
     def number(word: str) -> int:
         shots = whole_number("shots", _integer(word), least=1)
@@ -56,7 +57,7 @@ def _budgets(text: str) -> int | dict[str, list[int]]:
         return shots
 
     if "=" not in text:
-        return number(text)
+        return number(re.sub(r"(?<=\d),(?=\d{3}\b)", "", text))
     parts = (part.partition("=") for part in text.split(","))
     return {name.strip(): list(map(number, own.split(":"))) for name, _, own in parts}
 
@@ -222,12 +223,13 @@ class Simulation(Placement):
     noise_model: NoiseModel = None
     shots: Shots = 4000
     seed: Seed = 0
+    # Only a model that is trained already can have a plan.
+    takes_a_plans_shots = False
 
     def __post_init__(self) -> None:
         from rbsc.devices.catalog import resolve
 
-        if not isinstance(self, Remote):
-            # Only a trained model has a plan, with budgets by program.
+        if not self.takes_a_plans_shots:
             whole_number("shots", self.shots)
         whole_number("seed", self.seed)
         self._noise = noise_from(self.noise, self.noise_model, by_default=type(self).noise)
@@ -238,8 +240,11 @@ class Simulation(Placement):
     def check_has_device(self) -> None:
         if not self.compile_for and (self.noise or getattr(self, "folder", None)):
             raise RbscError("--noise and --folder need a device; name one with --target")
-        for name in () if self.compile_for else self.placement:
-            raise RbscError(f"--{name} needs a device; name one with --target")
+        prices = [
+            each.name for each in fields(Billing) if getattr(self, each.name, None) is not None
+        ]
+        for name in () if self.compile_for else [*self.placement, *prices]:
+            raise RbscError(f"--{name.replace('_', '-')} needs a device; name one with --target")
 
     def compiled(self, model: Any) -> Any:
         return model.compile(self.compile_for, seed=self.seed, **self.placement)
@@ -281,6 +286,7 @@ class SimulationOrBackend(Remote, Simulation):
         bool | None,
         Option(help="First check the circuits, if that takes seconds; by default, for --hardware."),
     ] = None
+    takes_a_plans_shots = True
 
     def __post_init__(self) -> None:
         Suppression(**self.suppression).checked()

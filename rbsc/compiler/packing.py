@@ -93,7 +93,8 @@ def _before(name: str, stages: list[Stage]) -> list[Stage]:
 def _alternating(members: Iterable[_Candidate]) -> list[_Candidate]:
     """The best, the worst, the second best and so on: any few in a row are a fair mix."""
     ranked = sorted(members, key=lambda each: each[:2])
-    return [ranked[-(n + 1) // 2 if n % 2 else n // 2] for n in range(len(ranked))]
+    from_both_ends = zip(ranked, reversed(ranked), strict=True)
+    return [each for pair in from_both_ends for each in pair][: len(ranked)]
 
 
 def _finished(candidate: _Candidate, pipeline: Pipeline, context: Context) -> list[Stage]:

@@ -111,6 +111,11 @@ class Tally(NamedTuple):
         """The effective sample size, (Σw)²/Σw² over the shots' weights w. At least one."""
         return (self.total.clip(0) ** 2 / self.squares).clip(1)
 
+    def weighted(self, weight: float) -> Tally:
+        """As if every shot counted so many times as much."""
+        counts, total, squares, kept, shots = self
+        return Tally(weight * counts, weight * total, weight**2 * squares, kept, shots)
+
     def of_rows(self, rows: slice | np.ndarray) -> Tally:
         return Tally(*(array[rows] for array in self))
 

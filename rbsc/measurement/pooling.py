@@ -39,8 +39,8 @@ def pooled(
     weights = _weights(parts)
     whole = Tally(np.zeros((rows, parts[0].tally.counts.shape[1])), *np.zeros((4, rows)))
     for (own, tally, *_), weight in zip(parts, weights, strict=True):
-        for total, more, power in zip(whole, tally, (1, 1, 2, 0, 0), strict=True):
-            total[own] += weight**power * more
+        for total, more in zip(whole, tally.weighted(weight), strict=True):
+            total[own] += more
     stretches = np.broadcast_arrays(*(part.stretch for part in parts))
     seen = raw_estimates(whole, np.sqrt(np.average(np.square(stretches), axis=0, weights=weights)))
     # Corrected counts may add up to nothing, where accepted shots cannot.

@@ -104,6 +104,7 @@ class Plan:
 
     def __str__(self) -> str:
         shots = f"{self.shots:,}" if isinstance(self.shots, int) else shots_text(self.shots)
+        share = f"{self.relative_error:.{0 if self.relative_error >= 0.1 else 1}%}"
         rows = [
             ("shots for each input", shots),
             ("shots in all", f"{self.total_shots:,}"),
@@ -114,7 +115,7 @@ class Plan:
             ("error left by noise", f"about {self.noise_floor:.2g}"),
             (
                 "error in all",
-                f"about {self.error:.2g}, or {100 * self.relative_error:.2g}% of the values' size",
+                f"about {self.error:.2g}, or {share} of the values' size",
             ),
             ("forecast by", "simulated runs" if self.is_simulated else "formula"),
             *(("note", note) for note in self.notes),

@@ -75,7 +75,7 @@ class RunPlan:
             "noise": backend.noise_settings,
             **backend.suppression._asdict(),
             "shots": int(self.options.shots),
-            "calibration": bool(self.training_rows),
+            "calibration": bool(self.training_rows),  # the released name of regression
             **identity(self.executable, self.batch, seed),
         }
 
@@ -136,7 +136,7 @@ def plan_run(
 
     # A small run cannot calibrate many copies. It gains little by them, since a job costs more.
     room = copies_to_calibrate(shots, batch.size, circuits) * can_train(executable.program, chosen)
-    if 0 < room < len(executable.copies) and not begun and not digest_of_edits(executable):
+    if 0 < room < len(executable.copies) and not digest_of_edits(executable):
         executable = with_best_copies(executable, room, backend.noise or NO_NOISE)
         backend = backend_for(executable)
 
@@ -146,7 +146,10 @@ def plan_run(
     first = seed % _SERIES * SERIES
     budget = budget._replace(permutations=range(first, first + len(budget.permutations)))
     jobs = jobs_of(budget, backend.limits)
-    usage = usage_of(budget, device_limits(executable, prices.shot), prices)
+    if backend.is_paid:
+        usage = prices.usage(job._replace(shots=backend.shots_taken(job.shots)) for job in jobs)
+    else:
+        usage = usage_of(budget, device_limits(executable, prices.shot), prices)
     tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))
     decided = seed, chosen, verifies, budget.training, jobs, usage, usage.seconds
     plan = RunPlan(tuned, batch, options, backend, *decided)
@@ -182,7 +185,11 @@ def _as_begun(given: Executable, stored: Executable) -> Executable:
 
 def _resumed(plan: RunPlan, earlier: EarlierRun) -> RunPlan:
     request, _, seed, _, stored_corrections, training_rows, jobs, seconds = earlier.manifest
-    if key := difference(request, plan.request, plan.backend.can_move):
+    asked = dict(plan.request)
+    # Whether a budget has training circuits depends on the prices, the copies and the release.
+    if ("calibration" in stored_corrections) == ("regression" in plan.corrections):
+        asked["calibration"] = request["calibration"]
+    if key := difference(request, asked, plan.backend.can_move):
         folder = plan.options.folder
         raise RbscError(
             f"{folder} was made for a run that differs in its {key}; use another folder"

@@ -75,6 +75,7 @@ def test_a_pass_manager_keeps_even_a_qubit_without_gates_off_the_avoided_ones():
         ({"qubits": [0, 16]}, "has qubit 16, but guadalupe has 0 to 15"),
         ({"avoid": [-1]}, "each qubit in avoid must be a whole number"),
         ({"avoid": 3}, "a list of the device's qubits"),
+        ({"avoid": np.array(3)}, "a list of the device's qubits"),
         ({"copies": 3}, "room for only 2 of 3 copies of 5 qubits, among 16 .* 1 idle"),
         ({"copies": 2, "qubits": range(8)}, "room for only 1 of 2"),
         ({"copies": 0}, "copies"),

@@ -1,5 +1,7 @@
 """The bill: one formula for plans, results and the quota, and what a number of seconds buys."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from qiskit.primitives import StatevectorSampler
@@ -9,6 +11,7 @@ import rbsc
 from rbsc import Noise, Overheads, RbscError
 from tests.common import DATA, compiled, inputs_for
 from tests.runtime.cloud import FAILED, Cloud
+from tests.runtime.test_places import Vendor
 from tests.runtime.test_service import WAYS, _offline, numbers  # noqa: F401
 from tests.simulation.common import simulated
 
@@ -126,6 +129,29 @@ def test_seconds_buy_the_error_that_a_run_then_has(copies):
     assert plan.error == pytest.approx(error, rel=0.3)
     assert plan.relative_error == pytest.approx(plan.error * 3**0.5)
     assert not any("mostly noise" in note for note in plan.notes)
+
+
+def test_an_error_larger_than_the_values_is_printed_plainly():
+    assert "or 346% of" in str(compiled(LAYER, "manila").plan(2, noise=False))
+
+
+def test_a_vendors_cap_on_shots_is_billed(tmp_path):
+    vendor, built = Vendor(), compiled(LAYER, "manila")
+    vendor.backend = SimpleNamespace(MAX_SHOTS=200)
+    result = built.run(INPUTS, on=rbsc.Sampler(vendor, paid=True), shots=20_000, folder=tmp_path)
+    (shots,), shot = vendor.shots, 252.3e-6 + built.report().circuits[0].duration
+    assert result.seconds == pytest.approx(2 + shots / 200 * 0.004 + shots * shot, rel=0.01)
+
+
+def test_a_run_resumes_though_today_its_budget_would_have_training_circuits(tmp_path, monkeypatch):
+    built = compiled(LAYER, "manila")
+    inputs, options = inputs_for(built.program, 30), {"shots": 100, "noise": True, "seed": 0}
+    assert not any("no regression" in note for note in built.run(inputs, **options).notes)
+    with monkeypatch.context() as before:
+        before.setattr("rbsc.runtime.budgets._FEWEST_TRAINING_SHOTS", 1000)
+        first = built.run(inputs, folder=tmp_path, **options)
+    (tmp_path / "job-00000.npz").unlink()
+    assert built.run(inputs, folder=tmp_path, **options).to_dict() == first.to_dict()
 
 
 def test_more_seconds_than_the_shots_can_use_are_left():

@@ -3,11 +3,13 @@
 import json
 import math
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.primitives import StatevectorSampler
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -269,3 +271,33 @@ def test_the_counts_of_a_copy_that_died_while_its_job_waited_are_left_out(cloud,
     )
     assert "1 of the 3 copies lost a qubit or a coupler, and were dropped" in result.notes
     assert numbers(cloud) == list(range(len(cloud.jobs)))
+
+
+def test_a_run_on_the_best_copies_resumes_when_compiled_for_a_new_calibration(tmp_path):
+    cloud = Cloud("guadalupe")
+
+    def attempt():
+        built = rbsc.compile(program(PAIR), backend := cloud.backend(), copies=3, effort=0.1)
+        on = rbsc.IBMRuntime(backend, hardware=True, timeout=0)
+        return built.run({"x": [3, 4]}, on=on, shots=700, folder=tmp_path)
+
+    cloud.scripts = {0: [QUEUED]}
+    with pytest.raises(RbscError, match="still waiting"):
+        attempt()
+    cloud.recalibrate(readout_error=0.02)
+    cloud.jobs[0].states = [DONE]
+    assert attempt().values == pytest.approx([0.36, 0.64], abs=0.1)
+    assert [len(job.couplers) for job in cloud.jobs] == [2]
+
+
+def test_workers_drift_and_edits_work_with_copies(tmp_path):
+    built = rbsc.compile(program(SCHEMES["pairs"]), "hanoi", copies=2, effort=0.1)
+    for circuit in built.circuits:
+        circuit.data.insert(0, CircuitInstruction(Barrier(circuit.num_qubits), circuit.qubits))
+    inputs = {"x": [[1, 2, 3], [3, -1, 2]], "w": [0.3, 0.1, -0.2]}
+    noise, options = rbsc.Noise(drift=2e3), {"shots": 30_000, "seed": 0}
+    result = built.run(inputs, noise=noise, folder=tmp_path, **options)
+    np.testing.assert_allclose(result.values, rbsc.execute(built.program, inputs), atol=0.05)
+    (tmp_path / "job-00000.npz").unlink()
+    on = rbsc.Simulator(noise, workers=ThreadPoolExecutor(2))
+    same(result, built.run(inputs, on=on, folder=tmp_path, **options))

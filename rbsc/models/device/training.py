@@ -4,6 +4,7 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,14 +67,16 @@ class TrainingDevice:
         """Print the bill for so many steps of each size, from a dry run; or refuse it."""
         bills: list[float] = []
 
-        def priced(name: str, inputs: Arrays) -> np.ndarray:
+        def priced(times: int, name: str, inputs: Arrays) -> np.ndarray:
             bills.append(times * self._bill_of(name, inputs))
             return execute(self._programs[name], inputs)
 
-        for size, times in sizes.items():  # noqa: B007
-            step(lambda _: runner(self._programs, priced), size)
+        for size, times in sizes.items():
+            stand_in = runner(self._programs, partial(priced, times))
+            step(partial(_for_any_key, stand_in), size)
         name, total = next(iter(self._compiled.values()))._executable.device.name, sum(bills)
-        bill = f"{sizes.total():,} steps of training on {name} take {total:,.1f} s of device time"
+        steps = f"{sizes.total():,} step" + "s" * (sizes.total() > 1)
+        bill = f"training on {name} takes {total:,.1f} s of device time, in {steps}"
         if total > self._limit:
             cheaper = ["fewer epochs or shots", "larger batches", 'copies="auto"']
             cheaper += ['derivatives="exact"'] * (not self.has_exact_derivatives)
@@ -95,3 +98,7 @@ class TrainingDevice:
             plan = plan_run(executable, batch, RunOptions(on, *asked), seed=0)
             self._bills[name, rows] = plan.usage.seconds
         return self._bills[name, rows]
+
+
+def _for_any_key(run: Run, key: Array) -> Run:
+    return run

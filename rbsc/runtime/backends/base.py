@@ -44,6 +44,10 @@ class Backend(ABC):
     # and give each job's counts their `version`.
     can_move = False
 
+    def shots_taken(self, shots: int) -> int:
+        """What a row that asks for `shots` is billed for."""
+        return shots
+
     @abstractmethod
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         """Each job with its counts, in any order."""

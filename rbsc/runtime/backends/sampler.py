@@ -59,7 +59,8 @@ class SamplerBackend(Backend):
             limits = device_limits(executable, self.prices.shot)
         # IBM's backends state their limit in the first way, and AQT's in the second.
         shots = configured(self._device, "max_shots") or getattr(self._device, "MAX_SHOTS", None)
-        self.limits = limits._replace(shots=shots or MAX_EXECUTIONS)
+        circuits = min(getattr(self._device, "max_circuits", None) or math.inf, limits.circuits)
+        self.limits = limits._replace(shots=shots or MAX_EXECUTIONS, circuits=int(circuits))
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         executable, notes = work.executable, []

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from qiskit_ibm_runtime import SamplerV2
 
 import rbsc
 from rbsc import RbscError
@@ -11,6 +12,7 @@ from rbsc.cli import main
 from rbsc.models import create, load_compiled
 from tests.common import DATA, rms
 from tests.models.common import MODELS, untrained
+from tests.runtime.cloud import Cloud
 
 SETTINGS = {"layers": (4, 3), "learning_rate": 0.2, "decay": 1, "normalize": False}
 
@@ -113,7 +115,10 @@ def bill_of(model):
 )
 def test_training_prints_its_bill_and_tallies_the_same(iris, options, capsys):
     model = trained(iris, shots=200, **options)
-    assert f"6 steps of training on hanoi take {bill_of(model):,.1f} s" in capsys.readouterr().err
+    assert (
+        f"on hanoi takes {bill_of(model):,.1f} s of device time, in 6 steps"
+        in capsys.readouterr().err
+    )
 
 
 def test_training_over_its_limit_sends_nothing_and_resumes_with_only_what_is_left(iris, tmp_path):
@@ -124,6 +129,15 @@ def test_training_over_its_limit_sends_nothing_and_resumes_with_only_what_is_lef
     assert not (tmp_path / "runs").exists()
     trained(iris, 1, **options)
     assert bill_of(trained(iris, seconds=1.01 * one, **options)) == pytest.approx(2 * one)
+
+
+def test_a_limit_counts_the_shots_that_twirling_adds(iris, tmp_path):
+    cloud, twirling = Cloud("lima"), {"enable_measure": True, "shots_per_randomization": 1000}
+    on = rbsc.Sampler(SamplerV2(cloud.backend(), {"twirling": twirling}))
+    options = {"target": "lima", "on": on, "shots": 100, "derivatives": "exact", "folder": tmp_path}
+    with pytest.raises(RbscError, match=r"takes (29|3\d)\.\d s"):
+        trained(iris, 1, seconds=20, **options)
+    assert not cloud.jobs
 
 
 def test_training_stops_at_its_limit_even_if_the_forecast_was_too_low(iris, monkeypatch):
@@ -197,12 +211,39 @@ def test_the_commands_pack_plan_and_predict_with_the_plans_shots(model, capsys, 
     code, _, err = command(capsys, "predict", saved, "iris", "--shots", shots, *prices)
     assert (code, "=" in shots, 19 < float(bill) <= 20) == (0, True, True)
     assert f"device time: {bill} s" in err
+    assert command(capsys, "predict", saved, "iris", "--shots", "1,000")[0] == 0
     for arguments, message in (
         (["plan", saved, "--seconds", "20"], "name DATA"),
         (["plan", saved, "iris"], "either a precision or the seconds"),
         (["predict", saved, "iris", "--copies", "3"], "takes no --copies"),
         (["predict", plain, "iris", "--avoid", "3"], "--avoid needs a device"),
+        (["predict", plain, "iris", "--job-seconds", "3"], "--job-seconds needs a device"),
+        (["predict", saved, "iris", "--shots", "7,00"], "shots must be a whole number"),
         (["predict", saved, "iris", "--shots", "4to4=many"], "shots must be a whole number"),
     ):
         code, _, err = command(capsys, *arguments)
         assert (code, message in err) == (2, True), err
+
+
+def test_variational_models_take_copies_in_fit_and_on_several_devices(iris):
+    X, y = iris.train.X[:6], iris.train.y[:6] == iris.train.y[0]
+    # This model has a setting of the same name, for copies of its data.
+    centric = create("circuit-centric", features=2, copies=2, ranges=(1,), epochs=1)
+    centric.fit(X, y, target="hanoi", copies=2, shots=100, derivatives="exact")
+    scalable = create("scalable", parts=2, epochs=1, random_state=0).fit(X, y)
+    compiled = scalable.compile(["hanoi", "guadalupe", "cairo"], copies=2, effort=0.1)
+    plan = compiled.plan(X, seconds=20, noise=False)
+    found = compiled.predict_proba(X, shots=plan.shots, seed=0)
+    assert compiled.seconds == pytest.approx(plan.seconds)
+    assert found == pytest.approx(scalable.predict_proba(X), abs=5 * plan.error)
+
+
+def test_pytorch_layers_are_packed():
+    torch = pytest.importorskip("torch")
+    from rbsc.models.torch import OnDevice, OrthogonalLayer
+
+    layer, x = OrthogonalLayer(2), torch.tensor([[0.6, 0.8]] * 3)
+    with OnDevice(layer, "hanoi", copies=3, avoid=[0], seed=0) as device:
+        measured = layer(x)
+    assert torch.allclose(measured, layer(x), atol=0.05)
+    assert len(device.programs["layer"].report().copies) == 3

@@ -70,6 +70,9 @@ class HardwareBackend(Backend):
         self.prices = self._submitter.prices(executable)
         self.limits = device_limits(executable, self.prices.shot, self._submitter.shots_taken(1))
 
+    def shots_taken(self, shots: int) -> int:
+        return self._submitter.shots_taken(shots)
+
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         return _Attempt(work, self._submitter).finish(jobs, self._timeout)
 
