@@ -8,7 +8,7 @@ import contextlib
 import io
 import warnings
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from sklearn.metrics import log_loss
@@ -31,6 +31,8 @@ SMALL_PROGRAMS = {
     "Weight 2": "load_matrix X 0:2 2:4|butterfly w 0:4|read amplitudes 0:2 2:4",
     "Pauli products": "encode x 0:4|cx 0 1|ry w 1|cx 1 2|cx 2 3|read expectation zzii,xixz 0:4",
 }
+# Seconds of training, and the copies.
+BUDGETS = (600, 1), (100, 1), (100, "auto")
 MODELS = {
     "orthogonal (8, 4, 2)": ("cancer", "orthogonal", {"layers": (8, 4, 2)}),
     "orthogonal (4, 4, 3)": ("iris", "orthogonal", {"layers": (4, 4, 3)}),
@@ -159,22 +161,17 @@ def training(devices):
             )
 
     print_head("Budget", "Derivatives", "Copies", "Epochs", "Billed", "Test accuracy", "Test loss")
-    for budget in (100, 600):
-        for copies in (1, "auto"):
-            for derivatives in ("measured", "exact"):
-                options = {"derivatives": derivatives, "copies": copies}
-                epochs = int(budget / trained(1, 0, **options).history_[0]["seconds"])
-                if not epochs:
-                    print_row(f"{budget} s", derivatives, copies, 0, *"–––")
-                    continue
-                models = [trained(epochs, seed, seconds=budget, **options) for seed in range(3)]
-                bill = sum(epoch["seconds"] for epoch in models[0].history_)
-                accuracy = np.mean([model.score(*data.test) for model in models])
-                loss = np.mean(
-                    [log_loss(data.test.y, m.predict_proba(data.test.X)) for m in models]
-                )
-                scores = f"{bill:.0f} s", f"{accuracy:.2f}", f"{loss:.2f}"
-                print_row(f"{budget} s", derivatives, copies, epochs, *scores)
+    for (budget, copies), derivatives in product(BUDGETS, ("measured", "exact")):
+        options = {"derivatives": derivatives, "copies": copies}
+        epochs = int(budget / trained(1, 0, **options).history_[0]["seconds"])
+        scores = "–––"
+        if epochs:
+            models = [trained(epochs, seed, seconds=budget, **options) for seed in range(3)]
+            bill = sum(epoch["seconds"] for epoch in models[0].history_)
+            accuracy = np.mean([model.score(*data.test) for model in models])
+            loss = np.mean([log_loss(data.test.y, m.predict_proba(data.test.X)) for m in models])
+            scores = f"{bill:.0f} s", f"{accuracy:.2f}", f"{loss:.2f}"
+        print_row(f"{budget} s", derivatives, copies, epochs, *scores)
 
 
 def main():
