@@ -19,6 +19,8 @@ from rbsc.devices.catalog import fake_backend
 from rbsc.runtime.costs import random_batch
 
 INPUTS, SETS = 200, 2
+# A classifier's error comes from its few samples near a boundary, so one run's says little.
+RUNS = 16
 # Each layer with the RMS error to reach, at which even the packed run takes 20 s or more.
 LAYERS = {("pyramid", 4): 0.005, ("pyramid", 8): 0.008, ("butterfly", 16): 0.015}
 SMALL_PROGRAMS = {
@@ -133,14 +135,10 @@ def model_plans(devices):
             plan = compiled.plan(X, seconds=120)
             runs = compiled.report().runs
             even = plan.total_shots * copies // (len(X) * sum(runs.values()))
+            predicted = partial(compiled.predict_proba, X, noise=True)
             errors = [
-                rms(
-                    [
-                        compiled.predict_proba(X, shots=n, noise=True, seed=s) - exact
-                        for s in range(4)
-                    ]
-                )
-                for n in (plan.shots, even)[: 1 + isinstance(plan.shots, dict)]
+                rms([predicted(shots=shots, seed=seed) - exact for seed in range(RUNS)])
+                for shots in (plan.shots, even)[: 1 + isinstance(plan.shots, dict)]
             ]
             figures = f"{plan.error:.4f}", f"{errors[0]:.4f}", f"{plan.error / errors[0]:.2f}"
             equal = f"{errors[1]:.4f}" if errors[1:] else "–"
