@@ -71,8 +71,8 @@ class Forecaster:
         self._formula = forecast_of(executable, noise or NO_NOISE)
         self._limits = device_limits(executable, self.prices.shot)
         self._values, self._piloted_shots = math.prod(executable.scheme.shape), 0
-        # The last pilot's findings, and the formula's for the same run.
-        self._piloted: tuple[Forecast, Forecast] | None = None
+        # The last pilot's findings, and how it spent its shots.
+        self._piloted: tuple[Forecast, Budget] | None = None
 
     @property
     def is_simulated(self) -> bool:
@@ -88,13 +88,15 @@ class Forecaster:
         return (_LEFT_OUT,) * is_partial + NoiseModel(self.executable.device, noise).notes
 
     def forecast(self, shots: int) -> Forecast:
-        """With all corrections. A pilot scales the formula by how far that was off."""
-        found = self._by_formula(self._budget(shots, self.rows))
+        """With all corrections."""
+        budget = self._budget(shots, self.rows)
         if self._piloted is None:
-            return found
-        seen, expected = self._piloted
-        floor = seen.floor * (found.floor / expected.floor if expected.floor else 1)
-        return Forecast(seen.kept, seen.variance * found.variance / expected.variance, floor)
+            return corrected(self.executable, self._formula, budget, self._corrections)
+        seen, tried = self._piloted
+        variance = seen.variance * budget.overhead / tried.overhead
+        # In a larger batch, an input may be averaged over fewer copies.
+        real, piloted = (seen.permuted(each.spread).floor for each in (budget, tried))
+        return Forecast(seen.kept, variance, seen.floor * real / piloted if piloted else 0.0)
 
     def rough_usage(self, shots: int) -> Usage:
         """Quick enough to search by."""
@@ -114,17 +116,14 @@ class Forecaster:
         asked = self._formula, shots, rows, self._corrections, prices
         return budget_for(executable, *asked, as_for_rows=self.rows)
 
-    def _by_formula(self, budget: Budget) -> Forecast:
-        return corrected(self.executable, self._formula, budget, self._corrections)
-
     def pilot(self, shots: int) -> bool:
         """Errors do not fall just as 1/√shots, so a pilot runs near the plan's. Whether one did."""
         if self._noise is not None:
             with suppress(Unsupported, NoShotLeft):
                 near, last = self._bearable(shots), self._piloted_shots
                 if near and not last / 2 < near < 2 * last:
-                    expected = self._by_formula(self._budget(near, self._pilot_rows))
-                    self._piloted, self._piloted_shots = (self._measured(near), expected), near
+                    self._piloted = self._measured(near), self._budget(near, self._pilot_rows)
+                    self._piloted_shots = near
                     return True
         return False
 
