@@ -16,6 +16,7 @@ from rbsc.data import evaluate
 from rbsc.hybrid import chain
 from rbsc.hybrid.measuring import DeviceRun
 from rbsc.models.core import checks
+from rbsc.runtime.billing import prices_of
 
 # For each experiment: the device, the shots for one run of a program, and the test images.
 CASES = {
@@ -40,7 +41,10 @@ def measure(run, device, shots, images):
     noisy = model._predicted(checks.samples(model, X), watched)
     wanted, zeroed = model.predict_proba(X), model._zeroed(X)
     report = compiled.report(shots=shots)
-    seconds = on_device.seconds / images
+    seconds = sum(
+        shots * report.runs[name] * prices_of(each._executable, None).shot
+        for name, each in compiled.programs.items()
+    )
     totals = report.to_dict()
     return (
         f"{run.experiment.name} on {device}",
