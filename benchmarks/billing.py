@@ -36,7 +36,7 @@ SMALL_PROGRAMS = {
 # Seconds of training, and the copies.
 BUDGETS = (600, 1), (100, 1), (100, "auto")
 MODELS = {
-    "orthogonal (8, 4, 2)": ("cancer", "orthogonal", {"layers": (8, 4, 2)}),
+    "orthogonal (6, 4, 2)": ("cancer", "orthogonal", {"layers": (6, 4, 2)}),
     "orthogonal (4, 4, 3)": ("iris", "orthogonal", {"layers": (4, 4, 3)}),
     "assisted (4, 4, 3)": ("wine", "assisted", {"layers": (4, 4, 3)}),
     "compound-6q": ("digits", "compound-6q", {"epochs": 10}),

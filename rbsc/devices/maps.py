@@ -16,7 +16,7 @@ def letters() -> Iterator[str]:
 
 def chip_map(device: Device, regions: Iterable[Iterable[int]]) -> str | None:
     """Idle qubits are dots, and dead ones crosses. None unless the chip is a grid."""
-    if not (places := _grid(device.chip)):
+    if not (places := grid_of(device.chip)):
         return None
     marks = {qubit: "·" if qubit in device.qubits else "×" for qubit in places}
     owner = {qubit: n for n, region in enumerate(regions) for qubit in region}
@@ -28,7 +28,7 @@ def chip_map(device: Device, regions: Iterable[Iterable[int]]) -> str | None:
     return "\n".join(map(str.rstrip, lines)) if len(columns) <= _WIDEST else None
 
 
-def _grid(chip: Graph) -> dict[int, tuple[int, int]]:
+def grid_of(chip: Graph) -> dict[int, tuple[int, int]]:
     """Each qubit's row and column, if consecutive ones lie in rows, and other couplers go down."""
     places, waiting = {0: (0, 0)}, [0]
     for qubit in waiting:

@@ -17,6 +17,7 @@ from sklearn.manifold import smacof
 
 from rbsc.api.compiled import Compiled
 from rbsc.devices.circuits import uses
+from rbsc.devices.maps import grid_of
 from rbsc.errors import RbscError
 from rbsc.ir.ops import cost_in_gates
 from rbsc.ir.program import Program
@@ -151,7 +152,10 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
     circuit = _circuit_number(compiled, circuit)
     device = compiled._executable.device
     graph = Graph(device.qubits, dict.fromkeys(device.couplers, 1.0))
-    points = _positions(graph)
+    grid = grid_of(device.chip)
+    points = (
+        np.array([grid[q] for q in graph.nodes])[:, ::-1] * [1, -1] if grid else _positions(graph)
+    )
     instructions = uses(compiled.circuits[circuit])
     gates = Counter(tuple(sorted(qubits)) for _, qubits in instructions if len(qubits) == 2)
     used = {qubit for _, qubits in instructions for qubit in qubits}
