@@ -1,4 +1,4 @@
-"""The pictures of the concepts pages. `python -m docs.refresh` saves them."""
+"""The pictures of the concepts and the explanations. `python -m docs.refresh` saves them."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -68,10 +68,16 @@ def signs(share=0.2, values=2):
     return figure
 
 
+def packing():
+    layer = rbsc.Builder(8).load("x", "0:8").pyramid("w", "0:8").read_amplitudes("0:8")
+    return rbsc.pictures.placement(rbsc.compile(layer, "kingston", copies="auto"))
+
+
 FIGURES = {
     "rotation": rotation,
     "pyramid": lambda: circuit("pyramid"),
     "butterfly": lambda: circuit("butterfly"),
     "postselection": postselection,
     "signs": signs,
+    "packing": packing,
 }
