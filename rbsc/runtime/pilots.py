@@ -39,9 +39,11 @@ from rbsc.simulation.noisy.timeline import Unsupported
 # Gives so many rows of the inputs that a run is to have, or of others like them.
 Draw = Callable[[int, np.random.Generator], Arrays]
 
-# A pilot has up to so many inputs. Each set of weights runs twice, which tells the error of the
-# shots from the error that stays. It draws sets for enough values, within these counts.
-_MOST_ROWS, _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 8, 800, 4, 32
+# A pilot has up to so many inputs: the first number that is quick, or else the last.
+_ROWS = 64, 32, 16, 8
+# Each set of weights runs twice, which tells the error of the shots from the error that stays. It
+# draws sets for enough values, within these counts.
+_ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 800, 4, 32
 # A set's values share one regression and its error, so twice the fewest are drawn below so many.
 _FEW_VALUES = 32
 # Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
@@ -127,9 +129,14 @@ class Forecaster:
                     return True
         return False
 
-    @property
+    @cached_property
     def _pilot_rows(self) -> int:
-        return min(self.rows, _MOST_ROWS)
+        """A larger batch is fitted better, so a pilot has as many of the run's rows as it can."""
+        for rows in (min(self.rows, most) for most in _ROWS):
+            is_few = _FEWEST_SETS * rows * self._values <= _ENOUGH_VALUES
+            if is_few and _FEWEST_SETS * self._work(TYPICAL_SHOTS, rows) <= _USUAL_WORK:
+                break
+        return rows
 
     @property
     def _fewest_sets(self) -> int:
@@ -144,9 +151,9 @@ class Forecaster:
         demand = Demand(self.executable, TYPICAL_SHOTS, self.prices, permutations, False, None)
         return NoisyBackend(demand, self._noise or NO_NOISE)
 
-    def _work(self, shots: int) -> float:
+    def _work(self, shots: int, rows: int | None = None) -> float:
         """For one set of weights."""
-        jobs = jobs_of(self._budget(shots, self._pilot_rows), self._simulator.limits)
+        jobs = jobs_of(self._budget(shots, rows or self._pilot_rows), self._simulator.limits)
         each_copy = _WORK_PER_COPY * len(self.executable.packed) * len(self.executable.circuits)
         return 2 * (self._simulator.work_of(jobs) + each_copy)
 
