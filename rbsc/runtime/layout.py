@@ -15,8 +15,8 @@ from rbsc.runtime.jobs import Job, Limits
 _TRAINING_PER_JOB = 4
 # A packed job has room for this many sets of angles, so that its last, unfilled one costs little.
 _FEWEST_SETS = 16
-# The share of a budget that may go unused, to save rows.
-_MOST_LEFT_OVER = 0.02
+# To save rows, this share of a budget may go unused, and this share of an input's go to training.
+_MOST_LEFT_OVER, _MOST_MOVED = 0.02, 0.1
 # Beyond this many jobs, a bill is scaled up from that of fewer inputs.
 _MOST_JOBS_LISTED = 10_000
 
@@ -113,9 +113,11 @@ def _shots_of_a_row(budget: Budget, limits: Limits) -> int:
     most = max(1, min(bounds) // step)
     # Of the larger candidates, take the one that loses least to remainders and to rows.
     candidates = step * np.arange(most, most // 2, -1)
-    remainders = budget.rows * (budget.shots % candidates) + total % candidates
-    losses = remainders / total + budget.set_share * (total // candidates) / copies
-    return int(candidates[(losses + (remainders > _MOST_LEFT_OVER * total)).argmin()])
+    moved, unused = budget.shots % candidates, total % candidates
+    remainders = (budget.rows * moved + unused) / total
+    losses = remainders + budget.set_share * (total // candidates) / copies
+    is_unfaithful = (unused > _MOST_LEFT_OVER * total) | (moved > _MOST_MOVED * budget.shots)
+    return int(candidates[np.lexsort([losses, remainders > _MOST_LEFT_OVER, is_unfaithful])[0]])
 
 
 def _permutations(budget: Budget, first: int, last: int) -> tuple[int, ...]:

@@ -177,7 +177,8 @@ class Halving(Backend):
             return np.tile(work.angles(executable, whole[half.number]), (2, 1))
 
         whole = {job.number: job for job in jobs}
-        halves = [job._replace(shots=-(-job.shots // 2)) for job in jobs]
+        twice = (job._replace(repeats=2 * job.repeats, training=2 * job.training) for job in jobs)
+        halves = [job._replace(shots=-(-job.shots // 2)) for job in twice]
         for half, counts in self._inner.sample(work._replace(angles=doubled), halves):
             job, outcomes = whole[half.number], counts.outcomes
             self._seen.append(outcomes.rows / job.rows)

@@ -137,8 +137,7 @@ def test_the_keywords_twirling_is_budgeted_as_a_samplers_is(cloud, run, tmp_path
         run(twirling="measure", shots=70, corrections=[], atol=0.3)
     assert np.load(tmp_path / "job-00000.npz")["count"].sum() == 512
     run(twirling="measure", folder=tmp_path / "calibrated")
-    # The shots of a row are a multiple of 64, which twirling leaves as it is.
-    assert np.load(tmp_path / "calibrated" / "job-00000.npz")["count"].sum() == 16_000 - 64
+    assert np.load(tmp_path / "calibrated" / "job-00000.npz")["count"].sum() == 16_000
 
 
 def test_a_folder_resumes_only_with_its_own_options(cloud, run, tmp_path):
