@@ -114,8 +114,7 @@ def verify_before_use(executable: Executable, batch: Batch | None = None) -> Non
     needs, random = executable.program.inputs, np.random.default_rng(0)
     if batch is None or not batch.size:
         batch = checked(needs, valid_inputs(executable.program, rows, random))
-    chosen = [batch.rows(row, row + 1) for row in random.permutation(batch.size)[:rows]]
-    sample = {name: np.concatenate([row[name] for row in chosen]) for name in needs}
+    sample = batch.at(random.permutation(batch.size)[:rows])
     try:
         error = _largest_error(executable, checked(needs, sample), bond, zero=_HARMLESS_ERROR)
     except (Unreadable, RbscError) as reason:

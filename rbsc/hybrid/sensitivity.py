@@ -30,15 +30,16 @@ def calls_in(
 def mean_square_change(
     chain: Callable[[Run], np.ndarray],
     programs: Mapping[str, Program],
+    exact: np.ndarray,
     call: int,
     stderr: np.ndarray,
     is_unit: bool,
 ) -> float:
-    """Of the exact chain's values, if one call alone has errors: a row of `stderr` for each input.
+    """Of the chain's `exact` values, if one call alone has errors: `stderr`, a row for each input.
 
     If that call's values are a vector that `is_unit`, all of the error lies across it.
     """
-    exact, random = calls_in(chain, programs)[1], np.random.default_rng(0)
+    random = np.random.default_rng(0)
 
     def disturbed(values: np.ndarray) -> np.ndarray:
         rows, noise = values.reshape(stderr.shape), random.normal(0, stderr)

@@ -28,6 +28,7 @@ from rbsc.models.device.running import (
     check_run_options,
     checking_settings,
     compile_each,
+    reusable,
 )
 from rbsc.models.model import Model, reading_model
 from rbsc.simulation.ideal.execute import execute
@@ -77,15 +78,15 @@ class CompiledModel:
         if not model.programs_:
             raise RbscError("this model is classical: it has no circuit to compile")
         # A copy, so that a later fit cannot part the weights from the circuits.
-        self._adopt(deepcopy(model), target, settings)
+        self._adopt(deepcopy(model), target, reusable(settings))
         self.programs: dict[str, Compiled] = {}
         programs = self.model.programs_
         if not self._are_apart:
-            self.programs = compile_each(programs, target, settings)
+            self.programs = compile_each(programs, target, self._settings)
             return
         for name, device in one_for_each(programs, "devices", target).items():
             try:
-                self.programs |= compile_each({name: programs[name]}, device, settings)
+                self.programs |= compile_each({name: programs[name]}, device, self._settings)
             except RbscError as error:
                 raise RbscError(f"{name}: {error}") from None
 

@@ -20,7 +20,7 @@ from rbsc.mitigation.regression import FAINT_NOTE
 from rbsc.runtime.backends.base import Backend, Demand, Place, Work
 from rbsc.runtime.backends.simulator import NoisyBackend
 from rbsc.runtime.billing import Overheads, Usage, prices_of
-from rbsc.runtime.budgets import Budget, copies_to_calibrate
+from rbsc.runtime.budgets import Budget
 from rbsc.runtime.estimate import NoShotLeft, estimate
 from rbsc.runtime.execute import execute as execute_jobs
 from rbsc.runtime.jobs import Job, Sampled, device_limits
@@ -28,8 +28,7 @@ from rbsc.runtime.layout import jobs_of, usage_of
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.plan import plan_run
 from rbsc.runtime.store import Memory
-from rbsc.runtime.training import can_train
-from rbsc.runtime.tuning import budget_for, corrected, forecast_of, permutations_for
+from rbsc.runtime.tuning import budget_for, copies_to_use, corrected, forecast_of, permutations_for
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
 from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
 from rbsc.simulation.noisy.model import NoiseModel
@@ -111,12 +110,9 @@ class Forecaster:
         return plan_run(self.executable, Batch((self.rows,), {}, {}), options, seed=0).usage
 
     def _budget(self, shots: int, rows: int) -> Budget:
-        executable, prices = self.executable, self.prices
-        if can_train(executable.program, self._corrections):
-            room = copies_to_calibrate(shots, rows, len(executable.circuits))
-            prices = prices._replace(copies=min(room or prices.copies, prices.copies))
-        asked = self._formula, shots, rows, self._corrections, prices
-        return budget_for(executable, *asked, as_for_rows=self.rows)
+        copies = copies_to_use(self.executable, shots, rows, self._corrections)
+        asked = self._formula, shots, rows, self._corrections, self.prices._replace(copies=copies)
+        return budget_for(self.executable, *asked, as_for_rows=self.rows)
 
     def pilot(self, shots: int) -> bool:
         """Errors do not fall just as 1/√shots, so a pilot runs near the plan's. Whether one did."""

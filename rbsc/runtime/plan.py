@@ -13,7 +13,6 @@ from rbsc.mitigation.catalog import Chosen, chosen_corrections
 from rbsc.mitigation.permutation_twirling import SERIES, permuted_angles
 from rbsc.runtime.backends.base import Backend, Demand
 from rbsc.runtime.billing import Usage, prices_of
-from rbsc.runtime.budgets import copies_to_calibrate
 from rbsc.runtime.jobs import Job, device_limits
 from rbsc.runtime.layout import jobs_of, usage_of
 from rbsc.runtime.manifest import (
@@ -25,9 +24,10 @@ from rbsc.runtime.manifest import (
 )
 from rbsc.runtime.options import RunOptions
 from rbsc.runtime.store import EarlierRun
-from rbsc.runtime.training import can_train, training_inputs
+from rbsc.runtime.training import training_inputs
 from rbsc.runtime.tuning import (
     budget_for,
+    copies_to_use,
     forecast_of,
     permutations_for,
     with_best_copies,
@@ -134,10 +134,9 @@ def plan_run(
     chosen = chosen_corrections(scheme, None, noisy=False) if is_quiet else asked
     verifies = backend.is_paid if options.verify is None else options.verify
 
-    # A small run cannot calibrate many copies. It gains little by them, since a job costs more.
-    room = copies_to_calibrate(shots, batch.size, circuits) * can_train(executable.program, chosen)
-    if 0 < room < len(executable.copies) and not digest_of_edits(executable):
-        executable = with_best_copies(executable, room, backend.noise or NO_NOISE)
+    copies = copies_to_use(executable, shots, batch.size, chosen)
+    if copies < len(executable.copies) and not digest_of_edits(executable):
+        executable = with_best_copies(executable, copies, backend.noise or NO_NOISE)
         backend = backend_for(executable)
 
     # How the shots are spent.
@@ -147,7 +146,7 @@ def plan_run(
     budget = budget._replace(permutations=range(first, first + len(budget.permutations)))
     jobs = jobs_of(budget, backend.limits)
     if backend.is_paid:
-        usage = prices.usage(job._replace(shots=backend.shots_taken(job.shots)) for job in jobs)
+        usage = prices.usage(map(backend.as_taken, jobs))
     else:
         usage = usage_of(budget, device_limits(executable, prices.shot), prices)
     tuned = executable if begun else with_share(executable, scheme.best_share(forecast, shots))

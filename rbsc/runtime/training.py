@@ -57,13 +57,7 @@ def training_inputs(executable: Executable, batch: Batch, count: int, seed: int)
     if isinstance(program.readout, Expectation) and len(program.active) <= _QUICK_QUBITS:
         candidates *= _MORE_FOR_PRODUCTS
     varied = valid_inputs(program, candidates, random, inputs_to_vary(program))
-    samples = [batch.rows(row, row + 1) for row in random.integers(batch.size, size=candidates)]
-    borrowed = {
-        name: array if len(array) == 1 else np.concatenate([sample[name] for sample in samples])
-        for name, array in batch.arrays.items()
-        if name not in varied
-    }
-    inputs = borrowed | varied
+    inputs = batch.at(random.integers(batch.size, size=candidates)) | varied
     squares = executable.scheme.by_circuit(
         program, execute(program, inputs).reshape(candidates, -1) ** 2
     )

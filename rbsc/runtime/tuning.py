@@ -15,8 +15,9 @@ from rbsc.devices.device import Device
 from rbsc.ir.recipes import Let, WithReference
 from rbsc.measurement.forecast import Faults, Filling, Forecast, together
 from rbsc.measurement.schemes.interference import Ancilla
+from rbsc.mitigation.catalog import Chosen
 from rbsc.runtime.billing import Prices
-from rbsc.runtime.budgets import Budget, share_out
+from rbsc.runtime.budgets import Budget, copies_to_calibrate, share_out
 from rbsc.runtime.training import can_train
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
@@ -55,6 +56,15 @@ def forecast_of(executable: Executable, noise: Noise) -> Forecast:
     kept, variance, *others = np.array([forecast_of(copy, noise) for copy in executable.packed]).T
     weighted = np.average(others, axis=1, weights=1 / variance).tolist()
     return Forecast(float(kept.mean()), float(1 / np.mean(1 / variance)), *weighted)
+
+
+def copies_to_use(executable: Executable, shots: int, rows: int, corrections: Chosen) -> int:
+    """A small run cannot calibrate many copies. It gains little by them, since a job costs more."""
+    copies, room = (
+        len(executable.copies),
+        copies_to_calibrate(shots, rows, len(executable.circuits)),
+    )
+    return min(room or copies, copies) if can_train(executable.program, corrections) else copies
 
 
 def with_best_copies(executable: Executable, count: int, noise: Noise) -> Executable:

@@ -256,6 +256,18 @@ def test_a_copy_that_dies_is_dropped_and_the_others_go_on(cloud, run, tmp_path):
     same(result, rbsc.decode_run(tmp_path))
 
 
+def test_a_run_that_moves_to_fewer_copies_says_that_it_moved(cloud, run):
+    built, cloud.scripts = compiled(PAIR, "guadalupe", copies=2), {2: [FAILED]}
+    with pytest.raises(RbscError, match="jobs failed"):
+        run(built)
+    cloud.recalibrate(dead=couplers_of(built, 0) | couplers_of(built, 1))
+    again = rbsc.compile(built.program, cloud.backend(), **built._executable.settings)
+    fewer = rbsc.Compiled(again._executable.copies[0])
+    notes = " ".join(run(fewer).notes)
+    assert "ran on other qubits" in notes
+    assert "dropped" not in notes
+
+
 def test_the_counts_of_a_copy_that_died_while_its_job_waited_are_left_out(cloud, run):
     built, cloud.scripts = compiled(PAIR, "guadalupe", copies=3), dict.fromkeys(range(9), (QUEUED,))
     with pytest.raises(RbscError, match="still waiting"):

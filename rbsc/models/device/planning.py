@@ -44,13 +44,13 @@ def plan_model(
     some = partial(predictions, samples)
     if len(samples) > _MOST_SAMPLES:
         some = partial(predictions, np.random.default_rng(0).permutation(samples)[:_MOST_SAMPLES])
-    steps, tried = [], calls_in(some, programs)[0]
+    steps, (tried, exact) = [], calls_in(some, programs)
     if len(tried) != len(calls):
         raise RbscError("nearly all samples are blank; plan for the others alone")
     for number, ((name, inputs), (_, own)) in enumerate(zip(calls, tried, strict=True)):
         batch, executable = checked(programs[name].inputs, inputs), compiled[name]._executable
         run = Forecaster(executable, batch.size, partial(_some_rows, batch), noise, overheads)
-        change = partial(mean_square_change, some, programs, number)
+        change = partial(mean_square_change, some, programs, exact, number)
         steps.append(Step(name, run, _Sensitivity(executable, own, change, noise is None)))
     return plan_chain(steps, goal, len(samples), values)
 
@@ -79,8 +79,4 @@ class _Sensitivity:
 
 
 def _some_rows(batch: Batch, count: int, random: np.random.Generator) -> Arrays:
-    rows = [batch.rows(row, row + 1) for row in random.choice(batch.size, count, replace=False)]
-    return {
-        name: array if len(array) == 1 else np.concatenate([row[name] for row in rows])
-        for name, array in batch.arrays.items()
-    }
+    return batch.at(random.choice(batch.size, count, replace=False))

@@ -125,14 +125,18 @@ def check_fit_options(options: Mapping[str, Any], settings: Iterable[str], targe
     check_run_options({name: options[name] for name in options.keys() & RUN_KEYWORDS})
 
 
+def reusable(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """An iterator of qubits must serve every program."""
+    return {name: list(v) if isinstance(v, Iterator) else v for name, v in settings.items()}
+
+
 def compile_each(
     programs: Mapping[str, Program], target: Any, settings: Mapping[str, Any]
 ) -> dict[str, Compiled]:
     # Training alone should not wait for Qiskit to load.
     from rbsc.api.compiling import compile
 
-    # An iterator of qubits must serve every program.
-    settings = {k: list(v) if isinstance(v, Iterator) else v for k, v in settings.items()}
+    settings = reusable(settings)
     return {name: compile(program, target, **settings) for name, program in programs.items()}
 
 

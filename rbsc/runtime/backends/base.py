@@ -44,9 +44,9 @@ class Backend(ABC):
     # and give each job's counts their `version`.
     can_move = False
 
-    def shots_taken(self, shots: int) -> int:
-        """What a row that asks for `shots` is billed for."""
-        return shots
+    def as_taken(self, job: Job) -> Job:
+        """With the shots that are billed."""
+        return job
 
     @abstractmethod
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:

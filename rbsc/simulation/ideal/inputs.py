@@ -37,15 +37,18 @@ class Batch(NamedTuple):
 
     def rows(self, start: int, stop: int) -> Arrays:
         """Rows of the flattened batch. They may be views of the caller's arrays."""
+        return self.at(slice(start, stop))
+
+    def at(self, rows: slice | np.ndarray) -> Arrays:
         taken = {}
         for name, array in self.arrays.items():
             if len(array) == 1:
                 taken[name] = array
             elif len(array) == self.size:
-                taken[name] = array[start:stop]
+                taken[name] = array[rows]
             else:
                 source = np.arange(len(array)).reshape(self.leading[name])
-                taken[name] = array[np.broadcast_to(source, self.shape).flat[start:stop]]
+                taken[name] = array[np.broadcast_to(source, self.shape).flat[rows]]
         return taken
 
     def part(self, start: int, stop: int) -> Batch:

@@ -247,3 +247,10 @@ def test_pytorch_layers_are_packed():
         measured = layer(x)
     assert torch.allclose(measured, layer(x), atol=0.05)
     assert len(device.programs["layer"].report().copies) == 3
+
+
+def test_qubits_to_avoid_that_come_as_an_iterator_bind_the_gradient_programs_too():
+    model = rbsc.models.create("farhi-neven", epochs=1).fit(np.eye(2), [0, 1])
+    compiled = model.compile("guadalupe", effort=0.1, avoid=iter(range(10)))
+    for each in (compiled.programs | compiled.gradient_programs).values():
+        assert min(each.stages()[-1].program.active) >= 10

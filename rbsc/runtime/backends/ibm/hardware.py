@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -70,8 +71,8 @@ class HardwareBackend(Backend):
         self.prices = self._submitter.prices(executable)
         self.limits = device_limits(executable, self.prices.shot, self._submitter.shots_taken(1))
 
-    def shots_taken(self, shots: int) -> int:
-        return self._submitter.shots_taken(shots)
+    def as_taken(self, job: Job) -> Job:
+        return self._submitter.as_taken(job)
 
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         return _Attempt(work, self._submitter).finish(jobs, self._timeout)
@@ -88,6 +89,7 @@ class _Attempt:
         assert work.folder is not None
         self._work, self._folder = work, work.folder
         self._service, self._submitter = submitter.service, submitter
+        self._prices = cache(lambda version: submitter.prices(self._folder.executables[version]))
         self._waiting: dict[Job, Any] = {}
         self._unsent: list[Job] = []
         self._failures: list[str] = []
@@ -241,8 +243,7 @@ class _Attempt:
         # The result is fetched last, since that of a private job can be read only once.
         version, errors, notes, dead = self._as_run(job, remote)
         executable = self._folder.executables[version]
-        taken = job._replace(shots=self._submitter.shots_taken(job.shots))
-        seconds = self._submitter.prices(executable).usage([taken]).seconds
+        seconds = self._prices(version).usage([self._submitter.as_taken(job)]).seconds
         try:
             if (result := self._service.ask(remote.result)) is None:
                 raise RbscError("it is empty")
@@ -270,7 +271,7 @@ class _Attempt:
         """The executable that the job ran, its assignment errors, notes, and its dead copies."""
         service, sending = self._service, self._folder.sending(job)
         version = self._folder.version_of(job, sending.circuits)
-        executable = self._folder.executables[version]
+        begun, executable = self._folder.executables[0], self._folder.executables[version]
         errors = np.array(sending.readout_errors)
         # A job that was sent with one rate for each bit was twirled, or may have been.
         is_mean = errors.ndim == 1
@@ -290,11 +291,12 @@ class _Attempt:
             basis = "a snapshot" if is_snapshot else "an earlier calibration"
             notes.append(_STALE.format(basis=basis, device=service.name))
         notes += service.notes
-        copies = len(self._folder.executables[0].copies)
-        if (count := copies - len(executable.copies) + len(dead)) > 0:
-            notes.append(_DROPPED.format(count=count, copies=copies))
-        elif version:
+        first, own = (set(map(digest_of_circuits, each.copies)) for each in (begun, executable))
+        if not own <= first:
             notes.append(_MOVED.format(device=service.name))
+        copies = len(first if own <= first else own)
+        if count := copies - len(own) + len(dead):
+            notes.append(_DROPPED.format(count=count, copies=copies))
         if faults:
             notes.append(_DIED.format(fault=faults[0]))
         return version, errors, tuple(notes), dead

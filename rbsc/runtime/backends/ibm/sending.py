@@ -72,6 +72,9 @@ class Submitter:
         randomisations, each = calculate_twirling_shots(shots, *settings)
         return randomisations * each
 
+    def as_taken(self, job: Job) -> Job:
+        return job._replace(shots=self.shots_taken(job.shots))
+
     def samplers(
         self, jobs: Sequence[Job], seconds: dict[Job, float]
     ) -> Generator[tuple[Job, Any], None, None]:
@@ -188,7 +191,7 @@ def _reads_alike(one: Executable, other: Executable) -> bool:
 
 def _as_taken(jobs: Sequence[Job], submitter: Submitter) -> dict[Job, Job]:
     """Each job with the shots that twirling makes of its own."""
-    taken = {job: job._replace(shots=submitter.shots_taken(job.shots)) for job in jobs}
+    taken = {job: submitter.as_taken(job) for job in jobs}
     for job in jobs:
         if taken[job].shots < job.shots:
             raise RbscError(
