@@ -8,8 +8,9 @@ from rbsc.version import __version__ as __version__
 
 # Imported on first use, so that `import rbsc` loads no heavy library.
 _HOMES = {
-    "api.compiled": ("Compiled", "load"),
+    "api.compiled": ("Compiled",),
     "api.compiling": ("compile",),
+    "api.loading": ("decode_run", "load"),
     "api.report": ("Report",),
     "compiler.verification": ("Verification",),
     "simulation.ideal.execute": ("execute",),
@@ -23,7 +24,6 @@ _HOMES = {
     "measurement.samples": ("Samples",),
     "runtime.billing": ("Overheads",),
     "runtime.costs": ("Plan",),
-    "runtime.estimate": ("decode_run",),
     "runtime.backends.places": ("IBMRuntime", "Sampler", "Simulator"),
     "runtime.sampling": ("decode_samples",),
     "simulation.noisy.noise": ("Noise",),
@@ -34,8 +34,9 @@ _NAMES = sorted(["RbscError", *(name for names in _HOMES.values() for name in na
 # Type checkers cannot follow `__getattr__`, so they are shown the same names as plain imports.
 if TYPE_CHECKING:
     from rbsc.api.compiled import Compiled as Compiled
-    from rbsc.api.compiled import load as load
     from rbsc.api.compiling import compile as compile
+    from rbsc.api.loading import decode_run as decode_run
+    from rbsc.api.loading import load as load
     from rbsc.api.report import Report as Report
     from rbsc.compiler.verification import Verification as Verification
     from rbsc.interop.gate import RBSGate as RBSGate
@@ -52,7 +53,6 @@ if TYPE_CHECKING:
     from rbsc.runtime.backends.places import Simulator as Simulator
     from rbsc.runtime.billing import Overheads as Overheads
     from rbsc.runtime.costs import Plan as Plan
-    from rbsc.runtime.estimate import decode_run as decode_run
     from rbsc.runtime.sampling import decode_samples as decode_samples
     from rbsc.simulation.ideal.execute import execute as execute
     from rbsc.simulation.noisy.noise import Noise as Noise

@@ -1,7 +1,8 @@
 """A compiled program: bind inputs to it, run it, decode what comes back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from qiskit import QuantumCircuit
 from rbsc.api.report import Report, report
 from rbsc.compiler.executable import Executable
 from rbsc.compiler.pipeline import Stage
-from rbsc.compiler.saving import load_executable, save_executable
-from rbsc.compiler.verification import Verification, verify
+from rbsc.compiler.saving import executable_to_data, save_executable
+from rbsc.compiler.verification import Verification, verify, verify_before_use
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
@@ -22,20 +23,24 @@ from rbsc.measurement.samples import Samples
 from rbsc.runtime.backends.base import Place
 from rbsc.runtime.backends.suppression import Decoupling, Twirling
 from rbsc.runtime.billing import Overheads
-from rbsc.runtime.costs import Goal, Plan, plan
+from rbsc.runtime.costs import Forecasting, Goal, Plan, plan, random_batch
 from rbsc.runtime.estimate import decode
 from rbsc.runtime.execute import run
 from rbsc.runtime.options import RunOptions, place_from
+from rbsc.runtime.pilots import Draw, Forecaster
+from rbsc.runtime.plan import plan_for_rows
 from rbsc.runtime.sampling import sample, samples_of
 from rbsc.simulation.ideal.derive import valid_inputs
-from rbsc.simulation.ideal.inputs import Inputs, checked
-from rbsc.simulation.noisy.noise import NoiseOption, noise_of
+from rbsc.simulation.ideal.inputs import Batch, Inputs, checked
+from rbsc.simulation.noisy.noise import Noise, NoiseOption, noise_of
 
 
 class Compiled:
     """A program's circuits for one device, with all that it takes to run and to read them.
 
-    It is compiled once, and serves any inputs.
+    It is compiled once, and serves any inputs. One that `max_qubits` has cut runs in rounds, each
+    of which loads what the last has measured. So it has no `bind`, `decode` or `sample`, and its
+    `circuits` are those of its pieces.
 
     Args:
         build: The compiler's executable. Get a `Compiled` from `rbsc.compile` or `rbsc.load`.
@@ -82,9 +87,10 @@ class Compiled:
             >>> rbsc.compile(program, "manila").stages()[0]
             Stage(name='source', program=<Program: 2 qubits, 1 operations, read amplitudes 0:2>)
         """
-        if whole_number("circuit", circuit) >= len(self._executable.compiled):
+        compiled = [circuit for each in self._executables for circuit in each.compiled]
+        if whole_number("circuit", circuit) >= len(compiled):
             raise RbscError(f"there is no circuit {circuit}: the program has {len(self.circuits)}")
-        return self._executable.compiled[circuit].stages
+        return compiled[circuit].stages
 
     def report(self) -> Report:
         """What each circuit costs on the device, and what each pass did.
@@ -119,7 +125,7 @@ class Compiled:
         if inputs is None:
             random = np.random.default_rng(whole_number("seed", seed))
             inputs = valid_inputs(self.program, 2, random)
-        return verify(self._executable, inputs, positive_number("tolerance", tolerance))
+        return self._verified(inputs, positive_number("tolerance", tolerance))
 
     def bind(self, inputs: Inputs | None = None) -> list[tuple[QuantumCircuit, np.ndarray]]:
         """A SamplerV2 pub for each circuit, to run by yourself and then `decode`.
@@ -221,8 +227,9 @@ class Compiled:
             >>> compiled.plan(0.02, inputs=10).jobs, round(compiled.plan(seconds=30).seconds)
             (1, 30)
         """
-        goal, rows = Goal(precision, seconds), whole_number("inputs", inputs, 1)
-        return plan(self._executable, goal, rows, noise_of(noise), overheads)
+        goal, rows = Goal(precision, seconds).checked(), whole_number("inputs", inputs, 1)
+        draw = partial(random_batch, self.program)
+        return plan(self._forecaster(rows, draw, noise_of(noise), overheads), self.program, goal)
 
     def run(
         self,
@@ -250,7 +257,8 @@ class Compiled:
             inputs: Arrays by name; their leading axes broadcast.
             on: Where to run: a `Simulator`, a `Sampler` or an `IBMRuntime`. By default, a simulator
                 without noise.
-            shots: The budget for one input, over all its circuits and its share of training ones.
+            shots: The budget for one input, over all its circuits or pieces, and its share of
+                training circuits.
             seed: The same seed gives the same simulated result.
             corrections: Some of "postselect", "norm", "readout", "soft_postselect", "regression",
                 "permutation_twirling" and "acceptance_rescaling". By default the first two, and
@@ -280,7 +288,7 @@ class Compiled:
             on, noise, sampler, backend, hardware, timeout, executor, twirling, decoupling
         )
         options = RunOptions(on, shots, seed, corrections, folder, progress, verify)
-        return run(self._executable, checked(self.program.inputs, inputs), options)
+        return self._run(checked(self.program.inputs, inputs), options)
 
     def sample(
         self,
@@ -344,26 +352,34 @@ class Compiled:
         """
         save_executable(self._executable, path)
 
+    # What a cut program does in its own way.
+
+    @property
+    def _executables(self) -> Sequence[Executable]:
+        return [self._executable]
+
+    def _run(self, batch: Batch, options: RunOptions) -> Result:
+        return run(self._executable, batch, options)
+
+    def _bill(self, rows: int, options: RunOptions) -> float:
+        return plan_for_rows(self._executable, rows, options).usage.seconds
+
+    def _forecaster(
+        self, rows: int, draw: Draw, noise: Noise | None, overheads: Overheads | None
+    ) -> Forecasting:
+        return Forecaster(self._executable, rows, draw, noise, overheads)
+
+    def _verified(self, inputs: Inputs, tolerance: float) -> Verification:
+        return verify(self._executable, inputs, tolerance)
+
+    def _verify_before_use(self, batch: Batch | None) -> None:
+        verify_before_use(self._executable, batch)
+
+    def _to_data(self) -> dict[str, Any]:
+        return executable_to_data(self._executable)
+
     def _repr_html_(self) -> str:
         return self.program._repr_html_() + self.report()._repr_html_()
 
     def __repr__(self) -> str:
-        return f"<Compiled for {self._executable.device.name}: {self.program!r}>"
-
-
-def load(path: PathLike) -> Compiled:
-    """A compiled program, as `Compiled.save` wrote it.
-
-    Args:
-        path: The JSON file.
-
-    Raises:
-        RbscError: If the file is missing, damaged, of another kind, or from a newer rbsc.
-
-    Example:
-        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
-        >>> rbsc.compile(program, "manila").save("pair.json")
-        >>> len(rbsc.load("pair.json").circuits)
-        1
-    """
-    return Compiled(load_executable(path))
+        return f"<Compiled for {self._executables[0].device.name}: {self.program!r}>"

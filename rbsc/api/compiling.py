@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import filterfalse
-from typing import Any
+from typing import Any, NamedTuple
 
 from rbsc.api.compiled import Compiled
+from rbsc.api.cut import CutProgram
 from rbsc.compiler.executable import CompiledCircuit, Executable, executable_from, packed_together
 from rbsc.compiler.packing import Copies, packed
 from rbsc.compiler.passes.context import OBJECTIVES, Context, Objective, Preset
@@ -18,6 +19,7 @@ from rbsc.devices.catalog import resolve
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError, check_choice
 from rbsc.files.display import ProgressOption, reporting
+from rbsc.hybrid.cutting.executable import CutExecutable, MaxQubits, whole_or_cut
 from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
 from rbsc.ir.parser import parse_register
 from rbsc.ir.program import Program
@@ -27,6 +29,7 @@ from rbsc.limits import MAX_COMPILED_GATES, MAX_EFFORT, check_limit, positive_nu
 
 # Programs with fewer gates than this compile in under a second.
 _GATES_WORTH_A_BAR = 1000
+_ADVICE = "; max_qubits= (--max-qubits) cuts a real program of weight 1 or 2 into narrower pieces"
 
 
 def compile(
@@ -43,6 +46,7 @@ def compile(
     avoid: Iterable[int] | str | None = None,
     copies: Copies = 1,
     spacing: int = 1,
+    max_qubits: MaxQubits = None,
 ) -> Compiled:
     """Compile a program into parametrised circuits that are native to a device.
 
@@ -63,10 +67,14 @@ def compile(
         copies: How many circuits run side by side in each shot. "auto" takes as many as lower the
             cost. `shots` still counts the samples of one input, whichever copies draw them.
         spacing: The idle qubits between two copies. At 0 they touch, and may disturb each other.
+        max_qubits: Cut a wider program into pieces of at most so many qubits, ancillas included.
+            "auto" takes the widest that the device's noise allows. A cut program is more accurate,
+            but a weaker demonstration than a whole one.
 
     Raises:
         RbscError: If the device or a setting is unknown, if the program or its copies do not fit
-            the qubits that may be used, or if its readout method cannot read its state.
+            the qubits that may be used, if its readout method cannot read its state, or if it must
+            be cut and cannot be.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -78,11 +86,43 @@ def compile(
         raise RbscError(f"compile takes a Program, as from parse, not a {type(program).__name__}")
     search = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
     settings = search | {"qubits": qubits, "avoid": avoid, "copies": copies, "spacing": spacing}
+    device = resolve(target)
+    # Checked before any cutting, and listed so that an iterator serves every piece.
+    settings = _checked(settings, device)
+    room = len(usable_part(device, settings).largest_part().qubits)
     with _watching(progress, program) as show:
-        built = compile_executable(program, resolve(target), settings, progress=show)
-    for copy in built.copies if check_stages else ():
+        built = whole_or_cut(program, max_qubits, _Compiler(device, settings, room, show))
+    found = CutProgram(built) if isinstance(built, CutExecutable) else Compiled(built)
+    for copy in (copy for each in found._executables for copy in each.copies if check_stages):
         verify_stages(copy)
-    return Compiled(built)
+    return found
+
+
+class _Compiler(NamedTuple):
+    """As `whole_or_cut` takes one."""
+
+    device: Device
+    settings: dict[str, Any]
+    room: int
+    progress: Callable[[float], object] | None
+
+    def __call__(self, program: Program, span: tuple[float, float] | None) -> Executable:
+        if span is None:
+            settings = self.settings | {"copies": 1, "effort": min(self.settings["effort"], 0.1)}
+            return compile_executable(program, self.device, settings)
+        (start, end), show = span, self.progress
+        own = show and (lambda share: show(start + share * (end - start)))
+        return compile_executable(program, self.device, self.settings, progress=own)
+
+
+def _checked(settings: dict[str, Any], device: Device) -> dict[str, Any]:
+    """As a compiled program keeps them."""
+    check_choice("preset", preset := settings["preset"], PRESETS)
+    check_choice("objective", objective := settings["objective"], OBJECTIVES)
+    effort = positive_number("effort", settings["effort"], MAX_EFFORT)
+    seed = whole_number("seed", settings["seed"])
+    search = {"preset": preset, "objective": objective, "effort": effort, "seed": seed}
+    return search | choice_of_qubits(settings, device)
 
 
 def compile_executable(
@@ -93,12 +133,8 @@ def compile_executable(
     progress: Callable[[float], object] | None = None,
 ) -> Executable:
     """With `keeps_angles`, nothing is resynthesised, and every angle stays a sum of inputs."""
-    preset, objective = settings["preset"], settings["objective"]
-    check_choice("preset", preset, PRESETS)
-    check_choice("objective", objective, OBJECTIVES)
-    effort = positive_number("effort", settings["effort"], MAX_EFFORT)
-    seed = whole_number("seed", settings["seed"])
-    chosen = choice_of_qubits(settings, device)
+    chosen = _checked(settings, device)
+    preset, objective, effort, seed, *_ = chosen.values()
     usable = usable_part(device, chosen)
     _check_fits(program, device, usable, chosen)
     _warn_if_nothing_is_loaded(program)
@@ -113,9 +149,8 @@ def compile_executable(
     found = [circuits]
     if copies != 1:
         found = packed(circuits, pipeline, context.within(0.3, 1), copies, chosen.get("spacing", 1))
-    kept = {"preset": preset, "objective": objective, "effort": effort, "seed": seed} | chosen
     compiled = (list(map(CompiledCircuit, copy)) for copy in found)
-    return packed_together([executable_from(program, device, c, scheme, kept) for c in compiled])
+    return packed_together([executable_from(program, device, c, scheme, chosen) for c in compiled])
 
 
 def choice_of_qubits(settings: dict[str, Any], device: Device) -> dict[str, Any]:
@@ -170,7 +205,7 @@ def _warn_if_nothing_is_loaded(program: Program) -> None:
         warnings.warn(
             "the circuit is empty: rbsc starts every qubit at 0, where these gates do nothing; "
             "put the loader or the X gates in front before compiling",
-            stacklevel=4,
+            stacklevel=6,
         )
 
 
@@ -182,6 +217,7 @@ def _check_fits(program: Program, device: Device, usable: Device, chosen: dict[s
         raise RbscError(
             f"the program needs {needed} qubits, but {device.name} has {device.size}"
             + f", only {working}" * (len(device.qubits) < device.size)
+            + _ADVICE
         )
     if needed > (room := len(usable.largest_part().qubits)):
         given = " and ".join(name for name in ("qubits", "avoid") if name in chosen)
@@ -191,6 +227,7 @@ def _check_fits(program: Program, device: Device, usable: Device, chosen: dict[s
             f"{len(usable.qubits)} of {device.name} are left"
             + f", and at most {room} of them are connected" * (room < len(usable.qubits))
             + f"; these are dead: {', '.join(map(str, dead))}" * bool(dead)
+            + _ADVICE
         )
     gates, readout = sum(map(cost_in_gates, program.ops)), program.readout
     if isinstance(readout, Overlap):

@@ -12,9 +12,11 @@ from rbsc.compiler.pipeline import Stage
 from rbsc.devices.maps import chip_map, letters
 from rbsc.devices.metrics import Metrics, measure
 from rbsc.files.display import Rows, html_table, table
+from rbsc.hybrid.cutting.executable import CutExecutable, qubits_of
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import two_qubit_depth
 from rbsc.measurement.forecast import TYPICAL_SHOTS
+from rbsc.measurement.result import CutSize
 from rbsc.mitigation.catalog import chosen_corrections
 from rbsc.runtime.billing import prices_of
 from rbsc.runtime.tuning import budget_for, corrected, faults_of, forecast_of
@@ -64,6 +66,20 @@ class CopyReport:
 
 
 @dataclass(frozen=True)
+class RoundReport:
+    """One round of a cut program."""
+
+    pieces: int
+    qubits: int
+    inputs: int  # of a piece, at most
+    outputs: int
+    circuit: int  # its place in the report's circuits
+    copies: int
+    share: float  # of the shots
+    kept: float
+
+
+@dataclass(frozen=True)
 class NoiseReport:
     """What the device's noise does to a typical value, to first order."""
 
@@ -96,6 +112,10 @@ class Report:
             `kept`, and its `precision` beside the best. A circuit's `layout` and `passes` are then
             those of the first copy, and its other figures are for all together.
         maps: For each packed circuit, a drawing of the copies on the chip, if that is a grid.
+        cut: If the program is cut: the qubits of its `widest` piece, its `pieces` and its `rounds`.
+            The `circuits` are then those of the pieces, and only a plan forecasts the `noise`.
+        rounds: For each round of a cut program, its `pieces`, their `qubits`, `inputs` and
+            `outputs`, their `circuit` and its `copies`, its `share` of the shots, and those `kept`.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_probabilities("0:2")
@@ -111,6 +131,8 @@ class Report:
     noise: NoiseReport | None = None
     copies: tuple[CopyReport, ...] = ()
     maps: tuple[str, ...] = ()
+    cut: CutSize | None = None
+    rounds: tuple[RoundReport, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The report, fit for JSON. The costliest circuit's figures are also at the top level.
@@ -128,6 +150,8 @@ class Report:
         noise = self.noise and asdict(self.noise) | {"notes": list(self.noise.notes)}
         if self.copies:
             head |= {"copies": len(self.copies), "regions": list(map(asdict, self.copies))}
+        if self.cut:
+            head |= {"cut": asdict(self.cut), "rounds": list(map(asdict, self.rounds))}
         return {**head, **costliest, "noise": noise, "circuits": circuits}
 
     def __str__(self) -> str:
@@ -141,9 +165,22 @@ class Report:
 
     def _title(self) -> str:
         settings = ", ".join(f"{key} {value}" for key, value in self.settings.items())
-        return f"{self.device}: {self.readout} readout; {settings}"
+        title = f"{self.device}: {self.readout} readout; {settings}"
+        return f"{title}\n{self.cut}" if self.cut else title
 
     def _tables(self, render: Callable[[Sequence[str], Rows], str]) -> Iterator[str]:
+        if self.rounds:
+            headings = (
+                "round",
+                "pieces",
+                "qubits",
+                "matrix",
+                "circuit",
+                "copies",
+                "shots",
+                "accepted",
+            )
+            yield render(headings, _round_rows(self.rounds))
         for number, circuit in enumerate(self.circuits, start=1):
             yield render([f"circuit {number} of {len(self.circuits)}", ""], _summary(circuit))
             rows = [
@@ -167,6 +204,26 @@ def report(executable: Executable) -> Report:
     regions = zip(*(copy.qubits for copy in copies), strict=True)
     maps = tuple(filter(None, (chip_map(executable.device, own) for own in regions)))
     return Report(device, executable.scheme.name, settings, circuits, noise, copies, maps)
+
+
+def cut_report(built: CutExecutable) -> Report:
+    reports, rounds = [report(each) for each in built.executables.values()], []
+    for round in built.cut.rounds:
+        own, place = built.executables[round.shape], [*built.executables].index(round.shape)
+        circuit = sum(len(each.circuits) for each in reports[:place])
+        sizes = round.pieces, qubits_of(own), round.shape.inputs, round.shape.outputs
+        kept = forecast_of(own, Noise()).kept
+        rounds.append(RoundReport(*sizes, circuit, len(own.copies), round.share, kept))
+    circuits = [circuit for each in reports for circuit in each.circuits]
+    maps = tuple(drawing for each in reports for drawing in each.maps)
+    head = reports[0].device, reports[0].readout, dict(built.settings)
+    return Report(*head, circuits, maps=maps, cut=built.size, rounds=tuple(rounds))
+
+
+def _round_rows(rounds: Sequence[RoundReport]) -> Iterator[tuple[object, ...]]:
+    for number, own in enumerate(rounds, start=1):
+        sizes = f"{own.pieces:,}", own.qubits, f"{own.outputs}×{own.inputs}"
+        yield number, *sizes, own.circuit + 1, own.copies, f"{own.share:.0%}", f"{own.kept:.0%}"
 
 
 def _describe_copies(executable: Executable) -> tuple[CopyReport, ...]:

@@ -128,7 +128,7 @@ class Assessment:
         compiled = self.compiled or device.compiled(self.model)
         self.compiled = compiled
         for each in compiled.programs.values() if device.simulates_zz else ():
-            self.notes |= dict.fromkeys(filter(None, [each._executable.device.zz_note]))
+            self.notes |= dict.fromkeys(filter(None, [each._executables[0].device.zz_note]))
         if verify:
             self.details["report"] = compiled.report(shots=device.shots)
             self.details["verification"] = compiled.verify(part.X, seed=device.seed)

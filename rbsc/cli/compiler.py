@@ -188,7 +188,6 @@ def compile(
     as_json: AsJson = False,
 ) -> None:
     """Compile for a device. With inputs, write bound circuits; without, parametrised ones."""
-    from rbsc.compiler.verification import verify_before_use
     from rbsc.interop.exporting import SUFFIXES, exported, qasm_text, write_circuits
     from rbsc.interop.programs import source_bits
     from rbsc.simulation.ideal.inputs import checked
@@ -208,7 +207,7 @@ def compile(
     if verify:
         for each in programs:
             batch = None if given is None else checked(each.program.inputs, given)
-            verify_before_use(each._executable, batch)
+            each._verify_before_use(batch)
     if output and (is_saved(output) or saves_model):
         compiled.save(output)
         show_written([output], as_json)
@@ -257,19 +256,19 @@ def verify(job: Compilation, inputs: InputSpecs = None, as_json: AsJson = False)
 def draw(
     job: Compilation,
     picture: Annotated[
-        str, Option(help="circuit; or, for a device, placement or passes.")
+        str, Option(help="circuit; or, for a device, placement, passes or cuts.")
     ] = "circuit",
     output: Annotated[
         Path | None, Option("--output", "-o", help="An .svg or .png file. Without it, print text.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Draw the circuit, its place on a device, or its size after each pass."""
+    """Draw the circuit, its place on a device, its size after each pass, or its cuts."""
     from rbsc import pictures
     from rbsc.cli.pages import picture_bytes
 
     picture = picture.lower()
-    check_choice("picture", picture, ("circuit", "placement", "passes"))
+    check_choice("picture", picture, ("circuit", "placement", "passes", "cuts"))
     check_output(output, suffixes=(".png", ".svg"))
     if output is None:
         if picture != "circuit":

@@ -81,7 +81,7 @@ class Samples(_Data):
     def for_model(self, path: Path, device: Simulation) -> "tuple[Classifier, Any, Selection]":
         """The model in `path`; its compiled form, if the file holds that; and its samples."""
         if saved := saved_compiled_model(path, device.target, device):
-            names = (each._executable.device.name for each in saved.programs.values())
+            names = (each._executables[0].device.name for each in saved.programs.values())
             model, device.target = saved.model, ", ".join(dict.fromkeys(names))
         else:
             device.check_has_device()

@@ -100,7 +100,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 @dataclass(kw_only=True)
 class Placement:
-    """Where on its device a circuit may lie."""
+    """Where on its device a circuit may lie, and how wide it may be."""
 
     qubits: Annotated[
         str | None, Option(metavar="QUBITS", help="Use only these of the device, such as 0:20,25.")
@@ -110,17 +110,23 @@ class Placement:
         str, Option(metavar="N", help="Run so many circuits side by side in each shot, or `auto`.")
     ] = "1"
     spacing: Annotated[int, Option(help="The idle qubits between two copies.")] = 1
+    max_qubits: Annotated[
+        str | None,
+        Option(metavar="N", help="Cut a wider program into pieces of so many qubits, or `auto`."),
+    ] = None
 
     @property
     def placement(self) -> dict[str, Any]:
         """The keywords of `compile`, for the flags that were given."""
         given = {each.name: getattr(self, each.name) for each in fields(Placement)}
         given = {name: value for name, value in given.items() if value != getattr(Placement, name)}
-        return given | ({"copies": _integer(self.copies)} if "copies" in given else {})
+        return given | {n: _integer(given[n]) for n in given.keys() & {"copies", "max_qubits"}}
 
     def check_not_placed(self, source: Path) -> None:
         for name in self.placement:
-            raise RbscError(f"{source} is compiled already, so it takes no --{name}")
+            raise RbscError(
+                f"{source} is compiled already, so it takes no --{name.replace('_', '-')}"
+            )
 
 
 @dataclass(kw_only=True)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from rbsc import pictures
 from rbsc.api.compiled import Compiled
+from rbsc.api.cut import CutProgram
 from rbsc.errors import RbscError
 from rbsc.files.disk import write_text
 from rbsc.files.display import html_table
@@ -57,6 +58,8 @@ def compilations(programs: Mapping[str, Compiled]) -> Iterator[str]:
         except RbscError as refusal:
             yield f"<p>Not drawn: {escape(str(refusal))}.</p>"
         yield compiled.report()._repr_html_()
+        if isinstance(compiled, CutProgram):
+            yield image(pictures.cuts(compiled), "the pieces of each round")
         for number in range(len(compiled.circuits)):
             yield image(pictures.placement(compiled, number), "the qubits in use on the device")
             yield image(pictures.passes(compiled, number), "gates and depth after each pass")

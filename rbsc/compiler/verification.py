@@ -30,7 +30,7 @@ from rbsc.simulation.ideal.inputs import Batch, Inputs, checked
 _QUICK_SECONDS, _QUICK_ROWS = 5.0, 4
 # An error that this check lets pass. No budget of shots could show it, and a matrix that was stored
 # in single precision causes less.
-_HARMLESS_ERROR = 1e-4
+HARMLESS_ERROR = 1e-4
 # Estimators that take a root turn the rounding error of a probability into this much.
 _STAGE_TOLERANCE = 1e-6
 # Two random inputs give an orthogonal matrix both determinants.
@@ -116,10 +116,10 @@ def verify_before_use(executable: Executable, batch: Batch | None = None) -> Non
         batch = checked(needs, valid_inputs(executable.program, rows, random))
     sample = batch.at(random.permutation(batch.size)[:rows])
     try:
-        error = _largest_error(executable, checked(needs, sample), bond, zero=_HARMLESS_ERROR)
+        error = _largest_error(executable, checked(needs, sample), bond, zero=HARMLESS_ERROR)
     except (Unreadable, RbscError) as reason:
         return _warn_unverified(str(reason))
-    if not error <= _HARMLESS_ERROR:
+    if not error <= HARMLESS_ERROR:
         raise WrongCircuit(
             f"the circuits do not give the program's values: they are off by {error:.2g}. Unless "
             "you edited them, please report this program; verify=False (--no-verify) goes on anyway"
@@ -161,7 +161,7 @@ def verify_stages(executable: Executable) -> None:
             if name == TOMOGRAPHY:
                 # It turns the value into frequencies, from which the scheme must get it back.
                 found = scheme.uncorrected(list(map(Tally.ideal, counted))).values
-                compare(name, scheme.with_unmeasured_signs(found, exact, _HARMLESS_ERROR), exact)
+                compare(name, scheme.with_unmeasured_signs(found, exact, HARMLESS_ERROR), exact)
                 expected = frequencies
             elif after != before:
                 compare(name, values_of(after), expected)
@@ -179,7 +179,19 @@ def _largest_error(executable: Executable, batch: Batch, bond: int, zero: float)
         except RbscError as fault:
             raise Unreadable(str(fault)) from None
         return max(_largest_error(copy, batch, bond, zero) for copy in copies)
-    scheme = executable.scheme
+    found, lost = exact_values(executable, batch, bond)
+    if found is None:
+        return lost
+    exact = execute(executable.program, batch.rows(0, batch.size)).reshape(found.shape)
+    found = executable.scheme.with_unmeasured_signs(found, exact, zero)
+    return max(float(np.abs(found - exact).max()), lost)
+
+
+def exact_values(
+    executable: Executable, batch: Batch, bond: int | None = None
+) -> tuple[np.ndarray | None, float]:
+    """What one copy's circuits give with endless shots; and the largest share of them discarded."""
+    scheme, bond = executable.scheme, bond or _bond_of(executable)
     check_limit("values to verify", math.prod(scheme.shape), MAX_VALUES)
     tallies = [
         exact_tally(circuit, compiled.angles(circuit, batch), compiled.events, bond)
@@ -187,12 +199,7 @@ def _largest_error(executable: Executable, batch: Batch, bond: int, zero: float)
     ]
     lost = float(max(np.abs(1 - tally.kept).max() for tally in tallies))
     # With most shots of the wrong Hamming weight, there is nothing to estimate from.
-    if lost > 0.5:
-        return lost
-    found = scheme.uncorrected(tallies).values
-    exact = execute(executable.program, batch.rows(0, batch.size)).reshape(found.shape)
-    found = scheme.with_unmeasured_signs(found, exact, zero)
-    return max(float(np.abs(found - exact).max()), lost)
+    return None if lost > 0.5 else scheme.uncorrected(tallies).values, lost
 
 
 def _bond_of(executable: Executable) -> int:

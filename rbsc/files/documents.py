@@ -32,9 +32,17 @@ def write_archive(
     write_named(path, {_HEADER: header, **arrays})
 
 
-def reading_document(path: PathLike, kind: str, version: int) -> AbstractContextManager[Content]:
-    """The content of a file of `version` or older. An error in the block is blamed on the file."""
-    return _reading(path, kind, version, read_json(path))
+def reading_document(
+    path: PathLike, kind: str, version: int, other: tuple[str, int] | None = None
+) -> AbstractContextManager[Content]:
+    """The content of a file of `version` or older, or of the `other` kind and version.
+
+    An error in the block is blamed on the file.
+    """
+    content = read_json(path)
+    return _reading(
+        path, *(other if other and _is(other[0], content) else (kind, version)), content
+    )
 
 
 @contextmanager
@@ -46,8 +54,15 @@ def reading_archive(path: PathLike, kind: str, version: int) -> Iterator[tuple[C
 
 
 def is_archive_of(kind: str, path: PathLike) -> bool:
-    header, _ = _opened(path)
-    return isinstance(header, dict) and header.get("format") == f"rbsc {kind}"
+    return _is(kind, _opened(path)[0])
+
+
+def is_document_of(kind: str, path: PathLike) -> bool:
+    return _is(kind, read_json(path))
+
+
+def _is(kind: str, content: Any) -> bool:
+    return isinstance(content, dict) and content.get("format") == f"rbsc {kind}"
 
 
 def _opened(path: PathLike) -> tuple[Any, Content]:

@@ -1,9 +1,23 @@
 """What a run of a compiled program returns."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+
+
+@dataclass(frozen=True)
+class CutSize:
+    """How finely a program is cut."""
+
+    widest: int  # the qubits of the widest piece, ancilla included
+    pieces: int  # for one input
+    rounds: int
+
+    def __str__(self) -> str:
+        pieces = f"{self.pieces:,} piece" + "s" * (self.pieces > 1)
+        rounds = f"{self.rounds} round" + "s" * (self.rounds > 1)
+        return f"cut into {pieces} of at most {self.widest} qubits, in {rounds}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +31,7 @@ class Result:
         notes: What the values cannot show, such as that a sign is not measured.
         seconds: The bill on the device, by the formula of `Overheads`. A simulated run gives what
             the device would bill for it.
+        cut: If the program is cut: the qubits of its `widest` piece, its `pieces` and its `rounds`.
 
     Example:
         >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
@@ -31,6 +46,7 @@ class Result:
     kept: np.ndarray
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
+    cut: CutSize | None = None
 
     @property
     def acceptance_rate(self) -> np.ndarray:
@@ -45,4 +61,5 @@ class Result:
             {'values': [0.6], 'stderr': [0.01], 'kept': 1.0, 'notes': [], 'seconds': 0.0}
         """
         arrays = {name: getattr(self, name).tolist() for name in ("values", "stderr", "kept")}
-        return {**arrays, "notes": list(self.notes), "seconds": self.seconds}
+        cut = {"cut": asdict(self.cut)} if self.cut else {}
+        return {**arrays, "notes": list(self.notes), "seconds": self.seconds, **cut}

@@ -156,6 +156,7 @@ class Classifier(ClassifierMixin, Model):
         avoid: Iterable[int] | str | None = None,
         copies: int | Literal["auto"] = 1,
         spacing: int = 1,
+        max_qubits: int | Literal["auto"] | None = None,
     ) -> CompiledModel:
         """Compile each of the model's programs once. Its weights are bound at run time.
 
@@ -166,7 +167,8 @@ class Classifier(ClassifierMixin, Model):
             objective: What to make best: the expected "fidelity", two-qubit "gates", or "depth".
             effort: How long to search, as a multiple of the default.
             seed: The same seed gives the same circuits.
-            progress, check_stages, qubits, avoid, copies, spacing: As for `rbsc.compile`.
+            progress, check_stages, qubits, avoid, copies, spacing, max_qubits: As for
+                `rbsc.compile`.
 
         Returns:
             A `CompiledModel`; for a variational classifier, a `CompiledVariational`.
@@ -182,6 +184,7 @@ class Classifier(ClassifierMixin, Model):
             True
         """
         search: dict[str, Any] = {"preset": preset, "objective": objective, "effort": effort}
+        search |= {"max_qubits": max_qubits}
         search |= {"qubits": qubits, "avoid": avoid, "copies": copies, "spacing": spacing}
         kind: type[CompiledModel] = self._compiled_type() or CompiledModel
         return kind(self, target, seed=seed, progress=progress, check_stages=check_stages, **search)

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from rbsc.runtime.costs import Plan
 
 
-FORMAT = ("compiled model", 3)
+FORMAT = ("compiled model", 4)
 # Circuits are the same for every input, so a few inputs are enough to show a wrong one.
 _VERIFIED_ROWS = 3
 
@@ -305,13 +305,9 @@ class CompiledModel:
             >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
             >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
         """
-        from rbsc.compiler.saving import executable_to_data
-
         checks.check_path("the model's file", path)
         header, arrays = self.model._to_data()
-        programs = {
-            name: executable_to_data(each._executable) for name, each in self.programs.items()
-        }
+        programs = {name: each._to_data() for name, each in self.programs.items()}
         header |= {"programs": programs, "apart": self._are_apart}
         write_archive(path, *FORMAT, header, arrays)
 
@@ -333,20 +329,17 @@ class CompiledModel:
 
 
 def read_compiled(path: PathLike) -> CompiledModel:
-    from rbsc.api.compiled import Compiled
+    from rbsc.api.loading import compiled_from_data
     from rbsc.compiler.executable import text_of
-    from rbsc.compiler.saving import executable_from_data
 
     with reading_model(path, FORMAT) as (model, header):
-        executables = {
-            name: executable_from_data(data) for name, data in header["programs"].items()
-        }
-        first, *_ = executables.values()
-        target = [each.device for each in executables.values()] if header["apart"] else first.device
+        programs = {name: compiled_from_data(data) for name, data in header["programs"].items()}
+        first, *_ = executables = [each._executables[0] for each in programs.values()]
+        target = [each.device for each in executables] if header["apart"] else first.device
         found: CompiledModel = object.__new__(model._compiled_type() or CompiledModel)
         found._adopt(model, target, first.settings)
         wanted = {name: text_of(program) for name, program in model.programs_.items()}
-        if wanted != {name: text_of(each.program) for name, each in executables.items()}:
+        if wanted != {name: text_of(each.program) for name, each in programs.items()}:
             raise RbscError("its circuits are not those of its model")
-        found.programs = {name: Compiled(each) for name, each in executables.items()}
+        found.programs = programs
         return found

@@ -150,7 +150,9 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
         >>> rbsc.pictures.placement(rbsc.compile(program, "lima")).savefig("placement.svg")
     """
     circuit = _circuit_number(compiled, circuit)
-    device = compiled._executable.device
+    owners = [(each, n) for each in compiled._executables for n in range(len(each.circuits))]
+    executable, own = owners[circuit]
+    device = executable.device
     graph = Graph(device.qubits, dict.fromkeys(device.couplers, 1.0))
     grid = grid_of(device.chip)
     points = (
@@ -178,8 +180,8 @@ def placement(compiled: Compiled, circuit: int = 0) -> Figure:
         ticks = MaxNLocator(5, integer=True)
         figure.colorbar(lines, label="two-qubit gates", shrink=0.7, ticks=ticks)
     edges = ["0.1" if qubit in used else "0.8" for qubit in graph.nodes]
-    copies = enumerate(compiled._executable.packed)
-    fills = {q: _FILLS(n % _FILLS.N) for n, c in copies for q in c.compiled[circuit].program.active}
+    copies = enumerate(executable.packed)
+    fills = {q: _FILLS(n % _FILLS.N) for n, c in copies for q in c.compiled[own].program.active}
     colours = [fills.get(qubit, "white") for qubit in graph.nodes]
     axes.scatter(
         points[:, 0], points[:, 1], s=(32 * scale) ** 2, color=colours, edgecolor=edges, zorder=2

@@ -5,8 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,15 +14,14 @@ from rbsc.errors import RbscError
 from rbsc.files.display import table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
-from rbsc.measurement.forecast import TYPICAL_SHOTS
-from rbsc.runtime.billing import Overheads
-from rbsc.runtime.pilots import Forecaster
+from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
+from rbsc.runtime.billing import Prices, Usage
 from rbsc.runtime.training import inputs_to_vary
 from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import execute
 from rbsc.simulation.ideal.inputs import Arrays
-from rbsc.simulation.noisy.noise import NO_NOISE, Noise
+from rbsc.simulation.noisy.noise import NO_NOISE
 
 _MOST_PILOTS = 3
 # An answer is mostly noise if its error is this share of the values' spread.
@@ -128,11 +126,32 @@ def shots_text(shots: dict[str, list[int]]) -> str:
     return ",".join(f"{name}={':'.join(map(str, own))}" for name, own in shots.items())
 
 
+class Forecasting(Protocol):
+    """What a plan asks of a run. `Forecaster` describes it; a cut program has one of its own."""
+
+    executable: Executable
+    rows: int
+    prices: Prices
+    fewest_shots: int
+
+    @property
+    def is_simulated(self) -> bool: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    def forecast(self, shots: int) -> Forecast: ...
+
+    def usage(self, shots: int, is_rough: bool = False) -> Usage: ...
+
+    def pilot(self, shots: int) -> bool: ...
+
+
 class Step(NamedTuple):
     """One run in a chain of them."""
 
     name: str
-    forecaster: Forecaster
+    forecaster: Forecasting
     # The variance of the chain's values over that of this run's, for an error of the given size.
     sensitivity: Callable[[float], float] = lambda error: 1.0
 
@@ -149,18 +168,13 @@ class Goal(NamedTuple):
         return Goal(*(v if v is None else positive_number(n, v) for n, v in self._asdict().items()))
 
 
-def plan(
-    executable: Executable, goal: Goal, rows: int, noise: Noise | None, overheads: Overheads | None
-) -> Plan:
-    """For random inputs and weights."""
-    program, goal = executable.program, goal.checked()
-    forecaster = Forecaster(executable, rows, partial(random_batch, program), noise, overheads)
-    return plan_chain([Step("", forecaster)], goal, rows, _typical_values(executable))
+def plan(forecaster: Forecasting, program: Program, goal: Goal) -> Plan:
+    values = _typical_values(program, forecaster.executable)
+    return plan_chain([Step("", forecaster)], goal, forecaster.rows, values)
 
 
-def _typical_values(executable: Executable) -> np.ndarray:
+def _typical_values(program: Program, executable: Executable) -> np.ndarray:
     """Those of random inputs; or, if they are too many or too hard to compute, two by formula."""
-    program = executable.program
     if count := min(_VALUES_FOR_SIZE // math.prod(program.readout.shape), _MOST_ROWS_FOR_SIZE):
         with suppress(RbscError):
             return execute(program, valid_inputs(program, count, np.random.default_rng(0)))
@@ -225,7 +239,7 @@ class _Sharing:
         found = []
         for run, share, fewest in zip(self._runs, self._shares, self._fewest, strict=True):
             circuits = len(run.executable.circuits)
-            each = max(math.ceil(most * share / circuits), math.ceil(fewest), 1)
+            each = max(math.ceil(most * share / circuits), math.ceil(fewest), run.fewest_shots)
             found.append(circuits * min(each, MAX_SHOTS // circuits))
         return found
 
@@ -248,17 +262,18 @@ class _Sharing:
         return self.shots(most)
 
     def _within(self, seconds: float, is_final: bool) -> list[int]:
-        def bill(most: int, usage: Callable[..., Any] = Forecaster.rough_usage) -> float:
-            return sum(each.seconds for each in map(usage, self._runs, self.shots(most)))
+        def bill(most: int, is_rough: bool = False) -> float:
+            pairs = zip(self._runs, self.shots(most), strict=True)
+            return sum(run.usage(shots, is_rough).seconds for run, shots in pairs)
 
-        if (least := bill(1, Forecaster.usage)) > seconds:
+        if (least := bill(1)) > seconds:
             raise RbscError(
                 f"{seconds:g} s is too little: with the fewest shots, the jobs and parameter sets "
                 f"take {least:,.2f} s"
             )
-        most = max(1, _first(lambda n: bill(n) > seconds, MAX_SHOTS) - 1)
+        most = max(1, _first(lambda n: bill(n, is_rough=True) > seconds, MAX_SHOTS) - 1)
         # Shots are rounded to fit rows, so a bill does not grow quite evenly.
-        while is_final and most > 1 and bill(most, Forecaster.usage) > seconds:
+        while is_final and most > 1 and bill(most) > seconds:
             most -= math.ceil(most / 200)
         return self.shots(most)
 
@@ -272,7 +287,7 @@ def _first(holds: Callable[[int], bool], last: int) -> int:
 
 
 def _advice(
-    precision: float, floor: float, values: np.ndarray, runs: Sequence[Forecaster]
+    precision: float, floor: float, values: np.ndarray, runs: Sequence[Forecasting]
 ) -> list[str]:
     """Values that are all alike, such as the only one of a program, are judged by their size."""
     size = math.sqrt(np.mean(values**2))
@@ -280,14 +295,14 @@ def _advice(
     if not spread or (error := math.hypot(precision, floor)) < _MOSTLY_NOISE * spread:
         return []
     figures = f"its error is {error:.2g}, and the values vary by {spread:.2g}"
-    remedy = "more shots cannot help, so take a smaller program or a device with less noise"
+    remedy = "more shots cannot help, so take a device with less noise, or cut with max_qubits="
     if floor < _MOSTLY_NOISE * spread:
         remedy = "more shots would help: spend more seconds, or run fewer inputs"
         remedy += ', or compile with copies="auto"' * any(map(_could_be_packed, runs))
     return [f"the answer would be mostly noise: {figures}; {remedy}"]
 
 
-def _could_be_packed(run: Forecaster) -> bool:
+def _could_be_packed(run: Forecasting) -> bool:
     executable = run.executable
     size = len(executable.compiled[0].program.active)
     return "copies" not in executable.settings and len(executable.device.qubits) > 2 * size + 1

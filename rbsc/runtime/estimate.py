@@ -64,10 +64,17 @@ class Decoder:
 
     Other qubits have other noise. So each copy of a circuit is counted and corrected alone, and so
     is a circuit that moved during the run. They are then pooled.
+
+    If the batch repeats its inputs, `owners` has the input of each row, and their counts add.
     """
 
-    def __init__(self, run: Context, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, run: Context, shape: tuple[int, ...], owners: np.ndarray | None = None
+    ) -> None:
         self._run, self._shape, self._rows = run, shape, math.prod(shape)
+        training = self._rows + np.arange(max(map(len, run.training.values()), default=0))
+        self._owners = np.append(np.arange(self._rows) if owners is None else owners, training)
+        self._size = self._rows + len(training)
         check_values_fit(run.executable, self._rows)
         self._corrections = [kind(run) for kind in CORRECTIONS if kind.name in run.corrections]
         self._circuits = [dict[tuple[Program, bool], _Gathered]() for _ in run.executable.compiled]
@@ -80,7 +87,8 @@ class Decoder:
             rule, own = Counting(), self._gathered(copy, circuit, is_dead)
             for correction in self._corrections:
                 rule = correction.counting(rule, copy, circuit, errors)
-            tally, inputs = copy.compiled[circuit].events.tally(outcomes, *rule), job.inputs[rows]
+            tally = copy.compiled[circuit].events.tally(outcomes, *rule)
+            inputs = self._owners[job.inputs[rows]]
             if job.permutations and copy.dense_layer:
                 own.permutations.update(numbers := job.permutation_of_rows[rows])
                 tally = unpermuted(tally, copy.scheme, numbers)
@@ -91,20 +99,31 @@ class Decoder:
     def _gathered(self, copy: Executable, circuit: int, is_dead: bool) -> _Gathered:
         compiled, known = copy.compiled[circuit], self._circuits[circuit]
         if (key := (compiled.program, is_dead)) not in known:
-            rows = self._rows + max(map(len, self._run.training.values()), default=0)
-            known[key] = _Gathered(copy, is_dead, compiled.events.empty(rows))
+            known[key] = _Gathered(copy, is_dead, compiled.events.empty(self._size))
         return known[key]
+
+    def drop_empty_inputs(self) -> np.ndarray:
+        """Leave those without an accepted shot out of the result. Gives the others' numbers."""
+        left = np.flatnonzero(self._kept().all(axis=0))
+        for copy in (copy for own in self._circuits for copy in own.values()):
+            copy.tally = copy.tally.of_rows(np.append(left, np.arange(self._rows, self._size)))
+        self._shape, self._rows, self._size = left.shape, len(left), len(copy.tally.kept)
+        return left
+
+    def _kept(self) -> np.ndarray:
+        """By circuit and input."""
+        each = ([copy.tally.kept[: self._rows] for copy in own.values()] for own in self._circuits)
+        return np.array([sum(own) for own in each])
 
     def result(self) -> Result:
         scheme, shape = self._run.executable.scheme, self._shape
         self._run.notes += scheme.caveats
         if not self._rows:
             empty = np.zeros(shape + scheme.shape)
-            return Result(empty, empty, np.zeros(shape), tuple(dict.fromkeys(self._run.notes)))
-        tallies = [[copy.tally for copy in own.values()] for own in self._circuits]
-        kept = np.array([sum(tally.kept[: self._rows] for tally in own) for own in tallies])
-        shots = sum(tally.shots[: self._rows] for own in tallies for tally in own)
-        self._check_shots_left(kept)
+            notes = tuple(dict.fromkeys(self._run.notes))
+            return Result(empty, empty, np.zeros(shape), notes, self._seconds)
+        shots = sum(c.tally.shots[: self._rows] for own in self._circuits for c in own.values())
+        self._check_shots_left(kept := self._kept())
         circuits = [self._mitigated(number) for number in range(len(self._circuits))]
         estimator: Estimator = scheme.estimate
         for correction in self._corrections:
@@ -179,27 +198,9 @@ def decode(executable: Executable, result: Any, names: Iterable[str] | None) -> 
     return estimate([executable], shape, corrections, {}, counts)
 
 
-def decode_run(folder: PathLike, *, corrections: Iterable[str] | None = None) -> Result:
-    """Decode the counts in a run folder again.
-
-    Args:
-        folder: The `folder` of a finished run.
-        corrections: As for `Compiled.run`. By default, those of the run itself.
-
-    Returns:
-        A `Result`, shaped as the run's was.
-
-    Raises:
-        RbscError: If the folder holds no run, is damaged, or has jobs without counts.
-
-    Example:
-        >>> program = rbsc.Builder(2).load("x", "0:2").read_amplitudes("0:2")
-        >>> _ = rbsc.compile(program, "manila").run({"x": [3, 4]}, seed=0, folder="pair")
-        >>> rbsc.decode_run("pair", corrections=["postselect"]).values.round(1)
-        array([0.6, 0.8])
-    """
+def stored_run(folder: PathLike, names: Iterable[str] | None) -> tuple[RunFolder, Chosen, Sampled]:
+    """A finished run, with these corrections or else its own, and its counts."""
     store = RunFolder(folder)
-    manifest, counts = store.manifest, store.collect(store.manifest.jobs)
-    names = manifest.corrections if corrections is None else corrections
-    chosen = chosen_corrections(store.executables[0].scheme, names, noisy=True)
-    return estimate(store.executables, manifest.shape, chosen, store.training, counts)
+    counts = store.collect(store.manifest.jobs)
+    names = store.manifest.corrections if names is None else names
+    return store, chosen_corrections(store.executables[0].scheme, names, noisy=True), counts

@@ -39,7 +39,7 @@ def planned(
         earlier = folder.earlier_run() if folder else None
         plan = plan_run(executable, batch, options, fresh_seed, earlier)
         if folder is None and plan.backend.is_paid:
-            folder = stack.enter_context(temporary_folder())
+            folder = stack.enter_context(temporary_folder(RunFolder))
         if folder:
             decided = plan.seed, batch.shape, stored_names(plan.corrections), plan.training_rows
             manifest = Manifest(plan.request, uuid4().hex, *decided, plan.jobs, plan.seconds)
@@ -67,5 +67,5 @@ def execute(plan: RunPlan, store: Store) -> Sampled:
     if not plan.backend.is_paid:
         verify(plan.executable)
     folder = store if isinstance(store, RunFolder) else None
-    work = Work(plan.executable, plan.angles, plan.seed, folder, verify)
+    work = Work(plan.executable, plan.angles, plan.seed, folder, verify, plan.options.seconds_after)
     return store.collect(plan.jobs, sampled())

@@ -38,7 +38,7 @@ def identity(executable: Executable, batch: Batch, seed: int | None) -> dict[str
     """The part of a request that says what is run. Errors quote its keys."""
     return {
         "program": digest_of_program(executable),
-        "inputs": _digest_of_inputs(batch),
+        "inputs": digest_of_inputs(batch),
         "device": executable.device.name,
         "compiler settings": executable.settings,
         "circuits": digest_of_circuits(executable),
@@ -73,7 +73,7 @@ def difference(stored: Request, request: Request, can_move: bool) -> str | None:
     )
 
 
-def _digest_of_inputs(batch: Batch) -> str:
+def digest_of_inputs(batch: Batch) -> str:
     pieces: list[str | np.ndarray] = []
     for name, array in sorted(batch.arrays.items()):
         pieces += f"{name} {batch.leading[name]} {array.shape}", array

@@ -23,6 +23,9 @@ class RunOptions(NamedTuple):
     folder: PathLike | None = None
     progress: ProgressOption = False
     verify: bool | None = None
+    # For a round of a cut program: the rows that stand for one input, and the later rounds' bill.
+    rows_each: int = 1
+    seconds_after: float = 0.0
 
 
 def place_from(

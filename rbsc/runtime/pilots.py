@@ -26,11 +26,11 @@ from rbsc.runtime.execute import execute as execute_jobs
 from rbsc.runtime.jobs import Job, Sampled, device_limits
 from rbsc.runtime.layout import jobs_of, usage_of
 from rbsc.runtime.options import RunOptions
-from rbsc.runtime.plan import plan_run
+from rbsc.runtime.plan import plan_for_rows, plan_run
 from rbsc.runtime.store import Memory
 from rbsc.runtime.tuning import budget_for, copies_to_use, corrected, forecast_of, permutations_for
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
-from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
+from rbsc.simulation.ideal.inputs import Arrays, checked
 from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 from rbsc.simulation.noisy.timeline import Unsupported
@@ -56,6 +56,8 @@ _LEFT_OUT = "the formula leaves out detuning, drift and over-rotation"
 
 class Forecaster:
     """For `rows` inputs of an executable. It goes by formula until a pilot has run."""
+
+    fewest_shots = 1  # for each circuit
 
     def __init__(
         self,
@@ -99,20 +101,18 @@ class Forecaster:
         real, piloted = (seen.permuted(each.spread).floor for each in (budget, tried))
         return Forecast(seen.kept, variance, seen.floor * real / piloted if piloted else 0.0)
 
-    def rough_usage(self, shots: int) -> Usage:
-        """Quick enough to search by."""
-        budget = self._budget(shots, self.rows)
-        return usage_of(budget, self._limits, self.prices._replace(copies=budget.copies))
-
-    def usage(self, shots: int) -> Usage:
-        """As the run itself will decide it."""
+    def usage(self, shots: int, is_rough: bool = False, rows: int | None = None) -> Usage:
+        """As the run itself will decide it; or roughly, and quickly enough to search by."""
+        if is_rough:
+            budget = self._budget(shots, rows or self.rows, rows)
+            return usage_of(budget, self._limits, self.prices._replace(copies=budget.copies))
         options = RunOptions(_RealDevice(self._noise, self._overheads), shots)
-        return plan_run(self.executable, Batch((self.rows,), {}, {}), options, seed=0).usage
+        return plan_for_rows(self.executable, rows or self.rows, options).usage
 
-    def _budget(self, shots: int, rows: int) -> Budget:
+    def _budget(self, shots: int, rows: int, as_for_rows: int | None = None) -> Budget:
         copies = copies_to_use(self.executable, shots, rows, self._corrections)
         asked = self._formula, shots, rows, self._corrections, self.prices._replace(copies=copies)
-        return budget_for(self.executable, *asked, as_for_rows=self.rows)
+        return budget_for(self.executable, *asked, as_for_rows or self.rows)
 
     def pilot(self, shots: int) -> bool:
         """Errors do not fall just as 1/√shots, so a pilot runs near the plan's. Whether one did."""

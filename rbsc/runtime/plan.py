@@ -155,6 +155,11 @@ def plan_run(
     return _resumed(plan, earlier) if earlier else plan
 
 
+def plan_for_rows(executable: Executable, rows: int, options: RunOptions) -> RunPlan:
+    """For its bill and its backend, which the inputs' values do not change."""
+    return plan_run(executable, Batch((rows,), {}, {}), options, seed=0)
+
+
 def _backend_for(
     executable: Executable,
     options: RunOptions,
@@ -169,7 +174,8 @@ def _backend_for(
         return permutations_for(executable, forecast, shots, rows, asked, prices)
 
     begun_on = earlier.manifest.request.get("sampler") if earlier else None
-    demand = Demand(executable, shots, prices, permutations, options.folder is not None, begun_on)
+    has_folder, rows_each = options.folder is not None, options.rows_each
+    demand = Demand(executable, shots, prices, permutations, has_folder, begun_on, rows_each)
     return options.on._backend(demand)
 
 

@@ -2,13 +2,14 @@
 
 import shutil
 import tempfile
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -67,7 +68,7 @@ class Sending(NamedTuple):
     unreadable: tuple[str, ...] = ()  # ids under which it finished, but gave no counts
 
 
-class RunFolder:
+class Folder(ABC):
     """Every file is written whole or not at all, and `run.json` first."""
 
     def __init__(self, path: PathLike) -> None:
@@ -105,6 +106,21 @@ class RunFolder:
         except OSError as error:
             raise RbscError(f"cannot use {self.path} for a run: {error.strerror}") from None
 
+    @abstractmethod
+    def has_jobs(self) -> bool:
+        """Whether any job has been sent or counted."""
+
+    @abstractmethod
+    def _read_manifest(self) -> object: ...
+
+    @abstractmethod
+    def _has_begun(self) -> bool: ...
+
+    @abstractmethod
+    def _clear(self) -> None: ...
+
+
+class RunFolder(Folder):
     def _clear(self) -> None:
         for name in ("compiled.json", "calibration.npz", "inputs.npz", "run.json"):
             (self.path / name).unlink(missing_ok=True)
@@ -192,7 +208,6 @@ class RunFolder:
             self.executables.append(executable)
 
     def has_jobs(self) -> bool:
-        """Whether any job has been sent or counted."""
         return any(self.path.glob("job-*"))
 
     def job_id(self, job: Job) -> str | None:
@@ -265,12 +280,13 @@ class RunFolder:
 
 
 Store = Memory | RunFolder
+AnyFolder = TypeVar("AnyFolder", bound=Folder)
 
 
 @contextmanager
-def temporary_folder() -> Iterator[RunFolder]:
+def temporary_folder(kind: type[AnyFolder]) -> Iterator[AnyFolder]:
     """For paid jobs that were given no folder. It stays only if the run breaks off with some."""
-    folder = RunFolder(tempfile.mkdtemp(prefix="rbsc-run-"))
+    folder = kind(tempfile.mkdtemp(prefix="rbsc-run-"))
     folder.how_to_resume = f"call run again with folder={str(folder.path)!r} to resume"
     try:
         yield folder

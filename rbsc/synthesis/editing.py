@@ -14,6 +14,7 @@ from rbsc.ir.ops import Gate, Op, Orthogonal
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Edges, Let, Recipe
 from rbsc.ir.registers import Register, relabel
+from rbsc.ir.weights import HammingWeights
 from rbsc.synthesis.loading import tree_angles
 from rbsc.synthesis.meshes import Mesh
 from rbsc.synthesis.trees import Frontier
@@ -126,6 +127,21 @@ def hoisted(ops: Iterable[Op], is_wanted: Callable[[Op], bool]) -> tuple[list[Op
             rest.append(op)
             closed.update(op.qubits)
     return first, rest
+
+
+def loader_and_rest(run: list[Op], weights: HammingWeights) -> tuple[list[Op], list[Op]]:
+    """Set apart the operations that spread a lone excitation, as a loader written by hand does.
+
+    Their angles may be data, which must never be multiplied into the weights that follow.
+    """
+    filled = {qubit for op in run for qubit in op.qubits if not weights.is_zero(qubit)}
+
+    def spreads(op: Op) -> bool:
+        if is_beside := len(filled.intersection(op.qubits)) == 1:
+            filled.update(op.qubits)
+        return is_beside
+
+    return hoisted(run, spreads) if len(filled) == 1 else ([], run)
 
 
 def rewritten(ops: Iterable[Op], rewrite: Callable[[list[Gate]], Iterable[Gate]]) -> Iterator[Op]:

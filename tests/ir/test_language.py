@@ -69,7 +69,7 @@ def test_layers_have_the_gates_of_their_definition(layout):
         ("qubits 1|read probabilities 0|x 0", "line 3, column 1: nothing may follow"),
         ("qubits 1|rx 1 0|read amplitudes 0", "rx gates make amplitudes complex"),
         ("qubits 1|load _v 0", "cannot start with _"),
-        ("qubits 4097", "too many qubits: 4,097, where the limit is 4,096"),
+        ("qubits 8193", "too many qubits: 8,193, where the limit is 8,192"),
         ("qubits 2|load v 0:100000000000000", "too many qubits in a register"),
         ("qubits 4096|pyramid a 0:4096|pyramid b 0:4096", "line 3, column 1: too many gates"),
     ],

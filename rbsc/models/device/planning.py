@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from rbsc.api.compiled import Compiled
-from rbsc.compiler.executable import Executable
+from rbsc.api.cut import CutProgram
 from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Arrays, Run
 from rbsc.hybrid.sensitivity import calls_in, mean_square_change
@@ -17,7 +17,6 @@ from rbsc.measurement.response import Mitigated
 from rbsc.mitigation.regression import ideal_frequencies
 from rbsc.runtime.billing import Overheads
 from rbsc.runtime.costs import Goal, Plan, Step, plan_chain
-from rbsc.runtime.pilots import Forecaster
 from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.inputs import Batch, checked
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
@@ -48,30 +47,36 @@ def plan_model(
     if len(tried) != len(calls):
         raise RbscError("nearly all samples are blank; plan for the others alone")
     for number, ((name, inputs), (_, own)) in enumerate(zip(calls, tried, strict=True)):
-        batch, executable = checked(programs[name].inputs, inputs), compiled[name]._executable
-        run = Forecaster(executable, batch.size, partial(_some_rows, batch), noise, overheads)
+        batch = checked(programs[name].inputs, inputs)
+        run = compiled[name]._forecaster(batch.size, partial(_some_rows, batch), noise, overheads)
         change = partial(mean_square_change, some, programs, exact, number)
-        steps.append(Step(name, run, _Sensitivity(executable, own, change, noise is None)))
+        steps.append(Step(name, run, _Sensitivity(change, *_errors_of(compiled[name], own, noise))))
     return plan_chain(steps, goal, len(samples), values)
 
 
-class _Sensitivity:
-    """The variance of the predictions over that of one run, whose errors vary as ideal ones do."""
+def _errors_of(compiled: Compiled, inputs: Arrays, noise: Noise | None) -> tuple[np.ndarray, bool]:
+    """Each value's ideal standard error, over a typical one; and whether they have norm 1."""
+    batch = checked(compiled.program.inputs, inputs)
+    if isinstance(compiled, CutProgram):
+        # Its rounds even the errors out.
+        return np.ones((batch.size, math.prod(compiled.program.readout.shape))), False
+    executable, rows = compiled._executable, batch.rows(0, batch.size)
+    scheme, circuits = executable.scheme, len(executable.compiled)
+    measured, shots = [], np.full(batch.size, TYPICAL_SHOTS / circuits)
+    for circuit in range(circuits):
+        counts = ideal_frequencies(executable, rows, circuit) * shots[:, None]
+        measured.append(Mitigated(scheme.raw_estimates(Tally(counts, *[shots] * 4))))
+    is_unit = scheme.complete and not scheme.published
+    variances = (scheme.unit_estimate if is_unit else scheme.estimate)(measured).variances
+    # The formula is for typical values, where a pilot measures these very ones.
+    typical = forecast_of(executable, NO_NOISE).variance / TYPICAL_SHOTS
+    return np.sqrt(variances / (variances.mean() if noise else typical)), is_unit
 
-    def __init__(
-        self, executable: Executable, inputs: Arrays, change: Callable[..., float], is_ideal: bool
-    ) -> None:
-        scheme, batch = executable.scheme, checked(executable.program.inputs, inputs)
-        circuits, rows = len(executable.compiled), batch.rows(0, batch.size)
-        measured, shots = [], np.full(batch.size, TYPICAL_SHOTS / circuits)
-        for circuit in range(circuits):
-            counts = ideal_frequencies(executable, rows, circuit) * shots[:, None]
-            measured.append(Mitigated(scheme.raw_estimates(Tally(counts, *[shots] * 4))))
-        is_unit = scheme.complete and not scheme.published
-        variances = (scheme.unit_estimate if is_unit else scheme.estimate)(measured).variances
-        # The formula is for typical values, where a pilot measures these very ones.
-        typical = forecast_of(executable, NO_NOISE).variance / TYPICAL_SHOTS
-        profile = np.sqrt(variances / (typical if is_ideal else variances.mean()))
+
+class _Sensitivity:
+    """The variance of the predictions over that of one run, whose errors follow a `profile`."""
+
+    def __init__(self, change: Callable[..., float], profile: np.ndarray, is_unit: bool) -> None:
         self._at = cache(lambda error: change(error * profile, is_unit) / error**2)
 
     def __call__(self, error: float) -> float:

@@ -62,7 +62,8 @@ class ModelReport:
             "two_qubit_gates": max(circuit["two_qubit_gates"] for circuit in circuits),
             "distinct_circuits": len(circuits),
             "circuits_per_sample": sum(
-                self.runs[name] * len(program["circuits"]) for name, program in programs.items()
+                self.runs[name] * (own.cut.pieces if own.cut else len(own.circuits))
+                for name, own in self.programs.items()
             ),
             "shots_per_sample": self.shots * sum(self.runs.values()),
             "programs": programs,

@@ -45,6 +45,7 @@ class _Search(TypedDict, total=False):
     avoid: Iterable[int] | str | None
     copies: int | Literal["auto"]
     spacing: int
+    max_qubits: int | Literal["auto"] | None
 
 
 class _Sampling(TypedDict, total=False):

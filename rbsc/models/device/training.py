@@ -74,7 +74,7 @@ class TrainingDevice:
         for size, times in sizes.items():
             stand_in = runner(self._programs, partial(priced, times))
             step(partial(_for_any_key, stand_in), size)
-        name, total = next(iter(self._compiled.values()))._executable.device.name, sum(bills)
+        name, total = next(iter(self._compiled.values()))._executables[0].device.name, sum(bills)
         steps = f"{sizes.total():,} step" + "s" * (sizes.total() > 1)
         bill = f"training on {name} takes {total:,.1f} s of device time, in {steps}"
         if total > self._limit:
@@ -87,16 +87,12 @@ class TrainingDevice:
 
     def _bill_of(self, name: str, inputs: Arrays) -> float:
         from rbsc.runtime.options import RunOptions, place_from
-        from rbsc.runtime.plan import plan_run
-        from rbsc.simulation.ideal.inputs import Batch
 
         rows, given = math.prod(batch_shape(self._programs[name], inputs)), self._running
         if (name, rows) not in self._bills:
             on = place_from(**{key: given[key] for key in given.keys() - _NOT_OF_A_PLACE})
             asked = given.get("shots", SHOTS), 0, given.get("corrections"), self._folder
-            executable, batch = self._compiled[name]._executable, Batch((rows,), {}, {})
-            plan = plan_run(executable, batch, RunOptions(on, *asked), seed=0)
-            self._bills[name, rows] = plan.usage.seconds
+            self._bills[name, rows] = self._compiled[name]._bill(rows, RunOptions(on, *asked))
         return self._bills[name, rows]
 
 

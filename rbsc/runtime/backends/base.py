@@ -23,6 +23,7 @@ class Work(NamedTuple):
     seed: int
     folder: RunFolder | None  # a paid run always has one, for the ids of its jobs
     verify: Callable[[Executable], object]  # for a paid backend to call before it sends anything
+    seconds_after: float = 0.0  # that the user's call will still need once these jobs are done
 
     def seed_of(self, job: Job) -> int:
         """Depends on the job alone, not on who samples it or when."""
@@ -62,6 +63,7 @@ class Demand(NamedTuple):
     permutations: Callable[[Noise], int]  # how many each input would take under this noise
     has_folder: bool
     begun_on: str | None  # the backend's name, if the run resumes
+    rows_each: int = 1  # that stand for one of the user's inputs
 
 
 class Place(ABC):

@@ -93,6 +93,7 @@ class NoisyBackend(Backend):
         executable, self.prices, copies = demand.executable, demand.prices, demand.prices.copies
         device, circuits = executable.device, range(len(executable.circuits))
         each, turns = demand.shots // len(circuits), max(demand.permutations(noise), copies)
+        each, turns = each * demand.rows_each, turns * demand.rows_each
         self.noise, self._model, self._workers = noise, NoiseModel(device, noise), workers
         parts = executable.as_edited()
         self._simulators = [

@@ -17,7 +17,7 @@ from rbsc.ir.ops import (
 from rbsc.ir.program import Program
 from rbsc.ir.recipes import Matrix, Unitary
 from rbsc.ir.weights import HammingWeights
-from rbsc.synthesis.editing import Editor, hoisted
+from rbsc.synthesis.editing import Editor, hoisted, loader_and_rest
 from rbsc.synthesis.graph import Graph
 
 
@@ -61,7 +61,7 @@ class _Merger:
     def _add_run(self, run: list[Op]) -> None:
         for part in _independent_parts(run):
             if self._weights.most(_qubits(part)) <= 1 and not any(map(is_fermionic, part)):
-                loader, rest = _loader_and_rest(part, self._weights)
+                loader, rest = loader_and_rest(part, self._weights)
                 self._add_matrix(loader or rest, "rbs")
                 self._data.update(name for op in loader for name, _ in op.needs())
                 self.add_merged(rest if loader else [])
@@ -98,21 +98,6 @@ def _independent_parts(run: list[Op]) -> list[list[Op]]:
 def _outer_phases(run: list[Op]) -> tuple[list[Op], list[Op]]:
     """The complex phases that can come first, and the rest, whose matrix may then be real."""
     return hoisted(run, lambda op: len(op.qubits) == 1 and not is_rotation(op))
-
-
-def _loader_and_rest(run: list[Op], weights: HammingWeights) -> tuple[list[Op], list[Op]]:
-    """Set apart the operations that spread a lone excitation, as a loader written by hand does.
-
-    Their angles may be data, which must never be multiplied into the weights that follow.
-    """
-    filled = {qubit for qubit in _qubits(run) if not weights.is_zero(qubit)}
-
-    def spreads(op: Op) -> bool:
-        if is_beside := len(filled.intersection(op.qubits)) == 1:
-            filled.update(op.qubits)
-        return is_beside
-
-    return hoisted(run, spreads) if len(filled) == 1 else ([], run)
 
 
 def _is_linear(op: Op) -> bool:

@@ -128,7 +128,7 @@ def preflight(
     }
     instances = submitter.instances()
     if not service.backend.is_mock:
-        _check_time_left(sum(seconds.values()), service, instances[0])
+        _check_time_left(sum(seconds.values()) + work.seconds_after, service, instances[0])
         _check_session(sum(seconds.values()), submitter)
     for note in service.notes or notes_on_device(executable, service.name):
         _warn(note)
