@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rbsc.limits import MAX_JOBS, check_limit
+from rbsc.mitigation.permutation_twirling import SERIES
 from rbsc.runtime.billing import Prices, Usage
 from rbsc.runtime.budgets import Budget
 from rbsc.runtime.jobs import Job, Limits
@@ -19,6 +20,8 @@ _FEWEST_SETS = 16
 _MOST_LEFT_OVER, _MOST_MOVED = 0.02, 0.1
 # Beyond this many jobs, a bill is scaled up from that of fewer inputs.
 _MOST_JOBS_LISTED = 10_000
+# The permutations that a job's rows take in turn, if they need no rows of their own.
+_TURNS = 16
 
 
 def jobs_of(budget: Budget, limits: Limits) -> list[Job]:
@@ -32,6 +35,14 @@ def jobs_of(budget: Budget, limits: Limits) -> list[Job]:
         job._replace(circuit=a, circuits=b - a) for job in lay_out(budget, own) for a, b in groups
     )
     return [job._replace(number=number) for number, job in enumerate(jobs)]
+
+
+def twirled_row_by_row(jobs: list[Job], first: int) -> list[Job]:
+    """For a batch that repeats its inputs. Its rows are billed anyway, so twirling is free."""
+    turns = (first + job.number * _TURNS % (SERIES // 2) + np.arange(_TURNS) for job in jobs)
+    return [
+        job._replace(permutations=tuple(own.tolist())) for job, own in zip(jobs, turns, strict=True)
+    ]
 
 
 def usage_of(budget: Budget, limits: Limits, prices: Prices) -> Usage:

@@ -14,7 +14,7 @@ from rbsc.mitigation.permutation_twirling import SERIES, permuted_angles
 from rbsc.runtime.backends.base import Backend, Demand
 from rbsc.runtime.billing import Usage, prices_of
 from rbsc.runtime.jobs import Job, device_limits
-from rbsc.runtime.layout import jobs_of, usage_of
+from rbsc.runtime.layout import jobs_of, twirled_row_by_row, usage_of
 from rbsc.runtime.manifest import (
     difference,
     digest_of_circuits,
@@ -145,6 +145,9 @@ def plan_run(
     first = seed % _SERIES * SERIES
     budget = budget._replace(permutations=range(first, first + len(budget.permutations)))
     jobs = jobs_of(budget, backend.limits)
+    can_twirl = "permutation_twirling" in chosen and executable.dense_layer
+    if can_twirl and options.rows_each > 1 and not executable.packed:
+        jobs = twirled_row_by_row(jobs, first)
     if backend.is_paid:
         usage = prices.usage(map(backend.as_taken, jobs))
     else:

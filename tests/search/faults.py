@@ -4,6 +4,7 @@ import signal
 import traceback
 from contextlib import contextmanager
 from pathlib import Path
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 import rbsc
 from rbsc.devices.catalog import faults_on
 from rbsc.devices.circuits import uses
+from rbsc.hybrid.cutting.cut import cut_of, exactly
+from rbsc.hybrid.cutting.rotations import CannotCut
 from rbsc.ir.ops import Clifford, Load
 from rbsc.ir.recipes import Folded
 from rbsc.measurement.events import Outcomes
@@ -30,6 +33,8 @@ ENDLESS_SHOTS = 1e30
 # Processor seconds, where a case takes about 0.03 and the first waits for Numba.
 PATIENCE = 30
 ENDLESS = "an endless loop"
+# The share of the programs that can be cut whose pieces are compiled.
+COMPILED_CUTS = 0.25
 
 
 class Fault(NamedTuple):
@@ -47,7 +52,7 @@ def find_fault(case):
     """None if all is right."""
     try:
         with _time_limit():
-            return _wrong_result(case)
+            return _wrong_cut(case) or _wrong_result(case)
     except Refused:
         raise
     except TimeoutError:
@@ -130,6 +135,32 @@ def _wrong_result(case):
         shuffled = decoded_exactly(compiled, inputs, shuffle=len(str(program)))
         if shuffled is None or _gap(shuffled.values, expected) > TOLERANCE:
             return Fault("a shuffle, or another share of the reference", "a value is off")
+    return None
+
+
+def _wrong_cut(case):
+    """The rounds are always tried, and for some seeds the circuits of their pieces too."""
+    program, inputs, random = case.program, case.inputs, Random(f"cut {case.seed}")
+    try:
+        cut = cut_of(program, width := random.choice((2, 2, 3, 4)))
+    except CannotCut:
+        return None
+    expected = values_of(program, inputs).reshape(ROWS, -1)
+    found = cut.values(cut.amplitudes(checked(program.inputs, inputs), exactly)).values
+    if (gap := _gap(found, expected)) > TOLERANCE:
+        return Fault("cutting", f"with pieces of {width} slots, a value is off by {gap:.2g}")
+    if random.random() > COMPILED_CUTS or len(program.active) <= width:
+        return None
+    try:
+        compiled = rbsc.compile(program, case.target, max_qubits=width, **case.settings)
+    except rbsc.RbscError as error:
+        raise Refused(error) from None
+    copies = case.settings.get("copies", 1)
+    for circuit in compiled.circuits:
+        if len({qubit for _, qubits in uses(circuit) for qubit in qubits}) > width * copies:
+            return Fault("cutting", f"a piece has more than {width} qubits")
+    if not (verdict := compiled.verify(inputs)).error <= TOLERANCE:
+        return Fault("the pieces' circuits", f"with max_qubits={width}: {verdict}")
     return None
 
 

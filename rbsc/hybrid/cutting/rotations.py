@@ -17,6 +17,7 @@ from rbsc.ir.angle import Angle
 from rbsc.ir.gates import GATES, Gate
 from rbsc.ir.ops import Clifford, Layer, Load, Op, Orthogonal, Subspace, is_fermionic, is_rotation
 from rbsc.ir.program import Program
+from rbsc.ir.readouts import Interference
 from rbsc.ir.registers import excitations
 from rbsc.ir.weights import HammingWeights
 from rbsc.limits import MAX_CUT_ROTATIONS, check_limit
@@ -110,6 +111,8 @@ def source_of(program: Program) -> Source:
             f"`{program.ops[number]}` {fault}, and only real gates that keep the weight may "
             "follow the loader"
         )
+    if isinstance(program.readout, Interference) and program.readout.name:
+        raise CannotCut(f"`{program.readout}` is a form of `read overlap`; write that instead")
     return Source(compact, load, compact.ops[start + 1 :], weight)
 
 
