@@ -13,10 +13,12 @@ import numpy as np
 from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.limits import MAX_SHOTS
+from rbsc.measurement.events import Tally
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
+from rbsc.measurement.response import Mitigated
 from rbsc.measurement.result import Result
 from rbsc.mitigation.catalog import chosen_corrections
-from rbsc.mitigation.regression import FAINT_NOTE
+from rbsc.mitigation.regression import FAINT_NOTE, ideal_frequencies
 from rbsc.runtime.backends.base import Backend, Demand, Place, Work
 from rbsc.runtime.backends.simulator import NoisyBackend
 from rbsc.runtime.billing import Overheads, Usage, prices_of
@@ -30,7 +32,7 @@ from rbsc.runtime.plan import plan_for_rows, plan_run
 from rbsc.runtime.store import Memory
 from rbsc.runtime.tuning import budget_for, copies_to_use, corrected, forecast_of, permutations_for
 from rbsc.simulation.ideal.execute import check_batch_fits, execute
-from rbsc.simulation.ideal.inputs import Arrays, checked
+from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
 from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 from rbsc.simulation.noisy.timeline import Unsupported
@@ -197,6 +199,18 @@ class Forecaster:
         return estimate(
             store.executables, batch.shape, run.corrections, run.training, counts, False
         )
+
+
+def ideal_variances(executable: Executable, batch: Batch) -> tuple[np.ndarray, bool]:
+    """Of each value, from one shot without noise; and whether the values have norm 1."""
+    scheme, circuits, rows = executable.scheme, len(executable.compiled), batch.rows(0, batch.size)
+    measured, shots = [], np.full(batch.size, TYPICAL_SHOTS / circuits)
+    for circuit in range(circuits):
+        counts = ideal_frequencies(executable, rows, circuit) * shots[:, None]
+        measured.append(Mitigated(scheme.raw_estimates(Tally(counts, *[shots] * 4))))
+    is_unit = scheme.complete and not scheme.published
+    found = (scheme.unit_estimate if is_unit else scheme.estimate)(measured)
+    return found.variances * TYPICAL_SHOTS, is_unit
 
 
 class _Reusing(Place):

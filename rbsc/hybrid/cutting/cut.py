@@ -157,8 +157,9 @@ class Cut:
         reach[:, PADDING] = 0
         for round, own in zip(self.rounds[::-1], matrices[::-1], strict=True):
             found.append(reach[:, round.targets].sum(axis=-1))
-            backwards = round._replace(sources=round.targets, targets=round.sources)
-            _move(reach, backwards, _products(own.mT**2, reach[:, round.targets]))
+            earlier = _products(own.mT**2, reach[:, round.targets])
+            reach[:, round.sources] = 0
+            _move(reach, round._replace(sources=round.targets, targets=round.sources), earlier)
         return found[::-1]
 
 

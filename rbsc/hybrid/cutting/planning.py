@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rbsc.compiler.executable import Executable
 from rbsc.hybrid.cutting.cut import Pieces, exactly
 from rbsc.hybrid.cutting.executable import CutExecutable
 from rbsc.hybrid.cutting.rounds import PADDING, Shape
@@ -14,13 +15,14 @@ from rbsc.ir.program import Program
 from rbsc.measurement.estimates import Estimate
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.runtime.billing import Overheads, Usage
-from rbsc.runtime.pilots import Draw, Forecaster
+from rbsc.runtime.pilots import Draw, Forecaster, ideal_variances
+from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.inputs import Arrays, checked
-from rbsc.simulation.noisy.noise import Noise
+from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
 # The pieces' effects are those of so many inputs.
-_INPUTS = 8
+_INPUTS, _TRIED_PIECES = 8, 64
 # A quadratic readout is tried with errors of this size beside the amplitudes'.
 _TYPICAL_ERROR = 0.1
 
@@ -39,12 +41,13 @@ class CutForecaster:
         self._built, self.rows, self.fewest_shots = built, rows, fewest_shots(built)
         self._pieces: list[Pieces] = []
         self._on_values = self._try_inputs(draw)
-        self._forecasters = {}
+        self._forecasters, self._over_formula = {}, {}
         for shape, executable in built.executables.items():
             own = next(each for each in self._pieces if each.round.shape == shape)
             some = partial(_some_pieces, own, executable.program)
             batch = rows * own.round.pieces
             self._forecasters[shape] = Forecaster(executable, batch, some, noise, overheads)
+            self._over_formula[shape] = _over_formula(executable, some)
         widest = next(iter(self._forecasters.values()))
         self.executable, self.prices = widest.executable, widest.prices
 
@@ -79,11 +82,11 @@ class CutForecaster:
         shots, (kept, variance, floor) = max(shots, self.fewest_shots), np.zeros(3)
         for pieces, own in zip(self._pieces, self._shots_of_pieces(shots), strict=True):
             effects, round = pieces.effects * self._on_values / len(own), pieces.round
-            found = self._forecasters[round.shape].forecast(_typical(effects, own))
+            forecaster = self._forecasters[round.shape]
+            found = forecaster.forecast(_typical(effects, own))
+            each = found.variance * (forecaster.is_simulated or self._over_formula[round.shape])
             squares = pieces.typical_squares.sum(axis=-1) / (round.targets != PADDING).sum(axis=-1)
-            variance += np.sum(
-                effects * np.where(own, found.variance / np.maximum(own, 1), squares)
-            )
+            variance += np.sum(effects * np.where(own, each / np.maximum(own, 1), squares))
             floor += effects.sum() * found.floor**2
             kept += round.share * found.kept
         return Forecast(float(kept), float(variance * shots), math.sqrt(floor))
@@ -105,6 +108,13 @@ class CutForecaster:
     def _shots_of_pieces(self, shots: int) -> list[np.ndarray]:
         pairs = zip(self._pieces, allowances(self._built, shots), strict=True)
         return [own.shots * repeats_for(pieces.effects, own) for pieces, own in pairs]
+
+
+def _over_formula(executable: Executable, draw: Draw) -> float:
+    """The formula's variance is that of small values. Those of a narrow piece are large."""
+    batch = checked(executable.program.inputs, draw(_TRIED_PIECES, np.random.default_rng(0)))
+    variance = ideal_variances(executable, batch)[0].mean()
+    return float(variance / forecast_of(executable, NO_NOISE).variance)
 
 
 def _typical(effects: np.ndarray, shots: np.ndarray) -> int:

@@ -50,7 +50,9 @@ def verify_cut(built: CutExecutable, inputs: Inputs, tolerance: float) -> Verifi
     try:
         if not batch.size:
             raise Unreadable("there is no input to verify on")
-        error = error if faults else max(error, _largest_error(built.cut, batch, simulated))
+        for measure in (exactly, simulated):
+            if not faults and error <= tolerance:
+                error = max(error, _largest_error(built.cut, batch, measure))
     except Unreadable as fault:
         error, faults = math.inf, (str(fault),)
     return Verification(error, tolerance, batch.size, faults)

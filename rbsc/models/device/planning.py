@@ -11,12 +11,9 @@ from rbsc.api.cut import CutProgram
 from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Arrays, Run
 from rbsc.hybrid.sensitivity import calls_in, mean_square_change
-from rbsc.measurement.events import Tally
-from rbsc.measurement.forecast import TYPICAL_SHOTS
-from rbsc.measurement.response import Mitigated
-from rbsc.mitigation.regression import ideal_frequencies
 from rbsc.runtime.billing import Overheads
 from rbsc.runtime.costs import Goal, Plan, Step, plan_chain
+from rbsc.runtime.pilots import ideal_variances
 from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.inputs import Batch, checked
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
@@ -60,16 +57,9 @@ def _errors_of(compiled: Compiled, inputs: Arrays, noise: Noise | None) -> tuple
     if isinstance(compiled, CutProgram):
         # Its rounds even the errors out.
         return np.ones((batch.size, math.prod(compiled.program.readout.shape))), False
-    executable, rows = compiled._executable, batch.rows(0, batch.size)
-    scheme, circuits = executable.scheme, len(executable.compiled)
-    measured, shots = [], np.full(batch.size, TYPICAL_SHOTS / circuits)
-    for circuit in range(circuits):
-        counts = ideal_frequencies(executable, rows, circuit) * shots[:, None]
-        measured.append(Mitigated(scheme.raw_estimates(Tally(counts, *[shots] * 4))))
-    is_unit = scheme.complete and not scheme.published
-    variances = (scheme.unit_estimate if is_unit else scheme.estimate)(measured).variances
+    variances, is_unit = ideal_variances(compiled._executable, batch)
     # The formula is for typical values, where a pilot measures these very ones.
-    typical = forecast_of(executable, NO_NOISE).variance / TYPICAL_SHOTS
+    typical = forecast_of(compiled._executable, NO_NOISE).variance
     return np.sqrt(variances / (variances.mean() if noise else typical)), is_unit
 
 

@@ -51,7 +51,7 @@ def test_every_version_still_opens(version):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda header: header.update(version=4), "upgrade rbsc"),
+        (lambda header: header.update(version=5), "upgrade rbsc"),
         (lambda header: header.update(model="os.system"), "unknown model"),
         (lambda header: header.update(programs={}), "damaged"),
         (lambda header: header["settings"].update(layout="diagonal"), "not those of its model"),
