@@ -27,10 +27,9 @@ CASES = {
 }
 
 
-def measure(run, device, shots, images):
-    model, (X, y) = run.model(0), (part[:images] for part in run.data.test)
-    compiled = model.compile(device)
-    on_device = DeviceRun(compiled.programs, 0, shots=shots, noise=True)
+def watched_run(compiled, X, shots):
+    """The noisy probabilities; each layer's values, as measured and exact; and the bill."""
+    model, on_device = compiled.model, DeviceRun(compiled.programs, 0, shots=shots, noise=True)
     exact, layers = chain.exact(model.programs_), []
 
     def watched(name, /, **inputs):
@@ -38,7 +37,12 @@ def measure(run, device, shots, images):
         layers.append((values.ravel(), exact(name, **inputs).ravel()))
         return values
 
-    noisy = model._predicted(checks.samples(model, X), watched)
+    return model._predicted(checks.samples(model, X), watched), layers, on_device.seconds
+
+
+def measure(run, device, shots, images):
+    model, (X, y) = run.model(0), (part[:images] for part in run.data.test)
+    noisy, layers, _ = watched_run(compiled := model.compile(device), X, shots)
     wanted, zeroed = model.predict_proba(X), model._zeroed(X)
     report = compiled.report(shots=shots)
     seconds = sum(

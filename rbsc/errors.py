@@ -1,5 +1,7 @@
-"""The exception that rbsc raises when it refuses something."""
+"""The exception that rbsc raises when it refuses something, and its warnings."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -34,3 +36,14 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> RbscError:
 def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
     if not isinstance(name, str) or name not in known:
         raise unknown(kind, name, known)
+
+
+def warn(text: str) -> None:
+    """The warning points at the user's line, however deep in rbsc it arose."""
+    frame, depth, level = inspect.currentframe(), 1, 2
+    while frame:
+        depth += 1
+        if frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+            level = depth
+        frame = frame.f_back
+    warnings.warn(text, stacklevel=level)

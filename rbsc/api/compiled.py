@@ -18,7 +18,7 @@ from rbsc.files.disk import PathLike
 from rbsc.files.display import ProgressOption
 from rbsc.ir.program import Program
 from rbsc.limits import positive_number, whole_number
-from rbsc.measurement.result import Result
+from rbsc.measurement.result import CutSize, Result
 from rbsc.measurement.samples import Samples
 from rbsc.runtime.backends.base import Place
 from rbsc.runtime.backends.suppression import Decoupling, Twirling
@@ -353,6 +353,10 @@ class Compiled:
         save_executable(self._executable, path)
 
     # What a cut program does in its own way.
+
+    @property
+    def _cut_size(self) -> CutSize | None:
+        return None
 
     @property
     def _executables(self) -> Sequence[Executable]:

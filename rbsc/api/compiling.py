@@ -1,6 +1,5 @@
 """From a program and a device to a compiled program."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +16,7 @@ from rbsc.compiler.search import compile_stages
 from rbsc.compiler.verification import verify_stages
 from rbsc.devices.catalog import resolve
 from rbsc.devices.device import Device
-from rbsc.errors import RbscError, check_choice
+from rbsc.errors import RbscError, check_choice, warn
 from rbsc.files.display import ProgressOption, reporting
 from rbsc.hybrid.cutting.executable import CutExecutable, MaxQubits, whole_or_cut
 from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
@@ -202,10 +201,9 @@ def _warn_if_nothing_is_loaded(program: Program) -> None:
         if weights.groups:
             return
     if program.ops:
-        warnings.warn(
+        warn(
             "the circuit is empty: rbsc starts every qubit at 0, where these gates do nothing; "
-            "put the loader or the X gates in front before compiling",
-            stacklevel=6,
+            "put the loader or the X gates in front before compiling"
         )
 
 

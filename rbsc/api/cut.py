@@ -14,7 +14,7 @@ from rbsc.hybrid.cutting.executable import CutExecutable
 from rbsc.hybrid.cutting.planning import CutForecaster
 from rbsc.hybrid.cutting.saving import cut_to_data, save_cut
 from rbsc.ir.program import Program
-from rbsc.measurement.result import Result
+from rbsc.measurement.result import CutSize, Result
 from rbsc.runtime.billing import Overheads
 from rbsc.runtime.costs import Forecasting
 from rbsc.runtime.options import RunOptions
@@ -54,6 +54,10 @@ class CutProgram(Compiled):
     @property
     def _executables(self) -> Sequence[Executable]:
         return list(self._built.executables.values())
+
+    @property
+    def _cut_size(self) -> CutSize:
+        return self._built.size
 
     def _refusal(self) -> RbscError:
         return RbscError(

@@ -80,8 +80,11 @@ def check_room(data: Dataset, model: Classifier, simulation: Simulation) -> None
     if not programs:
         raise RbscError("this model is classical, so it takes no --target")
     needed, room = max(program.qubits for program in programs.values()), len(device.qubits)
-    if needed > room:
-        raise RbscError(f"this model needs {needed} qubits, but {device.name} has {room}")
+    if needed > room and not simulation.placement.get("max_qubits"):
+        raise RbscError(
+            f"this model needs {needed} qubits, but {device.name} has {room}; --max-qubits cuts "
+            "its layers into pieces"
+        )
 
 
 def _scores(model: Classifier, part: Split, probabilities: np.ndarray) -> dict[str, Any]:
@@ -127,6 +130,7 @@ class Assessment:
     def measure_on(self, device: Simulation, split: str, part: Split, verify: bool) -> None:
         compiled = self.compiled or device.compiled(self.model)
         self.compiled = compiled
+        self.notes |= dict.fromkeys(compiled._cuts)
         for each in compiled.programs.values() if device.simulates_zz else ():
             self.notes |= dict.fromkeys(filter(None, [each._executables[0].device.zz_note]))
         if verify:

@@ -202,7 +202,8 @@ def predict(
     if device.compile_for:
         compiled = saved or device.compiled(classifier)
         probabilities = compiled.predict_proba(X, **device.run_options)
-        print(f"device time: {compiled.seconds:,.1f} s", file=sys.stderr)
+        notes = (f"note: {note}" for note in compiled._cuts)
+        print(f"device time: {compiled.seconds:,.1f} s", *notes, sep="\n", file=sys.stderr)
     else:
         probabilities = classifier.predict_proba(X)
     deliver_predictions(probabilities, classifier, output, as_json)

@@ -1,7 +1,6 @@
 """Checking emitted circuits against the program that they came from."""
 
 import math
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,7 +12,7 @@ from rbsc.compiler.emit import can_emit, emit
 from rbsc.compiler.executable import CompiledCircuit, Executable
 from rbsc.compiler.pipeline import TOMOGRAPHY, Stage
 from rbsc.devices.catalog import faults_on
-from rbsc.errors import RbscError, WrongCircuit
+from rbsc.errors import RbscError, WrongCircuit, warn
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_BOND, MAX_VALUES, check_limit
@@ -128,7 +127,7 @@ def verify_before_use(executable: Executable, batch: Batch | None = None) -> Non
 
 
 def _warn_unverified(reason: str) -> None:
-    warnings.warn(f"the circuits were not verified: {reason}", stacklevel=3)
+    warn(f"the circuits were not verified: {reason}")
 
 
 def verify_stages(executable: Executable) -> None:

@@ -1,6 +1,5 @@
 """Which columns of a table are features, which are labels, and which are left out."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from rbsc.data.dataset import Split
 from rbsc.data.task import Task
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.files.tables.cells import spelled
 from rbsc.files.tables.table import Table, folded
 
@@ -53,10 +52,9 @@ def _features_and_labels(
     has_x = "x" in map(table.heading, features)
     is_marked = named or table.heading(chosen[0]) in (_LABEL_WORDS if has_x else _LABEL_HEADINGS)
     if not is_marked and features[-1] > chosen[0]:
-        warnings.warn(
+        warn(
             f"{table.source}: the labels are column {table.name(chosen[0])}; if they should be "
-            f"{table.name(features[-1])}, name that with --label",
-            stacklevel=2,
+            f"{table.name(features[-1])}, name that with --label"
         )
     return features, chosen
 

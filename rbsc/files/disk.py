@@ -4,7 +4,6 @@ import codecs
 import json
 import os
 import re
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from uuid import uuid4
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.limits import MAX_TEXT_BYTES, check_limit
 
 # UTF-32 comes first, since one of its marks starts with UTF-16's.
@@ -51,10 +50,9 @@ def text_of(data: bytes, path: PathLike) -> str:
             continue
         if "\0" not in text:
             if not encoding.startswith("utf") and (_FOREIGN.search(text) or _has_utf8(data)):
-                warnings.warn(
+                warn(
                     f"{path} is not all UTF-8, and does not look like Windows-1252 either; "
-                    "save it as UTF-8 if its labels come out wrong",
-                    stacklevel=2,
+                    "save it as UTF-8 if its labels come out wrong"
                 )
             # An old DOS file ends in Ctrl-Z.
             text = text.replace("\ufeff", "").removesuffix("\x1a")

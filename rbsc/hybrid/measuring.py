@@ -1,7 +1,6 @@
 """Running a chain's programs on a device, and carrying their standard errors to its end."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from rbsc.errors import RbscError, check_choice
+from rbsc.errors import RbscError, check_choice, warn
 from rbsc.files.disk import PathLike
 from rbsc.hybrid.chain import Arrays, Run, exact, runner
 from rbsc.ir.program import Program
@@ -186,8 +185,7 @@ def _warn_if_mostly_noise(name: str, result: Result) -> None:
     # The square of a measured value holds that of its error as well as the signal's.
     noise = np.sum(result.stderr**2)
     if result.values.size >= _MANY_VALUES and noise > np.sum(result.values**2) - noise:
-        warnings.warn(
+        warn(
             f"the values of program {name} are mostly noise: their errors exceed the signal; "
-            "take more shots, a smaller model or a better device",
-            stacklevel=2,
+            "take more shots, a smaller model or a better device"
         )

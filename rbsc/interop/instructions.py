@@ -1,7 +1,6 @@
 """Qiskit's instructions as gates of the language."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -27,7 +26,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler.passes import HighLevelSynthesis
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.interop.gate import RBSGate
 from rbsc.interop.parameters import Parameters
 from rbsc.interop.spellings import with_rbs
@@ -227,10 +226,9 @@ def _warn_of_one_trotter_step(operation: Any) -> None:
     if getattr(operation.synthesis, "reps", 0) == 1 and (
         len(terms) > _MOST_TERMS or not all(terms.commutes(term).all() for term in terms)
     ):
-        warnings.warn(
+        warn(
             "a Pauli evolution whose terms do not commute comes in as one Trotter step, which is "
-            "not exact; give it a synthesis with more steps, such as SuzukiTrotter(reps=10)",
-            stacklevel=2,
+            "not exact; give it a synthesis with more steps, such as SuzukiTrotter(reps=10)"
         )
 
 

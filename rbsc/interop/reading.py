@@ -1,13 +1,12 @@
 """A Qiskit circuit as an rbsc program."""
 
 import math
-import warnings
 from typing import Literal
 
 from qiskit import QuantumCircuit
 
 from rbsc.compiler.passes.stretches import stretches
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.interop.instructions import Reader, split_at_measurements
 from rbsc.interop.ladders import with_fbs
 from rbsc.interop.parameters import Parameters
@@ -68,10 +67,9 @@ def program_of(
     if barriers == "keep" and len(gates) < len(reader.gates):
         gates = _with_barriers_that_matter(reader.gates, loaded)
     elif barriers == "warn" and _meetings(gates) < _meetings(reader.gates):
-        warnings.warn(
+        warn(
             "the circuit's barriers are dropped, so gates on the same qubits on either side of one "
-            "may merge or cancel; rbsc.pass_manager keeps barriers",
-            stacklevel=3,
+            "may merge or cancel; rbsc.pass_manager keeps barriers"
         )
     # A ladder may hide in a spelling, and a spelling's search may take a ladder's gates.
     gates, phase = with_rbs(with_fbs(gates), from_zero=not loaded)

@@ -311,6 +311,12 @@ class CompiledModel:
         header |= {"programs": programs, "apart": self._are_apart}
         write_archive(path, *FORMAT, header, arrays)
 
+    @property
+    def _cuts(self) -> list[str]:
+        """A sentence on each program that is cut."""
+        sizes = {name: each._cut_size for name, each in self.programs.items()}
+        return [f"program {name} was {size}" for name, size in sizes.items() if size]
+
     def _adopt(self, model: Model, target: Any, settings: Mapping[str, Any]) -> None:
         self.model, self._target, self._settings = model, target, settings
         self.seconds = 0.0

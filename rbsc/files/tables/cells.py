@@ -2,11 +2,10 @@
 
 import csv
 import re
-import warnings
 from typing import NamedTuple
 from unicodedata import normalize
 
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 
 _NUMBER = re.compile(r"[-+−]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+−]?[0-9]+)?")
 _ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|##+")
@@ -148,8 +147,7 @@ def _note_swallowed_row(row: Row, second_line: str, separator: str, source: str)
     # The line on which a cell closes also holds the row's later cells, which prove nothing.
     first_break = next((n for n, cell in enumerate(row.cells) if "\n" in cell), len(cells))
     if is_alike and numbers and numbers[0] < first_break:
-        warnings.warn(
+        warn(
             f"{source}, line {row.line + 1} looks like a row, but is read as part of a quoted "
-            f"cell that opens on line {row.line}",
-            stacklevel=2,
+            f"cell that opens on line {row.line}"
         )

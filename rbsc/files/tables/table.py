@@ -1,7 +1,6 @@
 """Tables as spreadsheets and people write them. What is ambiguous is refused, never guessed."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rbsc.errors import RbscError, unknown
+from rbsc.errors import RbscError, unknown, warn
 from rbsc.files.disk import PathLike, read_bytes, text_of
 from rbsc.files.tables.cells import (
     Row,
@@ -135,7 +134,7 @@ class Table:
 
         if left_out:
             taken = f"; the labels are {listed(labels)}" if labels else ""
-            warnings.warn(f"{self.source}: left out {listed(left_out)}{taken}", stacklevel=3)
+            warn(f"{self.source}: left out {listed(left_out)}{taken}")
 
     def _number_text(self, line: int, column: int, cell: str) -> str:
         if not is_number(cell):
@@ -260,10 +259,9 @@ def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
         first += 1
     for row in rows:
         if row.line in comments and 0 not in usual and _numeric_columns(row) == usual:
-            warnings.warn(
+            warn(
                 f"{source}: left out {row.cells[0][:40]!r} on line {row.line}, since # starts "
-                "a comment",
-                stacklevel=2,
+                "a comment"
             )
     return rows[:first], [row for row in rows[first:] if row.line not in comments]
 
@@ -339,10 +337,10 @@ def _note_rows_taken_for_text(
     """Warn of a header or units row that may be data, since every row's index would shift."""
     over_numbers = [head.cells[column] for column in _numeric_columns(body[0])]
     if over_numbers and all(is_quantity(cell) and not is_number(cell) for cell in over_numbers):
-        warnings.warn(f"{place(head.line)} is read as the header, not as data", stacklevel=2)
+        warn(f"{place(head.line)} is read as the header, not as data")
     for line, cells in above:
         if line > head.line and not is_comment(cells[0]):
-            warnings.warn(f"{place(line)} has no number, and is left out as units", stacklevel=2)
+            warn(f"{place(line)} has no number, and is left out as units")
 
 
 def _counts_up(row: Row) -> bool:
@@ -361,4 +359,4 @@ def _check_not_numbered_header(body: list[Row], place: str) -> None:
     if are_fractions and len(columns) > 1:
         raise RbscError(f"{place} may be a header or data; {advice}")
     if are_fractions or len(columns) > 1:
-        warnings.warn(f"{place} is read as data, but may be a header; {advice}", stacklevel=2)
+        warn(f"{place} is read as data, but may be a header; {advice}")

@@ -2,11 +2,9 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from rbsc.compiler.executable import Executable
 from rbsc.hybrid.cutting.cut import Pieces, exactly
 from rbsc.hybrid.cutting.executable import CutExecutable
 from rbsc.hybrid.cutting.rounds import PADDING, Shape
@@ -18,13 +16,46 @@ from rbsc.runtime.billing import Overheads, Usage
 from rbsc.runtime.pilots import Draw, Forecaster, ideal_variances
 from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.derive import valid_inputs
-from rbsc.simulation.ideal.inputs import Arrays, checked
+from rbsc.simulation.ideal.inputs import Arrays, Batch, checked
 from rbsc.simulation.noisy.noise import NO_NOISE, Noise
 
-# The pieces' effects are those of so many inputs.
-_INPUTS, _TRIED_PIECES = 8, 64
+# A plan tries inputs until they have so many values, within these counts; and so many pieces.
+_ENOUGH_VALUES, _FEWEST_INPUTS, _MOST_INPUTS, _MOST_PIECES = 256, 8, 128, 2**14
 # A quadratic readout is tried with errors of this size beside the amplitudes'.
-_TYPICAL_ERROR = 0.1
+_TYPICAL_ERROR = 0.05
+
+
+class Trial:
+    """The errors that some inputs would have on a device without noise."""
+
+    def __init__(self, built: CutExecutable, batch: Batch) -> None:
+        self._built = built
+        self.pieces: list[Pieces] = []
+        # For each round: the variance of a typical value from one shot.
+        self.variances: list[float] = []
+        self._total = 0.0
+        values, variances = built.cut.amplitudes(batch, self._round)
+        scale = _TYPICAL_ERROR**2 * (np.sum(values**2) or 1) / (variances.sum() or 1)
+        # Of each value of each input.
+        self.profile = built.cut.values(Estimate(values, scale * variances)).variances / scale
+        # A value's variance, over the sum of the pieces' effects times their typical variances.
+        self.on_values = self.profile.mean() * batch.size / (self._total or 1)
+
+    def _round(self, number: int, pieces: Pieces) -> tuple[Estimate, np.ndarray]:
+        executable, effects = self._built.executables[pieces.round.shape], pieces.effects
+        values = exactly(number, pieces)[0].values
+        variances, typical = np.zeros_like(values), 0.0
+        if len((where := effects.nonzero())[0]):
+            rows = checked(executable.program.inputs, pieces.inputs(executable.program, *where))
+            own = ideal_variances(executable, rows)[0]
+            shots = pieces.round.share * np.sqrt(effects[where])
+            shots /= np.sqrt(effects).sum(axis=1)[where[0]]
+            variances[where] = own[:, : values.shape[-1]] / shots[:, None]
+            typical = np.average(own.mean(axis=1), weights=effects[where] / shots)
+            self._total += typical * np.sum(effects[where] / shots)
+        self.pieces.append(pieces)
+        self.variances.append(float(typical))
+        return Estimate(values, variances), pieces.scales
 
 
 class CutForecaster:
@@ -39,35 +70,18 @@ class CutForecaster:
         overheads: Overheads | None,
     ) -> None:
         self._built, self.rows, self.fewest_shots = built, rows, fewest_shots(built)
-        self._pieces: list[Pieces] = []
-        self._on_values = self._try_inputs(draw)
-        self._forecasters, self._over_formula = {}, {}
+        self._trial = Trial(built, _some_inputs(built, draw))
+        self._pieces, self._forecasters = self._trial.pieces, {}
         for shape, executable in built.executables.items():
             own = next(each for each in self._pieces if each.round.shape == shape)
             some = partial(_some_pieces, own, executable.program)
             batch = rows * own.round.pieces
             self._forecasters[shape] = Forecaster(executable, batch, some, noise, overheads)
-            self._over_formula[shape] = _over_formula(executable, some)
+        self._formulas = {
+            shape: forecast_of(each, NO_NOISE).variance for shape, each in built.executables.items()
+        }
         widest = next(iter(self._forecasters.values()))
         self.executable, self.prices = widest.executable, widest.prices
-
-    def _try_inputs(self, draw: Draw) -> float:
-        """Note their pieces. Gives a value's variance over the sum of the amplitudes' variances."""
-        cut, random = self._built.cut, np.random.default_rng(0)
-        needs = cut.program.inputs
-        drawn = [checked(needs, draw(1, random)).rows(0, 1) for _ in range(_INPUTS)]
-        batch = checked(needs, {name: np.concatenate([d[name] for d in drawn]) for name in needs})
-
-        def noting(number: int, pieces: Pieces) -> Any:
-            self._pieces.append(pieces)
-            values = exactly(number, pieces)[0].values
-            return Estimate(values, np.ones_like(values)), pieces.scales
-
-        values, variances = cut.amplitudes(batch, noting)
-        if not variances.any():
-            return 0.0
-        variances = variances * _TYPICAL_ERROR**2 * (np.sum(values**2) or 1) / variances.sum()
-        return cut.values(Estimate(values, variances)).variances.mean() / variances.sum(1).mean()
 
     @property
     def is_simulated(self) -> bool:
@@ -80,11 +94,15 @@ class CutForecaster:
 
     def forecast(self, shots: int) -> Forecast:
         shots, (kept, variance, floor) = max(shots, self.fewest_shots), np.zeros(3)
-        for pieces, own in zip(self._pieces, self._shots_of_pieces(shots), strict=True):
-            effects, round = pieces.effects * self._on_values / len(own), pieces.round
+        rounds = zip(self._pieces, self._shots_of_pieces(shots), self._trial.variances, strict=True)
+        for pieces, own, ideal in rounds:
+            effects, round = pieces.effects * self._trial.on_values / len(own), pieces.round
             forecaster = self._forecasters[round.shape]
             found = forecaster.forecast(_typical(effects, own))
-            each = found.variance * (forecaster.is_simulated or self._over_formula[round.shape])
+            each = found.variance
+            if not forecaster.is_simulated:
+                # The formula's variance is that of small values. Those of a narrow piece are large.
+                each *= ideal / self._formulas[round.shape]
             squares = pieces.typical_squares.sum(axis=-1) / (round.targets != PADDING).sum(axis=-1)
             variance += np.sum(effects * np.where(own, each / np.maximum(own, 1), squares))
             floor += effects.sum() * found.floor**2
@@ -110,11 +128,16 @@ class CutForecaster:
         return [own.shots * repeats_for(pieces.effects, own) for pieces, own in pairs]
 
 
-def _over_formula(executable: Executable, draw: Draw) -> float:
-    """The formula's variance is that of small values. Those of a narrow piece are large."""
-    batch = checked(executable.program.inputs, draw(_TRIED_PIECES, np.random.default_rng(0)))
-    variance = ideal_variances(executable, batch)[0].mean()
-    return float(variance / forecast_of(executable, NO_NOISE).variance)
+def _some_inputs(built: CutExecutable, draw: Draw) -> Batch:
+    """Each has weights of its own, if the weights are random."""
+    program, random = built.cut.program, np.random.default_rng(0)
+    count = np.clip(
+        _ENOUGH_VALUES // math.prod(program.readout.shape), _FEWEST_INPUTS, _MOST_INPUTS
+    )
+    count = min(count, math.ceil(_MOST_PIECES / built.size.pieces))
+    needs = program.inputs
+    drawn = [checked(needs, draw(1, random)).rows(0, 1) for _ in range(count)]
+    return checked(needs, {name: np.concatenate([each[name] for each in drawn]) for name in needs})
 
 
 def _typical(effects: np.ndarray, shots: np.ndarray) -> int:

@@ -67,7 +67,7 @@ def run_cut(built: CutExecutable, batch: Batch, options: RunOptions) -> Result:
             folder = stack.enter_context(temporary_folder(CutFolder))
         if folder and (stored := folder.begin(built, batch, options)) is not built:
             built, plans = stored, plans_of(stored, max(batch.size, 1), options)
-        if plans[0].verifies and batch.size:
+        if options.verify is not False and batch.size:
             verify_rounds(built.cut, batch)
         show = stack.enter_context(reporting(options.progress, "rounds, in percent", 100))
         sampler = _Sampler(built, options, plans, folder, show)

@@ -10,6 +10,7 @@ from rbsc.api.compiled import Compiled
 from rbsc.api.cut import CutProgram
 from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Arrays, Run
+from rbsc.hybrid.cutting.planning import Trial
 from rbsc.hybrid.sensitivity import calls_in, mean_square_change
 from rbsc.runtime.billing import Overheads
 from rbsc.runtime.costs import Goal, Plan, Step, plan_chain
@@ -55,8 +56,8 @@ def _errors_of(compiled: Compiled, inputs: Arrays, noise: Noise | None) -> tuple
     """Each value's ideal standard error, over a typical one; and whether they have norm 1."""
     batch = checked(compiled.program.inputs, inputs)
     if isinstance(compiled, CutProgram):
-        # Its rounds even the errors out.
-        return np.ones((batch.size, math.prod(compiled.program.readout.shape))), False
+        variances = Trial(compiled._built, batch).profile
+        return np.sqrt(variances / (variances.mean() or 1)), False
     variances, is_unit = ideal_variances(compiled._executable, batch)
     # The formula is for typical values, where a pilot measures these very ones.
     typical = forecast_of(compiled._executable, NO_NOISE).variance

@@ -1,6 +1,5 @@
 """The places that users name with `on=`: a simulator, any sampler, or IBM's service."""
 
-import warnings
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from rbsc.devices.catalog import fake_backend, short_name
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.runtime.backends.base import Backend, Demand, Place
 from rbsc.runtime.backends.sampler import SamplerBackend, backend_of, is_on_real_device, is_real
 from rbsc.runtime.backends.simulator import simulator_backend
@@ -92,10 +91,9 @@ class Sampler(Place):
         is_ibm = is_on_real_device(self.sampler)
         # Whoever makes a sampler on a real device means to pay, and need not confirm it.
         if (is_ibm or self.paid) and not demand.has_folder:
-            warnings.warn(
+            warn(
                 f"{getattr(device, 'name', 'this')} is a real device, and the run has no folder: "
-                "if it is interrupted, the same call pays for its jobs again",
-                stacklevel=7,
+                "if it is interrupted, the same call pays for its jobs again"
             )
         if not is_ibm:
             is_noisy = declared_noise(self.noise)

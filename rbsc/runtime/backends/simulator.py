@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from functools import partial
@@ -16,7 +15,7 @@ from rbsc.compiler.executable import Executable
 from rbsc.devices.circuits import width_of
 from rbsc.devices.digests import digest
 from rbsc.devices.saving import effects_to_data
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.measurement.events import Outcomes
 from rbsc.runtime.backends.base import Backend, Demand, Work
 from rbsc.runtime.jobs import (
@@ -66,7 +65,7 @@ def simulator_backend(demand: Demand, noise: Noise | None, workers: Any) -> Back
         if not is_preset or max(map(width_of, circuits)) > MAX_NOISY_QUBITS:
             raise
         if noise != GATE_NOISE:
-            warnings.warn(f"{error}; Aer simulates its gate and readout errors alone", stacklevel=8)
+            warn(f"{error}; Aer simulates its gate and readout errors alone")
         return AerBackend(demand, True, workers)
 
 
@@ -127,7 +126,7 @@ class NoisyBackend(Backend):
     def sample(self, work: Work, jobs: Sequence[Job]) -> Sampled:
         if (seconds := self.work_of(jobs)) > _HOUR:
             hours = f"{seconds / _HOUR:,.1f} hours of one core"
-            warnings.warn(f"simulating this noise will take at least {hours}", stacklevel=2)
+            warn(f"simulating this noise will take at least {hours}")
         rates = {q: self._model.assignment_errors(q) for q in range(self._model.device.size)}
         for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
             yield job, Counts(outcomes, both_errors(work.executable, job, rates), self.notes)

@@ -211,7 +211,7 @@ def test_the_commands_cut(tmp_path, capsys, monkeypatch):
         (f"compile {cutting} -o cut.qasm", 2, "no circuits of its own"),
         ("report cut.json", 0, size),
         ("report cut.json --max-qubits 4", 2, "takes no --max-qubits"),
-        ("report cut.json --html report.html", 0, "report.html"),
+        ("report cut.json --html report.html", 0, size),
         ("verify cut.json", 0, "equivalent"),
         ("plan cut.json --seconds 20 --no-noise", 0, size),
         ("run cut.json -i inputs.npz --folder run", 0, size),
@@ -221,3 +221,4 @@ def test_the_commands_cut(tmp_path, capsys, monkeypatch):
     ):
         found = command(line)
         assert (found[0], words in found[1]) == (code, True), (line, found[1])
+    assert size in (tmp_path / "report.html").read_text()

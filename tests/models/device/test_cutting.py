@@ -66,7 +66,7 @@ def test_pytorch_layers_are_cut_with_their_gradients():
     from rbsc.models.torch import OnDevice, OrthogonalLayer
 
     torch.manual_seed(0)
-    layer, x = OrthogonalLayer(6), torch.randn(2, 6)
+    layer, x = OrthogonalLayer(5), torch.randn(1, 5)
 
     def value_and_gradient():
         value = layer(x)
@@ -82,14 +82,13 @@ def test_pytorch_layers_are_cut_with_their_gradients():
 def test_the_commands_cut_models(model, capsys, tmp_path):
     model.save(plain := tmp_path / "model.npz")
     saved, cutting = tmp_path / "cut.npz", ["-t", "lima", "--max-qubits", "3", "--effort", "0.1"]
-    training = ["--epochs", "1", "--derivatives", "exact", "-o", tmp_path / "trained.npz"]
     for arguments, words in (
         (["compile", plain, *cutting, "-o", saved], "cut.npz"),
         (["report", saved], "at most 3 qubits"),
         (["plan", saved, "iris", "--seconds", "60", "--no-noise"], "at most 3 qubits"),
         (["predict", saved, "iris"], "at most 3 qubits"),
         (["evaluate", plain, "iris", *cutting[:4]], "at most 3 qubits"),
-        (["train", "iris", "--layers", "4,3", *training, *cutting[:4]], "device time"),
+        (["train", "wine", "-s", "layers=6,3", "-s", "epochs=1", *cutting[:4]], "at most 3 qubits"),
     ):
         code, *output = command(capsys, *arguments)
         assert (code, words in "".join(output)) == (0, True), output

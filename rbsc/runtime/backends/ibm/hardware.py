@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import cache
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbsc.compiler.executable import Executable
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.runtime.backends.base import Backend, Work
 from rbsc.runtime.backends.ibm.sending import (
     LIMIT_REACHED,
@@ -165,7 +164,7 @@ class _Attempt:
                 self._folder.record(job, remote.job_id())
                 return remote
         for remote in found[:1]:
-            warnings.warn(f"job {remote.job_id()} is due again: {reason_of(remote)}", stacklevel=2)
+            warn(f"job {remote.job_id()} is due again: {reason_of(remote)}")
         return None
 
     def _tag(self, job: Job, circuits: str | None) -> str:

@@ -1,6 +1,5 @@
 """Sending jobs to a real device: the samplers that take them, and all that is checked first."""
 
-import warnings
 from collections.abc import Generator, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -12,7 +11,7 @@ from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirl
 from rbsc.compiler.executable import Executable, packed_together
 from rbsc.devices.catalog import configured, faults_on, rep_delay_range_of
 from rbsc.devices.device import Device
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 from rbsc.runtime.backends.base import Work
 from rbsc.runtime.backends.ibm.service import Service
 from rbsc.runtime.backends.sampler import notes_on_device, under_calibration
@@ -236,4 +235,4 @@ def _check_session(seconds: float, submitter: Submitter) -> None:
 
 
 def _warn(text: str) -> None:
-    warnings.warn(text, stacklevel=2)
+    warn(text)

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -15,7 +14,7 @@ from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError, RuntimeJobNotFo
 
 from rbsc.devices.catalog import assignment_errors_in, device_of, resolve, short_name
 from rbsc.devices.device import Device
-from rbsc.errors import RbscError
+from rbsc.errors import RbscError, warn
 
 # Seconds after which a Batch fails its queued jobs on the Open plan. Other plans allow more.
 _SHORTEST_BATCH = 600
@@ -46,7 +45,7 @@ def patiently(request: Callable[[], T], deadline: float = math.inf) -> T:
             if not is_rate_limit(error) or (left := deadline - time.monotonic()) <= 0:
                 raise
         if pause == _FIRST_BACKOFF:
-            warnings.warn("IBM's service is limiting requests; waiting for it", stacklevel=2)
+            warn("IBM's service is limiting requests; waiting for it")
         time.sleep(min(pause, left))
         pause = min(2 * pause, _LONGEST_BACKOFF)
 
