@@ -108,7 +108,7 @@ def overhead():
         return f"{np.prod([basis.overhead for basis in bases]):.1e}, for {len(bases)} cuts"
 
     print_head("Layer", "Cut", "Cutting those wires", "Cutting gates instead", "rbsc")
-    for size, most in ((4, 3), (16, 5)):
+    for size, most in ((16, 5), (64, 9)):
         program, random = signed_layer("butterfly", size), np.random.default_rng(0)
         whole, cut = (rbsc.compile(program, DEVICE, max_qubits=n) for n in (None, most))
         first, *_ = rounds = cut._built.cut.rounds

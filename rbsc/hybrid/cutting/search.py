@@ -166,10 +166,13 @@ def _possible_ends(rotations: np.ndarray, start: int, slots: int, width: int) ->
 
 def _groups(run: _Stretch, slots: int) -> _Groups:
     touched = run.rotations[:, :2].ravel()
-    own, first = np.unique(touched, return_index=True)
-    last = len(touched) - 1 - np.unique(touched[::-1], return_index=True)[1]
+    is_touched, is_source, is_target = np.zeros((3, slots), bool)
+    # A slot's last assignment holds: here that of its first rotation, and then of its last.
+    is_source[touched[::-1]] = run.is_filled.ravel()[::-1]
+    is_touched[touched], is_target[touched] = True, run.is_needed.ravel()
+    (own,) = is_touched.nonzero()
     group = np.unique(groups_of(run.rotations, slots)[0][own], return_inverse=True)[1]
-    return _Groups(own, group, run.is_filled.ravel()[first], run.is_needed.ravel()[last])
+    return _Groups(own, group, is_source[own], is_target[own])
 
 
 def _cost(groups: _Groups, width: int) -> float:
