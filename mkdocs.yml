@@ -55,6 +55,7 @@ nav:
       - tutorials/compile-a-layer.md
       - tutorials/qiskit-circuit.md
       - tutorials/train-a-model.md
+      - tutorials/cut-a-layer.md
   - How-to guides:
       - Circuits:
           - how-to/choose-a-device.md
@@ -80,6 +81,7 @@ nav:
       - explanations/corrections.md
       - explanations/noise.md
       - explanations/packing.md
+      - explanations/cutting.md
       - explanations/twirling.md
       - explanations/models.md
       - explanations/variational.md
@@ -89,6 +91,7 @@ nav:
       - results/compiler.md
       - results/noise.md
       - results/billing.md
+      - results/cutting.md
       - results/models.md
       - results/variational.md
   - Reference:
