@@ -20,8 +20,13 @@ _Table = tuple[list[str], Rows]  # headings and rows
 _SHOWN_ROWS = 20
 
 
-def deliver_values(arrays: Arrays, batch_axes: int, output: Path | None, as_json: bool) -> None:
-    """The arrays share their first `batch_axes` axes, whose entries become the rows."""
+def deliver_values(
+    arrays: Arrays, batch_axes: int, output: Path | None, as_json: bool, facts: Arrays | None = None
+) -> None:
+    """The arrays share their first `batch_axes` axes, whose entries become the rows.
+
+    The `facts` are single numbers, which have no place in a table.
+    """
     count = math.prod(arrays["values"].shape[:batch_axes])
     flat = [a.reshape(count, math.prod(a.shape[batch_axes:])) for a in arrays.values()]
     headings = [
@@ -31,7 +36,14 @@ def deliver_values(arrays: Arrays, batch_axes: int, output: Path | None, as_json
     ]
     rows = ([f"{value:.17g}" for value in row] for row in np.hstack(flat))
     shown = ([n, *(" ".join(f"{v: .4f}" for v in a[n]) for a in flat)] for n in range(count))
-    _deliver(arrays, count, (headings, rows), (["row", *arrays], shown), output, as_json)
+    _deliver(
+        {**arrays, **(facts or {})},
+        count,
+        (headings, rows),
+        (["row", *arrays], shown),
+        output,
+        as_json,
+    )
 
 
 def deliver_samples(samples: Any, output: Path | None, as_json: bool) -> None:
@@ -57,16 +69,55 @@ def deliver_samples(samples: Any, output: Path | None, as_json: bool) -> None:
 
 
 def deliver_predictions(
-    probabilities: np.ndarray, model: Any, output: Path | None, as_json: bool
+    probabilities: np.ndarray,
+    model: Any,
+    files: np.ndarray | None,
+    output: Path | None,
+    as_json: bool,
 ) -> None:
     classes, labels = model.classes_, model._decided(probabilities)
     arrays = {"classes": classes, "labels": labels, "probabilities": probabilities}
     headings = [f"label {name}" for name in classes] if model.multilabel_ else ["label"]
     headings += [f"p({name})" for name in classes]
-    pairs = list(zip(labels.reshape(len(labels), -1).tolist(), probabilities.tolist(), strict=True))
-    rows = ([*map(_not_a_formula, label), *row] for label, row in pairs)
-    shown = ([*label, *(f"{value:.4f}" for value in row)] for label, row in pairs)
-    _deliver(arrays, len(labels), (headings, rows), (headings, shown), output, as_json)
+    words = labels.reshape(len(labels), -1).tolist()
+    _deliver_rows(arrays, headings, words, probabilities, ".4f", files, output, as_json)
+
+
+def deliver_numbers(
+    values: np.ndarray,
+    stderr: np.ndarray | None,
+    names: list[str],
+    files: np.ndarray | None,
+    output: Path | None,
+    as_json: bool,
+) -> None:
+    """A regressor's predictions, whose `names` are those of the training table, if it had any."""
+    arrays = {"predictions": values} | ({} if stderr is None else {"stderr": stderr})
+    unnamed = ["prediction" + "".join(f"[{i}]" for i in n) for n in np.ndindex(values.shape[1:])]
+    headings = list(map(str, map(_not_a_formula, names or unnamed)))
+    headings += [] if stderr is None else [f"stderr({name})" for name in names or unnamed]
+    numbers = np.column_stack(list(arrays.values()))
+    _deliver_rows(arrays, headings, [[]] * len(values), numbers, ".5g", files, output, as_json)
+
+
+def _deliver_rows(
+    arrays: Arrays,
+    headings: list[str],
+    words: list[list[Any]],
+    numbers: np.ndarray,
+    form: str,
+    files: np.ndarray | None,
+    output: Path | None,
+    as_json: bool,
+) -> None:
+    """A row for each sample: its image file if it has one, its `words`, and its `numbers`."""
+    if files is not None:
+        arrays, headings = {"files": files, **arrays}, ["file", *headings]
+        words = [[file, *own] for file, own in zip(files.tolist(), words, strict=True)]
+    pairs = list(zip(words, numbers.tolist(), strict=True))
+    rows = ([*map(_not_a_formula, own), *row] for own, row in pairs)
+    shown = ([*own, *(format(value, form) for value in row)] for own, row in pairs)
+    _deliver(arrays, len(pairs), (headings, rows), (headings, shown), output, as_json)
 
 
 def _deliver(

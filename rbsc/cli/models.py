@@ -1,7 +1,7 @@
 """The commands that train models, use them and compare them, and what they are told of data."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,9 +16,9 @@ from rbsc.files.disk import check_writable
 
 if TYPE_CHECKING:
     from rbsc.data.dataset import Dataset
-    from rbsc.data.sources import Selection
+    from rbsc.data.selection import Selection
     from rbsc.data.task import Task
-    from rbsc.models.classifier import Classifier
+    from rbsc.models.estimator import Estimator
 
 
 Sheet = Annotated[str | None, Option(help="A workbook's sheet, where several hold numbers.")]
@@ -44,8 +44,8 @@ class _Data:
         str,
         Argument(
             metavar="DATA",
-            help="cancer, digits, iris, wine, a MedMNIST name such as retinamnist, "
-            "an .npz file, or a table as text or .xlsx.",
+            help="cancer, diabetes, digits, iris, wine, a MedMNIST name such as retinamnist, "
+            "an .npz file, a table as text or .xlsx, or a folder of images.",
         ),
     ]
     label: Annotated[
@@ -62,12 +62,19 @@ class TrainingData(_Data):
         list[str] | None, Option(help="A table's column to leave out. Repeat for several.")
     ] = None
     versus_rest: VersusRest = None
+    image_size: Annotated[
+        str | None,
+        Option(metavar="SIDE", help="The side, or HEIGHT,WIDTH, that a folder's images get."),
+    ] = None
 
-    def load(self) -> "tuple[Dataset, Task]":
+    def load(self, regression: bool) -> "tuple[Dataset, Task]":
         from rbsc.data.sources import load_with_task
 
-        columns = self.label or (), self.ignore or ()
-        whole, task = load_with_task(self.data, *columns, self.sheet, self.download)
+        where = self.data, self.label or (), self.ignore or (), self.sheet, self.download
+        size = None if self.image_size is None else _value(self.image_size)
+        whole, task = load_with_task(*where, regression=regression, image_size=size)
+        if regression and (self.versus_rest is not None or whole.train.y.dtype.kind not in "biuf"):
+            raise RbscError(f"the labels of {whole.name} are classes, which no regressor predicts")
         if (label := self.versus_rest) is None:
             return whole, task
         labels = [*whole.train.y, *whole.validation.y, *whole.test.y]
@@ -78,7 +85,7 @@ class TrainingData(_Data):
 class Samples(_Data):
     split: Split = None
 
-    def for_model(self, path: Path, device: Simulation) -> "tuple[Classifier, Any, Selection]":
+    def for_model(self, path: Path, device: Simulation) -> "tuple[Estimator, Any, Selection]":
         """The model in `path`; its compiled form, if the file holds that; and its samples."""
         if saved := saved_compiled_model(path, device.target, device):
             names = (each._executables[0].device.name for each in saved.programs.values())
@@ -88,20 +95,22 @@ class Samples(_Data):
             model = rbsc.models.load(path)
         return model, saved, self.selected(model)
 
-    def selected(self, model: "Classifier") -> "Selection":
-        from rbsc.data.sources import Selection
+    def selected(self, model: "Estimator") -> "Selection":
+        import numpy as np
+
+        from rbsc.data.selection import Selection
         from rbsc.data.tabular import Expected
 
         # Tables are read by these headings into plain arrays, which scikit-learn would warn of.
         headings = model.__dict__.pop("feature_names_in_", None)
         columns = None if headings is None else headings.tolist()
         asked = self.data, self.split, self.label or (), self.sheet, self.download
-        classes = model._task.versus_rest or model.classes_.tolist()
+        classes = model._task.versus_rest or getattr(model, "classes_", np.zeros(0)).tolist()
         expected = Expected(columns, model.n_features_in_, classes, model._task)
         return Selection(*asked, expected, model.sample_shape_)
 
 
-def model_from(name: str, specs: list[str] | None, seed: int) -> "Classifier":
+def model_from(name: str, specs: list[str] | None, seed: int) -> "Estimator":
     settings: dict[str, Any] = {"random_state": seed}
     for spec in specs or ():
         key, equals, text = spec.partition("=")
@@ -127,7 +136,10 @@ def train(
     source: TrainingData,
     device: Simulation,
     model: Annotated[
-        str, Option("--model", "-m", help="A model, such as assisted or transformer, or a preset.")
+        str,
+        Option(
+            "--model", "-m", help="A model, such as assisted or orthogonal-regressor, or a preset."
+        ),
     ] = "orthogonal",
     settings: Annotated[
         list[str] | None,
@@ -141,7 +153,10 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train and test a model. With a target, also compile, verify and test it there."""
+    from sklearn.base import is_regressor
+
     from rbsc.cli.assessment import Assessment, check_room, save_with_task, train_on
+    from rbsc.models.training.loop import OtherRun
 
     device.check_has_device()
     if output is not None:
@@ -149,13 +164,22 @@ def train(
     check_page(html)
     check_not_read(output, source.data, checkpoint, html)
     check_not_read(checkpoint, source.data, html)
-    classifier, (data, task) = model_from(model, settings, device.seed), source.load()
+    estimator = model_from(model, settings, device.seed)
+    data, task = source.load(is_regressor(estimator))
     if device.compile_for:
-        check_room(data, classifier, device)
-    train_on(data, classifier, checkpoint)
+        check_room(data, estimator, device)
+    try:
+        train_on(data, estimator, checkpoint)
+    except OtherRun:
+        # An older rbsc left categories out, and a run that it began goes on without them.
+        if not task.categories:
+            raise
+        ignored = [*(source.ignore or ()), *task.categories]
+        data, task = replace(source, ignore=ignored).load(is_regressor(estimator))
+        train_on(data, estimator, checkpoint)
     if output is not None:
-        save_with_task(classifier, data, task, output)
-    assessment = Assessment(classifier, data.name)
+        save_with_task(estimator, task, output)
+    assessment = Assessment(estimator, data.name)
     assessment.measure("validation", data.validation)
     assessment.measure("test", data.test)
     if device.compile_for:
@@ -172,14 +196,14 @@ def evaluate(
     html: Html = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure AUC and accuracy: exactly, and also on a target's simulator or a backend."""
+    """Measure AUC and accuracy, or R²: exactly, and also on a target's simulator or a backend."""
     from rbsc.cli.assessment import Assessment, as_trained
 
     check_page(html)
-    classifier, saved, selection = source.for_model(model, device)
+    estimator, saved, selection = source.for_model(model, device)
     name, part = selection.labelled()
-    part = as_trained(part, classifier, versus_rest)
-    assessment = Assessment(classifier, Path(source.data).stem, compiled=saved)
+    part = as_trained(part, estimator, versus_rest)
+    assessment = Assessment(estimator, Path(source.data).stem, compiled=saved)
     assessment.measure(name, part)
     if device.compile_for:
         assessment.measure_on(device, name, part, verify=False)
@@ -193,20 +217,29 @@ def predict(
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give each sample's label and probabilities: exactly, on a simulator or on a backend."""
-    from rbsc.cli.arrays import deliver_predictions
+    """Give each sample's label and probabilities, or its numbers: exactly, or from a device."""
+    from sklearn.base import is_regressor
+
+    from rbsc.cli.arrays import deliver_numbers, deliver_predictions
+    from rbsc.cli.assessment import predictions_of
 
     check_output(output, model, source.data)
-    classifier, saved, selection = source.for_model(model, device)
-    X = selection.samples()
+    estimator, saved, selection = source.for_model(model, device)
+    (X, files), stderr = selection.samples(), None
     if device.compile_for:
-        compiled = saved or device.compiled(classifier)
-        probabilities = compiled.predict_proba(X, **device.run_options)
+        compiled = saved or device.compiled(estimator)
+        if is_regressor(estimator):
+            found, stderr = compiled.predict(X, return_std=True, **device.run_options)
+        else:
+            found = compiled.predict_proba(X, **device.run_options)
         notes = (f"note: {note}" for note in compiled._cuts)
         print(f"device time: {compiled.seconds:,.1f} s", *notes, sep="\n", file=sys.stderr)
     else:
-        probabilities = classifier.predict_proba(X)
-    deliver_predictions(probabilities, classifier, output, as_json)
+        found = predictions_of(estimator, X)
+    if is_regressor(estimator):
+        deliver_numbers(found, stderr, estimator._task.label_names, files, output, as_json)
+    else:
+        deliver_predictions(found, estimator, files, output, as_json)
 
 
 def compare(
@@ -230,16 +263,22 @@ def compare(
     noisy_qubits: Annotated[int, Option(help="The most qubits to simulate with noise.")] = 10,
     as_json: AsJson = False,
 ) -> None:
-    """Train models on one data set, and tabulate their accuracy and their cost on a device."""
-    from rbsc.cli.assessment import Comparison, architecture_for
+    """Train models on one data set, and tabulate their scores and their cost on a device."""
+    from sklearn.base import is_regressor
+
+    from rbsc.cli.assessment import architecture_for
+    from rbsc.cli.comparison import Comparison
 
     device.check_has_device()
     chosen = []
     for spec in models or _COMPARED:
         name, *own = spec.split() or [""]
         chosen.append((spec, model_from(name, [*(settings or ()), *own], device.seed)))
-    data, _ = source.load()
-    comparison = Comparison(data, device, samples, noisy_qubits)
+    regression, *others = {is_regressor(model) for _, model in chosen}
+    if others:
+        raise RbscError("classifiers and regressors cannot be compared with each other")
+    data, _ = source.load(regression)
+    comparison = Comparison(data, device, samples, noisy_qubits, regression)
     for spec, model in chosen:
         try:
             architecture_for(data, model)

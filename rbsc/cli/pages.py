@@ -18,6 +18,7 @@ from rbsc.errors import RbscError
 from rbsc.files.disk import write_text
 from rbsc.files.display import html_table
 from rbsc.measurement.result import Result
+from rbsc.pictures.results import predicted_against_true
 from rbsc.simulation.ideal.execute import execute
 
 _STYLE = """
@@ -82,11 +83,17 @@ def write_run(path: Path, source: Path, compiled: Compiled, inputs: Any, result:
 
 
 def write_assessment(path: Path, assessment: Any) -> None:
-    classes = assessment.model.classes_
     sections = [html_table(*assessment.rows())]
-    for title, labels, probabilities in assessment.predictions:
-        sections += [heading(title), image(pictures.roc(labels, probabilities, classes), "ROC")]
-        if np.ndim(labels) == 1:
-            sections.append(image(pictures.confusion(labels, probabilities, classes), "confusion"))
+    for title, labels, predictions in assessment.predictions:
+        sections += [heading(title), *_score_pictures(assessment.model, labels, predictions)]
     sections += compilations(assessment.compiled.programs) if assessment.compiled else []
     write_text(path, page(f"{assessment.model.kind} on {assessment.data}", sections))
+
+
+def _score_pictures(model: Any, labels: np.ndarray, predictions: np.ndarray) -> Iterator[str]:
+    if not hasattr(model, "classes_"):
+        yield image(predicted_against_true(labels, predictions), "predicted against true values")
+        return
+    yield image(pictures.roc(labels, predictions, model.classes_), "ROC")
+    if np.ndim(labels) == 1:
+        yield image(pictures.confusion(labels, predictions, model.classes_), "confusion")

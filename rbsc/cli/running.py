@@ -105,7 +105,7 @@ def plan(
         raise RbscError("a model is planned for its samples: name DATA, and give no --count")
     else:
         compiled = job.of_program_or_model()
-        samples = Samples(data, sheet=sheet, split=split).selected(compiled.model).samples()
+        samples, _ = Samples(data, sheet=sheet, split=split).selected(compiled.model).samples()
         show(compiled.plan(samples, **asked), as_json)
 
 
@@ -203,11 +203,14 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
 
 def _deliver(found: Any, output: Path | None, as_json: bool) -> None:
     """A run's `Result` or its samples, and then its notes."""
+    import numpy as np
+
     from rbsc.cli.arrays import deliver_samples, deliver_values
 
     if isinstance(found, rbsc.Result):
         arrays = {"values": found.values, "stderr": found.stderr, "kept": found.kept}
-        deliver_values(arrays, found.kept.ndim, output, as_json)
+        cut = {name: np.array(n) for name, n in vars(found.cut).items()} if found.cut else {}
+        deliver_values(arrays, found.kept.ndim, output, as_json, cut)
         print(f"device time: {found.seconds:,.1f} s", file=sys.stderr)
     else:
         deliver_samples(found, output, as_json)

@@ -11,6 +11,7 @@ from rbsc.errors import RbscError, check_choice
 SPLITS = ("train", "validation", "test")
 # The share of the samples for testing, and again for validation.
 _HELD_OUT = 0.2
+FOR_REGRESSION = "to predict numbers, use --model orthogonal-regressor (regression=True in Python)"
 
 
 class Split(NamedTuple):
@@ -19,6 +20,7 @@ class Split(NamedTuple):
     Args:
         X: Of shape (samples, features), (samples, height, width), or that and channels.
         y: Of shape (samples,); or (samples, labels), of zeros and ones, for several labels.
+            For regression, a number or a row of them for each sample.
 
     Example:
         >>> X, y = rbsc.data.load("iris").train
@@ -58,7 +60,8 @@ class Dataset:
         train: The samples to fit a model to.
         validation: Those to choose its settings and its best epoch by.
         test: Those to score it on.
-        columns: The headings of the features, if they come from a table with a header.
+        columns: The headings of the features, if they come from a table with a header. That of a
+            category is such as "colour=red".
 
     Example:
         >>> data = rbsc.data.load("wine")
@@ -103,19 +106,29 @@ def labelled(name: str, X: object, y: object) -> Split:
     return Split(samples, labels.ravel() if labels.shape[1:] == (1,) else labels)
 
 
-def divided(name: str, whole: Split, seed: int) -> tuple[Split, Split, Split]:
-    """Three fifths to train, one to validate and one to test, with each class in proportion."""
-    rest, test = _held_out(name, whole, round(len(whole.y) * _HELD_OUT), seed)
-    return *_held_out(name, rest, len(test.y), seed), test
+def has_fractions(y: np.ndarray) -> bool:
+    return y.dtype.kind == "f" and bool((np.nan_to_num(y) % 1).any())
 
 
-def _held_out(name: str, whole: Split, count: int, seed: int) -> tuple[Split, Split]:
+def divided(
+    name: str, whole: Split, seed: int, regression: bool | None = None
+) -> tuple[Split, Split, Split]:
+    """Three fifths to train, one to validate and one to test, with any classes in proportion."""
+    has_classes = not (regression or has_fractions(whole.y))
+    rest, test = held_out(name, whole, round(len(whole.y) * _HELD_OUT), seed, has_classes)
+    return *held_out(name, rest, len(test.y), seed, has_classes), test
+
+
+def held_out(
+    name: str, whole: Split, count: int, seed: int, has_classes: bool = True
+) -> tuple[Split, Split]:
     strata, rarest = None, ""
-    if whole.y.ndim == 1 and len(whole.y):
+    if has_classes and whole.y.ndim == 1 and len(whole.y):
         labels, first, which, sizes = np.unique(whole.y, True, True, True)
         # Numbered by first appearance, so that renaming a class does not change the split.
         strata = first[which]
         rarest = f", and {labels.tolist()[sizes.argmin()]!r} has too few"
+        rarest += f"; {FOR_REGRESSION}" * (whole.y.dtype.kind in "iuf" and len(labels) > count > 1)
     try:
         kept, held = train_test_split(
             np.arange(len(whole.y)), test_size=count, stratify=strata, random_state=seed
@@ -123,6 +136,6 @@ def _held_out(name: str, whole: Split, count: int, seed: int) -> tuple[Split, Sp
     except ValueError:
         raise RbscError(
             f"{name} cannot be split for training, validation and testing: that takes about five "
-            f"samples of each class{rarest}"
+            f"samples{' of each class' * has_classes}{rarest}"
         ) from None
     return Split(whole.X[kept], whole.y[kept]), Split(whole.X[held], whole.y[held])

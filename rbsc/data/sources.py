@@ -1,9 +1,8 @@
-"""From a name, a path, arrays or a `medmnist` object to a data set, or to samples for a model."""
+"""From a name, a path, arrays or a `medmnist` object to a data set."""
 
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from importlib import import_module
 from numbers import Integral
 from pathlib import Path
@@ -12,17 +11,19 @@ from typing import Any
 import numpy as np
 from sklearn import datasets
 
-from rbsc.data.dataset import SPLITS, Dataset, Split, divided, labelled
-from rbsc.data.tabular import Expected, features_of, labelled_for_model, labelled_table
+from rbsc.data.dataset import FOR_REGRESSION, Dataset, Split, divided, labelled
+from rbsc.data.images import read_images
+from rbsc.data.tabular import table_splits
 from rbsc.data.task import Task
-from rbsc.errors import RbscError, check_choice, unknown
+from rbsc.errors import RbscError, unknown
 from rbsc.files.arrays import read_numpy
-from rbsc.files.tables.table import Table, check_no_sheet, read_table
+from rbsc.files.tables.table import check_no_sheet, read_table
 from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit, whole_number
 
 Columns = str | int | Sequence[str | int]
 BUNDLED = {
     "cancer": datasets.load_breast_cancer,
+    "diabetes": datasets.load_diabetes,
     "digits": datasets.load_digits,
     "iris": datasets.load_iris,
     "wine": datasets.load_wine,
@@ -43,19 +44,27 @@ def load(
     sheet: str | None = None,
     download: bool = False,
     seed: int = 0,
+    regression: bool | None = None,
+    image_size: int | Sequence[int] | None = None,
 ) -> Dataset:
-    """A data set in three splits: its own, or else 60/20/20 with the classes in proportion.
+    """A data set in three splits: its own, or else 60/20/20 with any classes in proportion.
+
+    A table's gaps are filled and its categories encoded, by the training rows alone, with a note.
 
     Args:
-        source: "cancer", "digits", "iris" or "wine"; a MedMNIST name such as "retinamnist", or
-            dataset object; the path of a table (text or `.xlsx`) or an `.npz` file; or a pair of
-            arrays (X, y).
+        source: "cancer", "diabetes", "digits", "iris" or "wine"; a MedMNIST name such as
+            "retinamnist", or dataset object; the path of a table (text or `.xlsx`), an `.npz` file
+            or a folder of images; or a pair of arrays (X, y).
         label: The heading, or number from 1, of a table's column of labels; or several.
-        ignore: Columns that are neither features nor labels, such as a record's number. Columns
-            of text beside the labels are left out anyway, with a warning.
+        ignore: Columns that are neither features nor labels, such as a record's number. Text
+            that is no category, such as names or dates, is left out anyway, with a warning.
         sheet: The name of a workbook's sheet, where several hold numbers.
         download: Whether a MedMNIST set that is not in ~/.medmnist may be fetched.
         seed: For the split.
+        regression: Whether the labels are numbers to predict, and not classes. By default they are
+            if they have fractions, and did not have to be guessed.
+        image_size: The side, or the height and width, that a folder's images get. By default it is
+            their median size, scaled down to a longest side of 64 at most.
 
     Raises:
         RbscError: The source is missing or unreadable, its labels are in doubt, or a class has too
@@ -65,11 +74,18 @@ def load(
         >>> rbsc.data.load("iris")
         <Dataset iris: 90 / 30 / 30 samples of shape (4,)>
     """
-    return load_with_task(source, label, ignore, sheet, download, seed)[0]
+    return load_with_task(source, label, ignore, sheet, download, seed, regression, image_size)[0]
 
 
 def load_with_task(
-    source: Any, label: Columns, ignore: Columns, sheet: str | None, download: bool, seed: int = 0
+    source: Any,
+    label: Columns,
+    ignore: Columns,
+    sheet: str | None,
+    download: bool,
+    seed: int = 0,
+    regression: bool | None = None,
+    image_size: int | Sequence[int] | None = None,
 ) -> tuple[Dataset, Task]:
     """`load`, and how it has read a table."""
     seed = whole_number("seed", seed)
@@ -78,31 +94,56 @@ def load_with_task(
         raise RbscError(f"sheet is the name of a sheet, not {sheet!r}")
     if isinstance(source, tuple | list) and len(source) == 2:
         check_no_sheet("a pair of arrays", sheet)
-        return Dataset("arrays", *divided("the data", labelled("the data", *source), seed)), Task()
+        whole = labelled("the data", *source)
+        return Dataset("arrays", *divided("the data", whole, seed, regression)), Task()
     if _is_medmnist_object(source):
         source = _medmnist_file(source)
     if not isinstance(source, str | os.PathLike):
         raise RbscError(f"data is a name, a path or a pair (X, y), not a {type(source).__name__}")
     path, name = Path(source), str(source).lower()
+    if is_image_folder(source):
+        check_no_sheet(path, sheet)
+        images = read_images(path, _height_and_width(image_size))
+        train, validation, test = map(images.at, images.splits(seed))
+        return Dataset(path.resolve().name, train, validation, test), Task()
+    if image_size is not None:
+        raise RbscError(f"{source} is no folder of images, so it takes no image size")
     if not path.is_file():
         if name in BUNDLED:
             check_no_sheet(name, sheet)
-            return _bundled(name, seed), Task()
+            return _bundled(name, seed, regression), Task()
         if _MEDMNIST_NAME.fullmatch(name):
             path = _fetched(name, download)
         elif name.isidentifier():
             raise unknown("file or data set", str(source), [*BUNDLED, *MEDMNIST])
     if not is_numpy(path):
-        whole, columns, task = labelled_table(read_table(path, sheet), labels, ignored)
-        dataset = Dataset(path.stem, *divided(str(path), whole, seed), columns)
-        return dataset, task._replace(sheet=sheet)
-    found = _read_arrays(path, sheet)
+        table = read_table(path, sheet, is_data=True)
+        (train, validation, test), task = table_splits(table, labels, ignored, seed, regression)
+        columns = task.encoding.names if task.encoding and task.header else None
+        return Dataset(path.stem, train, validation, test, columns), task._replace(sheet=sheet)
+    found = read_labelled(path, sheet)
     if isinstance(found, Dataset):
         return found, Task()
-    return Dataset(path.stem, *divided(str(path), found, seed)), Task()
+    return Dataset(path.stem, *divided(str(path), found, seed, regression)), Task()
 
 
-def _read_archive(path: Path, sheet: str | None) -> Dataset | np.ndarray | dict[str, np.ndarray]:
+def is_image_folder(source: str | os.PathLike) -> bool:
+    """A data set's bare name stands for that set, even beside a folder of that name."""
+    name = str(source).lower()
+    is_named = isinstance(source, str) and (name in BUNDLED or _MEDMNIST_NAME.fullmatch(name))
+    return bool(name) and Path(source).is_dir() and not is_named
+
+
+def _height_and_width(size: int | Sequence[int] | None) -> list[int] | None:
+    if size is None:
+        return None
+    sides = list(size) if isinstance(size, list | tuple) else [size, size]
+    if len(sides) != 2:
+        raise RbscError(f"image_size is a side, or a height and a width, not {size!r}")
+    return [whole_number("a side of an image", side, 1) for side in sides]
+
+
+def read_archive(path: Path, sheet: str | None) -> Dataset | np.ndarray | dict[str, np.ndarray]:
     """A NumPy file's arrays; or its splits, if it is one of MedMNIST's."""
     check_no_sheet(path, sheet)
     arrays = read_numpy(path)
@@ -111,9 +152,9 @@ def _read_archive(path: Path, sheet: str | None) -> Dataset | np.ndarray | dict[
     return arrays
 
 
-def _read_arrays(path: Path, sheet: str | None) -> Dataset | Split:
+def read_labelled(path: Path, sheet: str | None) -> Dataset | Split:
     """The splits of an `.npz` file if it has them, or else all its samples."""
-    if isinstance(arrays := _read_archive(path, sheet), Dataset):
+    if isinstance(arrays := read_archive(path, sheet), Dataset):
         return arrays
     named = {k.lower(): v for k, v in arrays.items()} if isinstance(arrays, dict) else {}
     if not {"x", "y"} <= named.keys():
@@ -135,57 +176,14 @@ def _listed(option: str, columns: Columns | None) -> list[str]:
     return [] if columns is None else list(map(str, columns))
 
 
-def _bundled(name: str, seed: int) -> Dataset:
+def _bundled(name: str, seed: int, regression: bool | None) -> Dataset:
     bunch = BUNDLED[name]()
-    whole = Split(bunch.get("images", bunch.data), np.asarray(bunch.target_names)[bunch.target])
-    return Dataset(name, *divided(name, whole, seed))
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The samples to use a trained model on. `shape` is that of one sample."""
-
-    source: str
-    split: str | None
-    labels: Sequence[str]
-    sheet: str | None
-    download: bool
-    model: Expected
-    shape: tuple[int, ...]
-
-    def labelled(self) -> tuple[str, Split]:
-        """The split asked for, and its name: by default the test split, or all of a plain file."""
-        path, name = Path(self.source), (self.split or "test").lower()
-        check_choice("split", name, SPLITS)
-        found: Dataset | Split
-        if not path.is_file():
-            found = load(self.source, sheet=self.sheet, download=self.download)
-        elif is_numpy(path):
-            found = _read_arrays(path, self.sheet)
-        else:
-            found = labelled_for_model(self._table(), self.model, self.labels)
-        if isinstance(found, Dataset):
-            return name, getattr(found, name)
-        return ("all", found) if self.split is None else (name, getattr(load(found), name))
-
-    def samples(self) -> np.ndarray:
-        """As `labelled`, but a file need have no labels, and may hold a single sample."""
-        path = Path(self.source)
-        if self.split is not None or not path.is_file():
-            return self.labelled()[1].X
-        if not is_numpy(path):
-            return features_of(self._table(), self.model, self.labels)
-        if isinstance(found := _read_archive(path, self.sheet), Dataset):
-            return found.test.X
-        if isinstance(found, dict):
-            names = [name for name in found if name.lower() == "x" or len(found) == 1]
-            if not names:
-                raise RbscError(f"{path} has no array X; it has {', '.join(found) or 'none'}")
-            found = found[names[0]]
-        return found[None] if found.shape == self.shape else found
-
-    def _table(self) -> Table:
-        return read_table(self.source, self.sheet, preferred=self.model.task.sheet)
+    has_classes = "target_names" in bunch
+    if regression is False and not has_classes:
+        raise RbscError(f"{name} has measurements, not classes; {FOR_REGRESSION}")
+    y = np.asarray(bunch.target_names)[bunch.target] if has_classes else bunch.target
+    whole = Split(bunch.get("images", bunch.data), y)
+    return Dataset(name, *divided(name, whole, seed, not has_classes))
 
 
 def bars_and_stripes(samples: int | None = None, *, side: int = 3, seed: int = 0) -> Split:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbsc.data.encoding import Encoding
 from rbsc.errors import RbscError
 from rbsc.files.tables.table import Table, folded
 from rbsc.limits import index_among, whole_number
@@ -20,16 +21,37 @@ class Task(NamedTuple):
     ignored: tuple[int, ...] = ()
     # For one label against the rest: that label, and then all the others.
     versus_rest: tuple[Any, ...] = ()
+    features: tuple[int, ...] = ()  # the columns that the `encoding` takes
+    encoding: Encoding | None = None
+
+    def to_data(self) -> dict[str, Any]:
+        return self._asdict() | {"encoding": self.encoding and self.encoding.to_data()}
 
     @staticmethod
     def from_data(data: Mapping[str, Any]) -> "Task":
         fields: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in data.items()
         }
+        if fields.get("encoding") is not None:
+            fields["encoding"] = Encoding.from_data(fields["encoding"])
         task = Task(**fields)
-        for column in (*task.labels, *task.ignored):
+        for column in (*task.labels, *task.ignored, *task.features):
             index_among("column", column, len(task.header) or whole_number("width", task.width))
         return task
+
+    @property
+    def label_names(self) -> list[str]:
+        """The headings of the labels, if they had any."""
+        return [self.header[column] for column in self.labels if self.header]
+
+    @property
+    def categories(self) -> list[str]:
+        """The columns that hold some, as `--ignore` would name them."""
+        return (
+            [rule.name for rule in self.encoding.columns if rule.categories]
+            if self.encoding
+            else []
+        )
 
     def found_in(self, table: Table, columns: tuple[int, ...]) -> list[int]:
         """Those of the training table's `columns` that `table` has: by heading, if it had any."""

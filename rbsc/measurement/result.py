@@ -17,7 +17,8 @@ class CutSize:
     def __str__(self) -> str:
         pieces = f"{self.pieces:,} piece" + "s" * (self.pieces > 1)
         rounds = f"{self.rounds} round" + "s" * (self.rounds > 1)
-        return f"cut into {pieces} of at most {self.widest} qubits, in {rounds}"
+        qubits = f"{self.widest} qubit" + "s" * (self.widest > 1)
+        return f"cut into {pieces} of at most {qubits}, in {rounds}"
 
 
 @dataclass(frozen=True, eq=False)

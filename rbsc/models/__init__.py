@@ -1,14 +1,16 @@
-"""The papers' models, as scikit-learn classifiers that compile to a device."""
+"""The papers' models, as scikit-learn estimators that compile to a device."""
 
 from rbsc.models import layers
-from rbsc.models.classifier import Classifier, create, load, load_compiled
+from rbsc.models.classifier import Classifier
 from rbsc.models.compiled import CompiledModel
 from rbsc.models.core.architecture import Architecture
 from rbsc.models.device.reports import ModelReport, ModelVerification
 from rbsc.models.device.running import measured
+from rbsc.models.estimator import create, load, load_compiled
 from rbsc.models.layers import angles_to_matrix, matrix_to_angles, symbolic_matrix
-from rbsc.models.networks.assisted import AssistedNetworkClassifier
-from rbsc.models.networks.orthogonal import OrthogonalNetworkClassifier
+from rbsc.models.networks.assisted import AssistedNetworkClassifier, AssistedNetworkRegressor
+from rbsc.models.networks.orthogonal import OrthogonalNetworkClassifier, OrthogonalNetworkRegressor
+from rbsc.models.regressor import Regressor
 from rbsc.models.transformer.vision import VisionTransformerClassifier
 from rbsc.models.variational.base import CompiledVariational
 from rbsc.models.variational.circuit_centric import CircuitCentricClassifier
@@ -19,6 +21,7 @@ from rbsc.simulation.ideal.jax.programs import differentiable
 __all__ = [
     "Architecture",
     "AssistedNetworkClassifier",
+    "AssistedNetworkRegressor",
     "CircuitCentricClassifier",
     "Classifier",
     "CompiledModel",
@@ -27,6 +30,8 @@ __all__ = [
     "ModelReport",
     "ModelVerification",
     "OrthogonalNetworkClassifier",
+    "OrthogonalNetworkRegressor",
+    "Regressor",
     "ScalableQNNClassifier",
     "VisionTransformerClassifier",
     "angles_to_matrix",

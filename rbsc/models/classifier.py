@@ -1,7 +1,7 @@
-"""The base of every classifier, and making one by its name or from its file."""
+"""The base of every classifier."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -11,17 +11,12 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
 from rbsc.data.metrics import indicators, mean_auc
-from rbsc.data.task import Task
-from rbsc.errors import RbscError, check_choice
-from rbsc.files.disk import PathLike
-from rbsc.files.display import ProgressOption
+from rbsc.errors import RbscError
 from rbsc.hybrid import chain
-from rbsc.models.compiled import CompiledModel, read_compiled
 from rbsc.models.core import checks
 from rbsc.models.core.architecture import Architecture
 from rbsc.models.core.storage import encoded
-from rbsc.models.device.running import Objective, Preset, checking_settings
-from rbsc.models.model import KINDS, Model, reading_model
+from rbsc.models.estimator import Estimator
 from rbsc.models.training.descent import Criterion
 from rbsc.simulation.ideal.jax.arrays import Array
 
@@ -44,7 +39,7 @@ class Classification(NamedTuple):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Classifier(ClassifierMixin, Model):
+class Classifier(ClassifierMixin, Estimator):
     """A scikit-learn classifier whose quantum parts are programs. Derive your own from it.
 
     A subclass names its `kind` and writes `architecture`. For settings of its own, make it a
@@ -89,7 +84,6 @@ class Classifier(ClassifierMixin, Model):
     """
 
     class_weight: ClassWeight = None
-    _task = Task()
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Exact probabilities, of shape (samples, classes), in the order of `classes_`.
@@ -141,64 +135,15 @@ class Classifier(ClassifierMixin, Model):
         """
         return super().score(X, self._task.as_classes(y), sample_weight)
 
-    @checking_settings
-    def compile(
-        self,
-        target: Any,
-        *,
-        preset: Preset = "default",
-        objective: Objective = "fidelity",
-        effort: float = 1.0,
-        seed: int = 0,
-        progress: ProgressOption = None,
-        check_stages: bool = False,
-        qubits: Iterable[int] | str | None = None,
-        avoid: Iterable[int] | str | None = None,
-        copies: int | Literal["auto"] = 1,
-        spacing: int = 1,
-        max_qubits: int | Literal["auto"] | None = None,
-    ) -> CompiledModel:
-        """Compile each of the model's programs once. Its weights are bound at run time.
-
-        Args:
-            target: A device, as for `rbsc.compile`. A scalable network also takes a list: one
-                for each extractor, which then run side by side, and one for the predictor.
-            preset: "default", or "paper" for the circuits and estimators as published.
-            objective: What to make best: the expected "fidelity", two-qubit "gates", or "depth".
-            effort: How long to search, as a multiple of the default.
-            seed: The same seed gives the same circuits.
-            progress, check_stages, qubits, avoid, copies, spacing, max_qubits: As for
-                `rbsc.compile`.
-
-        Returns:
-            A `CompiledModel`; for a variational classifier, a `CompiledVariational`.
-
-        Raises:
-            RbscError: The model is classical or does not fit the device, or a setting is wrong.
-            NotFittedError: Before `fit`.
-
-        Example:
-            >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-            >>> model = model.fit(np.eye(2), ["a", "b"])
-            >>> model.compile("lima", effort=0.1).verify().ok
-            True
-        """
-        search: dict[str, Any] = {"preset": preset, "objective": objective, "effort": effort}
-        search |= {"max_qubits": max_qubits}
-        search |= {"qubits": qubits, "avoid": avoid, "copies": copies, "spacing": spacing}
-        kind: type[CompiledModel] = self._compiled_type() or CompiledModel
-        return kind(self, target, seed=seed, progress=progress, check_stages=check_stages, **search)
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True
-        tags.input_tags.three_d_array = True
         return tags
 
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         rows, given = checks.training_data(self, X, y)
         labels = checks.labels(given)
-        self.multilabel_, self._task = labels.ndim == 2, Task()
+        self.multilabel_ = labels.ndim == 2
         self.classes_ = np.arange(labels.shape[1]) if self.multilabel_ else np.unique(labels)
         if len(self.classes_) < 2:
             raise RbscError(f"training needs two classes, but has only one class: {labels[0]}")
@@ -215,75 +160,12 @@ class Classifier(ClassifierMixin, Model):
         return len(self.classes_)
 
     def _task_to_data(self) -> dict[str, Any]:
-        classes, task = encoded(self.classes_), self._task._asdict()
-        return {"classes": classes, "multilabel": self.multilabel_, "task": task}
+        return {"classes": encoded(self.classes_), "multilabel": self.multilabel_}
 
     def _restore_task(self, header: Mapping[str, Any]) -> None:
         self.classes_, self.multilabel_ = np.array(header["classes"]), bool(header["multilabel"])
-        self._task = Task.from_data(header.get("task", {}))
 
     def _decided(self, predictions: np.ndarray) -> np.ndarray:
         if self.multilabel_:
             return (predictions > 0.5).astype(int)
         return self.classes_[predictions.argmax(axis=1)]
-
-
-def create(name: str, /, **settings: Any) -> Classifier:
-    """An untrained model.
-
-    Args:
-        name: A model's `kind`, such as "orthogonal", or a preset, such as "compound-6q".
-        settings: Arguments of that model's constructor. They override the preset's.
-
-    Raises:
-        RbscError: There is no such model or setting.
-
-    Example:
-        >>> rbsc.models.create("orthogonal", layers=(4, 2))
-        OrthogonalNetworkClassifier(layers=(4, 2))
-    """
-    known: dict[str, tuple[type[Classifier], Mapping[str, Any]]] = {}
-    for kind, model in KINDS.items():
-        # A subclass inherits its parent's presets, which still stand for the parent.
-        known = {alias: (model, own) for alias, own in {kind: {}, **model.presets}.items()} | known
-    check_choice("model", name, known)
-    model, preset = known[name]
-    return model(**preset).set_params(**settings)
-
-
-def load(path: PathLike) -> Classifier:
-    """The model that `save` wrote. Nothing in the file is unpickled or run.
-
-    Args:
-        path: The file. If it holds a model of your own, define or import its class first.
-
-    Raises:
-        RbscError: The file is missing, damaged, of a newer version or of an unknown kind.
-
-    Example:
-        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-        >>> model = model.fit(np.eye(2), ["a", "b"])
-        >>> model.save("model.npz")
-        >>> rbsc.models.load("model.npz").classes_.tolist()
-        ['a', 'b']
-    """
-    with reading_model(path) as (model, _):
-        return model
-
-
-def load_compiled(path: PathLike) -> CompiledModel:
-    """The compiled model that its `save` wrote, ready to predict. Nothing is compiled again.
-
-    Args:
-        path: The file. If it holds a model of your own, define or import its class first.
-
-    Raises:
-        RbscError: The file is missing, damaged, of a newer version or of an unknown kind.
-
-    Example:
-        >>> model = rbsc.models.create("orthogonal", layers=(2, 2), epochs=1)
-        >>> model.fit(np.eye(2), ["a", "b"]).compile("lima", effort=0.1).save("lima.npz")
-        >>> rbsc.models.load_compiled("lima.npz").predict([[3, 4]], seed=0).shape
-        (1,)
-    """
-    return read_compiled(path)

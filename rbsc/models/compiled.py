@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import is_regressor
 
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
@@ -52,7 +53,7 @@ class CompiledModel:
     """A fitted model whose programs are compiled for a device. A model's `compile` makes one.
 
     Args:
-        model: A fitted classifier.
+        model: A fitted classifier or regressor.
         target: A device, as for `rbsc.compile`.
         settings: The keywords of `rbsc.compile`, such as `effort` or `copies`.
 
@@ -196,12 +197,12 @@ class CompiledModel:
     ) -> Plan:
         """The shots and the bill for predicting `X`, or the error that some seconds buy.
 
-        Each layer gets shots by its effect on the probabilities. Pass the plan's `shots` to
-        `predict` or `predict_proba`.
+        Each layer gets shots by its effect on the probabilities, or on a regressor's numbers. Pass
+        the plan's `shots` to `predict` or `predict_proba`.
 
         Args:
             X: The samples to be predicted, shaped as in `fit`.
-            precision: The RMS standard error wanted of the probabilities.
+            precision: The RMS standard error wanted of those.
             seconds: In place of `precision`: the billed time to spend on all samples.
             noise, overheads: As for `Compiled.plan`.
 
@@ -258,12 +259,9 @@ class CompiledModel:
             >>> np.allclose(found, model.predict_proba([[3, 4]]), atol=0.05)
             True
         """
-        device = self._device_run(self.programs, shots=shots, noise=noise, seed=seed, **options)
-        predictions = partial(self.model._predicted, checks.samples(self.model, X))
-        try:
-            return with_standard_errors(predictions, device) if return_std else predictions(device)
-        finally:
-            self.seconds += device.seconds
+        if is_regressor(self.model):
+            raise RbscError("a regressor gives no probabilities; use predict")
+        return self._predictions(X, return_std, shots=shots, noise=noise, seed=seed, **options)
 
     def predict(
         self,
@@ -272,12 +270,15 @@ class CompiledModel:
         shots: Shots = SHOTS,
         noise: NoiseOption = False,
         seed: int | None = None,
+        return_std: bool = False,
         **options: Unpack[RunOptions],
-    ) -> np.ndarray:
-        """The likeliest label of each sample; for several labels, a column of 0 and 1 for each.
+    ) -> Any:
+        """A classifier's likeliest labels, or a regressor's numbers, shaped as the model's own.
 
         Args:
             X, shots, noise, seed, options: As for `predict_proba`.
+            return_std: For a regressor, whether to return a pair: the numbers, and the standard
+                errors that the device adds to them. Those say nothing of how well the model fits.
 
         Raises:
             RbscError: As `predict_proba` does.
@@ -288,8 +289,9 @@ class CompiledModel:
             >>> compiled.predict([[3, 4], [1, 0], [0, 1]], shots=100, seed=0).shape
             (3,)
         """
-        check_run_options(options)
-        found = self.predict_proba(X, shots=shots, noise=noise, seed=seed, **options)
+        if return_std and not is_regressor(self.model):
+            raise RbscError("labels have no standard error; give return_std to predict_proba")
+        found = self._predictions(X, return_std, shots=shots, noise=noise, seed=seed, **options)
         return self.model._decided(found)
 
     def save(self, path: PathLike) -> None:
@@ -310,6 +312,15 @@ class CompiledModel:
         programs = {name: each._to_data() for name, each in self.programs.items()}
         header |= {"programs": programs, "apart": self._are_apart}
         write_archive(path, *FORMAT, header, arrays)
+
+    def _predictions(self, X: ArrayLike, with_errors: bool, /, **options: Any) -> Any:
+        """Probabilities or numbers."""
+        device = self._device_run(self.programs, **options)
+        predictions = partial(self.model._predicted, checks.samples(self.model, X))
+        try:
+            return with_standard_errors(predictions, device) if with_errors else predictions(device)
+        finally:
+            self.seconds += device.seconds
 
     @property
     def _cuts(self) -> list[str]:

@@ -13,8 +13,10 @@ from typing import Any, ClassVar, Literal, Self, Unpack, get_args, get_origin
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from rbsc.data.task import Task
 from rbsc.errors import RbscError, check_choice, unknown
 from rbsc.files.disk import PathLike
 from rbsc.files.documents import reading_archive, write_archive
@@ -40,7 +42,7 @@ from rbsc.models.training.loop import Examples, OnEpoch, Schedule, Training, sto
 from rbsc.models.training.seeds import kept_seed
 from rbsc.simulation.noisy.noise import NoiseOption
 
-_FORMAT = ("model", 3)
+_FORMAT = ("model", 4)
 RandomState = int | np.random.RandomState | np.random.Generator | None
 Fraction = float | Literal["auto"]
 # Every kind of model that has been defined, for `create` and `load`.
@@ -56,6 +58,7 @@ class Model(BaseEstimator, ABC):
 
     kind: ClassVar[str] = "custom"
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    _task = Task()
 
     epochs: int = 50
     batch_size: int = 32
@@ -78,7 +81,7 @@ class Model(BaseEstimator, ABC):
 
         Args:
             shape: Of one sample, as `fit` receives it. The architecture gets it flattened.
-            classes: How many scores a sample gets: one for each class, or label.
+            classes: How many scores a sample gets: one for each class, label or output.
 
         Raises:
             RbscError: A setting is wrong, or does not fit such samples.
@@ -124,8 +127,10 @@ class Model(BaseEstimator, ABC):
         """Train from fresh weights, or from `checkpoint` if that file exists.
 
         Args:
-            X: Of shape (samples, features), (samples, height, width), or that and channels.
+            X: Of shape (samples, features), (samples, height, width), or that and channels. A
+                pandas frame may have gaps, which are filled, and categories, which are encoded.
             y: A label for each sample, or a column of zeros and ones for each of several labels.
+                For a regressor, a number or a row of numbers for each sample.
             X_val, y_val: With these, the epoch with the lowest validation loss is kept. Without,
                 see the setting `validation_fraction`.
             checkpoint: A file that is written after every epoch.
@@ -226,6 +231,11 @@ class Model(BaseEstimator, ABC):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "weights_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
 
     @abstractmethod
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -350,6 +360,7 @@ class Model(BaseEstimator, ABC):
             "sample_shape": self.sample_shape_,
             "feature_names": encoded(getattr(self, "feature_names_in_", None)),
             "history": self.history_,
+            "task": self._task.to_data(),
         }
         steps = self._preparation._asdict().items()
         arrays = {f"preparation/{name}": array for name, array in steps if array is not None}
@@ -364,11 +375,16 @@ class Model(BaseEstimator, ABC):
         model = cls(**earlier | settings)
         shape = tuple(whole_number("a sample's size", size, 1) for size in header["sample_shape"])
         model.sample_shape_ = shape
-        model.n_features_in_, model.history_ = math.prod(shape), list(header["history"])
+        model._task, features = Task.from_data(header.get("task", {})), math.prod(shape)
+        model.n_features_in_, model.history_ = features, list(header["history"])
+        if encoding := model._task.encoding:
+            model.n_features_in_ = len(encoding.columns)
+            if len(encoding.names) != features:
+                raise RbscError("its columns do not make up its features")
         model._restore_task(header)
         if header["feature_names"] is not None:
             model.feature_names_in_ = np.array(header["feature_names"], dtype=object)
-        model._preparation = stored_preparation(arrays, model.n_features_in_, model._width(shape))
+        model._preparation = stored_preparation(arrays, features, model._width(shape))
         model._build()
         model.weights_ = {
             name: stored_array(name, arrays[f"weights/{name}"], np.shape(like))

@@ -64,6 +64,16 @@ def measured_against_exact(result: Result, exact: ArrayLike) -> Figure:
     return figure
 
 
+def predicted_against_true(true: np.ndarray, predictions: np.ndarray) -> Figure:
+    """A regressor's predictions, with a colour for each output."""
+    figure, axes = _square()
+    step = -(-true.size // _MOST_POINTS)
+    axes.axline((true.mean(),) * 2, slope=1, color="0.7", linewidth=0.8)
+    axes.plot(true[::step], predictions[::step], ".", markersize=4)
+    axes.set(xlabel="true", ylabel="predicted")
+    return figure
+
+
 def _membership(labels: ArrayLike, probabilities: ArrayLike, classes: Sequence) -> np.ndarray:
     """Whether each sample is of each class; for several labels a sample, the labels themselves."""
     true = np.asarray(labels)

@@ -37,7 +37,7 @@ class Plan:
     """What a run will cost, and how good it will be. It prints as a table.
 
     It comes from the `plan` of a compiled program, or of a compiled model. A model's values are
-    those of `predict_proba`.
+    those of `predict_proba`, or of a regressor's `predict`.
 
     Args:
         precision: The RMS standard error: the one that was asked for, or that the seconds buy.

@@ -1,5 +1,6 @@
 """Where a run's counts are kept: in memory, or in a folder as docs/formats.md describes it."""
 
+import os
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
@@ -72,6 +73,8 @@ class Folder(ABC):
     """Every file is written whole or not at all, and `run.json` first."""
 
     def __init__(self, path: PathLike) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise RbscError(f"a run's folder must be a path, not {path!r}")
         self.path = Path(path)
         self.how_to_resume = "run the same command again to resume"
 

@@ -60,6 +60,11 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
+def is_gap(cell: str) -> bool:
+    """In data: a missing value, which a spreadsheet shows as #N/A."""
+    return is_missing(cell) or cell.upper() == "#N/A"
+
+
 def spelled(cell: str) -> str:
     """The text in a normal form: NFC, with plain spaces and no invisible characters."""
     return _BLANKS.sub(" ", _INVISIBLE.sub("", normalize("NFC", cell))).strip()

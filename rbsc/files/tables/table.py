@@ -16,6 +16,7 @@ from rbsc.files.tables.cells import (
     is_comment,
     is_date,
     is_error,
+    is_gap,
     is_missing,
     is_number,
     is_numeric,
@@ -73,26 +74,23 @@ class Table:
         return [cells[column] for _, cells in self.rows]
 
     def texts(self, column: int) -> list[str]:
-        """The cells, of which none may be missing or a spreadsheet's error."""
+        """The cells, with "" for a gap. None may be a spreadsheet's error."""
         texts = list(map(spelled, self.cells(column)))
         # Beside a plus, a minus is a value.
         signs = ("-", "–") if "+" in texts else ()
         for (line, _), text in zip(self.rows, texts, strict=True):
-            if not text or is_error(text):
-                problem = f"holds the error {text}" if text else "is empty"
-                raise RbscError(f"{self.place(line, column)} {problem}")
-            if is_missing(text) and text not in signs:
-                raise RbscError(
-                    f"{self.place(line, column)} holds {text!r}, which marks a missing value; "
-                    "remove the row, or give the class another name if it is one"
-                )
-        return texts
+            if is_error(text) and not is_gap(text):
+                raise RbscError(f"{self.place(line, column)} holds the error {text}")
+        return ["" if is_gap(text) and text not in signs else text for text in texts]
 
-    def numbers(self, columns: Iterable[int] | None = None) -> np.ndarray:
-        """A row for each row, and a column for each of `columns`: all of them by default."""
+    def numbers(self, columns: Iterable[int] | None = None, gaps: bool = False) -> np.ndarray:
+        """A row for each row, and a column for each of `columns`: all of them by default.
+
+        With `gaps`, a missing number is NaN rather than an error.
+        """
         chosen = list(range(self.width) if columns is None else columns)
         cells = [
-            (line, column, self._number_text(line, column, row[column]))
+            (line, column, self._number_text(line, column, row[column], gaps))
             for line, row in self.rows
             for column in chosen
         ]
@@ -136,8 +134,10 @@ class Table:
             taken = f"; the labels are {listed(labels)}" if labels else ""
             warn(f"{self.source}: left out {listed(left_out)}{taken}")
 
-    def _number_text(self, line: int, column: int, cell: str) -> str:
+    def _number_text(self, line: int, column: int, cell: str, gaps: bool) -> str:
         if not is_number(cell):
+            if gaps and is_gap(cell):
+                return "nan"
             problem = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
             raise RbscError(f"{self.place(line, column)} {problem}")
         return cell.replace("−", "-")
@@ -166,15 +166,17 @@ def folded(heading: str) -> str:
     return " ".join(spelled(heading).casefold().split())
 
 
-def read_table(path: PathLike, sheet: str | None = None, *, preferred: str | None = None) -> Table:
+def read_table(
+    path: PathLike, sheet: str | None = None, *, preferred: str | None = None, is_data: bool = False
+) -> Table:
     """Text with any common separator and decimal mark, or a workbook; titles and header or none.
 
     Of a workbook, it reads `sheet`; else `preferred` if it has one of that name; else the only
-    visible sheet that holds numbers.
+    visible sheet that holds numbers. A table that `is_data` may hold nothing but categories.
     """
     data = read_bytes(path)
     if data.startswith(_ZIP_MARK):
-        return _from_workbook(data, str(path), sheet, preferred)
+        return _from_workbook(data, str(path), sheet, preferred, is_data)
     if data.startswith(_OLD_OFFICE_MARK):
         raise RbscError(
             f"cannot read {path}: it is an old .xls workbook, or has a password; "
@@ -182,7 +184,7 @@ def read_table(path: PathLike, sheet: str | None = None, *, preferred: str | Non
         )
     check_no_sheet(path, sheet)
     rows, separator = delimited_rows(text_of(data, path), str(path))
-    return _laid_out(rows, str(path), separator)
+    return _laid_out(rows, str(path), separator, is_data)
 
 
 def check_no_sheet(source: object, sheet: str | None) -> None:
@@ -190,7 +192,9 @@ def check_no_sheet(source: object, sheet: str | None) -> None:
         raise RbscError(f"{source} is no workbook, so it has no sheet {sheet!r}")
 
 
-def _from_workbook(data: bytes, path: str, sheet: str | None, preferred: str | None) -> Table:
+def _from_workbook(
+    data: bytes, path: str, sheet: str | None, preferred: str | None, is_data: bool
+) -> Table:
     # openpyxl is slow to import, and most tables are text.
     from rbsc.files.tables.workbooks import Workbook
 
@@ -201,18 +205,22 @@ def _from_workbook(data: bytes, path: str, sheet: str | None, preferred: str | N
         raise RbscError(f"{path}: {unknown('sheet', sheet, book.sheets)}")
     sheets = {name: book.rows(name) for name in named[:1] or book.visible}
     filled = [name for name, rows in sheets.items() if any(map(_numeric_columns, rows))]
+    filled = filled or [name for name, rows in sheets.items() if is_data and rows][:1]
     if not filled:
         raise RbscError(f"{path} holds no row of numbers in sheet {', '.join(map(repr, sheets))}")
     if len(filled) > 1:
         remedy = f"name one {preferred!r}" if preferred else "choose one with --sheet"
         raise RbscError(f"{path} has numbers in sheets {', '.join(map(repr, filled))}; {remedy}")
-    return _laid_out(sheets[filled[0]], f"{path}, sheet {filled[0]!r}", None)
+    return _laid_out(sheets[filled[0]], f"{path}, sheet {filled[0]!r}", None, is_data)
 
 
-def _laid_out(rows: list[Row], source: str, separator: str | None) -> Table:
+def _laid_out(rows: list[Row], source: str, separator: str | None, is_data: bool) -> Table:
     """The header and the data, without the titles, comments and margins around them."""
-    above, body = _split_at_data(rows, source)
+    above, body = (is_data and _split_at_categories(rows)) or _split_at_data(rows, source)
     width = max(_filled_width(row.cells) for row in body[:1] + above[-1:] * _spans(above, body))
+    if is_data and not above and len({len(row.cells) for row in body}) == 1:
+        # The first row may end in a gap.
+        width = max(_filled_width(row.cells) for row in body)
     for line, cells in body:
         if len(cells) < width or _filled_width(cells) > width:
             raise RbscError(
@@ -238,6 +246,16 @@ def _laid_out(rows: list[Row], source: str, separator: str | None) -> Table:
 
 def _line_of(source: str, separator: str | None, line: int) -> str:
     return f"{source}, {'row' if separator is None else 'line'} {line}"
+
+
+def _split_at_categories(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
+    """If no cell is a number, the first full row is the header."""
+    rows = [row for row in rows if not is_comment(row.cells[0])] if len(rows) > 1 else []
+    if not rows or any(is_number(cell) for row in rows for cell in row.cells):
+        return None
+    widths = [_filled_width(row.cells) for row in rows]
+    first = 1 + widths.index(max(widths))
+    return (rows[:first], rows[first:]) if rows[first:] and max(widths) > 1 else None
 
 
 def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:

@@ -6,7 +6,7 @@ sharing the shots out.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -27,8 +27,9 @@ from rbsc.simulation.ideal.reading import read
 from rbsc.simulation.ideal.sectors.state import State
 from rbsc.synthesis.loading import unit
 
-# The errors of a readout that is quadratic in the amplitudes come from so many pairs of trials.
-_TRIALS = 128
+# Standard errors come from so many trials, which makes them uncertain by 4%; and these take up to
+# so many numbers at once.
+_TRIALS, _AT_ONCE = 256, 2**22
 # The state has norm 1, so a piece of smaller norm holds only rounding errors.
 _NOTHING = 1e-14
 
@@ -54,15 +55,59 @@ class Pieces(NamedTuple):
         return _products(self.matrices**2, self.vectors**2)
 
 
-# From a round's number and its pieces to their values: by input, piece and target. It may also
-# replace the scales.
-Measure = Callable[[int, Pieces], tuple[Estimate, np.ndarray]]
+class Measured(NamedTuple):
+    """What a round's pieces gave, by input and piece."""
+
+    values: np.ndarray  # with a last axis of targets
+    variances: np.ndarray
+    is_unit: (
+        np.ndarray
+    )  # whether its values were rescaled to norm 1, so that none is off along them
+    scales: np.ndarray  # those of the `Pieces`, unless a stored run had its own
 
 
-def exactly(_: int, pieces: Pieces) -> tuple[Estimate, np.ndarray]:
+# From a round's number and its pieces to their values.
+Measure = Callable[[int, Pieces], Measured]
+
+
+def exactly(_: int, pieces: Pieces) -> Measured:
     """The `Measure` for plans and checks. No run takes a value from it."""
     values = _products(pieces.matrices, pieces.vectors)
-    return Estimate(values, np.zeros_like(values)), pieces.scales
+    return Measured(values, np.zeros_like(values), np.zeros(values.shape[:2], bool), pieces.scales)
+
+
+class Trace(NamedTuple):
+    """The final amplitudes, by input and slot; and each round's matrices and findings."""
+
+    values: np.ndarray
+    steps: list[tuple[Round, np.ndarray, Measured]]
+
+    def errors(self, size: float) -> Iterator[np.ndarray]:
+        """Random errors of the amplitudes, `size` times the real ones, with a last axis of trials.
+
+        Each piece's are drawn by its variances, and carried through the later rounds.
+        """
+        if not any(found.variances.any() for _, _, found in self.steps):
+            return
+        held = max(self.values.size, *(len(self.values) * r.sources.size for r, _, _ in self.steps))
+        held = max(held, *(found.values.size for _, _, found in self.steps))
+        random, parts = np.random.default_rng(0), min(math.ceil(_TRIALS * held / _AT_ONCE), _TRIALS)
+        for trials in np.array_split(range(_TRIALS), parts):
+            errors = np.zeros((*self.values.shape, len(trials)))
+            for round, matrices, found in self.steps:
+                own = _random_errors(found, len(trials), random)
+                _move(errors, round, own + matrices @ errors[:, round.sources])
+            yield size * errors
+
+
+def _random_errors(found: Measured, trials: int, random: np.random.Generator) -> np.ndarray:
+    along, variances = unit(found.values) * found.is_unit[..., None], found.variances
+    errors = np.sqrt(variances)[..., None] * random.normal(size=(*variances.shape, trials))
+    errors -= along[..., None] * (along[..., None, :] @ errors)
+    # The variances are those across the vector already, so their sum must stay.
+    left = np.sum(variances * (1 - along**2), axis=-1)
+    growth = np.divide(variances.sum(axis=-1), left, np.ones_like(left), where=left > 0)
+    return (found.scales * np.sqrt(growth))[..., None, None] * errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +134,12 @@ class Cut:
         """The widest first."""
         return sorted({each.shape for each in self.rounds}, reverse=True)
 
-    def amplitudes(self, batch: Batch, measure: Measure) -> Estimate:
-        """Run the rounds. The result has a row for each input, and a column for each slot."""
+    def amplitudes(self, batch: Batch, measure: Measure) -> Trace:
+        """Run the rounds."""
         held = max(self.slots, *(each.sources.size * each.shape.outputs for each in self.rounds))
         check_limit("numbers to hold for this many inputs", batch.size * held, 4 * MAX_AMPLITUDES)
         arrays = derive(self.source.program.lets, batch.rows(0, batch.size))
-        values, variances = np.zeros((2, batch.size, self.slots))
+        values, done = np.zeros((batch.size, self.slots)), []
         values[:, self.source.loaded] = self.source.entries(arrays)
         matrices = self._matrices(arrays)
         steps = zip(self.rounds, matrices, self._reaches(matrices), strict=True)
@@ -104,27 +149,22 @@ class Cut:
             scales[scales < _NOTHING] = 0
             scaled = own / np.maximum(norms, _NOTHING)[..., None, None]
             pieces = Pieces(round, unit(vectors), scaled, scales, scales**2 * reach)
-            found, scales = measure(number, pieces)
-            inherited = _products(own**2, variances[:, round.sources])
-            _move(values, round, scales[..., None] * found.values)
-            _move(variances, round, scales[..., None] ** 2 * found.variances + inherited)
-        return Estimate(values, variances)
+            done.append((round, own, found := measure(number, pieces)))
+            _move(values, round, found.scales[..., None] * found.values)
+        return Trace(values, done)
 
-    def values(self, amplitudes: Estimate) -> Estimate:
+    def values(self, trace: Trace, size: float = 1.0) -> Estimate:
         """The readout's, flattened. A square is too large by its variance, which is taken off."""
-        means, deviations = amplitudes.values, np.sqrt(amplitudes.variances)
-        if self.program.readout.is_signed:
-            return Estimate(self._read(means), self._read(deviations) ** 2)
-        plain, random = self._read(means), np.random.default_rng(0)
+        plain = self._read(trace.values)
         excess, squares = np.zeros((2, *plain.shape))
-        for _ in range(_TRIALS * bool(deviations.any())):
-            # Opposite errors cancel in the mean, which leaves the excess alone.
-            error = deviations * random.normal(size=deviations.shape)
-            for change in (self._read(means + error) - plain, self._read(means - error) - plain):
-                excess, squares = (
-                    excess + change / (2 * _TRIALS),
-                    squares + change**2 / (2 * _TRIALS),
-                )
+        # Opposite errors cancel in the mean, which leaves the excess alone.
+        signs = (1,) if self.program.readout.is_signed else (1, -1)
+        for errors in trace.errors(size):
+            tried = np.moveaxis(np.concatenate([sign * errors for sign in signs], axis=-1), -1, 0)
+            found = self._read((trace.values + tried).reshape(-1, self.slots))
+            changes = found.reshape(-1, *plain.shape) - plain
+            excess += changes.sum(axis=0) / (2 * _TRIALS) * (len(signs) > 1)
+            squares += (changes**2).sum(axis=0) / (len(signs) * _TRIALS)
         return Estimate(plain - excess, (squares - excess**2).clip(0))
 
     def _read(self, amplitudes: np.ndarray) -> np.ndarray:
@@ -169,7 +209,7 @@ def _products(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def _move(state: np.ndarray, round: Round, outputs: np.ndarray) -> None:
     state[:, round.sources] = 0
-    np.add.at(state.T, round.targets, outputs.transpose(1, 2, 0))
+    np.add.at(state.swapaxes(0, 1), round.targets, np.moveaxis(outputs, 0, 2))
     state[:, PADDING] = 0
 
 

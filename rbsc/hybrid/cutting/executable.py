@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -65,19 +66,31 @@ def whole_or_cut(
     if max_qubits is None:
         return compile(program, (0, 1))
     if isinstance(max_qubits, str) and max_qubits == "auto":
-        if (most := _widest_allowed(program, compile)) is None:
-            return compile(program, (0, 1))
-    else:
-        most = max_qubits = whole_number('max_qubits, unless it is "auto",', max_qubits, least=2)
-        if whole := _whole_within(program, most, compile):
-            return whole
-    qubits = max(min(most, compile.room), 2)
+        *wider, last = _widths_allowed(program, compile)
+        for most in wider:
+            # The device may lack the room for the copies.
+            with suppress(RbscError):
+                return _automatic(program, most, compile)
+        return _automatic(program, last, compile)
+    most = whole_number('max_qubits, unless it is "auto",', max_qubits, least=2)
+    return _whole_within(program, most, compile) or _cut_into(program, most, most, compile)
+
+
+def _cut_into(
+    program: Program, most: int, max_qubits: MaxQubits, compile: Compiler
+) -> CutExecutable:
+    if (qubits := min(most, compile.room)) < 2:
+        raise RbscError("a piece takes two connected qubits, and no two that may be used are so")
     cut, executables = _cut_for(program, qubits), {}
     for number, shape in enumerate(cut.shapes):
         span = number / len(cut.shapes), (number + 1) / len(cut.shapes)
         executables[shape] = compile(shape.program(qubits > 2), span)
     settings = compile.settings | {"max_qubits": max_qubits}
     return CutExecutable(_with_shares(cut, executables), executables, settings)
+
+
+def _automatic(program: Program, most: int | None, compile: Compiler) -> Executable | CutExecutable:
+    return _cut_into(program, most, "auto", compile) if most else compile(program, (0, 1))
 
 
 def _cut_for(program: Program, qubits: int) -> Cut:
@@ -105,23 +118,26 @@ def _can_be_cut(program: Program) -> bool:
     return False
 
 
-def _widest_allowed(program: Program, compile: Compiler) -> int | None:
-    """The qubits of a piece; or None if the program is best left whole, or cannot be cut."""
+def _widths_allowed(program: Program, compile: Compiler) -> list[int | None]:
+    """The qubits that a piece may have, the most first. None stands for the whole program."""
 
     def is_allowed(each: Program) -> bool:
         trial = compile(each, None)
         noisy, ideal = (forecast_of(trial, noise).variance for noise in (Noise(), NO_NOISE))
         return noisy <= _MOST_NOISE * ideal
 
-    fits = program.qubits < compile.room
-    if fits and (not _can_be_cut(program) or is_allowed(program)):
-        return None
-    most, best = min(compile.room, max(len(program.active), 3)), _WIDTHS[0]
-    for qubits in sorted({min(each, most) for each in _WIDTHS[1:]}):
-        if not is_allowed(_cut_for(program, qubits).shapes[0].program(qubits > 2)):
-            break
-        best = qubits
-    return best
+    fits = len(program.active) <= compile.room
+    if not _can_be_cut(program):
+        # Either way, the refusal then gives the reason.
+        return [None if fits else _WIDTHS[0]]
+    most = min(compile.room, max(len(program.active), _WIDTHS[0]))
+    widths = sorted({min(each, most) for each in _WIDTHS})
+    # The device may lack just the ancilla.
+    with suppress(RbscError):
+        if fits and is_allowed(program):
+            return [None, *widths[::-1]]
+    pieces = (_cut_for(program, n).shapes[0].program(n > 2) for n in widths[1:])
+    return [*widths[len([*takewhile(is_allowed, pieces)]) :: -1]]
 
 
 def _with_shares(cut: Cut, executables: dict[Shape, Executable]) -> Cut:

@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from rbsc.hybrid.cutting.cut import Pieces, exactly
+from rbsc.hybrid.cutting.cut import Measured, Pieces, exactly
 from rbsc.hybrid.cutting.executable import CutExecutable
 from rbsc.hybrid.cutting.rounds import PADDING, Shape
 from rbsc.hybrid.cutting.sharing import allowances, fewest_shots, repeats_for
 from rbsc.ir.program import Program
-from rbsc.measurement.estimates import Estimate
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.runtime.billing import Overheads, Usage
 from rbsc.runtime.pilots import Draw, Forecaster, ideal_variances
@@ -34,20 +33,20 @@ class Trial:
         # For each round: the variance of a typical value from one shot.
         self.variances: list[float] = []
         self._total = 0.0
-        values, variances = built.cut.amplitudes(batch, self._round)
-        scale = _TYPICAL_ERROR**2 * (np.sum(values**2) or 1) / (variances.sum() or 1)
-        # Of each value of each input.
-        self.profile = built.cut.values(Estimate(values, scale * variances)).variances / scale
+        trace = built.cut.amplitudes(batch, self._round)
+        size = _TYPICAL_ERROR * math.sqrt((np.sum(trace.values**2) or 1) / (self._total or 1))
+        # The variance of each value of each input.
+        self.profile = built.cut.values(trace, size).variances / size**2
         # A value's variance, over the sum of the pieces' effects times their typical variances.
         self.on_values = self.profile.mean() * batch.size / (self._total or 1)
 
-    def _round(self, number: int, pieces: Pieces) -> tuple[Estimate, np.ndarray]:
+    def _round(self, number: int, pieces: Pieces) -> Measured:
         executable, effects = self._built.executables[pieces.round.shape], pieces.effects
-        values = exactly(number, pieces)[0].values
-        variances, typical = np.zeros_like(values), 0.0
+        values, variances, is_unit, _ = found = exactly(number, pieces)
+        typical = 0.0
         if len((where := effects.nonzero())[0]):
             rows = checked(executable.program.inputs, pieces.inputs(executable.program, *where))
-            own = ideal_variances(executable, rows)[0]
+            own, is_unit[where] = ideal_variances(executable, rows)
             shots = pieces.round.share * np.sqrt(effects[where])
             shots /= np.sqrt(effects).sum(axis=1)[where[0]]
             variances[where] = own[:, : values.shape[-1]] / shots[:, None]
@@ -55,7 +54,7 @@ class Trial:
             self._total += typical * np.sum(effects[where] / shots)
         self.pieces.append(pieces)
         self.variances.append(float(typical))
-        return Estimate(values, variances), pieces.scales
+        return found
 
 
 class CutForecaster:

@@ -161,9 +161,6 @@ def rotations_of(source: Source) -> Rotations:
 def _stretches(source: Source) -> Iterator[list[int]]:
     """Numbers of operations: a loader that is written as gates, then runs of data or of weights."""
     program, ops = source.program, source.ops
-    data = {name for each in (source.load, program.readout) for name, _ in each.needs()}
-    for let in program.lets:
-        data |= {let.name} if data & dict(let.recipe.needs()).keys() else set()
     # Two operations may be equal, or even one object, so the loader's are found in order.
     loader = iter(loader_and_rest(list(ops), HammingWeights([source.load]))[0])
     first, rest, wanted = list[int](), list[int](), next(loader, None)
@@ -171,6 +168,10 @@ def _stretches(source: Source) -> Iterator[list[int]]:
         (first if op is wanted else rest).append(number)
         wanted = next(loader, None) if op is wanted else wanted
     yield first
+    loading = source.load, program.readout, *(ops[number] for number in first)
+    data = {name for each in loading for name, _ in each.needs()}
+    for let in program.lets:
+        data |= {let.name} if data & dict(let.recipe.needs()).keys() else set()
     for _, run in groupby(rest, lambda n: data.isdisjoint(dict(ops[n].needs()))):
         yield list(run)
 

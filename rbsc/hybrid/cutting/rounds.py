@@ -88,13 +88,17 @@ class Round(NamedTuple):
         """Of the shape's `program`, with a row for each of `pieces`."""
         qubits, inputs, _ = self.shape
         x = np.pad(vectors, [(0, 0), (0, inputs - vectors.shape[1])])
-        if "row" in program.inputs:
-            return {"x": x, "row": np.pad(matrices[:, 0], [(0, 0), (0, inputs - vectors.shape[1])])}
         sizes = np.column_stack([(s != PADDING).sum(axis=1) for s in (self.targets, self.sources)])
+        if "row" in program.inputs:
+            rows = np.pad(matrices[:, 0], [(0, 0), (0, inputs - vectors.shape[1])])
+            # A single number is made up to norm 1 where the data has none.
+            is_single = (sizes[pieces, 1] == 1) & (inputs > 1)
+            rows[is_single, -1] = np.sqrt((1 - rows[is_single, 0] ** 2).clip(0))
+            return {"x": x, "row": rows}
         found = np.empty((len(pieces), qubits, qubits))
-        for rows, columns in np.unique(sizes[pieces], axis=0):
-            own = (sizes[pieces] == (rows, columns)).all(axis=1)
-            found[own] = dilated(matrices[own, :rows, :columns], qubits)
+        for height, width in np.unique(sizes[pieces], axis=0):
+            own = (sizes[pieces] == (height, width)).all(axis=1)
+            found[own] = dilated(matrices[own, :height, :width], qubits)
         return {"x": x, "matrix": found}
 
 

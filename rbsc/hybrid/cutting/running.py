@@ -9,7 +9,7 @@ import numpy as np
 from rbsc.compiler.executable import Executable
 from rbsc.files.disk import PathLike
 from rbsc.files.display import reporting
-from rbsc.hybrid.cutting.cut import Pieces
+from rbsc.hybrid.cutting.cut import Measured, Pieces
 from rbsc.hybrid.cutting.executable import CutExecutable
 from rbsc.hybrid.cutting.saving import Asked, CutFolder
 from rbsc.hybrid.cutting.sharing import allowances, repeats_for
@@ -155,13 +155,14 @@ def _result(
     cut, notes, bills = built.cut, [f"the program was {built.size}"], [0.0]
     kept, shots = np.zeros((2, batch.size))
 
-    def measure(number: int, pieces: Pieces) -> tuple[Estimate, np.ndarray]:
+    def measure(number: int, pieces: Pieces) -> Measured:
         asked, result, places = round(number, pieces)
         variances = pieces.typical_squares
-        values, is_measured = np.zeros_like(variances), np.zeros(asked.repeats.shape, bool)
+        values = np.zeros_like(variances)
+        is_measured, is_unit = np.zeros((2, *asked.repeats.shape), bool)
         if result:
             where = tuple(axis[places] for axis in asked.repeats.nonzero())
-            found = _unshrunk(result, pieces.round.shape.outputs)
+            found, is_unit[where] = _unshrunk(result, pieces.round.shape.outputs)
             values[where], variances[where] = (each[:, : values.shape[-1]] for each in found)
             is_measured[where] = True
             np.add.at(kept, where[0], result.kept * asked.repeats[where] * asked.shots)
@@ -170,7 +171,7 @@ def _result(
             bills.append(result.seconds)
         if pieces.effects[~is_measured].sum() > _WORTH_A_NOTE * pieces.effects.sum():
             notes.append(_TOO_FEW)
-        return Estimate(values, variances), asked.scales
+        return Measured(values, variances, is_unit, asked.scales)
 
     readout, shape = cut.program.readout, batch.shape + cut.program.readout.shape
     values, variances = (
@@ -183,9 +184,9 @@ def _result(
     return Result(values.reshape(shape), stderr, rate, distinct, sum(bills), built.size)
 
 
-def _unshrunk(result: Result, size: int) -> Estimate:
+def _unshrunk(result: Result, size: int) -> tuple[Estimate, np.ndarray]:
     """A vector that was rescaled to norm 1 has lost to its noise, and would again each round."""
     values, variances = result.values.reshape(-1, size), result.stderr.reshape(-1, size) ** 2
     is_rescaled = np.isclose((values**2).sum(axis=1, keepdims=True), 1, rtol=1e-9) & (size > 1)
     growth = 1 + is_rescaled * variances.sum(axis=1, keepdims=True)
-    return Estimate(values * np.sqrt(growth), variances * growth)
+    return Estimate(values * np.sqrt(growth), variances * growth), is_rescaled[:, 0]

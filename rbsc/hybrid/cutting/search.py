@@ -259,6 +259,9 @@ def _laid_out(
             row[: len(part)] = part
         return table
 
+    # The norm of a single number is all that there is to it, so the device takes it as it is.
+    is_single = np.array([is_block and len(s) == len(t) == 1 for s, t, is_block in pieces])
+    is_block = np.array([each for _, _, each in pieces]) & ~is_single
     sources, targets = padded([s for s, _, _ in pieces]), padded([t for _, t, _ in pieces])
-    shape = Shape(qubits, sources.shape[1], targets.shape[1])
-    return Round(rotations, sources, targets, np.array([each for _, _, each in pieces]), shape)
+    shape = Shape(max(qubits, 2 * int(is_single.any())), sources.shape[1], targets.shape[1])
+    return Round(rotations, sources, targets, is_block, shape)

@@ -12,9 +12,8 @@ from rbsc.compiler.verification import (
     verify_before_use,
 )
 from rbsc.errors import WrongCircuit
-from rbsc.hybrid.cutting.cut import Cut, Measure, Pieces, exactly
+from rbsc.hybrid.cutting.cut import Cut, Measure, Measured, Pieces, exactly
 from rbsc.hybrid.cutting.executable import CutExecutable
-from rbsc.measurement.estimates import Estimate
 from rbsc.simulation.exact_counts import Unreadable
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import execute
@@ -37,7 +36,7 @@ def verify_cut(built: CutExecutable, inputs: Inputs, tolerance: float) -> Verifi
     faults = tuple(fault for each in own for fault in each.faults)
     error = max(each.error for each in own)
 
-    def simulated(_: int, pieces: Pieces) -> tuple[Estimate, np.ndarray]:
+    def simulated(_: int, pieces: Pieces) -> Measured:
         executable = built.executables[pieces.round.shape].as_edited()[0]
         values, outputs = np.zeros_like(pieces.typical_squares), len(pieces.round.targets.T)
         if len((where := pieces.scales.nonzero())[0]):
@@ -45,7 +44,9 @@ def verify_cut(built: CutExecutable, inputs: Inputs, tolerance: float) -> Verifi
             if (found := exact_values(executable, rows)[0]) is None:
                 raise Unreadable("most shots of a piece have the wrong Hamming weight")
             values[where] = found[:, :outputs]
-        return Estimate(values, np.zeros_like(values)), pieces.scales
+        return Measured(
+            values, np.zeros_like(values), np.zeros(values.shape[:2], bool), pieces.scales
+        )
 
     try:
         if not batch.size:

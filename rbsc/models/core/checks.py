@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,9 @@ from sklearn.utils import check_random_state, compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
+from rbsc.data.encoding import Encoding
+from rbsc.data.frames import columns_of, is_frame
+from rbsc.data.task import Task
 from rbsc.errors import RbscError
 
 # Bytes stay bytes: a large image set would not fit in memory as doubles.
@@ -39,9 +42,15 @@ def undone_on_failure(model: BaseEstimator) -> Iterator[None]:
 
 def training_data(model: BaseEstimator, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
     """Flat rows, and `y` as an array. The model learns the shape of a sample."""
+    frame, model._task = X if is_frame(X) else None, Task()
     with _refusing():
+        if frame is not None:
+            model._task = Task(encoding=(encoding := Encoding.fitted(columns := columns_of(frame))))
+            X = encoding.applied(columns, "X", is_first=True)
         X, shape = _flattened(X)
         rows, y = validate_data(model, X, y, dtype=_KEPT_TYPES, multi_output=True)
+        if frame is not None:
+            validate_data(model, frame, skip_check_array=True)
     model.sample_shape_ = shape or rows.shape[1:]
     return rows, y.toarray() if issparse(y) else y
 
@@ -50,6 +59,11 @@ def labels(y: np.ndarray) -> np.ndarray:
     """One for each sample, or a column of zeros and ones for each of several."""
     with _refusing():
         y = column_or_1d(y, warn=True) if y.ndim == 2 and y.shape[1] == 1 else y
+        if y.dtype.kind == "f" and type_of_target(y).startswith("continuous"):
+            raise RbscError(
+                "Unknown label type: continuous; to predict numbers, use a regressor such as "
+                "OrthogonalNetworkRegressor"
+            )
         check_classification_targets(y)
         if y.ndim == 2 and not (
             type_of_target(y) == "multilabel-indicator" and np.isin(y, (0, 1)).all()
@@ -58,14 +72,38 @@ def labels(y: np.ndarray) -> np.ndarray:
     return y
 
 
-def samples(model: BaseEstimator, X: Any) -> np.ndarray:
-    """Flat rows, checked against what the model was trained on."""
+def measurements(y: Any) -> np.ndarray:
+    """A number, or a row of them, for each sample."""
     with _refusing():
+        return check_array(y, dtype=float, ensure_2d=False, input_name="y")
+
+
+def samples(model: BaseEstimator, X: Any) -> np.ndarray:
+    """Flat rows, checked against what the model was trained on.
+
+    A frame has the columns that were encoded for training, and an array the encoded features.
+    """
+    with _refusing():
+        if (encoding := model._task.encoding) and is_frame(X):
+            validate_data(model, X, skip_check_array=True, reset=False)
+            return check_array(encoding.applied(columns_of(X, encoding), "X"), input_name="X")
+        if encoding and encoding.has_categories:
+            return _encoded_already(X, encoding)
         X, shape = _flattened(X)
         trained = model.sample_shape_
         if shape and len(trained) > 1 and _squeezed(shape) != _squeezed(trained):
             raise RbscError(f"the model takes images of shape {trained}, not {shape}")
         return validate_data(model, X, dtype=_KEPT_TYPES, reset=False)
+
+
+def _encoded_already(X: Any, encoding: Encoding) -> np.ndarray:
+    with suppress(ValueError):
+        if (rows := check_array(X, dtype=float)).shape[1] == len(encoding.names):
+            return rows
+    raise RbscError(
+        f"the model was trained on categories, so it takes a pandas frame of its "
+        f"{len(encoding.columns)} columns, or an array of {len(encoding.names)} encoded features"
+    )
 
 
 def importance(model: BaseEstimator, labels: np.ndarray) -> np.ndarray:

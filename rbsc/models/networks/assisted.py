@@ -19,7 +19,7 @@ from rbsc.measurement.schemes.interference import USUAL_SHARE
 from rbsc.models.classifier import Classifier
 from rbsc.models.core.architecture import Architecture, RunForKey, Weights
 from rbsc.models.device.running import SHOTS
-from rbsc.models.networks.network import Layered, Network
+from rbsc.models.networks.network import Layered, Network, NetworkRegressor
 from rbsc.simulation.ideal.jax.arrays import Array, norm
 from rbsc.simulation.ideal.jax.programs import differentiable
 
@@ -65,6 +65,9 @@ class AssistedNetwork(Network):
     def product(self, layer: int, weights: Weights, x: Array, run: Run) -> Array:
         return _products(x, weights[f"matrix{layer}"], run)
 
+    def squared_entries(self, weights: Weights) -> Array:
+        return sum((weights[f"matrix{layer}"] ** 2).sum() for layer in range(len(self.shapes)))
+
     def training_scores(self, weights: Weights, x: Array, key: Array | None) -> Array:
         shots = self.shots
         if key is None or shots is None:
@@ -109,7 +112,37 @@ _estimated.defvjp(_forward, _backward)
 
 
 @dataclass(eq=False, repr=False)
-class AssistedNetworkClassifier(Layered, Classifier):
+class Assisted(Layered):
+    """What the classifier and the regressor share."""
+
+    _: KW_ONLY
+    shots: int | None = None
+
+    def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
+        """The network, with a program for each size of inner product.
+
+        Args:
+            shape, classes: As for `Classifier.architecture`.
+
+        Example:
+            >>> list(rbsc.models.create("assisted").architecture((8,), 3).programs)
+            ['inner8', 'inner4']
+        """
+        shots = None if self.shots is None else whole_number("shots", self.shots, 1)
+        return AssistedNetwork(*self._network(classes), shots)
+
+    def _device_defaults(self) -> dict[str, Any]:
+        return {"shots": self.shots or SHOTS}
+
+    def _with_shots(self, X: ArrayLike, shots: int | None, seed: int | None) -> np.ndarray:
+        run = chain.exact(self.programs_)
+        if shots is not None:
+            run = _sampled(run, shots, generator(seed).binomial)
+        return self._predictions(X, run)
+
+
+@dataclass(eq=False, repr=False)
+class AssistedNetworkClassifier(Assisted, Classifier):
     """A dense network in which circuits estimate the inner products, with their signs.
 
     Args:
@@ -133,8 +166,6 @@ class AssistedNetworkClassifier(Layered, Classifier):
     kind = "assisted"
 
     layers: Sequence[int] = (8, 4, 2)
-    _: KW_ONLY
-    shots: int | None = None
 
     def predict_proba(
         self, X: ArrayLike, *, shots: int | None = None, seed: int | None = None
@@ -156,10 +187,7 @@ class AssistedNetworkClassifier(Layered, Classifier):
             >>> model.predict_proba([[3, 4]], shots=400, seed=0).shape
             (1, 2)
         """
-        run = chain.exact(self.programs_)
-        if shots is not None:
-            run = _sampled(run, shots, generator(seed).binomial)
-        return self._predictions(X, run)
+        return self._with_shots(X, shots, seed)
 
     def predict(
         self, X: ArrayLike, *, shots: int | None = None, seed: int | None = None
@@ -180,18 +208,48 @@ class AssistedNetworkClassifier(Layered, Classifier):
         """
         return self._decided(self.predict_proba(X, shots=shots, seed=seed))
 
-    def architecture(self, shape: tuple[int, ...], classes: int) -> Architecture:
-        """The network, with a program for each size of inner product.
+
+@dataclass(eq=False, repr=False)
+class AssistedNetworkRegressor(NetworkRegressor, Assisted):
+    """The network of `AssistedNetworkClassifier`, for predicting one number or several.
+
+    Args:
+        layers: The sizes, from the input on. PCA or padding fits the data to the first, and the
+            last becomes the number of outputs.
+        shots, activation, normalize: As for `AssistedNetworkClassifier`.
+        weight_decay: Keeps the matrices small. The penalty is their squared entries, times this
+            and the loss, over the number of samples. So it suits noisy and clean data alike.
+        epochs, batch_size, learning_rate, decay, scaling, random_state, validation_fraction: As
+            for `Classifier`.
+
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
+
+    Example:
+        >>> X = np.random.default_rng(0).normal(size=(50, 2))
+        >>> model = rbsc.models.AssistedNetworkRegressor((2, 1), random_state=0)
+        >>> model.fit(X, X @ [3, 4]).predict([[1, 1]]).round(1)
+        array([7.])
+    """
+
+    kind = "assisted-regressor"
+
+    layers: Sequence[int] = (12, 12, 1)
+
+    def predict(
+        self, X: ArrayLike, *, shots: int | None = None, seed: int | None = None
+    ) -> np.ndarray:
+        """The predictions: exact, or with an ideal device's shot noise.
 
         Args:
-            shape, classes: As for `Classifier.architecture`.
+            X, shots, seed: As for `AssistedNetworkClassifier.predict_proba`.
+
+        Raises:
+            RbscError, NotFittedError: As that does.
 
         Example:
-            >>> list(rbsc.models.create("assisted").architecture((8,), 3).programs)
-            ['inner8', 'inner4']
+            >>> model = rbsc.models.create("assisted-regressor", layers=(2, 1), epochs=1)
+            >>> model.fit(np.eye(2), [0.5, 2.5]).predict([[3, 4]], shots=400, seed=0).shape
+            (1,)
         """
-        shots = None if self.shots is None else whole_number("shots", self.shots, 1)
-        return AssistedNetwork(*self._network(classes), shots)
-
-    def _device_defaults(self) -> dict[str, Any]:
-        return {"shots": self.shots or SHOTS}
+        return self._with_shots(X, shots, seed)

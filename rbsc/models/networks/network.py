@@ -2,9 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
+from typing import Any
 
+import jax
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
@@ -12,8 +14,9 @@ from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Run
 from rbsc.limits import MAX_QUBITS, check_limit, whole_number
 from rbsc.models.core.architecture import ACTIVATIONS, Activation, Architecture, Weights
-from rbsc.models.core.checks import LISTS
-from rbsc.models.model import Model
+from rbsc.models.core.checks import LISTS, not_negative
+from rbsc.models.model import Fraction, Model
+from rbsc.models.regressor import Regressor
 from rbsc.simulation.ideal.jax.arrays import Array, unit
 
 
@@ -22,6 +25,9 @@ class Network(Architecture):
     sizes: tuple[int, ...]
     activation: Activation
     normalize: bool
+    _: KW_ONLY
+    # The factor of the matrices' squared entries in the loss, for each unit of the loss itself.
+    penalty: float = 0.0
 
     @abstractmethod
     def product(self, layer: int, weights: Weights, x: Array, run: Run) -> Array:
@@ -34,6 +40,17 @@ class Network(Architecture):
 
     def initial(self, random: np.random.Generator) -> Weights:
         return {f"bias{layer}": np.zeros(size) for layer, size in enumerate(self.sizes[1:])}
+
+    def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
+        if not self.penalty:
+            return gradient
+        extra = jax.grad(self.squared_entries)(weights)
+        return {name: gradient[name] + self.penalty * loss * extra[name] for name in gradient}
+
+    def squared_entries(self, weights: Weights) -> Array:
+        """Summed over the layers' matrices: by default orthogonal ones, each times its gain."""
+        gains = (jax.numpy.exp(2 * weights[f"log_gain{n}"]) for n in range(len(self.shapes)))
+        return sum(gain * min(shape) for gain, shape in zip(gains, self.shapes, strict=True))
 
     def scores(self, weights: Weights, x: Array, run: Run) -> Array:
         return self.forward(weights, x, lambda layer, x: self.product(layer, weights, x, run))
@@ -57,7 +74,7 @@ class Layered(Model):
 
     @property
     def layers_(self) -> tuple[int, ...]:
-        """The sizes as fitted: the last is the number of classes.
+        """The sizes as fitted: the last is the number of classes, or of outputs.
 
         Raises:
             NotFittedError: Before `fit`.
@@ -87,3 +104,19 @@ class Layered(Model):
         sizes = [whole_number("a layer's size", size, 1) for size in given]
         check_limit("qubits in a layer", max(sizes), MAX_QUBITS)
         return sizes
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class NetworkRegressor(Regressor):
+    """The settings of both networks for regression, in which a sample's length counts too."""
+
+    activation: Activation = "tanh"
+    normalize: bool = False
+    weight_decay: float = 1.0
+    epochs: int = 200
+    validation_fraction: Fraction = 0.0
+
+    def _trainee(self, samples: int) -> Architecture:
+        """As for a Gaussian prior: the more noise and the fewer samples, the more it counts."""
+        network: Any = super()._trainee(samples)
+        return replace(network, penalty=not_negative("weight_decay", self.weight_decay) / samples)

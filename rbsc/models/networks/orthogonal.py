@@ -20,7 +20,7 @@ from rbsc.models.layers import (
     layer_program,
     matrix_to_angles,
 )
-from rbsc.models.networks.network import Layered, Network
+from rbsc.models.networks.network import Layered, Network, NetworkRegressor
 from rbsc.simulation.ideal.jax.arrays import Array, namespace, norm
 
 # Singular values are kept within this factor of 1.
@@ -49,34 +49,9 @@ class OrthogonalNetwork(Network):
 
 
 @dataclass(eq=False, repr=False)
-class OrthogonalNetworkClassifier(Layered, Classifier):
-    """Each layer is activation(g·W·x + b), where a circuit of RBS gates applies the orthogonal W.
+class Orthogonal(Layered):
+    """What the classifier and the regressor share."""
 
-    The number g lets the scores leave the unit sphere, so that probabilities can near 0 and 1.
-
-    Args:
-        layers: The sizes, from the input on. PCA or padding fits the data to the first, and the
-            last becomes the number of classes.
-        layout: "pyramid", "butterfly", "cross" or "diagonal".
-        trainer: "angles" descends on the gates' angles. The baselines "svb" and "stiefel"
-            descend on the matrices, and end by turning them into a pyramid's angles.
-        activation: "sigmoid", "tanh" or "relu".
-        normalize: Whether each sample is scaled to length 1, as in the paper.
-        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
-        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
-
-    Raises:
-        RbscError: In `fit`, if a setting is wrong.
-
-    Example:
-        >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
-        >>> model.fit(np.eye(2), ["a", "b"]).predict_proba([[3, 4]]).shape
-        (1, 2)
-    """
-
-    kind = "orthogonal"
-
-    layers: Sequence[int] = (8, 2)
     _: KW_ONLY
     layout: Layout = "pyramid"
     trainer: Literal["angles", "svb", "stiefel"] = "angles"
@@ -121,6 +96,65 @@ class OrthogonalNetworkClassifier(Layered, Classifier):
         return MatrixNetwork(*self._network(self._outputs()), self.trainer)
 
 
+@dataclass(eq=False, repr=False)
+class OrthogonalNetworkClassifier(Orthogonal, Classifier):
+    """Each layer is activation(g·W·x + b), where a circuit of RBS gates applies the orthogonal W.
+
+    The number g lets the scores leave the unit sphere, so that probabilities can near 0 and 1.
+
+    Args:
+        layers: The sizes, from the input on. PCA or padding fits the data to the first, and the
+            last becomes the number of classes.
+        layout: "pyramid", "butterfly", "cross" or "diagonal".
+        trainer: "angles" descends on the gates' angles. The baselines "svb" and "stiefel"
+            descend on the matrices, and end by turning them into a pyramid's angles.
+        activation: "sigmoid", "tanh" or "relu".
+        normalize: Whether each sample is scaled to length 1, as in the paper.
+        epochs, batch_size, learning_rate, decay, scaling, class_weight, random_state,
+        validation_fraction: As for `Classifier`, which also lists the attributes after `fit`.
+
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
+
+    Example:
+        >>> model = rbsc.models.OrthogonalNetworkClassifier((2, 2), epochs=1)
+        >>> model.fit(np.eye(2), ["a", "b"]).predict_proba([[3, 4]]).shape
+        (1, 2)
+    """
+
+    kind = "orthogonal"
+
+    layers: Sequence[int] = (8, 2)
+
+
+@dataclass(eq=False, repr=False)
+class OrthogonalNetworkRegressor(NetworkRegressor, Orthogonal):
+    """The network of `OrthogonalNetworkClassifier`, for predicting one number or several.
+
+    Args:
+        layers: The sizes, from the input on. PCA or padding fits the data to the first, and the
+            last becomes the number of outputs.
+        layout, trainer, activation, normalize: As for `OrthogonalNetworkClassifier`.
+        weight_decay: Keeps the matrices small. The penalty is their squared entries, times this
+            and the loss, over the number of samples. So it suits noisy and clean data alike.
+        epochs, batch_size, learning_rate, decay, scaling, random_state, validation_fraction: As
+            for `Classifier`.
+
+    Raises:
+        RbscError: In `fit`, if a setting is wrong.
+
+    Example:
+        >>> X = np.random.default_rng(0).normal(size=(50, 2))
+        >>> model = rbsc.models.OrthogonalNetworkRegressor((2, 1), random_state=0)
+        >>> model.fit(X, X @ [3, 4]).predict([[1, 1]]).round(1)
+        array([7.])
+    """
+
+    kind = "orthogonal-regressor"
+
+    layers: Sequence[int] = (12, 12, 1)
+
+
 @dataclass(frozen=True)
 class MatrixNetwork(Network):
     """A baseline: it trains the matrices themselves, at O(n³) a step (Landman et al., A.1)."""
@@ -141,6 +175,7 @@ class MatrixNetwork(Network):
         return jnp.exp(weights[f"log_gain{layer}"]) * x @ weights[f"matrix{layer}"].T
 
     def direction(self, weights: Weights, gradient: Weights, loss: Array) -> Weights:
+        gradient = super().direction(weights, gradient, loss)
         matrices = [
             name for name in gradient if name.startswith("matrix") and self.trainer == "stiefel"
         ]

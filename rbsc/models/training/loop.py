@@ -34,6 +34,10 @@ _SMALL_BATCH = 32
 _HELD_OUT, _FEWEST_TO_SPLIT, _SAMPLES_PER_WEIGHT = 0.1, 100, 4
 
 
+class OtherRun(RbscError):
+    """A checkpoint that was made with other settings or data."""
+
+
 @dataclass
 class Checkpoint:
     """Where training stands after an epoch. `identity` is what must not change on resuming."""
@@ -68,7 +72,7 @@ class Checkpoint:
                 self.weights, self.best = stored("weights", self.weights), stored("best", self.best)
                 self.history = [{k: float(v) for k, v in e.items()} for e in header["history"]]
         if differing:
-            raise RbscError(
+            raise OtherRun(
                 f"{path} comes from a run that differs in {differing[0]}; "
                 "name another file to start afresh"
             )

@@ -212,7 +212,7 @@ def test_the_commands_cut(tmp_path, capsys, monkeypatch):
         ("report cut.json", 0, size),
         ("report cut.json --max-qubits 4", 2, "takes no --max-qubits"),
         ("report cut.json --html report.html", 0, size),
-        ("verify cut.json", 0, "equivalent"),
+        ("verify cut.json", 0, "verified"),
         ("plan cut.json --seconds 20 --no-noise", 0, size),
         ("run cut.json -i inputs.npz --folder run", 0, size),
         ("decode run", 0, size),
@@ -222,3 +222,38 @@ def test_the_commands_cut(tmp_path, capsys, monkeypatch):
         found = command(line)
         assert (found[0], words in found[1]) == (code, True), (line, found[1])
     assert size in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "device"),
+    [
+        ("qubits 5|h 0|cx 0 1|cx 1 2|cx 2 3|cx 3 4|read probabilities 0:5", "lima"),
+        ("qubits 5|load x 0:5|pyramid w 0:5|read probabilities 0:5", "lima"),
+        ("qubits 27|load x 3,5,8|pyramid w 3,5,8|read amplitudes 3,5,8", "hanoi"),
+    ],
+)
+def test_auto_leaves_a_program_whole_that_just_fits(text, device):
+    assert compiled(text, device, max_qubits="auto").report().cut is None
+
+
+def test_auto_narrows_the_pieces_until_their_copies_fit():
+    report = compiled(signed("butterfly", 8), "hanoi", max_qubits="auto", copies=4).report()
+    assert report.cut.widest < 9
+
+
+def test_data_from_a_loader_of_gates_is_kept_out_of_the_weights():
+    text = "qubits 8|x 0|diagonal x 0:8|pyramid w 0:8|diagonal x 0:8|read amplitudes 0:8"
+    cut = cut_of(source := program(text), 4)
+    inputs = checked(source.inputs, inputs_for(source)).rows(0, 1)
+    moved = [cut._matrices(inputs | {name: inputs[name] + 1}) for name in "xw"]
+    for own, *others in zip(cut._matrices(inputs), *moved, strict=True):
+        assert sum(not np.allclose(own, other) for other in others) == 1
+
+
+def test_a_run_that_is_printed_as_json_states_the_cut(tmp_path, capsys):
+    compiled(BUTTERFLY, max_qubits=5).save(tmp_path / "cut.json")
+    np.savez(tmp_path / "inputs.npz", **inputs_for(program(BUTTERFLY)))
+    with pytest.raises(SystemExit):
+        main(["run", str(tmp_path / "cut.json"), "-i", str(tmp_path / "inputs.npz"), "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert (found["widest"], found["pieces"], found["rounds"]) == (5, 8, 2)

@@ -40,8 +40,17 @@ def test_error_bars_are_honest_and_the_plan_foretells_error_and_bill(text, setti
     assert 0.9 * rows * 2 < found.seconds <= rows * 2
 
 
+def test_an_overlap_near_1_has_the_small_error_of_vectors_of_norm_1():
+    state = compiled(BUTTERFLY, max_qubits=5).program
+    inputs = inputs_for(state, 200)
+    inputs["y"] = rbsc.execute(state, inputs) + np.random.default_rng(0).normal(0, 0.05, (200, 16))
+    built = compiled(BUTTERFLY.replace("amplitudes", "overlap y"), max_qubits=5)
+    found = built.run(inputs, shots=20_000, seed=0)
+    assert_honest((found.values - rbsc.execute(built.program, inputs)) / found.stderr)
+
+
 def test_cutting_saves_a_layer_that_noise_would_drown():
-    text = signed("pyramid", 15)
+    text = signed("pyramid", 14)
     whole, cut = compiled(text), compiled(text, max_qubits=5)
     exact = rbsc.execute(cut.program, inputs := inputs_for(cut.program, 2))
     errors = [
@@ -65,9 +74,18 @@ class Falsifier(StatevectorSampler):
         return super().run(pubs, shots=shots)
 
 
-@pytest.mark.parametrize("name", ["pyramid", "overlap", "compound", "loader alone"])
-def test_with_falsified_counts_in_any_round_the_answer_is_lost(name):
-    built = compiled(PROGRAMS[name], "lima", max_qubits=5 if name == "compound" else 4)
+@pytest.mark.parametrize(
+    ("text", "most"),
+    [
+        *((PROGRAMS[name], 4) for name in ("pyramid", "overlap", "loader alone")),
+        (PROGRAMS["compound"], 5),
+        # Each block of these is a single number.
+        ("qubits 8|x 0|pyramid w 0:8|read probabilities 1", 5),
+        ("qubits 4|x 0|pyramid w 0:4|read probabilities 0:4", 2),
+    ],
+)
+def test_with_falsified_counts_in_any_round_the_answer_is_lost(text, most):
+    built = compiled(text, "lima", max_qubits=most)
     exact = rbsc.execute(built.program, inputs := inputs_for(built.program, 4))
 
     def error(sampler):
