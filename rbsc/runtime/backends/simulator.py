@@ -4,10 +4,12 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
+from copy import deepcopy
 from functools import partial
 from importlib import import_module
 from itertools import chain, islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,10 +30,11 @@ from rbsc.runtime.jobs import (
     mean_errors,
     rows_per_job,
 )
+from rbsc.runtime.manifest import digest_of_edits
 from rbsc.simulation.aer import MAX_NOISY_QUBITS, Aer
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.inputs import checked
-from rbsc.simulation.noisy.choice import simulator_for
+from rbsc.simulation.noisy.choice import Choice
 from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.noise import GATE_NOISE, Noise, noise_to_data
 from rbsc.simulation.noisy.simulator import Simulator
@@ -50,6 +53,7 @@ _NO_CROSSTALK = "each copy was simulated alone: crosstalk between their gates is
 _TOUCHING = "some copies touch, and the ZZ between them is not simulated"
 # For each circuit, a simulator of each copy.
 Simulators = Sequence[Sequence[Aer | Simulator]]
+_LAST_CHOICES = WeakKeyDictionary[Executable, tuple[Noise, list[list[Choice]]]]()
 
 
 def simulator_backend(demand: Demand, noise: Noise | None, workers: Any) -> Backend:
@@ -94,11 +98,8 @@ class NoisyBackend(Backend):
         each, turns = demand.shots // len(circuits), max(demand.permutations(noise), copies)
         each, turns = each * demand.rows_each, turns * demand.rows_each
         self.noise, self._model, self._workers = noise, NoiseModel(device, noise), workers
-        parts = executable.as_edited()
-        self._simulators = [
-            [simulator_for(p.circuits[n], self._model, each, source_of(p, n), turns) for p in parts]
-            for n in circuits
-        ]
+        choices = _choices_for(executable, self._model)
+        self._simulators = [[choice.best(each, turns) for choice in own] for own in choices]
         simulators = list(chain(*self._simulators))
         notes = [note for each in simulators for note in each.notes]
         notes += [_NO_CROSSTALK] * (copies > 1) + [_TOUCHING] * _touch(executable, self._model)
@@ -130,6 +131,18 @@ class NoisyBackend(Backend):
         rates = {q: self._model.assignment_errors(q) for q in range(self._model.device.size)}
         for job, outcomes in _simulated(self._simulators, self._workers, work, jobs):
             yield job, Counts(outcomes, both_errors(work.executable, job, rates), self.notes)
+
+
+def _choices_for(executable: Executable, model: NoiseModel) -> list[list[Choice]]:
+    """By circuit and copy. Plans, pilots and a model's layers ask for the same ones many times."""
+    is_edited = bool(digest_of_edits(executable))
+    noise, found = _LAST_CHOICES.get(executable, (None, []))
+    if is_edited or noise != model.noise:
+        parts, circuits = executable.as_edited(), range(len(executable.circuits))
+        found = [[Choice(p.circuits[n], model, source_of(p, n)) for p in parts] for n in circuits]
+    if not is_edited:
+        _LAST_CHOICES[executable] = deepcopy(model.noise), found
+    return found
 
 
 def _touch(executable: Executable, model: NoiseModel) -> bool:

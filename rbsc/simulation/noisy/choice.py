@@ -1,6 +1,7 @@
 """Choosing between the two noisy simulators."""
 
 from contextlib import suppress
+from functools import cached_property
 
 from qiskit import QuantumCircuit
 
@@ -16,30 +17,43 @@ from rbsc.simulation.noisy.wide.simulator import wide_simulator
 _QUICK, _WORTH_EXACTNESS = 0.25, 2
 
 
-def simulator_for(
-    circuit: QuantumCircuit,
-    model: NoiseModel,
-    shots: int,
-    source: Source | None = None,
-    copies: int = 1,
-) -> Simulator:
-    """The better simulator for `shots` of each input, split over `copies` with their own angles.
+class Choice:
+    """Both simulators of a circuit. Each is set up once, when it is first considered."""
 
-    Raises `Unsupported`, with the reason, if neither can simulate the circuit.
-    """
-    exact = None
-    if circuit.count_ops().get("measure", 0) <= MOST_MEASURED:
-        timeline = Timeline(circuit, model, whole_gates=False)
-        with suppress(Unsupported):
-            exact = ExactSimulator(timeline)
-    if exact and copies * exact.row_seconds <= _QUICK:
-        return exact
-    try:
-        wide = wide_simulator(circuit, model, source)
-    except Unsupported:
-        if exact:
+    def __init__(self, circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> None:
+        self._circuit, self._model, self._source = circuit, model, source
+
+    @cached_property
+    def _exact(self) -> Simulator | None:
+        if self._circuit.count_ops().get("measure", 0) <= MOST_MEASURED:
+            timeline = Timeline(self._circuit, self._model, whole_gates=False)
+            with suppress(Unsupported):
+                return ExactSimulator(timeline)
+        return None
+
+    @cached_property
+    def _wide(self) -> Simulator:
+        try:
+            return wide_simulator(self._circuit, self._model, self._source)
+        except Unsupported:
+            if self._exact:
+                return self._exact
+            raise
+
+    def best(self, shots: int, copies: int = 1) -> Simulator:
+        """For `shots` of each input, split over `copies` with their own angles.
+
+        Raises `Unsupported`, with the reason, if neither can simulate the circuit.
+        """
+        if (exact := self._exact) and (
+            copies * exact.row_seconds <= _QUICK
+            or exact.row_seconds <= _WORTH_EXACTNESS * self._wide.seconds(shots // copies)
+        ):
             return exact
-        raise
-    if exact and exact.row_seconds <= _WORTH_EXACTNESS * wide.seconds(shots // copies):
-        return exact
-    return wide
+        return self._wide
+
+
+def simulator_for(
+    circuit: QuantumCircuit, model: NoiseModel, shots: int, source: Source | None = None
+) -> Simulator:
+    return Choice(circuit, model, source).best(shots)
