@@ -136,7 +136,11 @@ def compile_executable(
     preset, objective, effort, seed, *_ = chosen.values()
     usable = usable_part(device, chosen)
     _check_fits(program, device, usable, chosen)
-    _warn_if_nothing_is_loaded(program)
+    if loads_nothing(program):
+        warn(
+            "the circuit is empty: rbsc starts every qubit at 0, where these gates do nothing; "
+            "put the loader or the X gates in front before compiling"
+        )
     loading = [*filterfalse(keeps_weight, program.ops), program.readout]
     data = frozenset(name for statement in loading for name, _ in statement.needs())
     context = Context(
@@ -194,17 +198,14 @@ def _watching(option: ProgressOption, program: Program) -> Iterator[Callable[[fl
         yield reach
 
 
-def _warn_if_nothing_is_loaded(program: Program) -> None:
+def loads_nothing(program: Program) -> bool:
+    """Whether it has gates, and they leave every qubit at 0."""
     weights = HammingWeights()
     for op in program.ops:
         weights.apply(op)
         if weights.groups:
-            return
-    if program.ops:
-        warn(
-            "the circuit is empty: rbsc starts every qubit at 0, where these gates do nothing; "
-            "put the loader or the X gates in front before compiling"
-        )
+            return False
+    return bool(program.ops)
 
 
 def _check_fits(program: Program, device: Device, usable: Device, chosen: dict[str, Any]) -> None:

@@ -23,6 +23,7 @@ class Samples:
             The list is in a random order. A batch has one for each input, nested as its axes are.
         kept: The share of each input's shots that are in its list, of the batch's shape.
         notes: What the samples cannot show, such as how their noise was simulated.
+        seconds: The bill of `Compiled.sample`, as for a `Result`.
 
     Example:
         >>> program = rbsc.Builder(3).x(0).x(2).read_patterns("0:3", 2)
@@ -33,6 +34,7 @@ class Samples:
     subsets: list[Any]
     kept: np.ndarray
     notes: tuple[str, ...] = ()
+    seconds: float = 0.0
 
     @property
     def acceptance_rate(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """From a run's counts to samples: the shots themselves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from rbsc.compiler.executable import Executable
@@ -20,9 +21,9 @@ def sample(executable: Executable, batch: Batch, options: RunOptions) -> Samples
     check_limit("samples", batch.size * whole_number("shots", options.shots, 1), MAX_ARRAY_ENTRIES)
     collection = Collection(executable.program.readout, batch.shape)
     with planned(executable, batch, options) as (plan, store):
-        return _collected(
-            collection, execute(plan, store), store.executables, plan.seed, options.shots
-        )
+        counts = execute(plan, store)
+        found = _collected(collection, counts, store.executables, plan.seed, options.shots)
+        return replace(found, seconds=plan.usage.seconds)
 
 
 def samples_of(executable: Executable, result: Any) -> Samples:

@@ -76,11 +76,19 @@ def hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.n
 
     Negating a rotation is the same as exchanging its two states, which is how fbs gets its sign.
     """
+    is_small = sector_size(qubits, weight) <= 2**_FEW_QUBITS
+    return (_hop_pairs_cached if is_small else _hop_pairs)(qubits, weight, a, b, fermionic)
+
+
+def _hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.ndarray:
     pairs = select(qubits, (a, b), patterns((a, b)), weight - 1)
     if fermionic and abs(a - b) > 1:
         between = range(min(a, b) + 1, max(a, b))
         pairs = np.where(parities(qubits, (a, b), between, weight - 1), pairs[::-1], pairs)
     return pairs
+
+
+_hop_pairs_cached = lru_cache(maxsize=2048)(_hop_pairs)
 
 
 def parities(qubits: int, within: Register, counted: Sequence[int], outside: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What each operation does to a state."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -23,7 +23,9 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
     for gate_name, run in groupby(ops, lambda op: op.name if isinstance(op, Gate) else None):
         members = list(run)
         if gate_name:
-            _apply_gates(state, gate_name, [op for op in members if isinstance(op, Gate)], arrays)
+            gates = [op for op in members if isinstance(op, Gate)]
+            angles = AngleTable([gate.angle or Angle() for gate in gates])(arrays)
+            apply_run(state, gate_name, gates, angles)
         for op in members:
             if isinstance(op, Subspace):
                 _load_subspace(state, op, arrays[op.name])
@@ -37,19 +39,18 @@ def evolve(state: State, ops: Iterable[Op], arrays: Arrays) -> None:
                 _apply_matrices(state, op, arrays[op.name])
             elif isinstance(op, Encode) and op.method == "amplitude":
                 plan = plain_plan(len(op.qubits))
-                angles = {"angles": amplitude_angles(arrays[op.name], plan)}
-                evolve(state, amplitude_gates(op.qubits, plan, "angles"), angles)
+                own = {"angles": amplitude_angles(arrays[op.name], plan)}
+                evolve(state, amplitude_gates(op.qubits, plan, "angles"), own)
             elif isinstance(op, Encode):
                 evolve(state, turns_of(op), arrays)
 
 
-def _apply_gates(state: State, name: str, gates: list[Gate], arrays: Arrays) -> None:
+def apply_run(state: State, name: str, gates: Sequence[Gate], angles: np.ndarray) -> None:
+    """Gates of one `name`, with a row of `angles` for each."""
     if name == "x" and state.sectors.keys() == {0}:
         flips = Counter(gate.qubits[0] for gate in gates)
         state.excite(tuple(qubit for qubit, times in flips.items() if times % 2))
-        return
-    angles = AngleTable([gate.angle or Angle() for gate in gates])(arrays)
-    if name in ("rbs", "fbs"):
+    elif name in ("rbs", "fbs"):
         state.rotate(np.array([gate.qubits for gate in gates]), angles, name == "fbs")
     else:
         for gate, angle in zip(gates, angles, strict=True):
