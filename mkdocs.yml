@@ -56,6 +56,7 @@ nav:
       - tutorials/qiskit-circuit.md
       - tutorials/train-a-model.md
       - tutorials/cut-a-layer.md
+      - tutorials/learn-an-operator.md
   - How-to guides:
       - Circuits:
           - how-to/choose-a-device.md
@@ -74,6 +75,8 @@ nav:
           - how-to/own-model.md
           - how-to/pytorch.md
           - how-to/jax.md
+          - how-to/pennylane.md
+          - how-to/qiskit-machine-learning.md
   - Explanations:
       - explanations/passes.md
       - explanations/constructions.md

@@ -16,12 +16,13 @@ from benchmarks.model_tables import Run, arguments
 from rbsc.data import evaluate
 
 DEVICE, MOST_QUBITS, SECONDS = "kingston", 9, 600
-# For each experiment, the numbers of test images that share the seconds.
-IMAGES = {
-    "cherrat3-compound-pneumoniamnist": (40, 100),
-    "cherrat3-patch-wise-pneumoniamnist": (40, 100),
-    "landman-large-assisted-784-64-2-exact-pneumoniamnist": (4, 10),
-}
+# So many test images share the seconds.
+IMAGES = 40, 100
+KEYS = (
+    "cherrat3-compound-pneumoniamnist",
+    "cherrat3-patch-wise-pneumoniamnist",
+    "landman-large-assisted-784-64-2-exact-pneumoniamnist",
+)
 
 
 def measure(compiled, X, y):
@@ -45,11 +46,11 @@ def main():
         *("Probabilities moved: forecast / run", "Labels changed / zeroed", "AUC exact / noisy"),
     )
     for experiment in EXPERIMENTS:
-        if experiment.key in IMAGES and re.search(options.only, experiment.key):
+        if experiment.key in KEYS and re.search(options.only, experiment.key):
             run = Run(experiment, options.data, options.results)
             compiled = run.model(0).compile(DEVICE, max_qubits=MOST_QUBITS, copies="auto")
             cuts = "; ".join(str(each.report().cut) for each in compiled.programs.values())
-            for count in IMAGES[experiment.key]:
+            for count in IMAGES:
                 figures = measure(compiled, *(part[:count] for part in run.data.test))
                 print_row(experiment.name, cuts, *figures)
 

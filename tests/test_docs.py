@@ -58,8 +58,8 @@ def is_shown(output, example):
 
 
 def run_page(page):
-    if "import torch" in page.read_text("utf-8"):
-        pytest.importorskip("torch")
+    for extra in re.findall(r"import (torch|pennylane)", page.read_text("utf-8")):
+        pytest.importorskip(extra)
     names = {}
     for example in examples(page):
         language, code = example.group("language", "code")

@@ -11,15 +11,13 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, PassManager, TransformationPass
 
-from rbsc.api.compiling import choice_of_qubits, compile_executable, loads_nothing, usable_part
+from rbsc.api.compiling import choice_of_qubits, compile_executable, usable_part
 from rbsc.compiler.emit import parameters_of
 from rbsc.compiler.executable import Executable
 from rbsc.compiler.passes.context import Objective
 from rbsc.devices.catalog import resolve
-from rbsc.errors import RbscError, warn
 from rbsc.interop.instructions import split_at_measurements
 from rbsc.interop.parameters import Parameters
-from rbsc.interop.plugins import SOURCE
 from rbsc.interop.reading import program_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import WholeState
@@ -68,10 +66,10 @@ def pass_manager(
     settings = {"preset": "default", "objective": objective, "effort": effort, "seed": seed}
     settings |= choice_of_qubits({"qubits": qubits, "avoid": avoid}, device := resolve(target))
     for_device = partial(compile_executable, device=device, settings=settings)
-    return PassManager([_Compile(for_device, ignore_barriers)])
+    return PassManager([CompilePass(for_device, ignore_barriers)])
 
 
-class _Compile(TransformationPass):
+class CompilePass(TransformationPass):
     def __init__(self, for_device: Callable[..., Executable], ignore_barriers: bool) -> None:
         super().__init__()
         self._compile, self._ignores_barriers = for_device, ignore_barriers
@@ -126,35 +124,3 @@ class _Compile(TransformationPass):
             layout.add_register(register)
         self.property_set["layout"] = layout
         self.property_set["original_qubit_indices"] = {q: n for n, q in enumerate(qubits)}
-
-
-class CompileIfPossible(TransformationPass):
-    """As a stage of Qiskit's. It sets no layout for a circuit that rbsc cannot take."""
-
-    def __init__(self, target: Any, coupling_map: Any, seed: int | None) -> None:
-        super().__init__()
-        has_gates = target is not None and len(target.operation_names) > 0
-        self._target, self._seed = target if has_gates else coupling_map, seed or 0
-
-    def run(self, dag: DAGCircuit) -> DAGCircuit:
-        source = self.property_set.pop(SOURCE, None)
-        try:
-            if dag.num_vars or dag.num_stretches:
-                raise RbscError("it has classical variables")
-            settings = {"preset": "default", "objective": "fidelity", "effort": 1.0}
-            step = _Compile(partial(self._compiled, settings | {"seed": abs(self._seed)}), False)
-            step.property_set = self.property_set
-            found = step.run(dag if source is None else source)
-        except RbscError as error:
-            warn(f"Qiskit lays this circuit out, since rbsc cannot: {error}")
-            return dag
-        if source is not None:
-            # Any swaps that Qiskit had left out are part of the source.
-            self.property_set.pop("virtual_permutation_layout", None)
-        return found
-
-    def _compiled(self, settings: dict[str, Any], program: Program, **how: Any) -> Executable:
-        if loads_nothing(program):
-            # It may be meant to follow another circuit.
-            raise RbscError("nothing is loaded, so on qubits that are 0 its gates would do nothing")
-        return compile_executable(program, resolve(self._target), settings, **how)

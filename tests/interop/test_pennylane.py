@@ -10,6 +10,8 @@ from tests.common import rms
 
 qml = pytest.importorskip("pennylane")
 DeviceError = qml.exceptions.DeviceError
+# default.qubit does so in its derivatives.
+pytestmark = pytest.mark.filterwarnings("ignore:Casting complex values")
 RANDOM = np.random.default_rng(0)
 STATE = (lambda v: v / np.linalg.norm(v))(RANDOM.normal(size=16) + 1j * RANDOM.normal(size=16))
 HERMITIAN = (lambda m: m + m.conj().T)(RANDOM.normal(size=(16, 16)) * (1 + 1j))
@@ -43,7 +45,6 @@ def every_gate():
     yield "bits", lambda t: qml.BasisState([1, 0], wires=[2, 1])
 
 
-@pytest.mark.filterwarnings("ignore:Casting complex values")  # in default.qubit
 @pytest.mark.parametrize("name", dict(every_gate()))
 def test_a_gate_has_pennylanes_matrix_and_derivative(name):
     def circuit(t, measurement):
@@ -147,6 +148,15 @@ def test_a_superposition_of_100_wires_is_loaded_at_once():
     assert circuit() == pytest.approx(2 * x[50] * x[99])
 
 
+def test_shots_give_the_exact_values_for_observables_that_do_not_commute():
+    given, theirs = (np.arange(8.0).reshape(2, 4), np.arange(1.0, 7)), both(mixed)[1]
+    node = qml.QNode(mixed, qml.device("rbsc.qubit", wires=4, seed=0), shots=[40_000, 50_000])
+    for part in node(*given):
+        for found, exact in zip(part, theirs(*given), strict=True):
+            assert np.shape(found) == np.shape(exact)
+            assert 0 < rms(found, exact) < 0.02
+
+
 def on_lima(function, shots=20_000, **options):
     device = qml.device("rbsc.qubit", wires=4, target="lima", effort=0.1, seed=0, **options)
     return qml.QNode(function, device, shots=shots)
@@ -237,7 +247,7 @@ def wide():
         (lambda: qml.device("rbsc.qubit", target="lima", copys=2), "the nearest is 'copies'"),
         (lambda: qml.device("rbsc.qubit", target="lime"), "lima"),
         (lambda: on_lima(loaded, None)(np.ones(6)), "needs shots"),
-        (lambda: on_lima(loaded)(np.ones(6), qml.state), "not supported"),
+        (lambda: on_lima(loaded)(np.ones(6), qml.state), "not accepted"),
         (lambda: on_lima(lambda: qml.expval(qml.Hadamard(0) @ qml.Projector([1], [1])))(), "Pauli"),
         (lambda: on_lima(lambda: (qml.StatePrep(STATE, range(4)), qml.probs())[1])(), "real"),
         (lambda: both(lambda: qml.probs(), 100)[0](), "too many probabilities"),

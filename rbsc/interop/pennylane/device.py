@@ -12,7 +12,7 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import SampleMeasurement, StateMeasurement
+from pennylane.measurements import ExpectationMP, SampleMeasurement, StateMeasurement
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.hybrid.measuring import generator
@@ -27,6 +27,7 @@ from rbsc.interop.pennylane.translation import (
 from rbsc.simulation.ideal.sectors.state import TooManyRows
 
 _NAME = "rbsc.qubit"
+_JAX = qml.math.Interface.JAX, qml.math.Interface.JAX_JIT
 
 
 @simulator_tracking
@@ -113,6 +114,8 @@ class RbscDevice(Device):
             return config
         # One pass backwards serves all results, where a Jacobian would take one for each.
         how = {"use_device_gradient": True, "use_device_jacobian_product": True}
+        # Under jax.jit, PennyLane asks for a Jacobian all the same if it is to convert the tapes.
+        how["convert_to_numpy"] = config.interface not in _JAX
         return replace(config, gradient_method="adjoint", grad_on_execution=False, **how)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
@@ -125,8 +128,9 @@ class RbscDevice(Device):
         return pipeline
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
+        tapes = _in_numpy(circuits, execution_config)
         with _refusing():
-            return tuple(self._measured(circuits) if self._target else map(self._exact, circuits))
+            return tuple(self._measured(tapes) if self._target else map(self._exact, tapes))
 
     def compute_vjp(
         self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
@@ -136,12 +140,15 @@ class RbscDevice(Device):
             return simulation.pullback(tape, [own] if len(tape.measurements) == 1 else own)
 
         with _refusing():
-            return tuple(map(pullback, circuits, cotangents))
+            found = tuple(map(pullback, _in_numpy(circuits, execution_config), cotangents))
+        is_torch = execution_config and execution_config.interface == qml.math.Interface.TORCH
+        return tuple(map(_TorchGradient, found)) if is_torch else found
 
     def execute_and_compute_vjp(
         self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
     ) -> tuple[Any, Any]:
-        return self.execute(circuits), self.compute_vjp(circuits, cotangents)
+        found = self.execute(circuits, execution_config)
+        return found, self.compute_vjp(circuits, cotangents, execution_config)
 
     def _exact(self, tape: Any) -> Any:
         simulation = Simulation(circuit := circuit_of_tape(tape, self.wires))
@@ -174,6 +181,18 @@ class RbscDevice(Device):
             yield _shaped(
                 tape, circuit.batch, [[part[number] for number in sorted(part)] for part in parts]
             )
+
+
+class _TorchGradient(tuple):
+    """PennyLane squeezes a gradient to see if it is empty, which fails for mixed shapes."""
+
+    def squeeze(self) -> np.ndarray:
+        return np.empty(len(self))
+
+
+def _in_numpy(tapes: Sequence[Any], config: Any) -> Sequence[Any]:
+    is_done = config is None or config.convert_to_numpy
+    return tapes if is_done else qml.transforms.convert_to_numpy_parameters(tapes)[0]
 
 
 def _shaped(tape: Any, batch: int | None, found: list[list[Any]]) -> Any:
@@ -209,14 +228,38 @@ def _split_by_observable(tape: Any, has_target: bool) -> Any:
         raise DeviceError(f"{_NAME} with a target needs shots: give the QNode some")
     for each in tape.measurements:
         if not isinstance(each, SampleMeasurement if tape.shots else StateMeasurement):
-            how = "with" if tape.shots else "without"
-            raise DeviceError(f"{each} is not supported on {_NAME} {how} shots")
+            how = "with finite shots" if tape.shots else "for analytic simulation"
+            raise DeviceError(f"Measurement {each} not accepted {how} on {_NAME}")
     if tape.shots and not (has_target and _are_estimates(tape)):
-        return qml.transforms.split_non_commuting(tape)
+        return _split(qml.transforms.split_non_commuting, tape)
     factors = (factor for each in tape.measurements if each.obs for factor in each.obs.data)
     if any(map(qml.math.requires_grad, factors)):
-        return qml.transforms.split_to_single_terms(tape)
+        return _split(qml.transforms.split_to_single_terms, tape)
     return _unchanged(tape)
+
+
+def _split(transform: Any, tape: Any) -> Any:
+    """PennyLane splits no tape that has the variance of a sum, so each then gets its own."""
+    is_whole = [
+        isinstance(each.obs, qml.ops.Sum | qml.ops.SProd) and not isinstance(each, ExpectationMP)
+        for each in tape.measurements
+    ]
+    if not any(is_whole):
+        return transform(tape)
+    singles = (tape.copy(measurements=[each]) for each in tape.measurements)
+    parts = [
+        (_unchanged if whole else transform)(own)
+        for own, whole in zip(singles, is_whole, strict=True)
+    ]
+
+    def joined(results: Sequence[Any]) -> Any:
+        waiting = iter(results)
+        found = [finish([next(waiting) for _ in tapes]) for tapes, finish in parts]
+        if len(found) == 1:
+            return found[0]
+        return tuple(zip(*found, strict=True) if tape.shots.has_partitioned_shots else found)
+
+    return [own for tapes, _ in parts for own in tapes], joined
 
 
 @qml.transform
