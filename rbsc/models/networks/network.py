@@ -110,9 +110,8 @@ class Layered(Model):
 class NetworkRegressor(Regressor):
     """The settings of both networks for regression, in which a sample's length counts too."""
 
-    activation: Activation = "tanh"
     normalize: bool = False
-    weight_decay: float = 1.0
+    weight_decay: float = 2.5
     epochs: int = 200
     validation_fraction: Fraction = 0.0
 

@@ -12,7 +12,7 @@ from rbsc.errors import RbscError
 from rbsc.hybrid.chain import Run
 from rbsc.ir.program import Program
 from rbsc.models.classifier import Classifier
-from rbsc.models.core.architecture import Architecture, Weights
+from rbsc.models.core.architecture import Activation, Architecture, Weights
 from rbsc.models.layers import (
     Layout,
     angle_count,
@@ -153,6 +153,8 @@ class OrthogonalNetworkRegressor(NetworkRegressor, Orthogonal):
     kind = "orthogonal-regressor"
 
     layers: Sequence[int] = (12, 12, 1)
+    _: KW_ONLY
+    activation: Activation = "tanh"
 
 
 @dataclass(frozen=True)
