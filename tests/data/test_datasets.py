@@ -107,9 +107,8 @@ def test_tables_give_the_same_data(header, line, label, encoding, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("p,q,y\n1,2,a\n1,,b\n", "line 3, column 'q' is empty"),
-        ("p,q,y\n1,2,0\n1,2,\n", "line 3, column 'y' is empty"),
-        ("p,q,y\n1,2,0\n1,2,1\n1,2,NA\n", "line 4, column 'y' holds 'NA'"),
+        ("p,q,y\n1,2,\n1,3,\n", "no row has a label in column 'y'"),
+        ("p,q,y\n1,2,0\n1,2,1\n1,2,#REF!\n", "line 4, column 'y' holds the error #REF!"),
         ("p,q\n1,2.5\n1,3.5\n", "not labels"),
         ("p,q,y\n1,2,cat\n1,3,Cat\n", "line 3.*letter case"),
         ("p,q,y\n1,2,a\n1,3,b\n", "five samples of each class, and 'a' has"),
@@ -191,7 +190,7 @@ def test_two_columns_that_may_be_the_labels_are_both_named(tmp_path):
     path = table_of(tmp_path, "a,species,site", lambda n: f"{n}.5,{'pq'[n % 2]},{'uvw'[n % 3]}")
     with pytest.raises(rbsc.RbscError, match="--label; it may be 'species' or 'site'"):
         load(path)
-    with pytest.warns(UserWarning, match="left out column 'species'"):
+    with pytest.warns(UserWarning, match="each category: 2 in 'species'"):
         assert set(load(path, label="site").train.y) == set("uvw")
 
 
@@ -201,9 +200,7 @@ def test_text_taken_for_labels_before_a_likely_last_column_is_pointed_out(tmp_pa
         load(path)
 
 
-@pytest.mark.parametrize(
-    "cell", ["{}%", "${}", "{} kg", '"1,00{}.5"', "1 00{}", "<{}", "NA", "#REF!", "?", ""]
-)
+@pytest.mark.parametrize("cell", ["{}%", "${}", "{} kg", '"1,00{}.5"', "1 00{}", "<{}", "#REF!"])
 def test_a_feature_that_cannot_be_read_is_not_left_out(cell, tmp_path):
     def row(n):
         return f"{n}.5,{cell.format(n % 9) if n else 1},{'pq'[n % 2]}"
@@ -217,7 +214,26 @@ def test_a_feature_that_cannot_be_read_is_not_left_out(cell, tmp_path):
 )
 def test_a_missing_label_is_no_class(cell, tmp_path):
     path = table_of(tmp_path, "a,b,species", lambda n: f"{n},{n % 2},{'pq'[n % 2] if n else cell}")
-    with pytest.raises(rbsc.RbscError, match="line 2, column 'species'"):
+    with pytest.warns(UserWarning, match="line 2, column 'species': left out 1 of 30 rows"):
+        data = load(path)
+    assert sorted([*data.train.y, *data.validation.y, *data.test.y]) == [*"p" * 14, *"q" * 15]
+
+
+@pytest.mark.parametrize("cell", ["", "#N/A", "NA", "?", "nan"])
+@pytest.mark.parametrize("header", ["a,b,species", "species,a,b", ""])
+def test_a_gap_in_any_row_is_filled(cell, header, tmp_path):
+    def row(n):
+        cells = {"a": f"{n}.5", "b": cell if n in (0, 9) else "7", "species": "pq"[n % 2]}
+        return ",".join(cells[name] for name in (header or "species,a,b").split(","))
+
+    with pytest.warns(UserWarning, match="medians: 2 in '[b3]'"):
+        data = load(table_of(tmp_path, header, row))
+    assert [b for part in (data.train, data.validation, data.test) for _, b in part.X] == [7] * 30
+
+
+def test_a_slip_in_the_first_row_is_no_line_of_units(tmp_path):
+    path = table_of(tmp_path, "size,species", lambda n: f"{n or 'about 1'},{'pq'[n % 2]}")
+    with pytest.raises(rbsc.RbscError, match="line 2, column 'size' holds 'about 1'"):
         load(path)
 
 

@@ -16,7 +16,6 @@ from rbsc.models import create, load
 from tests.common import DATA
 from tests.models.device.test_budgets import command
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SETTINGS = {"layers": (4, 2), "epochs": 20, "random_state": 0}
 FLAGS = "-s", "layers=4,2", "-s", "epochs=20"
 NEW = "colour,name,size\nRED,x,\nmauve,y,0.5\n,z,NA\nblue,w,-1\n"
@@ -48,9 +47,11 @@ def test_a_table_is_encoded_as_by_scikit_learn_from_its_training_rows(suffix, tm
         assert words in said
 
 
+@pytest.mark.filterwarnings("always::UserWarning")
 def test_the_commands_take_a_new_file_by_its_names_with_gaps_and_new_categories(tmp_path, capsys):
     frame().to_csv(table := tmp_path / "table.csv", index=False)
-    assert command(capsys, "train", table, *FLAGS, "-o", model := tmp_path / "m.npz")[0] == 0
+    model = tmp_path / "m.npz"
+    assert command(capsys, "train", table, *FLAGS, "-o", model)[0] == 0
     (new := tmp_path / "new.csv").write_text(NEW)
     for path in (model, DATA / "models" / "categories-v4.npz"):
         code, printed, notes = command(capsys, "predict", path, new, "--json")

@@ -86,7 +86,7 @@ def test_colour_stays_and_large_images_shrink(tmp_path):
 
 def test_the_commands_take_folders_and_single_images(tmp_path, capsys):
     folder, model = filled(tmp_path / "images"), tmp_path / "model.npz"
-    options = "-s", "layers=2,2", "-s", "epochs=20", "--image-size", "4,6", "-o", model
+    options = "-m", "assisted", "-s", "layers=2,2", "--image-size", "4,6", "-o", model
     assert command(capsys, "train", folder, *options)[0] == 0
     (score,) = json.loads(command(capsys, "evaluate", model, folder, "--json")[1])["scores"]
     assert (score["samples"], score["acc"]) == (20, 1)

@@ -15,10 +15,10 @@ from tests.common import DATA, assert_honest, rms
 from tests.models.device.test_budgets import command
 
 KINDS = "orthogonal-regressor", "assisted-regressor"
-X = np.random.default_rng(0).normal(size=(64, 3))
-# Two outputs in units of their own.
-Y = X @ [[1000.0, 0.002], [-2000, 0.001], [500, 0]] + [3e4, -1]
-SMALL = {"layers": (3, 1), "epochs": 60, "random_state": 0}
+X = 8 * np.linalg.qr(np.random.default_rng(0).normal(size=(64, 3))).Q
+# Two outputs in units of their own, which one orthogonal layer can give.
+Y = X @ [[2000.0, 0.002], [-2000, 0.001], [1000, -0.002]] + [3e4, -1]
+SMALL = {"layers": (3, 1), "epochs": 60, "learning_rate": 0.2, "random_state": 0}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -94,7 +94,7 @@ def test_the_commands(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = np.column_stack([X, Y[:, 0].round()])
     np.savetxt("houses.csv", rows, delimiter=",", header="a,b,c,price", comments="")
-    small = f"-m {KINDS[0]} -s layers=3,1 -s epochs=60"
+    small = f"-m {KINDS[0]} -s layers=3,1 -s epochs=60 -s learning_rate=0.2"
     for line, code, words in (
         ("train houses.csv", 2, "--model orthogonal-regressor"),
         ("train diabetes", 2, "--model orthogonal-regressor"),

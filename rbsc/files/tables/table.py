@@ -255,7 +255,7 @@ def _split_at_categories(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
         return None
     widths = [_filled_width(row.cells) for row in rows]
     first = 1 + widths.index(max(widths))
-    return (rows[:first], rows[first:]) if rows[first:] and max(widths) > 1 else None
+    return (rows[:first], rows[first:]) if rows[first:] else None
 
 
 def _split_at_data(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
@@ -298,17 +298,17 @@ def _is_faulty_data(rows: list[Row], below: int, usual: tuple[int, ...]) -> bool
     if len(row.cells) != len(rows[below].cells) or len(row.cells) <= usual[-1]:
         return False
     cells = [row.cells[column] for column in usual]
+    # A label that the later rows have too shows that it is one of them.
+    texts = [(n, cell) for n, cell in enumerate(row.cells) if n not in usual and is_text(cell)]
+    recurs = any(later.cells[n : n + 1] == [cell] for n, cell in texts for later in rows[below:])
     if _is_below_header(rows, below - 1):
         # Here it can only be data or a line of units, and units are words.
         is_blank = all(map(is_missing, cells)) and "-" not in cells
-        return is_blank or any(is_numeric(cell) or is_quantity(cell) for cell in cells)
+        return is_blank or recurs or any(is_numeric(cell) or is_quantity(cell) for cell in cells)
     if 2 * sum(map(is_numeric, cells)) > len(cells):
         return True
     if not all(is_missing(cell) or is_quantity(cell) for cell in cells):
         return False
-    # A label that the later rows have too shows that it is one of them.
-    texts = [(n, cell) for n, cell in enumerate(row.cells) if n not in usual and is_text(cell)]
-    recurs = any(later.cells[n : n + 1] == [cell] for n, cell in texts for later in rows[below:])
     return recurs or (all(cells) and all(map(is_missing, cells)))
 
 
