@@ -108,23 +108,23 @@ def overhead():
         return f"{np.prod([basis.overhead for basis in bases]):.1e}, for {len(bases)} cuts"
 
     print_head("Layer", "Cut", "Cutting those wires", "Cutting gates instead", "rbsc")
-    for size, most in ((16, 5), (64, 9)):
-        program, random = signed_layer("butterfly", size), np.random.default_rng(0)
-        whole, cut = (rbsc.compile(program, DEVICE, max_qubits=n) for n in (None, most))
-        first, *_ = rounds = cut._built.cut.rounds
-        wires, gates = QuantumCircuit(size), QuantumCircuit(size)
-        for each in rounds:
-            for qubit in range(size) if each is not first else ():
-                wires.append(CutWire(), [qubit])
-            for *pair, _ in each.rotations.tolist():
-                gate = XXPlusYYGate(2 * random.uniform(-np.pi, np.pi), np.pi / 2)
-                wires.append(gate, pair)
-                gates.append(gate, pair)
-        labels = [int(np.argwhere(first.sources == qubit)[0, 0]) for qubit in range(size)]
-        errors = [rms(measured(each, False, 10_000, range(SETS), 100)[0]) for each in (cut, whole)]
-        general = factor(cut_wires(wires)), factor(gates, labels)
-        ours = f"{(errors[0] / errors[1]) ** 2:.1f}"
-        print_row(f"Butterfly of {size}", cut.report().cut, *general, ours)
+    size, most = 16, 5
+    program, random = signed_layer("butterfly", size), np.random.default_rng(0)
+    whole, cut = (rbsc.compile(program, DEVICE, max_qubits=n) for n in (None, most))
+    first, *_ = rounds = cut._built.cut.rounds
+    wires, gates = QuantumCircuit(size), QuantumCircuit(size)
+    for each in rounds:
+        for qubit in range(size) if each is not first else ():
+            wires.append(CutWire(), [qubit])
+        for *pair, _ in each.rotations.tolist():
+            gate = XXPlusYYGate(2 * random.uniform(-np.pi, np.pi), np.pi / 2)
+            wires.append(gate, pair)
+            gates.append(gate, pair)
+    labels = [int(np.argwhere(first.sources == qubit)[0, 0]) for qubit in range(size)]
+    errors = [rms(measured(each, False, 10_000, range(SETS), 100)[0]) for each in (cut, whole)]
+    general = factor(cut_wires(wires)), factor(gates, labels)
+    ours = f"{(errors[0] / errors[1]) ** 2:.1f}"
+    print_row(f"Butterfly of {size}", cut.report().cut, *general, ours)
 
 
 def compiled_apart(width):
