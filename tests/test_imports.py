@@ -9,6 +9,9 @@ import pytest
 
 from tests.common import ROOT
 
+COMPILING = """from qiskit.transpiler import CouplingMap
+rbsc.compile(rbsc.Builder(1).x(0).read_probabilities([0]), CouplingMap([(0, 1)])).report()"""
+
 
 def import_graph(package):
     """An edge for every import: at the top, in a function, or under TYPE_CHECKING."""
@@ -67,6 +70,7 @@ def test_a_hidden_circle_is_found(back, tmp_path):
     ("work", "library"),
     [
         ("rbsc.execute(rbsc.Builder(1).x(0).read_probabilities([0]), {})", "jax"),
+        (COMPILING, "jax qiskit_aer sklearn matplotlib sympy"),
         (
             "rbsc.models.create('assisted', epochs=1).fit([[0], [1]], [0, 1]).predict([[1]])",
             "qiskit",
@@ -74,5 +78,5 @@ def test_a_hidden_circle_is_found(back, tmp_path):
     ],
 )
 def test_light_work_loads_no_heavy_library(work, library):
-    script = f"import sys, rbsc; {work}; assert {library!r} not in sys.modules"
+    script = f"import sys, rbsc; {work}; assert sys.modules.keys().isdisjoint({library.split()})"
     subprocess.run([sys.executable, "-c", script], check=True)

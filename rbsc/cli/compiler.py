@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from statistics import median
 from typing import Annotated, Any
 from zipfile import BadZipFile, ZipFile
 
@@ -292,21 +291,15 @@ def targets(
     as_json: AsJson = False,
 ) -> None:
     """List the devices that can be named as a target."""
-    from rbsc.devices.catalog import fake_backends, resolve
+    from rbsc.devices.snapshots import from_snapshots
     from rbsc.files.display import table
 
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        rows = [_describe(resolve(name)) for name in names or fake_backends()]
+    def described() -> list[dict[str, Any]]:
+        from rbsc.devices.catalog import fake_backends, resolve, summary_of
+
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return [summary_of(resolve(name)) for name in names or fake_backends()]
+
+    rows = described() if names else from_snapshots("targets", described)
     headings = [key.replace("_", " ") for key in rows[0]]
     print(json.dumps(rows, indent=1) if as_json else table(headings, [[*r.values()] for r in rows]))
-
-
-def _describe(device: Any) -> dict[str, Any]:
-    couplers = device.couplers.values()
-    return {
-        "name": device.name,
-        "qubits": device.size,
-        "working_qubits": len(device.qubits),
-        "gates": " ".join(sorted({coupler.gate for coupler in couplers})),
-        "median_error": round(median([coupler.error for coupler in couplers] or [0]), 4),
-    }

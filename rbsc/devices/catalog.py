@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
+from statistics import median
 from typing import Any
 
 import rustworkx as rx
@@ -16,6 +17,8 @@ from qiskit.transpiler import CouplingMap, Target
 
 from rbsc.devices.circuits import takes_any_angle, uses
 from rbsc.devices.device import AssignmentErrors, Coupler, Device, Qubit, StaticZZ, Timing
+from rbsc.devices.snapshots import from_snapshots
+from rbsc.devices.targets import whole_target_from_data, whole_target_to_data
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.gates import GATES
 from rbsc.ir.natives import NATIVES, gates_per_rbs
@@ -51,18 +54,32 @@ def resolve(description: Any) -> Device:
     if isinstance(description, str):
         return _named(short_name(description))
     if isinstance(description, BackendV2):
-        target = description.target
-        properties = description.properties() if hasattr(description, "properties") else None
-        effects = _static_zz(properties, target), assignment_errors_in(properties)
-        return replace(
-            device_of(target, short_name(description.name), *effects),
-            rep_delay=configured(description, "default_rep_delay"),
-            is_snapshot=is_fake(description),
-            rep_delay_range=rep_delay_range_of(description),
-        )
+        return _device_with(description.target, **_facts_of(description))
     if isinstance(description, Target):
         return device_of(description, description.description or "the target")
     return device_of(_ideal_target(description), "the coupling graph")
+
+
+def _facts_of(backend: BackendV2) -> dict[str, Any]:
+    """What a backend tells beside its target, as JSON can hold it."""
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    return {
+        "name": short_name(backend.name),
+        "zz": list(_static_zz(properties, backend.target).items()),
+        "errors": list(assignment_errors_in(properties).items()),
+        "delays": rep_delay_range_of(backend),
+        "rep_delay": configured(backend, "default_rep_delay"),
+        "is_snapshot": is_fake(backend),
+    }
+
+
+def _device_with(
+    target: Target, name: str, zz: Any, errors: Any, delays: Any, **rest: Any
+) -> Device:
+    effects = {(a, b): rate for (a, b), rate in zz}, {q: (zero, one) for q, (zero, one) in errors}
+    return replace(
+        device_of(target, name, *effects), rep_delay_range=delays and tuple(delays), **rest
+    )
 
 
 def _static_zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
@@ -115,7 +132,28 @@ def fake_backend(name: str) -> BackendV2:
 
 @cache
 def _named(name: str) -> Device:
-    return resolve(fake_backend(name))
+    def read() -> list[dict[str, Any]] | None:
+        backend = fake_backend(name)
+        # Qiskit does not give the bounds out.
+        if backend.target.has_angle_bounds():
+            return None
+        return [whole_target_to_data(backend.target), _facts_of(backend)]
+
+    # Any other name is no device's, and must not become a path.
+    if not (found := name.isidentifier() and from_snapshots(f"device-{name}", read)):
+        return resolve(fake_backend(name))
+    return _device_with(whole_target_from_data(found[0]), **found[1])
+
+
+def summary_of(device: Device) -> dict[str, Any]:
+    couplers = device.couplers.values()
+    return {
+        "name": device.name,
+        "qubits": device.size,
+        "working_qubits": len(device.qubits),
+        "gates": " ".join(sorted({coupler.gate for coupler in couplers})),
+        "median_error": round(median([coupler.error for coupler in couplers] or [0]), 4),
+    }
 
 
 def is_fake(backend: Any) -> bool:
@@ -138,8 +176,8 @@ def rep_delay_range_of(backend: Any) -> tuple[float, float] | None:
 def rep_delay_of(device: Device) -> float:
     """Seconds between shots. Older saved programs do not hold it, but their device's name tells."""
     delay, name = device.rep_delay, device.name
-    if delay is None and name in fake_backends():
-        delay = configured(fake_backend(name), "default_rep_delay")
+    if delay is None and name in from_snapshots("names", lambda: list(fake_backends())):
+        delay = _named(name).rep_delay
     return _USUAL_REP_DELAY if delay is None else delay
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rbsc.ir.program import Program
 from rbsc.simulation.ideal.execute import execute
-from rbsc.simulation.ideal.jax.arrays import Array
+from rbsc.simulation.ideal.products import Array
 
 Arrays = dict[str, np.ndarray]
 # run(name, **inputs) gives the value of the program of that name.

@@ -8,9 +8,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RXXGate, RYYGate, RZGate, UnitaryGate
 from qiskit.transpiler import InstructionProperties, QubitProperties, Target
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
-from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
 from rbsc.devices.catalog import decay_rates, error_and_duration
 from rbsc.devices.circuits import uses, width_of
@@ -78,7 +75,7 @@ class Aer:
         options = {"noise_model": self._noise, "max_parallel_threads": threads}
         # Aer's shared thread does not survive into a forked worker, and its jobs would never start.
         with ThreadPoolExecutor(1) as thread:
-            aer = AerSimulator(executor=thread, max_parallel_experiments=0, **self._method(shots))
+            aer = simulator(executor=thread, max_parallel_experiments=0, **self._method(shots))
             circuits = [circuit] * (1 if binds else len(angles))
             result = finished(aer.run(circuits, binds, shots=shots, seed_simulator=seed, **options))
         counts = [experiment.data.counts for experiment in result.results]
@@ -116,9 +113,16 @@ def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
     return known
 
 
+def simulator(**options: Any) -> Any:
+    """An `AerSimulator`. Aer is imported only when needed, since compiling does without it."""
+    from qiskit_aer import AerSimulator
+
+    return AerSimulator(**options)
+
+
 @cache
 def _aer_instructions() -> frozenset[str]:
-    return frozenset(AerSimulator(method="statevector").operation_names)
+    return frozenset(simulator(method="statevector").operation_names)
 
 
 def check_noisy_size(circuit: QuantumCircuit) -> None:
@@ -136,8 +140,11 @@ def finished(job: Any) -> Any:
     return result
 
 
-def _noise_model(small: Compact, target: Target) -> NoiseModel | None:
+def _noise_model(small: Compact, target: Target) -> Any:
     """Aer's model of the device, built for just the instructions in the circuit."""
+    from qiskit_aer.noise import NoiseModel
+    from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+
     rates = decay_rates(target)
     lifetimes = [QubitProperties(*(1 / r if r else None for r in rates[q])) for q in small.qubits]
     part = Target(num_qubits=len(small.qubits), qubit_properties=lifetimes)

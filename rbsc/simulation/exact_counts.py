@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit_aer import AerSimulator
 
 from rbsc.devices.circuits import width_of
 from rbsc.errors import RbscError
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.measurement.events import ANY, Events, Outcomes, ParityEvents, Tally
+from rbsc.simulation import aer
 from rbsc.simulation.aer import EXACT_MPS, compact, finished, for_aer
 
 # Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
@@ -111,7 +111,7 @@ def _from_matrix_product_states(
 
 
 def _run(circuits: list[QuantumCircuit], options: dict) -> Iterator[dict]:
-    simulator = AerSimulator(zero_threshold=0.0, **options)
+    simulator = aer.simulator(zero_threshold=0.0, **options)
     for circuit in circuits:
         yield finished(simulator.run(circuit, shots=1)).data(0)
 

@@ -4,24 +4,24 @@ Numba would cache beside the source. That folder may be read-only, and pip leave
 when it uninstalls, where they hide the next install.
 """
 
-import hashlib
 import inspect
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
 import numba
 
-from rbsc.version import __version__
+from rbsc.files.cache import cache_folders
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit(**options)`, cached in the first writable cache folder, or else not at all."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        for folder in _cache_folders(function):
+        # Older Numba tells a stale cache only by a file's date.
+        source = Path(inspect.getfile(function)).read_bytes()
+        for folder in cache_folders(numba.config.CACHE_DIR, source):
             try:
                 return _cached_in(folder, function, options)
             except OSError:
@@ -29,17 +29,6 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return numba.njit(**options)(function)
 
     return decorate
-
-
-def _cache_folders(function: Callable[..., Any]) -> Iterator[Path]:
-    """Named after the source, since older Numba tells a stale cache only by a file's date."""
-    digest = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()[:16]
-    name = Path("rbsc", f"{__version__}-{digest}")
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, name).absolute()
-    for root in (os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser("~/.cache")):
-        if os.path.isabs(root):
-            yield root / name
 
 
 def _cached_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:
