@@ -13,7 +13,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.preprocessing import OneHotEncoder
 
 from rbsc.errors import RbscError, warn
-from rbsc.files.tables.table import folded
+from rbsc.files.tables.table import are_names, folded
 
 # Of one column. The rarer ones get no feature, like those that training has not seen.
 MOST_CATEGORIES = 32
@@ -34,7 +34,7 @@ class Column(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """For one column: the number that fills its gaps, or else its categories."""
+    """For one column: the number that fills its gaps, or else its categories. Names have none."""
 
     name: str
     fill: float | None
@@ -45,9 +45,9 @@ class Rule(NamedTuple):
         if not column.is_text:
             imputer = SimpleImputer(strategy="median", keep_empty_features=True)
             return Rule(column.name, float(imputer.fit(column.cells[:, None]).statistics_[0]))
-        texts = _folded(column.cells)
-        # With no category at all, the column still has its one feature.
-        seen = texts[texts != ""] if (texts != "").any() else np.array(["?"])
+        seen = _folded(column.cells[column.cells != ""])
+        if not len(seen) or are_names(seen.tolist()):
+            return Rule(column.name, None)
         encoder = OneHotEncoder(max_categories=MOST_CATEGORIES + 1).fit(seen[:, None])
         (known,), (rare,) = encoder.categories_, encoder.infrequent_categories_
         kept = known if rare is None else np.setdiff1d(known, rare)
@@ -58,8 +58,8 @@ class Rule(NamedTuple):
         if self.fill is not None:
             is_gap = np.isnan(column.cells)
             return np.where(is_gap, self.fill, column.cells)[:, None], int(is_gap.sum())
-        features = _folded(column.cells)[:, None] == np.array(self.categories)
-        return features, int(len(features) - features.sum())
+        features = _folded(column.cells)[:, None] == np.array(self.categories, str)
+        return features, int(len(features) - features.sum()) * bool(self.categories)
 
 
 class Encoding(NamedTuple):
@@ -75,8 +75,8 @@ class Encoding(NamedTuple):
     def from_data(data: Sequence[Mapping[str, Any]]) -> "Encoding":
         rules = [Rule(str(r["name"]), r["fill"], tuple(map(str, r["categories"]))) for r in data]
         for _, fill, categories in rules:
-            if (fill is None) != bool(categories) or not math.isfinite(fill or 0):
-                raise RbscError("a column has neither categories nor a number for its gaps")
+            if fill is not None and (categories or not math.isfinite(fill)):
+                raise RbscError("a column has no number that could fill its gaps")
         return Encoding(tuple(rules))
 
     def to_data(self) -> list[dict[str, Any]]:
@@ -84,12 +84,15 @@ class Encoding(NamedTuple):
 
     @property
     def has_categories(self) -> bool:
-        return any(rule.categories for rule in self.columns)
+        return any(rule.fill is None for rule in self.columns)
 
     @property
     def names(self) -> tuple[str, ...]:
         """Of the features."""
-        each = ([f"{r.name}={own}" for own in r.categories] or [r.name] for r in self.columns)
+        each = (
+            [f"{name}={own}" for own in categories] if fill is None else [name]
+            for name, fill, categories in self.columns
+        )
         return tuple(name for own in each for name in own)
 
     def applied(self, columns: Sequence[Column], source: str, is_first: bool = False) -> np.ndarray:
@@ -99,7 +102,7 @@ class Encoding(NamedTuple):
         for (name, fill, categories), (_, count) in zip(self.columns, found, strict=True):
             if count:
                 (unknown if fill is None else filled).append(f"{count} in {name!r}")
-            if categories and is_first:
+            if fill is None and is_first:
                 encoded.append(f"{len(categories)} in {name!r}")
         done = {
             "made a feature of each category": encoded,

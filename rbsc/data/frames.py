@@ -1,12 +1,14 @@
 """The columns of a pandas frame. pandas is not imported: whoever has a frame has done that."""
 
 import sys
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from rbsc.data.encoding import Column, Encoding
 from rbsc.errors import RbscError
+from rbsc.files.tables.cells import is_gap, is_numeric
 
 
 def is_frame(X: Any) -> bool:
@@ -19,17 +21,23 @@ def columns_of(frame: Any, encoding: Encoding | None = None) -> list[Column]:
         raise RbscError(f"X is an empty frame, of shape {frame.shape}")
     found = []
     for number, (name, series) in enumerate(frame.items()):
-        is_text = bool(encoding.columns[number].categories) if encoding else _is_text(series)
+        if series.dtype.kind in "OSUT":
+            # As in a file.
+            series = series.astype(object)
+            series = series.mask([isinstance(c, str) and is_gap(c.strip()) for c in series])
+        is_text = encoding.columns[number].fill is None if encoding else _is_text(series)
         found.append(Column(str(name), _texts(series) if is_text else _numbers(series)))
     return found
 
 
 def _is_text(series: Any) -> bool:
-    try:
-        series.dropna().to_numpy(float)
-    except (TypeError, ValueError):
-        return any(isinstance(cell, str) for cell in series)
-    return series.dtype.name == "category"
+    """Mostly so. One word among numbers is a slip, and numbers stay numbers whatever their type."""
+    cells = series.dropna() if series.dtype.kind == "O" else ()
+    numbers = sum(
+        is_numeric(c.strip()) if isinstance(c, str) else isinstance(c, Number | np.bool_)
+        for c in cells
+    )
+    return 2 * numbers < len(cells)
 
 
 def _texts(series: Any) -> np.ndarray:

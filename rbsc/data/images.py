@@ -1,6 +1,7 @@
 """Folders of PNG and JPEG images: a subfolder for each class, perhaps within one for each split."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from textwrap import shorten
@@ -16,11 +17,9 @@ from rbsc.limits import MAX_ARRAY_ENTRIES, check_limit
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
 # Larger images are scaled down to this, unless the user gives a size.
 LONGEST_SIDE = 64
-_SPLIT_OF = {
-    **dict.fromkeys(("train", "training"), "train"),
-    **dict.fromkeys(("val", "valid", "validation"), "validation"),
-    **dict.fromkeys(("test", "testing"), "test"),
-}
+# Such as train, Testing, val_images or training_set.
+_SPLIT = re.compile(r"(?<![a-z])(train|test|val)(?:ing|id|idation)?(?:set|data)?(?![a-z])")
+_SPLIT_OF = {"train": "train", "val": "validation", "test": "test"}
 # What Pillow raises for a file that is no image, a damaged one or an enormous one.
 _UNREADABLE = (OSError, SyntaxError, ValueError, Image.DecompressionBombError)
 _ORIENTATION, _ON_ITS_SIDE = 0x0112, (5, 6, 7, 8)
@@ -58,7 +57,7 @@ class Images(NamedTuple):
         name, whole = str(self.root), Split(rows := self.labelled(), self.labels[rows])
         own = {part: rows[self.parts[rows] == part] for part in ("train", "validation", "test")}
         train, others = own.pop("train"), [numbers for numbers in own.values() if len(numbers)]
-        if not others:
+        if not (others and len(train)):
             return [part.X for part in divided(name, whole, seed)]
         for label in np.setdiff1d(whole.y, self.labels[train]).tolist():
             raise RbscError(f"{name} has no images of the class {label!r} to train on")
@@ -113,11 +112,12 @@ def _files_in(folder: Path) -> Iterator[Path]:
 
 def _parts_and_labels(folders: list[tuple[str, ...]]) -> tuple[np.ndarray, np.ndarray]:
     # An archive often unpacks into one more folder.
-    while all(len(own) > 1 and own[0] == folders[0][0] for own in folders):
+    while len({own[0] for own in folders if own}) == 1 and max(map(len, folders)) > 1:
         folders = [own[1:] for own in folders]
-    parts = [_SPLIT_OF.get(own[0].lower(), "") if own else "" for own in folders]
+    matches = (own and _SPLIT.search(own[0].lower()) for own in folders)
+    parts = [_SPLIT_OF[match[1]] if match else "" for match in matches]
     # Among classes such as "bus" and "car", a "train" is one more.
-    if not any(part == "train" and own[1:] for part, own in zip(parts, folders, strict=True)):
+    if not any(part and own[1:] for part, own in zip(parts, folders, strict=True)):
         parts = [""] * len(folders)
     labels = [(*own[bool(part) :], "")[0] for part, own in zip(parts, folders, strict=True)]
     return np.array(parts), np.array(labels)

@@ -1,7 +1,7 @@
 """The samples to use a trained model on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,8 @@ from rbsc.data.dataset import SPLITS, Dataset, Split
 from rbsc.data.images import IMAGE_SUFFIXES, Images, read_images
 from rbsc.data.sources import is_image_folder, is_numpy, load, read_archive, read_labelled
 from rbsc.data.tabular import Expected, features_of, labelled_for_model
-from rbsc.errors import RbscError, check_choice
-from rbsc.files.tables.table import Table, read_table
+from rbsc.errors import RbscError, check_choice, warn
+from rbsc.files.tables.table import Table, folded, read_table
 
 
 @dataclass(frozen=True)
@@ -98,4 +98,13 @@ class Selection:
         return found[None] if found.shape == self.shape else found
 
     def _table(self) -> Table:
-        return read_table(self.source, self.sheet, preferred=self.model.task.sheet, is_data=True)
+        """Columns of categories that it lacks are added, as gaps."""
+        task = self.model.task
+        table = read_table(self.source, self.sheet, preferred=task.sheet, is_data=True)
+        present = set(map(table.heading, range(table.width)))
+        lacking = [name for name in task.categories if folded(name) not in present]
+        if not (lacking and table.header and self.model.names):
+            return table
+        warn(f"{table.source} has no column {', '.join(map(repr, lacking))}, so all of it is gaps")
+        rows = [row._replace(cells=row.cells + [""] * len(lacking)) for row in table.rows]
+        return replace(table, header=table.header + lacking, rows=rows)

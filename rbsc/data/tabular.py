@@ -137,7 +137,7 @@ def _samples(table: Table, features: list[int], model: Expected) -> np.ndarray:
         raise RbscError(
             f"{table.source} has {len(features)} features, but the model takes {model.features}"
         )
-    are_text = [bool(rule.categories) for rule in encoding.columns]
+    are_text = [rule.fill is None for rule in encoding.columns]
     return encoding.applied(_cells_of(table, features, are_text), table.source)
 
 

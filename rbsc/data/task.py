@@ -48,7 +48,7 @@ class Task(NamedTuple):
     def categories(self) -> list[str]:
         """The columns that hold some, as `--ignore` would name them."""
         return (
-            [rule.name for rule in self.encoding.columns if rule.categories]
+            [rule.name for rule in self.encoding.columns if rule.fill is None]
             if self.encoding
             else []
         )

@@ -32,10 +32,15 @@ from rbsc.ir.gates import Gate
 from rbsc.ir.program import Program
 from rbsc.synthesis.controls import controlled
 
+# Qiskit's names for an RBS under one or two controls, which may be open.
+_CONTROLLED = "crbs", "crbs_o0", "ccrbs", "ccrbs_o0", "ccrbs_o1", "ccrbs_o2"
+
 
 def layout_stage(config: Any, default: PassManager) -> PassManager:
     marker, controls = _Marker(), [(_ControlledRBS(), dict[str, Any]())]
-    ours = {"state_preparation": [(marker, {})], "crbs": controls, "ccrbs": controls}
+    ours: dict[str, Any] = {"state_preparation": [(marker, {})]} | dict.fromkeys(
+        _CONTROLLED, controls
+    )
     # Below level 3, Qiskit builds its init stage after this one, from the same configuration.
     config.hls_config = copy(config.hls_config or HLSConfig())
     config.hls_config.methods = ours | config.hls_config.methods
@@ -58,7 +63,7 @@ class _ControlledRBS(HighLevelSynthesisPlugin):
             return None
         circuit, count = QuantumCircuit(gate.num_qubits), gate.num_ctrl_qubits
         rotation = Gate("rbs", (count, count + 1), Angle(1.0))
-        for part in controlled(rotation, dict.fromkeys(range(count), True)):
+        for part in controlled(rotation, {n: bool(gate.ctrl_state >> n & 1) for n in range(count)}):
             if part.angle:
                 circuit.append(RBSGate(part.angle.constant * gate.params[0]), part.qubits)
             else:

@@ -62,7 +62,16 @@ def test_the_commands_take_a_new_file_by_its_names_with_gaps_and_new_categories(
     (score,) = json.loads(command(capsys, "evaluate", model, table, "--json")[1])["scores"]
     assert (score["samples"], score["acc"]) == (100, 1)
     new.write_text("size,color\n1,red\n")
-    assert "unknown column 'colour'" in command(capsys, "predict", model, new)[2]
+    assert "has no column 'colour'" in command(capsys, "predict", model, new)[2]
+    new.write_text("sizes,colour\n1,red\n")
+    assert "unknown column 'size'" in command(capsys, "predict", model, new)[2]
+    for text, rows, words in (
+        (",red\n1,blue\n", 2, "1 in 'size'"),
+        ("size,colour\n1,red\n,\n2,blue\n", 2, "1 rows of empty cells, from line 3"),
+    ):
+        new.write_text(text)
+        _, printed, notes = command(capsys, "predict", model, new, "--json")
+        assert (len(json.loads(printed)["labels"]), words in notes) == (rows, True)
 
 
 @pytest.mark.parametrize("columns", [["colour", "label", "size"], ["colour", "label"]])
@@ -109,6 +118,19 @@ def test_a_frame_is_encoded_in_fit_and_the_file_keeps_that(tmp_path):
 @pytest.mark.parametrize("kind", ["orthogonal", "assisted-regressor"])
 def test_frames_of_numbers_pass_the_check_of_scikit_learn(kind):
     assert check_dataframe_column_names_consistency(kind, create(kind, epochs=1)) is None
+
+
+def test_a_frame_is_read_as_its_file_would_be(tmp_path, capsys):
+    table = frame().assign(flag=np.arange(100) % 3 == 0, grade=pd.Categorical(np.arange(100) % 4))
+    table.to_csv(path := tmp_path / "table.csv", index=False, na_rep="?")
+    X = pd.read_csv(path).drop(columns="label").astype({"grade": "category"})
+    (model := create("orthogonal", **SETTINGS).fit(X, table["label"])).save(tmp_path / "m.npz")
+    colours = "colour=blue", "colour=green", "colour=red"
+    assert model._task.encoding.names == ("size", *colours, "flag", "grade")
+    printed = command(capsys, "predict", tmp_path / "m.npz", path, "--json")[1]
+    np.testing.assert_allclose(json.loads(printed)["probabilities"], model.predict_proba(X))
+    binned = pd.DataFrame({"bin": pd.cut(np.arange(100), 3)})
+    assert len(model.fit(binned, table["label"])._task.encoding.names) == 3
 
 
 def test_only_the_most_frequent_categories_get_a_feature():

@@ -66,11 +66,14 @@ def test_every_kind_of_image_is_read_alike_and_stray_files_are_named(tmp_path):
         ({"train": 10, "val": 2, "test": 3}, [20, 4, 6]),
         ({"unpacked/train": 10, "unpacked/valid": 2}, [16, 4, 4]),
         ({"train": 10}, [12, 4, 4]),
+        ({"training_set": 10, "test_set": 3}, [16, 4, 6]),
+        ({"val": 5, "test": 5}, [12, 4, 4]),
     ],
 )
 def test_folders_of_splits_are_kept(parts, sizes, tmp_path):
     for part, count in parts.items():
         filled(tmp_path / part, count)
+    picture("bus").save(tmp_path / "stray.png")
     data = rbsc.data.load(tmp_path)
     assert [len(part.y) for part in (data.train, data.validation, data.test)] == sizes
     assert set(data.test.y) == {"bus", "train"}

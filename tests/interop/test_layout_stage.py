@@ -35,6 +35,7 @@ def circuits():
     yield "loader", layer(loader)
     yield "parameters", layer(loader, angles=ParameterVector("t", 4))
     yield "controlled", layer(loader, (rbsc.RBSGate(0.4).control(annotated=False), [3, 0, 1]))
+    yield "open", layer(loader, (rbsc.RBSGate(0.4).control(2, None, 1, False), [3, 0, 1, 2]))
     (swapped := layer(loader, (XXPlusYYGate(0.5, 0.2), [0, 3]))).swap(0, 1)
     yield "swapped", swapped.compose(layer())
     (initialized := QuantumCircuit(4)).initialize(UNARY.params)

@@ -101,6 +101,44 @@ def test_values_and_gradients_by_amplitudes_angles_and_factors(interface, batch)
         np.testing.assert_allclose(own, wanted, atol=1e-3 if interface[0] == "j" else 1e-9)
 
 
+def test_jax_maps_and_differentiates_both_ways():
+    import jax
+
+    def circuit(x, angles):
+        qml.AmplitudeEmbedding(x @ UNARY, wires=range(4), normalize=True)
+        pyramid(angles)
+        return qml.probs(wires=[0, 2]), qml.expval(qml.Z(3))
+
+    def step(node):
+        return jax.jit(jax.grad(lambda x, t: jax.vmap(node, (0, None))(x, t)[1].sum(), 1))
+
+    X, angles = jax.numpy.arange(8.0).reshape(2, 4), jax.numpy.arange(1.0, 7)
+    for transform, x in (
+        (lambda node: jax.jacobian(node, 1), X),
+        (lambda node: jax.jacfwd(node, 1), X[0]),
+        (step, X),
+    ):
+        ours, theirs = (jax.tree.leaves(transform(node)(x, angles)) for node in both(circuit))
+        for own, wanted in zip(ours, theirs, strict=True):
+            np.testing.assert_allclose(own, wanted, atol=1e-5)
+
+
+@pytest.mark.parametrize("wires", [(2, 0, 1), (1, 0, 2), ("b", 0, "a")])
+def test_a_device_without_wires_orders_them_as_pennylane_does(wires):
+    def circuit():
+        qml.X(wires[0])
+        qml.SingleExcitation(0.5, wires[:2])
+        return qml.probs(), qml.expval(qml.Z(wires[2]))
+
+    ours, theirs = both(circuit, None)
+    assert ours()[0] == pytest.approx(theirs()[0])
+
+
+def test_wires_that_are_not_used_take_no_room_on_a_target():
+    device = qml.device("rbsc.qubit", wires=30, target="lima", effort=0.1)
+    assert qml.QNode(lambda: (qml.X(29), qml.expval(qml.Z(29)))[1], device, shots=10)() == -1
+
+
 def test_a_gradient_takes_one_pass_and_second_derivatives_take_shifts():
     def circuit(angles):
         qml.BasisState([1, 0, 1, 0], wires=range(4))
@@ -250,6 +288,10 @@ def wide():
         (lambda: on_lima(loaded)(np.ones(6), qml.state), "not accepted"),
         (lambda: on_lima(lambda: qml.expval(qml.Hadamard(0) @ qml.Projector([1], [1])))(), "Pauli"),
         (lambda: on_lima(lambda: (qml.StatePrep(STATE, range(4)), qml.probs())[1])(), "real"),
+        (lambda: on_lima(loaded)(np.ones((2, 6)), qml.sample), "use qml.counts"),
+        (lambda: on_lima(lambda: qml.sample(qml.Z(0) + qml.Z(0)))(), "one Pauli product"),
+        (lambda: on_lima(lambda: qml.sample(qml.I(0)))(), "one Pauli product"),
+        (lambda: both(lambda: (qml.measure(0, postselect=1), qml.probs())[1])[0](), "post-select"),
         (lambda: both(lambda: qml.probs(), 100)[0](), "too many probabilities"),
         (lambda: both(lambda: qml.state(), 100)[0](), "too many amplitudes"),
         (lambda: both(lambda: (qml.BitFlip(0.1, 0), qml.probs())[1])[0](), "BitFlip"),

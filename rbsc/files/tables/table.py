@@ -29,6 +29,7 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _INDEX_HEADINGS = ("", "unnamed: 0")
 # These tell a header from data where the other columns are headed by years or wavelengths.
 _USUAL_HEADINGS = ("id", "name", "date", "label", "class", "target", "remarks", "notes")
+_TRUTHS = {"true": "1", "false": "0"}
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
@@ -86,7 +87,7 @@ class Table:
     def numbers(self, columns: Iterable[int] | None = None, gaps: bool = False) -> np.ndarray:
         """A row for each row, and a column for each of `columns`: all of them by default.
 
-        With `gaps`, a missing number is NaN rather than an error.
+        With `gaps`, a missing number is NaN rather than an error, and true and false are 1 and 0.
         """
         chosen = list(range(self.width) if columns is None else columns)
         cells = [
@@ -120,7 +121,7 @@ class Table:
             and not _REMARK_HEADING.fullmatch(self.heading(column))
             and 2 * len(cells) > len(self.rows)
             and 2 * sum(map(is_date, cells)) <= len(cells)
-            and (len(cells) < _ROWS_TO_TELL_NAMES or len(set(cells)) <= 0.9 * len(cells))
+            and not are_names(cells)
         )
 
     def varies(self, column: int) -> bool:
@@ -136,8 +137,8 @@ class Table:
 
     def _number_text(self, line: int, column: int, cell: str, gaps: bool) -> str:
         if not is_number(cell):
-            if gaps and is_gap(cell):
-                return "nan"
+            if gaps and (is_gap(cell) or cell.lower() in _TRUTHS):
+                return _TRUTHS.get(cell.lower(), "nan")
             problem = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
             raise RbscError(f"{self.place(line, column)} {problem}")
         return cell.replace("−", "-")
@@ -159,6 +160,11 @@ class Table:
                 f"{self.place(line, column)} holds {text!r}, which may be a fraction or "
                 "thousands; save with commas between cells, decimal points, and no digit groups"
             )
+
+
+def are_names(cells: Sequence[str]) -> bool:
+    """Whether nearly all differ, so that they cannot be classes or categories."""
+    return len(cells) >= _ROWS_TO_TELL_NAMES and len(set(cells)) > 0.9 * len(cells)
 
 
 def folded(heading: str) -> str:
@@ -183,8 +189,23 @@ def read_table(
             "save it as .xlsx without one, or as CSV"
         )
     check_no_sheet(path, sheet)
-    rows, separator = delimited_rows(text_of(data, path), str(path))
-    return _laid_out(rows, str(path), separator, is_data)
+    rows, separator = delimited_rows(text := text_of(data, path), str(path))
+    table = _laid_out(rows, str(path), separator, is_data)
+    if is_data:
+        _note_lines_that_may_be_samples(table, text.split("\n"), rows)
+    return table
+
+
+def _note_lines_that_may_be_samples(table: Table, lines: list[str], rows: list[Row]) -> None:
+    """With gaps allowed, they may be data. Every later prediction would then move up a row."""
+    first, last = table.rows[0].line, table.rows[-1].line
+    mark = table.separator or ""
+    empty = [n for n in range(first, last) if mark in lines[n] and not lines[n].strip(f" {mark}")]
+    if empty and mark != " ":
+        warn(f"{table.source}: left out {len(empty)} rows of empty cells, from line {empty[0] + 1}")
+    for line, cells in rows if table.header is None else ():
+        if line < first and len(cells) >= table.width > 1 and not is_comment(cells[0]):
+            warn(f"{table.source}, line {line} is read as a title, not as data")
 
 
 def check_no_sheet(source: object, sheet: str | None) -> None:
@@ -309,7 +330,8 @@ def _is_faulty_data(rows: list[Row], below: int, usual: tuple[int, ...]) -> bool
         return True
     if not all(is_missing(cell) or is_quantity(cell) for cell in cells):
         return False
-    return recurs or (all(cells) and all(map(is_missing, cells)))
+    # A title would begin in the first cell.
+    return recurs or (all(map(is_missing, cells)) and (all(cells) or (not cells[0] and 0 in usual)))
 
 
 def _is_below_header(rows: list[Row], number: int) -> bool:

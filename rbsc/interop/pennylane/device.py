@@ -1,6 +1,7 @@
 """The device as PennyLane sees it."""
 
 import inspect
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,7 +13,7 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import ExpectationMP, SampleMeasurement, StateMeasurement
+from pennylane.measurements import ExpectationMP, SampleMeasurement, SampleMP, StateMeasurement
 
 from rbsc.errors import RbscError, check_choice
 from rbsc.hybrid.measuring import generator
@@ -112,25 +113,49 @@ class RbscDevice(Device):
         config = replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
         if config.gradient_method is None or not self.supports_derivatives(config, circuit):
             return config
-        # One pass backwards serves all results, where a Jacobian would take one for each.
-        how = {"use_device_gradient": True, "use_device_jacobian_product": True}
-        # Under jax.jit, PennyLane asks for a Jacobian all the same if it is to convert the tapes.
-        how["convert_to_numpy"] = config.interface not in _JAX
+        # One pass backwards serves all results. JAX gets a Jacobian, which takes one for each,
+        # since PennyLane can only map that; unless it is wanted by an array, which has none.
+        is_for_jax = config.interface in _JAX
+        is_vjp = not is_for_jax or _has_derivative_by_amplitudes(circuit)
+        how = {"use_device_gradient": True, "use_device_jacobian_product": is_vjp}
+        how["convert_to_numpy"] = not (is_for_jax and is_vjp)
         return replace(config, gradient_method="adjoint", grad_on_execution=False, **how)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
-        pipeline = qml.CompilePipeline()
-        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
+        config, pipeline = execution_config or ExecutionConfig(), qml.CompilePipeline()
+        pipeline.add_transform(_deferred)
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=_NAME)
         pipeline.add_transform(_decomposed, self.wires)
         pipeline.add_transform(_split_by_observable, bool(self._target))
         pipeline.add_transform(_split_by_input, bool(self._target))
+        if config.use_device_gradient and not config.use_device_jacobian_product:
+            pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         tapes = _in_numpy(circuits, execution_config)
         with _refusing():
             return tuple(self._measured(tapes) if self._target else map(self._exact, tapes))
+
+    def compute_derivatives(
+        self, circuits: Sequence[Any], execution_config: Any = None
+    ) -> tuple[Any, ...]:
+        """Of tapes without a batch, by their angles."""
+
+        def jacobian(tape: Any) -> Any:
+            circuit = circuit_of_tape(tape, self.wires)
+            shapes = [each.shape(None, len(circuit.wires)) for each in tape.measurements]
+            found = []
+            for number, shape in enumerate(shapes):
+                units = np.eye(math.prod(shape)).reshape(-1, *shape)
+                asked = ([unit * (n == number) for n in range(len(shapes))] for unit in units)
+                rows = [Simulation(circuit).pullback(tape, own) for own in asked]
+                own = tuple(np.reshape(column, shape) for column in zip(*rows, strict=True))
+                found.append(own[0] if len(own) == 1 else own)
+            return found[0] if len(found) == 1 else tuple(found)
+
+        with _refusing():
+            return tuple(map(jacobian, circuits))
 
     def compute_vjp(
         self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
@@ -143,12 +168,6 @@ class RbscDevice(Device):
             found = tuple(map(pullback, _in_numpy(circuits, execution_config), cotangents))
         is_torch = execution_config and execution_config.interface == qml.math.Interface.TORCH
         return tuple(map(_TorchGradient, found)) if is_torch else found
-
-    def execute_and_compute_vjp(
-        self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
-    ) -> tuple[Any, Any]:
-        found = self.execute(circuits, execution_config)
-        return found, self.compute_vjp(circuits, cotangents, execution_config)
 
     def _exact(self, tape: Any) -> Any:
         simulation = Simulation(circuit := circuit_of_tape(tape, self.wires))
@@ -203,6 +222,19 @@ def _shaped(tape: Any, batch: int | None, found: list[list[Any]]) -> Any:
         return own[0] if len(own) == 1 else own
 
     return tuple(map(of_part, found)) if tape.shots.has_partitioned_shots else of_part(found[0])
+
+
+def _has_derivative_by_amplitudes(tape: Any) -> bool:
+    """By the name of JAX's tracer, since `requires_grad` also holds under `jit` and `vmap`."""
+    given = (op.data[0] for op in (tape.operations[:1] if tape else ()) if is_preparation(op))
+    return any(type(each).__name__.startswith(("JVP", "Linearize")) for each in given)
+
+
+@qml.transform
+def _deferred(tape: Any) -> Any:
+    if any(getattr(op, "postselect", None) is not None for op in tape.operations):
+        raise DeviceError(f"post-selecting a measurement is not supported on {_NAME}")
+    return qml.defer_measurements(tape)
 
 
 @qml.transform
@@ -266,6 +298,11 @@ def _split(transform: Any, tape: Any) -> Any:
 def _split_by_input(tape: Any, has_target: bool) -> Any:
     """Samples are drawn for one input at a time, and bits are part of a circuit's structure."""
     has_bits = any(isinstance(op, qml.BasisState) and op.batch_size for op in tape.operations)
+    if has_target and tape.batch_size and any(isinstance(m, SampleMP) for m in tape.measurements):
+        raise DeviceError(
+            f"broadcast samples are not supported on {_NAME} with a target, since post-selection "
+            "leaves each input another number of them; use qml.counts"
+        )
     is_sampled = tape.shots and not (has_target and _are_estimates(tape))
     return (
         qml.transforms.broadcast_expand(tape)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
+from pennylane.ops import Sum
 from scipy.linalg import hadamard
 
 from rbsc.api.compiled import Compiled
@@ -88,7 +89,10 @@ def requests_for(circuit: Circuit, measurements: Sequence[Any], shots: int) -> I
         draft = Draft(len(circuit.wires))
         for statement in (*ops, *turns, readout):
             draft.add(statement)
-        return Request(draft.finish(), inputs, shots, how.get("is_sampled", False), finish)
+        # Wires that nothing touches take no room on the device.
+        active = (program := draft.finish()).active
+        program = program.on({qubit: number for number, qubit in enumerate(active)}, len(active))
+        return Request(program, inputs, shots, how.get("is_sampled", False), finish)
 
     numbered = dict(enumerate(measurements))
     means = {n: m for n, m in numbered.items() if isinstance(m, ExpectationMP | VarianceMP)}
@@ -205,8 +209,12 @@ def _turns(circuit: Circuit, measurements: Iterable[Any]) -> list[Gate]:
     """The gates after which observables that commute on each qubit are all of Z."""
     letters: dict[int, str] = {}
     for each in (each for each in measurements if each.obs is not None):
-        word, *others = _terms(circuit, _sentence_of(each))
-        if others:
+        word, *others = _terms(circuit, _sentence_of(each)) or [frozenset()]
+        # PennyLane orders the eigenvalues of anything else in its own way.
+        is_plain = not (
+            isinstance(each.obs, Sum) or getattr(each.obs, "has_overlapping_wires", False)
+        )
+        if others or not is_plain or len(word) != len(each.wires):
             raise RbscError(f"with a target, the observable of {each} must be one Pauli product")
         letters |= dict(word)
     return [Gate(g.name, (q,)) for q, p in sorted(letters.items()) for g in circuit_of(_INTO_Z[p])]

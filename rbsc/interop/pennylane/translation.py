@@ -108,10 +108,12 @@ def is_known(op: Any, wires: dict[Any, int]) -> bool:
 
 
 def qubits_for(tape: Any, device_wires: Sequence[Any] | None) -> dict[Any, int]:
-    """A device without wires takes the tape's: in order if they count from 0, as PennyLane does."""
-    wires = list(device_wires or tape.wires)
-    if not device_wires and set(wires) == set(range(len(wires))):
-        wires.sort()
+    """A device without wires takes the tape's, in the order of PennyLane's own simulators."""
+    if not (wires := list(device_wires or ())):
+        wires = list(qml.wires.Wires.all_wires([op.wires for op in tape.operations]))
+        others = list({*qml.wires.Wires.all_wires([m.wires for m in tape.measurements])} - {*wires})
+        is_counted = all({*own} == {*range(len(own))} for own in (wires, wires + others))
+        wires = sorted(wires + others) if is_counted else wires + others
     return {wire: qubit for qubit, wire in enumerate(wires or [0])}
 
 
