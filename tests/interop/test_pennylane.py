@@ -195,6 +195,10 @@ def test_shots_give_the_exact_values_for_observables_that_do_not_commute():
             assert 0 < rms(found, exact) < 0.02
 
 
+def test_the_identity_has_a_sample_for_each_shot():
+    assert both(lambda: qml.sample(qml.I(0)), shots=3)[0]().tolist() == [1, 1, 1]
+
+
 def on_lima(function, shots=20_000, **options):
     device = qml.device("rbsc.qubit", wires=4, target="lima", effort=0.1, seed=0, **options)
     return qml.QNode(function, device, shots=shots)

@@ -28,6 +28,8 @@ from rbsc.interop.pennylane.translation import (
 from rbsc.simulation.ideal.sectors.state import TooManyRows
 
 _NAME = "rbsc.qubit"
+# PennyLane takes these apart as if their mean were asked for.
+_SUMS = qml.ops.Sum, qml.ops.SProd, qml.Identity
 _JAX = qml.math.Interface.JAX, qml.math.Interface.JAX_JIT
 
 
@@ -271,9 +273,9 @@ def _split_by_observable(tape: Any, has_target: bool) -> Any:
 
 
 def _split(transform: Any, tape: Any) -> Any:
-    """PennyLane splits no tape that has the variance of a sum, so each then gets its own."""
+    """If a sum has a variance or samples, each measurement gets a tape of its own."""
     is_whole = [
-        isinstance(each.obs, qml.ops.Sum | qml.ops.SProd) and not isinstance(each, ExpectationMP)
+        isinstance(each.obs, _SUMS) and not isinstance(each, ExpectationMP)
         for each in tape.measurements
     ]
     if not any(is_whole):
