@@ -50,10 +50,8 @@ def test_a_named_device_is_its_backends(name):
         direct.couplers,
         direct.timing,
     )
-    assert [(i.name, q) for i, q in named.target.instructions if q] == [
-        (i.name, q) for i, q in direct.target.instructions if q
-    ]
-    assert list(named.target) == list(direct.target)
+    uses = [{name: set(each.target[name]) for name in each.target} for each in (named, direct)]
+    assert uses[0] == uses[1]
     assert named.target.has_angle_bounds() == direct.target.has_angle_bounds()
 
 

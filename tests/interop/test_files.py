@@ -87,7 +87,7 @@ def nested(levels):
     ("text", "cause"),
     [
         (QASM2 + "qreg q[100000000];", "too many qubits"),
-        (QASM2 + "qreg a[4000];\nqreg // more\n b [ 4000 ];", "too many qubits: 8,000"),
+        (QASM2 + "qreg a[5000];\nqreg // more\n b [ 5000 ];", "too many qubits: 10,000"),
         (QASM2 + "qreg q[2];\ncreg c[1000000000];", "too many classical bits"),
         (QASM3 + "qubit[10000*10000] q;", "too many qubits"),
         (QASM3 + "qubit q;\nbit[1000000000] c;", "too many classical bits"),

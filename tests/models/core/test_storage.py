@@ -66,7 +66,7 @@ def test_every_truncation_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("header", "arrays", "message"),
     [
-        ({"version": 4}, {}, "version 4.*upgrade rbsc"),
+        ({"version": 5}, {}, "version 5.*upgrade rbsc"),
         ({"model": "os.system"}, {}, "unknown model"),
         ({"settings": {"colour": 1}}, {}, "damaged"),
         ({"task": {"labels": [3], "width": 2}}, {}, "damaged"),

@@ -18,11 +18,12 @@ def test_any_model_is_cut_planned_and_verified(name):
     compiled = model.compile("hanoi", max_qubits=3, copies=2, effort=0.1)
     X = np.random.default_rng(0).normal(size=(20, 3, 4))
     plan = compiled.plan(X, seconds=150, noise=False)
-    found = [compiled.predict_proba(X, shots=plan.shots, seed=seed) for seed in (0, 1)]
+    # One run's error comes from a few samples, and varies by half.
+    found = [compiled.predict_proba(X, shots=plan.shots, seed=seed) for seed in range(8)]
     assert compiled.verify(X)
     assert "pieces of at most 3 qubits" in str(compiled.report())
     assert plan.error == pytest.approx(rms(np.array(found), model.predict_proba(X)), rel=0.35)
-    assert compiled.seconds == pytest.approx(2 * plan.seconds, rel=0.02)
+    assert compiled.seconds == pytest.approx(8 * plan.seconds, rel=0.02)
 
 
 def test_a_model_that_is_wider_than_its_device_is_saved_and_predicts(blobs, tmp_path):

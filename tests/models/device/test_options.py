@@ -147,7 +147,8 @@ def test_a_model_knows_every_keyword_of_compiling_and_of_running():
     assert keywords(models.Classifier.compile) == keywords(rbsc.compile)
     assert set(keywords(rbsc.compile)) == device_options.COMPILE_KEYWORDS
     assert set(keywords(Compiled.run)) == device_options.RUN_KEYWORDS
-    assert keywords(models.CompiledModel.predict).items() <= keywords(Compiled.run).items()
+    of_run = keywords(Compiled.run) | {"return_std": False}
+    assert keywords(models.CompiledModel.predict).items() <= of_run.items()
     of_fit = {*keywords(models.Classifier.fit), *device_options.FitOptions.__optional_keys__}
     assert of_fit >= device_options.COMPILE_KEYWORDS | device_options.RUN_KEYWORDS
 
