@@ -18,6 +18,7 @@ from rbsc.devices.catalog import resolve
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError, check_choice, warn
 from rbsc.files.display import ProgressOption, reporting
+from rbsc.garbage import rarely_collected
 from rbsc.hybrid.cutting.executable import CutExecutable, MaxQubits, whole_or_cut
 from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
 from rbsc.ir.parser import parse_register
@@ -124,6 +125,7 @@ def _checked(settings: dict[str, Any], device: Device) -> dict[str, Any]:
     return search | choice_of_qubits(settings, device)
 
 
+@rarely_collected()
 def compile_executable(
     program: Program,
     device: Device,

@@ -10,6 +10,7 @@ import typer
 from rbsc.cli import compiler, models, running
 from rbsc.cli.options import with_groups
 from rbsc.errors import RbscError, WrongCircuit
+from rbsc.garbage import collect_rarely_until_exit
 from rbsc.version import __version__
 
 app = typer.Typer(
@@ -60,6 +61,8 @@ def main(arguments: list[str] | None = None) -> None:
         # A legacy console cannot show every sign, which is no reason to fail.
         if isinstance(stream, TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="replace")
+    if arguments is None:
+        collect_rarely_until_exit()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_, **__: print(f"note: {text}", file=sys.stderr)

@@ -85,7 +85,7 @@ def _reading(path: PathLike, kind: str, version: int, content: Any) -> Iterator[
         raise RbscError(f"{path} is not an rbsc {kind}{other}")
     if content.get("version") not in range(1, version + 1):
         raise RbscError(
-            f"{path} is version {content.get('version')} of its format, and this rbsc reads "
+            f"{path} is version {content.get('version')!r} of its format, and this rbsc reads "
             f"up to version {version}; upgrade rbsc"
         )
     try:

@@ -8,8 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import comb
+import scipy
 
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Parities, Patterns, Squares
@@ -177,7 +176,8 @@ class Events:
         sums = np.zeros((outcomes.rows, size + 3))
         for row, bits, count in outcomes.unpacked(self.bits, size):
             passed = self.passes(bits, postselect)
-            adder = csr_array((count, (row, np.arange(len(row)))), shape=(outcomes.rows, len(row)))
+            places = row, np.arange(len(row))
+            adder = scipy.sparse.csr_array((count, places), shape=(outcomes.rows, len(row)))
             sums += adder @ np.column_stack([*shares(bits, passed), passed]).astype(float)
         shots = np.bincount(outcomes.row, outcomes.times, outcomes.rows)
         total, squares, kept = sums[:, size:].T
@@ -340,7 +340,8 @@ class ManySubsets(Events):
         """The place of each outcome's subset, in lexicographic order."""
         readout, count = self._readout, math.comb(len(self.read), self._readout.weight)
         members = bits[:, self.read].nonzero()[1].reshape(len(bits), readout.weight)
-        later = comb(len(self.read) - 1 - members, np.arange(readout.weight, 0, -1)).round()
+        left = np.arange(readout.weight, 0, -1)
+        later = scipy.special.comb(len(self.read) - 1 - members, left).round()
         ranks = count - 1 - later.sum(axis=1).astype(int)
         has_ancilla = isinstance(readout, Squares) and readout.ancilla is not None
         return ranks + count * has_ancilla * bits[:, readout.qubits[-1]].astype(int)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import rustworkx as rx
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+import scipy
 
 
 class Arcs(NamedTuple):
@@ -169,6 +168,7 @@ class Graph:
 def line_order(nodes: Collection[int], pairs: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
     """The nodes in an order in which those of each pair lie close together."""
     rows, columns = np.array(sorted(set(pairs)) or [(0, 0)]).T
-    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(max(nodes, default=0) + 1,) * 2)
-    wanted = set(nodes)
-    return tuple(node for node in reverse_cuthill_mckee(links).tolist() if node in wanted)
+    size, wanted = max(nodes, default=0) + 1, set(nodes)
+    links = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(links)
+    return tuple(node for node in order.tolist() if node in wanted)

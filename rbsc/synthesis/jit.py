@@ -18,6 +18,9 @@ from rbsc.files.cache import cache_folders
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit(**options)`, cached in the first writable cache folder, or else not at all."""
 
+    # No kernel is called from C.
+    options["no_cfunc_wrapper"] = True
+
     def decorate(function: Callable[..., Any]) -> Any:
         # Older Numba tells a stale cache only by a file's date.
         source = Path(inspect.getfile(function)).read_bytes()

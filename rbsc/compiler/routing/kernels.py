@@ -39,7 +39,7 @@ _USELESS = 2.0
 # The whole device then moves on together, which keeps the depth down.
 _LATENESS, _MOST_LATENESS = 0.2, 1.5
 
-_helper = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_helper = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 class Beam(NamedTuple):

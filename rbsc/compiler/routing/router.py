@@ -13,6 +13,7 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from rbsc.compiler.routing import kernels
 from rbsc.compiler.routing.kernels import LEFT, NEXT, NODE, PARTNER, START, SWAP, TAIL, TOKEN, Beam
@@ -169,11 +170,9 @@ class Router:
 
     def _nearest_allowed(self, wish: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """The start nearest to `wish` in which each class keeps its own nodes."""
-        # It is slow to import, and most programs have one class.
-        from scipy.optimize import linear_sum_assignment
-
         hops = self.graph.hops[wish]
-        return linear_sum_assignment(np.where(labels[:, None] == labels, hops * hops, np.inf))[1]
+        costs = np.where(labels[:, None] == labels, hops * hops, np.inf)
+        return scipy.optimize.linear_sum_assignment(costs)[1]
 
 
 def _reversed(run: Run, gates: int) -> Run:

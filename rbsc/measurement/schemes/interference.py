@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from rbsc.errors import RbscError
 from rbsc.ir.angle import Angle
@@ -104,7 +104,8 @@ class Ancilla(Scheme):
         accepted = forecast.kept * shots
         background = _BACKGROUND * lost * forecast.spread**2 + _BACKGROUND_SHOTS / (accepted + 1)
         # A trained layer gives larger values than a random one.
-        values = np.outer([forecast.spread, (2 * size) ** -0.5], ndtri(np.linspace(0.52, 0.96, 12)))
+        quantiles = scipy.special.ndtri(np.linspace(0.52, 0.96, 12))
+        values = np.outer([forecast.spread, (2 * size) ** -0.5], quantiles)
 
         def variance(share: float) -> float:
             fringes = replace(self, share=share)._fringes

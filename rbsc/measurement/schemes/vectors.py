@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from rbsc.ir.angle import Angle
 from rbsc.ir.ops import Gate
@@ -109,7 +109,7 @@ class Pairs(Scheme):
         signs = _from_last(np.where(products < 0, -1.0, 1.0))
         # A sign is wrong if an odd number of the links after it are.
         strength = np.minimum(np.abs(products), 2 * sizes[:, 1:] * sizes[:, :-1])
-        wrong = (1 - _from_last(2 * ndtr(strength / np.sqrt(variances)) - 1)) / 2
+        wrong = (1 - _from_last(2 * scipy.special.ndtr(strength / np.sqrt(variances)) - 1)) / 2
         register, share = np.s_[:, : links if self.reference else None], 1 - self.reference
         found = Estimate((signs * sizes)[register] / share**0.5, noise[register] / share)
         return found, wrong[register]

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from rbsc.errors import RbscError, unknown
 from rbsc.ir.angle import WHOLE, Angle, Term
@@ -198,7 +198,8 @@ class AngleTable:
             entries = np.array([0 if term.entry == WHOLE else term.entry for _, term in found])
             factors = np.array([[term.factor] for _, term in found])
             ones = (np.ones(len(rows)), (rows, range(len(rows))))
-            self._sums[name] = entries, factors, csr_array(ones, shape=(len(angles), len(rows)))
+            adder = scipy.sparse.csr_array(ones, shape=(len(angles), len(rows)))
+            self._sums[name] = entries, factors, adder
 
     def __call__(self, arrays: Arrays) -> np.ndarray:
         """A row for each angle, and a column for each input or one for all."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
-from scipy.linalg import schur
+import scipy
 
 from rbsc.devices.catalog import decay_rates, error_and_duration
 from rbsc.devices.device import Device
@@ -96,5 +96,5 @@ class NoiseModel:
 
 
 def _power(unitary: np.ndarray, exponent: float) -> np.ndarray:
-    diagonal, vectors = schur(unitary, output="complex")
+    diagonal, vectors = scipy.linalg.schur(unitary, output="complex")
     return (vectors * np.exp(1j * exponent * np.angle(diagonal.diagonal()))) @ vectors.conj().T

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import groupby
 
 import numpy as np
-from scipy.linalg import logm
+import scipy
 
 from rbsc.ir.gates import GATES, Gate
 from rbsc.simulation.ideal.sectors.basis import hop_pairs
@@ -70,7 +70,7 @@ def undo(
 def _generator(name: str) -> np.ndarray:
     """The G for which the gate's derivative is G times the gate."""
     turned, still = (GATES[name].matrix(np.array(angle)) for angle in (_SMALL, 0.0))
-    return np.real_if_close(logm(turned @ still.conj().T) / _SMALL).round(12)[None]
+    return np.real_if_close(scipy.linalg.logm(turned @ still.conj().T) / _SMALL).round(12)[None]
 
 
 def _undo_rotations(
