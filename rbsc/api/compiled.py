@@ -204,6 +204,7 @@ class Compiled:
         inputs: int = 1,
         noise: NoiseOption = True,
         overheads: Overheads | None = None,
+        progress: ProgressOption = None,
     ) -> Plan:
         """The shots and the bill for a standard error, or the error that some seconds buy.
 
@@ -216,6 +217,7 @@ class Compiled:
             inputs: How many inputs are to be run.
             noise: The noise to allow for, as in `run`. With any, training is allowed for too.
             overheads: What the device bills besides the circuits, as the run's `on` will have it.
+            progress: As in `run`. A callback gets it in per cent.
 
         Raises:
             RbscError: If not exactly one goal is given, if the precision takes more shots than are
@@ -229,7 +231,8 @@ class Compiled:
         """
         goal, rows = Goal(precision, seconds).checked(), whole_number("inputs", inputs, 1)
         draw = partial(random_batch, self.program)
-        return plan(self._forecaster(rows, draw, noise_of(noise), overheads), self.program, goal)
+        forecaster = self._forecaster(rows, draw, noise_of(noise), overheads)
+        return plan(forecaster, self.program, goal, progress)
 
     def run(
         self,

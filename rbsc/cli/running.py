@@ -87,13 +87,14 @@ def plan(
     *,
     billing: Billing,
     as_json: AsJson = False,
+    progress: Progress = None,
 ) -> None:
     """Work out the shots and the bill for a precision, or the error that some seconds buy."""
     from rbsc.runtime.costs import Goal
     from rbsc.simulation.ideal.execute import check_batch_fits
 
     asked = Goal(precision, seconds).checked()._asdict() | {"overheads": billing.overheads}
-    asked["noise"] = noise_from(noise, noise_model, by_default=True)
+    asked |= {"noise": noise_from(noise, noise_model, by_default=True), "progress": progress}
     if not is_model(job.source):
         if data is not None:
             raise RbscError(

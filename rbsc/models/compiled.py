@@ -15,6 +15,7 @@ from sklearn.base import is_regressor
 
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
+from rbsc.files.display import ProgressOption
 from rbsc.files.documents import write_archive
 from rbsc.hybrid import chain
 from rbsc.hybrid.measuring import DeviceRun, one_for_each, with_standard_errors
@@ -194,6 +195,7 @@ class CompiledModel:
         seconds: float | None = None,
         noise: NoiseOption = True,
         overheads: Overheads | None = None,
+        progress: ProgressOption = None,
     ) -> Plan:
         """The shots and the bill for predicting `X`, or the error that some seconds buy.
 
@@ -204,7 +206,7 @@ class CompiledModel:
             X: The samples to be predicted, shaped as in `fit`.
             precision: The RMS standard error wanted of those.
             seconds: In place of `precision`: the billed time to spend on all samples.
-            noise, overheads: As for `Compiled.plan`.
+            noise, overheads, progress: As for `Compiled.plan`.
 
         Raises:
             RbscError: The samples do not fit the model; and as `Compiled.plan` does.
@@ -222,7 +224,7 @@ class CompiledModel:
 
         goal, rows = Goal(precision, seconds).checked(), checks.samples(self.model, X)
         return plan_model(
-            self.model._predicted, self.programs, rows, goal, noise_of(noise), overheads
+            self.model._predicted, self.programs, rows, goal, noise_of(noise), overheads, progress
         )
 
     def predict_proba(

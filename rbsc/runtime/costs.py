@@ -5,13 +5,14 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
-from rbsc.files.display import table
+from rbsc.files.display import ProgressOption, reporting, table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
@@ -23,7 +24,8 @@ from rbsc.simulation.ideal.execute import execute
 from rbsc.simulation.ideal.inputs import Arrays
 from rbsc.simulation.noisy.noise import NO_NOISE
 
-_MOST_PILOTS = 3
+# How far a plan is done, in per cent, as each round of pilots begins and ends. Most need one.
+_ROUNDS_OF_PILOTS = (0, 80), (80, 95), (95, 100)
 # An answer is mostly noise if its error is this share of the values' spread.
 _MOSTLY_NOISE = 0.5
 # The size of a program's values is taken from so many random ones, unless it has more by itself.
@@ -118,7 +120,8 @@ class Plan:
             ("forecast by", "simulated runs" if self.is_simulated else "formula"),
             *(("note", note) for note in self.notes),
         ]
-        return table([f"{self.inputs:,} inputs to ±{self.precision:.3g}", ""], rows)
+        inputs = f"{self.inputs:,} input" + "s" * (self.inputs != 1)
+        return table([f"{inputs} to ±{self.precision:.3g}", ""], rows)
 
 
 def shots_text(shots: dict[str, list[int]]) -> str:
@@ -144,7 +147,7 @@ class Forecasting(Protocol):
 
     def usage(self, shots: int, is_rough: bool = False) -> Usage: ...
 
-    def pilot(self, shots: int) -> bool: ...
+    def pilot(self, shots: int, tell: Callable[[float], object]) -> bool: ...
 
 
 class Step(NamedTuple):
@@ -168,9 +171,9 @@ class Goal(NamedTuple):
         return Goal(*(v if v is None else positive_number(n, v) for n, v in self._asdict().items()))
 
 
-def plan(forecaster: Forecasting, program: Program, goal: Goal) -> Plan:
+def plan(forecaster: Forecasting, program: Program, goal: Goal, progress: ProgressOption) -> Plan:
     values = _typical_values(program, forecaster.executable)
-    return plan_chain([Step("", forecaster)], goal, forecaster.rows, values)
+    return plan_chain([Step("", forecaster)], goal, forecaster.rows, values, progress)
 
 
 def _typical_values(program: Program, executable: Executable) -> np.ndarray:
@@ -181,14 +184,19 @@ def _typical_values(program: Program, executable: Executable) -> np.ndarray:
     return forecast_of(executable, NO_NOISE).spread * np.array([-1, 1])
 
 
-def plan_chain(steps: Sequence[Step], goal: Goal, inputs: int, values: np.ndarray) -> Plan:
+def plan_chain(
+    steps: Sequence[Step], goal: Goal, inputs: int, values: np.ndarray, progress: ProgressOption
+) -> Plan:
     """`values` are like those at the chain's end, which the errors are compared with."""
     runs = [step.forecaster for step in steps]
     shots = [TYPICAL_SHOTS] * len(runs)
-    for _ in range(_MOST_PILOTS):
-        shots = _Sharing(steps, shots).meeting(goal, is_final=False)
-        if not sum(run.pilot(own) for run, own in zip(runs, shots, strict=True)):
-            break
+    with reporting(progress, "planning", 100) as show:
+        for first, last in _ROUNDS_OF_PILOTS:
+            shots = _Sharing(steps, shots).meeting(goal, is_final=False)
+            tell = partial(_between, first, last, lambda done: show(round(done)))
+            if not pilot_all(list(zip(runs, shots, strict=True)), tell):
+                break
+        show(100)
     shots = (sharing := _Sharing(steps, shots)).meeting(goal, is_final=True)
     forecasts = [run.forecast(own) for run, own in zip(runs, shots, strict=True)]
     usages = [run.usage(own) for run, own in zip(runs, shots, strict=True)]
@@ -214,6 +222,19 @@ def plan_chain(steps: Sequence[Step], goal: Goal, inputs: int, values: np.ndarra
         parameter_sets=sets,
         size=math.sqrt(np.mean(values**2)),
     )
+
+
+def pilot_all(runs: Sequence[tuple[Forecasting, int]], tell: Callable[[float], object]) -> bool:
+    """Each near its shots; whether any had to run. `tell` hears the share that is done."""
+    piloted = [
+        run.pilot(shots, partial(_between, number / len(runs), (number + 1) / len(runs), tell))
+        for number, (run, shots) in enumerate(runs)
+    ]
+    return any(piloted)
+
+
+def _between(first: float, last: float, tell: Callable[[float], object], share: float) -> None:
+    tell(first + share * (last - first))
 
 
 class _Sharing:

@@ -116,13 +116,13 @@ class Forecaster:
         asked = self._formula, shots, rows, self._corrections, self.prices._replace(copies=copies)
         return budget_for(self.executable, *asked, as_for_rows or self.rows)
 
-    def pilot(self, shots: int) -> bool:
+    def pilot(self, shots: int, tell: Callable[[float], object]) -> bool:
         """Errors do not fall just as 1/√shots, so a pilot runs near the plan's. Whether one did."""
         if self._noise is not None:
             with suppress(Unsupported, NoShotLeft):
                 near, last = self._bearable(shots), self._piloted_shots
                 if near and not last / 2 < near < 2 * last:
-                    self._piloted = self._measured(near), self._budget(near, self._pilot_rows)
+                    self._piloted = self._measured(near, tell), self._budget(near, self._pilot_rows)
                     self._piloted_shots = near
                     return True
         return False
@@ -171,7 +171,7 @@ class Forecaster:
         is_bearable = shots <= MAX_SHOTS and self._fewest_sets * self._work(shots) <= _MOST_WORK
         return shots if is_bearable else 0
 
-    def _measured(self, shots: int) -> Forecast:
+    def _measured(self, shots: int, tell: Callable[[float], object]) -> Forecast:
         program, random = self.executable.program, np.random.default_rng(0)
         enough = _ENOUGH_VALUES / (self._pilot_rows * self._values)
         sets = max(min(enough, _USUAL_WORK / self._work(shots), _MOST_SETS), self._fewest_sets)
@@ -180,6 +180,7 @@ class Forecaster:
             inputs = self._draw(self._pilot_rows, random)
             results += [self._run(inputs, shots, seed) for seed in (2 * number, 2 * number + 1)]
             exact.append(execute(program, inputs))
+            tell((number + 1) / math.ceil(sets))
         values = np.array([result.values for result in results])
         first, second = values[::2] - exact, values[1::2] - exact
         variance, stays = np.mean((first - second) ** 2) / 2, np.mean(first * second)

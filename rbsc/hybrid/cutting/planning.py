@@ -1,6 +1,7 @@
 """What a cut program would cost at any budget, and how far off it would be."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from rbsc.hybrid.cutting.sharing import allowances, fewest_shots, repeats_for
 from rbsc.ir.program import Program
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
 from rbsc.runtime.billing import Overheads, Usage
+from rbsc.runtime.costs import pilot_all
 from rbsc.runtime.pilots import Draw, Forecaster, ideal_variances
 from rbsc.runtime.tuning import forecast_of
 from rbsc.simulation.ideal.derive import valid_inputs
@@ -116,11 +118,11 @@ class CutForecaster:
         ]
         return Usage(*map(sum, zip(*usages, strict=True)))
 
-    def pilot(self, shots: int) -> bool:
+    def pilot(self, shots: int, tell: Callable[[float], object]) -> bool:
         typical: dict[Shape, int] = {}
         for pieces, own in zip(self._pieces, self._shots_of_pieces(shots), strict=True):
             typical.setdefault(pieces.round.shape, _typical(pieces.effects, own))
-        return sum(self._forecasters[shape].pilot(own) for shape, own in typical.items()) > 0
+        return pilot_all([(self._forecasters[shape], own) for shape, own in typical.items()], tell)
 
     def _shots_of_pieces(self, shots: int) -> list[np.ndarray]:
         pairs = zip(self._pieces, allowances(self._built, shots), strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 from rbsc.api.compiled import Compiled
 from rbsc.api.cut import CutProgram
 from rbsc.errors import RbscError
+from rbsc.files.display import ProgressOption
 from rbsc.hybrid.chain import Arrays, Run
 from rbsc.hybrid.cutting.planning import Trial
 from rbsc.hybrid.sensitivity import calls_in, mean_square_change
@@ -32,6 +33,7 @@ def plan_model(
     goal: Goal,
     noise: Noise | None,
     overheads: Overheads | None,
+    progress: ProgressOption,
 ) -> Plan:
     """Its pilots run the trained weights, on inputs that each layer receives."""
     programs = {name: each.program for name, each in compiled.items()}
@@ -49,7 +51,7 @@ def plan_model(
         run = compiled[name]._forecaster(batch.size, partial(_some_rows, batch), noise, overheads)
         change = partial(mean_square_change, some, programs, exact, number)
         steps.append(Step(name, run, _Sensitivity(change, *_errors_of(compiled[name], own, noise))))
-    return plan_chain(steps, goal, len(samples), values)
+    return plan_chain(steps, goal, len(samples), values, progress)
 
 
 def _errors_of(compiled: Compiled, inputs: Arrays, noise: Noise | None) -> tuple[np.ndarray, bool]:

@@ -41,6 +41,21 @@ def test_rotations_against_their_plain_twin(angles):
     np.testing.assert_allclose(column, plain[:, 0], atol=1e-14)
 
 
+@pytest.mark.parametrize("rows", [1, 2])
+@pytest.mark.parametrize("layer", ["pyramid", "butterfly", "cross"])
+@pytest.mark.parametrize("filled", [range(0, 18, 3), range(6), range(12, 18)])
+def test_a_large_state_of_free_fermions_fills_the_qubits_as_each_one_alone(filled, layer, rows):
+    """Large enough that the rows which are still zero are left out."""
+    gates = f"{layer} w 0:18 gate=fbs|read"
+    many = program(
+        "|".join(["qubits 18", *(f"x {q}" for q in filled), f"{gates} probabilities 0:18"])
+    )
+    alone = program(f"qubits 18|load x 0:18|{gates} amplitudes 0:18")
+    inputs = inputs_for(many, rows)
+    columns = execute(alone, inputs | {"x": np.eye(18)[list(filled), None]})
+    np.testing.assert_allclose(execute(many, inputs), (columns**2).sum(axis=0), atol=1e-13)
+
+
 def test_leading_axes_broadcast():
     x, w = RANDOM.normal(size=(4, 1, 3)), inputs_for(LAYER, 5)["W"]
     expected = np.einsum("kij,nj->nki", w, x[:, 0] / np.linalg.norm(x, axis=-1))

@@ -5,8 +5,10 @@ q₁ < q₂ < … then has the index C(q₁, 1) + C(q₂, 2) + ….
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -97,3 +99,21 @@ def parities(qubits: int, within: Register, counted: Sequence[int], outside: int
     sums = np.zeros((1, sector_size(len(is_counted), outside)), np.int32)
     subset_sums(np.tile(is_counted, (1, outside, 1)), sums)
     return sums[0] % 2
+
+
+def occupations(qubits: int, weight: int, probabilities: np.ndarray) -> np.ndarray:
+    """For each qubit, the sum of the rows of a sector in which it is 1.
+
+    The top qubit is 1 in a sector's last rows. Summing over it leaves sectors of one qubit fewer.
+    """
+    found, sectors = np.zeros((qubits, probabilities.shape[1])), {weight: probabilities}
+    for top in reversed(range(qubits)):
+        lower: dict[int, Any] = defaultdict(float)
+        for own, rows in sectors.items():
+            empty, filled = np.split(rows, [sector_size(top, own)])
+            found[top] += filled.sum(axis=0)
+            for rest, part in ((own, empty), (own - 1, filled)):
+                if rest and len(part):
+                    lower[rest] += part
+        sectors = lower
+    return found

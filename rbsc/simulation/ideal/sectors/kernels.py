@@ -64,6 +64,24 @@ def rotate_rows(
 
 
 @kernel(nogil=True, fastmath=True)
+def matrix_columns(
+    size: int, start: int, stop: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray
+) -> np.ndarray:
+    """`rotate_rows` on some columns of the identity, leaving out the rows that are still zero."""
+    columns, is_filled = np.zeros((size, stop - start)), np.zeros(size, np.bool_)
+    for row in range(start, stop):
+        columns[row, row - start] = is_filled[row] = True
+    for pair in range(pairs.shape[1]):
+        first, second, c, s = pairs[0, pair], pairs[1, pair], cos[pair], sin[pair]
+        if is_filled[first] or is_filled[second]:
+            is_filled[first] = is_filled[second] = True
+            for j in range(columns.shape[1]):
+                a, b = columns[first, j], columns[second, j]
+                columns[first, j], columns[second, j] = c * a - s * b, s * a + c * b
+    return columns
+
+
+@kernel(nogil=True, fastmath=True)
 def undo_rows(
     amplitudes: np.ndarray, errors: np.ndarray, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray
 ) -> np.ndarray:

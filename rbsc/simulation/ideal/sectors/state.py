@@ -1,8 +1,6 @@
 """A batch of quantum states, stored as the sectors of Hamming weight that they occupy."""
 
-import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 
 import numpy as np
@@ -10,18 +8,20 @@ import numpy as np
 from rbsc.ir.gates import GATES
 from rbsc.ir.registers import Register, patterns
 from rbsc.limits import MAX_AMPLITUDES, check_limit
-from rbsc.simulation.ideal.sectors.basis import hop_pairs, sector_size, select, with_pattern
-from rbsc.simulation.ideal.sectors.kernels import rotate_column, rotate_rows
+from rbsc.simulation.ideal.sectors.basis import (
+    occupations,
+    sector_size,
+    select,
+    with_pattern,
+)
+from rbsc.simulation.ideal.sectors.rotations import rotate_sector, rotated_at_weight_one
 
 # A sector that gates fill only through rounding is never allocated.
 _NEGLIGIBLE = 1e-14
 # Amplitudes at which a gate starts to take noticeable time.
 _LARGE = 2**18
-# Past this many columns per qubit, building a layer's matrix and multiplying is the faster way.
-_COLUMNS_FOR_MATRIX = 2
-_COLUMNS_PER_THREAD = 128
-# Bytes of state indices kept for a layer, whose gates return to the same pairs of qubits.
-_INDEX_MEMORY = 2**28
+# With more qubits for each excitation, folding them away takes longer than picking states out.
+_FEW_TO_FOLD = 16
 
 
 class TooManyRows(Exception):
@@ -109,9 +109,9 @@ class State:
         cos, sin = np.cos(angles, order="C"), np.sin(angles, order="C")
         for weight in self.sectors.keys() - {0, self.qubits}:
             if weight == 1:
-                self._rotate_one_excitation(pairs, cos, sin)
+                self.sectors[1] = rotated_at_weight_one(self.sectors[1], pairs, cos, sin)
             else:
-                self._rotate_sector(weight, pairs, cos, sin, fermionic)
+                rotate_sector(self.sectors[weight], self.qubits, weight, pairs, cos, sin, fermionic)
 
     def multiply(self, matrices: np.ndarray, register: Register) -> None:
         """Apply matrices, batch axis first, to a state of at most one excitation."""
@@ -142,6 +142,8 @@ class State:
         for weight, amplitudes in self.sectors.items():
             if weight == len(registers):
                 found += np.abs(self.amplitudes(patterns(*registers)).reshape(found.shape)) ** 2
+            elif len(registers) == 1 and weight > 1 and self.qubits <= _FEW_TO_FOLD * weight:
+                found += occupations(self.qubits, weight, np.abs(amplitudes) ** 2)[[*registers[0]]]
             elif weight > len(registers):
                 squares = np.abs(amplitudes) ** 2
                 flat = found.reshape(-1, self.columns)
@@ -157,31 +159,6 @@ class State:
         for weight in self.sectors.keys() & moved.sectors.keys():
             mean += (self.sectors[weight].conj() * moved.sectors[weight]).real.sum(axis=0)
         return mean
-
-    def _rotate_one_excitation(self, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> None:
-        states = np.ascontiguousarray(pairs.T, np.int32)
-        shared, long = cos.shape[1] == 1, len(pairs) > self.qubits**2 // 32
-        if shared and long and self.columns > _COLUMNS_FOR_MATRIX * self.qubits:
-            self.sectors[1] = (self.sectors[1].T @ _matrix_of(self.qubits, states, cos, sin).T).T
-        else:
-            self.sectors[1] = np.ascontiguousarray(self.sectors[1])
-            rotate_rows(self.sectors[1], states, cos, sin)
-
-    def _rotate_sector(
-        self, weight: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray, fermionic: bool
-    ) -> None:
-        amplitudes = self.sectors[weight]
-        known: dict[tuple[int, int], np.ndarray] = {}
-        for gate, (a, b) in enumerate(pairs.tolist()):
-            states = known.get((a, b))
-            if states is None:
-                states = hop_pairs(self.qubits, weight, a, b, fermionic)
-                if len(known) * states.nbytes < _INDEX_MEMORY:
-                    known[a, b] = states
-            if self.columns == 1:
-                rotate_column(amplitudes[:, 0], states, cos[gate, 0], sin[gate, 0])
-            else:
-                rotate_rows(amplitudes, states, cos[gate : gate + 1], sin[gate : gate + 1])
 
     def _is_every_qubit(self, ones: np.ndarray) -> bool:
         return np.array_equal(ones, np.arange(self.qubits)[:, None])
@@ -202,12 +179,3 @@ class State:
         check_limit("amplitudes in the state", rows, MAX_AMPLITUDES)
         if rows * self.columns > MAX_AMPLITUDES:
             raise TooManyRows(MAX_AMPLITUDES // rows)
-
-
-def _matrix_of(size: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
-    """The matrix of a run of rotations. Its columns are independent, so the cores share them."""
-    threads = max(1, min(os.cpu_count() or 1, size // _COLUMNS_PER_THREAD))
-    blocks = [block.copy() for block in np.array_split(np.eye(size), threads, axis=1)]
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda block: rotate_rows(block, pairs, cos, sin), blocks))
-    return np.hstack(blocks)
