@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
+from qiskit.synthesis import synth_qft_full
 from qiskit.transpiler import CouplingMap
 
 import rbsc
@@ -141,3 +142,16 @@ def test_encodings_and_general_gates_are_drawn():
     text = "qubits 2\nencode x 0:2 method=amplitude\ncrz t 1 0\nread expectation z 0"
     top, _, bottom = circuit_text(rbsc.parse(text)).splitlines()[:3]
     assert (top.count("RY"), top.count("RZ"), bottom.count("■")) == (2, 1, 2)
+
+
+@pytest.mark.parametrize("device", ["cairo", "hanoi", "kingston"])
+@pytest.mark.parametrize("reverses", [True, False])
+def test_a_fourier_transform_costs_no_more_than_its_network_of_swaps_on_a_line(device, reverses):
+    """There each of the 45 phases takes three gates with its swap. Reversing takes none."""
+    circuit = QuantumCircuit(10)
+    for qubit in range(10):
+        circuit.ry(0.3 + qubit / 5, qubit)
+    circuit.compose(synth_qft_full(10, do_swaps=reverses), inplace=True)
+    compiled = rbsc.compile(rbsc.from_qiskit(circuit), device)
+    assert compiled.verify().ok
+    assert compiled.report().to_dict()["two_qubit_gates"] <= 3 * 45

@@ -20,17 +20,37 @@ def regroup(program: Program, context: Context) -> Program:
     can_commute = any(kind.qubits == 2 and kind.axes != "??" for kind in kinds)
     if not (can_commute or "swap" in program.gate_names):
         return program
-    if context.placement % _AS_WRITTEN == _AS_WRITTEN - 1:
+    is_as_written = context.placement % _AS_WRITTEN == _AS_WRITTEN - 1
+    kept = _routing_swaps(program.ops) if is_as_written else set()
+    if is_as_written and len(kept) == sum(map(_is_swap, program.ops)):
         return program
     where = {qubit: qubit for qubit in program.active}
     ops: list[Op] = []
-    for op in program.ops:
-        if isinstance(op, Gate) and op.name == "swap":
+    for number, op in enumerate(program.ops):
+        if _is_swap(op) and number not in kept:
             a, b = op.qubits
             where[a], where[b] = where[b], where[a]
         else:
             ops.append(op.on(where))
-    return program.with_ops(rewritten(ops, _latest_first) if can_commute else ops).read_on(where)
+    if can_commute and not is_as_written:
+        ops = rewritten(ops, _latest_first)
+    return program.with_ops(ops).read_on(where)
+
+
+def _is_swap(op: Op) -> bool:
+    return isinstance(op, Gate) and op.name == "swap"
+
+
+def _routing_swaps(ops: Sequence[Op]) -> set[int]:
+    """The numbers of the swaps that may bring qubits together. Others only order the outputs."""
+    meeting: set[int] = set()
+    found = set()
+    for number, op in reversed(list(enumerate(ops))):
+        if _is_swap(op) and not meeting.isdisjoint(op.qubits):
+            found.add(number)
+        if number in found or (len(op.qubits) > 1 and not _is_swap(op)):
+            meeting.update(op.qubits)
+    return found
 
 
 def _latest_first(gates: Sequence[Gate]) -> Iterator[Gate]:

@@ -1,5 +1,6 @@
 """Choose the device's qubits, and give each of the program's one of them."""
 
+import math
 from collections.abc import Callable, Collection
 from functools import lru_cache
 from itertools import chain
@@ -16,7 +17,9 @@ from rbsc.synthesis.graph import Graph
 from rbsc.synthesis.regions import Region, clusters, filled_up, linked, long_paths
 
 # Where this share of the gates join qubits that are numbered next to each other, a path suits them.
+# So it does where this share of all pairs have a gate.
 _MOSTLY_NEIGHBOURS = 0.8
+_MOSTLY_ALL_PAIRS = 0.8
 # Random ways to cut a register out of a region, of which the least scattered is taken.
 _CUTS = 4
 _WIDEST_BEAM = 128
@@ -46,6 +49,10 @@ def _kinds(program: Program) -> list[Callable[[Program, Context, int], dict[int,
         for op in program.ops
     )
     on_path = [_along_path] if is_dense or gaps.count(1) > _MOSTLY_NEIGHBOURS * len(gaps) else []
+    # If all qubits meet, each can pass the others on a path. Third is where `regroup` keeps order.
+    pairs = {frozenset(gate.qubits) for gate in program.gates if len(gate.qubits) == 2}
+    if not on_path and len(pairs) > _MOSTLY_ALL_PAIRS * math.comb(len(position), 2):
+        return [_in_cluster, _in_cluster, _along_path]
     has_matrix = any(isinstance(op, Load) and len(op.registers) == 2 for op in program.ops)
     return [*on_path, _in_cluster, _around_link if has_matrix else _in_cluster]
 
