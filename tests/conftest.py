@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rbsc.garbage import collect_rarely_until_exit
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -17,6 +19,7 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
+    collect_rarely_until_exit()
     # The workers inherit these. Each has a core, and further threads would only take turns on it.
     if config.getoption("numprocesses", None):
         for library in ("OMP", "OPENBLAS", "RAYON"):

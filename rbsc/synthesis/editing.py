@@ -1,12 +1,11 @@
 """Editing a program: naming the arrays that new gates need, and writing the gates of each."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
-
-import numpy as np
 
 from rbsc.ir import recipes
 from rbsc.ir.angle import Angle
@@ -15,7 +14,6 @@ from rbsc.ir.program import Program
 from rbsc.ir.recipes import Edges, Let, Recipe
 from rbsc.ir.registers import Register, relabel
 from rbsc.ir.weights import HammingWeights
-from rbsc.synthesis.loading import tree_angles
 from rbsc.synthesis.meshes import Mesh
 from rbsc.synthesis.trees import Frontier
 
@@ -105,8 +103,13 @@ class Editor:
 
 def spread_evenly(register: Register, tree: Edges) -> list[Gate]:
     """Gates that turn an excitation on the tree's root into the uniform vector."""
-    angles = tree_angles(np.ones((1, len(register))), (_by_position(register, tree),)).tolist()
-    return [Gate("rbs", edge, Angle(angle)) for edge, angle in zip(tree, angles, strict=False)]
+    # From the leaves inward, each node holds the entries of those beyond it. A relay has none.
+    held, gates = Counter(register), []
+    for parent, child in reversed(tree):
+        angle = math.atan2(math.sqrt(held[child]), math.sqrt(held[parent]))
+        gates.append(Gate("rbs", (parent, child), Angle(angle)))
+        held[parent] += held[child]
+    return gates[::-1]
 
 
 def root_of(register: Register, tree: Edges) -> int:

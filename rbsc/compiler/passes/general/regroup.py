@@ -33,7 +33,7 @@ def regroup(program: Program, context: Context) -> Program:
         else:
             ops.append(op.on(where))
     if can_commute and not is_as_written:
-        ops = rewritten(ops, _latest_first)
+        ops = list(rewritten(ops, _latest_first))
     return program.with_ops(ops).read_on(where)
 
 
