@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -16,6 +17,34 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+# `pytest -m quick`: something of every layer, in under a minute.
+QUICK = """
+    ir synthesis files data pictures test_interface.py test_garbage.py api/test_verify.py
+    compiler/test_passes.py compiler/test_identities.py compiler/test_routing.py
+    compiler/test_regressions.py compiler/test_timing.py compiler/test_one_pipeline.py
+    simulation/ideal/test_executor.py measurement/test_corrections.py measurement/test_schemes.py
+    runtime/test_calibrations.py hybrid/cutting/test_compiling.py interop/test_files.py
+    interop/test_exports.py models/test_own_model.py models/core/test_storage.py
+""".split()  # noqa: SIM905
+
+
+def is_quick(path):
+    return any(path.is_relative_to(Path(__file__).parent / name) for name in QUICK)
+
+
+def pytest_ignore_collect(collection_path, config):
+    # Importing the other files would take a quarter of that minute.
+    is_tests = collection_path.match("test_*.py")
+    return (
+        config.option.markexpr == "quick" and is_tests and not is_quick(collection_path)
+    ) or None
+
+
+def pytest_itemcollected(item):
+    if is_quick(item.path):
+        item.add_marker("quick")
 
 
 def pytest_configure(config):

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
+from functools import cache
 from typing import Any, get_args, get_origin, get_type_hints
 
 from rbsc.errors import RbscError, check_choice
@@ -301,6 +302,9 @@ def _readout(line: Line) -> Readout:
     return Probabilities(registers)
 
 
+_hints_of: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+
+
 def _recipe(line: Line) -> Recipe:
     kind = RECIPES[line.keyword("recipe", RECIPES)]
     if issubclass(kind, Matrix):
@@ -316,7 +320,7 @@ def _recipe(line: Line) -> Recipe:
         if any(angle.terms for angle in angles):
             raise RbscError("a vector takes numbers, and no inputs")
         return Vector(tuple(angle.constant for angle in angles))
-    hints = get_type_hints(kind)
+    hints = _hints_of(kind)
     values: dict[str, Any] = {}
     for key in (field.name for field in fields(kind)):
         text = line.required(key)

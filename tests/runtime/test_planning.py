@@ -95,3 +95,12 @@ def test_the_report_and_the_plan_tell_one_story(text):
     assert 0.4 < plan.shots / quick.shots < 2.5
     assert quick.causes["shots"] == pytest.approx((plan.precision / plan.error) ** 2, abs=0.35)
     assert quick.error > simulated(built, 4, 8, shots=quick.shots)[0]
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_qubits": 3}])
+def test_a_plan_shows_its_progress_which_changes_nothing(settings):
+    built, seen = compiled(layer(4, 4, "amplitudes"), "lima", effort=0.1, **settings), []
+    plan = built.plan(0.05, progress=lambda done, total: seen.append(done / total))
+    assert (seen, seen[-1]) == (sorted(seen), 1)
+    assert len(set(seen)) > 4
+    assert plan == built.plan(0.05)
