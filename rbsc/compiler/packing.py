@@ -128,10 +128,12 @@ def _packings(
 def _candidates(mappings: list[list[Stage]], context: Context) -> list[_Candidate]:
     """Each mapped circuit on each region of its shape, in the way that suits it best."""
     graph, found = context.costs.graph, list[_Candidate]()
-    places: dict[str, np.ndarray] = {}
+    places: dict[tuple[int, str], np.ndarray] = {}
     for stages in mappings:
         usage = Usage(mapped := stages[-1].program, context)
-        if (key := str(sorted(usage.shape.renamed(usage.shape.index).edges))) not in places:
+        # A qubit without a two-qubit gate is in no edge, but needs a place too.
+        key = len(usage.shape), str(sorted(usage.shape.renamed(usage.shape.index).edges))
+        if key not in places:
             places[key] = _places(usage.shape, graph, math.ceil(_PLACES * context.effort))
         rows = np.vstack([[graph.index[qubit] for qubit in mapped.active], places[key]])
         costs = usage.costs(rows)

@@ -210,3 +210,11 @@ def test_the_report_draws_each_copy_on_the_chip():
     assert json.loads(json.dumps(report.to_dict()))["copies"] == len(report.copies)
     (axes, _) = rbsc.pictures.placement(built).axes
     assert len(np.unique(axes.collections[-1].get_facecolors(), axis=0)) > 10
+
+
+def test_shapes_with_equal_couplers_and_other_numbers_of_lone_qubits_have_their_own_places():
+    text = "qubits 4|x 3|cross w 2,0,3,1 gate=fbs|read expectation x,z 1"
+    settings = {"objective": "gates", "effort": 0.08, "seed": 84, "avoid": [0]}
+    built = rbsc.compile(program(text), "kolkata", copies=2, **settings)
+    assert len(regions(built)) == 2
+    assert built.verify().ok
