@@ -8,20 +8,13 @@ import numpy as np
 from rbsc.ir.gates import GATES
 from rbsc.ir.registers import Register, patterns
 from rbsc.limits import MAX_AMPLITUDES, check_limit
-from rbsc.simulation.ideal.sectors.basis import (
-    occupations,
-    sector_size,
-    select,
-    with_pattern,
-)
+from rbsc.simulation.ideal.sectors.basis import occupations, sector_size, select, with_pattern
 from rbsc.simulation.ideal.sectors.rotations import rotate_sector, rotated_at_weight_one
 
 # A sector that gates fill only through rounding is never allocated.
 _NEGLIGIBLE = 1e-14
 # Amplitudes at which a gate starts to take noticeable time.
 _LARGE = 2**18
-# With more qubits for each excitation, folding them away takes longer than picking states out.
-_FEW_TO_FOLD = 16
 
 
 class TooManyRows(Exception):
@@ -142,7 +135,8 @@ class State:
         for weight, amplitudes in self.sectors.items():
             if weight == len(registers):
                 found += np.abs(self.amplitudes(patterns(*registers)).reshape(found.shape)) ** 2
-            elif len(registers) == 1 and weight > 1 and self.qubits <= _FEW_TO_FOLD * weight:
+            elif len(registers) == 1 and weight > 1 and 2 * len(registers[0]) > self.qubits:
+                # All qubits at once cost about as much as half of them, one by one.
                 found += occupations(self.qubits, weight, np.abs(amplitudes) ** 2)[[*registers[0]]]
             elif weight > len(registers):
                 squares = np.abs(amplitudes) ** 2
