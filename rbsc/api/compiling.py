@@ -17,7 +17,7 @@ from rbsc.compiler.verification import verify_stages
 from rbsc.devices.catalog import resolve
 from rbsc.devices.device import Device
 from rbsc.errors import RbscError, check_choice, warn
-from rbsc.files.display import ProgressOption, reporting
+from rbsc.files.display import ProgressOption, part_of, reporting
 from rbsc.garbage import rarely_collected
 from rbsc.hybrid.cutting.executable import CutExecutable, MaxQubits, whole_or_cut
 from rbsc.ir.ops import cost_in_gates, gates_on_subsets, keeps_weight
@@ -110,8 +110,7 @@ class _Compiler(NamedTuple):
         if span is None:
             settings = self.settings | {"copies": 1, "effort": min(self.settings["effort"], 0.1)}
             return compile_executable(program, self.device, settings)
-        (start, end), show = span, self.progress
-        own = show and (lambda share: show(start + share * (end - start)))
+        own = self.progress and part_of(self.progress, *span)
         return compile_executable(program, self.device, self.settings, progress=own)
 
 

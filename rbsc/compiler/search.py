@@ -11,7 +11,7 @@ from rbsc.compiler.passes.context import Context, Occupancy
 from rbsc.compiler.passes.faults import expected_faults, filling_of
 from rbsc.compiler.passes.stretches import cost
 from rbsc.compiler.pipeline import MERGED, TOMOGRAPHY, Pass, Pipeline, Stage, extended
-from rbsc.ir.ops import Gate, Orthogonal, cost_in_gates
+from rbsc.ir.ops import Orthogonal, cost_in_gates, is_swap
 from rbsc.ir.program import Program
 from rbsc.ir.schedule import Schedule, Step
 from rbsc.ir.weights import HammingWeights
@@ -219,7 +219,7 @@ def _least_gates(program: Program) -> int:
             used = {qubit for statement in later for qubit in statement.qubits}
             filled = sum(not weights.is_zero(qubit) for qubit in op.qubits)
             count += mesh_size(len(op.qubits), min(filled, len(used.intersection(op.qubits))))
-        elif not (isinstance(op, Gate) and op.name == "swap"):
+        elif not is_swap(op):
             count += cost_in_gates(op) * (len(op.qubits) > 1)
         weights.apply(op)
     return count

@@ -64,3 +64,10 @@ def reporting(option: ProgressOption, label: str, total: int) -> Iterator[Callab
             yield lambda done, note="": bar.update(task, completed=done, description=note or label)
     else:
         yield log
+
+
+def part_of(
+    tell: Callable[[float], object], first: float, last: float
+) -> Callable[[float], object]:
+    """For a subtask, whose share from 0 to 1 is to `tell` the span from `first` to `last`."""
+    return lambda share: tell(first + share * (last - first))

@@ -314,6 +314,10 @@ def turns_of(op: Encode) -> list[Gate]:
     return [Gate(name, (q,), Angle.of(op.name, j) * factor) for j, q in enumerate(op.qubits)]
 
 
+def is_swap(op: Op) -> bool:
+    return isinstance(op, Gate) and op.name == "swap"
+
+
 def is_rotation(op: Op) -> bool:
     """Whether `op` acts on a single excitation as a real orthogonal matrix."""
     if isinstance(op, Gate):

@@ -5,14 +5,13 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
-from rbsc.files.display import ProgressOption, reporting, table
+from rbsc.files.display import ProgressOption, part_of, reporting, table
 from rbsc.ir.program import Program
 from rbsc.limits import MAX_SHOTS, positive_number
 from rbsc.measurement.forecast import TYPICAL_SHOTS, Forecast
@@ -193,7 +192,7 @@ def plan_chain(
     with reporting(progress, "planning", 100) as show:
         for first, last in _ROUNDS_OF_PILOTS:
             shots = _Sharing(steps, shots).meeting(goal, is_final=False)
-            tell = partial(_between, first, last, lambda done: show(round(done)))
+            tell = part_of(lambda done: show(round(done)), first, last)
             if not pilot_all(list(zip(runs, shots, strict=True)), tell):
                 break
         show(100)
@@ -227,14 +226,10 @@ def plan_chain(
 def pilot_all(runs: Sequence[tuple[Forecasting, int]], tell: Callable[[float], object]) -> bool:
     """Each near its shots; whether any had to run. `tell` hears the share that is done."""
     piloted = [
-        run.pilot(shots, partial(_between, number / len(runs), (number + 1) / len(runs), tell))
+        run.pilot(shots, part_of(tell, number / len(runs), (number + 1) / len(runs)))
         for number, (run, shots) in enumerate(runs)
     ]
     return any(piloted)
-
-
-def _between(first: float, last: float, tell: Callable[[float], object], share: float) -> None:
-    tell(first + share * (last - first))
 
 
 class _Sharing:

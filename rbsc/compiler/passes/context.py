@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from rbsc.devices.device import Device
+from rbsc.files.display import part_of
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Interference
 from rbsc.ir.schedule import Clock
@@ -167,6 +168,6 @@ class Context:
 
     def within(self, first: float, last: float) -> Context:
         """The context of a subtask, whose progress runs from the share `first` to `last`."""
-        if (show := self.progress) is None:
+        if self.progress is None:
             return self
-        return replace(self, progress=lambda done: show(first + done * (last - first)))
+        return replace(self, progress=part_of(self.progress, first, last))

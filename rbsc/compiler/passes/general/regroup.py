@@ -6,7 +6,7 @@ from itertools import groupby
 
 from rbsc.compiler.passes.context import Context
 from rbsc.ir.gates import GATES
-from rbsc.ir.ops import Gate, Op
+from rbsc.ir.ops import Gate, Op, is_swap
 from rbsc.ir.program import Program
 from rbsc.synthesis.editing import rewritten
 
@@ -22,12 +22,12 @@ def regroup(program: Program, context: Context) -> Program:
         return program
     is_as_written = context.placement % _AS_WRITTEN == _AS_WRITTEN - 1
     kept = _routing_swaps(program.ops) if is_as_written else set()
-    if is_as_written and len(kept) == sum(map(_is_swap, program.ops)):
+    if is_as_written and len(kept) == sum(map(is_swap, program.ops)):
         return program
     where = {qubit: qubit for qubit in program.active}
     ops: list[Op] = []
     for number, op in enumerate(program.ops):
-        if _is_swap(op) and number not in kept:
+        if is_swap(op) and number not in kept:
             a, b = op.qubits
             where[a], where[b] = where[b], where[a]
         else:
@@ -37,18 +37,14 @@ def regroup(program: Program, context: Context) -> Program:
     return program.with_ops(ops).read_on(where)
 
 
-def _is_swap(op: Op) -> bool:
-    return isinstance(op, Gate) and op.name == "swap"
-
-
 def _routing_swaps(ops: Sequence[Op]) -> set[int]:
     """The numbers of the swaps that may bring qubits together. Others only order the outputs."""
     meeting: set[int] = set()
     found = set()
     for number, op in reversed(list(enumerate(ops))):
-        if _is_swap(op) and not meeting.isdisjoint(op.qubits):
+        if is_swap(op) and not meeting.isdisjoint(op.qubits):
             found.add(number)
-        if number in found or (len(op.qubits) > 1 and not _is_swap(op)):
+        if number in found or (len(op.qubits) > 1 and not is_swap(op)):
             meeting.update(op.qubits)
     return found
 

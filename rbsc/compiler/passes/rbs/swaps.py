@@ -6,7 +6,7 @@ from rbsc.compiler.passes.context import Context
 from rbsc.compiler.passes.general.join_swaps import can_join_a_swap
 from rbsc.compiler.passes.stretches import stretches
 from rbsc.ir.angle import Angle
-from rbsc.ir.ops import Gate, Op
+from rbsc.ir.ops import Gate, Op, is_swap
 from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights
 
@@ -23,8 +23,7 @@ def swaps(program: Program, context: Context) -> Program:
     weights = HammingWeights()
     ops: list[Op] = []
     for op in program.ops:
-        is_swap = isinstance(op, Gate) and op.name == "swap" and id(op) not in left
-        if is_swap and (most := weights.most(op.qubits)) <= 1:
+        if is_swap(op) and id(op) not in left and (most := weights.most(op.qubits)) <= 1:
             ops += fermionic_swap(*op.qubits) if most else []
         else:
             ops.append(op)
