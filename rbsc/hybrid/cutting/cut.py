@@ -40,7 +40,7 @@ class Pieces(NamedTuple):
     round: Round
     vectors: np.ndarray  # of norm 1
     matrices: np.ndarray  # of norm 1 at most. Inputs that share them have one row
-    scales: np.ndarray  # what the two were divided by; 0 for a piece that need not run
+    scales: np.ndarray  # what the two were divided by, of either sign; 0 if a piece need not run
     # The summed variance of the final amplitudes, if each value of this piece alone had variance 1.
     effects: np.ndarray
 
@@ -148,7 +148,10 @@ class Cut:
             scales = np.linalg.norm(vectors, axis=-1) * norms
             scales[scales < _NOTHING] = 0
             scaled = own / np.maximum(norms, _NOTHING)[..., None, None]
-            pieces = Pieces(round, unit(vectors), scaled, scales, scales**2 * reach)
+            # Noise shifts all pieces alike. With random signs, the shifts do not pile up in a sum.
+            signs = np.random.default_rng(number).choice((-1, 1), scales.shape)
+            vectors = signs[..., None] * unit(vectors)
+            pieces = Pieces(round, vectors, scaled, signs * scales, scales**2 * reach)
             done.append((round, own, found := measure(number, pieces)))
             _move(values, round, found.scales[..., None] * found.values)
         return Trace(values, done)

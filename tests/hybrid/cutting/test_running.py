@@ -49,6 +49,20 @@ def test_an_overlap_near_1_has_the_small_error_of_vectors_of_norm_1():
     assert_honest((found.values - rbsc.execute(built.program, inputs)) / found.stderr)
 
 
+def test_a_shift_that_all_pieces_share_adds_up_as_independent_errors_would():
+    overlap, shift = program("qubits 400|load x 0:400|read overlap y 0:400"), 0.01
+    cut, inputs = cut_of(overlap, 4), {"x": np.ones((200, 400)), "y": np.ones(400)}
+
+    def shifted(number, pieces):
+        found = exactly(number, pieces)
+        return found._replace(values=found.values + shift)
+
+    values = cut.values(cut.amplitudes(checked(overlap.inputs, inputs), shifted)).values
+    # Each of the 100 pieces is a hundredth of the overlap. Without signs, the error is the shift.
+    assert [each.pieces for each in cut.rounds] == [100]
+    assert rms(values, 1) == pytest.approx(shift / np.sqrt(100), rel=0.2)
+
+
 def test_cutting_saves_a_layer_that_noise_would_drown():
     text = signed("pyramid", 14)
     whole, cut = compiled(text), compiled(text, max_qubits=5)
