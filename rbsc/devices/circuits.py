@@ -50,10 +50,13 @@ def in_basis(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
         return circuit
     try:
         layout = list(range(circuit.num_qubits))
-        return transpile(circuit, target=target, initial_layout=layout, optimization_level=0)
+        found = transpile(circuit, target=target, initial_layout=layout, optimization_level=0)
     except TranspilerError as error:
         gates = ", ".join(sorted(target.operation_names))
         raise RbscError(f"the target's gates ({gates}) cannot express the circuit") from error
+    # It would be a sum over all parameters, which no shot shows and Qiskit takes minutes to copy.
+    found.global_phase = 0
+    return found
 
 
 def without_delays(circuit: QuantumCircuit) -> QuantumCircuit:

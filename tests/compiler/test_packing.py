@@ -218,3 +218,12 @@ def test_shapes_with_equal_couplers_and_other_numbers_of_lone_qubits_have_their_
     built = rbsc.compile(program(text), "kolkata", copies=2, **settings)
     assert len(regions(built)) == 2
     assert built.verify().ok
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_device_without_rz_gets_no_global_phase_which_would_take_minutes_to_pack(copies):
+    built = compiled(LAYER, "rochester", copies=copies)
+    (circuit,) = built.circuits
+    assert "u1" in circuit.count_ops()
+    assert circuit.global_phase == 0
+    assert built.verify()
