@@ -92,12 +92,12 @@ def test_a_run_killed_at_any_request_resumes_and_pays_for_each_job_once(way, whe
 def test_a_paid_run_without_a_folder_keeps_its_rounds_and_says_where(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     built, cloud = compiled(BUTTERFLY, "manila", max_qubits=5), Cloud("manila")
-    cloud.scripts = {1: [FAILED]}
+    cloud.scripts, options = {1: [FAILED]}, {"shots": 20_000, "seed": 0}
     with pytest.raises(RbscError) as caught:
-        built.run(INPUTS, **WAYS["sampler"](cloud.backend()))
+        built.run(INPUTS, **options, **WAYS["sampler"](cloud.backend()))
     (folder,) = tmp_path.iterdir()
     assert f"{folder}'" in str(caught.value) or f"{folder})" in str(caught.value), caught.value
-    found = built.run(INPUTS, folder=folder, **WAYS["sampler"](cloud.backend()))
+    found = built.run(INPUTS, folder=folder, **options, **WAYS["sampler"](cloud.backend()))
     assert relative_error(found.values, rbsc.execute(built.program, INPUTS)) < 0.1
     assert len(cloud.jobs) == 3
 
