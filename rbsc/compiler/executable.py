@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -15,6 +16,7 @@ from rbsc.compiler.emit import REGISTER, emit, parameters_of, side_by_side
 from rbsc.compiler.pipeline import FINISHING, MERGED, TOMOGRAPHY, Stage
 from rbsc.devices.circuits import in_basis, split, with_bits_moved
 from rbsc.devices.device import Device
+from rbsc.devices.metrics import schedule
 from rbsc.errors import RbscError
 from rbsc.ir.program import Program
 from rbsc.ir.readouts import Parities
@@ -97,7 +99,9 @@ class CompiledCircuit:
         # A packed circuit has the copy's number before each name.
         order = _places(rows, [each.name.rpartition("_")[2] for each in circuit.parameters])
         angles = np.empty((batch.size, len(order)))
-        known = self._shared(batch)
+        # What follows from the inputs that all rows share, such as a layer's angles.
+        shared = {name: array for name, array in batch.arrays.items() if len(array) == 1}
+        known = self.following(shared, batch.arrays)
         given = known.keys() | batch.arrays.keys()
         lets = [let for let in self.program.lets if let.name not in given]
         sizes = [np.prod(let.recipe.shape) for let in lets if isinstance(let.recipe, Givens)]
@@ -105,13 +109,10 @@ class CompiledCircuit:
             angles[where] = table(derive(lets, inputs | known))[order].T
         return angles
 
-    def _shared(self, batch: Batch) -> Arrays:
-        """What follows from the inputs that all rows share, such as a layer's angles."""
-        known = {name: array for name, array in batch.arrays.items() if len(array) == 1}
+    def following(self, known: Arrays, given: Container[str]) -> Arrays:
+        """These arrays, and the `let`s that follow from them alone, but for those `given`."""
         for let in self.program.lets:
-            if let.name not in batch.arrays and all(
-                name in known for name, _ in let.recipe.needs()
-            ):
+            if let.name not in given and all(name in known for name, _ in let.recipe.needs()):
                 known = derive([let], known)
         return known
 
@@ -156,6 +157,27 @@ class Executable:
             parts.append(split(circuit, regions, self.bits(number)))
         pairs = zip(self.packed, *parts, strict=True)
         return [replace(copy, circuits=own) for copy, *own in pairs]
+
+    @property
+    def has_other_gates(self) -> bool:
+        """Whether the user has changed what the circuits do."""
+        return [each.data for each in self.circuits] != [each.data for each in self.emitted]
+
+    @property
+    def duration(self) -> float:
+        """Of the longest circuit, in seconds."""
+        if self.has_other_gates:
+            # An edit may have added a delay whose length only the device will know.
+            with suppress(RbscError):
+                return self._longest(self.circuits)
+        return self._emitted_duration
+
+    @cached_property
+    def _emitted_duration(self) -> float:
+        return self._longest(self.emitted)
+
+    def _longest(self, circuits: Sequence[QuantumCircuit]) -> float:
+        return max(schedule(circuit, self.device.target).duration for circuit in circuits)
 
     def on(self, device: Device) -> Executable:
         """The same circuits, under another calibration."""

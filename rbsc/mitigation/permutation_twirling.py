@@ -79,7 +79,7 @@ def unpermuted(tally: Tally, scheme: Scheme, numbers: np.ndarray) -> Tally:
     return tally._replace(counts=found.reshape(rows, -1))
 
 
-def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
+def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Arrays:
     """Inputs and derived arrays, for which the circuit gives the values in permuted order."""
     arrays = derive(layer.program.lets, inputs)
     vector = arrays[layer.vector]
@@ -94,8 +94,7 @@ def permuted(layer: DenseLayer, inputs: Arrays, number: int) -> Batch:
         arrays[layer.vector] = before.within([*range(count)], vector.shape[-1]).of(vector, 1)
         matrix = before.within(layer.inputs, size).of(arrays[layer.matrix], 2)
         arrays[layer.matrix] = after.within(layer.outputs, size).of(matrix, 1)
-    rows = max(map(len, arrays.values()))
-    return Batch((rows,), arrays, {name: (len(array),) for name, array in arrays.items()})
+    return arrays
 
 
 def permuted_angles(
@@ -104,10 +103,17 @@ def permuted_angles(
     """For each of `rows` of the batch, under its permutation in `numbers`."""
     if (layer := executable.dense_layer) is None:
         return executable.angles(0, batch)[rows]
-    inputs = batch.rows(0, batch.size)
-    angles = np.empty((len(rows), executable.circuits[0].num_parameters))
-    for number in np.unique(numbers).tolist():
+    inputs, (distinct, which) = batch.rows(0, batch.size), np.unique(numbers, return_inverse=True)
+    parts = []
+    for number in distinct.tolist():
         own = rows[numbers == number]
         chosen = {name: each if len(each) == 1 else each[own] for name, each in inputs.items()}
-        angles[numbers == number] = executable.angles(0, permuted(layer, chosen, number))
-    return angles
+        parts.append(permuted(layer, chosen, number))
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    # A layer's angles are found for all permutations together, and once for each.
+    shared = {name: array for name, array in arrays.items() if len(array) == len(parts)}
+    shared = executable.compiled[0].following(shared, arrays)
+    places = which.argsort(kind="stable").argsort()
+    arrays = {name: array[places] for name, array in arrays.items() if name not in shared}
+    arrays |= {name: array if len(array) == 1 else array[which] for name, array in shared.items()}
+    return executable.angles(0, Batch.of(arrays, len(rows)))

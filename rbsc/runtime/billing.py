@@ -9,7 +9,6 @@ from typing import NamedTuple
 from rbsc.compiler.executable import Executable
 from rbsc.devices.catalog import rep_delay_of
 from rbsc.devices.device import Device
-from rbsc.devices.metrics import schedule
 from rbsc.errors import RbscError
 from rbsc.runtime.jobs import Job
 
@@ -103,12 +102,7 @@ def prices_of(
         raise RbscError(
             f"{device.name} takes a rep_delay from {least:g} to {most:g} seconds, not {delay:g}"
         )
-    circuits, target = executable.circuits, executable.device.target
-    try:
-        longest = max(schedule(circuit, target).duration for circuit in circuits)
-    except RbscError:
-        # An edit may have added a delay whose length only the device will know.
-        longest = max(schedule(circuit, target).duration for circuit in executable.emitted)
-    shot = longest + overheads.reset + (rep_delay_of(device) if delay is None else delay)
-    is_constant = not any(circuit.num_parameters for circuit in circuits)
+    wait = rep_delay_of(device) if delay is None else delay
+    shot = executable.duration + overheads.reset + wait
+    is_constant = not any(circuit.num_parameters for circuit in executable.circuits)
     return Prices(overheads.job, overheads.parameter_set, shot, len(executable.copies), is_constant)

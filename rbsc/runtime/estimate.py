@@ -10,7 +10,6 @@ import numpy as np
 from rbsc.compiler.executable import Executable
 from rbsc.errors import RbscError
 from rbsc.files.disk import PathLike
-from rbsc.ir.program import Program
 from rbsc.limits import MAX_VALUES, check_limit
 from rbsc.measurement.events import Tally
 from rbsc.measurement.pooling import Part, pooled
@@ -77,7 +76,7 @@ class Decoder:
         self._size = self._rows + len(training)
         check_values_fit(run.executable, self._rows)
         self._corrections = [kind(run) for kind in CORRECTIONS if kind.name in run.corrections]
-        self._circuits = [dict[tuple[Program, bool], _Gathered]() for _ in run.executable.compiled]
+        self._circuits = [list[_Gathered]() for _ in run.executable.compiled]
         self._seconds = 0.0
 
     def add(self, job: Job, counts: Counts, ran: Executable) -> None:
@@ -98,21 +97,23 @@ class Decoder:
 
     def _gathered(self, copy: Executable, circuit: int, is_dead: bool) -> _Gathered:
         compiled, known = copy.compiled[circuit], self._circuits[circuit]
-        if (key := (compiled.program, is_dead)) not in known:
-            known[key] = _Gathered(copy, is_dead, compiled.events.empty(self._size))
-        return known[key]
+        for own in known:
+            if own.is_dead == is_dead and own.copy.compiled[circuit].program == compiled.program:
+                return own
+        known.append(_Gathered(copy, is_dead, compiled.events.empty(self._size)))
+        return known[-1]
 
     def drop_empty_inputs(self) -> np.ndarray:
         """Leave those without an accepted shot out of the result. Gives the others' numbers."""
         left = np.flatnonzero(self._kept().all(axis=0))
-        for copy in (copy for own in self._circuits for copy in own.values()):
+        for copy in (copy for own in self._circuits for copy in own):
             copy.tally = copy.tally.of_rows(np.append(left, np.arange(self._rows, self._size)))
         self._shape, self._rows, self._size = left.shape, len(left), len(copy.tally.kept)
         return left
 
     def _kept(self) -> np.ndarray:
         """By circuit and input."""
-        each = ([copy.tally.kept[: self._rows] for copy in own.values()] for own in self._circuits)
+        each = ([copy.tally.kept[: self._rows] for copy in own] for own in self._circuits)
         return np.array([sum(own) for own in each])
 
     def result(self) -> Result:
@@ -122,7 +123,7 @@ class Decoder:
             empty = np.zeros(shape + scheme.shape)
             notes = tuple(dict.fromkeys(self._run.notes))
             return Result(empty, empty, np.zeros(shape), notes, self._seconds)
-        shots = sum(c.tally.shots[: self._rows] for own in self._circuits for c in own.values())
+        shots = sum(c.tally.shots[: self._rows] for own in self._circuits for c in own)
         self._check_shots_left(kept := self._kept())
         circuits = [self._mitigated(number) for number in range(len(self._circuits))]
         estimator: Estimator = scheme.estimate
@@ -140,7 +141,7 @@ class Decoder:
         )
 
     def _mitigated(self, number: int) -> Mitigated:
-        copies = list(self._circuits[number].values())
+        copies = self._circuits[number]
         ran = [np.flatnonzero(copy.tally.kept[: self._rows]) for copy in copies]
         spread, parts = sum(map(len, ran)) / self._rows, []
         for own, rows in zip(copies, ran, strict=True):

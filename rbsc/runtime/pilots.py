@@ -6,7 +6,7 @@ A pilot is a small run under the simulated noise, which is compared with the exa
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -47,10 +47,12 @@ _ROWS = 64, 32, 16, 8
 _ENOUGH_VALUES, _FEWEST_SETS, _MOST_SETS = 800, 4, 32
 # A set's values share one regression and its error, so twice the fewest are drawn below so many.
 _FEW_VALUES = 32
+# Simulating exactly must be quick enough for so many runs.
+_TYPICAL_RUNS = 16
 # Seconds of work on one core: what a pilot tries to keep to, and beyond which there is none.
-_USUAL_WORK, _MOST_WORK = 8.0, 300.0
+_USUAL_WORK, _MOST_WORK = 2.0, 300.0
 # Seconds that setting up and fitting one more copy of a circuit take.
-_WORK_PER_COPY = 0.05
+_WORK_PER_COPY = 0.012
 # For n values, this many times √n of an input's shots must pass post-selection.
 _FEWEST_KEPT = 50
 _LEFT_OUT = "the formula leaves out detuning, drift and over-rotation"
@@ -76,6 +78,7 @@ class Forecaster:
         self._formula = forecast_of(executable, noise or NO_NOISE)
         self._limits = device_limits(executable, self.prices.shot)
         self._values, self._piloted_shots = math.prod(executable.scheme.shape), 0
+        self._simulator = cache(self._simulator_for)
         # The last pilot's findings, and how it spent its shots.
         self._piloted: tuple[Forecast, Budget] | None = None
 
@@ -88,7 +91,7 @@ class Forecaster:
         if (noise := self._noise) is None:
             return ()
         if self.is_simulated:
-            return self._simulator.notes
+            return self._simulator(self._piloted_shots).notes
         is_partial = bool(noise.detuning or noise.drift or noise.over_rotation)
         return (_LEFT_OUT,) * is_partial + NoiseModel(self.executable.device, noise).notes
 
@@ -140,26 +143,26 @@ class Forecaster:
     def _fewest_sets(self) -> int:
         return _FEWEST_SETS * (2 if self._pilot_rows * self._values < _FEW_VALUES else 1)
 
-    @cached_property
-    def _simulator(self) -> NoisyBackend:
+    def _simulator_for(self, shots: int) -> NoisyBackend:
         def permutations(_: Noise) -> int:
-            asked = self._formula, TYPICAL_SHOTS, self.rows, self._corrections, self.prices
+            asked = self._formula, shots, self.rows, self._corrections, self.prices
             return permutations_for(self.executable, *asked)
 
-        demand = Demand(self.executable, TYPICAL_SHOTS, self.prices, permutations, False, None)
-        return NoisyBackend(demand, self._noise or NO_NOISE)
+        demand = Demand(self.executable, shots, self.prices, permutations, False, None)
+        return NoisyBackend(demand, self._noise or NO_NOISE, runs=_TYPICAL_RUNS)
 
     def _work(self, shots: int, rows: int | None = None) -> float:
         """For one set of weights."""
-        jobs = jobs_of(self._budget(shots, rows or self._pilot_rows), self._simulator.limits)
+        simulator = self._simulator(shots)
+        jobs = jobs_of(self._budget(shots, rows or self._pilot_rows), simulator.limits)
         each_copy = _WORK_PER_COPY * len(self.executable.packed) * len(self.executable.circuits)
-        return 2 * (self._simulator.work_of(jobs) + each_copy)
+        return 2 * (simulator.work_of(jobs) + each_copy)
 
     def _bearable(self, wanted: int) -> int:
         """Fewer shots if time asks for it, and more if too few would pass. 0 if that is slow."""
         circuits, rows = len(self.executable.circuits), self._pilot_rows
         fewest = _FEWEST_KEPT * circuits * math.sqrt(self._values) / self.forecast(wanted).kept
-        work_per_shot = _FEWEST_SETS * 2 * rows * self._simulator.shot_seconds
+        work_per_shot = _FEWEST_SETS * 2 * rows * self._simulator(wanted).shot_seconds
         affordable = _USUAL_WORK / work_per_shot if work_per_shot else math.inf
         shots = math.ceil(max(min(wanted, affordable), fewest))
         # It must try all copies that the run will have.
@@ -193,7 +196,8 @@ class Forecaster:
 
     def _run(self, inputs: Arrays, shots: int, seed: int) -> Result:
         batch = checked(self.executable.program.inputs, inputs)
-        options = RunOptions(_Reusing(self.executable, self._simulator, self._overheads), shots)
+        place = _Reusing(self.executable, self._simulator(shots), self._overheads)
+        options = RunOptions(place, shots)
         run = plan_run(self.executable, batch, options, seed, as_for_rows=self.rows)
         counts = execute_jobs(run, store := Memory([run.executable]))
         # Values that are drawn towards their mean would hide how many more shots they need.

@@ -79,27 +79,31 @@ def with_share(executable: Executable, share: float | None) -> Executable:
     The share is only an angle of the loader, so the Qiskit circuits are the same.
     """
     own = {let.name for let in executable.program.lets}
-    lets = {
-        let.name: Let(let.name, replace(let.recipe, share=share))
+    lets = tuple(
+        Let(let.name, replace(let.recipe, share=share))
         for let in executable.compiled[0].counted.lets
         if share and isinstance(let.recipe, WithReference) and let.name not in own
-    }
+    )
     scheme = executable.scheme
     if not (share and lets and isinstance(scheme, Ancilla)) or share == scheme.share:
         return executable
-
-    def changed(stage: Stage) -> Stage:
-        new = tuple(lets.get(let.name, let) for let in stage.program.lets)
-        return Stage(stage.name, replace(stage.program, lets=new))
-
     if executable.packed:
         first, *_ = copies = tuple(with_share(copy, share) for copy in executable.packed)
         return replace(executable, scheme=first.scheme, compiled=first.compiled, packed=copies)
-    order = executable.bit_order
-    compiled = [
-        CompiledCircuit([*map(changed, each.stages)], order) for each in executable.compiled
-    ]
-    return replace(executable, scheme=replace(scheme, share=share), compiled=tuple(compiled))
+    compiled = tuple(_with_lets(each, lets) for each in executable.compiled)
+    return replace(executable, scheme=replace(scheme, share=share), compiled=compiled)
+
+
+# A circuit keeps what it has worked out for binding and counting, which the next run needs too.
+@lru_cache(maxsize=64)
+def _with_lets(circuit: CompiledCircuit, lets: tuple[Let, ...]) -> CompiledCircuit:
+    by_name = {let.name: let for let in lets}
+
+    def changed(stage: Stage) -> Stage:
+        new = tuple(by_name.get(let.name, let) for let in stage.program.lets)
+        return Stage(stage.name, replace(stage.program, lets=new))
+
+    return CompiledCircuit([*map(changed, circuit.stages)], circuit.bit_order)
 
 
 def permutations_for(

@@ -11,6 +11,7 @@ from tempfile import TemporaryFile
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 from rbsc.files.cache import cache_folders
 
@@ -32,6 +33,11 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return numba.njit(**options)(function)
 
     return decorate
+
+
+def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """For what only kernels call. A kernel would be compiled anew for each constant argument."""
+    return register_jitable(no_cfunc_wrapper=True, **options)
 
 
 def _cached_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -119,12 +119,14 @@ def test_every_circuit_gets_calibration_inputs_that_show_its_gain(monkeypatch):
 def test_too_few_shots_give_no_worse_values_than_their_mean_and_a_note(read):
     built = compiled(f"qubits 15|load x 0:15|pyramid w 0:15|read {read}")
     inputs = with_shared_weights(built, 6)
-    result = built.run(inputs, shots=200, noise=True, seed=0)
+    # One run's figures vary by a tenth.
+    results = [built.run(inputs, shots=200, noise=True, seed=seed) for seed in range(8)]
+    values, stderr = np.array([(each.values, each.stderr) for each in results]).swapaxes(0, 1)
     exact = rbsc.execute(built.program, inputs)
-    assert rms(result.values, exact) < 1.05 * exact.std()
-    assert np.mean(np.abs(result.values - exact) <= 1.96 * result.stderr) >= 0.9
-    assert rms(result.stderr, 0) < 1.5 * rms(result.values, exact)
-    assert any("towards their mean" in note for note in result.notes)
+    assert rms(values, exact) < 1.05 * exact.std()
+    assert np.mean(np.abs(values - exact) <= 1.96 * stderr) >= 0.9
+    assert rms(stderr, 0) < 1.5 * rms(values, exact)
+    assert all(any("towards their mean" in note for note in each.notes) for each in results)
 
 
 def test_equal_values_are_not_taken_for_noise():

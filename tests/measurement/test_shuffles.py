@@ -62,7 +62,7 @@ def test_a_shuffled_loader_sees_only_data_and_a_shuffled_layer_only_weights():
     )
 
     def arrays(inputs):
-        return permuted(layer, checked(layer.program.inputs, inputs).arrays, 3).arrays
+        return permuted(layer, checked(layer.program.inputs, inputs).arrays, 3)
 
     own = arrays(first)
     for changed, kept, moved in (

@@ -45,7 +45,9 @@ def assert_agree(built, noise, shots):
 def test_it_agrees_with_the_exact_one_even_with_the_least_cap(device, text, monkeypatch):
     """That is the cap of the widest circuits."""
     monkeypatch.setattr(core, "_SPARE_GROUPS", 0)
-    wide = assert_agree(compiled(text, device), Noise(), 150_000)
+    # Chance moves an amplitude further than a probability.
+    shots = 1_000_000 if "amplitudes" in text else 150_000
+    wide = assert_agree(compiled(text, device), Noise(), shots)
     assert "hop at random" in wide.notes[-1]
 
 

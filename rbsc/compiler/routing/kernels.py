@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbsc.compiler.routing.problem import Coupling, Queues
-from rbsc.synthesis.jit import kernel
+from rbsc.synthesis.jit import helper, kernel
 
 # Rows of a state. By token: its node, its starting node, and the slot of its next gate. By node:
 # its token, its depth so far, and the node with which it shares a last gate that absorbs swaps.
@@ -39,7 +39,7 @@ _USELESS = 2.0
 # The whole device then moves on together, which keeps the depth down.
 _LATENESS, _MOST_LATENESS = 0.2, 1.5
 
-_helper = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+_helper = helper(_nrt=False, forceinline=True)
 
 
 class Beam(NamedTuple):

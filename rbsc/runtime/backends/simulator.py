@@ -30,7 +30,6 @@ from rbsc.runtime.jobs import (
     mean_errors,
     rows_per_job,
 )
-from rbsc.runtime.manifest import digest_of_edits
 from rbsc.simulation.aer import MAX_NOISY_QUBITS, Aer
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.inputs import checked
@@ -91,7 +90,7 @@ class AerBackend(Backend):
 class NoisyBackend(Backend):
     name = "simulated noise"
 
-    def __init__(self, demand: Demand, noise: Noise, workers: Any = None) -> None:
+    def __init__(self, demand: Demand, noise: Noise, workers: Any = None, runs: int = 1) -> None:
         """The quickest simulator depends on an input's shots, and on the rows that share them."""
         executable, self.prices, copies = demand.executable, demand.prices, demand.prices.copies
         device, circuits = executable.device, range(len(executable.circuits))
@@ -99,7 +98,7 @@ class NoisyBackend(Backend):
         each, turns = each * demand.rows_each, turns * demand.rows_each
         self.noise, self._model, self._workers = noise, NoiseModel(device, noise), workers
         choices = _choices_for(executable, self._model)
-        self._simulators = [[choice.best(each, turns) for choice in own] for own in choices]
+        self._simulators = [[choice.best(each, turns, runs) for choice in own] for own in choices]
         simulators = list(chain(*self._simulators))
         notes = [note for each in simulators for note in each.notes]
         notes += [_NO_CROSSTALK] * (copies > 1) + [_TOUCHING] * _touch(executable, self._model)
@@ -135,7 +134,7 @@ class NoisyBackend(Backend):
 
 def _choices_for(executable: Executable, model: NoiseModel) -> list[list[Choice]]:
     """By circuit and copy. Plans, pilots and a model's layers ask for the same ones many times."""
-    is_edited = bool(digest_of_edits(executable))
+    is_edited = executable.has_other_gates
     noise, found = _LAST_CHOICES.get(executable, (None, []))
     if is_edited or noise != model.noise:
         parts, circuits = executable.as_edited(), range(len(executable.circuits))

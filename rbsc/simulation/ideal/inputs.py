@@ -31,6 +31,10 @@ class Batch(NamedTuple):
     arrays: Arrays
     leading: dict[str, tuple[int, ...]]
 
+    @staticmethod
+    def of(arrays: Arrays, rows: int) -> Batch:
+        return Batch((rows,), arrays, {name: (len(array),) for name, array in arrays.items()})
+
     @property
     def size(self) -> int:
         return math.prod(self.shape)
@@ -52,8 +56,7 @@ class Batch(NamedTuple):
         return taken
 
     def part(self, start: int, stop: int) -> Batch:
-        arrays = self.rows(start, stop)
-        return Batch((stop - start,), arrays, {name: (len(a),) for name, a in arrays.items()})
+        return Batch.of(self.rows(start, stop), stop - start)
 
     def pieces(self, rows: int) -> Iterator[tuple[slice, Arrays]]:
         step = max(rows, 1)

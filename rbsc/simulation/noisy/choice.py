@@ -40,13 +40,13 @@ class Choice:
                 return self._exact
             raise
 
-    def best(self, shots: int, copies: int = 1) -> Simulator:
-        """For `shots` of each input, split over `copies` with their own angles.
+    def best(self, shots: int, copies: int = 1, runs: int = 1) -> Simulator:
+        """For `shots` of each input, split over `copies` with their own angles, in so many `runs`.
 
         Raises `Unsupported`, with the reason, if neither can simulate the circuit.
         """
         if (exact := self._exact) and (
-            copies * exact.row_seconds <= _QUICK
+            runs * copies * exact.row_seconds <= _QUICK
             or exact.row_seconds <= _WORTH_EXACTNESS * self._wide.seconds(shots // copies)
         ):
             return exact

@@ -10,8 +10,10 @@ import numpy as np
 
 from rbsc.measurement.events import Outcomes
 from rbsc.simulation.noisy import transfer
-from rbsc.simulation.noisy.simulator import Simulator, Task, rounds
-from rbsc.simulation.noisy.timeline import Block, Channels, Timeline, Unsupported
+from rbsc.simulation.noisy.channels import Channels, Factors, Round
+from rbsc.simulation.noisy.products import Products, Stack
+from rbsc.simulation.noisy.simulator import Simulator, Task
+from rbsc.simulation.noisy.timeline import Block, Timeline, Unsupported
 
 # The state may hold as much as the outcomes of so many qubits: twelve that are all in use at once.
 MOST_MEASURED = 24
@@ -20,8 +22,9 @@ _MOST_ENTRIES = 2**MOST_MEASURED
 _ENTRIES_AT_ONCE = 2**18
 # Seconds on one core: for a block on one entry of the state, for a block besides, and to draw shots
 # for one outcome.
-_ENTRY_TIME, _BLOCK_TIME, _OUTCOME_TIME = 4e-9, 3e-5, 3e-8
-_TRACE = np.eye(4)[None, :1]
+_ENTRY_TIME, _BLOCK_TIME, _OUTCOME_TIME = 4e-9, 1e-5, 3e-8
+# From the first entry of an axis, which is all that it has before its qubit's first block.
+_START: Factors = (transfer.ZERO_STATE @ np.eye(1, 4),)
 
 
 class _Step(NamedTuple):
@@ -61,7 +64,9 @@ class ExactSimulator(Simulator):
     def probabilities(self, angles: np.ndarray, detunings: np.ndarray) -> np.ndarray:
         """The outcomes' probabilities for each row of `angles`. Bit 0 is the least significant."""
         measured = [qubit for _, qubit in sorted(self.timeline.measured.items())]
-        return self._contracted(self._steps(angles, detunings), len(angles), measured)
+        return self._contracted(
+            self._steps(self.channels(detunings)(angles)), len(angles), measured
+        )
 
     def _contracted(self, steps: Iterable[_Step], rows: int, measured: Iterable[int]) -> np.ndarray:
         order = list(self.timeline.qubits)
@@ -77,29 +82,43 @@ class ExactSimulator(Simulator):
         found = state.reshape(len(state), -1).clip(0)
         return np.broadcast_to(found, (rows, found.shape[1]))
 
-    def _steps(self, angles: np.ndarray, detunings: np.ndarray) -> Iterator[_Step]:
-        channels = Channels(self.timeline, angles, detunings)
-
-        def end(qubit: int) -> np.ndarray:
-            return channels.of_measurement(qubit) if qubit in self._measured else _TRACE
-
-        started, last = set[int](), _last_blocks(self._blocks)
+    def _channels(self, detunings: np.ndarray) -> Products:
+        """Of each block, with any start and measurement; then of the qubits that have no block."""
+        channels, last = Channels(self.timeline, detunings), _last_blocks(self._blocks)
+        started, products = set[int](), []
         for number, block in enumerate(self._blocks):
-            starts = [np.eye(4) if q in started else transfer.ZERO_STATE for q in block.qubits]
-            ends = [end(q) if number == last[q] else np.eye(4) for q in block.qubits]
-            channel = channels.of_block(block)
-            matrices = transfer.on_pair(*ends) @ channel @ transfer.on_pair(*starts)
+            starts = [() if q in started else _START for q in block.qubits]
+            is_read = (number == last[q] and q in self._measured for q in block.qubits)
+            pairs = zip(block.qubits, is_read, strict=True)
+            ends = [channels.of_measurement(q) if is_own else () for q, is_own in pairs]
+            products.append(channels.of_block(block, starts, ends))
             started.update(block.qubits)
-            yield _Step(block.qubits[::-1], matrices, [each.shape[-2] for each in ends[::-1]])
-        for qubit in sorted(self._measured - started):
-            yield _Step((qubit,), end(qubit) @ transfer.ZERO_STATE, [2])
+        alone = sorted(self._measured - started)
+        products += [[Round(channels.of_measurement(qubit, _START))] for qubit in alone]
+        return Products(self.timeline, products)
+
+    def _steps(self, channels: Stack) -> Iterator[_Step]:
+        """Each channel, cut down to the entries that its qubits' axes have before and after it."""
+        matrices, sizes = iter(channels.by_item()), defaultdict[int, int](lambda: 1)
+        last = _last_blocks(self._blocks)
+        for number, block in enumerate(self._blocks):
+            a, b = block.qubits
+            columns = slice(sizes[b]), slice(sizes[a])
+            for qubit in block.qubits:
+                sizes[qubit] = 4 if number < last[qubit] else 1 + (qubit in self._measured)
+            own = next(matrices).reshape(-1, 4, 4, 4, 4)[:, : sizes[b], : sizes[a], *columns]
+            yield _Step(
+                (b, a), own.reshape(len(own), sizes[a] * sizes[b], -1), [sizes[b], sizes[a]]
+            )
+        for qubit in sorted(self._measured.difference(last)):
+            yield _Step((qubit,), next(matrices)[:, :2, :1], [2])
 
     def _tasks(
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
         together = max(1, _ENTRIES_AT_ONCE // self._entries)
-        for rows in rounds(len(angles), len(self._blocks)):
-            steps, own = list(self._steps(angles[rows], detunings)), copies[rows]
+        for rows, channels in self.channels(detunings).in_parts(angles):
+            steps, own = list(self._steps(channels)), copies[rows]
             pieces = [slice(start, start + together) for start in range(0, len(own), together)]
             yield [partial(self._sample, steps, piece, own[piece], shots) for piece in pieces]
 

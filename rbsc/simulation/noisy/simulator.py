@@ -8,13 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from rbsc.measurement.events import Outcomes
+from rbsc.simulation.noisy.products import Products
 from rbsc.simulation.noisy.timeline import Timeline
 
 # Samples some of a job's shots. The outcomes' `row` is an index into the whole job.
 Task = Callable[[np.random.Generator], list[Outcomes]]
-
-# Steps × inputs in a round. Each takes up to 4.5 kB.
-_STEPS_AT_ONCE = 20_000
 
 
 class Simulator(ABC):
@@ -26,6 +24,7 @@ class Simulator(ABC):
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline, self.parameters = timeline, len(timeline.parameters)
+        self._last_channels: tuple[bytes, Products] | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -70,17 +69,21 @@ class Simulator(ABC):
         _, *columns = zip(*found, strict=True)
         return Outcomes(len(angles), *map(np.concatenate, columns))
 
+    def channels(self, detunings: np.ndarray) -> Products:
+        """Those of each step. Only drift changes them from job to job."""
+        known = self._last_channels
+        if known is None or known[0] != detunings.tobytes():
+            known = self._last_channels = detunings.tobytes(), self._channels(detunings)
+        return known[1]
+
+    @abstractmethod
+    def _channels(self, detunings: np.ndarray) -> Products: ...
+
     @abstractmethod
     def _tasks(
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
         """Tasks in rounds, to bound the memory. `copies` has the job's rows for each input."""
-
-
-def rounds(rows: int, steps: int) -> list[slice]:
-    """The inputs whose channels are set up together."""
-    size = max(1, _STEPS_AT_ONCE // max(steps, 1))
-    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def _cores() -> int:

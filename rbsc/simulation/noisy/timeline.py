@@ -6,7 +6,7 @@ Both noisy simulators follow these blocks, and differ only in how they hold the 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -16,10 +16,9 @@ from qiskit.circuit import Gate, Parameter, ParameterExpression
 
 from rbsc.devices.metrics import schedule
 from rbsc.errors import RbscError
-from rbsc.ir.gates import GATES, exchanged
+from rbsc.ir.gates import GATES
 from rbsc.ir.registers import Register
 from rbsc.ir.schedule import Schedule
-from rbsc.simulation.noisy import transfer
 from rbsc.simulation.noisy.model import NoiseModel
 
 # The operations on idle qubits. DECAY takes a time, and CROSSTALK the phase that it puts on |11⟩.
@@ -27,7 +26,6 @@ from rbsc.simulation.noisy.model import NoiseModel
 DECAY, CROSSTALK, PHASE = "<decay>", "<crosstalk>", "<phase>"
 # Mean-field crosstalk: PULL rotates a qubit by its neighbour's ⟨Z⟩ at a numbered MARK.
 PULL, MARK = "<pull>", "<mark>"
-_RESET = transfer.ZERO_STATE @ np.eye(4)[:1]
 
 
 class Unsupported(RbscError):
@@ -46,7 +44,7 @@ class Unknown(NamedTuple):
 class Operation(NamedTuple):
     name: str
     qubits: Register
-    values: tuple[Any, ...] = ()  # each a float or an `Unknown`
+    values: tuple[Any, ...] = ()  # all floats, or all `Unknown`
 
 
 Run = tuple[Operation, ...]  # on one qubit
@@ -76,7 +74,7 @@ class Timeline:
     def __init__(self, circuit: QuantumCircuit, model: NoiseModel, whole_gates: bool) -> None:
         self.model, self.bits = model, circuit.num_clbits
         self.parameters: list[Parameter] = list(circuit.parameters)
-        self.expressions: list[ParameterExpression] = []
+        self.expressions: list[ParameterExpression | float] = []
         self.gates: dict[str, Gate] = {}  # one of each name that the gate table does not give
         # Each bit's qubit, in the circuit's order: a seed's shots do not depend on the bits' own.
         self.measured: dict[int, int] = {}
@@ -96,6 +94,30 @@ class Timeline:
         bits = np.zeros((len(readings), self.bits), np.uint8)
         bits[:, list(self.measured)] = readings
         return np.packbits(bits, axis=1, bitorder="little")
+
+    def values_of_unknowns(self, angles: np.ndarray) -> np.ndarray:
+        """A row for each of `expressions`, and a column for each row of `angles`."""
+        values = angles.T[self._columns]
+        for number in np.flatnonzero(self._columns < 0).tolist():
+            values[number] = self._evaluated(self.expressions[number], angles)
+        return values
+
+    @cached_property
+    def _column_of(self) -> dict[Parameter, int]:
+        return {parameter: number for number, parameter in enumerate(self.parameters)}
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        """Of the expressions that are just a parameter; −1 for the others."""
+        own = (self._column_of[e] if isinstance(e, Parameter) else -1 for e in self.expressions)
+        return np.fromiter(own, int)
+
+    def _evaluated(self, expression: ParameterExpression | float, angles: np.ndarray) -> Any:
+        if isinstance(expression, float):
+            return expression
+        names = list(expression.parameters)
+        bound = cache(lambda *row: float(expression.bind(dict(zip(names, row, strict=True)))))
+        return [bound(*row) for row in angles[:, [self._column_of[n] for n in names]].tolist()]
 
     def _read(self, circuit: QuantumCircuit) -> Iterator[Operation]:
         """An operation for each step of the circuit's schedule, but for the closing measurement."""
@@ -119,7 +141,7 @@ class Timeline:
                 if not isinstance(instruction.operation, Gate):
                     raise Unsupported(f"{name} is no gate, measurement, reset or delay")
                 self.gates.setdefault(name, instruction.operation)
-            yield Operation(name, qubits, tuple(map(self._value, instruction.params)))
+            yield Operation(name, qubits, self._values(instruction.params))
 
     def _check_native(self, name: str, qubits: Register) -> None:
         device = self.model.device
@@ -128,13 +150,15 @@ class Timeline:
         if not 1 <= len(qubits) <= 2:
             raise Unsupported(f"{name} acts on {len(qubits)} qubits, not on one or two")
 
-    def _value(self, value: Any) -> float | Unknown:
-        if isinstance(value, ParameterExpression) and value.parameters:
-            self.expressions.append(value)
-            return Unknown(len(self.expressions) - 1)
-        if not math.isfinite(value := float(value)):
-            raise RbscError(f"a gate of the circuit has the angle {value}")
-        return value
+    def _values(self, angles: Sequence[Any]) -> tuple[float | Unknown, ...]:
+        values = [each if _is_free(each) else float(each) for each in angles]
+        for value in values:
+            if isinstance(value, float) and not math.isfinite(value):
+                raise RbscError(f"a gate of the circuit has the angle {value}")
+        if not any(map(_is_free, values)):
+            return tuple(values)
+        self.expressions += values
+        return tuple(map(Unknown, range(len(self.expressions))[-len(values) :]))
 
     def _events(self, operations: list[Operation], times: Schedule) -> Iterator[Operation]:
         """All that happens to the qubits, in the order of time.
@@ -199,6 +223,10 @@ class Timeline:
         return {qubit: tuple(run) for qubit, run in runs.items()}
 
 
+def _is_free(angle: Any) -> bool:
+    return isinstance(angle, ParameterExpression) and bool(angle.parameters)
+
+
 def _continued(operations: Sequence[Operation]) -> set[int]:
     """The places of the two-qubit gates that another follows on the same pair."""
     found, last = set(), defaultdict[int, int](lambda: -1)
@@ -209,98 +237,3 @@ def _continued(operations: Sequence[Operation]) -> set[int]:
                 found.add(last[a])
             last[a] = last[b] = number
     return found
-
-
-class Channels:
-    """A timeline's channels for some inputs, with a first axis of length 1 where all share one.
-
-    Without `detunings`, they are those of the ideal gates.
-    """
-
-    def __init__(
-        self, timeline: Timeline, angles: np.ndarray, detunings: np.ndarray | None
-    ) -> None:
-        self._timeline, self._model, self._detunings = timeline, timeline.model, detunings
-        # Weights are the same in every row, so their channels are worked out once.
-        is_shared = (angles == angles[:1]).all(axis=0)
-        self._columns = {
-            parameter: angles[: 1 if is_shared[number] else None, number]
-            for number, parameter in enumerate(timeline.parameters)
-        }
-        self._known: dict[Operation | Run, np.ndarray] = {(): np.eye(4)[None]}
-        self._errors = cache(self._model.gate_error)
-
-    def of_block(self, block: Block) -> np.ndarray:
-        channel = None
-        for link in block.links:
-            step = self._of(link.operation) @ transfer.on_pair(*map(self.of_run, link.before))
-            channel = step if channel is None else step @ channel
-        assert channel is not None
-        return channel
-
-    def of_run(self, run: Run) -> np.ndarray:
-        if (channel := self._known.get(run)) is None:
-            channel = self._of(run[0])
-            for operation in run[1:]:
-                channel = self._of(operation) @ channel
-            self._remember(run, run, channel)
-        return channel
-
-    def of_measurement(self, qubit: int) -> np.ndarray:
-        """From the state after the qubit's last block to the probabilities of 0 and 1."""
-        return self._model.measurement(qubit) @ self.of_run(self._timeline.ends[qubit])
-
-    def _of(self, operation: Operation) -> np.ndarray:
-        if (channel := self._known.get(operation)) is None:
-            channel = self._worked_out(operation)
-            if operation.qubits[0] > operation.qubits[-1]:
-                channel = exchanged(channel)
-            self._remember(operation, (operation,), channel)
-        return channel
-
-    def _remember(self, key: Operation | Run, run: Run, channel: np.ndarray) -> None:
-        if not any(isinstance(value, Unknown) for each in run for value in each.values):
-            self._known[key] = channel
-
-    def _worked_out(self, operation: Operation) -> np.ndarray:
-        name, qubits = operation.name, operation.qubits
-        values = [self._bound(value) for value in operation.values]
-        if name in (DECAY, CROSSTALK, PHASE, PULL, MARK):
-            if self._detunings is None or name == MARK:
-                return np.eye(4 ** len(qubits))[None]
-            if name == PULL:
-                pole = self._timeline.poles.get(operation.values[1], 0.0)
-                return transfer.z_turn(-values[0] * pole / 2)
-            if name == DECAY:
-                return self._model.idle(qubits[0], values[0][0])[None]
-            if name == CROSSTALK:
-                return transfer.of_unitary(GATES["rzz"].matrix(-values[0] / 2))
-            return transfer.z_turn(values[0] - 2 * math.pi * self._detunings[qubits[0]] * values[1])
-        if name == "reset":
-            channel = _RESET[None]
-        elif name == "rz":
-            channel = transfer.z_turn(values[0])
-        elif self._detunings is None:
-            channel = transfer.of_unitary(self._unitary(name, values))
-        else:
-            channel = transfer.of_unitary(self._model.driven(name, self._unitary(name, values)))
-        return channel if self._detunings is None else self._errors(name, qubits) @ channel
-
-    def _unitary(self, name: str, values: list[np.ndarray]) -> np.ndarray:
-        if name not in self._timeline.gates:
-            return GATES[name].matrix(values[0] if values else np.zeros(1))
-        gate, matrices = self._timeline.gates[name].to_mutable(), []
-        for row in zip(*np.broadcast_arrays(*values), strict=True) if values else [()]:
-            gate.params = list(row)
-            matrices.append(gate.to_matrix())
-        return np.array(matrices)
-
-    def _bound(self, value: float | Unknown) -> np.ndarray:
-        if not isinstance(value, Unknown):
-            return np.array([value])
-        expression = self._timeline.expressions[value.number]
-        if isinstance(expression, Parameter):
-            return self._columns[expression]
-        names = list(expression.parameters)
-        rows = np.column_stack(np.broadcast_arrays(*[self._columns[n] for n in names])).tolist()
-        return np.array([float(expression.bind(dict(zip(names, r, strict=True)))) for r in rows])

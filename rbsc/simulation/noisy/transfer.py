@@ -15,6 +15,11 @@ _TWO_QUBITS = np.array([np.kron(second, first) for second in _ONE_QUBIT for firs
 # For each size of a matrix, the Pauli operators as orthonormal columns.
 _BASES = {len(p[0]): p.reshape(len(p), -1).T / len(p[0]) ** 0.5 for p in (_ONE_QUBIT, _TWO_QUBITS)}
 
+# Cholesky's method needs a matrix that is positive by more than its rounding errors.
+_ROUNDING = 1e-10
+# Few enough to stay in the processor's cache.
+_CHANNELS_AT_ONCE = 128
+
 ZERO_STATE = np.array([[1.0], [0.0], [0.0], [1.0]])
 
 
@@ -60,9 +65,20 @@ def operator_of(coefficients: np.ndarray) -> np.ndarray:
 
 
 def kraus_operators(channels: np.ndarray) -> np.ndarray:
-    """Sixteen for each channel on a pair, the likeliest first."""
-    basis, batch = _BASES[4], channels.shape[:-2]
-    linear = (basis @ channels @ basis.conj().T).reshape(*batch, 4, 4, 4, 4)
-    weights, vectors = np.linalg.eigh(linear.swapaxes(-3, -2).reshape(*batch, 16, 16))
-    operators = vectors.swapaxes(-1, -2) * np.sqrt(weights.clip(0))[..., None]
-    return operators[..., ::-1, :].reshape(*batch, 16, 4, 4)
+    """Seventeen for each of a list of channels on a pair. The first is by far the likeliest.
+
+    They are factors of the Choi matrix. Any would do, and Cholesky's are the quickest to find.
+    """
+    found, basis = np.empty((len(channels), 17, 16), complex), _BASES[4]
+    for start in range(0, len(channels), _CHANNELS_AT_ONCE):
+        own = slice(start, start + _CHANNELS_AT_ONCE)
+        linear = (basis @ channels[own] @ basis.conj().T).reshape(-1, 4, 4, 4, 4)
+        choi = linear.swapaxes(2, 3).reshape(-1, 16, 16)
+        # The nearer this is to the leading eigenvector, the rarer are the other operators.
+        largest = choi.diagonal(0, 1, 2).real.argmax(axis=1)
+        leading = choi @ np.take_along_axis(choi, largest[:, None, None], 2)
+        usual = choi @ leading
+        usual /= np.sqrt((leading.conj().mT @ usual).real)
+        errors = np.linalg.cholesky(choi - usual * usual.conj().mT + _ROUNDING * np.eye(16))
+        found[own, :1], found[own, 1:] = usual.mT, errors.mT
+    return found.reshape(-1, 17, 4, 4)

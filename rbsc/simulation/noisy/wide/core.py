@@ -61,8 +61,8 @@ def _coherent_errors(timeline: Timeline, matches: Sequence[Match | None], source
     detunings = np.abs(model.detunings) + model.noise.drift
     if not (timeline.blocks and (model.zz or detunings.any() or model.noise.over_rotation)):
         return 0.0
-    channels, _ = in_frames(timeline, matches, source.angles[:1], detunings)
-    reached = transfer.kraus_operators(np.concatenate(channels))[:, 0, :, 0]
+    channels = in_frames(timeline, matches, detunings)(source.angles[:1]).matrices
+    reached = transfer.kraus_operators(channels[: len(matches)])[:, 0, :, 0]
     meant = np.array([match.unitary[:, 0] if match else np.eye(4)[0] for match in matches])
     kept = np.abs(np.sum(meant.conj() * reached, axis=1)) / np.linalg.norm(reached, axis=1)
     return float(np.sum(1 - kept**2))
@@ -74,17 +74,19 @@ def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
     changes = [bool(m and np.abs(m.unitary[CHANGES_WEIGHT]).max() > 1e-9) for m in matches]
     last = max((number for number, changed in enumerate(changes) if changed), default=-1)
     groups = cache(lambda pair, cutoff: groups_of(width, pair, cutoff))
-    state, cutoff, found = np.eye(width + 1, 1, dtype=complex).ravel(), 1, []
+    shot, cutoff, found = kernels.empty_shots(width, width + 1, 1), 1, []
     for number, (pair, match) in enumerate(zip(timeline.pairs, matches, strict=True)):
         while match and number <= last:
             limits, unitary = np.array(limits_of(width, cutoff)), match.unitary.astype(complex)
-            if kernels.advance(state, groups(pair, cutoff), limits, unitary, scratch):
+            if kernels.advance(shot, groups(pair, cutoff), limits, unitary, scratch):
                 break
             cutoff += 1
             if _size(width, cutoff) > min(_MOST_AMPLITUDES, 2 ** (width - 1)):
                 raise Unsupported(f"its weight can reach {cutoff} or more")
             groups.cache_clear()
-            state = np.pad(state, (0, sector_size(width, cutoff)))
+            shot = shot._replace(
+                cores=np.pad(shot.cores, [(0, sector_size(width, cutoff)), (0, 0), (0, 0)])
+            )
         found.append(cutoff)
     return found
 

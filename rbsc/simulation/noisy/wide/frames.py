@@ -18,7 +18,9 @@ from rbsc.ir.program import Program
 from rbsc.simulation.ideal.derive import derive
 from rbsc.simulation.ideal.inputs import AngleTable, Arrays
 from rbsc.simulation.noisy import transfer
-from rbsc.simulation.noisy.timeline import MARK, Block, Channels, Run, Timeline, Unsupported
+from rbsc.simulation.noisy.channels import Channels, Factors, Round, undone
+from rbsc.simulation.noisy.products import Products
+from rbsc.simulation.noisy.timeline import MARK, Block, Run, Timeline, Unsupported
 
 Pair = tuple[int, int]
 # The frames of a pair's two qubits, as transfer matrices from the program's basis to the device's.
@@ -44,7 +46,9 @@ class Match(NamedTuple):
 
 def matched(timeline: Timeline, source: Source) -> list[Match | None]:
     """The match of each block, or None for a block that has only crosstalk."""
-    intended, ideal = _runs_on_pairs(source), Channels(timeline, source.angles, None)
+    intended, ideal = _runs_on_pairs(source), Channels(timeline, None)
+    parts = [ideal.of_block(part) for block in timeline.blocks for part in _split(block)]
+    channels = iter(Products(timeline, [*filter(None, parts)])(source.angles).by_item())
     frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
     found: list[Match | None] = []
     for block in timeline.blocks:
@@ -54,15 +58,17 @@ def matched(timeline: Timeline, source: Source) -> list[Match | None]:
             if not intended[a, b]:
                 raise _mismatch(a, b)
             unitary = intended[a, b].popleft()
-            native = ideal.of_block(gates) @ transfer.on_pair(frames[a], frames[b])
+            native = next(channels) @ transfer.on_pair(frames[a], frames[b])
             both = native @ transfer.of_unitary(unitary).swapaxes(1, 2)
-            left = frames[a], frames[b] = _tidied(both[:, :4, :4]), _tidied(both[:, ::4, ::4])
+            left = frames[a], frames[b] = tuple(map(_tidied, _apart(both)))
             # A folded angle leaves a Z that depends on the input. Only the axis matters.
             tilts = [np.ptp(frame[..., 3], axis=0).max() for frame in left]
             if max(*tilts, np.abs(both - transfer.on_pair(*left)).max()) > _CLOSE:
                 raise _mismatch(a, b)
             match = Match(unitary[0], (left[0][0], left[1][0]))
-        frames[a], frames[b] = _carried((frames[a], frames[b]), rest, ideal)
+        if rest.links:
+            first, second = _apart(next(channels))
+            frames[a], frames[b] = first @ frames[a], second @ frames[b]
         found.append(match)
     return found
 
@@ -71,47 +77,45 @@ def poles_of(
     timeline: Timeline, matches: Sequence[Match | None], source: Source
 ) -> dict[int, float]:
     """⟨Z⟩ of each mark's qubit, if it is empty: 1 if it idles in the Z basis, 0 in the X basis."""
-    ideal, poles = Channels(timeline, source.angles[:1], None), dict[int, float]()
-    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
+    ideal, at_marks = Channels(timeline, None), dict[int, list[Round]]()
+    frames = defaultdict[int, Factors](tuple)
 
     def follow(qubit: int, run: Run) -> None:
         for is_mark, operations in groupby(run, lambda operation: operation.name == MARK):
             if is_mark:
-                poles.update((mark.values[0], frames[qubit][3, 3]) for mark in operations)
+                at_marks.update((mark.values[0], [Round(frames[qubit])]) for mark in operations)
             else:
-                frames[qubit] = ideal.of_run(tuple(operations))[0] @ frames[qubit]
+                frames[qubit] = ideal.of_run(tuple(operations), frames[qubit])
 
     for (pair, links), match in zip(timeline.blocks, matches, strict=True):
         for link in links:
             for qubit, run in zip(pair, link.before, strict=True):
                 follow(qubit, run)
             if match and link.ends_gates:
-                frames.update(zip(pair, match.frames, strict=True))
+                frames.update(zip(pair, zip(match.frames), strict=True))
     for qubit, run in timeline.ends.items():
         follow(qubit, run)
-    return poles
+    found = Products(timeline, [*at_marks.values()])(source.angles[:1])
+    return dict(zip(at_marks, found.matrices[:, 3, 3].tolist(), strict=True))
 
 
 def in_frames(
-    timeline: Timeline,
-    matches: Sequence[Match | None] | None,
-    angles: np.ndarray,
-    detunings: np.ndarray,
-) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The noisy channel of each block, and each measurement's; without `matches`, as they are."""
-    noisy, ideal = (Channels(timeline, angles, each) for each in (detunings, None))
-    frames: dict[int, np.ndarray] = defaultdict(lambda: np.eye(4))
-    channels = []
+    timeline: Timeline, matches: Sequence[Match | None] | None, detunings: np.ndarray
+) -> Products:
+    """The noisy channel of each block, then each measurement's; without `matches`, as they are."""
+    noisy, ideal = Channels(timeline, detunings), Channels(timeline, None)
+    frames, products = defaultdict[int, Factors](tuple), []
     for number, block in enumerate(timeline.blocks):
-        a, b = block.qubits
-        channel = noisy.of_block(block) @ transfer.on_pair(frames[a], frames[b])
+        before = [frames[qubit] for qubit in block.qubits]
         if matches is not None:
-            match = matches[number]
-            after = match.frames if match else (frames[a], frames[b])
-            frames[a], frames[b] = _carried(after, _split(block)[1], ideal)
-        channels.append(transfer.on_pair(frames[a], frames[b]).swapaxes(-1, -2) @ channel)
-    measured = timeline.measured.values()
-    return channels, [noisy.of_measurement(qubit) @ frames[qubit] for qubit in measured]
+            if match := matches[number]:
+                frames.update(zip(block.qubits, zip(match.frames), strict=True))
+            for link in _split(block)[1].links:
+                for qubit, run in zip(block.qubits, link.before, strict=True):
+                    frames[qubit] = ideal.of_run(run, frames[qubit])
+        products.append(noisy.of_block(block, before, [undone(frames[q]) for q in block.qubits]))
+    products += [[Round(noisy.of_measurement(q, frames[q]))] for q in timeline.measured.values()]
+    return Products(timeline, products)
 
 
 def _split(block: Block) -> tuple[Block, Block]:
@@ -120,12 +124,9 @@ def _split(block: Block) -> tuple[Block, Block]:
     return block._replace(links=block.links[:end]), block._replace(links=block.links[end:])
 
 
-def _carried(frames: Frames, block: Block, ideal: Channels) -> Frames:
-    """The frames after a block that has only single-qubit gates and crosstalk."""
-    first, second = frames
-    for link in block.links:
-        first, second = ideal.of_run(link.before[0]) @ first, ideal.of_run(link.before[1]) @ second
-    return first, second
+def _apart(channels: np.ndarray) -> Frames:
+    """Each qubit's own channels, if these are ideal gates on single qubits."""
+    return channels[:, :4, :4], channels[:, ::4, ::4]
 
 
 def _tidied(frame: np.ndarray) -> np.ndarray:

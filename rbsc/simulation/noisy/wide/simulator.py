@@ -12,7 +12,8 @@ from rbsc.devices.circuits import width_of
 from rbsc.measurement.events import Outcomes
 from rbsc.simulation.noisy import transfer
 from rbsc.simulation.noisy.model import NoiseModel
-from rbsc.simulation.noisy.simulator import Simulator, Task, rounds
+from rbsc.simulation.noisy.products import Products, Stack
+from rbsc.simulation.noisy.simulator import Simulator, Task
 from rbsc.simulation.noisy.timeline import Timeline, Unsupported
 from rbsc.simulation.noisy.wide import kernels
 from rbsc.simulation.noisy.wide.core import (
@@ -27,9 +28,13 @@ from rbsc.simulation.noisy.wide.frames import Match, Source, in_frames, matched,
 # Qubits up to which a shot may hold every amplitude, whatever the circuit.
 _MOST_DENSE_QUBITS = 24
 # Seconds on one core: for a step of a shot, for each group in it, and to set it up for an input.
-_STEP_TIME, _GROUP_TIME, _SETUP_TIME = 3e-8, 5e-9, 1e-4
+_STEP_TIME, _GROUP_TIME, _SETUP_TIME = 1e-8, 1.6e-9, 1.5e-5
 # Seconds of work in one task.
 _TASK_TIME = 0.02
+# Shots go side by side in lanes, whose amplitudes should fit the processor's cache.
+_CACHED_AMPLITUDES, _FEWEST_LANES, _MOST_LANES = 2**15, 24, 264
+# It takes so many lanes at once. A huge core has but one, to save memory, and is that much slower.
+_AT_ONCE, _HUGE = 8, 2**19
 
 
 def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
@@ -64,7 +69,11 @@ class WideSimulator(Simulator):
         # The measurements are steps too.
         self._cutoffs = cutoffs.weights + [max(cutoffs.weights, default=1)] * len(timeline.measured)
         self._is_rough = cutoffs.is_rough
+        self._size = limits_of(self._width, self._cutoffs[-1])[2]
+        lanes = min(max(_CACHED_AMPLITUDES // self._size, _FEWEST_LANES), _MOST_LANES)
+        self._lanes = 1 if self._size > _HUGE else lanes - lanes % _AT_ONCE
         groups = sum(limits_of(self._width, cutoff)[1] for cutoff in self._cutoffs)
+        groups *= _AT_ONCE if self._lanes == 1 else 1
         self.shot_seconds = _STEP_TIME * len(self._cutoffs) + _GROUP_TIME * groups
         self.row_seconds = _SETUP_TIME * len(self._cutoffs)
 
@@ -106,10 +115,10 @@ class WideSimulator(Simulator):
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
         # An input's shots are split evenly into short tasks, which keeps all threads busy.
-        tasks = min(math.ceil(shots * self.shot_seconds / _TASK_TIME), shots)
+        tasks = math.ceil(shots / max(_TASK_TIME / self.shot_seconds, self._lanes))
         shares = [(shots + number) // tasks for number in range(tasks)]
-        for rows in rounds(len(angles), len(self._cutoffs)):
-            operators, *by_row = self._set_up(angles[rows], detunings)
+        for rows, channels in self.channels(detunings).in_parts(angles):
+            operators, *by_row = self._set_up(channels, len(copies[rows]))
             yield [
                 self._task(row, share, operators, *own)
                 for same, *own in zip(copies[rows], *by_row, strict=True)
@@ -121,10 +130,12 @@ class WideSimulator(Simulator):
         layout = self._layout
 
         def sample(random: np.random.Generator) -> list[Outcomes]:
-            found = np.empty((shots, len(self.timeline.measured)), np.uint8)
-            state, is_leaked = np.empty(layout.limits[-1, 2], complex), np.empty(self._width, int)
-            kernels.shoot(layout, *arguments, random, found, state, is_leaked, kernels.scratch())
-            packed = self.timeline.packed(found)
+            turns, bits = math.ceil(shots / self._lanes), len(self.timeline.measured)
+            lanes = min(self._lanes, _AT_ONCE * math.ceil(shots / turns / _AT_ONCE))
+            found = np.empty((turns, bits, lanes), np.uint8)
+            memory = kernels.empty_shots(self._width, self._size, lanes), kernels.scratch()
+            kernels.shoot(layout, *arguments, random, found, *memory)
+            packed = self.timeline.packed(found.mT.reshape(-1, bits)[:shots])
             distinct, times = np.unique(packed.view(f"V{packed.shape[1]}"), return_counts=True)
             packed = distinct.view(np.uint8).reshape(len(times), -1)
             return [Outcomes(0, np.full(len(times), row), packed, times)]
@@ -132,15 +143,18 @@ class WideSimulator(Simulator):
         return sample
 
     def _set_up(
-        self, angles: np.ndarray, detunings: np.ndarray
+        self, channels: Stack, rows: int
     ) -> tuple[kernels.Operators, np.ndarray, np.ndarray, np.ndarray]:
         """The operators; and for each input, its choices among them, and its measurements."""
-        channels, ends = in_frames(self.timeline, self._matches, angles, detunings)
-        counts = np.array([len(channel) for channel in channels], int)
-        choices = counts.cumsum() - counts + np.arange(len(angles))[:, None] * (counts > 1)
-        of_reading_one = [np.broadcast_to(end[:, 1], (len(angles), 4)) for end in ends]
-        ones, bases = np.linalg.eigh(transfer.operator_of(np.stack(of_reading_one, axis=1)))
-        return _operators(np.concatenate([np.empty((0, 16, 16)), *channels])), choices, bases, ones
+        blocks = len(self.timeline.blocks)
+        places = channels.places(np.arange(len(self._cutoffs)), np.arange(rows)[:, None])
+        of_reading_one = channels.matrices[places[:, blocks:], 1, :4]
+        ones, bases = np.linalg.eigh(transfer.operator_of(of_reading_one))
+        operators = _operators(channels.matrices[: channels.starts[blocks]])
+        return operators, places[:, :blocks].copy(), bases, ones
+
+    def _channels(self, detunings: np.ndarray) -> Products:
+        return in_frames(self.timeline, self._matches, detunings)
 
 
 def _operators(channels: np.ndarray) -> kernels.Operators:
@@ -156,4 +170,4 @@ def _operators(channels: np.ndarray) -> kernels.Operators:
     any_change = squares[:, CHANGES_WEIGHT].sum(axis=1)
     risks = of_error[:, None] + np.column_stack([past_cutoff, any_change])
     first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
-    return kernels.Operators(np.ascontiguousarray(kraus), usual / first, risks)
+    return kernels.Operators(kraus, usual / first, risks)
