@@ -11,7 +11,6 @@ from tempfile import TemporaryFile
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
 
 from rbsc.files.cache import cache_folders
 
@@ -36,8 +35,16 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """For what only kernels call. A kernel would be compiled anew for each constant argument."""
-    return register_jitable(no_cfunc_wrapper=True, **options)
+    """For what only kernels call. It is cached as a part of them."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        found = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
+        # Numba would compile it anew for each constant that it is called with.
+        for_types, plain = found.get_call_template, numba.types.unliteral
+        found.get_call_template = lambda types, named: for_types([*map(plain, types)], named)
+        return found
+
+    return decorate
 
 
 def _cached_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:

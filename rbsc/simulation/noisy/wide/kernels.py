@@ -311,7 +311,7 @@ def _error(matrix: np.ndarray, leaked: int, scratch: Scratch, random: np.random.
     for change in range(-2, 3):
         _keep_change(matrix, change, part)
         by_change[change + 2] = _probability(part, leaked, density[_ALL_RANKS])
-    change = _pick(by_change, random.random() * by_change.sum()) - 2
+    change = _pick(by_change, random.random() * total) - 2
     _keep_change(matrix, change, part)
     total, count = _probabilities(part, leaked, density, probabilities), _WEIGHT[leaked] + change
     if count <= 0 or probabilities[0] >= _NEARLY_ALL * total:
@@ -334,10 +334,10 @@ def _unusual_step(
     density, matrices, _, changing, probabilities, _ = scratch
     total = _probabilities(kraus[0], leaked, density, probabilities)
     if draw < 1 - total:
-        for matrix in kraus[1:]:
-            draw -= _probability(matrix, leaked, density[_ALL_RANKS])
+        for number in range(1, len(kraus)):
+            draw -= _probability(kraus[number], leaked, density[_ALL_RANKS])
             if draw < 0:
-                return _error(matrix, leaked, scratch, random)
+                return _error(kraus[number], leaked, scratch, random)
         return _USUAL
     draw -= 1 - total
     if leaked:
