@@ -1,5 +1,7 @@
+import gc
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 import jax
 import numpy as np
@@ -49,10 +51,25 @@ def pytest_itemcollected(item):
 
 def pytest_configure(config):
     collect_rarely_until_exit()
+    # XLA's older code generator takes a third less time. A flag that it has dropped is fatal.
+    if jax.__version_info__ < (0, 11):
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     # The workers inherit these. Each has a core, and further threads would only take turns on it.
     if config.getoption("numprocesses", None):
         for library in ("OMP", "OPENBLAS", "RAYON"):
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+def pytest_sessionfinish():
+    # Pytest would search all that the tests have left for garbage, five times over.
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """No test cuts the power."""
+    with patch("os.fsync", lambda _: None):
+        yield
 
 
 @pytest.fixture(scope="module")

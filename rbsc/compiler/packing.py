@@ -50,6 +50,9 @@ class _Packing(NamedTuple):
     members: tuple[_Candidate, ...]
 
 
+_NO_PACKING = _Packing(-math.inf, ())
+
+
 def packed(
     circuits: list[list[Stage]], pipeline: Pipeline, context: Context, copies: Copies, spacing: int
 ) -> list[list[list[Stage]]]:
@@ -178,12 +181,16 @@ def _swept(candidates: list[_Candidate], chip: Graph, spacing: int) -> list[_Pac
     for qubit in sorted(starting):
         ahead, grown = -1 << qubit + 1, [dict[int, _Packing]() for _ in range(len(beams) + 1)]
         for count, beam in enumerate(beams):
-            for blocked, (worth, members) in beam.items():
-                _offer(grown[count], blocked & ahead, worth, members)
-                for each in starting[qubit]:
-                    if not blocked & each.own:
-                        more = worth + each.worth, (*members, each.candidate)
-                        _offer(grown[count + 1], (blocked | each.halo) & ahead, *more)
+            same, more = grown[count], grown[count + 1]
+            for blocked, packing in beam.items():
+                worth, later = packing.worth, blocked & ahead
+                if worth > same.get(later, _NO_PACKING).worth:
+                    same[later] = packing
+                for candidate, gain, own, halo in starting[qubit]:
+                    if blocked & own:
+                        continue
+                    if worth + gain > more.get(key := later | halo & ahead, _NO_PACKING).worth:
+                        more[key] = _Packing(worth + gain, (*packing.members, candidate))
         beams = [dict(nlargest(_BEAM, beam.items(), promise)) for beam in grown if beam]
     return [max(beam.values(), key=lambda packing: packing.worth) for beam in beams[1:]]
 
@@ -208,13 +215,6 @@ def _by_lowest_qubit(
             worth = max(round(math.exp(ranked[0].harm - each.harm), 9), _LEAST_WORTH)
             others[own] = _Footprint(each, worth, own, reduce(or_, [halos[q] for q in each.qubits]))
     return {qubit: list(others.values()) for qubit, others in found.items()}
-
-
-def _offer(
-    beam: dict[int, _Packing], blocked: int, worth: float, members: tuple[_Candidate, ...]
-) -> None:
-    if blocked not in beam or beam[blocked].worth < worth:
-        beam[blocked] = _Packing(worth, members)
 
 
 def _bits(qubits: Iterable[int]) -> int:

@@ -17,7 +17,8 @@ from rbsc.ir.program import Program
 from rbsc.ir.weights import HammingWeights, total_weights
 from rbsc.limits import MAX_BOND, MAX_VALUES, check_limit
 from rbsc.measurement.events import Tally
-from rbsc.simulation.exact_counts import Unreadable, exact_tally, seconds_to_simulate
+from rbsc.simulation.aer import Unreadable
+from rbsc.simulation.exact_counts import exact_tally, seconds_to_simulate
 from rbsc.simulation.ideal.chain import Chain, TooEntangled, in_gates
 from rbsc.simulation.ideal.dense.choice import general_simulator
 from rbsc.simulation.ideal.dense.star import Star

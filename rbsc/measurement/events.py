@@ -64,6 +64,13 @@ class Outcomes(NamedTuple):
         )
 
     @staticmethod
+    def of_histograms(counts: np.ndarray) -> Outcomes:
+        """From a row for each input, and a column for each outcome."""
+        (row, outcome), bits = counts.nonzero(), (counts.shape[1] - 1).bit_length()
+        packed = outcome.astype("<u4").view(np.uint8).reshape(-1, 4)[:, : -(-bits // 8)]
+        return Outcomes(len(counts), row, packed, counts[row, outcome])
+
+    @staticmethod
     def joined(parts: Sequence[Outcomes], rows: Sequence[np.ndarray], count: int) -> Outcomes:
         """Each part's rows become its `rows`, among `count`. Narrow outcomes get zeros."""
         width = max(part.packed.shape[1] for part in parts)

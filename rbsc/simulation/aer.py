@@ -1,7 +1,8 @@
 """Sampling device circuits on Aer, without noise or with Aer's own model of the device."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextlib import suppress
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,10 @@ _STATEVECTOR_QUBITS = 16
 _WORK_PER_JOB, _MOST_ROWS = 5e8, 256
 # Only what rounding left may be cut from a matrix product state.
 EXACT_MPS = {"method": "matrix_product_state", "matrix_product_state_truncation_threshold": 1e-26}
+
+
+class Unreadable(Exception):
+    """The circuit does not end in one measurement for each bit of the readout."""
 
 
 class Compact(NamedTuple):
@@ -69,18 +74,44 @@ class Aer:
     ) -> Outcomes:
         """`angles` has a row for each input. The other arguments are a `Simulator`'s."""
         seed = int(np.random.default_rng([seed, part]).integers(2**31)) if part else seed
-        circuit, binds = self._circuit, None
+        bits = self._circuit.num_clbits
+        # Aer takes a microsecond for each shot, so where outcomes are fewer, NumPy draws them.
+        if 2**bits <= shots and (unmeasured := self._unmeasured):
+            results = self._results(unmeasured, angles, threads, shots=1, method="statevector")
+            chances = np.array([each.probabilities for each in results])
+            chances /= chances.sum(axis=1, keepdims=True)
+            return Outcomes.of_histograms(np.random.default_rng(seed).multinomial(shots, chances))
+        options = {"noise_model": self._noise, "seed_simulator": seed} | self._method(shots)
+        results = self._results(self._circuit, angles, threads, shots=shots, **options)
+        rows = [{int(outcome, 16): n for outcome, n in each.counts.items()} for each in results]
+        return Outcomes.of_counts(rows, bits)
+
+    @cached_property
+    def _unmeasured(self) -> QuantumCircuit | None:
+        """The circuit that gives its probabilities, if nothing in it is left to chance."""
+        circuit = self._circuit
+        others = {step.name for step in circuit.data if not step.is_standard_gate()}
+        is_unitary = not self._noise and others <= {"unitary", "delay", "measure"}
+        if is_unitary and circuit.num_qubits <= _STATEVECTOR_QUBITS:
+            with suppress(Unreadable):
+                body, wires = before_measuring(circuit, circuit.num_clbits)
+                body.save_probabilities(wires)
+                return body
+        return None
+
+    def _results(
+        self, circuit: QuantumCircuit, angles: np.ndarray, threads: int, **options: Any
+    ) -> list[Any]:
+        """Aer's data for each row."""
+        binds = None
         if circuit.parameters:
             binds = [dict(zip(circuit.parameters, angles.T.tolist(), strict=True))]
-        options = {"noise_model": self._noise, "max_parallel_threads": threads}
         # Aer's shared thread does not survive into a forked worker, and its jobs would never start.
         with ThreadPoolExecutor(1) as thread:
-            aer = simulator(executor=thread, max_parallel_experiments=0, **self._method(shots))
+            aer = simulator(executor=thread, max_parallel_experiments=0)
             circuits = [circuit] * (1 if binds else len(angles))
-            result = finished(aer.run(circuits, binds, shots=shots, seed_simulator=seed, **options))
-        counts = [experiment.data.counts for experiment in result.results]
-        rows = [{int(outcome, 16): count for outcome, count in row.items()} for row in counts]
-        return Outcomes.of_counts(rows, circuit.num_clbits)
+            result = finished(aer.run(circuits, binds, max_parallel_threads=threads, **options))
+        return [experiment.data for experiment in result.results]
 
     def _method(self, shots: int) -> dict[str, Any]:
         qubits = self._circuit.num_qubits
@@ -89,6 +120,25 @@ class Aer:
         # One density matrix costs about as much as 2ⁿ noisy statevectors.
         is_cheaper = qubits <= _DENSITY_MATRIX_QUBITS and 2**qubits <= 4 * shots
         return {"method": "density_matrix" if is_cheaper else "statevector"}
+
+
+def before_measuring(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int]]:
+    """The gates, and the qubit that each bit measures."""
+    body = QuantumCircuit(circuit.qubits)
+    wires: dict[int, int] = {}
+    done: set[object] = set()
+    for instruction in circuit.data:
+        if not done.isdisjoint(instruction.qubits):
+            raise Unreadable(f"{instruction.name} acts on a qubit that is already measured")
+        if instruction.name == "measure":
+            done.update(instruction.qubits)
+            (bit,), (wire,) = instruction.clbits, instruction.qubits
+            wires[circuit.find_bit(bit).index] = circuit.find_bit(wire).index
+        else:
+            body._append(instruction)
+    if sorted(wires) != list(range(bits)):
+        raise Unreadable(f"the circuit measures {len(wires)} bits, and the readout needs {bits}")
+    return body, [wires[bit] for bit in range(bits)]
 
 
 def for_aer(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -11,7 +11,7 @@ from rbsc.errors import RbscError
 from rbsc.limits import MAX_AMPLITUDES
 from rbsc.measurement.events import ANY, Events, Outcomes, ParityEvents, Tally
 from rbsc.simulation import aer
-from rbsc.simulation.aer import EXACT_MPS, compact, finished, for_aer
+from rbsc.simulation.aer import EXACT_MPS, before_measuring, compact, finished, for_aer
 
 # Qubits up to which a statevector is always the quicker, and up to which one fits in memory.
 _ALWAYS_DENSE, _MOST_DENSE = 12, 24
@@ -23,13 +23,9 @@ _GATE_TIME, _AMPLITUDE_TIME, _BOND_TIME = 3e-5, 1e-9, 3e-9
 _NUMBERS_AT_ONCE = 2**20
 
 
-class Unreadable(Exception):
-    """The circuit does not end in one measurement for each bit of the readout."""
-
-
 def exact_tally(circuit: QuantumCircuit, angles: np.ndarray, events: Events, bond: int) -> Tally:
     """`bond` bounds the entanglement of the circuit's states, and picks the method."""
-    body, wires = _split(for_aer(compact(circuit).circuit), events.bits)
+    body, wires = before_measuring(for_aer(compact(circuit).circuit), events.bits)
     qubits = body.num_qubits
     is_dense = _is_dense(qubits, bond)
     if not is_dense and bond > _MOST_BOND:
@@ -56,34 +52,12 @@ def _is_dense(qubits: int, bond: int) -> bool:
     return qubits <= (_ALWAYS_DENSE if bond <= _QUICK_BOND else _MOST_DENSE)
 
 
-def _split(circuit: QuantumCircuit, bits: int) -> tuple[QuantumCircuit, list[int]]:
-    """The gates, and the qubit that each bit measures."""
-    body = QuantumCircuit(circuit.qubits)
-    wires: dict[int, int] = {}
-    done: set[object] = set()
-    for instruction in circuit.data:
-        if not done.isdisjoint(instruction.qubits):
-            raise Unreadable(f"{instruction.name} acts on a qubit that is already measured")
-        if instruction.name == "measure":
-            done.update(instruction.qubits)
-            (bit,), (wire,) = instruction.clbits, instruction.qubits
-            wires[circuit.find_bit(bit).index] = circuit.find_bit(wire).index
-        else:
-            body._append(instruction)
-    if sorted(wires) != list(range(bits)):
-        raise Unreadable(f"the circuit measures {len(wires)} bits, and the readout needs {bits}")
-    return body, [wires[bit] for bit in range(bits)]
-
-
 def _from_statevectors(circuits: list[QuantumCircuit], wires: list[int], events: Events) -> Tally:
     for circuit in circuits:
         circuit.save_probabilities(wires)
     tallies = []
     for result in _run(circuits, {"method": "statevector"}):
-        (possible,) = result["probabilities"].nonzero()
-        packed = possible.astype("<u4").view(np.uint8).reshape(-1, 4)
-        outcomes = Outcomes(1, np.zeros_like(possible), packed, result["probabilities"][possible])
-        tallies.append(events.tally(outcomes))
+        tallies.append(events.tally(Outcomes.of_histograms(result["probabilities"][None])))
     return Tally(*map(np.concatenate, zip(*tallies, strict=True)))
 
 

@@ -51,7 +51,9 @@ def test_outputs_keep_their_shape_and_units_in_files_and_on_a_device(kind, y, tm
     found, stderr = compiled.predict(X, shots=plan.shots, seed=0, return_std=True)
     assert found.shape == stderr.shape == y.shape
     assert_honest((found - model.predict(X)) / stderr)
-    assert plan.error == pytest.approx(rms(found, model.predict(X)), rel=0.3)
+    # One run's error comes from few values, and varies by a fifth.
+    runs = np.array([compiled.predict(X, shots=plan.shots, seed=seed) for seed in range(8)])
+    assert plan.error == pytest.approx(rms(runs, model.predict(X)), rel=0.3)
     assert compiled.verify(X)
     assert kind in str(compiled.report())
 

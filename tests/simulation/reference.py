@@ -8,14 +8,19 @@ from itertools import pairwise
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors
 
 
 @cache
-def gate_errors(backend):
-    return {(n, tuple(q)): error for n, q, error in basic_device_gate_errors(target=backend.target)}
+def gate_error(backend, name, qubits):
+    """Aer's, if it has one. Those of a whole device would take seconds."""
+    whole = backend.target
+    part = Target(num_qubits=whole.num_qubits, qubit_properties=whole.qubit_properties)
+    part.add_instruction(whole.operation_from_name(name), {qubits: whole[name][qubits]})
+    return next((error for *_, error in basic_device_gate_errors(target=part)), None)
 
 
 def timed_gates(circuit, backend):
@@ -75,8 +80,8 @@ def noisy_circuit(
                     "ecr": (noisy.rzx, -1),
                 }[operation.name]
                 turn(factor * angle, *wires)
-            if gates and (operation.name, qubits) in gate_errors(backend):
-                noisy.append(gate_errors(backend)[operation.name, qubits], wires)
+            if gates and (error := gate_error(backend, operation.name, qubits)) is not None:
+                noisy.append(error, wires)
             busy_until.update(dict.fromkeys(qubits, end))
         seconds = ((now if then is None else then) - now) * backend.target.dt
         waiting = {qubit for qubit, end in busy_until.items() if end <= now}

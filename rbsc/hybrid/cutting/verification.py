@@ -14,7 +14,7 @@ from rbsc.compiler.verification import (
 from rbsc.errors import WrongCircuit
 from rbsc.hybrid.cutting.cut import Cut, Measure, Measured, Pieces, exactly
 from rbsc.hybrid.cutting.executable import CutExecutable
-from rbsc.simulation.exact_counts import Unreadable
+from rbsc.simulation.aer import Unreadable
 from rbsc.simulation.ideal.derive import valid_inputs
 from rbsc.simulation.ideal.execute import execute
 from rbsc.simulation.ideal.inputs import Batch, Inputs, checked
