@@ -24,7 +24,8 @@ _STANDARD = get_standard_gate_name_mapping()
 def parameters_of(program: Program) -> dict[Angle, str]:
     """A name for each angle that depends on the inputs, padded so that names sort as numbers do."""
     angles = dict.fromkeys(gate.angle for gate in program.gates if gate.angle and gate.angle.terms)
-    return {angle: f"p{number:0{len(str(len(angles)))}}" for number, angle in enumerate(angles)}
+    digits = len(str(len(angles)))
+    return {angle: f"p{number:0{digits}}" for number, angle in enumerate(angles)}
 
 
 def can_emit(program: Program) -> bool:
@@ -59,7 +60,10 @@ def emit(
             circuit._append(built[id(gate)])
         if barrier:
             circuit.barrier(sorted({qubit for mark in barrier for qubit in mark.qubits}))
-    circuit.measure(list(program.measured), [bit_of[qubit] for qubit in program.measured])
+    for qubit in program.measured:
+        circuit._append(
+            CircuitInstruction(_STANDARD["measure"], [wires[qubit]], [bits[bit_of[qubit]]])
+        )
     return circuit
 
 

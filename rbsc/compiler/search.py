@@ -90,6 +90,7 @@ def _polished(finalists: list[Trial], passes: Sequence[Pass], context: Context) 
     merged = dict(best.stages).get(MERGED, best.program)
     is_mesh = any(isinstance(op, Orthogonal) for op in merged.ops)
     close = [trial for trial in others if trial.cost <= (1 + _CLOSE) * best.cost]
+    close = [trial for trial in close if trial.program != best.program]
     close = [] if is_mesh and context.effort <= 1 else close
     polished = [_trial(trial.stages, passes, trial.context) for trial in (best, *close)]
     if not close or context.objective != "fidelity" or not context.device.timing:

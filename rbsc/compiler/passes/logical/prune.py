@@ -96,6 +96,13 @@ def lightcone(program: Program, context: Context) -> Program:
     ops, kept = list(program.ops), []
     while ops and len(opaque) < len(program.active):
         op = ops.pop()
+        # Nearly all gates are of this kind: they mix qubits, of which one matters.
+        is_mixing = isinstance(op, Gate) and op.name == "rbs"
+        if is_mixing and (op.qubits[0] in later or op.qubits[1] in later):
+            kept.append(op)
+            later[op.qubits[0]] = later[op.qubits[1]] = "?"
+            opaque.update(op.qubits)
+            continue
         axes = _axes(op)
         clashes = [q for q, axis in axes.items() if q in later and not later[q] == axis != "?"]
         if isinstance(op, Gate) and op.kind.is_barrier:

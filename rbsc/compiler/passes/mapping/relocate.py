@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import rustworkx as rx
@@ -44,11 +44,10 @@ def embeddings(shape: Graph, graph: Graph, count: int, steps: int) -> np.ndarray
     matches = rx.vf2_mapping(
         graph.indexed, shape.indexed, subgraph=True, induced=False, id_order=False, call_limit=steps
     )
-    found = list(islice(matches, count))
-    rows = np.empty((len(found), len(shape)), int)
-    if found:
-        indices, places = [[*m.keys()] for m in found], [[*m.values()] for m in found]
-        np.put_along_axis(rows, np.array(places), np.array(indices), axis=1)
+    pairs = chain.from_iterable(match.items() for match in islice(matches, count))
+    found = np.fromiter(chain.from_iterable(pairs), int).reshape(-1, len(shape), 2)
+    rows = np.empty(found.shape[:2], int)
+    np.put_along_axis(rows, found[..., 1], found[..., 0], axis=1)
     return rows
 
 
