@@ -23,8 +23,9 @@ def subset_sums(terms: np.ndarray, sums: np.ndarray) -> None:
                 smaller[entry] = sums[row, entry]
             filled, below = 0, 1
             for qubit in range(slot, qubits - weight + slot + 1):
+                larger, term = sums[row, filled:], terms[row, slot, qubit]
                 for entry in range(below):
-                    sums[row, filled + entry] = smaller[entry] + terms[row, slot, qubit]
+                    larger[entry] = smaller[entry] + term
                 filled += below
                 below = below * (qubit + 1) // (qubit + 1 - slot)
 
