@@ -66,6 +66,12 @@ def define(tmp_path, monkeypatch):
     return define
 
 
+def test_a_change_to_a_file_beside_a_kernel_gives_it_another_cache(define, tmp_path):
+    before = define(1).stats.cache_path
+    (tmp_path / "helpers.py").write_text("LIMIT = 2")
+    assert define(1).stats.cache_path != before
+
+
 @pytest.mark.parametrize(
     ("blocked", "used"),
     [([], "numba/rbsc"), (["numba"], "xdg/rbsc"), (["numba", "xdg"], "home/.cache/rbsc")],

@@ -22,8 +22,9 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     options["no_cfunc_wrapper"] = True
 
     def decorate(function: Callable[..., Any]) -> Any:
-        # Older Numba tells a stale cache only by a file's date.
-        source = Path(inspect.getfile(function)).read_bytes()
+        # Numba looks only at a kernel's own file, but its helpers may lie beside it.
+        files = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+        source = b"".join(file.read_bytes() for file in files)
         for folder in cache_folders(numba.config.CACHE_DIR, source):
             try:
                 return _cached_in(folder, function, options)

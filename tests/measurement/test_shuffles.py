@@ -8,7 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rbsc
-from rbsc.mitigation.permutation_twirling import SERIES, SignedPermutation, permuted
+from rbsc.mitigation.permutation_twirling import (
+    SERIES,
+    SignedPermutation,
+    permuted,
+    permuted_angles,
+)
 from rbsc.runtime.budgets import share_out
 from rbsc.runtime.jobs import Limits
 from rbsc.runtime.layout import jobs_of
@@ -44,6 +49,16 @@ def test_every_shuffle_gives_the_programs_values(text):
     for number in (0, 1, 2, 7 * SERIES + 5):
         found = decoded_exactly(built, inputs, number)
         np.testing.assert_allclose(found.values, rbsc.execute(built.program, inputs), atol=1e-7)
+
+
+@pytest.mark.parametrize("shares_weights", [False, True])
+def test_shuffles_that_are_bound_together_have_the_angles_of_each_alone(shares_weights):
+    built, inputs = compiled(LAYER)._executable, inputs_for(program(LAYER), 4)
+    inputs["w"] = inputs["w"][0] if shares_weights else inputs["w"]
+    batch = checked(built.program.inputs, inputs)
+    rows, numbers = np.array([[3, 0, 1, 0, 2, 3], [5, 2, 5, 9, 2, 5]])
+    alone = [permuted_angles(built, batch, rows[[n]], numbers[[n]])[0] for n in range(6)]
+    np.testing.assert_allclose(permuted_angles(built, batch, rows, numbers), alone, atol=1e-12)
 
 
 @pytest.mark.parametrize("text", UNSHUFFLED)

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qiskit.circuit import Delay
 from qiskit.primitives import StatevectorSampler
 from qiskit_ibm_runtime import SamplerV2
 
@@ -185,3 +186,13 @@ def test_dear_parameter_sets_buy_fewer_of_them():
         bills.append(built.run(inputs, on=on, shots=1000, seed=0).seconds)
     free, usual, dear = bills
     assert (dear - free) / 0.1 < 250 < (usual - free) / 0.004 < 0.25 * free / 0.004
+
+
+def test_a_circuit_that_is_edited_between_plans_is_priced_as_it_is():
+    built = rbsc.compile(compiled(LAYER).program, "guadalupe", effort=0.1)
+    before = built.plan(0.01, noise=False)
+    (circuit,) = built.circuits
+    last = circuit.data[-1]
+    circuit.data.insert(0, last.replace(operation=Delay(100, "us"), clbits=()))
+    after = built.plan(0.01, noise=False)
+    assert (after.seconds - before.seconds) / after.total_shots == pytest.approx(1e-4, rel=0.05)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
 
 import rbsc
 from rbsc import Noise, RbscError
-from rbsc.devices.catalog import fake_backend
+from rbsc.devices.catalog import fake_backend, resolve
 from rbsc.measurement.events import Outcomes
 from rbsc.runtime.backends.simulator import source_of
 from rbsc.simulation.noisy.choice import simulator_for
@@ -80,7 +81,11 @@ def test_it_agrees_under_strong_and_coherent_noise(text, device, noise, shots):
     assert_agree(compiled(text, device), noise, shots)
 
 
-def test_with_every_amplitude_it_has_the_exact_distribution():
+@pytest.mark.parametrize("is_huge", [False, True])
+def test_with_every_amplitude_it_has_the_exact_distribution(is_huge, monkeypatch):
+    """A huge core has the only lane."""
+    if is_huge:
+        monkeypatch.setattr("rbsc.simulation.noisy.wide.simulator._HUGE", 0)
     built = compiled(
         "qubits 4|h 0|cx 0 2|ry a 1|rzz b 1 3|cry c 2 3|read probabilities 0:4", "hanoi"
     )
@@ -93,6 +98,28 @@ def test_with_every_amplitude_it_has_the_exact_distribution():
     # Chi-squared with 15 degrees of freedom passes 40 once in two thousand times.
     assert ((seen - expected) ** 2 / expected).sum() < 40
     assert wide.notes == ()
+
+
+@pytest.mark.parametrize("shots", [1, 7, 265, 5001])
+def test_lanes_that_are_left_over_give_no_shots(shots):
+    _, wide, angles = both_simulators(compiled(PATH, "kingston"), Noise())
+    assert wide.sample(angles, shots, 0).times.sum() == shots
+
+
+def test_a_long_circuit_without_errors_does_not_overflow():
+    """Each step here multiplies the stored amplitudes by 10¹², and no error resets their norm."""
+    circuit = QuantumCircuit(3)
+    for _ in range(41):
+        for control, target in ((0, 1), (2, 1)):
+            circuit.x(control)
+            circuit.cx(control, target)
+    circuit.sx(0)
+    expected = Statevector(circuit).probabilities()
+    circuit.measure_all()
+    model = NoiseModel(resolve("manila"), NO_NOISE)
+    outcomes = wide_simulator(circuit, model, None).sample(np.empty((1, 0)), 4000, 0)
+    found = np.bincount(outcomes.packed[:, 0], outcomes.times, 8) / 4000
+    np.testing.assert_allclose(found, expected, atol=0.04)
 
 
 def test_sixteen_qubits_agree_with_aer_under_crosstalk():

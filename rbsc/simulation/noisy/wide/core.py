@@ -9,9 +9,10 @@ import numpy as np
 
 from rbsc.simulation.ideal.sectors.basis import sector_size, select
 from rbsc.simulation.noisy import transfer
+from rbsc.simulation.noisy.simulator import Simulator
 from rbsc.simulation.noisy.timeline import Timeline, Unsupported
-from rbsc.simulation.noisy.wide import kernels
-from rbsc.simulation.noisy.wide.frames import Match, Pair, Source, in_frames
+from rbsc.simulation.noisy.wide import jumps, kernels
+from rbsc.simulation.noisy.wide.frames import Match, Pair, Source
 
 _MOST_AMPLITUDES = 2**21
 # Leaked excitations miss the interference among coherent errors. So the cutoff rises above the
@@ -33,10 +34,10 @@ class Cutoffs(NamedTuple):
     is_rough: bool  # whether the coherent errors ask for clearly more
 
 
-def cutoffs_for(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> Cutoffs:
+def cutoffs_for(simulator: Simulator, matches: Sequence[Match | None], source: Source) -> Cutoffs:
     """The cutoff at each block. Leaks suit random errors, in shots that post-selection drops."""
-    width, weights = len(timeline.qubits), _weights(timeline, matches)
-    coherent = _coherent_errors(timeline, matches, source) / width
+    width, weights = len(simulator.timeline.qubits), _weights(simulator.timeline, matches)
+    coherent = _coherent_errors(simulator, matches, source) / width
     needed = bisect(_COHERENT_STEPS, coherent)
 
     def highest_rise(groups: float) -> int:
@@ -52,16 +53,18 @@ def cutoffs_for(timeline: Timeline, matches: Sequence[Match | None], source: Sou
     return Cutoffs([min(weight + rise, width) for weight in weights], is_rough=needed > rise + 1)
 
 
-def _coherent_errors(timeline: Timeline, matches: Sequence[Match | None], source: Source) -> float:
+def _coherent_errors(
+    simulator: Simulator, matches: Sequence[Match | None], source: Source
+) -> float:
     """About how many excitations a shot gains from errors that add up as amplitudes.
 
     That is how far each block's usual operator departs from its gates, on an empty pair.
     """
-    model = timeline.model
+    model = simulator.timeline.model
     detunings = np.abs(model.detunings) + model.noise.drift
-    if not (timeline.blocks and (model.zz or detunings.any() or model.noise.over_rotation)):
+    if not (matches and (model.zz or detunings.any() or model.noise.over_rotation)):
         return 0.0
-    channels = in_frames(timeline, matches, detunings)(source.angles[:1]).matrices
+    channels = simulator.channels(detunings)(source.angles[:1]).matrices
     reached = transfer.kraus_operators(channels[: len(matches)])[:, 0, :, 0]
     meant = np.array([match.unitary[:, 0] if match else np.eye(4)[0] for match in matches])
     kept = np.abs(np.sum(meant.conj() * reached, axis=1)) / np.linalg.norm(reached, axis=1)
@@ -70,7 +73,7 @@ def _coherent_errors(timeline: Timeline, matches: Sequence[Match | None], source
 
 def _weights(timeline: Timeline, matches: Sequence[Match | None]) -> list[int]:
     """The most excitations that the circuit has had by each block, without noise."""
-    width, scratch = len(timeline.qubits), kernels.scratch()
+    width, scratch = len(timeline.qubits), jumps.scratch()
     changes = [bool(m and np.abs(m.unitary[CHANGES_WEIGHT]).max() > 1e-9) for m in matches]
     last = max((number for number, changed in enumerate(changes) if changed), default=-1)
     groups = cache(lambda pair, cutoff: groups_of(width, pair, cutoff))

@@ -9,13 +9,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from rbsc.devices.circuits import width_of
+from rbsc.garbage import rarely_collected
 from rbsc.measurement.events import Outcomes
 from rbsc.simulation.noisy import transfer
 from rbsc.simulation.noisy.model import NoiseModel
 from rbsc.simulation.noisy.products import Products, Stack
 from rbsc.simulation.noisy.simulator import Simulator, Task
 from rbsc.simulation.noisy.timeline import Timeline, Unsupported
-from rbsc.simulation.noisy.wide import kernels
+from rbsc.simulation.noisy.wide import jumps, kernels
 from rbsc.simulation.noisy.wide.core import (
     CHANGES_WEIGHT,
     Cutoffs,
@@ -34,41 +35,42 @@ _TASK_TIME = 0.02
 # Shots go side by side in lanes, whose amplitudes should fit the processor's cache.
 _CACHED_AMPLITUDES, _FEWEST_LANES, _MOST_LANES = 2**15, 24, 264
 # It takes so many lanes at once. A huge core has but one, to save memory, and is that much slower.
-_AT_ONCE, _HUGE = 8, 2**19
+_AT_ONCE, _HUGE = 8, 2**17
 
 
+@rarely_collected()
 def wide_simulator(circuit: QuantumCircuit, model: NoiseModel, source: Source | None) -> Simulator:
     """A simulator with a Hamming-weight cutoff if `source` allows one, or else without."""
     reason = "only rbsc's own circuits are known to keep a low weight"
     if source is not None:
         timeline = Timeline(circuit, model, whole_gates=True)
         try:
-            matches = matched(timeline, source)
-            if model.zz:
-                timeline.poles = poles_of(timeline, matches, source)
-            cutoffs = cutoffs_for(timeline, matches, source)
-            return WideSimulator(timeline, matches, cutoffs)
+            return WideSimulator(timeline, source)
         except Unsupported as error:
             (reason,) = error.args
     if (qubits := width_of(circuit)) > _MOST_DENSE_QUBITS:
         raise Unsupported(
             f"it uses {qubits} qubits, which is over {_MOST_DENSE_QUBITS}, and {reason}"
         )
-    timeline = Timeline(circuit, model, whole_gates=False)
-    return WideSimulator(timeline, None, Cutoffs([qubits] * len(timeline.blocks), is_rough=False))
+    return WideSimulator(Timeline(circuit, model, whole_gates=False), None)
 
 
 class WideSimulator(Simulator):
-    """See `kernels` for the method. Without `matches`, it works in the device's own basis."""
+    """See `kernels` for the method. Without a `source`, it works in the device's own basis."""
 
-    def __init__(
-        self, timeline: Timeline, matches: Sequence[Match | None] | None, cutoffs: Cutoffs
-    ) -> None:
+    def __init__(self, timeline: Timeline, source: Source | None) -> None:
         super().__init__(timeline)
-        self._matches, self._width = matches, len(timeline.qubits)
+        self._matches: list[Match | None] | None = None
+        self._width = len(timeline.qubits)
+        cutoffs = Cutoffs([self._width] * len(timeline.blocks), is_rough=False)
+        if source is not None:
+            self._matches = matched(timeline, source)
+            if timeline.model.zz:
+                timeline.poles = poles_of(timeline, self._matches, source)
+            cutoffs = cutoffs_for(self, self._matches, source)
         # The measurements are steps too.
         self._cutoffs = cutoffs.weights + [max(cutoffs.weights, default=1)] * len(timeline.measured)
-        self._is_rough = cutoffs.is_rough
+        self._is_rough, self._can_leak = cutoffs.is_rough, self._cutoffs[0] < self._width
         self._size = limits_of(self._width, self._cutoffs[-1])[2]
         lanes = min(max(_CACHED_AMPLITUDES // self._size, _FEWEST_LANES), _MOST_LANES)
         self._lanes = 1 if self._size > _HUGE else lanes - lanes % _AT_ONCE
@@ -79,7 +81,7 @@ class WideSimulator(Simulator):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if self._cutoffs[0] == self._width or not self.timeline.blocks:
+        if not self._can_leak or not self.timeline.blocks:
             return super().notes
         how = (
             f"noise was simulated with amplitudes up to weight {self._cutoffs[-1]}; "
@@ -133,7 +135,7 @@ class WideSimulator(Simulator):
             turns, bits = math.ceil(shots / self._lanes), len(self.timeline.measured)
             lanes = min(self._lanes, _AT_ONCE * math.ceil(shots / turns / _AT_ONCE))
             found = np.empty((turns, bits, lanes), np.uint8)
-            memory = kernels.empty_shots(self._width, self._size, lanes), kernels.scratch()
+            memory = kernels.empty_shots(self._width, self._size, lanes), jumps.scratch()
             kernels.shoot(layout, *arguments, random, found, *memory)
             packed = self.timeline.packed(found.mT.reshape(-1, bits)[:shots])
             distinct, times = np.unique(packed.view(f"V{packed.shape[1]}"), return_counts=True)
@@ -150,14 +152,14 @@ class WideSimulator(Simulator):
         places = channels.places(np.arange(len(self._cutoffs)), np.arange(rows)[:, None])
         of_reading_one = channels.matrices[places[:, blocks:], 1, :4]
         ones, bases = np.linalg.eigh(transfer.operator_of(of_reading_one))
-        operators = _operators(channels.matrices[: channels.starts[blocks]])
+        operators = _operators(channels.matrices[: channels.starts[blocks]], self._can_leak)
         return operators, places[:, :blocks].copy(), bases, ones
 
     def _channels(self, detunings: np.ndarray) -> Products:
         return in_frames(self.timeline, self._matches, detunings)
 
 
-def _operators(channels: np.ndarray) -> kernels.Operators:
+def _operators(channels: np.ndarray, can_leak: bool) -> kernels.Operators:
     kraus = transfer.kraus_operators(channels)
     usual = kraus[:, 0]
     # An error is likeliest in the state that the usual operator shrinks most.
@@ -168,6 +170,6 @@ def _operators(channels: np.ndarray) -> kernels.Operators:
     # every state.
     past_cutoff = np.maximum(squares[:, 1:, 0].sum(axis=1), squares[:, 3, :3].sum(axis=1))
     any_change = squares[:, CHANGES_WEIGHT].sum(axis=1)
-    risks = of_error[:, None] + np.column_stack([past_cutoff, any_change])
-    first = np.where(np.abs(usual[:, :1, :1]) > kernels.TINY, usual[:, :1, :1], kernels.TINY)
+    risks = of_error[:, None] + can_leak * np.column_stack([past_cutoff, any_change])
+    first = np.where(np.abs(usual[:, :1, :1]) > jumps.TINY, usual[:, :1, :1], jumps.TINY)
     return kernels.Operators(kraus, usual / first, risks)
