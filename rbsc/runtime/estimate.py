@@ -24,6 +24,7 @@ from rbsc.runtime.jobs import Counts, Job, Sampled, pieces_of
 from rbsc.runtime.store import RunFolder
 from rbsc.simulation.ideal.execute import check_batch_fits
 from rbsc.simulation.ideal.inputs import Arrays, row_name
+from rbsc.simulation.threads import blas_on_one_thread
 
 # Below this acceptance rate, amplitudes that nothing corrects may be visibly too small.
 _MOSTLY_ACCEPTED = 0.9
@@ -79,6 +80,7 @@ class Decoder:
         self._circuits = [list[_Gathered]() for _ in run.executable.compiled]
         self._seconds = 0.0
 
+    @blas_on_one_thread()
     def add(self, job: Job, counts: Counts, ran: Executable) -> None:
         self._run.notes += counts.notes
         self._seconds += counts.seconds or 0
@@ -116,6 +118,7 @@ class Decoder:
         each = ([copy.tally.kept[: self._rows] for copy in own] for own in self._circuits)
         return np.array([sum(own) for own in each])
 
+    @blas_on_one_thread()
     def result(self) -> Result:
         scheme, shape = self._run.executable.scheme, self._shape
         self._run.notes += scheme.caveats

@@ -1,15 +1,17 @@
 """What the two noisy simulators share: a job's rows, its seeds and its threads."""
 
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from itertools import chain
 
 import numpy as np
 
 from rbsc.measurement.events import Outcomes
 from rbsc.simulation.noisy.products import Products
 from rbsc.simulation.noisy.timeline import Timeline
+from rbsc.simulation.threads import blas_on_one_thread, cores
 
 # Samples some of a job's shots. The outcomes' `row` is an index into the whole job.
 Task = Callable[[np.random.Generator], list[Outcomes]]
@@ -62,10 +64,11 @@ class Simulator(ABC):
             rows_of.setdefault(row.tobytes(), []).append(number)
         copies = [np.array(rows) for rows in rows_of.values()]
         found: list[Outcomes] = []
-        with ThreadPoolExecutor(threads or _cores()) as pool:
+        with ThreadPoolExecutor(threads or cores()) as pool:
             for tasks in self._tasks(angles[[c[0] for c in copies]], copies, shots, detunings):
-                for parts in pool.map(lambda task, own: task(own), tasks, random.spawn(len(tasks))):
-                    found += parts
+                seeds = random.spawn(len(tasks))
+                with blas_on_one_thread() if len(tasks) > 1 else nullcontext():
+                    found += chain(*pool.map(lambda task, own: task(own), tasks, seeds))
         _, *columns = zip(*found, strict=True)
         return Outcomes(len(angles), *map(np.concatenate, columns))
 
@@ -84,7 +87,3 @@ class Simulator(ABC):
         self, angles: np.ndarray, copies: Sequence[np.ndarray], shots: int, detunings: np.ndarray
     ) -> Iterator[list[Task]]:
         """Tasks in rounds, to bound the memory. `copies` has the job's rows for each input."""
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

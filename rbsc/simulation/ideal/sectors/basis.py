@@ -78,8 +78,9 @@ def hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.n
 
     Negating a rotation is the same as exchanging its two states, which is how fbs gets its sign.
     """
-    is_small = sector_size(qubits, weight) <= 2**_FEW_QUBITS
-    return (_hop_pairs_cached if is_small else _hop_pairs)(qubits, weight, a, b, fermionic)
+    size = sector_size(qubits, weight)
+    find = next(cached for most, cached in _HOP_PAIRS_UP_TO.items() if size <= most)
+    return find(qubits, weight, a, b, fermionic)
 
 
 def _hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.ndarray:
@@ -90,7 +91,11 @@ def _hop_pairs(qubits: int, weight: int, a: int, b: int, fermionic: bool) -> np.
     return pairs
 
 
-_hop_pairs_cached = lru_cache(maxsize=2048)(_hop_pairs)
+# By the size of a sector. The larger it is, the fewer are kept: under 100 MB in all.
+_HOP_PAIRS_UP_TO = {
+    size: lru_cache(maxsize=kept)(_hop_pairs)
+    for size, kept in ((2**_FEW_QUBITS, 2048), (2**20, 32), (math.inf, 0))
+}
 
 
 def parities(qubits: int, within: Register, counted: Sequence[int], outside: int) -> np.ndarray:

@@ -1,6 +1,5 @@
 """A run of rbs or fbs gates on one sector: a row for each state, and a column for each input."""
 
-import os
 from bisect import bisect_left, bisect_right
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from rbsc.simulation.ideal.sectors.basis import hop_pairs
 from rbsc.simulation.ideal.sectors.kernels import matrix_columns, rotate_column, rotate_rows
+from rbsc.simulation.threads import cores
 
 # Past this many columns per qubit, building a layer's matrix and multiplying is the faster way.
 _COLUMNS_FOR_MATRIX = 2
@@ -96,5 +96,5 @@ def _matrix_of(size: int, pairs: np.ndarray, cos: np.ndarray, sin: np.ndarray) -
 
     if size <= _COLUMNS_AT_ONCE:
         return columns(0)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         return np.hstack(list(pool.map(columns, range(0, size, _COLUMNS_AT_ONCE))))
