@@ -84,15 +84,19 @@ def is_mostly_noise(found: Estimate) -> bool:
     return found.values.size >= _MANY_VALUES and found.values.var() < 2 * found.variances.mean()
 
 
-def shrunk(found: Estimate, signal: float) -> Estimate:
+def shrunk(found: Estimate, signal: float, usual: float) -> Estimate:
     """Shrinkage towards the mean: v + λ·(mean − v), with λ = noise/(signal + noise).
 
-    `signal` is the variance of the true values, and noise is the mean variance of the estimates. No
-    value leaves its own 95% interval, since one that stands clear of the noise is no accident.
+    `signal` and `usual` are the variance and the mean of values like the true ones, and noise is
+    the mean variance of the estimates. No value leaves its own 95% interval, since one that stands
+    clear of the noise is no accident.
     """
-    noise = found.variances.mean()
+    noise, mean = found.variances.mean(), found.values.mean()
+    # The mean is an estimate too. Noise that does not show as scatter is common to all values.
+    of_mean = noise / found.values.size + max(noise - found.values.var(), 0)
+    mean += (usual - mean) * of_mean / (signal + of_mean)
     share = noise / (signal + noise)
-    step = (found.values.mean() - found.values) * share
+    step = (mean - found.values) * share
     farthest = _FARTHEST_MOVE * np.sqrt(found.variances)
     # What is left of the noise, and the part of the signal that went with the rest.
     variances = (1 - share) ** 2 * found.variances + share**2 * signal

@@ -90,11 +90,11 @@ class Regression(Correction):
             self.run.notes.append(FAINT_NOTE)
         if not (self.run.shrinks and self._has_fitted_all and is_mostly_noise(found)):
             return found
-        typical = float(execute(self.run.executable.program, self.run.training).var())
-        if found.variances.mean() <= typical:
+        typical = execute(self.run.executable.program, self.run.training)
+        if found.variances.mean() <= typical.var():
             return found
         self.run.notes.append(_SHRUNK_NOTE)
-        return shrunk(found, typical)
+        return shrunk(found, typical.var(), typical.mean())
 
     def _unfitted(self, found: Mitigated, reason: str) -> Mitigated:
         self._has_fitted_all = False

@@ -138,9 +138,31 @@ def test_equal_values_are_not_taken_for_noise():
 def test_a_value_that_stands_clear_of_the_noise_is_not_drawn_to_the_mean(random):
     true = 10 * np.eye(1, 400)
     found = Estimate(true + random.normal(size=true.shape), np.ones_like(true))
-    drawn = shrunk(found, signal=0.25).values
+    drawn = shrunk(found, signal=0.25, usual=0).values
     assert rms(drawn, true) < 0.4
     assert drawn[0, 0] >= found.values[0, 0] - 2
+
+
+def test_values_are_not_drawn_to_an_error_that_they_share(random):
+    true = random.normal(3, 1, size=(1, 400))
+    found = Estimate(true + random.normal(20, 5, true.shape), np.full_like(true, 20**2 + 5**2))
+    assert rms(shrunk(found, signal=1, usual=3).values, true) < 1.1
+
+
+def test_a_mean_that_is_well_measured_stands_against_the_usual_one(random):
+    true = random.normal(3, 1, size=(1, 4000))
+    found = Estimate(true + random.normal(0, 3, true.shape), np.full_like(true, 3**2))
+    assert rms(shrunk(found, signal=1, usual=0).values, true) < 1.1
+
+
+def test_probabilities_that_noise_has_wiped_out_are_no_worse_than_a_guess():
+    built = compiled("qubits 8|load x 0:8|pyramid w 0:8|read probabilities 0:8", "guadalupe")
+    inputs, noise = with_shared_weights(built, 4), rbsc.Noise(gates=12)
+    results = [built.run(inputs, shots=2000, noise=noise, seed=seed) for seed in range(8)]
+    drawn = [each.values for each in results if "towards their mean" in str(each.notes)]
+    assert len(drawn) >= 4
+    exact = rbsc.execute(built.program, inputs)
+    assert rms(np.array(drawn), exact) < 1.1 * rms(exact, 1 / 8)
 
 
 def test_a_value_of_one_keeps_its_error_bar_when_misreading_is_undone():
