@@ -8,10 +8,13 @@ from sklearn.decomposition import PCA
 
 import rbsc
 from benchmarks.common import print_head, print_row, print_setting, rms, suite_program, timed
+from rbsc.runtime.backends.base import Place
 from rbsc.runtime.backends.simulator import AerBackend
-from rbsc.runtime.execute import run
-from rbsc.runtime.options import RunOptions
-from rbsc.simulation.ideal.inputs import checked
+
+
+class AerWithNoise(Place):
+    def _backend(self, demand):
+        return AerBackend(demand, gate_noise=True)
 
 
 def main():
@@ -26,10 +29,11 @@ def main():
     print_setting("qiskit", "qiskit-aer")
     print_head("Device noise", "Time", "RMS error", "RMS standard error", "Shots kept")
     untwirled = ["postselect", "norm", "readout", "soft_postselect", "regression"]
-    aer = RunOptions(AerBackend(compiled._executable, gate_noise=True), 4000, 0, untwirled)
     ways = {
         "none": lambda: compiled.run(inputs, seed=0),
-        "gates, on Aer": lambda: run(compiled._executable, checked(program.inputs, inputs), aer),
+        "gates, on Aer": lambda: compiled.run(
+            inputs, on=AerWithNoise(), seed=0, corrections=untwirled
+        ),
         "gates": lambda: compiled.run(inputs, noise="gates", seed=0),
         "full": lambda: compiled.run(inputs, noise=True, seed=0),
     }
